@@ -1,0 +1,52 @@
+"""Quantile regression on zero-inflated, noisy activity curves from wearables."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from bezime._version import __version__
+from bezime.errors import BezimeWarning, InputError
+
+if TYPE_CHECKING:
+    from bezime.api.curves import Curves, correct
+    from bezime.api.fitting import fit
+    from bezime.api.loading import load
+    from bezime.api.result import Fit
+    from bezime.data.activity import Activity
+    from bezime.readers.read import read
+    from bezime.readers.subjects import read_subjects
+
+__all__ = [
+    "Activity",
+    "BezimeWarning",
+    "Curves",
+    "Fit",
+    "InputError",
+    "__version__",
+    "correct",
+    "fit",
+    "load",
+    "read",
+    "read_subjects",
+]
+
+# Loaded on first use, so that `bezime --help` does not wait for JAX or pandas.
+_HOMES = {
+    "Activity": "data.activity",
+    "Curves": "api.curves",
+    "Fit": "api.result",
+    "correct": "api.curves",
+    "fit": "api.fitting",
+    "load": "api.loading",
+    "read": "readers.read",
+    "read_subjects": "readers.subjects",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bezime' has no attribute {name!r}")
+    return getattr(import_module(f"bezime.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""The public functions, and thin result classes whose methods call down."""

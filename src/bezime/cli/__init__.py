@@ -1,0 +1,1 @@
+"""The command line: options to calls, nothing more."""

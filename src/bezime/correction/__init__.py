@@ -1,0 +1,1 @@
+"""Stage one: from noisy days to one curve a subject, one method a file."""

@@ -1,0 +1,1 @@
+"""Activity, the clock, bases, segments, and subjects matched to a formula."""

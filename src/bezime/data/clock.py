@@ -1,0 +1,61 @@
+"""The times of day at which activity is recorded."""
+
+import datetime
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from bezime.errors import InputError
+
+DAY_SECONDS = 86_400
+
+ClockTime = str | datetime.time
+
+
+def seconds_of(time: ClockTime) -> int:
+    """Seconds since midnight of '08:00', '08:00:30' or a `datetime.time`. '24:00' is the day's end."""
+    if isinstance(time, datetime.time):
+        return time.hour * 3600 + time.minute * 60 + time.second
+    match = re.fullmatch(r"(\d{1,2}):([0-5]\d)(?::([0-5]\d))?", time.strip()) if isinstance(time, str) else None
+    if match:
+        hours, minutes, seconds = (int(part or 0) for part in match.groups())
+        if (total := hours * 3600 + minutes * 60 + seconds) <= DAY_SECONDS:
+            return total
+    raise InputError(f"{time!r} is not a clock time. Write it on the 24-hour clock, as in '08:00' or '20:30'.")
+
+
+@dataclass(frozen=True)
+class Clock:
+    """`length` consecutive epochs, the first of which begins `start` seconds after midnight."""
+
+    start: int
+    epoch_seconds: int
+    length: int
+
+    @property
+    def end(self) -> int:
+        return self.start + self.length * self.epoch_seconds
+
+    @property
+    def seconds(self) -> np.ndarray:
+        """When each epoch begins. A window that crosses midnight keeps counting."""
+        return self.start + self.epoch_seconds * np.arange(self.length)
+
+    @property
+    def labels(self) -> np.ndarray:
+        return np.array([self._label(second % DAY_SECONDS) for second in self.seconds.tolist()])
+
+    def span(self, first: int = 0, stop: int | None = None) -> str:
+        """The clock times that the epochs from `first` up to `stop` cover, as in '08:00-20:00'."""
+        begins = self.start + first * self.epoch_seconds
+        ends = self.end if stop is None else self.start + stop * self.epoch_seconds
+        return f"{self._label(begins % DAY_SECONDS)}-{self._label((ends - 1) % DAY_SECONDS + 1)}"
+
+    def offset(self, time: ClockTime) -> int:
+        """How many of the epochs begin before `time` is next reached."""
+        return -(-((seconds_of(time) - self.start) % DAY_SECONDS) // self.epoch_seconds)
+
+    def _label(self, second: int) -> str:
+        label = f"{second // 3600:02d}:{second // 60 % 60:02d}"
+        return f"{label}:{second % 60:02d}" if self.epoch_seconds % 60 or self.start % 60 else label

@@ -1,0 +1,39 @@
+"""Subject ids, which must match across files however each file spells them."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from bezime.errors import InputError, listed
+
+_WHOLE = re.compile(r"(0|-?[1-9]\d*)(\.0+)?")
+
+
+def id_key(value: object) -> str:
+    """One spelling for 144, 144.0 and ' 144'. Leading zeros are part of an id, so '007' stays '007'."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    text = (value.decode() if isinstance(value, bytes) else str(value)).strip()
+    whole = _WHOLE.fullmatch(text)
+    return whole[1] if whole else text
+
+
+def id_keys(ids: Iterable[object]) -> pd.Index:
+    return pd.Index([id_key(value) for value in ids], dtype=object)
+
+
+def tidy_ids(ids: Iterable[object], where: str) -> np.ndarray:
+    """Check that ids are present and distinct. They become integers if all are plain numbers, else text."""
+    given = list(ids)
+    keys = id_keys(given)
+    blank = np.flatnonzero(pd.isna(pd.Series(given, dtype=object)).to_numpy() | (keys == ""))
+    if blank.size:
+        raise InputError(f"Some ids in {where} are empty (row {listed(blank + 1)}). Fill them in or remove the rows.")
+    if keys.has_duplicates:
+        repeated = listed(keys[keys.duplicated()].unique())
+        raise InputError(f"Ids repeat in {where}: {repeated}. Each subject must appear once, under an id of its own.")
+    if all(len(key) < 19 and _WHOLE.fullmatch(key) for key in keys):
+        return np.array([int(key) for key in keys], dtype=np.int64)
+    return keys.to_numpy(dtype=object)

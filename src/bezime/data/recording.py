@@ -1,0 +1,33 @@
+"""Everything that the devices recorded, before any window or screen."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bezime.data.clock import Clock
+
+NO_DAY = np.iinfo(np.int64).min
+NO_WEEKDAY = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """What a reader returns.
+
+    Each subject's days are packed to the front of the day axis, in order, so that visits a year apart take no more
+    room than consecutive days. Slots past a subject's last day are wholly missing.
+    """
+
+    values: np.ndarray
+    """Subjects × days × times, in the compact form of `bezime.data.values`."""
+    ids: np.ndarray
+    """As `tidy_ids` returns them."""
+    clock: Clock
+    days: np.ndarray
+    """Subjects × days, int64: days since 1970 if `dated`, else the source's day numbers. `NO_DAY` in empty slots."""
+    weekdays: np.ndarray
+    """Subjects × days, int8: 0 is Monday, and `NO_WEEKDAY` is not known."""
+    dated: bool = False
+    measure: str = "steps"
+    """'steps', 'counts' for an accelerometer's activity counts, or the name of another column, such as 'kcal'."""
+    notices: tuple[str, ...] = ()

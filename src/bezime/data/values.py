@@ -1,0 +1,60 @@
+"""The compact form in which counts are held: small integers with -1 for missing, or floats with NaN."""
+
+import numpy as np
+
+from bezime.errors import InputError, counted
+
+MISSING = -1
+SATURATED = 32_767
+# Far below any measurement. A zero in a SAS transport file comes out of pandas as 5.4e-79.
+_NOISE_AROUND_ZERO = 1e-70
+
+
+def is_observed(block: np.ndarray) -> np.ndarray:
+    return ~np.isnan(block) if block.dtype.kind == "f" else block >= 0
+
+
+def missing_value(block: np.ndarray) -> float:
+    return np.nan if block.dtype.kind == "f" else MISSING
+
+
+def as_floats(block: np.ndarray) -> np.ndarray:
+    return np.where(is_observed(block), block, np.float64(np.nan))
+
+
+def compact(values: np.ndarray, keep_negative: bool = False) -> tuple[np.ndarray, int, int]:
+    """A compact copy of `values`, and how many negative codes and saturated values became missing in it."""
+    if values.dtype.kind not in "biuf":
+        raise InputError(f"Activity must be numbers, with NaN for missing; these are of type {values.dtype}.")
+    negative = np.zeros((), bool) if keep_negative else values < 0
+    saturated = values == SATURATED
+    missing = negative | saturated
+    tallies = int(np.count_nonzero(negative)), int(np.count_nonzero(saturated))
+
+    if values.dtype.kind == "f":
+        if np.isinf(values).any():
+            raise InputError("The activity has infinite values. Set them to NaN, or leave them empty, if unknown.")
+        missing |= np.isnan(values)
+        values = np.where(np.abs(values) < _NOISE_AROUND_ZERO, 0, values)
+    known = np.where(missing, 0, values)
+    largest = float(known.max(initial=0))
+    whole = values.dtype.kind != "f" or np.array_equal(known, np.floor(known))
+    if whole and known.min(initial=0) >= 0 and largest < 2**31:
+        block = known.astype(np.int16 if largest < 2**15 else np.int32, copy=False)
+    else:
+        block = known.astype(np.float64, copy=False)
+    block[missing] = missing_value(block)
+    return block, *tallies
+
+
+def code_notices(negative: int, saturated: int) -> tuple[str, ...]:
+    """What to tell the user about the values that `compact` set to missing."""
+    notices = []
+    if negative:
+        notices.append(
+            f"{counted(negative, 'negative value')} became missing, since devices use them as error codes. "
+            "If the measure can be negative, pass keep_negative=True."
+        )
+    if saturated:
+        notices.append(f"{counted(saturated, 'value')} of 32,767, which a saturated monitor writes, became missing.")
+    return tuple(notices)

@@ -1,0 +1,1 @@
+"""Pure JAX: arrays in, NamedTuples out. Callers switch float64 on."""

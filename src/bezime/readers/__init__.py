@@ -1,0 +1,1 @@
+"""Files to Activity, one format a file."""

@@ -1,0 +1,1 @@
+"""Stage two: quantile regression on the curves, with its bands and tests."""

@@ -1,0 +1,1 @@
+"""Plots, tables and text for people to read."""

@@ -1,0 +1,1 @@
+"""The paper's designs, metrics and tables."""

@@ -1,0 +1,1 @@
+"""Results to netCDF and back."""
