@@ -1,31 +1,104 @@
-"""From files or a table to an Activity."""
+"""From files or a DataFrame to an Activity."""
 
-from pathlib import Path
+from collections import Counter
+from collections.abc import Callable, Iterable
 
-import numpy as np
 import pandas as pd
 
 from bezime.data.activity import Activity
-from bezime.data.clock import Clock
-from bezime.data.ids import tidy_ids
-from bezime.data.recording import NO_DAY, NO_WEEKDAY, Recording
-from bezime.data.values import code_notices, compact, missing_value
+from bezime.data.ids import id_key
+from bezime.errors import listed
+from bezime.readers.assembly import assemble
+from bezime.readers.containers import HEAD_BYTES
+from bezime.readers.dates import UndecidedDatesError
+from bezime.readers.files import Content, File, PathLike, find_files
+from bezime.readers.frame import read_frame
+from bezime.readers.options import MAX_GIGABYTES, Options, Reading
+from bezime.readers.rows import Rows
+from bezime.readers.tables import read_table, read_table_file
+
+# A test of a file's first bytes, and the reader for it. The first that fits is used, so plain tables come last.
+_FORMATS: tuple[tuple[Callable[[bytes], bool], Callable[[File, Content], list[Rows]]], ...] = (
+    (lambda head: True, read_table_file),
+)
 
 
-def read(source: str | Path | pd.DataFrame, *, value: str | None = None) -> Activity:
-    """Read a table with a row per person and day: id, day, m0 … m1439."""
+def read(
+    source: PathLike | Iterable[PathLike] | pd.DataFrame,
+    *,
+    value: str | None = None,
+    id_column: str | None = None,
+    time_column: str | None = None,
+    date_column: str | None = None,
+    measure: str | None = None,
+    epoch_seconds: int | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    keep_negative: bool = False,
+    max_gigabytes: float = MAX_GIGABYTES,
+) -> Activity:
+    """Read activity from a table with a row per epoch (long) or a row per subject and day (wide).
+
+    Most files need no option. Where one is ambiguous, the error names the option that settles it.
+
+    Args:
+        source: A file, a folder, a list of either, or a DataFrame. Files may be delimited text (gzipped or not),
+            Parquet, Excel, Stata or SAS transport. A file without an id column is one subject, named for the file.
+        value: The column to read. By default steps, else the vertical axis's counts, else the only other numbers.
+        id_column: The column of subjects' ids.
+        time_column: The column of time stamps, or of clock times.
+        date_column: The column of dates or day numbers.
+        measure: What the values are, such as "counts". By default from the column's name, else the file's.
+        epoch_seconds: The length of the source's epochs, where its times or column names do not show it.
+        date_order: "dmy", "mdy" or "ymd", for dates such as 03/04/2024.
+        decimal: "." or ",", for numbers such as 1,234.
+        encoding: Of text that is not UTF-8 and has no byte-order mark.
+        sheet: The name of the Excel sheet.
+        keep_negative: Take negative values as measurements rather than as error codes.
+        max_gigabytes: The most that a file may unpack to, or the activity take in memory.
+    """
+    options = Options(
+        value=value,
+        id_column=id_column,
+        time_column=time_column,
+        date_column=date_column,
+        measure=measure,
+        epoch_seconds=epoch_seconds,
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        keep_negative=keep_negative,
+        max_gigabytes=max_gigabytes,
+    )
+    reading = Reading(options)
     if isinstance(source, pd.DataFrame):
-        table = source
+        parts = read_table(read_frame(source, reading), stem="0")
     else:
-        table = pd.read_parquet(source) if str(source).endswith(".parquet") else pd.read_csv(source)
-    rows, negative, saturated = compact(table.filter(regex=r"^m\d+$").to_numpy(np.float32))
-    subject, ids = pd.factorize(table["id"])
-    slot = table.groupby("id")["day"].rank(method="first").to_numpy(int) - 1
-    values = np.full((len(ids), slot.max() + 1, rows.shape[1]), missing_value(rows), rows.dtype)
-    values[subject, slot] = rows
-    days = np.full(values.shape[:2], NO_DAY)
-    days[subject, slot] = table["day"]
-    weekdays = np.full(days.shape, NO_WEEKDAY, np.int8)
-    clock, notices = Clock(0, 60, rows.shape[1]), code_notices(negative, saturated)
-    ids = tidy_ids(ids, "the activity")
-    return Activity._from_recording(Recording(values, ids, clock, days, weekdays, False, value or "steps", notices))
+        parts = _read_files(find_files(source, reading), reading)
+    return Activity._from_recording(assemble(parts, reading))
+
+
+def _read_files(files: list[File], reading: Reading) -> list[Rows]:
+    parts: list[list[Rows]] = []
+    for file in files:
+        try:
+            parts.append(_read_file(file))
+        except UndecidedDatesError:
+            if len(files) == 1:
+                raise
+            parts.append([])
+    # By now a later file may have shown whether the day or the month comes first.
+    parts = [rows or _read_file(file) for file, rows in zip(files, parts, strict=True)]
+    stems = Counter(file.stem for file, rows in zip(files, parts, strict=True) if rows[0].ids == [id_key(file.stem)])
+    if shared := [repr(stem) for stem, count in stems.items() if count > 1]:
+        reading.note(f"Files that share a name ({listed(shared)}) were taken to be of the same subject.")
+    return [part for rows in parts for part in rows]
+
+
+def _read_file(file: File) -> list[Rows]:
+    content = file.content()
+    reader = next(reader for recognises, reader in _FORMATS if recognises(content[:HEAD_BYTES]))
+    return reader(file, content)

@@ -1,13 +1,115 @@
 """The table of subjects: outcomes and covariates, a row each."""
 
-from pathlib import Path
+from collections import Counter
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from bezime.data.ids import tidy_ids
+from bezime.errors import InputError, listed, notify
+from bezime.readers import names
+from bezime.readers.containers import open_table, require_rows
+from bezime.readers.files import PathLike, find_files, parsing
+from bezime.readers.frame import read_frame
+from bezime.readers.keys import read_ids
+from bezime.readers.numbers import Spellings
+from bezime.readers.options import MAX_GIGABYTES, Options, Reading, option
+from bezime.readers.table import Table, is_text, plain, trimmed
 
 
-def read_subjects(source: str | Path, *, id_column: str | None = None) -> pd.DataFrame:
-    """Read a table of subjects, with their ids in a column named `id`."""
-    table = pd.read_csv(source, dtype={id_column or "id": str}).rename(columns={id_column or "id": "id"})
-    return table.assign(id=tidy_ids(table["id"], str(source)))
+def read_subjects(
+    source: PathLike | pd.DataFrame,
+    *,
+    id_column: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    max_gigabytes: float = MAX_GIGABYTES,
+) -> pd.DataFrame:
+    """Read a table with a row for each subject, from delimited text, Excel, Parquet, Stata or SAS transport.
+
+    The ids come first, in a column named `id`. A column of numbers becomes numbers, any other stays text, and the
+    names keep their case. The options are those of `read`.
+    """
+    reading = Reading(
+        Options(id_column=id_column, decimal=decimal, encoding=encoding, sheet=sheet, max_gigabytes=max_gigabytes)
+    )
+    table = _open(source, reading)
+    require_rows(table)
+    key = names.find_column(table, names.ID, "id_column")
+    if key is None:
+        raise InputError(
+            f"{table.name} has no column of ids that bezime knows, among {listed(map(repr, table.names), 8)}. "
+            f"Name it with {option('id_column')}."
+        )
+    columns = {"id": _read_ids(table, key)}
+    labels = _labels(table, key)
+    spellings = {index: Spellings(cells) for index in labels if is_text(cells := table.column(index))}
+    # One column's 27,5 shows what another's 1,234 means.
+    marks = {spelling.shown_mark() for spelling in spellings.values() if not spelling.words.any()} - {None}
+    for index, label in labels.items():
+        table.decimal = next(iter(marks)) if len(marks) == 1 else None
+        columns[label] = _read_text(table, index, spellings[index]) if index in spellings else _read_typed(table, index)
+    notify(*reading.notices)
+    return pd.DataFrame(columns)
+
+
+def _open(source: PathLike | pd.DataFrame, reading: Reading) -> Table:
+    if isinstance(source, pd.DataFrame):
+        return read_frame(source, reading, "The table of subjects")
+    file, *others = find_files(source, reading)
+    if others:
+        raise InputError(f"The subjects must be in one file, but {source} has several. Give the file's own path.")
+    return open_table(file, file.content())
+
+
+def _read_ids(table: Table, column: int) -> np.ndarray:
+    keys, subjects = read_ids(table, column)
+    if len(keys) < len(subjects):
+        repeated = np.flatnonzero(np.bincount(subjects) > 1)
+        second = np.flatnonzero(subjects == repeated[0])[1]
+        raise InputError(
+            f"{table.place(int(second))}: ids repeat ({listed(keys[subject] for subject in repeated)}). "
+            f"Keep one row for each subject, or name another column with {option('id_column')}."
+        )
+    return tidy_ids(keys, table.name)
+
+
+def _labels(table: Table, key: int) -> dict[int, str]:
+    """The columns to keep, other than the ids, and their names."""
+    labels = {}
+    for index, name in enumerate(table.names):
+        if index == key or name.startswith("__index_level_"):
+            continue
+        if name == "id":
+            labels[index] = "id_original"
+            table.note(f"The ids are from {table.names[key]!r}, so the column 'id' was renamed 'id_original'.")
+        elif name:
+            labels[index] = name
+        elif (cells := table.column(index)).null_count < len(cells):
+            labels[index] = f"column_{index + 1}"
+    if repeated := [repr(label) for label, count in Counter(labels.values()).items() if count > 1]:
+        raise InputError(f"{table.name} has more than one column named {listed(repeated)}. Rename or remove them.")
+    return labels
+
+
+def _read_text(table: Table, column: int, spellings: Spellings) -> np.ndarray | pd.Series:
+    if not spellings.words.any():
+        values = spellings.numbers(table, lambda row: (row, column)).floats()
+        whole = np.array_equal(values, np.floor(values)) and np.abs(values).max() < 2**53
+        return values.astype(np.int64) if whole else values
+    words, missing = (np.count_nonzero(chosen[spellings.codes]) for chosen in (spellings.words, spellings.missing))
+    if 2 * words < len(table) - missing:
+        row, text = spellings.first(spellings.words)
+        table.reading.note(
+            f"{table.names[column]!r} is mostly numbers but stays text, because of {text} ({table.place(row)}). "
+            "A formula would treat it as categories. If it is a number, correct or empty such cells."
+        )
+    return trimmed(table.column(column)).to_pandas()
+
+
+def _read_typed(table: Table, column: int) -> pd.Series:
+    cells = table.column(column)
+    with parsing(table.name, "data"):
+        return (cells if pa.types.is_dictionary(cells.type) else plain(cells)).to_pandas()

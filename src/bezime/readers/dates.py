@@ -1,0 +1,130 @@
+"""Dates as people write them, and the choice between day first and month first."""
+
+import datetime
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from bezime.errors import InputError, listed
+from bezime.readers.options import DATE_ORDERS, option
+from bezime.readers.table import Table, quoted
+
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
+_EPOCH = datetime.date(1970, 1, 1)
+_NOT_A_DATE = np.iinfo(np.int64).min
+
+
+class UndecidedDatesError(InputError):
+    """More than one order fits the dates. Another file of the same call may settle it."""
+
+
+def name_number(word: str, names: Sequence[str]) -> int | None:
+    """Where 'Mar', 'Sept' or 'march' stands among the names."""
+    word = word.strip(" .").lower()
+    return next((index for index, name in enumerate(names) if len(word) > 2 and name.startswith(word)), None)
+
+
+def _day(year: str, month: str, day: str) -> int:
+    if len(year) not in (2, 4) or len(month) > 2 or len(day) > 2:
+        return _NOT_A_DATE
+    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
+    try:
+        return (datetime.date(century + int(year), int(month), int(day)) - _EPOCH).days
+    except ValueError:
+        return _NOT_A_DATE
+
+
+def _readings(text: str) -> tuple[int, int, int]:
+    """The days since 1970 that the text means under each of `DATE_ORDERS`."""
+    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|(\bat|t)[\s,]*$", "", text.lower())
+    if compact := re.fullmatch(r"\s*(\d{4})(\d\d)(\d\d)\s*", text):
+        text = "-".join(compact.groups())
+    parts = [
+        part for part in re.findall(r"[0-9]+|[a-z]+|[^\s,./_年月日-]", text) if name_number(part, WEEKDAYS) is None
+    ]
+    digits = [part for part in parts if re.fullmatch("[0-9]+", part)]
+    months = [month + 1 for part in parts if (month := name_number(part, _MONTHS)) is not None]
+    if len(parts) == 3 and len(digits) == 2 and months:
+        day_first, year_first = _day(digits[1], str(months[0]), digits[0]), _day(digits[0], str(months[0]), digits[1])
+        if len(digits[0]) == 4:
+            return (year_first,) * 3
+        return day_first, day_first, year_first if len(digits[1]) < 4 and parts[1].isalpha() else day_first
+    if len(parts) != 3 or len(digits) != 3:
+        return (_NOT_A_DATE,) * 3
+    first, second, third = digits
+    if len(first) == 4:
+        return (_day(first, second, third),) * 3
+    return _day(third, second, first), _day(third, first, second), _day(first, second, third)
+
+
+def looks_like_date(text: str) -> bool:
+    return max(_readings(text)) != _NOT_A_DATE
+
+
+def parse_dates(table: Table, column: int, texts: Sequence[str], codes: np.ndarray, subjects: np.ndarray) -> np.ndarray:
+    """Days since 1970 for each row, whose date is `texts[codes[row]]`."""
+    readings = dict(zip(DATE_ORDERS, np.array([_readings(text) for text in texts]).T, strict=True))
+    given = table.reading.options.date_order
+    allowed = {given: readings[given]} if given else readings
+
+    def first(chosen: np.ndarray) -> tuple[int, str]:
+        row = int(chosen[codes].argmax())
+        return row, quoted(texts[codes[row]].strip(" T"))
+
+    fitting = {order: days for order, days in allowed.items() if (days != _NOT_A_DATE).all()}
+    if not fitting:
+        order = max(allowed, key=lambda order: np.count_nonzero(allowed[order][codes] != _NOT_A_DATE))
+        row, text = first(allowed[order] == _NOT_A_DATE)
+        if not looks_like_date(texts[codes[row]]):
+            raise table.fault(row, column, f"{text} is not a date. Write it as in 2024-03-13, or remove the row.")
+        remedy = f"Change {option('date_order')}" if given else "The other dates are: write them all one way"
+        raise table.fault(row, column, f"{text} is not a date with the {DATE_ORDERS[order]}. {remedy}.")
+
+    order = next(iter(fitting))
+    differing = np.any([days != fitting[order] for days in fitting.values()], axis=0)
+    if differing.any():
+        order = _choose_order(table, column, fitting, _neighbour_counter(codes, subjects), *first(differing))
+    elif len(fitting) == 1:
+        table.reading.date_orders.add(order)
+    return fitting[order][codes]
+
+
+def _neighbour_counter(codes: np.ndarray, subjects: np.ndarray) -> Callable[[np.ndarray], int]:
+    """A function that counts how often one of a subject's days follows another."""
+    changes = np.flatnonzero(np.r_[True, (codes[1:] != codes[:-1]) | (subjects[1:] != subjects[:-1])])
+    owners, dates = subjects[changes].astype(np.int64) << 32, codes[changes]
+    return lambda days: int(np.count_nonzero(np.diff(np.unique(owners + days[dates])) == 1))
+
+
+def _choose_order(
+    table: Table,
+    column: int,
+    fitting: dict[str, np.ndarray],
+    count_neighbours: Callable[[np.ndarray], int],
+    row: int,
+    example: str,
+) -> str:
+    # With a month's name, day first and month first are the same reading.
+    if "dmy" in fitting and "mdy" in fitting and np.array_equal(fitting["dmy"], fitting["mdy"]):
+        fitting = {order: days for order, days in fitting.items() if order != "mdy"}
+    neighbours = {order: count_neighbours(days) for order, days in fitting.items()}
+    best, second = sorted(neighbours, key=neighbours.__getitem__, reverse=True)[:2]
+    elsewhere = table.reading.date_orders & set(fitting)
+    year_last = [order for order in fitting if order != "ymd"]
+    if neighbours[best] > 2 * neighbours[second]:
+        order, reason = best, "only that makes the days consecutive"
+        table.reading.date_orders.add(order)
+    elif len(elsewhere) == 1:
+        order, reason = elsewhere.pop(), "the other files have it so"
+    elif len(year_last) == 1:
+        order, reason = year_last[0], "a two-digit year usually comes last"
+    else:
+        choices = listed(f"{option('date_order', order)} for {DATE_ORDERS[order]}" for order in year_last)
+        raise UndecidedDatesError(
+            f"{table.place(row)}, column {table.names[column]!r}: {example} could have the day or the month first, "
+            f"and the other dates do not tell. Give {choices.replace(' and ', ' or ')}."
+        )
+    table.note(f"Dates were read {DATE_ORDERS[order]}, since {reason}. If that is wrong, give {option('date_order')}.")
+    return order

@@ -1,0 +1,188 @@
+"""Delimited text: CSV and its kin, as people and spreadsheets save them."""
+
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from bezime.errors import InputError, counted
+from bezime.readers.encoding import as_utf8
+from bezime.readers.files import Content, File, parsing
+from bezime.readers.names import HEADER_ROWS, find_header, tidy_name
+from bezime.readers.table import MISSING_WORDS, Table, quoted
+
+# In order of preference: commas also turn up inside the numbers of a file that uses one of the others.
+_SEPARATORS = "\t;|,"
+_HEAD_BYTES = 2**22
+_MOST_COLUMNS = 100_000
+_FILLER = re.compile(r'[\s,;|"\x1a]*|\s*```\w*\s*')
+
+
+@dataclass(frozen=True)
+class _Body:
+    """Where the rows of a file are. It reads the file again to find a line, rather than keep it in memory."""
+
+    file: File
+    start: int
+    first_line: int
+    separator: str
+    width: int
+
+    def records(self) -> Iterator[tuple[int, list[str]]]:
+        """Each record, with the line on which it begins."""
+        content = as_utf8(self.file, self.file.content())
+        stream = io.TextIOWrapper(io.BytesIO(content[self.start :]), "utf-8", newline="")
+        reader, line = csv.reader(stream, delimiter=self.separator), self.first_line
+        try:
+            for record in reader:
+                yield line, record
+                line = self.first_line + reader.line_num
+        except csv.Error as error:
+            raise _open_quote(f"{self.file.name}, line {line:,}") from error
+
+    def place(self, row: int) -> str:
+        lines = (line for line, record in self.records() if len(record) == self.width)
+        line = next(itertools.islice(lines, row, None), None)
+        return f"{self.file.name}, " + (f"row {row + 1:,}" if line is None else f"line {line:,}")
+
+    def require_even_rows(self) -> None:
+        for line, record in self.records():
+            text = self.separator.join(record)
+            if len(record) != self.width and not _FILLER.fullmatch(text):
+                if "\n" in text or "\r" in text:
+                    raise _open_quote(f"{self.file.name}, line {line:,}")
+                raise InputError(
+                    f"{self.file.name}, line {line:,}: {quoted(text)} has {counted(len(record), 'field')} where the "
+                    f"table has {self.width:,}. Mend or remove the line, or copy the file again if it was cut short."
+                )
+
+
+def read_delimited(file: File, content: Content) -> Table:
+    content = as_utf8(file, content)
+    names, body = _read_header(file, content)
+    cells = _read_cells(content, body)
+    table = Table(file.name, names, cells, body.place, file.reading, "." if body.separator == "," else None)
+    if content.find(b'"', body.start) >= 0:
+        _require_closed_quotes(table, body)
+    if content[-1:] not in b"\r\n\x1a`":
+        table.note("The last line has no line end. If the file was cut short, its last value may be too.")
+    table.tidy()
+    return table
+
+
+def _read_header(file: File, content: Content) -> tuple[list[str], _Body]:
+    lines = [match[0] for match in itertools.islice(re.finditer(rb"[^\r\n]*(\r\n?|\n|$)", content[:_HEAD_BYTES]), 999)]
+    texts = {index: line.decode(errors="ignore") for index, line in enumerate(lines)}
+    texts = {index: text for index, text in texts.items() if not _FILLER.fullmatch(text)}
+    declared = re.fullmatch(r'"?sep=([\t -~])"?[\s,;]*', next(iter(texts.values()), ""), re.I)
+    top = list(texts)[bool(declared) :][:HEADER_ROWS]
+    if not top:
+        raise InputError(f"{file.name} has nothing but blank lines at its start. Export or copy it again.")
+    try:
+        separator = declared[1] if declared else _find_separator([texts[index] for index in top])
+        header = find_header([_split(texts[index], separator) for index in top], file.reading.options)
+        # A spreadsheet's heading can run over several lines, inside quotes.
+        reader = csv.reader((line.decode(errors="ignore") for line in lines[top[header] :]), delimiter=separator)
+        names = [tidy_name(name) for name in next(reader)]
+        below = top[header] + reader.line_num
+        rows = [_split(texts[index], separator) for index in top if index >= below]
+    except csv.Error as error:
+        raise InputError(f"{file.name} does not begin as a table does ({error}). Save it as CSV.") from error
+    if any(name.count("\n") and name.count(separator) > 1 for name in names):
+        raise _open_quote(f"{file.name}, line {top[header] + 1}")
+    if len(names) > _MOST_COLUMNS:
+        raise InputError(f"{file.name} has {len(names):,} columns, too many for a table. Check its line ends.")
+    if header:
+        file.reading.note(f"Skipped {counted(header, 'line')} above the column names.", file.name)
+    names = _match_trailing_separators(names, rows)
+    return names, _Body(file, sum(map(len, lines[:below])), below + 1, separator, len(names))
+
+
+def _split(line: str, separator: str) -> list[str]:
+    return next(csv.reader([line.rstrip("\r\n")], delimiter=separator), [])
+
+
+def _find_separator(lines: list[str]) -> str:
+    """The one that cuts the most lines into the same number of fields."""
+
+    def agreement(separator: str) -> int:
+        widths = Counter(len(_split(line, separator)) for line in lines if separator in line)
+        return max((count for width, count in widths.items() if width > 1), default=0)
+
+    best = max(_SEPARATORS, key=agreement)
+    if agreement(best):
+        return best
+    return " " if agreement(" ") == len(lines) else ","
+
+
+def _match_trailing_separators(names: list[str], rows: list[list[str]]) -> list[str]:
+    """Some programs end each row with a separator but not the header, and some the other way about."""
+    widths = {len(row) for row in rows}
+    if len(widths) != 1:
+        return names
+    width = widths.pop()
+    if any(cell.strip() for row in (names, *rows) for cell in row[min(width, len(names)) :]):
+        return names
+    return (names + [""] * width)[:width]
+
+
+def _read_cells(content: Content, body: _Body) -> pa.Table:
+    """Everything is read as text: a guess at types from the top of a column loses 007 and late decimals."""
+    columns = {str(index): pa.string() for index in range(body.width)}
+    if body.start == len(content):
+        return pa.schema(columns).empty_table()
+
+    def parse(forgiving: bool) -> pa.Table:
+        return pyarrow.csv.read_csv(
+            pa.BufferReader(pa.py_buffer(content).slice(body.start)),
+            # Arrow's threads can hang the interpreter's exit if they still hold a Python callback.
+            pyarrow.csv.ReadOptions(
+                column_names=list(columns), block_size=2**24 if body.width > 50 else 2**21, use_threads=not forgiving
+            ),
+            pyarrow.csv.ParseOptions(
+                delimiter=body.separator,
+                newlines_in_values=content.find(b'"', body.start) >= 0,
+                invalid_row_handler=_skip_filler if forgiving else None,
+            ),
+            pyarrow.csv.ConvertOptions(
+                column_types=columns, null_values=MISSING_WORDS, strings_can_be_null=True, check_utf8=False
+            ),
+        )
+
+    with parsing(body.file.name, "text"):
+        try:
+            return parse(forgiving=False)
+        except pa.ArrowInvalid:
+            pass
+        try:
+            return parse(forgiving=True)
+        except pa.ArrowInvalid:
+            body.require_even_rows()
+            raise
+
+
+def _skip_filler(row: pyarrow.csv.InvalidRow) -> str:
+    return "skip" if _FILLER.fullmatch(row.text) else "error"
+
+
+def _require_closed_quotes(table: Table, body: _Body) -> None:
+    """A stray quote makes one cell of the rows that follow it, which would then be lost without a word."""
+    swallowed_row = r"[\r\n]" + rf"[^\r\n]*\x{{{ord(body.separator):x}}}" * min(body.width - 1, 20)
+    for cells in table.cells.columns:
+        texts = (np.frombuffer(chunk.buffers()[2] or b"", np.uint8) for chunk in cells.chunks)
+        if any(text.min(initial=255) <= ord("\r") for text in texts):
+            row = pc.index(pc.match_substring_regex(cells, swallowed_row), True).as_py()
+            if row >= 0:
+                raise _open_quote(table.place(row))
+
+
+def _open_quote(place: str) -> InputError:
+    return InputError(f'{place}: a quotation mark (") opens a cell and does not close it. Remove or close it.')

@@ -1,0 +1,127 @@
+"""Finding the files, and getting at their bytes."""
+
+import gzip
+import io
+import mmap
+import os
+import re
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from bezime.errors import InputError, listed, suggestion
+from bezime.readers.options import Reading, option
+
+PathLike = str | os.PathLike[str]
+Content = bytes | mmap.mmap
+
+_MEBIBYTE = 2**20
+# A real table of wear flags, nearly all ones, packs 230 to 1; deflate's own ceiling is 1,032.
+_SUSPECT_EXPANSION = 500
+_NOT_DATA = re.compile(r"(readme|licen[cs]e).*|.*\.(md|pdf|docx?|html?|png|jpe?g|log|py|r|rmd|do|sas|ipynb)", re.I)
+_SYSTEM_FILE = re.compile(r"\..*|~\$.*|thumbs\.db|desktop\.ini|__macosx", re.I)
+
+
+@dataclass(frozen=True)
+class File:
+    path: Path
+    reading: Reading
+
+    @property
+    def name(self) -> str:
+        return str(self.path)
+
+    @property
+    def stem(self) -> str:
+        """The name without its endings: '101' for 101.csv.gz, and 'P1.2' for P1.2.csv."""
+        return re.sub(r"(?<=.)(\.[a-z]{2,8})?(\.gz)?$", "", self.path.name, count=1, flags=re.I)
+
+    def content(self) -> Content:
+        """The bytes, unpacked if they are gzipped."""
+        try:
+            with self.path.open("rb") as stream:
+                size = os.fstat(stream.fileno()).st_size
+                self.reading.options.require_room(size, self.name)
+                if stream.peek(2)[:2] == b"\x1f\x8b":
+                    content: Content = self._unpacked(stream)
+                elif size > 16 * _MEBIBYTE:
+                    content = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+                else:
+                    content = stream.read()
+        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+            raise damage(self.name, "gzip", error) from error
+        except OSError as error:
+            raise InputError(f"{self.name} cannot be opened: {error.strerror}. Check that you may read it.") from error
+        if not len(content):
+            raise InputError(f"{self.name} is empty. Export or copy it again.")
+        return content
+
+    def _unpacked(self, stream: io.BufferedReader) -> bytes:
+        limit = self.reading.options.max_bytes
+        unpacked = io.BytesIO()
+        with gzip.open(stream) as packed:
+            while piece := packed.read(_MEBIBYTE):
+                unpacked.write(piece)
+                size = unpacked.tell()
+                if size > limit or size > max(limit / 32, _SUSPECT_EXPANSION * stream.tell()):
+                    raise InputError(
+                        f"{self.name} has unpacked to {size / 1e9:.3g} GB, {size // stream.tell():,} times its packed "
+                        f"size, which is over the limit. If it really is that large, raise {option('max_gigabytes')}."
+                    )
+        return unpacked.getvalue()
+
+
+def damage(name: str, kind: str, error: object) -> InputError:
+    cause = "".join(filter(str.isprintable, str(error).partition("\n")[0]))[:120].rstrip(". ")
+    return InputError(f"{name} is a damaged or incomplete {kind} file ({cause}). Export or copy it again.")
+
+
+@contextmanager
+def parsing(name: str, kind: str) -> Iterator[None]:
+    """Blame the file for whatever another library's parser raises: on damaged bytes that can be any exception."""
+    try:
+        yield
+    except (InputError, KeyboardInterrupt, SystemExit, GeneratorExit):
+        raise
+    except BaseException as error:  # A panic in a Rust parser is not an Exception.
+        raise damage(name, kind, error) from error
+
+
+def find_files(source: PathLike | Iterable[PathLike], reading: Reading) -> list[File]:
+    """The files that a path, a folder or a list of either stands for."""
+    given = list(source) if isinstance(source, Iterable) and not isinstance(source, str | io.IOBase) else [source]
+    paths = []
+    for item in given:
+        if not isinstance(item, str | os.PathLike):
+            raise InputError(
+                f"Give a path, a list of paths or a DataFrame, not {type(source).__name__}. "
+                "For an array, use bezime.Activity."
+            )
+        path = Path(os.path.expanduser(item))  # noqa: PTH111  Path.expanduser raises on Excel's ~$ files.
+        try:
+            if not path.exists():
+                raise InputError(f"There is no file or folder {path}. {_nearest(path)}")
+            paths += _in_folder(path, reading) if path.is_dir() else [path]
+        except OSError as error:
+            raise InputError(f"{str(path)[:200]} cannot be opened: {error.strerror}. Check the path.") from error
+    if not paths:
+        raise InputError("The list of files is empty. Check the pattern that made it.")
+    return [File(path, reading) for path in dict.fromkeys(paths)]
+
+
+def _nearest(path: Path) -> str:
+    neighbours = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
+    hint = suggestion(path.name, neighbours)
+    return hint if hint.startswith("Did") else "Check the path."
+
+
+def _in_folder(folder: Path, reading: Reading) -> list[Path]:
+    entries = sorted(entry for entry in folder.iterdir() if not _SYSTEM_FILE.fullmatch(entry.name))
+    is_data = {entry: entry.is_file() and not _NOT_DATA.fullmatch(entry.name) for entry in entries}
+    if not any(is_data.values()):
+        raise InputError(f"The folder {folder} holds no data files. Subfolders are not searched: list them instead.")
+    if others := [entry.name for entry in entries if not is_data[entry]]:
+        reading.note(f"Passed over {listed(others)}: documents and subfolders are not read.", str(folder))
+    return [entry for entry in entries if is_data[entry]]

@@ -1,0 +1,166 @@
+"""The times of day that the column names of a wide table stand for."""
+
+import re
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from bezime.data.clock import DAY_SECONDS, Clock
+from bezime.errors import InputError, counted, listed, suggestion
+from bezime.readers import names
+from bezime.readers.names import has_role, measure_named, plain_name
+from bezime.readers.options import option
+from bezime.readers.table import Table
+from bezime.readers.times import clock_time
+
+# R turns 08:00 into X08.00, and other programs into t08_00.
+_CLOCKED = re.compile(r"(\D*?)(\d\d?)[:._h](\d\d)(?:[:._](\d\d))?(\s*[ap]m)?(?:\s*[-–]\s*\d\d?:\d\d)?", re.I)
+_NUMBERED = re.compile(r"(\D*)(\d{1,5})")
+_UNITS = {"m": 60, "min": 60, "minute": 60, "h": 3600, "hr": 3600, "hour": 3600}
+_NAMELESS = ("", "x", "v", "t", "e", "c", "col", "var", "time", "epoch", "value", *_UNITS)
+# 720 and 480 are left out: they are as likely twelve or eight hours of minutes.
+_WHOLE_DAYS = {DAY_SECONDS // epoch: epoch for epoch in (1, 5, 10, 15, 30, 60, 300, 600, 900, 1800, 3600)}
+_FEWEST_NUMBERED = 5
+
+
+class Headings(NamedTuple):
+    columns: list[int]
+    epochs: np.ndarray
+    """Where each of the columns falls on the clock."""
+    clock: Clock
+    measure: str | None
+    family_columns: set[int]
+    """These columns and those of any other measure."""
+
+
+class _Family(NamedTuple):
+    prefix: str
+    clocked: bool
+
+
+def read_headings(table: Table) -> Headings | None:
+    """None if the table is not wide."""
+    families: dict[_Family, dict[int, int]] = defaultdict(dict)
+    for index, name in enumerate(table.names):
+        if match := _CLOCKED.fullmatch(name):
+            if time := clock_time(f"{match[2]}:{match[3]}:{match[4] or '00'}{match[5] or ''}"):
+                families[_Family(plain_name(match[1]), True)][index] = time[0]
+        elif match := _NUMBERED.fullmatch(name):
+            families[_Family(plain_name(match[1]), False)][index] = int(match[2])
+    # A long table can have axis1 to axis3, and a wide one a time at which the device was put on.
+    fewest = 24 if any(has_role(name, names.TIME) for name in table.names) else 2
+    families = {
+        family: columns
+        for family, columns in families.items()
+        if len(columns) >= max(fewest, 2 if family.clocked or family.prefix in _UNITS else _FEWEST_NUMBERED)
+    }
+    if not families or table.reading.options.time_column is not None:
+        return None
+
+    family = _choose_family(table, families)
+    columns, numbers = list(families[family]), np.array(list(families[family].values()))
+    if len(set(numbers)) < len(numbers):
+        twice = next(column for column, number in families[family].items() if (numbers == number).sum() > 1)
+        raise InputError(f"{table.name} has two columns for the time {table.names[twice]!r}. Rename or remove one.")
+    span = f"{table.names[columns[numbers.argmin()]]!r} to {table.names[columns[numbers.argmax()]]!r}"
+    if family.clocked:
+        seconds, epoch = _from_clock_times(table, numbers, span)
+    elif _are_military_times([table.names[column] for column in columns], numbers):
+        seconds, epoch = _from_clock_times(table, numbers // 100 * 3600 + numbers % 100 * 60, span)
+    else:
+        seconds, epoch = _from_numbers(table, family.prefix, numbers, span)
+    if DAY_SECONDS % epoch or epoch == DAY_SECONDS or len(set(seconds // epoch)) < len(seconds):
+        raise InputError(
+            f"{table.name}: the columns {span} do not fall in separate epochs of {epoch} seconds that divide the day. "
+            f"Check their names, or give {option('epoch_seconds')}."
+        )
+    if (seconds % epoch).any():
+        table.note(f"The columns {span} were moved back to the start of their epochs of {epoch} seconds.")
+    epochs = seconds // epoch
+    clock = Clock(int(epochs.min()) * epoch, epoch, int(np.ptp(epochs)) + 1)
+    if absent := clock.length - len(columns):
+        table.note(f"There is no column for {counted(absent, 'epoch')} within {clock.span()}; taken as missing.")
+    measure = None if family.prefix in _NAMELESS else _measure_of(family.prefix)
+    return Headings(columns, epochs - epochs.min(), clock, measure, set().union(*families.values()))
+
+
+def _measure_of(prefix: str) -> str:
+    name = re.sub("(?<=...)(minute|min|hour)$", "", prefix)
+    return measure_named(name) or measure_named(name.removesuffix("m")) or name
+
+
+def _choose_family(table: Table, families: dict[_Family, dict[int, int]]) -> _Family:
+    most = max(map(len, families.values()))
+    measures = {_measure_of(family.prefix): family for family in families if 2 * len(families[family]) > most}
+    value = table.reading.options.value
+    if value is not None:
+        if (wanted := _measure_of(plain_name(value))) in measures:
+            return measures[wanted]
+        if all(name in _NAMELESS for name in measures):
+            raise InputError(
+                f"{table.name} has a column for each time of day and a single measure, so there is no {value!r} to "
+                f"choose. To say what it holds, give {option('measure', value)}."
+            )
+        raise InputError(f"{table.name} has no columns of {value!r}. {suggestion(value, measures)}")
+    for name in ("steps", "counts", *(measures if len(measures) == 1 else ())):
+        if name in measures:
+            return measures[name]
+    raise InputError(f"{table.name} has columns of {listed(map(repr, measures))}. Choose with {option('value')}.")
+
+
+def _are_military_times(headings: list[str], numbers: np.ndarray) -> bool:
+    """0800, 0801 … 0859, 0900, as against minutes padded to four digits, which pass through 0860."""
+    padded = all(re.search(r"\d{4}$", heading) for heading in headings)
+    return padded and (numbers % 100 < 60).all() and numbers.max() <= 2400 and len(set(numbers // 100)) > 1
+
+
+def _from_clock_times(table: Table, seconds: np.ndarray, span: str) -> tuple[np.ndarray, int]:
+    epoch = table.reading.options.epoch_seconds or int(np.gcd.reduce(np.diff(np.sort(seconds))))
+    if seconds.max() == DAY_SECONDS and seconds.min() >= epoch:
+        table.note(f"The columns {span} were taken to name the end of each epoch.")
+        return seconds - epoch, epoch
+    if seconds.max() == DAY_SECONDS or (
+        len(seconds) > 2 and (np.diff(seconds) < 0).sum() == 1 and seconds[0] > seconds[-1]
+    ):
+        raise InputError(
+            f"{table.name}: the columns run past midnight, so each row holds parts of two days. "
+            "Give a row for each calendar day, or a row for each epoch with its date and time."
+        )
+    return seconds, epoch
+
+
+def _from_numbers(table: Table, prefix: str, numbers: np.ndarray, span: str) -> tuple[np.ndarray, int]:
+    given = table.reading.options.epoch_seconds
+    step, first, last = int(np.gcd.reduce(np.diff(np.sort(numbers)))), int(numbers.min()), int(numbers.max())
+    length = (last - first) // step + 1
+    named = _UNITS.get(prefix) or _UNITS.get(re.sub(r".*?(minute|min|hour)$", r"\1", prefix))
+    if given and given % step == 0:
+        unit = given // step
+    elif named:
+        unit = named
+    elif first <= step and length in _WHOLE_DAYS and _WHOLE_DAYS[length] % step == 0:
+        unit = _WHOLE_DAYS[length] // step
+    else:
+        raise InputError(
+            f"{table.name}: the columns {span} do not tell how long an epoch is. Give it, as in "
+            f"{option('epoch_seconds', 60)}, or name the columns by clock time, as in 08:00."
+        )
+    epoch = unit * step
+    if last * unit == DAY_SECONDS and first:
+        origin = step
+    else:
+        # MIN481 to MIN1200 begins one past a round hour, and m480 to m1199 on it.
+        origin = int(first == 1 or (unit < 3600 and first * unit % 900 == unit))
+    seconds = (numbers - origin) * unit
+    if seconds.max() >= DAY_SECONDS:
+        raise InputError(
+            f"{table.name}: the columns {span}, as epochs of {epoch} seconds, run past the end of the day. "
+            f"Give their true length with {option('epoch_seconds')}, and a row for each day."
+        )
+    if length * epoch != DAY_SECONDS or not (given or named or epoch == 60):
+        table.note(
+            f"The columns {span} were taken as {Clock(int(seconds.min()), epoch, length).span()} in epochs of {epoch} "
+            f"seconds. If that is wrong, name them by clock time, as in 08:00, or give {option('epoch_seconds')}."
+        )
+    return seconds, epoch

@@ -1,0 +1,75 @@
+"""The columns that say whose row it is, and on which day of the week."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bezime.data.ids import id_key
+from bezime.data.recording import NO_WEEKDAY
+from bezime.errors import listed
+from bezime.readers.dates import WEEKDAYS, name_number
+from bezime.readers.names import WEEKDAY, find_column, has_role
+from bezime.readers.options import option
+from bezime.readers.table import Table, distinct, is_text, plain, quoted, trimmed
+
+
+def read_ids(table: Table, column: int) -> tuple[list[str], np.ndarray]:
+    """The ids in order of appearance, and each row's position among them."""
+    cells = plain(table.column(column))
+    if not (is_text(cells) or pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type)):
+        try:
+            cells = cells.cast(pa.string())
+        except pa.ArrowException as error:
+            raise table.fault(0, column, f"holds {cells.type}. Name the ids with {option('id_column')}.") from error
+    # Rows mostly come a subject at a time, and finding the runs is quicker than looking up every row.
+    runs = [pc.run_end_encode(chunk) for chunk in cells.chunks if len(chunk)]
+    lengths = np.concatenate([np.diff(run.run_ends.to_numpy(), prepend=0) for run in runs])
+    spellings, codes = distinct(pa.chunked_array([run.values for run in runs]))
+    given = (trimmed(spellings) if is_text(cells) else spellings).to_pylist()
+    keys = ["" if cell is None or cell != cell else id_key(cell) for cell in given]
+    if (wrong := np.array([not key.replace("\xa0", " ").isprintable() or not key for key in keys])).any():
+        run = int(wrong[codes].argmax())
+        key = keys[codes[run]]
+        why = f"the id {quoted(key)} is garbled. Correct it" if key else "the id is empty. Fill it in"
+        raise table.fault(int(lengths[:run].sum()), column, f"{why} or remove the row.")
+    numbers: dict[str, int] = {}
+    positions = np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int32)
+    return list(numbers), np.repeat(positions[codes], lengths)
+
+
+def read_subjects_of_rows(
+    table: Table, column: int | None, stem: str, used: Collection[int | None]
+) -> tuple[list[str], np.ndarray]:
+    """As `read_ids`, but a table without an id column is one subject, named for its file."""
+    if column is not None:
+        return read_ids(table, column)
+    spare = [repr(name) for index, name in enumerate(table.names) if name and index not in used]
+    if spare:
+        table.note(
+            "No id column was found, so all rows of a file were taken as one subject's, with the file's name for an "
+            f"id. If there are ids among {listed(spare)}, give {option('id_column')}."
+        )
+    return [id_key(stem)], np.zeros(len(table), np.int32)
+
+
+def read_weekdays(table: Table, column: int | None = None) -> np.ndarray | None:
+    """From names of days, or from `dow` with 1 for Sunday. Other columns' numbers could start on any day."""
+    column = find_column(table, WEEKDAY) if column is None else column
+    if column is None or pa.types.is_nested((cells := plain(table.column(column))).type):
+        return None
+    spellings, codes = distinct(cells)
+    numbered = has_role(table.names[column], WEEKDAY[:1])
+    weekdays = []
+    for cell in (trimmed(spellings) if is_text(cells) else spellings).to_pylist():
+        key = "" if cell is None or cell != cell else id_key(cell)
+        weekday = (int(key) - 2) % 7 if numbered and key in list("1234567") else name_number(key, WEEKDAYS)
+        if key and weekday is None:
+            table.note(
+                f"Days of the week were not taken from {table.names[column]!r}, which has {quoted(key)}. "
+                "To use them, give their names, or 1 (Sunday) to 7 in a column named dow."
+            )
+            return None
+        weekdays.append(NO_WEEKDAY if weekday is None else weekday)
+    return np.array(weekdays, np.int8)[codes]

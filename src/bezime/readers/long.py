@@ -1,0 +1,122 @@
+"""The long layout: a row for each subject and epoch."""
+
+import re
+
+import numpy as np
+import pyarrow as pa
+
+from bezime.data.clock import DAY_SECONDS
+from bezime.errors import InputError, listed
+from bezime.readers import names
+from bezime.readers.keys import read_subjects_of_rows, read_weekdays
+from bezime.readers.names import find_column, has_role, measure_in_file_name, measure_named, plain_name
+from bezime.readers.numbers import column_numbers
+from bezime.readers.options import option
+from bezime.readers.rows import StampedRows
+from bezime.readers.table import Table, first_cell, plain
+from bezime.readers.times import Moments, holds_dates, read_moments, read_times_of_day
+
+_NAMELESS = ("value", "values", "y", "")
+_ROW_NUMBERS = re.compile(r"|x|index|indexlevel\d|unnamed\d+|row")
+
+
+def read_long(table: Table, stem: str) -> StampedRows:
+    id_column = find_column(table, names.ID, "id_column")
+    time_column, date_column = _find_time_columns(table)
+    value_column = _find_value_column(table, (id_column, time_column, date_column))
+    name = table.names[value_column]
+    measure = measure_named(name) or (measure_in_file_name(stem) if plain_name(name) in _NAMELESS else name)
+    measure = table.reading.options.measure or measure
+    used = [id_column, time_column, date_column, value_column]
+    used += [index for index, name in enumerate(table.names) if _is_spoken_for(name) or measure_named(name)]
+
+    ids, subjects = read_subjects_of_rows(table, id_column, stem, used)
+    moments = _read_when(table, time_column, date_column, subjects)
+    values = column_numbers(table, value_column, whole=measure in ("steps", "counts")).compacted(table.reading)
+    return StampedRows(
+        name=table.name,
+        place=table.place,
+        ids=ids,
+        subjects=subjects,
+        values=values,
+        measure=measure,
+        dated=moments.dated,
+        weekdays=None if moments.dated else read_weekdays(table),
+        seconds=moments.seconds,
+        offsets=moments.offsets,
+    )
+
+
+def _is_spoken_for(name: str) -> bool:
+    roles = (names.ID, names.TIME, names.DATE, names.WEEKDAY)
+    return has_role(name, *roles) or bool(_ROW_NUMBERS.fullmatch(plain_name(name)))
+
+
+def _find_time_columns(table: Table) -> tuple[int | None, int | None]:
+    time_column = find_column(table, names.TIME, "time_column")
+    date_column = find_column(table, names.DATE, "date_column")
+    if time_column is None and date_column is None:
+        dated = [index for index in range(min(len(table.names), 50)) if holds_dates(table.column(index))]
+        if len(dated) != 1:
+            raise InputError(
+                f"{table.name} has no column of times that bezime knows, among {listed(map(repr, table.names), 8)}. "
+                f"Name it with {option('time_column')}. A table with a row per day needs columns such as m0 to m1439, "
+                "or 08:00, 08:01 and so on."
+            )
+        time_column = dated[0]
+    return time_column, date_column
+
+
+def _find_value_column(table: Table, keys: tuple[int | None, ...]) -> int:
+    column = find_column(table, names.STEPS + names.COUNTS, "value")
+    if column is not None:
+        return column
+    spare = [index for index, name in enumerate(table.names) if index not in keys and not _is_spoken_for(name)]
+    numeric = [index for index in spare if _begins_with_number(table.column(index))] if len(spare) > 1 else spare
+    if len(numeric) == 1:
+        return numeric[0]
+    if not spare:
+        raise InputError(f"{table.name} has no column of values, only {listed(map(repr, table.names))}. Add one.")
+    choices = [table.names[index] for index in numeric or spare]
+    raise InputError(
+        f"{table.name} has no column of steps or counts. Choose among {listed(map(repr, choices), 8)}, "
+        f"as in {option('value', choices[0])}."
+    )
+
+
+def _begins_with_number(cells: pa.ChunkedArray) -> bool:
+    cell = first_cell(cells)
+    if isinstance(cell, str):
+        return bool(re.fullmatch(r"[-+\d.,eE]+", cell))
+    return pa.types.is_integer(plain(cells).type) or pa.types.is_floating(plain(cells).type)
+
+
+def _read_when(table: Table, time_column: int | None, date_column: int | None, subjects: np.ndarray) -> Moments:
+    if time_column is None or date_column is None or time_column == date_column:
+        column = date_column if time_column is None else time_column
+        assert column is not None
+        if re.fullmatch(r"\d\d?:.*", str(first_cell(table.column(column)))):
+            raise table.fault(0, column, f"has times but no days. Name the days' column with {option('date_column')}.")
+        moments = read_moments(table, column, subjects)
+        if not moments.dated and time_column is not None:
+            raise table.fault(0, column, "numbers alone do not tell the day and time. Write them as 2024-03-13 08:00.")
+        return moments
+
+    cells = table.column(time_column)
+    if holds_dates(cells) or re.fullmatch(r"\d{5,}([.,]\d+)?", str(first_cell(cells))):
+        times = read_moments(table, time_column, subjects)
+        # Programs that have no type for a time of day put it on 1 January 1900 or 1970.
+        if times.seconds.max() >= DAY_SECONDS:
+            return times
+        times = times._replace(seconds=times.seconds % DAY_SECONDS)
+    else:
+        times = _read_clock_columns(table, time_column)
+    days = read_moments(table, date_column, subjects)
+    return Moments(days.seconds // DAY_SECONDS * DAY_SECONDS + times.seconds, days.dated, times.offsets)
+
+
+def _read_clock_columns(table: Table, column: int) -> Moments:
+    times, hours = read_times_of_day(table, column), find_column(table, names.HOUR)
+    if hours is not None and hours != column and times.seconds.max() < 3600:
+        return times._replace(seconds=times.seconds + read_times_of_day(table, hours).seconds)
+    return times

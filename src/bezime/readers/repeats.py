@@ -1,0 +1,124 @@
+"""Time-stamped rows put in order, with one row left for each subject and moment."""
+
+import dataclasses
+import datetime
+import functools
+import zoneinfo
+
+import numpy as np
+
+from bezime.data.values import as_floats
+from bezime.errors import InputError, counted, listed
+from bezime.readers.options import Reading, option
+from bezime.readers.rows import StampedRows, moment_words
+
+_HOUR = 3600
+
+
+def in_order(rows: StampedRows, reading: Reading) -> StampedRows:
+    """Each subject's rows together, and strictly rising in time."""
+    same_subject = rows.subjects[1:] == rows.subjects[:-1]
+    not_rising = same_subject & (rows.seconds[1:] <= rows.seconds[:-1])
+    if not not_rising.any() and len(same_subject) - np.count_nonzero(same_subject) < len(rows.ids):
+        return rows
+
+    keys = (rows.subjects.astype(np.int64) << 34) + (rows.seconds - rows.seconds.min())
+    # In a file that runs from newest to oldest, the first pass of a repeated hour is the lower down.
+    falling = np.count_nonzero(same_subject & (rows.seconds[1:] < rows.seconds[:-1]))
+    if falling > 0.9 * np.count_nonzero(same_subject):
+        order = len(keys) - 1 - np.argsort(keys[::-1], kind="stable")
+    else:
+        order = np.argsort(keys, kind="stable")
+    again = np.r_[False, np.diff(keys[order]) == 0]
+    if again.any():
+        shared = again | np.r_[again[1:], False]
+        firsts = shared & ~again
+        order[firsts] = _choose(rows, order[shared], np.flatnonzero(firsts[shared]), keys, reading)
+        order = order[~again]
+    place = rows.place
+    return dataclasses.replace(
+        rows,
+        place=lambda row: place(int(order[row])),
+        subjects=rows.subjects[order],
+        seconds=rows.seconds[order],
+        values=rows.values[order],
+        weekdays=None if rows.weekdays is None else rows.weekdays[order],
+        offsets=None,
+    )
+
+
+def _choose(
+    rows: StampedRows, members: np.ndarray, starts: np.ndarray, keys: np.ndarray, reading: Reading
+) -> np.ndarray:
+    """The row to keep from each group of `members`, which share a subject and a moment."""
+    group = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(members)))
+    values = as_floats(rows.values[members])
+    second_pass = np.zeros(len(members), bool)
+    if rows.offsets is not None:
+        offsets = rows.offsets[members]
+        second_pass = offsets < np.maximum.reduceat(offsets, starts)[group]
+    candidates = np.where(second_pass, np.nan, values)
+    # An empty cell in one download does not contradict a value in another.
+    ranks = np.where(second_pass, 2, np.isnan(candidates)) * len(members) + np.arange(len(members))
+    kept = np.minimum.reduceat(ranks, starts) % len(members)
+    differs = ~np.isnan(candidates) & (candidates != values[kept][group])
+
+    if differs.any():
+        hours = (rows.subjects[members].astype(np.int64) << 32) + rows.seconds[members] // _HOUR
+        by_hour = None
+        for hour in np.unique(hours[differs]):
+            inside = slice(*np.searchsorted(hours, [hour, hour + 1]))
+            row = members[inside.start]
+            if rows.dated and rows.offsets is None and _clocks_went_back(int(rows.seconds[row]) // _HOUR):
+                by_hour = np.unique(keys) if by_hour is None else by_hour
+                begins = keys[row] - rows.seconds[row] % _HOUR
+                stamps = np.diff(np.searchsorted(by_hour, [begins, begins + _HOUR]))[0]
+                if _is_two_passes(group[inside], values[inside], differs[inside], stamps):
+                    groups = np.unique(group[inside])
+                    kept[groups] = starts[groups]
+                    second_pass[inside] = True
+                    second_pass[starts[groups]] = False
+                    continue
+            other = inside.start + int(differs[inside].argmax())
+            raise _conflict(rows, members[kept[group[other]]], members[other], len(np.unique(group[differs])))
+
+    if second_pass.any():
+        subjects = [rows.ids[subject] for subject in np.unique(rows.subjects[members[second_pass]])]
+        when = moment_words(rows.seconds[members[second_pass]].min(), rows.dated)
+        reading.note(
+            f"The clock went back for {counted(len(subjects), 'subject')} ({listed(subjects)}), first at {when}. The "
+            f"first pass through the repeated time was kept, and {counted(int(second_pass.sum()), 'row')} left out."
+        )
+    if repeats := len(members) - len(starts) - int(second_pass.sum()):
+        reading.note(f"{counted(repeats, 'repeated row')}, as overlapping downloads leave, counted only once.")
+    return members[kept]
+
+
+def _is_two_passes(group: np.ndarray, values: np.ndarray, differs: np.ndarray, stamps: int) -> bool:
+    """Whether most of the hour's stamps come twice, and none with a third value. A stray row or two is a conflict."""
+    others = set(zip(group[differs].tolist(), values[differs].tolist(), strict=True))
+    return len(others) == len(set(group[differs])) and 2 * len(set(group)) > stamps
+
+
+@functools.cache
+def _clocks_went_back(hour: int) -> bool:
+    """Whether any time zone went through this hour twice. The file does not say which it was recorded in."""
+    moment = datetime.datetime(1970, 1, 1) + datetime.timedelta(hours=hour, minutes=45)
+    if 5 <= moment.hour < 21:
+        return False
+    for name in zoneinfo.available_timezones():
+        local = moment.replace(tzinfo=zoneinfo.ZoneInfo(name))
+        first, second = local.utcoffset(), local.replace(fold=1).utcoffset()
+        if first is not None and second is not None and first > second:
+            return True
+    return False
+
+
+def _conflict(rows: StampedRows, first: int, second: int, count: int) -> InputError:
+    others = f" In all, {count:,} times have more than one value." if count > 1 else ""
+    return InputError(
+        f"Subject {rows.ids[rows.subjects[first]]} has two values for {moment_words(rows.seconds[first], rows.dated)}: "
+        f"{rows.values[first]:g} ({rows.place(int(first))}) and {rows.values[second]:g} ({rows.place(int(second))})."
+        f"{others} Remove the wrong row. If the rows are different people's, give {option('id_column')}; if the times "
+        "have lost their seconds or their AM and PM, export them again."
+    )

@@ -1,0 +1,145 @@
+"""A table of cells from any container, which can say where each row came from."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bezime.errors import InputError
+from bezime.readers.options import Reading
+
+Place = Callable[[int], str]
+"""From a row's index to words such as 'steps.csv, line 12'. May be slow, so it is for messages only."""
+
+MISSING_WORDS = ("", ".", "-", "NA", "N/A", "na", "n/a", "NaN", "nan", "NaT", "<NA>", "NULL", "null", "#N/A")
+BATCH_CELLS = 2**22
+_TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.I)
+
+
+@dataclass
+class Table:
+    """Columns are Arrow arrays, asked for by position. They hold text unless the container has types of its own."""
+
+    name: str
+    names: list[str]
+    cells: pa.Table
+    place: Place
+    reading: Reading
+    usual_decimal: str | None = "."
+    """What the mark in 1.234 is when nothing else in the table tells; None if it could be either."""
+    decimal: str | None = None
+    """The decimal mark that the table's numbers have shown so far."""
+
+    def __len__(self) -> int:
+        return self.cells.num_rows
+
+    def column(self, index: int) -> pa.ChunkedArray:
+        return self.cells.column(index)
+
+    def batches(self, indices: Sequence[int]) -> Iterator[pa.Table]:
+        """These columns, some rows at a time."""
+        chosen, rows = self.cells.select(indices), max(1, BATCH_CELLS // len(indices))
+        for first in range(0, len(self), rows):
+            yield chosen.slice(first, rows)
+
+    def note(self, text: str) -> None:
+        self.reading.note(text, self.name)
+
+    def fault(self, row: int, column: int, text: str) -> InputError:
+        return InputError(f"{self.place(int(row))}, column {self.names[column]!r}: {text}")
+
+    def tidy(self) -> None:
+        """Drop what is not data: empty rows, the header again where files were joined, and a closing total."""
+        self._drop(self._rows_where(lambda cells, _: is_blank(cells)))
+        if self._drop(self._rows_where(_repeats_name)):
+            self.note("Skipped rows that repeat the header.")
+        if len(self) > 1:
+            last = [column[-1].as_py() for column in self.cells.columns]
+            words = [cell.strip() for cell in last if isinstance(cell, str) and re.match(r"\s*[^\W\d]", cell)]
+            if len(words) == 1 and _TOTAL.fullmatch(words[0]) and self._is_label(last, words[0]):
+                self.note(f"Skipped the last row, which is a summary ({words[0]!r}).")
+                self.cells = self.cells.slice(0, len(self) - 1)
+
+    def _is_label(self, last: list[object], word: str) -> bool:
+        """Whether `word` opens the row and is no category of its column, as 'Average' is among ratings."""
+        first = next(index for index, cell in enumerate(last) if cell is not None)
+        if str(last[first]).strip() != word:
+            return False
+        return pc.sum(pc.equal(self.column(first), last[first])).as_py() == 1
+
+    def _rows_where(self, test: Callable[[pa.ChunkedArray, str], pa.ChunkedArray]) -> np.ndarray:
+        """The rows in which every cell passes. Usually the first column rules them all out."""
+        rows = None
+        for column, name in zip(self.cells.columns, self.names, strict=True):
+            passed = test(column if rows is None else column.take(rows), name)
+            if not pc.any(passed).as_py():
+                return np.empty(0, np.int64)
+            found = np.flatnonzero(passed.fill_null(False).to_numpy())
+            rows = found if rows is None else rows[found]
+        return np.empty(0, np.int64) if rows is None else rows
+
+    def _drop(self, rows: np.ndarray) -> bool:
+        if rows.size:
+            kept, place = np.delete(np.arange(len(self)), rows), self.place
+            self.cells = self.cells.take(kept)
+            self.place = lambda row: place(int(kept[row]))
+        return bool(rows.size)
+
+
+def is_text(cells: pa.ChunkedArray) -> bool:
+    return pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type)
+
+
+def is_blank(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    if is_text(cells):
+        return pc.utf8_is_space(cells).fill_null(True)
+    return pc.is_null(cells, nan_is_null=True)
+
+
+def _repeats_name(cells: pa.ChunkedArray, name: str) -> pa.ChunkedArray:
+    if not is_text(cells):
+        return pa.chunked_array([], pa.bool_())
+    return pc.equal(cells, name) if name else is_blank(cells)
+
+
+def plain(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Categories as their values, and the rarer Arrow types as the common ones."""
+    if pa.types.is_dictionary(cells.type):
+        cells = cells.cast(cells.type.value_type)
+    if pa.types.is_decimal(cells.type) or pa.types.is_float16(cells.type):
+        return cells.cast(pa.float64())
+    if pa.types.is_null(cells.type) or pa.types.is_string_view(cells.type):
+        return cells.cast(pa.string())
+    return cells
+
+
+def trimmed(texts: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
+    """Text without stray spaces, and null where it is a word for missing."""
+    # A space after the separator hides the quotes from the CSV parser.
+    texts = pc.replace_substring_regex(pc.utf8_trim_whitespace(texts), r'^"([^"]*)"$', r"\1")
+    return pc.if_else(pc.is_in(texts, pa.array(MISSING_WORDS, texts.type)), None, texts)
+
+
+def distinct(cells: pa.ChunkedArray) -> tuple[pa.Array, np.ndarray]:
+    """The different cells, null included, and which of them each row has. Parsing only these is what makes it fast."""
+    encoded = cells.dictionary_encode(null_encoding="encode")
+    if not encoded.num_chunks:
+        return pa.array([], cells.type), np.empty(0, np.int32)
+    return encoded.chunks[-1].dictionary, np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks])
+
+
+def first_cell(cells: pa.ChunkedArray) -> object:
+    """The first cell near the top that is not missing, to tell what kind of column this is."""
+    top = plain(cells.slice(0, 5000))
+    top = (trimmed(top) if is_text(top) else top).drop_null()
+    if not len(top):
+        return None
+    return top[0].as_py() if is_text(top) else top[0]
+
+
+def quoted(cell: object) -> str:
+    text = str(cell)
+    return repr(text if len(text) <= 40 else text[:40] + "…")

@@ -1,0 +1,20 @@
+"""Activity in a table of either layout, from any container."""
+
+from bezime.readers.containers import open_table, require_rows
+from bezime.readers.files import Content, File
+from bezime.readers.headings import read_headings
+from bezime.readers.long import read_long
+from bezime.readers.rows import Rows
+from bezime.readers.table import Table
+from bezime.readers.wide import read_wide
+
+
+def read_table_file(file: File, content: Content) -> list[Rows]:
+    return read_table(open_table(file, content), file.stem)
+
+
+def read_table(table: Table, stem: str) -> list[Rows]:
+    """`stem` stands in for an id or a measure that the table does not give."""
+    require_rows(table)
+    headings = read_headings(table)
+    return [read_long(table, stem)] if headings is None else list(read_wide(table, headings, stem))

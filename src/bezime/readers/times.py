@@ -1,0 +1,225 @@
+"""Columns of time stamps, days and clock times. The clock as written is the time of day."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bezime.data.clock import DAY_SECONDS
+from bezime.readers.dates import looks_like_date, parse_dates
+from bezime.readers.names import plain_name
+from bezime.readers.numbers import column_numbers
+from bezime.readers.options import option
+from bezime.readers.table import Table, distinct, first_cell, is_text, plain, quoted, trimmed
+
+_CLOCK = re.compile(
+    r"[\sT,_]*(?P<hour>\d{1,2})(?::(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?|(?=\s*[ap]))"
+    r"\s*(?:(?P<half>[ap])\.?\s?m\.?)?"
+    r'\s*(?P<utc>Z|UTC|GMT)?\s*(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?\s*(?P<zone>[A-Z]{2,4}T)?"?\s*',
+    re.I,
+)
+_NUMBER = re.compile(r"-?\d+([.,]\d+)?([eE][+-]?\d+)?")
+# Rarer spellings of a time stamp, and how to write them as the common one: SAS's, 8.05.00, and ISO's compact form.
+_RESPELLINGS = (
+    (r"^(\d\d?[A-Za-z]{3}\d{2,4}):", r"\1 "),
+    (r"([ T]\d\d?)[.-](\d\d)[.-](\d\d)$", r"\1:\2:\3"),
+    (r"( \d\d?)[.h](\d\d)$", r"\1:\2"),
+    (r"^(\d{8})[T _]?(\d\d)(\d\d)(\d\d)", r"\1 \2:\3:\4"),
+    (r"^(\d{8})[T _](\d\d)(\d\d)$", r"\1 \2:\3"),
+)
+_SPREADSHEET_1970 = 25_569
+# 1990 to 2099. Lower numbers are more likely SAS's or Stata's days since 1960.
+_SPREADSHEET_DAYS = (32_874, 73_051)
+_YEARS = np.array(["1900", "2100"], "datetime64[s]").astype(np.int64)
+_TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+
+
+class Moments(NamedTuple):
+    seconds: np.ndarray
+    """On the local clock: since 1970 if `dated`, else since the start of day number 0."""
+    dated: bool = True
+    offsets: np.ndarray | None = None
+    """Seconds ahead of UTC, where the source says."""
+
+
+def clock_time(text: str) -> tuple[int, int | None] | None:
+    """Seconds since midnight and ahead of UTC, or None if the text is no clock time."""
+    if not (match := _CLOCK.fullmatch(text)):
+        return None
+    hour = int(match["hour"])
+    if match["half"]:
+        if hour > 12:
+            return None
+        hour = hour % 12 + 12 * (match["half"].lower() == "p")
+    seconds = hour * 3600 + int(match["minute"] or 0) * 60 + round(float((match["second"] or "0").replace(",", ".")))
+    offset = 0 if match["utc"] else None
+    if match["sign"]:
+        offset = int(match["sign"] + "1") * (int(match["hours"]) * 3600 + int(match["minutes"] or 0) * 60)
+    return (seconds, offset) if seconds <= DAY_SECONDS else None
+
+
+def holds_dates(cells: pa.ChunkedArray) -> bool:
+    """Whether the column, going by its first cell, has dates with or without times."""
+    cell = first_cell(cells)
+    if isinstance(cell, str):
+        for pattern, spelling in _RESPELLINGS:
+            cell = re.sub(pattern, spelling, cell)
+        return looks_like_date(re.sub(r"\d?\d:.*", "", cell))
+    return isinstance(cell, pa.TimestampScalar | pa.Date32Scalar | pa.Date64Scalar)
+
+
+def read_moments(table: Table, column: int, subjects: np.ndarray) -> Moments:
+    """A column of time stamps, dates or day numbers."""
+    cells = _complete(table, column)
+    if pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type):
+        moments = _from_timestamps(table, column, cells)
+    elif _holds_numbers(cells) and not holds_dates(cells):
+        moments = _from_numbers(table, column, subjects)
+    elif is_text(cells):
+        moments = _from_text(table, column, cells, subjects)
+    else:
+        raise table.fault(0, column, f"holds {cells.type}, not dates. Name another with {option('date_column')}.")
+    if moments.dated and not _YEARS[0] <= moments.seconds.min() <= moments.seconds.max() < _YEARS[1]:
+        _refuse_year(table, column, moments.seconds)
+    _note_utc(table, moments.offsets)
+    return moments
+
+
+def read_times_of_day(table: Table, column: int) -> Moments:
+    """A column of clock times, of minutes or hours of the day, or of a spreadsheet's fractions of a day."""
+    cells = _complete(table, column)
+    if pa.types.is_duration(cells.type):
+        seconds = np.rint(cells.cast(pa.int64()).to_numpy() / _TICKS[cells.type.unit])
+    elif _holds_numbers(cells):
+        numbers, name = _complete_numbers(table, column), plain_name(table.names[column])
+        unit = 60 if name.startswith("min") else 3600 if name == "hour" else DAY_SECONDS
+        from_one = unit < DAY_SECONDS and numbers.min() >= 1 and numbers.max() == DAY_SECONDS // unit
+        seconds = np.rint((numbers - from_one) * unit)
+    elif is_text(cells) or pa.types.is_time(cells.type):
+        texts, codes = distinct(cells.cast(pa.string()))
+        moments = _parse_clocks(table, column, [text or "" for text in trimmed(texts).to_pylist()], codes)
+        _note_utc(table, moments.offsets)
+        return moments
+    else:
+        raise table.fault(0, column, f"holds {cells.type}, not times. Name another with {option('time_column')}.")
+    if (wrong := (seconds < 0) | (seconds >= DAY_SECONDS)).any():
+        row = int(wrong.argmax())
+        raise table.fault(row, column, f"{quoted(cells[row])} is not a time of day. Write times as in 08:00.")
+    return Moments(seconds.astype(np.int64), dated=False)
+
+
+def _complete(table: Table, column: int) -> pa.ChunkedArray:
+    cells = plain(table.column(column))
+    if cells.null_count:
+        raise table.fault(pc.index(cells.is_null(), True).as_py(), column, "is empty. Fill it in or remove the row.")
+    return cells
+
+
+def _complete_numbers(table: Table, column: int) -> np.ndarray:
+    numbers = column_numbers(table, column).floats()
+    if np.isnan(numbers).any():
+        raise table.fault(int(np.isnan(numbers).argmax()), column, "is empty. Fill it in or remove the row.")
+    return np.clip(numbers, -1e18, 1e18)
+
+
+def _holds_numbers(cells: pa.ChunkedArray) -> bool:
+    if is_text(cells):
+        return bool(_NUMBER.fullmatch(str(first_cell(cells))))
+    return pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type)
+
+
+def _refuse_year(table: Table, column: int, seconds: np.ndarray) -> None:
+    row = int(((seconds < _YEARS[0]) | (seconds >= _YEARS[1])).argmax())
+    year = np.datetime64(int(seconds[row]), "s").astype("datetime64[Y]")
+    raise table.fault(row, column, f"the year {year} is outside 1900 to 2099. Correct it or remove the row.")
+
+
+def _note_utc(table: Table, offsets: np.ndarray | None) -> None:
+    if offsets is not None and not offsets.any():
+        table.note("The times are marked as UTC and were taken as the local clock. If it differs, convert them first.")
+
+
+def _from_timestamps(table: Table, column: int, cells: pa.ChunkedArray) -> Moments:
+    def seconds(stamps: pa.ChunkedArray) -> np.ndarray:
+        ticks, per_second = stamps.cast(pa.int64()).to_numpy(), _TICKS[stamps.type.unit]
+        return ticks if per_second == 1 else (ticks + per_second // 2) // per_second
+
+    if pa.types.is_date(cells.type):
+        cells = cells.cast(pa.timestamp("ms"))
+    if cells.type.tz is None:
+        return Moments(seconds(cells))
+    try:
+        local = seconds(pc.local_timestamp(cells))
+    except pa.ArrowInvalid as error:
+        raise table.fault(0, column, f"the time zone {cells.type.tz!r} is not known. Give local times.") from error
+    return Moments(local, offsets=(local - seconds(cells)).astype(np.int32))
+
+
+def _from_numbers(table: Table, column: int, subjects: np.ndarray) -> Moments:
+    numbers = _complete_numbers(table, column)
+    whole = numbers == np.floor(numbers)
+    if abs(numbers[0]) < 10_000:
+        wrong, moments = ~whole | (np.abs(numbers) >= 10_000), Moments(numbers * DAY_SECONDS, dated=False)
+    elif 19_000_101 <= numbers[0] <= 20_991_231 and whole.all():
+        dates, codes = np.unique(numbers, return_inverse=True)
+        return Moments(parse_dates(table, column, [f"{date:.0f}" for date in dates], codes, subjects) * DAY_SECONDS)
+    else:
+        wrong = (numbers < _SPREADSHEET_DAYS[0]) | (numbers >= _SPREADSHEET_DAYS[1])
+        moments = Moments((numbers - _SPREADSHEET_1970) * DAY_SECONDS)
+        table.note(f"The numbers in {table.names[column]!r} were read as a spreadsheet's dates: days since 1900.")
+    if wrong.any():
+        row = int(wrong.argmax())
+        why = "looks like Unix time, which hides the local clock" if numbers[row] > 1e8 else "is not a day or a date"
+        raise table.fault(row, column, f"{numbers[row]:.15g} {why}. Write local times, as in 2024-03-13 08:00.")
+    return moments._replace(seconds=np.rint(moments.seconds).astype(np.int64))
+
+
+def _from_text(table: Table, column: int, cells: pa.ChunkedArray, subjects: np.ndarray) -> Moments:
+    try:
+        cells.slice(0, 200).cast(pa.timestamp("s"))
+        return Moments(cells.cast(pa.timestamp("s")).cast(pa.int64()).to_numpy())
+    except pa.ArrowInvalid:
+        pass
+    sample = str(first_cell(cells))
+    for pattern, spelling in _RESPELLINGS:
+        if re.search(pattern, sample) and (":" not in sample or pattern.endswith(":")) and not looks_like_date(sample):
+            cells = pc.replace_substring_regex(trimmed(cells).fill_null(""), pattern, spelling)
+            break
+    texts, codes = distinct(pa.chunked_array([_cut_before_hour(chunk) for chunk in cells.chunks if len(chunk)]))
+    days = parse_dates(table, column, *_used(texts, codes[0::2]), subjects)
+    # Spreadsheets leave out the time at midnight.
+    clocks, clock_codes = _used(texts, codes[1::2])
+    times = _parse_clocks(table, column, [clock or "0:00" for clock in clocks], clock_codes)
+    return Moments(days * DAY_SECONDS + times.seconds, offsets=times.offsets)
+
+
+def _cut_before_hour(stamps: pa.Array) -> pa.Array:
+    """Each stamp's date and then its time, in the same memory. There are few of either, however many the stamps."""
+    stamps = stamps.cast(pa.large_binary())
+    _, offsets, text = stamps.buffers()
+    edges = np.frombuffer(offsets, np.int64)[stamps.offset : stamps.offset + len(stamps) + 1]
+    colons = pc.find_substring(stamps, ":").to_numpy()
+    cuts = np.repeat(edges, 2)[:-1]
+    cuts[1::2] = np.where(colons >= 2, edges[:-1] + colons - 2, edges[1:])
+    return pa.Array.from_buffers(pa.large_binary(), 2 * len(stamps), [None, pa.py_buffer(cuts), text])
+
+
+def _used(texts: pa.Array, codes: np.ndarray) -> tuple[list[str], np.ndarray]:
+    used = np.zeros(len(texts), bool)
+    used[codes] = True
+    words = [text.decode(errors="ignore").strip(' "') for text in texts.filter(used).to_pylist()]
+    return words, (np.cumsum(used, dtype=np.int32) - 1)[codes]
+
+
+def _parse_clocks(table: Table, column: int, texts: list[str], codes: np.ndarray) -> Moments:
+    parsed = [clock_time(text) for text in texts]
+    times = [time for time in parsed if time is not None]
+    if len(times) < len(parsed):
+        row = int(np.array([time is None for time in parsed])[codes].argmax())
+        raise table.fault(row, column, f"{quoted(texts[codes[row]])} is not a time of day. Write it as in 08:00.")
+    seconds = np.array([seconds for seconds, _ in times], np.int64)[codes]
+    if any(offset is None for _, offset in times):
+        return Moments(seconds, dated=False)
+    return Moments(seconds, False, np.array([offset for _, offset in times], np.int32)[codes])

@@ -1,0 +1,120 @@
+"""The wide layout: a row for each subject and day, and a column for each time of day."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from bezime.data.clock import DAY_SECONDS
+from bezime.data.values import missing_value
+from bezime.readers import names
+from bezime.readers.dates import WEEKDAYS, name_number
+from bezime.readers.headings import Headings
+from bezime.readers.keys import read_subjects_of_rows, read_weekdays
+from bezime.readers.names import find_column, has_role, measure_in_file_name
+from bezime.readers.numbers import to_numbers
+from bezime.readers.options import option
+from bezime.readers.rows import DayRows, widened
+from bezime.readers.table import Place, Table, first_cell
+from bezime.readers.times import holds_dates, read_moments
+
+
+def read_wide(table: Table, headings: Headings, stem: str) -> Iterator[DayRows]:
+    """The table a batch of rows at a time, each made compact before the next is read."""
+    id_column = find_column(table, names.ID, "id_column")
+    day_column, weekday_column = _find_day_columns(table, headings, id_column)
+    weekday_columns = (index for index, name in enumerate(table.names) if has_role(name, names.WEEKDAY, names.DATE))
+    used = {day_column, *weekday_columns, *headings.family_columns}
+    ids, subjects = read_subjects_of_rows(table, id_column, stem, used)
+    days, dated = _read_days(table, day_column, subjects)
+    weekdays = None if dated else read_weekdays(table, weekday_column)
+    measure = table.reading.options.measure or headings.measure or measure_in_file_name(stem)
+
+    first = 0
+    for batch in table.batches(headings.columns):
+        rows = slice(first, first + batch.num_rows)
+        yield DayRows(
+            name=table.name,
+            place=_from_row(table.place, first),
+            ids=ids,
+            subjects=subjects[rows],
+            values=_read_values(table, batch, headings, first, whole=measure in ("steps", "counts")),
+            measure=measure,
+            dated=dated,
+            weekdays=None if weekdays is None else weekdays[rows],
+            days=days[rows],
+            clock=headings.clock,
+        )
+        first = rows.stop
+
+
+def _from_row(place: Place, first: int) -> Place:
+    return lambda row: place(first + row)
+
+
+def _find_day_columns(table: Table, headings: Headings, id_column: int | None) -> tuple[int | None, int | None]:
+    column = find_column(table, names.DATE, "date_column")
+    if column is None:
+        column = find_column(table, names.TIME[:2])
+    if column is None:
+        others = [index for index in range(len(table.names)) if index not in headings.family_columns]
+        dated = [index for index in others[:50] if index != id_column and holds_dates(table.column(index))]
+        # A date of birth or of examination is the same on all of a subject's rows.
+        if len(dated) == 1 and (id_column is None or _varies_within(table, id_column, dated[0])):
+            table.note(f"The days were taken from {table.names[dated[0]]!r}.")
+            return dated[0], None
+        return None, None
+    if name_number(str(first_cell(table.column(column))), WEEKDAYS) is not None:
+        return None, column
+    return column, None
+
+
+def _varies_within(table: Table, id_column: int, column: int) -> bool:
+    pairs = list(zip(*(map(str, table.column(index).slice(0, 100)) for index in (id_column, column)), strict=True))
+    return len(set(pairs)) > len(dict(pairs))
+
+
+def _read_days(table: Table, column: int | None, subjects: np.ndarray) -> tuple[np.ndarray, bool]:
+    if column is None:
+        table.note(
+            "No column of days was found, so each subject's rows were numbered in order. "
+            f"If there is one, give {option('date_column')}."
+        )
+        return pd.Series(subjects).groupby(subjects).cumcount().to_numpy(np.int64) + 1, False
+    moments = read_moments(table, column, subjects)
+    days, times = np.divmod(moments.seconds, DAY_SECONDS)
+    if (times != times[0]).any():
+        raise table.fault(
+            int((times != times[0]).argmax()),
+            column,
+            "the rows begin at different times of day, but their columns count from midnight. "
+            "Give a row for each calendar day with its date alone, or a row for each epoch.",
+        )
+    if times[0]:
+        table.note(f"The time of day in {table.names[column]!r} was ignored: the columns count from midnight.")
+    return days, moments.dated
+
+
+def _read_values(table: Table, batch: pa.Table, headings: Headings, first: int, whole: bool) -> np.ndarray:
+    """Columns of one type are converted as one long array, since a call for each of 1,440 would take longer."""
+    rows, columns = batch.num_rows, batch.columns
+    by_type: dict[pa.DataType, list[int]] = {}
+    for position, kind in enumerate(batch.schema.types):
+        by_type.setdefault(kind, []).append(position)
+
+    def convert(positions: list[int]) -> np.ndarray:
+        cells = pa.chunked_array(itertools.chain.from_iterable(columns[position].chunks for position in positions))
+        numbers = to_numbers(
+            table, cells, lambda cell: (first + cell % rows, headings.columns[positions[cell // rows]]), whole
+        )
+        return numbers.compacted(table.reading).reshape(len(positions), rows)
+
+    blocks = [convert(positions) for positions in by_type.values()]
+    kind = np.result_type(*blocks)
+    values = np.empty((headings.clock.length, rows), kind)
+    values.fill(missing_value(values))
+    for positions, block in zip(by_type.values(), blocks, strict=True):
+        values[headings.epochs[positions]] = widened(block, kind)
+    return values.T
