@@ -41,8 +41,3 @@ def open_table(file: File, content: Content) -> Table:
         if re.match(pattern, head):
             raise InputError(f"{file.name} is {kind}, which bezime does not read. Save it as CSV, Parquet or .xlsx.")
     return read_delimited(file, content)
-
-
-def require_rows(table: Table) -> None:
-    if not len(table):
-        raise InputError(f"{table.name} has no rows of data below its column names. Export it again.")

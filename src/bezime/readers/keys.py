@@ -1,5 +1,6 @@
 """The columns that say whose row it is, and on which day of the week."""
 
+import re
 from collections.abc import Collection
 
 import numpy as np
@@ -8,11 +9,28 @@ import pyarrow.compute as pc
 
 from bezime.data.ids import id_key
 from bezime.data.recording import NO_WEEKDAY
-from bezime.errors import listed
+from bezime.errors import InputError, listed
 from bezime.readers.dates import WEEKDAYS, name_number
-from bezime.readers.names import WEEKDAY, find_column, has_role
+from bezime.readers.names import DATE, ID, TIME, WEEKDAY, find_column, has_role
 from bezime.readers.options import option
 from bezime.readers.table import Table, distinct, is_text, plain, quoted, trimmed
+
+_SUMMARY = re.compile(r"\s*((grand )?totals?|sum|mean|average):?\s*", re.I)
+
+
+def require_rows(table: Table) -> None:
+    """Refuse a table without data, and drop a closing row of totals."""
+    if not len(table):
+        raise InputError(f"{table.name} has no rows of data below its column names. Export it again.")
+    if table.cells.num_rows < 2:
+        return
+    columns = (find_column(table, ID, "id_column"), find_column(table, TIME + DATE))
+    last = [cells[-1].as_py() if is_text(cells) else cells[-1].is_valid or None for cells in table.cells.columns]
+    labels = [cell for cell in last if isinstance(cell, str) and _SUMMARY.fullmatch(cell)]
+    # 'Average' is also a rating, so the word counts only in a row that has no id or time of its own.
+    if labels and any(last[column] in (None, *labels) for column in columns if column is not None):
+        table.note(f"Skipped the last row, which is a summary ({labels[0].strip()!r}).")
+        table.cells = table.cells.slice(0, len(table) - 1)
 
 
 def read_ids(table: Table, column: int) -> tuple[list[str], np.ndarray]:
@@ -27,8 +45,7 @@ def read_ids(table: Table, column: int) -> tuple[list[str], np.ndarray]:
     runs = [pc.run_end_encode(chunk) for chunk in cells.chunks if len(chunk)]
     lengths = np.concatenate([np.diff(run.run_ends.to_numpy(), prepend=0) for run in runs])
     spellings, codes = distinct(pa.chunked_array([run.values for run in runs]))
-    given = (trimmed(spellings) if is_text(cells) else spellings).to_pylist()
-    keys = ["" if cell is None or cell != cell else id_key(cell) for cell in given]
+    keys = _as_keys(spellings)
     if (wrong := np.array([not key.replace("\xa0", " ").isprintable() or not key for key in keys])).any():
         run = int(wrong[codes].argmax())
         key = keys[codes[run]]
@@ -37,6 +54,13 @@ def read_ids(table: Table, column: int) -> tuple[list[str], np.ndarray]:
     numbers: dict[str, int] = {}
     positions = np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int32)
     return list(numbers), np.repeat(positions[codes], lengths)
+
+
+def _as_keys(cells: pa.Array) -> list[str]:
+    """As `id_key` spells them, and empty where missing. With decimal commas, 144.0 is written 144,0."""
+    if is_text(cells):
+        cells = pc.replace_substring_regex(trimmed(cells), r"^(\d+),00?$", r"\1")
+    return ["" if cell is None or cell != cell else id_key(cell) for cell in cells.to_pylist()]
 
 
 def read_subjects_of_rows(
@@ -62,8 +86,7 @@ def read_weekdays(table: Table, column: int | None = None) -> np.ndarray | None:
     spellings, codes = distinct(cells)
     numbered = has_role(table.names[column], WEEKDAY[:1])
     weekdays = []
-    for cell in (trimmed(spellings) if is_text(cells) else spellings).to_pylist():
-        key = "" if cell is None or cell != cell else id_key(cell)
+    for key in _as_keys(spellings):
         weekday = (int(key) - 2) % 7 if numbered and key in list("1234567") else name_number(key, WEEKDAYS)
         if key and weekday is None:
             table.note(

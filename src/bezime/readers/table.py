@@ -1,6 +1,5 @@
 """A table of cells from any container, which can say where each row came from."""
 
-import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -16,7 +15,6 @@ Place = Callable[[int], str]
 
 MISSING_WORDS = ("", ".", "-", "NA", "N/A", "na", "n/a", "NaN", "nan", "NaT", "<NA>", "NULL", "null", "#N/A")
 BATCH_CELLS = 2**22
-_TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.I)
 
 
 @dataclass
@@ -52,23 +50,10 @@ class Table:
         return InputError(f"{self.place(int(row))}, column {self.names[column]!r}: {text}")
 
     def tidy(self) -> None:
-        """Drop what is not data: empty rows, the header again where files were joined, and a closing total."""
+        """Drop what is not data: empty rows, and the header again where files were joined."""
         self._drop(self._rows_where(lambda cells, _: is_blank(cells)))
         if self._drop(self._rows_where(_repeats_name)):
             self.note("Skipped rows that repeat the header.")
-        if len(self) > 1:
-            last = [column[-1].as_py() for column in self.cells.columns]
-            words = [cell.strip() for cell in last if isinstance(cell, str) and re.match(r"\s*[^\W\d]", cell)]
-            if len(words) == 1 and _TOTAL.fullmatch(words[0]) and self._is_label(last, words[0]):
-                self.note(f"Skipped the last row, which is a summary ({words[0]!r}).")
-                self.cells = self.cells.slice(0, len(self) - 1)
-
-    def _is_label(self, last: list[object], word: str) -> bool:
-        """Whether `word` opens the row and is no category of its column, as 'Average' is among ratings."""
-        first = next(index for index, cell in enumerate(last) if cell is not None)
-        if str(last[first]).strip() != word:
-            return False
-        return pc.sum(pc.equal(self.column(first), last[first])).as_py() == 1
 
     def _rows_where(self, test: Callable[[pa.ChunkedArray, str], pa.ChunkedArray]) -> np.ndarray:
         """The rows in which every cell passes. Usually the first column rules them all out."""

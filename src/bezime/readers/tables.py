@@ -1,8 +1,9 @@
 """Activity in a table of either layout, from any container."""
 
-from bezime.readers.containers import open_table, require_rows
+from bezime.readers.containers import open_table
 from bezime.readers.files import Content, File
 from bezime.readers.headings import read_headings
+from bezime.readers.keys import require_rows
 from bezime.readers.long import read_long
 from bezime.readers.rows import Rows
 from bezime.readers.table import Table

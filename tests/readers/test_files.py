@@ -1,0 +1,121 @@
+"""Folders, lists, workbooks and limits."""
+
+import gzip
+import io
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+from bezime import InputError, read
+from tests.readers.writing import encode, long_text, minutes
+
+
+def own_file(values, day="2024-03-13", measure="steps"):
+    return long_text([row[1:] for row in minutes(None, day, values)], f"time,{measure}")
+
+
+def workbook(**sheets):
+    book, stream = openpyxl.Workbook(), io.BytesIO()
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(stream)
+    return stream.getvalue()
+
+
+def test_a_folder_has_a_file_for_each_subject(save, tmp_path):
+    save(own_file([1, 2]), "20.csv")
+    save(gzip.compress(own_file([3, 0.5]).encode()), "3.csv.gz")
+    save(long_text(minutes(7, "2024-03-13", [5, 6])), "export.txt")
+    save(encode(pd.DataFrame({"date": ["2024-03-13"], "00:00": [7], "00:01": [8]}), "parquet"), "9.parquet")
+    save("About this study", "README.txt")
+    save(b"\0\0", ".DS_Store")
+    activity = read(tmp_path)
+    assert activity.ids.tolist() == [3, 7, 9, 20]
+    assert activity.counts.values[:, 0].tolist() == [[3, 0.5], [5, 6], [7, 8], [1, 2]]
+    assert ["Passed over README.txt" in notice for notice in activity.notices] == [True]
+
+
+def test_one_subject_in_several_files(save):
+    first, second = save(own_file([1, 2]), "one/5.csv"), save(own_file([3, 4], "2024-03-14"), "two/5.csv")
+    activity = read([second, first])
+    assert activity.counts.values.tolist() == [[[1, 2], [3, 4]]]
+    assert "share a name" in activity.notices[0]
+    with pytest.raises(InputError, match=r"one.5\.csv, line 3\) and 9 \(.*three.5\.csv, line 3\)"):
+        read([first, save(own_file([1, 9]), "three/5.csv")])
+
+
+def test_an_unknown_id_column_is_pointed_out(save):
+    path = save(
+        long_text(minutes("a", "2024-03-13", [0, 1]) + minutes("b", "2024-03-14", [0, 1]), "Proband,time,steps")
+    )
+    assert "'Proband', give id_column=" in read(path).notices[0]
+    assert read(path, id_column="proband").ids.tolist() == ["a", "b"]
+
+
+def test_files_must_hold_the_same_measure(save):
+    with pytest.raises(InputError, match=r"a\.csv holds steps and .*b\.csv holds counts"):
+        read([save(own_file([1, 2]), "a.csv"), save(own_file([1, 2], measure="axis1"), "b.csv")])
+
+
+def test_sources_that_are_not_there(save, tmp_path):
+    for source, message in [
+        (tmp_path, "no data files"),
+        ([], "list of files is empty"),
+        (np.ones(3), "bezime.Activity"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            read(source)
+    with pytest.raises(InputError, match=r"Did you mean 'steps\.csv'"):
+        read(save("", "steps.csv").with_name("step.csv"))
+    with pytest.raises(InputError, match="no rows"):
+        read(pd.DataFrame())
+
+
+def test_the_sheet_with_the_table_is_found(save):
+    header = ["id", "time", "steps"]
+    first = [["Wave 1"], [], header, *minutes(1, "2024-03-13", [1, "#DIV/0!", "2"])]
+    path = save(workbook(Notes=[["Read me"]], One=first, Two=[header, *minutes(2, "2024-03-13", [5, 6])]))
+    activity = read(path)
+    np.testing.assert_array_equal(activity.counts[0, 0], [1, np.nan, 2])
+    for notice, words in zip(activity.notices, ["#DIV/0!", "not 'Notes' and 'Two'", "Skipped 1 row"], strict=True):
+        assert words in notice
+    assert read(path, sheet="two").ids.tolist() == [2]
+    with pytest.raises(InputError, match="Did you mean 'Two'"):
+        read(path, sheet="Twoo")
+
+
+def test_a_small_gzip_cannot_expand_without_bound(save):
+    with pytest.raises(InputError, match=r"unpacked to 0\.00\d+ GB.*--max-gigabytes"):
+        read(save(gzip.compress(b"0" * 20_000_000)), max_gigabytes=0.1)
+
+
+def test_a_workbook_cannot_expand_without_bound(save):
+    padded = io.BytesIO(workbook(One=[["id"]]))
+    with zipfile.ZipFile(padded, "a", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/padding.xml", b" " * 2_000_000)
+    with pytest.raises(InputError, match=r"unpacked, would take.*--max-gigabytes"):
+        read(save(padded.getvalue()), max_gigabytes=0.001)
+
+    book, stream = openpyxl.Workbook(), io.BytesIO()
+    book.active["A1"], book.active["XFD1048576"] = "id", 1
+    book.save(stream)
+    with pytest.raises(InputError, match="as far as column XFD and row 1,048,576"):
+        read(save(stream.getvalue()))
+
+
+def test_parquet_cannot_expand_without_bound(save):
+    table = pd.DataFrame({"id": np.ones(100_000, int), "time": pd.Timestamp("2024-03-13"), "steps": 0})
+    with pytest.raises(InputError, match="with 100,000 rows, would take"):
+        read(save(encode(table, "parquet")), max_gigabytes=0.001)
+
+
+def test_the_limit_on_the_array_names_the_subject_and_can_be_raised():
+    table = pd.DataFrame({"id": [*range(200), *[7] * 200], "day": [0] * 200 + [*range(1, 201)], "00:00": 1, "12:00": 1})
+    with pytest.raises(InputError, match=r"200 subjects × 201 days \(those of subject 7\)"):
+        read(table, max_gigabytes=1e-4)
+    assert read(table, max_gigabytes=1e-3).shape == (200, 201, 2)
