@@ -49,6 +49,16 @@ def test_text_is_kept_as_it_is(save):
     assert table.to_dict("list") == {"id": [1, 2], "weight,\nkg": [70, 80], "note": ["=1+1", "moved,\naway"]}
 
 
+def test_a_dash_is_missing_only_among_numbers(save):
+    table = read_subjects(save("id,serology,age\n1,+,40\n2,-,-\n"))
+    assert table["serology"].tolist() == ["+", "-"]
+    np.testing.assert_array_equal(table["age"], [40, np.nan])
+
+
+def test_the_header_may_have_fewer_words_than_the_rows(save):
+    assert read_subjects(save("id,1,2,3\nA,yes,no,maybe\nB,no,no,no\n"))["id"].tolist() == ["A", "B"]
+
+
 def test_a_last_row_that_says_average_may_be_a_subject(save):
     assert read_subjects(save("health,id,bmi\nAverage,1,27\nAverage,2,30\n"))["id"].tolist() == [1, 2]
     assert read_subjects(save("health,id,bmi\nGood,1,27\nAverage,2,30\n"))["id"].tolist() == [1, 2]

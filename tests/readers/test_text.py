@@ -55,6 +55,7 @@ REFUSED = {
     r"'0.5' is not a number if the decimal mark is ','": CLEAN.replace(",", ";")
     .replace(";0\n", ";1,5\n")
     .replace(";7", ";0.5"),
+    r"line 4.*is not a time of day": CLEAN.replace("08:02:00", "08:02" + " " * 5000 + "?"),
     "no rows of data": HEADER + "\n",
     "is empty": "",
     "nothing but blank lines": "\n \n",
@@ -93,7 +94,7 @@ def test_is_refused_with_file_and_place(message, save):
         read(save(REFUSED[message]))
 
 
-@pytest.mark.parametrize("word", ["", "NA", ".", " n/a ", "NaN", "#N/A", "#DIV/0!"])
+@pytest.mark.parametrize("word", ["", "NA", ".", "-", " n/a ", "NaN", "#N/A", "#DIV/0!"])
 def test_words_for_missing(word, save):
     counts = read(save(CLEAN.replace("1500", word))).counts.values.ravel()
     np.testing.assert_array_equal(counts, [3, 0, np.nan, 7, 0, 12])

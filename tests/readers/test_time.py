@@ -62,6 +62,13 @@ def test_midnight_without_a_time_and_as_24_00():
         assert counts[0, 1].sel(time="00:00") == 2
 
 
+def test_two_columns_that_disagree_on_the_time():
+    table = frame(minutes(1, "2024-03-13 08:00", [1, 2])).rename(columns={"timestamp": "date"}).assign(minute=[0, 1])
+    with pytest.raises(InputError, match="time_column='date'"):
+        read(table)
+    assert read(table, time_column="date").describe()["first"] == "2024-03-13T08:00:00"
+
+
 def test_unix_time_is_refused():
     with pytest.raises(InputError, match="Unix time"):
         read(frame([(1, 1710316800, 1), (1, 1710316860, 2)]))

@@ -61,6 +61,9 @@ def test_the_measure(save):
     assert read(save(content, "step_counts.csv.gz")).measure == "steps"
     assert read(save(content, "accounts.csv.gz")).measure == "steps"
     assert read(save(content, "counts.csv.gz"), measure="kcal").measure == "kcal"
+    assert read(save(content, "counts.csv.gz"), value="counts").measure == "counts"
+    with pytest.raises(InputError, match="no 'steps' to choose"):
+        read(save(content, "counts.csv.gz"), value="steps")
     both = wide(numbered("axis_", 24) + numbered("steps_", 24))
     both[numbered("steps_", 24)] = 2
     assert (read(both).measure, read(both).describe()["total"]) == ("steps", 96)

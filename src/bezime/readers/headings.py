@@ -97,12 +97,8 @@ def _choose_family(table: Table, families: dict[_Family, dict[int, int]]) -> _Fa
     if value is not None:
         if (wanted := _measure_of(plain_name(value))) in measures:
             return measures[wanted]
-        if all(name in _NAMELESS for name in measures):
-            raise InputError(
-                f"{table.name} has a column for each time of day and a single measure, so there is no {value!r} to "
-                f"choose. To say what it holds, give {option('measure', value)}."
-            )
-        raise InputError(f"{table.name} has no columns of {value!r}. {suggestion(value, measures)}")
+        if not all(name in _NAMELESS for name in measures):
+            raise InputError(f"{table.name} has no columns of {value!r}. {suggestion(value, measures)}")
     for name in ("steps", "counts", *(measures if len(measures) == 1 else ())):
         if name in measures:
             return measures[name]

@@ -99,7 +99,8 @@ def _read_when(table: Table, time_column: int | None, date_column: int | None, s
             raise table.fault(0, column, f"has times but no days. Name the days' column with {option('date_column')}.")
         moments = read_moments(table, column, subjects)
         if not moments.dated and time_column is not None:
-            raise table.fault(0, column, "numbers alone do not tell the day and time. Write them as 2024-03-13 08:00.")
+            remedy = f"Name the time stamps with {option('time_column')}, or the days with {option('date_column')}."
+            raise table.fault(0, column, f"numbers alone do not tell the day and time. {remedy}")
         return moments
 
     cells = table.column(time_column)
@@ -112,6 +113,12 @@ def _read_when(table: Table, time_column: int | None, date_column: int | None, s
     else:
         times = _read_clock_columns(table, time_column)
     days = read_moments(table, date_column, subjects)
+    if (own_times := days.seconds % DAY_SECONDS).any() and (own_times // 60 != times.seconds // 60).any():
+        date, time = table.names[date_column], table.names[time_column]
+        raise InputError(
+            f"{table.name}: the times of day in {date!r} are not those in {time!r}. If the first are right, give "
+            f"{option('time_column', date)}; if the second, leave only the date in {date!r}."
+        )
     return Moments(days.seconds // DAY_SECONDS * DAY_SECONDS + times.seconds, days.dated, times.offsets)
 
 

@@ -41,7 +41,7 @@ HEADER_ROWS = 100
 
 def plain_name(name: str) -> str:
     """'Step_Count (n)' as 'stepcount'."""
-    return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
+    return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", unicodedata.normalize("NFKC", name[:200]).casefold())
 
 
 def has_role(name: str, *roles: Role) -> bool:
@@ -96,8 +96,8 @@ def find_header(rows: Sequence[Sequence[str]], options: Options) -> int:
             return -1, 0
         cells = {cell.strip() for cell in rows[index]}.difference(MISSING_WORDS)
         words = [cell for cell in cells if re.match(r'"?[^\W\d]', cell)]
-        known = known_names(words, options)
-        # One known name proves little: 'patient' is also a category, and 'Date:' a line of a title.
+        known = known_names(words, options) + any(plain_name(word) in ("id", "seqn") for word in words)
+        # Unless it is the id's, one name proves little: 'patient' is also a category, and 'Date:' a line of a title.
         return known if known > 1 else 0, len(words) + known
 
     return max(range(len(rows)), key=likeness)

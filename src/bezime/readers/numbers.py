@@ -19,6 +19,8 @@ _NUMBER = {
     mark: rf"^[+-]?((\d+|[1-9]\d{{0,2}}([{group}' ’]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)([eE][+-]?\d+)?$"
     for mark, group in ((".", ","), (",", "."))
 }
+# Missing among numbers, but a category among + and -.
+_DASH = "^[-–—]$"
 _SPREADSHEET_ERROR = r"^#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)$"
 
 
@@ -47,7 +49,7 @@ class Spellings:
         texts, self.codes = distinct(cells)
         texts = trimmed(pc.replace_substring(pc.utf8_normalize(texts, "NFKC"), "−", "-"))
         self.errors = _matches(texts, _SPREADSHEET_ERROR)
-        self.texts = pc.if_else(self.errors, None, texts)
+        self.texts = pc.if_else(self.errors | _matches(texts, _DASH), None, texts)
         self.missing = self.texts.is_null().to_numpy(zero_copy_only=False)
         self.fits = {mark: _matches(self.texts, pattern) | self.missing for mark, pattern in _NUMBER.items()}
         self.words = ~(self.fits["."] | self.fits[","])

@@ -13,7 +13,7 @@ from bezime.readers.options import Reading
 Place = Callable[[int], str]
 """From a row's index to words such as 'steps.csv, line 12'. May be slow, so it is for messages only."""
 
-MISSING_WORDS = ("", ".", "-", "NA", "N/A", "na", "n/a", "NaN", "nan", "NaT", "<NA>", "NULL", "null", "#N/A")
+MISSING_WORDS = ("", ".", "NA", "N/A", "na", "n/a", "NaN", "nan", "NaT", "<NA>", "NULL", "null", "#N/A")
 BATCH_CELLS = 2**22
 
 

@@ -46,7 +46,8 @@ class Moments(NamedTuple):
 
 def clock_time(text: str) -> tuple[int, int | None] | None:
     """Seconds since midnight and ahead of UTC, or None if the text is no clock time."""
-    if not (match := _CLOCK.fullmatch(text)):
+    # A long run of spaces would take the pattern for ever to give up on.
+    if not (match := _CLOCK.fullmatch(" ".join(text.split()))):
         return None
     hour = int(match["hour"])
     if match["half"]:
@@ -80,7 +81,7 @@ def read_moments(table: Table, column: int, subjects: np.ndarray) -> Moments:
     elif is_text(cells):
         moments = _from_text(table, column, cells, subjects)
     else:
-        raise table.fault(0, column, f"holds {cells.type}, not dates. Name another with {option('date_column')}.")
+        raise table.fault(0, column, f"holds {cells.type}, not dates. Convert it to dates or time stamps.")
     if moments.dated and not _YEARS[0] <= moments.seconds.min() <= moments.seconds.max() < _YEARS[1]:
         _refuse_year(table, column, moments.seconds)
     _note_utc(table, moments.offsets)
@@ -96,6 +97,8 @@ def read_times_of_day(table: Table, column: int) -> Moments:
         numbers, name = _complete_numbers(table, column), plain_name(table.names[column])
         unit = 60 if name.startswith("min") else 3600 if name == "hour" else DAY_SECONDS
         from_one = unit < DAY_SECONDS and numbers.min() >= 1 and numbers.max() == DAY_SECONDS // unit
+        if unit == 60 and numbers.min() == 1 and not from_one:
+            table.note(f"{table.names[column]!r} starts at 1, which was read as one minute past. If not, subtract 1.")
         seconds = np.rint((numbers - from_one) * unit)
     elif is_text(cells) or pa.types.is_time(cells.type):
         texts, codes = distinct(cells.cast(pa.string()))

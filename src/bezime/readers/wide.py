@@ -9,11 +9,12 @@ import pyarrow as pa
 
 from bezime.data.clock import DAY_SECONDS
 from bezime.data.values import missing_value
+from bezime.errors import InputError
 from bezime.readers import names
 from bezime.readers.dates import WEEKDAYS, name_number
 from bezime.readers.headings import Headings
 from bezime.readers.keys import read_subjects_of_rows, read_weekdays
-from bezime.readers.names import find_column, has_role, measure_in_file_name
+from bezime.readers.names import find_column, has_role, measure_in_file_name, measure_named
 from bezime.readers.numbers import to_numbers
 from bezime.readers.options import option
 from bezime.readers.rows import DayRows, widened
@@ -30,7 +31,7 @@ def read_wide(table: Table, headings: Headings, stem: str) -> Iterator[DayRows]:
     ids, subjects = read_subjects_of_rows(table, id_column, stem, used)
     days, dated = _read_days(table, day_column, subjects)
     weekdays = None if dated else read_weekdays(table, weekday_column)
-    measure = table.reading.options.measure or headings.measure or measure_in_file_name(stem)
+    measure = _find_measure(table, headings, stem)
 
     first = 0
     for batch in table.batches(headings.columns):
@@ -48,6 +49,17 @@ def read_wide(table: Table, headings: Headings, stem: str) -> Iterator[DayRows]:
             clock=headings.clock,
         )
         first = rows.stop
+
+
+def _find_measure(table: Table, headings: Headings, stem: str) -> str:
+    options = table.reading.options
+    measure = options.measure or headings.measure or measure_in_file_name(stem)
+    if options.value and not headings.measure and (measure_named(options.value) or options.value) != measure:
+        raise InputError(
+            f"{table.name} has a column for each time of day and a single measure, so there is no {options.value!r} "
+            f"to choose. To say what it holds, give {option('measure', options.value)}."
+        )
+    return measure
 
 
 def _from_row(place: Place, first: int) -> Place:
