@@ -59,6 +59,12 @@ def test_the_header_may_have_fewer_words_than_the_rows(save):
     assert read_subjects(save("id,1,2,3\nA,yes,no,maybe\nB,no,no,no\n"))["id"].tolist() == ["A", "B"]
 
 
+def test_one_category_spelled_two_ways(save):
+    with pytest.warns(BezimeWarning, match="'sex' has both 'Male' and 'male'"):
+        table = read_subjects(save("id,sex,town\n1,Male,Köln\n2,male,Ko\u0308ln\n"))
+    assert table["town"].tolist() == ["Köln", "Köln"]
+
+
 def test_a_last_row_that_says_average_may_be_a_subject(save):
     assert read_subjects(save("health,id,bmi\nAverage,1,27\nAverage,2,30\n"))["id"].tolist() == [1, 2]
     assert read_subjects(save("health,id,bmi\nGood,1,27\nAverage,2,30\n"))["id"].tolist() == [1, 2]

@@ -16,6 +16,7 @@ SAME = {
     "utf-16 without a mark": CLEAN.encode("utf-16-le"),
     "utf-32": CLEAN.encode("utf-32"),
     "old mac line ends": CLEAN.replace("\n", "\r"),
+    "accent apart from its letter": CLEAN.replace("ë", "e\u0308", 2),
     "bars": CLEAN.replace(",", "|"),
     "declared separator": "sep=;\n" + CLEAN.replace(",", ";"),
     "spaces": CLEAN.replace(",", " , "),
@@ -56,6 +57,7 @@ REFUSED = {
     .replace(";0\n", ";1,5\n")
     .replace(";7", ";0.5"),
     r"line 4.*is not a time of day": CLEAN.replace("08:02:00", "08:02" + " " * 5000 + "?"),
+    "line 4: a character is not UTF-8": CLEAN.encode().replace(b"1500", b"1500\xa0"),
     "no rows of data": HEADER + "\n",
     "is empty": "",
     "nothing but blank lines": "\n \n",

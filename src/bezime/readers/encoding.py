@@ -47,6 +47,13 @@ def _unmarked_utf16(head: bytes) -> str | None:
 
 
 def _as_western(file: File, content: Content, position: int) -> str:
+    # Partly UTF-8: as Windows-1252 its good accents would turn to rubbish, and one id could become two.
+    if not str(content, "utf-8", "ignore").isascii():
+        line = len(re.findall(rb"\r\n?|\n", content[:position])) + 1
+        raise InputError(
+            f"{file.name}, line {line:,}: a character is not UTF-8, though others in the file are. Retype it, or name "
+            f"the file's encoding, as in {option('encoding', 'shift_jis')}."
+        )
     try:
         text = str(content, "cp1252")
     except UnicodeDecodeError as error:

@@ -5,6 +5,7 @@ import io
 import mmap
 import os
 import re
+import unicodedata
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -36,7 +37,9 @@ class File:
     @property
     def stem(self) -> str:
         """The name without its endings: '101' for 101.csv.gz, and 'P1.2' for P1.2.csv."""
-        return re.sub(r"(?<=.)(\.[a-z]{2,8})?(\.gz)?$", "", self.path.name, count=1, flags=re.I)
+        # macOS stores an accent apart from its letter, where a table of subjects has them as one.
+        name = unicodedata.normalize("NFC", self.path.name)
+        return re.sub(r"(?<=.)(\.[a-z]{2,8})?(\.gz)?$", "", name, count=1, flags=re.I)
 
     def content(self) -> Content:
         """The bytes, unpacked if they are gzipped."""

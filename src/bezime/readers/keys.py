@@ -1,6 +1,7 @@
 """The columns that say whose row it is, and on which day of the week."""
 
 import re
+import unicodedata
 from collections.abc import Collection
 
 import numpy as np
@@ -60,7 +61,8 @@ def _as_keys(cells: pa.Array) -> list[str]:
     """As `id_key` spells them, and empty where missing. With decimal commas, 144.0 is written 144,0."""
     if is_text(cells):
         cells = pc.replace_substring_regex(trimmed(cells), r"^(\d+),00?$", r"\1")
-    return ["" if cell is None or cell != cell else id_key(cell) for cell in cells.to_pylist()]
+    keys = ("" if cell is None or cell != cell else id_key(cell) for cell in cells.to_pylist())
+    return [unicodedata.normalize("NFC", key) for key in keys]
 
 
 def read_subjects_of_rows(

@@ -1,5 +1,6 @@
 """The table of subjects: outcomes and covariates, a row each."""
 
+import unicodedata
 from collections import Counter
 
 import numpy as np
@@ -15,7 +16,7 @@ from bezime.readers.frame import read_frame
 from bezime.readers.keys import read_ids, require_rows
 from bezime.readers.numbers import Spellings
 from bezime.readers.options import MAX_GIGABYTES, Options, Reading, option
-from bezime.readers.table import Table, is_text, plain, trimmed
+from bezime.readers.table import Table, is_text, plain, quoted, trimmed
 
 
 def read_subjects(
@@ -106,7 +107,21 @@ def _read_text(table: Table, column: int, spellings: Spellings) -> np.ndarray | 
             f"{table.names[column]!r} is mostly numbers but stays text, because of {text} ({table.place(row)}). "
             "A formula would treat it as categories. If it is a number, correct or empty such cells."
         )
-    return trimmed(table.column(column)).to_pandas()
+    texts = trimmed(table.column(column)).to_pandas().str.normalize("NFC")
+    _note_near_twins(table, column, texts)
+    return texts
+
+
+def _note_near_twins(table: Table, column: int, texts: pd.Series) -> None:
+    seen: dict[str, str] = {}
+    for text in texts.dropna().unique():
+        twin = seen.setdefault(unicodedata.normalize("NFKC", text).casefold().rstrip("."), text)
+        if twin != text:
+            table.note(
+                f"{table.names[column]!r} has both {quoted(twin)} and {quoted(text)}, which a formula would treat as "
+                "two categories. If they are one, spell them alike."
+            )
+            return
 
 
 def _read_typed(table: Table, column: int) -> pd.Series:
