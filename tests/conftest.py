@@ -4,7 +4,13 @@ from pathlib import Path
 
 import pytest
 
+import bezime
+
 ROOT = Path(__file__).parent.parent
+
+# Most of the suite's time is compiling, which its workers and later runs can share.
+os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(ROOT / ".pytest_cache" / "jax"))
+os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.2")
 
 
 @pytest.fixture(scope="session")
@@ -20,3 +26,28 @@ def real_data():
     if not folder.is_dir():
         pytest.skip("needs real cohorts: set BEZIME_SHARED to the folder that holds data/")
     return folder
+
+
+@pytest.fixture(scope="session")
+def study():
+    return bezime.simulate(120, n_days=5, n_times=60, spread=0.2, seed=1)
+
+
+@pytest.fixture(scope="session")
+def fitted(study):
+    """Shared: tests must not change it."""
+    return bezime.fit(study.formula, study.subjects, study.activity, n_basis=5)
+
+
+@pytest.fixture(scope="session")
+def nhanes600(real_data):
+    """Subjects and steps."""
+    folder = real_data / "nhanes600"
+    return bezime.read_subjects(folder / "subjects.csv"), bezime.read(folder / "steps.csv.gz")
+
+
+@pytest.fixture(scope="session")
+def nhanes(real_data):
+    """Subjects and steps."""
+    folder = real_data / "nhanes"
+    return bezime.read_subjects(folder / "subjects.csv"), bezime.read(folder / "steps.parquet")

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from bezime.api.fitting import fit
     from bezime.api.loading import load
     from bezime.api.result import Fit
+    from bezime.api.simulating import simulate
     from bezime.data.activity import Activity
     from bezime.readers.read import read
     from bezime.readers.subjects import read_subjects
@@ -27,6 +28,7 @@ __all__ = [
     "load",
     "read",
     "read_subjects",
+    "simulate",
 ]
 
 # Loaded on first use, so that `bezime --help` does not wait for JAX or pandas.
@@ -39,6 +41,7 @@ _HOMES = {
     "load": "api.loading",
     "read": "readers.read",
     "read_subjects": "readers.subjects",
+    "simulate": "api.simulating",
 }
 
 

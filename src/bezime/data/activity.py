@@ -76,7 +76,8 @@ class Activity:
     @property
     def shape(self) -> tuple[int, int, int]:
         """The numbers of subjects, days and times."""
-        return *self._recording.days.shape, self._clock.length
+        subjects, days = self._recording.days.shape
+        return subjects, days, self._clock.length
 
     @property
     def epoch_seconds(self) -> int:
@@ -146,6 +147,23 @@ class Activity:
             f"{self._clock.span()} in epochs of {self.epoch_seconds} s>"
         )
 
+    def _aligned(self, clock: Clock) -> Self:
+        """This activity on a fit's clock."""
+        offset = clock.start - self._clock.start
+        if (
+            clock.epoch_seconds != self.epoch_seconds
+            or offset % self.epoch_seconds
+            or offset < 0
+            or clock.end > self._clock.end
+        ):
+            raise InputError(
+                f"The new activity covers {self._clock.span()} in epochs of {self.epoch_seconds} s, but the fit "
+                f"covers {clock.span()} in epochs of {clock.epoch_seconds} s. Give it the same window and epochs."
+            )
+        aligned = copy.copy(self)
+        aligned._clock = clock
+        return aligned
+
     def _blocks(self, rows: np.ndarray | None = None, size: int | None = None) -> Iterator[np.ndarray]:
         """The compact values of the subjects in `rows`, `size` of them at a time. Not to be written to."""
         subjects, days, times = self.shape
@@ -159,7 +177,7 @@ class Activity:
 def _as_array(counts: ArrayLike) -> np.ndarray:
     try:
         if isinstance(counts, np.ma.MaskedArray):
-            counts = counts.astype(np.float64).filled(np.nan)
+            counts = np.ma.filled(counts.astype(np.float64), np.nan)
         array = np.asarray(counts)
         if array.dtype == object:
             array = array.astype(np.float64)

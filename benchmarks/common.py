@@ -1,0 +1,52 @@
+"""What the benchmarks share: the data, the clock and the R baseline."""
+
+import os
+import statistics
+import subprocess
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import bezime
+
+HERE = Path(__file__).parent
+DATA = HERE.parent / os.environ.get("BEZIME_SHARED", "../shared") / "data"
+
+warnings.simplefilter("ignore", bezime.BezimeWarning)
+
+
+def seconds(function):
+    start = time.perf_counter()
+    function()
+    return time.perf_counter() - start
+
+
+def warm_seconds(function, repeats=5):
+    """The median of several calls, after one that compiles."""
+    function()
+    return statistics.median(seconds(function) for _ in range(repeats))
+
+
+def rscript(script, *arguments):
+    """The numbers that an R script prints on its last line."""
+    command = ["Rscript", script, *map(str, arguments)]
+    output = subprocess.run(command, cwd=HERE / "r", check=True, capture_output=True, text=True).stdout
+    return [float(word) for word in output.splitlines()[-1].split()]
+
+
+def r_stage_one_seconds(activity, n_basis, segments, tuned=False, repeats=3):
+    with tempfile.NamedTemporaryFile() as file:
+        np.nan_to_num(activity.counts.to_numpy(), nan=-1).astype(np.int32).T.tofile(file.name)
+        runs = [
+            rscript("time_stage_one.R", file.name, *activity.shape, n_basis, segments, int(tuned))
+            for _ in range(repeats)
+        ]
+    return statistics.median(run[0] for run in runs)
+
+
+def show(rows):
+    for what, figure in rows:
+        print(f"{what}: {figure}", flush=True)

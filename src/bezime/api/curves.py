@@ -1,0 +1,129 @@
+"""Stage one, for users."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bezime.correction.cohort import make_plan, summarise
+from bezime.correction.curves import Correction, estimate
+from bezime.correction.notices import curve_notices
+from bezime.correction.settings import Settings
+from bezime.data.activity import Activity
+from bezime.data.clock import ClockTime
+from bezime.data.exclusions import exclusion_notices, exclusion_table
+from bezime.data.segments import segment_edges
+from bezime.errors import InputError, counted, notify
+from bezime.report.labelled import labelled, zero_inflation
+from bezime.report.sections import Summary
+from bezime.report.summary import curves_section, flow_section
+
+
+class Curves:
+    """One corrected curve for each subject. Made by `correct` and `fit`."""
+
+    def __init__(self, correction: Correction) -> None:
+        self._correction = correction
+
+    @property
+    def ids(self) -> np.ndarray:
+        return self._correction.cohort.ids.copy()
+
+    @property
+    def method(self) -> str:
+        return self._correction.plan.settings.method
+
+    @property
+    def n_basis(self) -> int:
+        return self._correction.n_basis
+
+    @property
+    def values(self) -> xr.DataArray:
+        """Subjects × times. Computed each time it is asked for."""
+        values = np.concatenate(list(self._correction.value_blocks()))
+        return labelled("values", values, subject=self.ids, time=self._correction.plan.clock.labels)
+
+    @property
+    def scores(self) -> xr.DataArray:
+        """Subjects × basis functions: each curve's inner products with the basis."""
+        return labelled("scores", self._correction.scores, subject=self.ids, basis=np.arange(self.n_basis) + 1)
+
+    @property
+    def zero_inflation(self) -> xr.DataArray | None:
+        """Subjects × segments. NaN for a segment without information; None for a method that has none."""
+        return zero_inflation(self._correction)
+
+    @property
+    def reliability(self) -> xr.DataArray | None:
+        """The share of each score's spread that is real, averaged over subjects. None if the method has no scores."""
+        values = self._correction.result.reliability
+        return (
+            None if values is None else labelled("reliability", np.asarray(values), basis=np.arange(self.n_basis) + 1)
+        )
+
+    @property
+    def converged(self) -> bool:
+        return bool(self._correction.result.converged)
+
+    @property
+    def iterations(self) -> int:
+        return int(self._correction.result.iterations)
+
+    @property
+    def exclusions(self) -> pd.DataFrame:
+        """Who was left out, and why."""
+        return exclusion_table(self._correction.cohort.exclusions)
+
+    def summary(self) -> Summary:
+        flow = flow_section(len(self.ids), self._correction.cohort.exclusions)
+        return Summary.of([flow, curves_section(self._correction)])
+
+    def __repr__(self) -> str:
+        return f"<Curves: {self.method}, {counted(len(self.ids), 'subject')}, {self._correction.plan.clock.span()}>"
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+def correct(
+    activity: Activity,
+    method: str = "be-zime",
+    *,
+    n_basis: int = 6,
+    segments: int | Iterable[ClockTime] = 3,
+    basis: str = "bspline",
+    family: str = "poisson",
+    shrinkage: str = "scores",
+    tol: float = 1e-3,
+    max_iter: int = 200,
+) -> Curves:
+    """Estimate each subject's usual curve from their noisy, zero-inflated days.
+
+    Args:
+        activity: The days. A subject without a single step is left out, with a notice.
+        method: "be-zime", the paper's Algorithm 1.
+        n_basis: The number of basis functions, K.
+        segments: The number of equal parts of the window on which zero-inflation is constant, or the clock times
+            at which to cut it, such as ["12:00", "17:00"].
+        basis: "bspline" (cubic) or "fourier".
+        family: "poisson" for counts, or "gaussian" for a continuous measure.
+        shrinkage: "scores" as in the paper, "none" for subject means, or "coefficients" as in the authors' script.
+        tol: Stop when the mean absolute change in zero-inflation is under this.
+        max_iter: Stop, with a warning, after this many rounds.
+    """
+    require_activity(activity)
+    settings = Settings(method, basis, family, shrinkage, tol, max_iter)
+    plan = make_plan(activity, settings, segment_edges(segments, activity._clock), [n_basis])
+    cohort = summarise(activity, np.arange(activity.shape[0]), plan, n_basis)
+    correction = estimate(cohort, int(n_basis))
+    notify(*exclusion_notices(cohort.exclusions), *cohort.notices, *curve_notices(correction))
+    return Curves(correction)
+
+
+def require_activity(activity: object) -> None:
+    if not isinstance(activity, Activity):
+        raise InputError(
+            f"Expected an Activity, not a {type(activity).__name__}. "
+            "Use bezime.read for a file or a table, or bezime.Activity for an array."
+        )

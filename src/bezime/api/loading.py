@@ -1,0 +1,19 @@
+"""Saved results back into objects."""
+
+from pathlib import Path
+
+from bezime.api.result import Fit
+from bezime.errors import InputError
+from bezime.storage import netcdf
+from bezime.storage.state import restore_analysis
+
+
+def load(path: str | Path) -> Fit:
+    """Open a saved fit. Neither this nor predicting from it runs any code that the file carries."""
+    state = netcdf.read(Path(path))
+    try:
+        return Fit(restore_analysis(state))
+    except InputError as error:
+        raise InputError(f"{path} cannot be opened. {error}") from None
+    except (KeyError, TypeError, ValueError) as error:
+        raise netcdf.damaged(Path(path)) from error

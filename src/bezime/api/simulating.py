@@ -1,0 +1,75 @@
+"""Simulated studies whose truth is known."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bezime.data.activity import Activity
+from bezime.data.clock import ClockTime
+from bezime.errors import require_whole
+from bezime.regression.estimate import tidy_quantiles
+from bezime.report.labelled import labelled
+from bezime.simulation.designs import ActivityDesign, OutcomeDesign, Person
+
+
+class Simulated:
+    """A simulated study and its truth. Made by `simulate`."""
+
+    formula = "y ~ z1 + z2"
+
+    def __init__(self, activity: Activity, person: Person, design: OutcomeDesign) -> None:
+        self._person, self._design = person, design
+        self.activity = activity
+        z1, z2 = person.covariates.T
+        self.subjects = pd.DataFrame({"id": activity.ids, "y": design.outcome(person), "z1": z1, "z2": z2.astype(int)})
+
+    @property
+    def curves(self) -> xr.DataArray:
+        """The true curves, subjects × times."""
+        return labelled("curves", self._person.curves, subject=self.activity.ids, time=self.activity._clock.labels)
+
+    @property
+    def zero_inflation(self) -> xr.DataArray:
+        """The true probability of a structural zero, subjects × times."""
+        return self.curves.copy(data=self._person.zero_inflation.copy()).rename("zero_inflation")
+
+    def beta(self, quantiles: float | Iterable[float] = (0.25, 0.5, 0.75)) -> xr.DataArray:
+        """The true β, quantiles × times."""
+        levels, clock = tidy_quantiles(quantiles), self.activity._clock
+        return labelled("beta", self._design.beta(levels, clock.length), quantile=levels, time=clock.labels)
+
+    def __repr__(self) -> str:
+        return f"<Simulated: {self.formula}, {self.activity!r}>"
+
+
+def simulate(
+    n_subjects: int = 100,
+    *,
+    n_days: int = 7,
+    n_times: int = 100,
+    pattern: str = "constant",
+    zero_inflation: float = 0.3,
+    spread: float = 0.0,
+    shape: str = "smooth",
+    beta_heterogeneity: float = 0.0,
+    error_heterogeneity: float = 0.0,
+    start: ClockTime = "00:00",
+    seed: int = 0,
+) -> Simulated:
+    """Draw a study from the designs of the paper's section 3, in one-minute epochs from `start`.
+
+    Args:
+        pattern: "constant" zero-inflation, or the paper's piecewise "case1", "case2" or "case3", which switch
+            between `zero_inflation` and one minus it.
+        zero_inflation: The paper's π₀.
+        spread: The paper's π_δ: each subject's level is uniform within this distance of π₀.
+        shape: β is "smooth", 0.5 sin(πt); "sharp", sin(2πt); or "zero".
+        beta_heterogeneity: The paper's η_β, by which β grows with the quantile.
+        error_heterogeneity: The paper's η_ε, by which the error's scale does.
+    """
+    outcome = OutcomeDesign(shape, beta_heterogeneity, error_heterogeneity)
+    design = ActivityDesign(n_subjects, n_days, n_times, pattern, zero_inflation, spread)
+    counts, person = design.draw(np.random.default_rng(require_whole("seed", seed, 0)))
+    return Simulated(Activity(counts, start=start), person, outcome)

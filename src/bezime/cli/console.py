@@ -1,0 +1,60 @@
+"""Results go to standard output; notices and errors to standard error, without a traceback."""
+
+import os
+import re
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from bezime.errors import BezimeWarning, InputError
+
+_ASSIGNED = re.compile(
+    r"\b(method|family|shrinkage|n_basis|zeros|measure|model|keep_negative)=('[\w-]+'|\w+)(?!\w| \(--)"
+)
+_NAMED = re.compile(r"(?<![\w-])(n_basis|max_iter)\b(?!=)")
+
+
+def tell(kind: str, message: object) -> None:
+    """Print to standard error, with the library's options spelt as flags."""
+    text = _ASSIGNED.sub(lambda match: f"{_flag(match)} {match[2].strip(chr(39))}".removesuffix(" True"), str(message))
+    print(f"{kind}: {_NAMED.sub(_flag, text)}", file=sys.stderr)
+
+
+def _flag(match: re.Match[str]) -> str:
+    return "--" + match[1].replace("_", "-")
+
+
+@contextmanager
+def reporting() -> Iterator[None]:
+    """Exit with 2 for bad input, and with 1 when the machine is at fault."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", BezimeWarning)
+        warnings.showwarning = lambda message, *_, **__: tell("notice", message)
+        try:
+            yield
+        except InputError as error:
+            tell("error", error)
+            sys.exit(2)
+        except MemoryError:
+            tell("error", "Out of memory; earlier results are unchanged. Use a narrower window or longer epochs.")
+            sys.exit(1)
+        except OSError as error:
+            tell("error", error)
+            sys.exit(1)
+        except KeyboardInterrupt:
+            tell("error", "Interrupted; earlier results are unchanged.")
+            sys.exit(130)
+
+
+def keep_compilation_cache() -> None:
+    """Have JAX, when it is imported, keep its compiled kernels between runs. The user's own settings come first."""
+    folder = Path(os.environ.get("XDG_CACHE_HOME") or Path("~/.cache").expanduser()) / "bezime"
+    try:
+        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+    except OSError:
+        return
+    if os.access(folder, os.W_OK):
+        os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(folder))
+        os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")

@@ -1,0 +1,61 @@
+"""`bezime fit`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import bezime
+from bezime.cli import options
+
+_MODEL = ("method", "basis", "family", "shrinkage", "tol", "max_iter", "weights")
+
+
+def fit(
+    activity: Annotated[Path, Argument(help="A file or a folder of activity.")],
+    subjects: Annotated[Path, Argument(help="A table with a row for each subject.")],
+    formula: Annotated[str, Option(help='The outcome and covariates, as in "bmi ~ age + sex".')],
+    out: options.Out,
+    window: Annotated[str | None, Option(help="The hours to use, as in 08:00-20:00.")] = None,
+    quantiles: Annotated[str, Option(help="The outcome's quantiles.")] = "0.25,0.5,0.75",
+    method: Annotated[str, Option(help="How the days are corrected.")] = "be-zime",
+    n_basis: Annotated[str, Option(help="The number of basis functions, or bic to choose.")] = "bic",
+    segments: Annotated[str, Option(help="The number of segments, or the times to cut at, as in 12:00,17:00.")] = "3",
+    basis: Annotated[str, Option(help="bspline or fourier.")] = "bspline",
+    family: Annotated[str, Option(help="poisson, or gaussian for a continuous measure.")] = "poisson",
+    shrinkage: Annotated[str, Option(help="scores, none or coefficients.")] = "scores",
+    tol: Annotated[float, Option(help="Stage one's tolerance.")] = 1e-3,
+    max_iter: Annotated[int, Option(help="Stage one's most rounds.")] = 200,
+    joint: Annotated[str, Option(help="true for quantiles that do not cross, gcrq, or false.")] = "true",
+    weights: Annotated[str | None, Option(help="The column of survey weights.")] = None,
+    value: options.Value = None,
+    id_column: options.IdColumn = None,
+    time_column: options.TimeColumn = None,
+    date_column: options.DateColumn = None,
+    measure: options.Measure = None,
+    epoch_seconds: options.EpochSeconds = None,
+    date_order: options.DateOrder = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    sheet: options.Sheet = None,
+    keep_negative: options.KeepNegative = False,
+    max_gigabytes: options.MaxGigabytes = None,
+    subjects_id_column: Annotated[str | None, Option(help="The column of ids in the subjects' table.")] = None,
+    subjects_sheet: Annotated[str | None, Option(help="The subjects' Excel sheet.")] = None,
+) -> None:
+    """Fit the model, write its tables and fit.nc, and print a summary."""
+    chosen = locals()
+    model: dict[str, Any] = options.given(chosen, _MODEL) | {
+        "quantiles": options.parse_quantiles(quantiles),
+        "n_basis": options.parse_number_or_word(n_basis),
+        "segments": options.parse_segments(segments),
+        "joint": options.parse_joint(joint),
+    }
+    from bezime.cli.inputs import read_activity, read_table
+    from bezime.cli.outputs import results_in, write_fit
+
+    with results_in(out) as folder:
+        table = read_table(subjects, subjects_id_column, subjects_sheet, chosen)
+        result = bezime.fit(formula, table, read_activity(activity, window, chosen), **model)
+        write_fit(result, folder)
+    print(result.summary())

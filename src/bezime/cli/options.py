@@ -1,0 +1,70 @@
+"""Options that several commands share, and the parsing of those that are written as text."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from bezime.errors import InputError
+
+Out = Annotated[Path, Option(help="The folder for the results.", metavar="DIR")]
+Seed = Annotated[int, Option(help="The same seed gives the same results.")]
+
+Value = Annotated[str | None, Option(help="The column to read. [default: steps, else the vertical axis's counts]")]
+IdColumn = Annotated[str | None, Option(help="The column of subjects' ids.")]
+TimeColumn = Annotated[str | None, Option(help="The column of time stamps, or of clock times.")]
+DateColumn = Annotated[str | None, Option(help="The column of dates or day numbers.")]
+Measure = Annotated[str | None, Option(help="What the values are, such as steps, counts or kcal.")]
+EpochSeconds = Annotated[int | None, Option(help="The file's epoch length, where it does not show it.")]
+DateOrder = Annotated[str | None, Option(help="dmy, mdy or ymd, for dates such as 03/04/2024.")]
+Decimal = Annotated[str | None, Option(help="The decimal mark, for numbers such as 1,234.")]
+Encoding = Annotated[str | None, Option(help="The encoding of text that is not UTF-8.")]
+Sheet = Annotated[str | None, Option(help="The name of the Excel sheet.")]
+KeepNegative = Annotated[bool, Option("--keep-negative", help="Take negative values as measurements, not as codes.")]
+MaxGigabytes = Annotated[float | None, Option(help="The most that a file may unpack to. [default: 8]")]
+
+READING = (
+    "value",
+    "id_column",
+    "time_column",
+    "date_column",
+    "measure",
+    "epoch_seconds",
+    "date_order",
+    "decimal",
+    "encoding",
+    "sheet",
+    "keep_negative",
+    "max_gigabytes",
+)
+
+
+def given(values: dict[str, object], names: tuple[str, ...]) -> dict:
+    """Those of the named options that have a value."""
+    return {name: values[name] for name in names if values[name] is not None}
+
+
+def parse_window(text: str) -> tuple[str, str]:
+    start, dash, end = text.replace("–", "-").partition("-")
+    if not dash:
+        raise InputError(f"--window takes a start and an end, as in 08:00-20:00; got {text!r}.")
+    return start, end
+
+
+def parse_quantiles(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"--quantiles takes numbers between commas, as in 0.25,0.5,0.85; got {text!r}.") from None
+
+
+def parse_segments(text: str) -> int | list[str]:
+    return int(text) if text.removeprefix("-").isdecimal() else text.split(",")
+
+
+def parse_number_or_word(text: str) -> int | str:
+    return int(text) if text.removeprefix("-").isdecimal() else text
+
+
+def parse_joint(text: str) -> bool | str:
+    return {"true": True, "false": False}.get(text.lower(), text)

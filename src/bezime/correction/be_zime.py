@@ -1,0 +1,60 @@
+"""BE-ZIME: basis expansion, corrected for zero inflation and measurement error."""
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from bezime.correction.day_scores import Functionals, by_segment, day_scores, functionals, gram, observed_epochs
+from bezime.correction.method import Arrays, Layout, Method, StageOne, Subjects
+from bezime.kernels import algorithm1
+from bezime.kernels.day_summaries import summarise_days
+from bezime.kernels.zero_inflation import CEILING
+
+
+class BeZime(Method):
+    uses_basis = True
+    zero_inflated = True
+
+    @property
+    def needs_counts(self) -> bool:
+        return self.zero_inflated and self.family == "poisson"
+
+    def summarise(self, values: Array, layout: Layout) -> Arrays:
+        return summarise_days(values, layout.slots, layout.frame)._asdict()
+
+    def prepare(self, summaries: Arrays, layout: Layout) -> algorithm1.Problem:
+        epochs, zeros, functions = observed_epochs(summaries), summaries["zeros"], self._functions(layout)
+        observations, count = epochs.sum(axis=1), np.einsum("sgt->sg", zeros, dtype=np.int32)
+        if self.zero_inflated:
+            # A segment that is never positive says nothing about the curve, so it is a gap on every day.
+            informative = count < observations
+            epochs, observations, count = epochs * informative[:, None], observations * informative, count * informative
+        share = np.minimum(count / np.maximum(observations, 1), CEILING)
+        days = day_scores(summaries, epochs, layout, functions)
+        synthesis = by_segment(functions.synthesis, layout.slots)
+        return algorithm1.Problem(days, zeros, observations, share, synthesis, gram(functions.synthesis))
+
+    def estimate(self, prepared: algorithm1.Problem, layout: Layout, multiplicity: Array) -> StageOne:
+        state, history, reliability, converged, rounds = algorithm1.solve(
+            prepared, multiplicity, layout.tol, self._options
+        )
+        population = history._asdict() | {"rounds": rounds}
+        return StageOne(self._subjects(prepared, state), population, reliability, converged, rounds)
+
+    def predict(self, prepared: algorithm1.Problem, layout: Layout, population: Arrays) -> Subjects:
+        history = algorithm1.History(*(population[name] for name in algorithm1.History._fields))
+        return self._subjects(prepared, algorithm1.replay(prepared, history, population["rounds"], self._options))
+
+    def expansion(self, layout: Layout) -> np.ndarray:
+        return self._functions(layout).synthesis
+
+    @property
+    def _options(self) -> algorithm1.Options:
+        return algorithm1.Options(self.zero_inflated, self.family == "poisson", self.shrinkage != "none", self.max_iter)
+
+    def _functions(self, layout: Layout) -> Functionals:
+        return functionals(layout.basis, self.shrinkage == "coefficients")
+
+    def _subjects(self, problem: algorithm1.Problem, state: algorithm1.State) -> Subjects:
+        known = jnp.where(problem.observations > 0, state.zero_inflation, jnp.nan)
+        return Subjects(state.coordinates, known if self.zero_inflated else None)

@@ -1,0 +1,73 @@
+"""What is wrong with the data for a method, and what is only worth knowing."""
+
+import numpy as np
+
+from bezime.correction.settings import Settings
+from bezime.data.clock import Clock
+from bezime.data.tally import Tally
+from bezime.errors import InputError, counted, listed
+
+# Poisson counts give 1 or less, and real steps over 10.
+OVERDISPERSED = 3.0
+# Sprinters stay under 300 steps a minute; 20,000 is the usual limit for ActiGraph counts.
+PLAUSIBLE_PER_MINUTE = {"steps": 300, "counts": 20_000}
+
+
+def require_fit_for_method(settings: Settings, counts: Tally, ids: np.ndarray, fitting: bool) -> None:
+    method = settings.steps
+    if method.needs_counts and counts.fractional.any():
+        remedy = "family='gaussian'" if method.uses_basis else "method='p-lmm', or 'be-zime' with family='gaussian'"
+        raise InputError(
+            f"The Poisson model needs whole counts, but subject {listed(ids[counts.fractional], 3)} has fractional "
+            f"or negative values. For a continuous measure such as energy expenditure, use {remedy}."
+        )
+    if not (fitting and method.needs_replicates):
+        return
+    if (np.count_nonzero(counts.observed, axis=1) < 2).all():
+        raise InputError(
+            f"Every subject has a single day, but {settings.method} needs repeated days to tell noise from real "
+            "differences. Give more days, or use method='naive'."
+        )
+    if len(ids) < 2:
+        raise InputError(f"{settings.method} learns from a cohort. Give more subjects, or use method='average'.")
+
+
+def data_notices(
+    settings: Settings,
+    clock: Clock,
+    measure: str,
+    counts: Tally,
+    ids: np.ndarray,
+    seen: np.ndarray,
+    dispersion: float,
+) -> tuple[str, ...]:
+    notices = []
+    if settings.steps.needs_counts and settings.steps.zero_inflated and dispersion > OVERDISPERSED:
+        notices.append(
+            f"The positive counts are far more variable than a Poisson's (variance {dispersion:.0f} times the mean), "
+            f"so {settings.method} takes nearly every zero for non-wear, sitting included. The curves then measure the "
+            f"pace while moving, not the amount of activity, and β is not the effect of more {measure}. "
+            "For the amount, use method='average'."
+        )
+    idle = counts.observed & ~counts.active
+    if idle.any():
+        notices.append(
+            f"{counted(idle.sum(), 'day')} of {counted(idle.any(axis=1).sum(), 'subject')} passed without a "
+            f"{'step' if measure == 'steps' else 'value above zero'} in {clock.span()}, so the device was probably not "
+            "worn. They were kept, and add noise; consider screening for non-wear."
+        )
+    limit = PLAUSIBLE_PER_MINUTE.get(measure, np.inf) * clock.epoch_seconds / 60
+    if (faulty := counts.largest > limit).any():
+        notices.append(
+            f"Implausible values, over {limit:,.0f} {measure} in an epoch and up to {counts.largest.max():,.0f}, "
+            f"suggest a faulty monitor for {counted(faulty.sum(), 'subject')}: {listed(ids[faulty])}. "
+            f"They were kept, and can dominate the fit; cap or remove them. "
+            f"If the values are not {measure}, say what they are with measure=."
+        )
+    if not seen.all():
+        bounds = np.flatnonzero(np.diff(~seen, prepend=False, append=False)).reshape(-1, 2)
+        notices.append(
+            f"Nobody was observed in {listed(clock.span(*pair) for pair in bounds.tolist())}, so the curves and β "
+            "there are extrapolated. Consider a window without those hours."
+        )
+    return tuple(notices)

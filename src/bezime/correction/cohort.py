@@ -1,0 +1,97 @@
+"""The one pass over an activity, and the summaries that remain of it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import jax
+import numpy as np
+from jaxtyping import Array
+
+from bezime.correction.checks import data_notices, require_fit_for_method
+from bezime.correction.method import Arrays, Layout, Method
+from bezime.correction.settings import Settings
+from bezime.data.activity import Activity
+from bezime.data.bases import make_basis
+from bezime.data.clock import Clock
+from bezime.data.exclusions import Exclusion, leave_out
+from bezime.data.segments import segment_slots, spanning_frame
+from bezime.data.tally import Tally, observed_times, tally
+from bezime.data.values import missing_value
+from bezime.errors import InputError
+from bezime.runtime import pad, stream, take
+
+# Small enough that a chunk's temporaries stay in the processor's cache.
+CHUNK_VALUES = 2**21
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """How activity is summarised. New subjects follow the plan of the fit that predicts them."""
+
+    settings: Settings
+    clock: Clock
+    measure: str
+    edges: np.ndarray
+    frame: np.ndarray
+
+    def basis(self, size: int) -> np.ndarray:
+        return make_basis(self.settings.basis, size, self.clock.length)
+
+    def layout(self, size: int, width: int = 0) -> Layout:
+        """The layout for `size` basis functions, padded to `width` columns."""
+        basis = np.pad(self.basis(size), ((0, 0), (0, max(width - size, 0))))
+        return Layout(segment_slots(self.edges), self.frame, basis, np.float64(self.settings.tol))
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    plan: Plan
+    ids: np.ndarray
+    summaries: dict[str, np.ndarray]
+    dispersion: float
+    """The median subject's variance over mean of positive values; NaN if no time is positive on two days."""
+    exclusions: tuple[Exclusion, ...]
+    notices: tuple[str, ...]
+
+
+def make_plan(activity: Activity, settings: Settings, edges: np.ndarray, sizes: Sequence[int]) -> Plan:
+    """A plan whose summaries serve each of the basis `sizes`."""
+    bases = [make_basis(settings.basis, size, activity.shape[2]) for size in sizes]
+    return Plan(settings, activity._clock, activity.measure, edges, spanning_frame(bases, edges))
+
+
+def summarise(activity: Activity, rows: np.ndarray, plan: Plan, size: int, fitting: bool = True) -> Cohort:
+    """Pass the subjects in `rows` through the device once, and leave out those with nothing to go on."""
+    method, layout, (_, days, times) = plan.settings.steps, plan.layout(size), activity.shape
+    chunk = 2 ** min(max(CHUNK_VALUES // (days * times), 1).bit_length() - 1, 7)
+    seen, tallies = np.zeros(times, bool), []
+
+    def chunks() -> Iterator[np.ndarray]:
+        for block in activity._blocks(rows, chunk):
+            yield pad(block, chunk, missing_value(block))
+            tallies.append(tally(block))
+            if not seen.all():
+                np.logical_or(seen, observed_times(block), out=seen)
+
+    summaries = stream(partial(_summarise_chunk, method), chunks(), len(rows), layout)
+    counts = Tally(*map(np.concatenate, zip(*tallies, strict=True)))
+
+    ids = activity.ids[rows]
+    unobserved, active = ~counts.observed.any(axis=1), counts.active.any(axis=1)
+    nothing = "no step" if plan.measure == "steps" else "only zeros"
+    exclusions = leave_out(ids[unobserved], "no data") + leave_out(ids[~active & ~unobserved], nothing)
+    if not active.any():
+        raise InputError(f"No subject has a value above zero in {plan.clock.span()}. Choose another window or measure.")
+    if not active.all():
+        ids, summaries, counts = take((ids, summaries, counts), active)
+    require_fit_for_method(plan.settings, counts, ids, fitting)
+    known = counts.dispersion[np.isfinite(counts.dispersion)]
+    dispersion = float(np.median(known)) if known.size else np.nan
+    notices = data_notices(plan.settings, plan.clock, plan.measure, counts, ids, seen, dispersion)
+    return Cohort(plan, ids, summaries, dispersion, exclusions, notices)
+
+
+@partial(jax.jit, static_argnums=0)
+def _summarise_chunk(method: Method, values: Array, layout: Layout) -> Arrays:
+    return method.summarise(values, layout)

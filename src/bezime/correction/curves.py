@@ -1,0 +1,100 @@
+"""Run stage one on a summarised cohort, and hold its result."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, Self
+
+import jax
+import numpy as np
+from jaxtyping import Array
+
+from bezime.correction.cohort import Cohort, Plan, summarise
+from bezime.correction.method import Arrays, Layout, Method, StageOne, Subjects, scores_of
+from bezime.data.activity import Activity
+from bezime.errors import InputError
+from bezime.runtime import pad, padded_size, run, take
+
+
+@dataclass(frozen=True, eq=False)
+class Correction:
+    """One curve for each subject of a cohort. Arrays are NumPy."""
+
+    cohort: Cohort
+    n_basis: int
+    result: StageOne
+    width: int = 0
+    """During a search, the common number of columns to which every basis is padded."""
+
+    @property
+    def plan(self) -> Plan:
+        return self.cohort.plan
+
+    @property
+    def method(self) -> Method:
+        return self.plan.settings.steps
+
+    @cached_property
+    def layout(self) -> Layout:
+        return self.plan.layout(self.n_basis, self.width)
+
+    @cached_property
+    def expansion(self) -> np.ndarray | None:
+        return self.method.expansion(self.layout)
+
+    @cached_property
+    def scores(self) -> np.ndarray:
+        return scores_of(self.result.subjects.coordinates, self.expansion, self.layout.basis)
+
+    @property
+    def usable(self) -> np.ndarray:
+        return np.asarray(self.method.usable(self.result, self.layout))
+
+    def value_blocks(self, size: int = 16) -> Iterator[np.ndarray]:
+        """The curves' values, a few subjects at a time."""
+        for first in range(0, len(self.cohort.ids), size):
+            coordinates = self.result.subjects.coordinates[first : first + size]
+            yield np.asarray(coordinates if self.expansion is None else coordinates @ self.expansion.T)
+
+    def resized(self, n_basis: int, width: int = 0) -> "Correction":
+        """The same cohort with another number of basis functions."""
+        if self.method.uses_basis:
+            return estimate(self.cohort, n_basis, width)
+        return replace(self, n_basis=n_basis, width=width)
+
+    def predict(self, activity: Activity, rows: np.ndarray) -> Self:
+        """The curves of other subjects, under this cohort's parameters."""
+        cohort = summarise(activity._aligned(self.plan.clock), rows, self.plan, self.n_basis, fitting=False)
+        subjects = run(_predict, self.method, prepare(cohort, self.layout)[0], self.layout, self.result.population)
+        return replace(
+            self, cohort=cohort, result=self.result._replace(subjects=take(subjects, slice(len(cohort.ids))))
+        )
+
+
+def prepare(cohort: Cohort, layout: Layout) -> tuple[Any, np.ndarray]:
+    """The method's inputs at a common size, and a multiplicity that leaves out the padding."""
+    size = padded_size(len(cohort.ids))
+    return cohort.plan.settings.steps.prepare(pad(cohort.summaries, size), layout), pad(np.ones(len(cohort.ids)), size)
+
+
+def estimate(cohort: Cohort, n_basis: int, width: int = 0) -> Correction:
+    layout = cohort.plan.layout(n_basis, width)
+    prepared, multiplicity = prepare(cohort, layout)
+    result = run(_estimate, cohort.plan.settings.steps, prepared, layout, multiplicity)
+    result = result._replace(subjects=take(result.subjects, slice(len(cohort.ids))))
+    if not np.isfinite(result.subjects.coordinates).all():
+        raise InputError(
+            f"Too little of {cohort.plan.clock.span()} was observed to fit {n_basis} basis functions. "
+            "Narrow the window to the hours with data, or lower n_basis."
+        )
+    return Correction(cohort, n_basis, result, width)
+
+
+@partial(jax.jit, static_argnums=0)
+def _estimate(method: Method, prepared: Any, layout: Layout, multiplicity: Array) -> StageOne:
+    return method.estimate(prepared, layout, multiplicity)
+
+
+@partial(jax.jit, static_argnums=0)
+def _predict(method: Method, prepared: Any, layout: Layout, population: Arrays) -> Subjects:
+    return method.predict(prepared, layout, population)

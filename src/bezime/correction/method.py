@@ -1,0 +1,88 @@
+"""What a correction method must provide."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int
+
+Arrays = dict[str, Any]
+
+
+class Layout(NamedTuple):
+    """The settings that are arrays, and so can change without a new compilation."""
+
+    slots: np.ndarray
+    """Segments × slots: see `segment_slots`."""
+    frame: np.ndarray
+    """Segments × slots × directions: see `spanning_frame`."""
+    basis: np.ndarray
+    """Times × functions. Columns of zeros may pad it."""
+    tol: np.float64
+
+
+class Subjects(NamedTuple):
+    coordinates: Float[Array, "subject coordinate"]
+    """The curves, in the method's own terms: see `Method.expansion`."""
+    zero_inflation: Float[Array, "subject segment"] | None = None
+
+
+class StageOne(NamedTuple):
+    subjects: Subjects
+    population: Arrays
+    """What `Method.predict` needs of the cohort."""
+    reliability: Float[Array, " basis"] | None
+    converged: Bool[Array, ""]
+    iterations: Int[Array, ""]
+
+
+@dataclass(frozen=True)
+class Method(ABC):
+    """Unless they say otherwise the steps are pure JAX, for callers to jit and vmap; the fields are static."""
+
+    family: str = "poisson"
+    shrinkage: str = "scores"
+    max_iter: int = 200
+
+    needs_replicates: ClassVar[bool] = True
+    uses_basis: ClassVar[bool] = False
+    """Whether the curves themselves depend on the basis, so that each size in a search needs a fit of its own."""
+    zero_inflated: ClassVar[bool] = False
+
+    @property
+    def needs_counts(self) -> bool:
+        return False
+
+    @abstractmethod
+    def summarise(self, values: Array, layout: Layout) -> Arrays:
+        """Reduce some subjects × days × times to arrays with a row for each subject.
+
+        The later steps must accept rows of zeros, which pad a cohort to a common size.
+        """
+
+    def prepare(self, summaries: Arrays, layout: Layout) -> Any:
+        """In NumPy: the work on the summaries that every round and every bootstrap replicate shares."""
+        return summaries
+
+    @abstractmethod
+    def estimate(self, prepared: Any, layout: Layout, multiplicity: Float[Array, " subject"]) -> StageOne:
+        """Fit the cohort, counting each subject `multiplicity` times, and predict everyone."""
+
+    @abstractmethod
+    def predict(self, prepared: Any, layout: Layout, population: Arrays) -> Subjects:
+        """Predict subjects from a fitted cohort. For its own subjects this repeats `estimate` exactly."""
+
+    def expansion(self, layout: Layout) -> np.ndarray | None:
+        """In NumPy: the functions that the coordinates weight, or None if they are the values themselves."""
+        return None
+
+    def usable(self, result: StageOne, layout: Layout) -> Bool[Array, " basis"]:
+        """Which scores differ between subjects, and so may enter the regression."""
+        real = (layout.basis != 0).any(axis=0)
+        return real if result.reliability is None or self.shrinkage == "none" else real & (result.reliability > 0)
+
+
+def scores_of(coordinates: Any, expansion: Any, basis: Any) -> Any:
+    """The inner products of each curve with the basis, in NumPy or in JAX."""
+    return coordinates @ (basis if expansion is None else expansion.T @ basis) / len(basis)

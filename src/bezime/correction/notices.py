@@ -1,0 +1,56 @@
+"""What the user should know about a finished stage one."""
+
+import numpy as np
+
+from bezime.correction.curves import Correction
+from bezime.data.bases import reach
+from bezime.errors import counted, listed
+
+LOW_RELIABILITY = 0.1
+
+
+def curve_notices(correction: Correction) -> tuple[str, ...]:
+    result, plan, subjects = correction.result, correction.plan, len(correction.cohort.ids)
+    notices = []
+    if not result.converged:
+        notices.append(
+            f"{plan.settings.method} did not converge in {counted(int(result.iterations), 'round')}; these are its "
+            "last estimates. Raise max_iter, or use fewer segments or a window with more activity."
+        )
+    if result.subjects.zero_inflation is not None and (silent := np.isnan(result.subjects.zero_inflation)).any():
+        notices.append(
+            f"{counted(silent.sum(), 'segment')} of {counted(silent.any(axis=1).sum(), 'subject')} had no value above "
+            "zero on any day. Those hours count as missing, and their zero-inflation is NaN."
+        )
+    if dipping := sum(int((block.min(axis=1) < -1e-8).sum()) for block in correction.value_blocks()):
+        notices.append(
+            f"The curves of {dipping:,} of {counted(subjects, 'subject')} dip below zero, as smooth curves do next to "
+            "hours of little activity or around outlying values. They are not clipped. A window of waking hours helps."
+        )
+    return (*notices, *reliability_notices(correction))
+
+
+def reliability_notices(correction: Correction) -> tuple[str, ...]:
+    reliability = correction.result.reliability
+    if reliability is None:
+        return ()
+    first, stop = reach(correction.plan.basis(correction.n_basis))
+
+    def name(which: np.ndarray) -> str:
+        spans = (f"{k + 1} ({correction.plan.clock.span(first[k], stop[k])})" for k in np.flatnonzero(which))
+        return f"{'score' if which.sum() == 1 else 'scores'} {listed(spans, 12)}"
+
+    remedy = "Screen out non-wear and days of little wear, narrow the window, or lower n_basis."
+    dropped = ~correction.usable
+    weak = np.asarray(reliability < LOW_RELIABILITY) & ~dropped
+    notices = []
+    if dropped.any():
+        notices.append(
+            f"The reliability is zero for {name(dropped)}: subjects differ there no more than one subject's days do. "
+            f"Such a score gets a coefficient of zero, so β says nothing about those hours. {remedy}"
+        )
+    if weak.any():
+        notices.append(
+            f"The reliability is under {LOW_RELIABILITY} for {name(weak)}, so β is unstable in those hours. {remedy}"
+        )
+    return tuple(notices)

@@ -1,0 +1,38 @@
+"""The options of stage one, and the table of its methods."""
+
+import numbers
+from dataclasses import dataclass
+
+from bezime.correction.be_zime import BeZime
+from bezime.correction.method import Method
+from bezime.data.bases import BASES
+from bezime.errors import InputError, require_choice, require_whole
+
+METHODS: dict[str, type[Method]] = {
+    "be-zime": BeZime,
+}
+FAMILIES = ("poisson", "gaussian")
+SHRINKAGES = ("scores", "none", "coefficients")
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str = "be-zime"
+    basis: str = "bspline"
+    family: str = "poisson"
+    shrinkage: str = "scores"
+    tol: float = 1e-3
+    max_iter: int = 200
+
+    def __post_init__(self) -> None:
+        require_choice("method", self.method, METHODS)
+        require_choice("basis", self.basis, BASES)
+        require_choice("family", self.family, FAMILIES)
+        require_choice("shrinkage", self.shrinkage, SHRINKAGES)
+        require_whole("max_iter", self.max_iter, 1)
+        if not isinstance(self.tol, numbers.Real) or not self.tol > 0:
+            raise InputError(f"tol must be a positive number, such as 1e-3; got {self.tol!r}.")
+
+    @property
+    def steps(self) -> Method:
+        return METHODS[self.method](self.family, self.shrinkage, self.max_iter)

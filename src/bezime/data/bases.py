@@ -1,0 +1,49 @@
+"""Bases on the grid `linspace(0, 1, times)`."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import BSpline
+
+from bezime.errors import InputError, require_choice, require_whole
+
+
+def _bspline(grid: np.ndarray, size: int) -> np.ndarray:
+    """Cubic, with equally spaced knots and the intercept included."""
+    knots = np.pad(np.linspace(0, 1, size - 2), 3, mode="edge")
+    return BSpline.design_matrix(grid, knots, 3).toarray()
+
+
+def _fourier(grid: np.ndarray, size: int) -> np.ndarray:
+    """A constant, then the sine and the cosine of each harmonic."""
+    index = np.arange(size)
+    angle = 2 * np.pi * grid[:, None] * ((index + 1) // 2)
+    return np.where(index % 2, np.sin(angle), np.cos(angle)) * np.where(index, np.sqrt(2), 1)
+
+
+class _Kind(NamedTuple):
+    evaluate: Callable[[np.ndarray, int], np.ndarray]
+    smallest: int
+
+
+BASES = {"bspline": _Kind(_bspline, 4), "fourier": _Kind(_fourier, 1)}
+
+
+def make_basis(kind: str, size: int, times: int) -> np.ndarray:
+    """Times × `size` values of the basis functions."""
+    require_choice("basis", kind, BASES)
+    require_whole(f"n_basis for the {kind} basis", size, BASES[kind].smallest)
+    basis = BASES[kind].evaluate(np.linspace(0, 1, times), size) if size <= times else None
+    if basis is None or np.linalg.matrix_rank(basis, rtol=1e-6) < size:
+        raise InputError(
+            f"{size} basis functions are more than {times} time points can tell apart. "
+            "Lower n_basis, or use a longer window or shorter epochs."
+        )
+    return basis
+
+
+def reach(basis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each function, the first time at which it is at half its height, and one past the last."""
+    high = np.abs(basis) >= np.abs(basis).max(axis=0) / 2
+    return high.argmax(axis=0), len(basis) - high[::-1].argmax(axis=0)

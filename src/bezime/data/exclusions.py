@@ -1,0 +1,34 @@
+"""The account of who, and which days, went in and did not come out."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import pandas as pd
+
+from bezime.errors import counted, listed
+
+
+class Exclusion(NamedTuple):
+    id: int | str
+    day: str | None
+    """None when the whole subject was left out."""
+    reason: str
+
+
+def leave_out(ids: Iterable[int | str], reason: str) -> tuple[Exclusion, ...]:
+    return tuple(Exclusion(subject, None, reason) for subject in pd.Index(ids).tolist())
+
+
+def exclusion_notices(exclusions: Iterable[Exclusion]) -> tuple[str, ...]:
+    """One notice for each reason for which subjects were left out."""
+    by_reason: dict[str, list[int | str]] = {}
+    for subject, day, reason in exclusions:
+        if day is None:
+            by_reason.setdefault(reason, []).append(subject)
+    return tuple(
+        f"Left out {counted(len(ids), 'subject')} ({reason}): {listed(ids)}." for reason, ids in by_reason.items()
+    )
+
+
+def exclusion_table(exclusions: Iterable[Exclusion]) -> pd.DataFrame:
+    return pd.DataFrame(list(exclusions), columns=list(Exclusion._fields))

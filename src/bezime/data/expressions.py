@@ -1,0 +1,76 @@
+"""What a formula may compute.
+
+formulaic evaluates a formula's terms as Python, and a saved fit holds its formula. So every term is first checked
+against this small language: columns, constants, arithmetic, comparisons and the transforms listed here.
+"""
+
+import ast
+import re
+
+from bezime.errors import InputError
+
+_ELEMENTWISE = ("abs", "clip", "exp", "expm1", "log", "log10", "log1p", "log2", "maximum", "minimum", "sqrt", "square")
+TRANSFORMS = frozenset(
+    {"C", "I", "bs", "cc", "center", "cr", "cs", "exp", "log", "log10", "log2", "poly", "scale", "standardize"}
+    | {"Diff", "Helmert", "Poly", "Sum", "Treatment"}
+    | {f"contr.{name}" for name in ("SAS", "diff", "helmert", "poly", "sum", "treatment")}
+    | {f"np.{name}" for name in (*_ELEMENTWISE, "cos", "sin", "where")}
+)
+_CONTRASTS = frozenset(name for name in TRANSFORMS if name.startswith("contr.")) | {"Diff", "Helmert", "Poly", "Sum"}
+_OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow, ast.BitAnd, ast.BitOr)
+
+
+def columns_in(expression: str) -> list[str]:
+    """The columns that a term reads. Raises `InputError` if it does anything that is not allowed."""
+    quoted: dict[str, str] = {}
+
+    def stand_in(match: re.Match[str]) -> str:
+        quoted[name := f"quoted_column_{len(quoted)}"] = match[1]
+        return name
+
+    # A quote or a backslash between backticks could make formulaic split the text otherwise than we do.
+    plain = re.sub(r"`([^`'\"\\]+)`", stand_in, expression)
+    try:
+        if "`" in plain or "\\" in plain:
+            raise SyntaxError
+        names = _read(ast.parse(plain.strip(), mode="eval").body)
+    except (SyntaxError, ValueError, RecursionError):
+        raise InputError(
+            f"The formula's term {expression!r} is not allowed. Terms may use columns, arithmetic, comparisons, and "
+            "transforms such as C, I, log, center, scale, poly and bs. Compute anything else as a column first."
+        ) from None
+    return [quoted.get(name, name) for name in names]
+
+
+def _read(node: ast.expr) -> list[str]:
+    match node:
+        case ast.Name() | ast.Attribute() if ast.unparse(node) in _CONTRASTS | {"Treatment", "np.pi"}:
+            return []
+        case ast.Name(id=name):
+            return [name]
+        case ast.Constant():
+            return []
+        case ast.UnaryOp(operand=operand):
+            return _read(operand)
+        case ast.BinOp(left=left, op=operator, right=right) if isinstance(operator, _OPERATORS):
+            names = _read(left) + _read(right)
+            repeats = any(isinstance(side, ast.List | ast.Tuple) or _is_text(side) for side in (left, right))
+            # 9 ** 9 ** 9 and "a" * 10000000000 would never return.
+            if not repeats and (names or not isinstance(operator, ast.Pow) or _is_small_power(left, right)):
+                return names
+        case ast.Compare(left=left, comparators=others):
+            return [name for part in (left, *others) for name in _read(part)]
+        case ast.List(elts=items) | ast.Tuple(elts=items):
+            return [name for item in items for name in _read(item)]
+        case ast.Call(func=function, args=arguments, keywords=keywords) if ast.unparse(function) in TRANSFORMS:
+            if all(keyword.arg and not keyword.arg.startswith("_") for keyword in keywords):
+                return [name for part in (*arguments, *(keyword.value for keyword in keywords)) for name in _read(part)]
+    raise ValueError
+
+
+def _is_text(node: ast.expr) -> bool:
+    return isinstance(node, ast.Constant) and isinstance(node.value, str | bytes)
+
+
+def _is_small_power(base: ast.expr, exponent: ast.expr) -> bool:
+    return isinstance(base, ast.Constant) and abs(ast.literal_eval(exponent)) <= 100

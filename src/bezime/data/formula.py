@@ -1,0 +1,174 @@
+"""A formula's outcome and covariates, and what its transforms learnt from the data, held as plain data."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from formulaic import Formula, ModelSpec, SimpleFormula
+from formulaic.errors import DataMismatchWarning, FormulaicError
+from formulaic.parser.types import Factor
+
+from bezime.data.expressions import columns_in
+from bezime.errors import InputError, listed, suggestion
+
+
+@dataclass(frozen=True)
+class Model:
+    """A parsed and checked formula, such as 'bmi ~ age + sex'."""
+
+    text: str
+    left: SimpleFormula
+    right: SimpleFormula
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        example = "Write one outcome, then the covariates, as in 'bmi ~ age + sex' or 'bmi ~ 1'."
+        if not isinstance(text, str):
+            raise InputError(f"The formula comes first, as text. {example}")
+        try:
+            formula = Formula(text)
+        except (FormulaicError, SyntaxError, ValueError, KeyError) as error:
+            raise InputError(f"Cannot read the formula {text!r}: {str(error).splitlines()[0]} {example}") from None
+        left, right = getattr(formula, "lhs", None), getattr(formula, "rhs", None)
+        if not isinstance(left, SimpleFormula) or not isinstance(right, SimpleFormula) or len(left) != 1:
+            raise InputError(f"Cannot use the formula {text!r}. {example}")
+        for side in (left, right):
+            _columns(side)
+        return cls(text, left, right)
+
+    @property
+    def outcome_name(self) -> str:
+        return str(self.left[0])
+
+    @property
+    def outcome_columns(self) -> list[str]:
+        return _columns(self.left)
+
+    @property
+    def covariate_columns(self) -> list[str]:
+        return _columns(self.right)
+
+    def outcome(self, table: pd.DataFrame) -> np.ndarray:
+        matrix = _evaluate(ModelSpec(self.left), table, self.outcome_columns)
+        if _levels(matrix.model_spec) or matrix.shape[1] != 1:
+            text = table[self.outcome_columns[0]]
+            odd = listed(map(repr, text[pd.to_numeric(text.astype(object), errors="coerce").isna()].unique()), 3)
+            raise InputError(
+                f"The outcome {self.outcome_name!r} must be one column of numbers"
+                f"{f', but it holds {odd}' if odd else ''}. Convert it, leaving unknown values empty."
+            )
+        return matrix.to_numpy(np.float64, copy=True)[:, 0]
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """How the covariates became columns, so that new subjects can be encoded alike."""
+
+    terms: tuple[str, ...]
+    levels: dict[str, list[Any]]
+    """The levels of each categorical factor, in order."""
+    transforms: dict[str, Any]
+    """The state of each transform, such as a mean or knots."""
+
+
+def learn_covariates(model: Model, table: pd.DataFrame) -> tuple[np.ndarray, Encoding]:
+    matrix = _evaluate(ModelSpec(model.right), table, model.covariate_columns)
+    spec = matrix.model_spec
+    for factor, levels in _levels(spec).items():
+        if len(levels) == 1:
+            raise InputError(f"Every subject has the same {factor}, {levels[0]!r}. Take it out of the formula.")
+    return matrix.to_numpy(np.float64, copy=True), Encoding(tuple(matrix.columns), _levels(spec), spec.transform_state)
+
+
+def encode_covariates(model: Model, encoding: Encoding, table: pd.DataFrame) -> np.ndarray:
+    state = {factor: (Factor.Kind.CATEGORICAL, {"categories": levels}) for factor, levels in encoding.levels.items()}
+    spec = ModelSpec(model.right, transform_state=dict(encoding.transforms), encoder_state=state)
+    matrix = _evaluate(spec, table, model.covariate_columns)
+    if tuple(matrix.columns) != encoding.terms:
+        raise InputError(
+            f"The new subjects give the terms {listed(matrix.columns)}, but the fit has {listed(encoding.terms)}. "
+            "Give each column the type that it had in the fit: numbers or categories."
+        )
+    return matrix.to_numpy(np.float64, copy=True)
+
+
+def encoding_notices(encoding: Encoding) -> tuple[str, ...]:
+    """Point out a column of numbers that a stray word has turned into categories."""
+    notices = []
+    for factor, levels in encoding.levels.items():
+        words = [level for level in levels if isinstance(level, str) and pd.isna(pd.to_numeric(level, errors="coerce"))]
+        if not factor.startswith("C(") and len(levels) > 9 and len(words) < len(levels) / 2:
+            notices.append(
+                f"{factor} holds text{f' ({listed(map(repr, words), 3)})' if words else ''}, so it became "
+                f"{len(levels)} categories. If it is a number, convert it; if not, write C({factor})."
+            )
+    return tuple(notices)
+
+
+def require_columns(table: pd.DataFrame, columns: list[str]) -> None:
+    for column in columns:
+        if column not in table.columns:
+            raise InputError(f"The subjects' table has no column {column!r}. {suggestion(column, table.columns)}")
+        if (table.columns == column).sum() > 1:
+            raise InputError(f"The subjects' table has several columns named {column!r}. Rename or remove the others.")
+
+
+def _columns(side: SimpleFormula) -> list[str]:
+    columns = []
+    for factor in (factor for term in side for factor in term.factors):
+        if factor.eval_method is Factor.EvalMethod.LOOKUP:
+            columns.append(factor.expr)
+        elif factor.eval_method is Factor.EvalMethod.PYTHON:
+            columns += columns_in(factor.expr)
+    return list(dict.fromkeys(columns))
+
+
+def _levels(spec: ModelSpec) -> dict[str, list[Any]]:
+    return {
+        factor: list(state["categories"])
+        for factor, (kind, state) in spec.encoder_state.items()
+        if kind is Factor.Kind.CATEGORICAL
+    }
+
+
+def _evaluate(spec: ModelSpec, table: pd.DataFrame, columns: list[str]) -> Any:
+    data = pd.DataFrame({name: _plain(table[name]) for name in columns}, index=table.index).reset_index(drop=True)
+    with _explained():
+        matrix = spec.get_model_matrix(data, context={}, na_action="ignore")
+        finite = np.isfinite(matrix.to_numpy(np.float64))
+    if not finite.all():
+        term = matrix.columns[finite.all(axis=0).argmin()]
+        subjects = listed(table["id"].to_numpy()[~finite.all(axis=1)])
+        raise InputError(f"{term} is infinite or undefined for subject {subjects}. Mend those values, or the formula.")
+    return matrix
+
+
+def _plain(column: pd.Series) -> pd.Series:
+    """The column in a type that formulaic treats alike in every version of pandas."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.cat.remove_unused_categories()
+        # Intervals and dates become their labels, which a saved fit can hold.
+        return column.cat.rename_categories(lambda level: level if isinstance(level, str | Real) else str(level))
+    if column.dtype.kind in "mM":
+        raise InputError(f"The column {column.name!r} holds dates or times. Turn it into a number or a category first.")
+    inferred = column.astype(object).infer_objects()
+    return inferred if inferred.dtype.kind in "biuf" else column.astype(object).map(str).astype(object)
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            # formulaic would go on, and treat an unknown category as the reference.
+            warnings.simplefilter("error", DataMismatchWarning)
+            yield
+    except DataMismatchWarning as warning:
+        unknown = str(warning).partition("{")[2].partition("}")[0]
+        raise InputError(f"The category {unknown} is not among the levels. Recode it, or leave those out.") from None
+    except (FormulaicError, ValueError, TypeError) as error:
+        raise InputError(f"The formula cannot be applied to the subjects' table. {error}") from None

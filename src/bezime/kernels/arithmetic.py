@@ -1,0 +1,23 @@
+"""Small pieces of arithmetic that several kernels share."""
+
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+from jaxtyping import Array, Bool, Real
+
+
+def divide(numerator: ArrayLike, denominator: ArrayLike, otherwise: ArrayLike = 0.0) -> Array:
+    """The quotient, or `otherwise` where the denominator is zero."""
+    empty = jnp.asarray(denominator) == 0
+    return jnp.where(empty, otherwise, jnp.asarray(numerator, float) / jnp.where(empty, 1.0, denominator))
+
+
+def sums(terms: tuple[Array, ...], axis: int) -> tuple[Array, ...]:
+    """Several sums in one pass, so that what their terms share is computed once and never stored."""
+    return jax.lax.reduce(terms, (0.0,) * len(terms), lambda left, right: tuple(map(jnp.add, left, right)), (axis,))
+
+
+def split_missing(values: Real[Array, "*shape"]) -> tuple[Real[Array, "*shape"], Bool[Array, "*shape"]]:
+    """Compact values (NaN or -1 for missing) as the values with 0 in their gaps, and where they were observed."""
+    observed = ~jnp.isnan(values) if jnp.issubdtype(values.dtype, jnp.floating) else values >= 0
+    return jnp.where(observed, values, 0), observed

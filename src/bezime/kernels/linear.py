@@ -1,0 +1,48 @@
+"""Linear algebra that is safe in batches.
+
+On a CPU, jaxlib spreads a batched LAPACK call over its thread pool and blocks a thread of that pool until it is done.
+Two such calls at once deadlock a two-core machine (jaxlib 0.10). So no kernel calls `jnp.linalg` directly: a stack of
+small systems goes to `solve_each`, and the rest to wrappers that `vmap` turns into a loop on a CPU.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax.custom_batching import sequential_vmap
+from jax.scipy.linalg import cho_solve, solve_triangular
+from jaxtyping import Array, Float
+
+
+def _one_at_a_time(routine: Callable[..., Any]) -> Callable[..., Any]:
+    looped = sequential_vmap(lambda *arrays: routine(*arrays))
+    return lambda *arrays: jax.lax.platform_dependent(*arrays, cpu=looped, default=routine)
+
+
+cholesky = _one_at_a_time(partial(jnp.linalg.cholesky, symmetrize_input=False))
+solve_cholesky = _one_at_a_time(lambda lower, right: cho_solve((lower, True), right))
+qr_triangle = _one_at_a_time(partial(jnp.linalg.qr, mode="r"))
+invert_triangle = _one_at_a_time(lambda upper: solve_triangular(upper, jnp.eye(len(upper))))
+solve = _one_at_a_time(jnp.linalg.solve)
+
+
+def solve_padded(matrix: Float[Array, "size size"], right: Float[Array, "size *more"]) -> Float[Array, "size *more"]:
+    """Solve a system in which the unknowns that only pad it to a common shape have rows of zeros."""
+    return solve(matrix + jnp.diag(jnp.all(matrix == 0, axis=1)), right)
+
+
+def solve_each(
+    matrices: Float[Array, "subject size size"], right: Float[Array, "subject size more"]
+) -> Float[Array, "subject size more"]:
+    """Gauss–Jordan for positive definite systems, with the subjects innermost so that it vectorises."""
+    size = matrices.shape[1]
+    rows = jnp.arange(size)[:, None, None]
+
+    def eliminate(column: Array, system: Array) -> Array:
+        pivot_row = system[column] / system[column, column]
+        return jnp.where(rows == column, pivot_row, system - system[:, column, None] * pivot_row)
+
+    system = jnp.moveaxis(jnp.concatenate([matrices, right], axis=2), 0, 2)
+    return jnp.moveaxis(jax.lax.fori_loop(0, size, eliminate, system)[:, size:], 2, 0)

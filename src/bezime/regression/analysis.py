@@ -1,0 +1,100 @@
+"""From a formula, subjects and activity to an estimate, with the account of how it was reached."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bezime.correction.cohort import Cohort, make_plan, summarise
+from bezime.correction.curves import Correction, estimate
+from bezime.correction.notices import curve_notices
+from bezime.correction.settings import Settings
+from bezime.data.activity import Activity
+from bezime.data.clock import ClockTime
+from bezime.data.exclusions import Exclusion, exclusion_notices
+from bezime.data.formula import Model, encode_covariates, encoding_notices
+from bezime.data.ids import id_keys
+from bezime.data.matching import match_subjects
+from bezime.data.segments import segment_edges
+from bezime.errors import InputError, notify
+from bezime.regression.estimate import Estimate, Joint, regress, regression_notices
+from bezime.regression.selection import Candidate, search
+from bezime.regression.study import Study, make_study
+from bezime.regression.survey import SurveyColumns
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    estimate: Estimate
+    candidates: tuple[Candidate, ...]
+    """The sizes of basis that were tried, if there was a search."""
+    exclusions: tuple[Exclusion, ...]
+    notices: tuple[str, ...]
+
+
+class Request(NamedTuple):
+    """Activity that is still to be corrected, and how."""
+
+    activity: Activity
+    settings: Settings
+    segments: int | Iterable[ClockTime]
+    sizes: Sequence[int]
+
+
+class Sample(NamedTuple):
+    study: Study
+    cohort: Cohort
+    exclusions: tuple[Exclusion, ...]
+    notices: tuple[str, ...]
+
+
+def assemble(formula: str, subjects: pd.DataFrame, source: Request | Correction, survey: SurveyColumns) -> Sample:
+    """Find the subjects who can be analysed, and summarise their activity unless that has been done."""
+    model = Model.parse(formula)
+    columns = model.outcome_columns + model.covariate_columns
+    earlier: tuple[str, ...]
+    if isinstance(source, Correction):
+        cohort, fewest, earlier = source.cohort, source.n_basis, ()
+        table, _, exclusions = match_subjects(subjects, cohort.ids, columns, cohort.exclusions)
+    else:
+        activity, fewest, earlier = source.activity, min(source.sizes), source.activity.notices
+        plan = make_plan(activity, source.settings, segment_edges(source.segments, activity._clock), source.sizes)
+        table, rows, exclusions = match_subjects(subjects, activity.ids, columns)
+        # A mistake in the table should not wait for a pass over a large cohort.
+        make_study(model, table, survey, fewest)
+        cohort = summarise(activity, rows, plan, fewest)
+        table = table[id_keys(table["id"]).isin(id_keys(cohort.ids))]
+    exclusions += cohort.exclusions
+    study = make_study(model, table, survey, fewest)
+    notices = exclusion_notices(exclusions) + encoding_notices(study.encoding) + cohort.notices
+    notify(*notices)
+    return Sample(study, cohort, exclusions, earlier + notices)
+
+
+def analyse(sample: Sample, source: Request | Correction, quantiles: np.ndarray, joint: Joint) -> Analysis:
+    candidates: tuple[Candidate, ...] = ()
+    if isinstance(source, Correction):
+        correction = source
+    elif len(source.sizes) > 1:
+        correction, candidates = search(sample.study, sample.cohort, source.sizes, quantiles, joint)
+    else:
+        correction = estimate(sample.cohort, source.sizes[0])
+    result = regress(sample.study, correction, quantiles, joint)
+    notices = curve_notices(correction) + regression_notices(result)
+    notify(*notices)
+    return Analysis(result, candidates, sample.exclusions, sample.notices + notices)
+
+
+def new_design(
+    study: Study, correction: Correction, subjects: pd.DataFrame, activity: Activity
+) -> tuple[np.ndarray, Correction]:
+    """The covariates and curves of new subjects, in the table's order."""
+    if not isinstance(activity, Activity):
+        raise InputError("predict takes the new subjects' Activity, and corrects it as the fit's own was corrected.")
+    table, rows, exclusions = match_subjects(subjects, activity.ids, study.model.covariate_columns)
+    curves = correction.predict(activity, rows)
+    notify(*exclusion_notices(exclusions + curves.cohort.exclusions), *curves.cohort.notices)
+    table = table[id_keys(table["id"]).isin(id_keys(curves.cohort.ids))]
+    return encode_covariates(study.model, study.encoding, table), curves

@@ -1,0 +1,95 @@
+"""The container: a netCDF file that holds only data.
+
+Its root has the labelled results, for any netCDF reader. The group `state` has what `load` rebuilds them from: a JSON
+document, in which each array is a reference to one of the group's variables.
+"""
+
+import io
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bezime._version import __version__
+from bezime.errors import InputError
+from bezime.storage.atomic import replacing
+
+FORMAT_VERSION = 1
+# Entry n turns the state of format n into that of format n + 1.
+MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
+
+
+def write(path: Path, results: xr.Dataset, state: dict[str, Any]) -> None:
+    arrays: dict[str, np.ndarray] = {}
+    document = json.dumps(_encode(state, "", arrays))
+    arrays["document"] = np.frombuffer(document.encode(), np.uint8)
+    variables = {name: ([f"{name}_{axis}" for axis in range(array.ndim)], array) for name, array in arrays.items()}
+    root = results.assign_attrs(format_version=FORMAT_VERSION, bezime_version=__version__)
+    tree = xr.DataTree.from_dict({"/": root, "/state": xr.Dataset(variables)})
+    checked = {name: {"zlib": True, "complevel": 1, "fletcher32": True} for name in arrays}
+    # HDF5 does not survive a failed write, so it writes to memory and only Python meets the disk.
+    buffer = io.BytesIO()
+    tree.to_netcdf(buffer, engine="h5netcdf", encoding={"/state": checked})
+    with replacing(path) as scratch:
+        scratch.write_bytes(buffer.getbuffer())
+
+
+def read(path: Path) -> dict[str, Any]:
+    """The state, in the current format."""
+    if not path.is_file():
+        raise InputError(f"There is no file {path}. Give the path of a saved fit, such as results/fit.nc.")
+    try:
+        with xr.open_dataset(path, engine="h5netcdf") as root:
+            version, writer = int(root.attrs["format_version"]), root.attrs["bezime_version"]
+        if version <= FORMAT_VERSION:
+            saved = xr.load_dataset(path, engine="h5netcdf", group="state")
+            state = _decode(json.loads(saved["document"].to_numpy().tobytes()), saved)
+            for older in range(version, FORMAT_VERSION):
+                state = MIGRATIONS[older](state)
+            return state
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise damaged(path) from error
+    raise InputError(
+        f"{path} has format {version}, from bezime {writer}, which is newer than this version can read "
+        f"(format {FORMAT_VERSION}). Upgrade bezime."
+    )
+
+
+def damaged(path: Path) -> InputError:
+    return InputError(f"{path} is cut short, damaged, or not a saved fit. Copy it again, or repeat the fit.")
+
+
+def _encode(value: Any, name: str, arrays: dict[str, np.ndarray]) -> Any:
+    if isinstance(value, np.ndarray):
+        if value.dtype == object or value.ndim == 0 or value.size == 0:
+            return {"$values": value.tolist(), "shape": value.shape, "dtype": value.dtype.name}
+        name = name if name.isascii() and name.isidentifier() and name not in arrays else f"array_{len(arrays)}"
+        arrays[name] = value
+        return {"$array": name}
+    if isinstance(value, tuple) and hasattr(value, "_asdict"):
+        value = value._asdict()
+    if isinstance(value, dict):
+        items = {key: _encode(item, f"{name}_{key}".lstrip("_"), arrays) for key, item in value.items()}
+        plain = all(isinstance(key, str) and not key.startswith("$") for key in items)
+        return items if plain else {"$items": list(items.items())}
+    if isinstance(value, list | tuple):
+        return [_encode(item, f"{name}_{index}", arrays) for index, item in enumerate(value)]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _decode(value: Any, saved: xr.Dataset) -> Any:
+    match value:
+        case {"$array": name}:
+            return saved[name].to_numpy()
+        case {"$values": values, "shape": shape, "dtype": dtype}:
+            return np.array(values, dtype).reshape(shape)
+        case {"$items": items}:
+            return {key: _decode(item, saved) for key, item in items}
+        case dict():
+            return {key: _decode(item, saved) for key, item in value.items()}
+        case list():
+            return [_decode(item, saved) for item in value]
+    return value

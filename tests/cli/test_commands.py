@@ -1,0 +1,63 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import bezime
+
+INPUTS = Path(__file__).parent.parent / "inputs"
+
+
+def test_help_imports_nothing_heavy():
+    program = "import sys, bezime.cli.main; print({'jax', 'pandas', 'numpy'} & set(sys.modules))"
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "set()\n"
+
+
+def test_inspect_prints_only_json_on_standard_output(cli):
+    result = cli("inspect", INPUTS / "sentinels.csv", "--json")
+    expected = json.loads((INPUTS / "expected.json").read_text())["sentinels.csv"]
+    assert json.loads(result.stdout) | {"why": expected["why"]} == expected
+    assert "notice:" in result.stderr
+
+
+def test_the_demo_finds_the_simulated_effect(cli, tmp_path):
+    assert cli("demo", "--out", tmp_path).exit_code == 0
+    median = pd.read_csv(tmp_path / "beta.csv").query("quantile == 0.5").estimate
+    assert np.mean((median - 0.5 * np.sin(np.pi * np.linspace(0, 1, 720))) ** 2) < 0.01
+
+
+def test_fit_on_real_steps(cli, real_data, tmp_path):
+    files = real_data / "nhanes600" / "steps.csv.gz", real_data / "nhanes600" / "subjects.csv"
+    options = "--window", "08:00-20:00", "--quantiles", "0.25,0.5,0.85", "--out", tmp_path
+    result = cli("fit", *files, "--formula", "bmi ~ age + sex", *options)
+    assert result.exit_code == 0
+    assert "600 analysed" in result.stdout
+    assert "pace while moving" in result.stderr
+    assert "--method average" in result.stderr
+    beta = pd.read_csv(tmp_path / "beta.csv")
+    assert beta.columns.tolist() == ["quantile", "time", "estimate"]
+    assert_allclose(beta.estimate, bezime.load(tmp_path / "fit.nc").beta.values.ravel())
+    assert len(pd.read_csv(tmp_path / "zero_inflation.csv")) == 1800
+    assert pd.read_csv(tmp_path / "exclusions.csv").empty
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--formula", "bmj ~ 1"], "Did you mean 'bmi'"),
+        (["--formula", "bmi ~ 1", "--window", "morning"], "--window takes"),
+        (["--formula", "bmi ~ 1", "--quantiles", "25,50"], "between 0 and 1"),
+        (["--formula", "bmi ~ 1"], "lower --n-basis"),
+    ],
+)
+def test_bad_input_exits_with_2_and_writes_nothing(cli, tmp_path, options, message):
+    (tmp_path / "subjects.csv").write_text("id,bmi\nA1,20\nB2,25\n")
+    result = cli("fit", INPUTS / "clean.csv", tmp_path / "subjects.csv", "--out", tmp_path / "out", *options)
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert message in result.stderr
+    assert not (tmp_path / "out").exists()

@@ -1,0 +1,76 @@
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.optimize import linprog
+
+from bezime.kernels.interior_point import Rows, minimise
+from bezime.kernels.quantiles import fit_quantiles
+from bezime.runtime import run
+
+FIT = jax.jit(fit_quantiles)
+
+
+def fit(design, y, quantiles, weights=None, varied=None):
+    design = np.array(design, float)
+    rows = Rows(design, np.array(y, float), np.ones(len(y)) if weights is None else np.array(weights, float))
+    return run(FIT, rows, np.array(quantiles), np.ones(design.shape[1], bool), varied)
+
+
+@pytest.mark.parametrize("name", ["heavy_tails", "weighted", "badly_scaled", "ties"])
+def test_check_loss_agrees_with_quantreg(golden, name):
+    case = golden("quantile")[name]
+    result = fit(case["design"], case["y"], case["quantiles"], case["weights"])
+    residuals = case["y"] - result.coefficients @ np.array(case["design"]).T
+    loss = (residuals * (np.array(case["quantiles"])[:, None] - (residuals < 0))) @ case["weights"]
+    assert result.converged.all()
+    assert_allclose(loss, case["check_loss"], rtol=1e-8)
+    assert_allclose(result.loss * sum(case["weights"]), case["check_loss"], rtol=1e-8)
+
+
+@pytest.mark.parametrize("name", ["corners_are_enough", "corners_still_cross"])
+def test_joint_fits_agree_with_highs_and_gcrq(golden, name):
+    case = golden("joint")[name]
+    arguments = case["design"], case["y"], case["quantiles"]
+    default = fit(*arguments, varied=np.isin(np.arange(7), case["score_columns"]))
+    gcrq = fit(*arguments, varied=np.ones(7, bool))
+    assert_allclose(default.coefficients, case["coefficients"], atol=1e-5)
+    assert_allclose(gcrq.coefficients, case["gcrq_coefficients"], atol=1e-5)
+    assert_allclose(gcrq.coefficients[:, 1:], case["r_slopes"], atol=0.01)
+
+
+def test_batched_constrained_fits_agree_with_highs():
+    random = np.random.default_rng(0)
+    design, y, weights = random.normal(size=(20, 40, 4)), random.standard_t(2, (20, 40)), random.poisson(2, (20, 40))
+    bounds = random.normal(size=(20, 6, 4))
+    floors = np.einsum("bck,bk->bc", bounds, random.normal(size=(20, 4))) - random.random((20, 6))
+    quantiles = random.uniform(0.05, 0.95, 20)
+    problem = Rows(design, y, weights / 80), Rows(bounds, floors, np.full((20, 6), 0.1)), quantiles, np.zeros((20, 4))
+    result = run(jax.jit(jax.vmap(minimise)), *problem)
+    assert result.converged.all()
+    for case, quantile in enumerate(quantiles):
+        exact = linprog(
+            np.r_[np.zeros(4), quantile * weights[case], (1 - quantile) * weights[case]],
+            A_ub=np.c_[-bounds[case], np.zeros((6, 80))],
+            b_ub=-floors[case],
+            A_eq=np.c_[design[case], np.eye(40), -np.eye(40)],
+            b_eq=y[case],
+            bounds=[(None, None)] * 4 + [(0, None)] * 80,
+        )
+        assert_allclose(result.coefficients[case], exact.x[:4], atol=1e-6)
+
+
+@pytest.mark.parametrize(("quantiles", "free"), [((0.45, 0.55), 0), ((0.1, 0.2, 0.45), 2), ((0.7, 0.75, 0.9), 0)])
+def test_the_quantile_nearest_the_median_is_free(golden, quantiles, free):
+    case = golden("joint")["corners_still_cross"]
+    joint = fit(case["design"], case["y"], quantiles, varied=np.ones(7, bool)).coefficients
+    separate = fit(case["design"], case["y"], quantiles).coefficients
+    assert np.abs(joint - separate).max() > 1e-3
+    assert_allclose(joint[free], separate[free], atol=1e-7)
+
+
+def test_a_redundant_column_gets_zero_and_an_exact_fit_is_found():
+    x = np.random.default_rng(1).normal(size=30)
+    result = fit(np.c_[np.ones(30), x, 2 * x + 1], 3 - x, [0.2, 0.5], varied=np.ones(3, bool))
+    assert result.kept.tolist() == [True, True, False]
+    assert_allclose(result.coefficients, [[3, -1, 0]] * 2, atol=1e-10)
