@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from bezime.api.curves import Curves, correct
     from bezime.api.fitting import fit
     from bezime.api.loading import load
+    from bezime.api.reproducing import reproduce
     from bezime.api.result import Fit
     from bezime.api.simulating import simulate
     from bezime.data.activity import Activity
@@ -28,6 +29,7 @@ __all__ = [
     "load",
     "read",
     "read_subjects",
+    "reproduce",
     "simulate",
 ]
 
@@ -41,6 +43,7 @@ _HOMES = {
     "load": "api.loading",
     "read": "readers.read",
     "read_subjects": "readers.subjects",
+    "reproduce": "api.reproducing",
     "simulate": "api.simulating",
 }
 

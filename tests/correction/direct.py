@@ -9,14 +9,13 @@ def variance_ratio(values, weights):
     """REML from its definition. `values` and `weights` are lists with an array for each subject."""
     y = np.concatenate(values)
 
-    def fit(ratio):
+    def deviance(ratio):
         precision = np.linalg.inv(block_diag(*(ratio + np.diag(1 / weight) for weight in weights)))
         mean = precision.sum(axis=0) @ y / precision.sum()
         spread = (y - mean) @ precision @ (y - mean)
-        return (len(y) - 1) * np.log(spread) - np.linalg.slogdet(precision)[1] + np.log(precision.sum()), mean
+        return (len(y) - 1) * np.log(spread) - np.linalg.slogdet(precision)[1] + np.log(precision.sum())
 
-    ratio = minimize_scalar(lambda ratio: fit(ratio)[0], bounds=(0, 100), options={"xatol": 1e-10}).x
-    return ratio, fit(ratio)[1]
+    return minimize_scalar(deviance, bounds=(0, 100), options={"xatol": 1e-10}).x
 
 
 def be_zime(counts, basis, segments, rounds):
@@ -33,13 +32,14 @@ def be_zime(counts, basis, segments, rounds):
     share = seen @ basis**2 / (basis**2).sum(axis=0)
     counted = share >= 0.25 * (share**2).sum(axis=(0, 1)) / share.sum(axis=(0, 1))
 
-    ratio, mean = np.full(size, 0.5), np.zeros(size)
+    ratio, slopes = np.full(size, 0.5), np.diff(basis, axis=0)
     for _ in range(rounds):
         adjusted = counts / (1 - inflation[:, None, segment])
         # The fill: one penalised least-squares fit of a cohort curve plus a departure for each subject.
         i, _, t = np.nonzero(seen)
         own = np.sqrt(ratio.mean()) * np.einsum("rs,rk->rsk", np.eye(subjects)[i], basis[t]).reshape(len(t), -1)
-        design, penalty = np.c_[basis[t], own], block_diag(0 * gram, *[gram] * subjects)
+        stiffness = 1e-6 * subjects / (1 + ratio.mean()) * slopes.T @ slopes * times
+        design, penalty = np.c_[basis[t], own], block_diag(stiffness, *[gram] * subjects)
         solved = np.linalg.solve(design.T @ design / times + penalty, design.T @ adjusted[seen] / times)
         fill = (solved[:size] + np.sqrt(ratio.mean()) * solved[size:].reshape(subjects, size)) @ basis.T
 
@@ -47,7 +47,8 @@ def be_zime(counts, basis, segments, rounds):
         daily = (fill @ basis / times)[:, None] + departure / np.where(share > 0, share, 1)
         for k in range(size):
             kept = [(daily[i, use, k], share[i, use, k]) for i, use in enumerate(counted[..., k]) if use.any()]
-            ratio[k], mean[k] = variance_ratio(*zip(*kept, strict=True))
+            ratio[k] = variance_ratio(*zip(*kept, strict=True))
+        mean = gram @ solved[:size]
         scores = mean + ratio * (share * (daily - mean)).sum(axis=1) / (1 + ratio * share.sum(axis=1))
         curves = scores @ np.linalg.solve(gram, basis.T)
 

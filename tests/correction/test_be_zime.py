@@ -95,13 +95,14 @@ def test_any_numeric_array_is_read_and_left_alone(counts, dtype):
     assert correct(Activity(given)).values.equals(correct(Activity(counts)).values)
 
 
-def test_hours_in_which_everyone_has_zero(counts):
+@pytest.mark.parametrize("n_basis", [6, 10])
+def test_hours_in_which_everyone_has_zero(counts, n_basis):
     counts[..., :20] = 0
     with pytest.warns(BezimeWarning, match="120 segments of 120 subjects had no value above zero"):
-        curves = correct(Activity(counts))
+        curves = correct(Activity(counts), n_basis=n_basis)
     assert np.isnan(curves.zero_inflation[:, 0]).all()
     assert np.isfinite(curves.values).all()
-    assert_allclose(curves.values[:, 20:].mean(), 5, rtol=0.05)
+    assert_allclose(curves.values[:, 20:].mean("subject"), 5, rtol=0.1)
 
 
 @pytest.mark.parametrize(

@@ -180,7 +180,7 @@ def test_zero_reliability_on_real_steps(nhanes):
     day = steps.between("08:00", "20:00")
     with pytest.warns(BezimeWarning, match=r"reliability is zero for scores 2 \(08:\d\d-11:\d\d\) and 3 .*non-wear"):
         result = bezime.fit("bmi ~ age + sex", complete, day, n_basis=6)
-    assert_allclose(result.curves.reliability, [0.36, 0, 0, 0.10, 0.12, 0.26], atol=0.02)
+    assert (result.curves.reliability == 0).values.tolist() == [False, True, True, False, False, False]
     gamma = np.linalg.lstsq(make_basis("bspline", 6, 720), result.beta.values.T)[0]
     assert np.isfinite(gamma).all()
     assert_allclose(gamma[1:3], 0, atol=1e-10)

@@ -102,7 +102,8 @@ def correct(
 
     Args:
         activity: The days. A subject without a single step is left out, with a notice.
-        method: "be-zime", the paper's Algorithm 1.
+        method: "be-zime", the paper's Algorithm 1, or one that the paper compares it with: "be-me", "naive",
+            "average", "p-lmm", "p-pmm" or "p-zipmm".
         n_basis: The number of basis functions, K.
         segments: The number of equal parts of the window on which zero-inflation is constant, or the clock times
             at which to cut it, such as ["12:00", "17:00"].

@@ -9,7 +9,7 @@ from bezime.cli import fitting, inspecting, simulating
 from bezime.cli.console import keep_compilation_cache, reporting
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (simulating.demo, inspecting.inspect, fitting.fit):
+for command in (simulating.demo, inspecting.inspect, fitting.fit, simulating.simulate, simulating.reproduce):
     app.command()(reporting()(command))
 
 

@@ -1,6 +1,10 @@
 """The commands that need no data."""
 
+import shlex
 from pathlib import Path
+from typing import Annotated
+
+from typer import Option
 
 import bezime
 from bezime.cli import options
@@ -15,3 +19,53 @@ def demo(out: options.Out = Path("demo")) -> None:
         result = bezime.fit(study.formula, study.subjects, study.activity, (0.25, 0.5, 0.85))
         write_fit(result, folder)
     print(result.summary())
+
+
+def simulate(
+    out: options.Out,
+    n_subjects: int = 100,
+    n_days: int = 7,
+    n_times: Annotated[int, Option(help="One-minute epochs in a day.")] = 100,
+    pattern: Annotated[str, Option(help="Of zero-inflation: constant, case1, case2 or case3.")] = "constant",
+    zero_inflation: Annotated[float, Option(help="Its level, π₀.")] = 0.3,
+    spread: Annotated[float, Option(help="How far subjects' levels lie from it, π_δ.")] = 0.0,
+    shape: Annotated[str, Option(help="Of β: smooth, sharp or zero.")] = "smooth",
+    beta_heterogeneity: Annotated[float, Option(help="How much β grows with the quantile, η_β.")] = 0.0,
+    error_heterogeneity: Annotated[float, Option(help="How much the error's scale does, η_ε.")] = 0.0,
+    start: Annotated[str, Option(help="The clock time of the first epoch.")] = "00:00",
+    seed: options.Seed = 0,
+) -> None:
+    """Write a simulated study as steps.csv and subjects.csv, for `bezime fit`, and its truth."""
+    design = {name: value for name, value in locals().items() if name != "out"}
+    from bezime.cli.outputs import results_in, write_simulated
+
+    with results_in(out) as folder:
+        study = bezime.simulate(**design)
+        write_simulated(study, folder)
+    print(
+        shlex.join(
+            [
+                "bezime",
+                "fit",
+                str(out / "steps.csv"),
+                str(out / "subjects.csv"),
+                "--formula",
+                study.formula,
+                "--out",
+                "results",
+            ]
+        )
+    )
+
+
+def reproduce(
+    out: options.Out,
+    table: Annotated[list[int] | None, Option(help="A table, 1 to 12. May be repeated. [default: all]")] = None,
+    runs: Annotated[int, Option(help="Data sets for each cell.")] = 500,
+    seed: options.Seed = 0,
+) -> None:
+    """Rerun the paper's simulation tables. Run it again with the same --out to resume."""
+    from bezime.report.reproduction import reproduction_sections
+    from bezime.report.sections import Summary
+
+    print(Summary.of(reproduction_sections(bezime.reproduce(table or range(1, 13), runs, out=out, seed=seed))))

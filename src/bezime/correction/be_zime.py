@@ -31,8 +31,16 @@ class BeZime(Method):
             epochs, observations, count = epochs * informative[:, None], observations * informative, count * informative
         share = np.minimum(count / np.maximum(observations, 1), CEILING)
         days = day_scores(summaries, epochs, layout, functions)
-        synthesis = by_segment(functions.synthesis, layout.slots)
-        return algorithm1.Problem(days, zeros, observations, share, synthesis, gram(functions.synthesis))
+        synthesis, slopes = by_segment(functions.synthesis, layout.slots), np.diff(functions.synthesis, axis=0)
+        return algorithm1.Problem(
+            days,
+            zeros,
+            observations,
+            share,
+            synthesis,
+            gram(functions.synthesis),
+            slopes.T @ slopes * len(layout.basis),
+        )
 
     def estimate(self, prepared: algorithm1.Problem, layout: Layout, multiplicity: Array) -> StageOne:
         state, history, reliability, converged, rounds = algorithm1.solve(

@@ -74,7 +74,7 @@ def summarise(activity: Activity, rows: np.ndarray, plan: Plan, size: int, fitti
             if not seen.all():
                 np.logical_or(seen, observed_times(block), out=seen)
 
-    summaries = stream(partial(_summarise_chunk, method), chunks(), len(rows), layout)
+    summaries = stream(partial(summarise_values, method), chunks(), len(rows), layout)
     counts = Tally(*map(np.concatenate, zip(*tallies, strict=True)))
 
     ids = activity.ids[rows]
@@ -93,5 +93,5 @@ def summarise(activity: Activity, rows: np.ndarray, plan: Plan, size: int, fitti
 
 
 @partial(jax.jit, static_argnums=0)
-def _summarise_chunk(method: Method, values: Array, layout: Layout) -> Arrays:
+def summarise_values(method: Method, values: Array, layout: Layout) -> Arrays:
     return method.summarise(values, layout)

@@ -7,6 +7,8 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from bezime.errors import counted
+
 Arrays = dict[str, Any]
 
 
@@ -76,6 +78,17 @@ class Method(ABC):
     def expansion(self, layout: Layout) -> np.ndarray | None:
         """In NumPy: the functions that the coordinates weight, or None if they are the values themselves."""
         return None
+
+    def notices(self, summaries: Arrays, result: StageOne) -> tuple[str, ...]:
+        """In NumPy: anything that only this method has to say."""
+        return ()
+
+    def non_convergence(self, result: StageOne) -> str:
+        """In NumPy: the rest of a sentence that begins 'The method did not converge'."""
+        return (
+            f"in {counted(int(result.iterations), 'round')}; these are its last estimates. "
+            "Raise max_iter, or use fewer segments or a window with more activity."
+        )
 
     def usable(self, result: StageOne, layout: Layout) -> Bool[Array, " basis"]:
         """Which scores differ between subjects, and so may enter the regression."""

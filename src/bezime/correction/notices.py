@@ -11,12 +11,9 @@ LOW_RELIABILITY = 0.1
 
 def curve_notices(correction: Correction) -> tuple[str, ...]:
     result, plan, subjects = correction.result, correction.plan, len(correction.cohort.ids)
-    notices = []
+    notices = list(correction.method.notices(correction.cohort.summaries, result))
     if not result.converged:
-        notices.append(
-            f"{plan.settings.method} did not converge in {counted(int(result.iterations), 'round')}; these are its "
-            "last estimates. Raise max_iter, or use fewer segments or a window with more activity."
-        )
+        notices.append(f"{plan.settings.method} did not converge {correction.method.non_convergence(result)}")
     if result.subjects.zero_inflation is not None and (silent := np.isnan(result.subjects.zero_inflation)).any():
         notices.append(
             f"{counted(silent.sum(), 'segment')} of {counted(silent.any(axis=1).sum(), 'subject')} had no value above "

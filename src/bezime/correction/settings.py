@@ -3,13 +3,25 @@
 import numbers
 from dataclasses import dataclass
 
+from bezime.correction.average import Average
+from bezime.correction.be_me import BeMe
 from bezime.correction.be_zime import BeZime
 from bezime.correction.method import Method
+from bezime.correction.naive import Naive
+from bezime.correction.p_lmm import PLmm
+from bezime.correction.p_pmm import PPmm
+from bezime.correction.p_zipmm import PZipmm
 from bezime.data.bases import BASES
 from bezime.errors import InputError, require_choice, require_whole
 
 METHODS: dict[str, type[Method]] = {
     "be-zime": BeZime,
+    "be-me": BeMe,
+    "naive": Naive,
+    "average": Average,
+    "p-lmm": PLmm,
+    "p-pmm": PPmm,
+    "p-zipmm": PZipmm,
 }
 FAMILIES = ("poisson", "gaussian")
 SHRINKAGES = ("scores", "none", "coefficients")

@@ -37,6 +37,8 @@ class Problem(NamedTuple):
     synthesis: Float[Array, "segment slot basis"]
     """The functions that a curve's scores weight."""
     gram: Float[Array, "basis basis"]
+    roughness: Float[Array, "basis basis"]
+    """The Gram matrix of their derivatives."""
 
 
 class Options(NamedTuple):
@@ -51,7 +53,6 @@ class History(NamedTuple):
 
     mean: Float[Array, "round basis"]
     ratio: Float[Array, "round basis"]
-    fill_mean: Float[Array, "round basis"]
     fill_ratio: Float[Array, " round"]
 
 
@@ -87,31 +88,34 @@ def solve(
     def one_round(last: Solution) -> Solution:
         scores = adjust_for_zeros(days, last.state.zero_inflation)
         filled = jnp.zeros_like(weight)
+        previous = jnp.where(last.rounds > 0, even(last.history.ratio[last.rounds - 1]), _FIRST_FILL_RATIO)
         if coverage is not None:
-            previous = jnp.where(last.rounds > 0, even(last.history.ratio[last.rounds - 1]), _FIRST_FILL_RATIO)
-            filled, filler = learn_fill(scores.sum(axis=1), coverage, problem.gram, previous, multiplicity)
+            filled, filler = learn_fill(
+                scores.sum(axis=1), coverage, problem.gram, problem.roughness, previous, multiplicity
+            )
         departures = _departures(days, scores, filled)
         # A partial day's departure from the fill, scaled up, stands for the whole day's, and is that much noisier.
         estimates = filled[:, None] + divide(departures, days.share)
         mean, ratio, settled, _ = reml(replicates(estimates, day_weights), multiplicity)
+        if coverage is not None:
+            # Gaps couple the scores: means taken one score at a time need not make a sensible curve together.
+            mean = filler.mean
         state = _update(problem, last.state, filled, departures.sum(axis=1), mean, ratio, options)
 
         kept = divide(multiplicity @ reliability(ratio, weight), seen)
         moved = jnp.abs(state.zero_inflation - last.state.zero_inflation)
         change = divide((informative * moved).sum(), informative.sum())
-        if coverage is None:
-            filler = Filler(mean, even(ratio))
-        else:
+        if coverage is not None:
             # The fill depends on last round's variances, so they must settle too, as far as there are gaps.
             unsettled = jnp.where(last.rounds > 0, missing * jnp.abs(kept - last.reliability), jnp.inf)
             change = jnp.maximum(change, unsettled.max())
         history = jax.tree.map(
-            lambda log, now: log.at[last.rounds].set(now), last.history, History(mean, ratio, *filler)
+            lambda log, now: log.at[last.rounds].set(now), last.history, History(mean, ratio, previous)
         )
         return Solution(state, history, kept, (change < tol) & settled.all(), last.rounds + 1)
 
     blank = jnp.zeros((options.max_iter, weight.shape[1]))
-    history = History(blank, blank, blank, blank[:, 0])
+    history = History(blank, blank, blank[:, 0])
     return jax.lax.while_loop(
         lambda last: ~last.converged & (last.rounds < options.max_iter),
         one_round,
@@ -124,11 +128,11 @@ def replay(problem: Problem, history: History, rounds: Int[Array, ""], options: 
     days = problem.days
 
     def one_round(index: Array, state: State) -> State:
-        mean, ratio, *filler = (log[index] for log in history)
+        mean, ratio, fill_ratio = (log[index] for log in history)
         scores = adjust_for_zeros(days, state.zero_inflation)
         filled = jnp.zeros_like(state.coordinates)
         if days.coverage is not None:
-            filled = fill(scores.sum(axis=1), days.coverage.sum(axis=1), problem.gram, Filler(*filler))
+            filled = fill(scores.sum(axis=1), days.coverage.sum(axis=1), problem.gram, Filler(mean, fill_ratio))
         return _update(problem, state, filled, _departures(days, scores, filled).sum(axis=1), mean, ratio, options)
 
     return jax.lax.fori_loop(0, rounds, one_round, _start(problem, options))

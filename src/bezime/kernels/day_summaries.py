@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, Real, UInt, UInt8
 
 from bezime.kernels.arithmetic import split_missing
+from bezime.kernels.pointwise import count_days
 
 
 class DaySummaries(NamedTuple):
@@ -39,6 +40,6 @@ def summarise_days(
     projections = jax.lax.map(project, jnp.arange(len(slots))).reshape(len(slots), subjects, days, -1)
     return DaySummaries(
         projections=jnp.moveaxis(projections, 0, 2),
-        zeros=(values == 0).sum(axis=1, dtype=jnp.uint8 if days < 256 else jnp.uint32),
+        zeros=count_days(values == 0),
         observed=jnp.packbits(split_missing(values)[1], axis=3),
     )

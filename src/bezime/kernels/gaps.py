@@ -13,6 +13,9 @@ from jaxtyping import Array, Float
 from bezime.kernels.blocks import map_blocks
 from bezime.kernels.linear import solve_each, solve_padded
 
+# Too slight to bend the cohort's curve where there are data, but it carries the curve level through hours without.
+_STIFFNESS = 1e-6
+
 
 class Filler(NamedTuple):
     mean: Float[Array, " basis"]
@@ -23,13 +26,14 @@ def learn_fill(
     totals: Float[Array, "subject basis"],
     coverage: Float[Array, "subject basis basis"],
     gram: Float[Array, "basis basis"],
+    roughness: Float[Array, "basis basis"],
     ratio: Float[Array, ""],
     multiplicity: Float[Array, " subject"],
 ) -> tuple[Float[Array, "subject basis"], Filler]:
     """Each subject's fill, around the cohort curve at which the residuals add up to zero."""
     solved = _solve(totals, coverage, gram, ratio)
-    pooled = jnp.tensordot(multiplicity, solved, 1)
-    filler = Filler(solve_padded(pooled[:, :-1], pooled[:, -1]), ratio)
+    pooled = gram @ jnp.tensordot(multiplicity, solved, 1) * (1 + ratio) / multiplicity.sum()
+    filler = Filler(solve_padded(pooled[:, :-1] + _STIFFNESS * roughness, pooled[:, -1]), ratio)
     return _fill(solved, filler), filler
 
 

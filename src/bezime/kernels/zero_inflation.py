@@ -32,7 +32,7 @@ def maximise_poisson(
         current, _, steps = state
         inverse = 1 / (by_chance + current[..., None] * (1 - by_chance))
         expected, slope = sums((zeros * inverse, zeros * inverse**2 * (1 - by_chance)), axis=2)
-        newton = current + divide(expected * (divide(expected, observations) - 1), slope)
+        newton = current + divide(expected * (divide(expected, observations) - 1), slope, -1.0)
         updated = jnp.clip(newton, 0, CEILING) * (observations > 0)
         # Convergence is quadratic, so a relative step of 1e-5 leaves a relative error of 1e-10.
         return updated, (jnp.abs(updated - current) <= 1e-5 * updated).all(), steps + 1

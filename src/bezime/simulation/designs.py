@@ -1,7 +1,7 @@
 """The simulation designs of the paper's section 3."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +48,10 @@ class ActivityDesign:
             raise InputError(
                 f"zero_inflation ± spread must lie between 0 and 1; got {self.zero_inflation} ± {self.spread}."
             )
+
+    @property
+    def name(self) -> str:
+        return "_".join(map(str, astuple(self)))
 
     @property
     def grid(self) -> np.ndarray:

@@ -1,0 +1,34 @@
+"""Average: each subject's mean over days, time by time."""
+
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from bezime.correction.method import Arrays, Layout, Method, StageOne, Subjects
+from bezime.errors import counted
+from bezime.kernels.arithmetic import divide
+from bezime.kernels.pointwise import interpolate, totals
+
+
+class Average(Method):
+    needs_replicates = False
+
+    def summarise(self, values: Array, layout: Layout) -> Arrays:
+        return totals(values)
+
+    def estimate(self, prepared: Arrays, layout: Layout, multiplicity: Array) -> StageOne:
+        seen = multiplicity @ (prepared["days"] > 0)
+        mean = divide(multiplicity @ divide(prepared["total"], prepared["days"]), seen)
+        population = {"mean": interpolate(mean, seen > 0)}
+        return StageOne(self.predict(prepared, layout, population), population, None, jnp.array(True), jnp.array(0))
+
+    def predict(self, prepared: Arrays, layout: Layout, population: Arrays) -> Subjects:
+        return Subjects(divide(prepared["total"], prepared["days"], population["mean"]))
+
+    def notices(self, summaries: Arrays, result: StageOne) -> tuple[str, ...]:
+        unseen = summaries["days"] == 0
+        if not unseen.any():
+            return ()
+        return (
+            f"{counted(unseen.any(axis=1).sum(), 'subject')} had times that were observed on none of their days "
+            f"({unseen.mean():.2%} of all). Their curves take the cohort's mean there.",
+        )

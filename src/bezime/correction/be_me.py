@@ -1,0 +1,7 @@
+"""BE-ME: BE-ZIME without its adjustment for zeros."""
+
+from bezime.correction.be_zime import BeZime
+
+
+class BeMe(BeZime):
+    zero_inflated = False
