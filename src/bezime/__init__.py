@@ -7,7 +7,9 @@ from bezime._version import __version__
 from bezime.errors import BezimeWarning, InputError
 
 if TYPE_CHECKING:
+    from bezime.api.comparing import compare
     from bezime.api.curves import Curves, correct
+    from bezime.api.diagnosing import diagnose
     from bezime.api.fitting import fit
     from bezime.api.loading import load
     from bezime.api.reproducing import reproduce
@@ -24,7 +26,9 @@ __all__ = [
     "Fit",
     "InputError",
     "__version__",
+    "compare",
     "correct",
+    "diagnose",
     "fit",
     "load",
     "read",
@@ -38,7 +42,9 @@ _HOMES = {
     "Activity": "data.activity",
     "Curves": "api.curves",
     "Fit": "api.result",
+    "compare": "api.comparing",
     "correct": "api.curves",
+    "diagnose": "api.diagnosing",
     "fit": "api.fitting",
     "load": "api.loading",
     "read": "readers.read",

@@ -16,6 +16,12 @@ def run(kernel: Callable[..., Any], *arguments: Any) -> Any:
         return jax.tree.map(np.array, kernel(*arguments))
 
 
+def on_device(arrays: Any) -> Any:
+    """Move arrays that many calls share, once."""
+    with jax.enable_x64(True):
+        return jax.device_put(arrays)
+
+
 def stream(kernel: Callable[..., Any], chunks: Iterable[np.ndarray], rows: int, *shared: Any) -> Any:
     """The first `rows` rows of the kernel's results on each chunk. Reading overlaps with computing."""
     results, done = None, 0
@@ -31,7 +37,7 @@ def stream(kernel: Callable[..., Any], chunks: Iterable[np.ndarray], rows: int, 
         done += len(piece)
 
     with jax.enable_x64(True):
-        shared = jax.device_put(shared)
+        shared = on_device(shared)
         for chunk in chunks:
             pending.append(kernel(chunk, *shared))
             if len(pending) > 2:

@@ -50,7 +50,7 @@ def test_fit_on_real_steps(cli, real_data, tmp_path):
     ("options", "message"),
     [
         (["--formula", "bmj ~ 1"], "Did you mean 'bmi'"),
-        (["--formula", "bmi ~ 1", "--window", "morning"], "--window takes"),
+        (["--formula", "bmi ~ 1", "--window", "morning"], "window takes"),
         (["--formula", "bmi ~ 1", "--quantiles", "25,50"], "between 0 and 1"),
         (["--formula", "bmi ~ 1"], "lower --n-basis"),
     ],

@@ -37,6 +37,8 @@ def fit(
     max_iter: int = 200,
     joint: Joint = True,
     weights: str | None = None,
+    strata: str | None = None,
+    clusters: str | None = None,
 ) -> Fit:
     """Regress quantiles of an outcome on corrected activity curves and on covariates.
 
@@ -49,13 +51,18 @@ def fit(
         n_basis: The number of basis functions, or "bic" to choose among 4 to 10.
         joint: True fits the quantiles outward from the middle so that none cross; "gcrq" does so with the
             constraints of the paper's R package; False fits each alone.
-        weights: The name of a column of survey weights.
+        weights: The name of a column of survey weights. They enter stage two only.
+        strata: The name of a column of survey strata.
+        clusters: The name of a column of clusters, such as schools or sampling units, nested in the strata.
+            Bands, tests and folds then go by cluster.
 
     The other options are those of `correct`.
     """
     levels, joint = tidy_quantiles(quantiles), tidy_joint(joint)
     source = make_source(activity, Settings(method, basis, family, shrinkage, tol, max_iter), segments, n_basis)
-    return Fit(analyse(assemble(formula, subjects, source, SurveyColumns(weights)), source, levels, joint))
+    return Fit(
+        analyse(assemble(formula, subjects, source, SurveyColumns(weights, strata, clusters)), source, levels, joint)
+    )
 
 
 def make_source(

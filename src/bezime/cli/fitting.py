@@ -7,8 +7,9 @@ from typer import Argument, Option
 
 import bezime
 from bezime.cli import options
+from bezime.errors import require_share
 
-_MODEL = ("method", "basis", "family", "shrinkage", "tol", "max_iter", "weights")
+_MODEL = ("method", "basis", "family", "shrinkage", "tol", "max_iter", "weights", "strata", "clusters")
 
 
 def fit(
@@ -28,6 +29,16 @@ def fit(
     max_iter: Annotated[int, Option(help="Stage one's most rounds.")] = 200,
     joint: Annotated[str, Option(help="true for quantiles that do not cross, gcrq, or false.")] = "true",
     weights: Annotated[str | None, Option(help="The column of survey weights.")] = None,
+    strata: Annotated[str | None, Option(help="The column of survey strata.")] = None,
+    clusters: Annotated[str | None, Option(help="The column of clusters, such as schools.")] = None,
+    bootstrap: Annotated[
+        int, Option(help="Replicates for the bands; this also runs the tests.", metavar="B", min=0)
+    ] = 0,
+    level: Annotated[float, Option(help="The bands' coverage.")] = 0.95,
+    cross_validate: Annotated[int, Option(help="Folds for the held-out check loss.", metavar="FOLDS", min=0)] = 0,
+    diagnose: Annotated[bool, Option("--diagnose", help="Also describe the zeros, by subject and by hour.")] = False,
+    compare: Annotated[list[Path] | None, Option(help="A saved fit to compare β with. May be repeated.")] = None,
+    seed: options.Seed = 0,
     value: options.Value = None,
     id_column: options.IdColumn = None,
     time_column: options.TimeColumn = None,
@@ -51,11 +62,24 @@ def fit(
         "segments": options.parse_segments(segments),
         "joint": options.parse_joint(joint),
     }
+    require_share("--level", level, 0.95)
+    from bezime.cli import outputs
     from bezime.cli.inputs import read_activity, read_table
-    from bezime.cli.outputs import results_in, write_fit
 
-    with results_in(out) as folder:
-        table = read_table(subjects, subjects_id_column, subjects_sheet, chosen)
-        result = bezime.fit(formula, table, read_activity(activity, window, chosen), **model)
-        write_fit(result, folder)
-    print(result.summary())
+    with outputs.results_in(out) as folder:
+        others = {str(path): bezime.load(path) for path in compare or ()}
+        table, days = (
+            read_table(subjects, subjects_id_column, subjects_sheet, chosen),
+            read_activity(activity, window, chosen),
+        )
+        result = bezime.fit(formula, table, days, **model)
+        if bootstrap:
+            outputs.assess(result, bootstrap, level, seed)
+        printed = [outputs.write_fit(result, folder)]
+        if cross_validate:
+            printed.append(outputs.write_validation(result.cross_validate(cross_validate, seed=seed), folder))
+        if diagnose:
+            printed.append(outputs.write_diagnostics(bezime.diagnose(days), folder))
+        if others:
+            printed.append(outputs.write_comparison(bezime.compare({"this fit": result} | others), folder))
+    print(*printed, sep="\n\n")

@@ -6,12 +6,13 @@ import pandas as pd
 
 import bezime
 from bezime.cli import options
+from bezime.data.clock import parse_window
 from bezime.errors import InputError
 
 
 def read_activity(path: Path, window: str | None, chosen: dict[str, object]) -> bezime.Activity:
     activity = bezime.read(path, **options.given(chosen, options.READING))
-    return activity if window is None else activity.between(*options.parse_window(window))
+    return activity if window is None else activity.between(*parse_window(window))
 
 
 def read_table(path: Path, id_column: str | None, sheet: str | None, chosen: dict[str, object]) -> pd.DataFrame:

@@ -44,13 +44,6 @@ def given(values: dict[str, object], names: tuple[str, ...]) -> dict:
     return {name: values[name] for name in names if values[name] is not None}
 
 
-def parse_window(text: str) -> tuple[str, str]:
-    start, dash, end = text.replace("–", "-").partition("-")
-    if not dash:
-        raise InputError(f"--window takes a start and an end, as in 08:00-20:00; got {text!r}.")
-    return start, end
-
-
 def parse_quantiles(text: str) -> list[float]:
     try:
         return [float(part) for part in text.split(",")]

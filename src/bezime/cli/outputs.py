@@ -1,18 +1,25 @@
 """The folder of results."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bezime.api.comparing import Comparison
+from bezime.api.diagnosing import Diagnostics
 from bezime.api.result import Fit
 from bezime.api.simulating import Simulated
 from bezime.cli.console import tell
 from bezime.errors import listed
 from bezime.report.labelled import tidy
+from bezime.report.sections import Section
 from bezime.report.tables import result_tables
+from bezime.report.zero_plots import ZERO_PLOTS
 from bezime.storage.atomic import staged
 from bezime.storage.tables import write_csv
 
@@ -26,13 +33,37 @@ def results_in(out: Path) -> Iterator[Path]:
     tell("done", f"wrote {listed(names, 30)} in {out}")
 
 
-def write_fit(fit: Fit, folder: Path) -> None:
+def assess(fit: Fit, replicates: int, level: float, seed: int) -> None:
+    """Give the fit its bands, and its tests for the mean and for each quantile."""
+    fit.bootstrap(replicates, seed=seed, level=level)
+    for quantile in (None, *fit.quantiles):
+        fit.test(max(replicates, 1000), quantile=quantile, seed=seed)
+
+
+def write_fit(fit: Fit, folder: Path) -> str:
+    """Each writer returns what is to be printed."""
     for name, table in result_tables(fit._analysis).items():
         write_csv(table, folder / f"{name}.csv")
     fit.save(folder / "fit.nc")
-    figure = Figure(figsize=(7, 4), layout="constrained")
-    fit.plot(figure.subplots())
-    figure.savefig(folder / "beta.png", dpi=150)
+    _draw(folder / "beta.png", [partial(fit.plot, quantile=quantile) for quantile in fit.quantiles])
+    return fit.summary()
+
+
+def write_validation(table: pd.DataFrame, folder: Path) -> str:
+    write_csv(table.reset_index(), folder / "cross_validation.csv")
+    return Section("Held-out check loss", (), table.reset_index()).text()
+
+
+def write_diagnostics(diagnostics: Diagnostics, folder: Path) -> str:
+    write_csv(diagnostics.subjects.join(diagnostics.zeros_by_hour.to_pandas()).reset_index(), folder / "zeros.csv")
+    _draw(folder / "zeros.png", [partial(diagnostics.plot, kind=kind) for kind in ZERO_PLOTS])
+    return diagnostics.summary()
+
+
+def write_comparison(comparison: Comparison, folder: Path) -> str:
+    write_csv(tidy(deviation=xr.DataArray(comparison.deviation)), folder / "deviation.csv")
+    _draw(folder / "comparison.png", [partial(comparison.plot, quantile=quantile) for quantile in comparison.deviation])
+    return repr(comparison)
 
 
 def write_simulated(study: Simulated, folder: Path) -> None:
@@ -42,3 +73,10 @@ def write_simulated(study: Simulated, folder: Path) -> None:
     write_csv(tidy(beta=study.beta()), folder / "true_beta.csv")
     truth = tidy(curve=study.curves, zero_inflation=study.zero_inflation)
     write_csv(truth.rename(columns={"subject": "id"}), folder / "true_curves.csv")
+
+
+def _draw(path: Path, panels: Sequence[Callable[[Axes], object]]) -> None:
+    figure = Figure(figsize=(7, 3.2 * len(panels)), layout="constrained")
+    for index, panel in enumerate(panels):
+        panel(figure.add_subplot(len(panels), 1, index + 1))
+    figure.savefig(path, dpi=130)

@@ -42,7 +42,7 @@ def data_notices(
     dispersion: float,
 ) -> tuple[str, ...]:
     notices = []
-    if settings.steps.needs_counts and settings.steps.zero_inflated and dispersion > OVERDISPERSED:
+    if settings.steps.needs_counts and settings.steps.meaning(dispersion > OVERDISPERSED) == "moving":
         notices.append(
             f"The positive counts are far more variable than a Poisson's (variance {dispersion:.0f} times the mean), "
             f"so {settings.method} takes nearly every zero for non-wear, sitting included. The curves then measure the "

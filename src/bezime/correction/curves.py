@@ -9,6 +9,7 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
+from bezime.correction.checks import OVERDISPERSED
 from bezime.correction.cohort import Cohort, Plan, summarise
 from bezime.correction.method import Arrays, Layout, Method, StageOne, Subjects, scores_of
 from bezime.data.activity import Activity
@@ -49,6 +50,16 @@ class Correction:
     @property
     def usable(self) -> np.ndarray:
         return np.asarray(self.method.usable(self.result, self.layout))
+
+    @property
+    def meaning(self) -> str:
+        """What the curves measure: the "amount" recorded, the pace while "worn", or the pace while "moving"."""
+        return self.method.meaning(self.cohort.dispersion > OVERDISPERSED)
+
+    @property
+    def mean_curve(self) -> np.ndarray:
+        mean = self.result.subjects.coordinates.mean(axis=0)
+        return mean if self.expansion is None else self.expansion @ mean
 
     def value_blocks(self, size: int = 16) -> Iterator[np.ndarray]:
         """The curves' values, a few subjects at a time."""

@@ -79,6 +79,12 @@ class Method(ABC):
         """In NumPy: the functions that the coordinates weight, or None if they are the values themselves."""
         return None
 
+    def meaning(self, overdispersed: bool) -> str:
+        """See `Correction.meaning`. A model that expects no zeros by chance takes every still minute for non-wear."""
+        if not self.zero_inflated:
+            return "amount"
+        return "worn" if self.needs_counts and not overdispersed else "moving"
+
     def notices(self, summaries: Arrays, result: StageOne) -> tuple[str, ...]:
         """In NumPy: anything that only this method has to say."""
         return ()

@@ -25,6 +25,13 @@ def seconds_of(time: ClockTime) -> int:
     raise InputError(f"{time!r} is not a clock time. Write it on the 24-hour clock, as in '08:00' or '20:30'.")
 
 
+def parse_window(window: str) -> tuple[str, str]:
+    start, dash, end = str(window).replace("–", "-").partition("-")
+    if not dash:
+        raise InputError(f"A window takes a start and an end, as in 08:00-20:00; got {window!r}.")
+    return start, end
+
+
 @dataclass(frozen=True)
 class Clock:
     """`length` consecutive epochs, the first of which begins `start` seconds after midnight."""

@@ -19,10 +19,13 @@ from bezime.data.ids import id_keys
 from bezime.data.matching import match_subjects
 from bezime.data.segments import segment_edges
 from bezime.errors import InputError, notify
+from bezime.regression.bootstrap import Bootstrap
 from bezime.regression.estimate import Estimate, Joint, regress, regression_notices
+from bezime.regression.intervals import Spread
 from bezime.regression.selection import Candidate, search
+from bezime.regression.significance import Significance
 from bezime.regression.study import Study, make_study
-from bezime.regression.survey import SurveyColumns
+from bezime.regression.survey import SurveyColumns, survey_notices
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,20 @@ class Analysis:
     """The sizes of basis that were tried, if there was a search."""
     exclusions: tuple[Exclusion, ...]
     notices: tuple[str, ...]
+    bootstrap: Bootstrap | None = None
+    tests: tuple[Significance, ...] = ()
+
+    @property
+    def spread(self) -> Spread:
+        """Before any bootstrap it has no draws, and its bands are NaN."""
+        if self.bootstrap is not None:
+            return self.bootstrap.spread(self.estimate)
+        coefficients, basis = self.estimate.fits.coefficients, self.estimate.correction.layout.basis
+        return Spread(coefficients, np.empty((0, *coefficients.shape)), basis, 0.95, np.inf, "none")
+
+    @property
+    def all_notices(self) -> tuple[str, ...]:
+        return self.notices + (() if self.bootstrap is None else self.bootstrap.notices)
 
 
 class Request(NamedTuple):
@@ -68,7 +85,9 @@ def assemble(formula: str, subjects: pd.DataFrame, source: Request | Correction,
         table = table[id_keys(table["id"]).isin(id_keys(cohort.ids))]
     exclusions += cohort.exclusions
     study = make_study(model, table, survey, fewest)
-    notices = exclusion_notices(exclusions) + encoding_notices(study.encoding) + cohort.notices
+    notices = (
+        exclusion_notices(exclusions) + encoding_notices(study.encoding) + survey_notices(study.survey) + cohort.notices
+    )
     notify(*notices)
     return Sample(study, cohort, exclusions, earlier + notices)
 

@@ -77,6 +77,13 @@ def tidy_quantiles(quantiles: float | Iterable[float]) -> np.ndarray:
     return np.unique([require_share("A quantile", quantile, 0.5) for quantile in given])
 
 
+def quantile_index(quantiles: np.ndarray, quantile: float) -> int:
+    matches = np.flatnonzero(np.isclose(quantiles, require_share("A quantile", quantile, 0.5)))
+    if not matches.size:
+        raise InputError(f"The quantile {quantile} was not fitted. Choose from {listed(quantiles, 20)}.")
+    return int(matches[0])
+
+
 def tidy_joint(joint: object) -> Joint:
     if isinstance(joint, bool | np.bool_):
         return bool(joint)
@@ -94,11 +101,15 @@ def varied_columns(joint: Joint, covariates: int, scores: int, quantiles: int) -
 
 def regress(study: Study, correction: Correction, quantiles: np.ndarray, joint: Joint) -> Estimate:
     design = np.column_stack([study.covariates, correction.scores[rows_of(study, correction)]])
-    data = pad(Rows(design, study.outcome, study.survey.weights), padded_size(len(design)))
     covariates = study.covariates.shape[1]
     wanted = np.concatenate([np.ones(covariates, bool), correction.usable])
     varied = varied_columns(joint, covariates, len(correction.usable), len(quantiles))
-    return Estimate(study, correction, quantiles, joint, run(_fit_quantiles, data, quantiles, wanted, varied))
+    data = Rows(design, study.outcome, study.survey.weights)
+    return Estimate(study, correction, quantiles, joint, solve(data, quantiles, wanted, varied))
+
+
+def solve(data: Rows, quantiles: np.ndarray, wanted: np.ndarray, varied: np.ndarray | None) -> QuantileFits:
+    return run(_fit_quantiles, pad(data, padded_size(len(data.target))), quantiles, wanted, varied)
 
 
 def regression_notices(estimate: Estimate) -> tuple[str, ...]:

@@ -1,21 +1,63 @@
 """How the subjects were sampled: their weights, strata and clusters."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bezime.data.formula import require_columns
-from bezime.errors import InputError, listed
+from bezime.data.ids import id_keys
+from bezime.errors import InputError, counted, listed
+
+# With fewer clusters no resampling or sign-flipping can reach the 5% level.
+FEWEST_CLUSTERS = 6
+LOW_FREEDOM = 10
 
 
 class SurveyColumns(NamedTuple):
     weights: str | None = None
+    strata: str | None = None
+    clusters: str | None = None
 
 
 class Survey(NamedTuple):
     columns: SurveyColumns
     weights: np.ndarray
+    clusters: np.ndarray
+    """Each subject's cluster, from 0. Without a column of clusters each subject is one."""
+    strata: np.ndarray
+    """Each cluster's stratum, from 0."""
+
+    @property
+    def freedom(self) -> int:
+        """Clusters less strata, among those that carry weight."""
+        weighted = np.unique(self.clusters[self.weights > 0])
+        return len(weighted) - len(np.unique(self.strata[weighted]))
+
+    def resample(self, generator: np.random.Generator) -> np.ndarray:
+        """One bootstrap replicate, as a factor for each subject.
+
+        With strata or clusters it is Rao and Wu's: one cluster fewer than a stratum has is drawn, and scaled up,
+        since the plain bootstrap understates a stratum's variance by that ratio, a half in NHANES.
+        """
+        order, sizes = np.argsort(self.strata, kind="stable"), np.bincount(self.strata)
+        draws = sizes - bool(self.columns.strata or self.columns.clusters)
+        drawn = (np.cumsum(sizes) - sizes).repeat(draws) + generator.integers(sizes.repeat(draws))
+        return (np.bincount(order[drawn], minlength=len(order)) * (sizes / draws)[self.strata])[self.clusters]
+
+    def by_cluster(self, values: np.ndarray) -> np.ndarray:
+        """The sums of the subjects' rows over each cluster."""
+        sums = np.zeros((len(self.strata), *values.shape[1:]))
+        np.add.at(sums, self.clusters, values)
+        return sums
+
+    def centred_totals(self, values: np.ndarray) -> np.ndarray:
+        """A row for each cluster, whose cross-products add up to the design's covariance of the columns' totals."""
+        totals, sizes = self.by_cluster(values), np.bincount(self.strata)[self.strata, None]
+        by_stratum = np.zeros((self.strata.max() + 1, totals.shape[1]))
+        np.add.at(by_stratum, self.strata, totals)
+        return (totals - by_stratum[self.strata] / sizes) * np.sqrt(sizes / (sizes - 1))
 
 
 def read_survey(table: pd.DataFrame, columns: SurveyColumns) -> Survey:
@@ -23,7 +65,43 @@ def read_survey(table: pd.DataFrame, columns: SurveyColumns) -> Survey:
         if not isinstance(name, str | None):
             raise InputError(f"{option} must be the name of a column in the subjects' table.")
     require_columns(table, [name for name in columns if name is not None])
-    return Survey(columns, _weights(table, columns.weights))
+    stratum, names = _codes(table, columns.strata) if columns.strata else (np.zeros(len(table), int), ["all"])
+    # Numbered by id, so that a seed gives the same draws whatever the order of the table.
+    within = _codes(table, columns.clusters or "id")[0]
+    # NHANES numbers its clusters 1 and 2 in every stratum, so a cluster is a pair.
+    _, firsts, clusters = np.unique(stratum * len(table) + within, return_index=True, return_inverse=True)
+    survey = Survey(columns, _weights(table, columns.weights), clusters, stratum[firsts])
+
+    if columns.strata and (lonely := np.flatnonzero(np.bincount(survey.strata) == 1)).size:
+        raise InputError(
+            f"Stratum {listed(names[index] for index in lonely.tolist())} of {columns.strata!r} has a single "
+            f"{'cluster' if columns.clusters else 'subject'}, which cannot show its variance. Merge it with a similar "
+            "stratum. To analyse a subgroup, keep everyone in the table and give the others a weight of zero."
+        )
+    weighted = len(np.unique(clusters[survey.weights > 0]))
+    if columns.clusters and (weighted < FEWEST_CLUSTERS or survey.freedom < 1):
+        raise InputError(
+            f"{columns.clusters!r} has too few clusters to resample: {weighted}, where {FEWEST_CLUSTERS} are the "
+            f"least. Put them in the formula instead, as C({columns.clusters})."
+        )
+    return survey
+
+
+def survey_notices(survey: Survey) -> tuple[str, ...]:
+    if not survey.columns.clusters or survey.freedom >= LOW_FREEDOM:
+        return ()
+    return (
+        f"With so few clusters the design has only {counted(survey.freedom, 'degree')} of freedom, so bands will be "
+        "wide and approximate, and tests will have little power.",
+    )
+
+
+def _codes(table: pd.DataFrame, column: str) -> tuple[np.ndarray, Sequence[str]]:
+    if (missing := table[column].isna()).any():
+        raise InputError(
+            f"{column!r} is missing for subject {listed(table['id'][missing])}. Fill it in, or remove them."
+        )
+    return pd.factorize(id_keys(table[column]), sort=True)
 
 
 def _weights(table: pd.DataFrame, column: str | None) -> np.ndarray:

@@ -8,6 +8,8 @@ from bezime.correction.curves import Correction
 from bezime.data.clock import Clock
 from bezime.data.segments import segment_labels
 from bezime.regression.estimate import Estimate
+from bezime.regression.intervals import Band, Spread
+from bezime.regression.study import Study
 
 
 def labelled(name: str, values: np.ndarray, **coordinates: object) -> xr.DataArray:
@@ -27,6 +29,21 @@ def beta_like(name: str, values: np.ndarray, quantiles: np.ndarray, correction: 
     clock = correction.plan.clock
     array = labelled(name, values, quantile=quantiles, time=clock.labels)
     return array.assign_attrs(units=beta_unit(clock, correction.plan.measure))
+
+
+def beta_band(band: Band, quantiles: np.ndarray, correction: Correction) -> xr.Dataset:
+    return xr.Dataset({name: beta_like(name, part, quantiles, correction) for name, part in band._asdict().items()})
+
+
+def beta_table(spread: Spread, quantiles: np.ndarray, correction: Correction) -> pd.DataFrame:
+    band = beta_band(spread.beta(), quantiles, correction)
+    return tidy(**{name: band[name] for name in (Band._fields if len(spread.errors) else ["estimate"])})
+
+
+def theta_table(spread: Spread, quantiles: np.ndarray, study: Study) -> pd.DataFrame:
+    band, terms = spread.theta()._asdict(), np.array(study.encoding.terms, str)
+    names = ["estimate", "lower", "upper", "standard_error"] if len(spread.errors) else ["estimate"]
+    return tidy(**{name: labelled(name, band[name].T, term=terms, quantile=quantiles) for name in names})
 
 
 def theta_like(values: np.ndarray, quantiles: np.ndarray, terms: tuple[str, ...]) -> pd.DataFrame:

@@ -1,19 +1,70 @@
-"""Plots of the results. Each draws on the axes that it is given, or on new ones, and returns them."""
+"""Plots of β. Each draws on the axes that it is given, or on new ones, and returns them."""
 
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 
-from bezime.regression.estimate import Estimate
+from bezime.correction.cohort import Plan
+from bezime.regression.analysis import Analysis
+from bezime.regression.intervals import Band, Spread
 from bezime.report.labelled import beta_unit
 from bezime.report.style import axes, clock_axis, line_style, plain
 
 
-def plot_beta(estimate: Estimate, ax: Axes | None) -> Axes:
-    ax, plan = axes(ax), estimate.correction.plan
-    hours = clock_axis(ax, plan.clock)
+def plot_beta(
+    spread: Spread, quantiles: np.ndarray, shown: Iterable[int], plan: Plan, outcome: str, ax: Axes | None
+) -> Axes:
+    """β at the `shown` quantiles. One alone gets its simultaneous band as well as the pointwise one."""
+    (ax, hours), band, shown = _frame(ax, plan, outcome), spread.beta(), list(shown)
+    for index in shown:
+        style = line_style(index)
+        ax.plot(hours, band.estimate[index], label=f"τ = {quantiles[index]:g}", **style)
+        _shade(ax, hours, band, index, style, _band_name(spread) if index == shown[-1] else None)
+    if len(shown) == 1 and len(spread.errors):
+        outline: dict[str, Any] = {"color": style["color"], "linewidth": 0.8}
+        ax.plot(hours, band.simultaneous_lower[index], label="simultaneous", **outline)
+        ax.plot(hours, band.simultaneous_upper[index], **outline)
+    return _with_legend(ax)
+
+
+def plot_comparison(
+    betas: xr.DataArray, analysis: Analysis, reference: str, factor: float, index: int, ax: Axes | None
+) -> Axes:
+    estimate, spread = analysis.estimate, analysis.spread
+    ax, hours = _frame(ax, estimate.correction.plan, estimate.study.model.outcome_name)
+    for order, name in enumerate(betas["fit"].values):
+        ax.plot(hours, betas[order, index], label=plain(name), **line_style(order))
+    band = Band(*(factor * part for part in spread.beta()))
+    _shade(ax, hours, band, index, {"color": "0.3"}, plain(f"{_band_name(spread)} of {reference}"))
+    scaled = "" if factor == 1 else ", per range of the measure's mean curve"
+    ax.set_title(
+        f"τ = {estimate.quantiles[index]:g}{scaled}; the window is scaled to [0, 1]", fontsize="small", loc="left"
+    )
+    return _with_legend(ax)
+
+
+def _frame(ax: Axes | None, plan: Plan, outcome: str) -> tuple[Axes, np.ndarray]:
+    ax = axes(ax)
     ax.axhline(0, color="0.6", linewidth=0.8)
-    for index, (quantile, beta) in enumerate(zip(estimate.quantiles, estimate.beta, strict=True)):
-        ax.plot(hours, beta, label=f"τ = {quantile:g}", **line_style(index))
-    ax.set_ylabel(plain(f"β(t, τ) for {estimate.study.model.outcome_name}"))
+    ax.set_ylabel(plain(f"β(t, τ) for {outcome}"))
     ax.set_title(plain(f"β is {beta_unit(plan.clock, plan.measure)}"), fontsize="small", loc="left")
-    ax.legend(frameon=False)
+    return ax, clock_axis(ax, plan.clock)
+
+
+def _shade(ax: Axes, hours: np.ndarray, band: Band, index: int, style: dict[str, Any], label: str | None) -> None:
+    if np.isfinite(band.lower).all():
+        ax.fill_between(
+            hours, band.lower[index], band.upper[index], color=style["color"], alpha=0.15, lw=0, label=label
+        )
+
+
+def _band_name(spread: Spread) -> str:
+    return f"{100 * spread.level:g}% {spread.label} band"
+
+
+def _with_legend(ax: Axes) -> Axes:
+    ax.legend(frameon=False, fontsize="small", ncols=2)
     return ax

@@ -1,19 +1,23 @@
 """What a summary says."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from bezime.correction.curves import Correction
+from bezime.correction.diagnostics import SEGMENT_NUMBERS, ZeroPattern
 from bezime.data.bases import reach
 from bezime.data.exclusions import Exclusion
 from bezime.errors import counted
 from bezime.regression.analysis import Analysis
-from bezime.regression.estimate import Estimate
+from bezime.regression.intervals import Band, Spread
+from bezime.regression.study import Study
+from bezime.report.effects import ask
 from bezime.report.labelled import beta_unit, zero_inflation
-from bezime.report.sections import Section
+from bezime.report.sections import Section, number
+from bezime.report.tables import significance_table
 
 _JOINT = {True: "jointly, so that none cross", False: "each alone", "gcrq": "jointly, as gcrq does, so that none cross"}
 
@@ -23,8 +27,9 @@ def fit_sections(analysis: Analysis) -> Iterator[Section]:
     yield model_section(analysis)
     yield flow_section(len(estimate.study.ids), analysis.exclusions)
     yield curves_section(estimate.correction)
-    yield beta_section(estimate)
-    yield theta_section(estimate)
+    yield from coefficient_sections(analysis.spread, estimate.quantiles, estimate.study, estimate.correction)
+    if analysis.bootstrap is not None or analysis.tests:
+        yield inference_section(analysis)
 
 
 def model_section(analysis: Analysis) -> Section:
@@ -64,19 +69,68 @@ def curves_section(correction: Correction) -> Section:
     return Section("Curves", tuple(lines), table)
 
 
-def beta_section(estimate: Estimate) -> Section:
-    plan = estimate.correction.plan
-    parts = np.array_split(np.arange(plan.clock.length), min(6, plan.clock.length))
-    table = pd.DataFrame([estimate.beta[:, part].mean(axis=1) for part in parts], columns=_headers(estimate))
-    table.insert(0, "hours", [plan.clock.span(part[0], part[-1] + 1) for part in parts])
-    return Section("β, averaged over the hours", (f"β is {beta_unit(plan.clock, plan.measure)}.",), table)
+def zeros_section(pattern: ZeroPattern) -> Section:
+    shares, errors = pattern.by_subject[np.isfinite(pattern.by_subject)], pattern.segment_errors
+    lines = []
+    if shares.size:
+        lines.append(
+            f"A subject's share of zeros is {shares.mean():.0%} on average, "
+            f"from {shares.min():.0%} to {shares.max():.0%}."
+        )
+    if np.isfinite(slope := pattern.variance_line[0]):
+        lines.append(
+            f"Subjects' variances rise by {number(slope)} for each unit of their means; a Poisson's rise by 1."
+        )
+    if np.isfinite(errors).all():
+        lines.append(
+            f"A day's zeros are best predicted from the other days with "
+            f"{counted(SEGMENT_NUMBERS[errors.argmin()], 'segment')}."
+        )
+    return Section("Zeros", tuple(lines))
 
 
-def theta_section(estimate: Estimate) -> Section:
-    table = pd.DataFrame(estimate.theta.T, columns=_headers(estimate))
-    table.insert(0, "term", list(estimate.study.encoding.terms))
-    return Section("θ, the covariates' coefficients", (), table)
+def coefficient_sections(
+    spread: Spread, quantiles: np.ndarray, study: Study, correction: Correction
+) -> Iterator[Section]:
+    plan, question = correction.plan, ask(correction, None, None)
+    brackets = (f"In brackets: {100 * spread.level:g}% {spread.label} intervals.",) if len(spread.errors) else ()
+    averages = spread.beta(over_times=question.changes / question.changes.sum(axis=1, keepdims=True))
+    unit = f"β is {beta_unit(plan.clock, plan.measure)}."
+    yield Section(
+        "β, averaged over the hours", (unit, *brackets), _by_quantile("hours", question.windows, averages, quantiles)
+    )
+    meaning = (
+        f"The difference in each quantile of {study.model.outcome_name} that goes with {question.phrase} in these "
+        "hours, with the other hours and the covariates equal. It is an association, not a cause."
+    )
+    effects = _by_quantile("hours", question.windows, spread.beta(over_times=question.changes), quantiles)
+    yield Section("In plain units", (meaning,), effects)
+    yield Section(
+        "θ, the covariates' coefficients", (), _by_quantile("term", study.encoding.terms, spread.theta(), quantiles)
+    )
 
 
-def _headers(estimate: Estimate) -> list[str]:
-    return [f"τ = {quantile:g}" for quantile in estimate.quantiles]
+def inference_section(analysis: Analysis) -> Section:
+    lines, survey = [], analysis.estimate.study.survey
+    if (bootstrap := analysis.bootstrap) is not None:
+        units = "clusters" if survey.columns.clusters else "subjects"
+        lines.append(
+            f"{counted(len(bootstrap.converged), 'bootstrap replicate')} of "
+            f"{'both stages' if bootstrap.refit_curves else 'stage two'}, resampling {units}"
+            f"{' within strata' if survey.columns.strata else ''}, with seed {bootstrap.seed} and {survey.freedom:,} "
+            f"degrees of freedom. {bootstrap.failed:,} failed, and {bootstrap.unreliable:,} lost a score's reliability."
+        )
+    if not analysis.tests:
+        return Section("Uncertainty", tuple(lines))
+    table = significance_table(analysis.tests)[["quantile", "p_value", "replicates"]]
+    return Section("Uncertainty", (*lines, "Tests of whether β is zero at every time:"), table)
+
+
+def _by_quantile(key: str, labels: Sequence[str], band: Band, quantiles: np.ndarray) -> pd.DataFrame:
+    def cell(estimate: float, lower: float, upper: float) -> str:
+        return number(estimate) + (f" [{number(lower)}, {number(upper)}]" if np.isfinite(lower) else "")
+
+    columns = {
+        f"τ = {quantile:g}": list(map(cell, *parts)) for quantile, *parts in zip(quantiles, *band[:3], strict=True)
+    }
+    return pd.DataFrame({key: list(labels)} | columns)

@@ -12,8 +12,10 @@ from bezime.data.exclusions import Exclusion
 from bezime.data.formula import Encoding, Model
 from bezime.kernels.quantiles import QuantileFits
 from bezime.regression.analysis import Analysis
+from bezime.regression.bootstrap import Bootstrap
 from bezime.regression.estimate import Estimate
 from bezime.regression.selection import Candidate
+from bezime.regression.significance import Significance
 from bezime.regression.study import Study
 from bezime.regression.survey import Survey, SurveyColumns
 
@@ -32,6 +34,8 @@ def analysis_state(analysis: Analysis) -> State:
         "candidates": analysis.candidates,
         "exclusions": analysis.exclusions,
         "notices": analysis.notices,
+        "bootstrap": analysis.bootstrap,
+        "tests": analysis.tests,
     }
 
 
@@ -42,6 +46,8 @@ def restore_analysis(state: State) -> Analysis:
         tuple(Candidate(**candidate) for candidate in state["candidates"]),
         _restore_exclusions(state),
         tuple(state["notices"]),
+        state["bootstrap"] and Bootstrap(**state["bootstrap"]),
+        tuple(Significance(**test) for test in state["tests"]),
     )
 
 

@@ -1,0 +1,91 @@
+"""Resample subjects, or clusters within strata, through both stages."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bezime.errors import InputError, counted
+from bezime.progress import progress_bar
+from bezime.regression.estimate import Estimate
+from bezime.regression.intervals import Spread
+from bezime.regression.refits import refit
+
+
+class Bootstrap(NamedTuple):
+    coefficients: np.ndarray
+    """Replicates × quantiles × coefficients."""
+    converged: np.ndarray
+    complete: np.ndarray
+    """Whether a replicate could estimate every covariate."""
+    reliable: np.ndarray
+    """Whether it kept every score that the fit itself did."""
+    level: float
+    seed: int
+    refit_curves: bool
+
+    @property
+    def failed(self) -> int:
+        return int(np.count_nonzero(~(self.converged & self.complete)))
+
+    @property
+    def unreliable(self) -> int:
+        return int(np.count_nonzero(self.converged & ~self.reliable))
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        total, notices = counted(len(self.converged), "bootstrap replicate"), []
+        if failed := np.count_nonzero(~self.converged):
+            notices.append(f"{failed:,} of {total} failed to converge, and are left out of the bands. Raise max_iter.")
+        if lacking := np.count_nonzero(self.converged & ~self.complete):
+            notices.append(
+                f"{lacking:,} of {total} failed to estimate a covariate, as when a rare category is drawn zero "
+                "times. They count for β but are left out of θ's intervals. Merge rare categories."
+            )
+        if self.unreliable:
+            notices.append(
+                f"{self.unreliable:,} of {total} lost a score's reliability. They are kept, with that coefficient at zero "
+                "as in any fit, but the bands are then rough. Screen out non-wear, or lower n_basis."
+            )
+        if len(self.converged) * (1 - self.level) < 5 - 1e-9:
+            notices.append(f"{total} are too few for {100 * self.level:g}% bands, which will be too narrow. Use more.")
+        return tuple(notices)
+
+    def spread(self, estimate: Estimate) -> Spread:
+        errors = self.coefficients - estimate.fits.coefficients
+        errors[~self.converged] = np.nan
+        errors[~self.complete, :, : estimate.n_covariates] = np.nan
+        basis, freedom = estimate.correction.layout.basis, estimate.study.survey.freedom
+        return Spread(estimate.fits.coefficients, errors, basis, self.level, freedom, "bootstrap")
+
+
+def bootstrap(
+    estimate: Estimate,
+    replicates: int,
+    seed: int,
+    level: float,
+    refit_curves: bool,
+    batch_size: int | None,
+    progress: bool,
+) -> Bootstrap:
+    everyone = len(estimate.correction.cohort.ids)
+    others = np.delete(np.arange(everyone), estimate.rows)
+
+    def multiplicity(replicate: int) -> np.ndarray:
+        # A stream for each replicate, so that the batch size cannot matter.
+        generator, counts = np.random.default_rng([seed, replicate]), np.zeros(everyone)
+        counts[estimate.rows] = estimate.study.survey.resample(generator)
+        # Ready-made curves may have been learnt from subjects who are not in the regression.
+        return counts + np.bincount(generator.choice(others, len(others)), minlength=everyone)
+
+    results = []
+    with progress_bar(replicates, "Bootstrap", progress) as bar:
+        for result in refit(estimate, map(multiplicity, range(replicates)), refit_curves, batch_size):
+            results.append(result[:3])
+            bar.update()
+    coefficients, kept, converged = map(np.array, zip(*results, strict=True))
+    converged &= np.isfinite(coefficients).all(axis=(1, 2))
+    if np.count_nonzero(converged) < 2:
+        raise InputError("The bootstrap's replicates did not converge. Mend what the fit's own notices point out.")
+    as_fitted = kept | ~estimate.fits.kept
+    complete, reliable = (np.asarray(part.all(axis=1)) for part in np.split(as_fitted, [estimate.n_covariates], 1))
+    return Bootstrap(coefficients, converged, complete, reliable, level, seed, refit_curves)

@@ -1,0 +1,88 @@
+"""β in plain units, worded by what the curves measure."""
+
+import math
+from collections.abc import Iterable
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bezime.correction.curves import Correction
+from bezime.data.clock import DAY_SECONDS, Clock, parse_window
+from bezime.errors import InputError
+from bezime.regression.intervals import Spread
+from bezime.report.sections import number
+
+# What the amount is of, for each thing that a curve can measure.
+_WORDING = {
+    "amount": "{amount} more {measure}",
+    "worn": "{amount} {measure} a minute more while the device is worn",
+    "moving": "{amount} {measure} a minute more while moving",
+}
+
+
+class Question(NamedTuple):
+    """Changes to a curve, one for each window."""
+
+    windows: list[str]
+    changes: np.ndarray
+    """Windows × times: by how much the curve rises, over the number of times, so that β times it is the effect."""
+    phrase: str
+
+
+def ask(correction: Correction, windows: str | Iterable[str] | None, amount: float | None) -> Question:
+    clock, meaning = correction.plan.clock, correction.meaning
+    spans = default_spans(clock) if windows is None else [_span(clock, it) for it in _listed(windows)]
+    if amount is None:
+        amount = _usual_amount(correction)
+    elif not isinstance(amount, Real) or not 0 < amount < math.inf:
+        raise InputError(f"amount must be a positive number, not {amount!r}.")
+    changes = np.zeros((len(spans), clock.length))
+    for change, (first, stop) in zip(changes, spans, strict=True):
+        change[first:stop] = amount / (stop - first) if meaning == "amount" else amount * clock.epoch_seconds / 60
+    phrase = _WORDING[meaning].format(amount=f"{amount:,.10g}", measure=correction.plan.measure)
+    return Question([clock.span(*span) for span in spans], changes / clock.length, phrase)
+
+
+def effect_table(question: Question, spread: Spread, quantiles: np.ndarray, outcome: str) -> pd.DataFrame:
+    band, rows = spread.beta(over_times=question.changes), []
+    for window, quantile in np.ndindex(len(question.windows), len(quantiles)):
+        estimate, lower, upper = (float(part[quantile, window]) for part in band[:3])
+        interval = (
+            f" ({100 * spread.level:g}% interval {number(lower)} to {number(upper)})" if np.isfinite(lower) else ""
+        )
+        sentence = (
+            f"{question.phrase} between {question.windows[window].replace('-', ' and ')} go with a difference of "
+            f"{number(estimate)}{interval} in the {quantiles[quantile]:g} quantile of {outcome}."
+        )
+        rows.append((question.windows[window], quantiles[quantile], estimate, lower, upper, sentence))
+    return pd.DataFrame(rows, columns=["hours", "quantile", "estimate", "lower", "upper", "sentence"])
+
+
+def default_spans(clock: Clock) -> list[tuple[int, int]]:
+    """At most six parts of the window, of a round length."""
+    minutes = next(it for it in (5, 10, 15, 20, 30, 60, 120, 180, 240) if 6 * 60 * it >= clock.end - clock.start)
+    step = -(-minutes * 60 // clock.epoch_seconds)
+    return [(first, min(first + step, clock.length)) for first in range(0, clock.length, step)]
+
+
+def _listed(windows: str | Iterable[str]) -> list[str]:
+    return [windows] if isinstance(windows, str) else list(windows)
+
+
+def _span(clock: Clock, window: str) -> tuple[int, int]:
+    first, stop = map(clock.offset, parse_window(window))
+    stop = stop or DAY_SECONDS // clock.epoch_seconds
+    if not first < stop <= clock.length:
+        raise InputError(f"The hours {window} do not lie inside the fit's window. Choose them within {clock.span()}.")
+    return first, stop
+
+
+def _usual_amount(correction: Correction) -> float:
+    """10 steps a minute or 1,000 steps; for another measure, round numbers of like size against its usual level."""
+    pace = 10.0
+    if correction.plan.measure != "steps":
+        level = np.abs(correction.mean_curve).mean() * 60 / correction.plan.clock.epoch_seconds
+        pace = 10.0 ** math.floor(math.log10(level))
+    return 100 * pace if correction.meaning == "amount" else pace
