@@ -7,6 +7,7 @@ from bezime._version import __version__
 from bezime.errors import BezimeWarning, InputError
 
 if TYPE_CHECKING:
+    from bezime import bayes
     from bezime.api.comparing import compare
     from bezime.api.curves import Curves, correct
     from bezime.api.diagnosing import diagnose
@@ -26,6 +27,7 @@ __all__ = [
     "Fit",
     "InputError",
     "__version__",
+    "bayes",
     "compare",
     "correct",
     "diagnose",
@@ -55,6 +57,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "bayes":
+        return import_module("bezime.bayes")
     if name not in _HOMES:
         raise AttributeError(f"module 'bezime' has no attribute {name!r}")
     return getattr(import_module(f"bezime.{_HOMES[name]}"), name)

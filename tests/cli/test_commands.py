@@ -61,3 +61,30 @@ def test_bad_input_exits_with_2_and_writes_nothing(cli, tmp_path, options, messa
     assert (result.exit_code, result.stdout) == (2, "")
     assert message in result.stderr
     assert not (tmp_path / "out").exists()
+
+
+def test_simulated_files_run_through_the_whole_analysis(cli, study, tmp_path):
+    assert (
+        cli(
+            "simulate",
+            "--out",
+            tmp_path,
+            *["--n-subjects", "120", "--n-days", "5", "--n-times", "60", "--spread", "0.2", "--seed", "1"],
+        ).exit_code
+        == 0
+    )
+    assert bezime.read(tmp_path / "steps.csv").counts.equals(study.activity.counts)
+    common = "fit", tmp_path / "steps.csv", tmp_path / "subjects.csv", "--formula", study.formula, "--n-basis", 5
+    assert cli(*common, "--method", "average", "--out", tmp_path / "average").exit_code == 0
+    options = "--bootstrap", 100, "--seed", 3, "--bayes", "--diagnose", "--cross-validate", 3
+    result = cli(*common, *options, "--compare", tmp_path / "average" / "fit.nc", "--out", tmp_path)
+    assert result.exit_code == 0
+
+    expected = bezime.fit(study.formula, study.subjects, study.activity, n_basis=5).bootstrap(100, seed=3)
+    beta = pd.read_csv(tmp_path / "beta.csv")
+    assert beta.columns[:5].tolist() == ["quantile", "time", "estimate", "lower", "upper"]
+    assert_allclose(beta.simultaneous_upper, expected.simultaneous_upper.values.ravel(), atol=1e-6)
+    assert pd.read_csv(tmp_path / "tests.csv")["quantile"].tolist() == ["mean", "0.25", "0.5", "0.75"]
+    comparison = pd.read_csv(tmp_path / "bayes_comparison.csv")
+    assert_allclose(comparison.posterior_estimate, bezime.load(tmp_path / "posterior.nc").beta.values.ravel())
+    assert {"bayes_comparison", "beta", "comparison", "zeros"} == {path.stem for path in tmp_path.glob("*.png")}

@@ -10,9 +10,8 @@ from pathlib import Path
 
 from bezime.errors import BezimeWarning, InputError
 
-_ASSIGNED = re.compile(
-    r"\b(method|family|shrinkage|n_basis|zeros|measure|model|keep_negative)=('[\w-]+'|\w+)(?!\w| \(--)"
-)
+_OPTIONS = "method|family|shrinkage|n_basis|zeros|measure|model|target_accept|keep_negative"
+_ASSIGNED = re.compile(rf"\b({_OPTIONS})=('[\w-]+'|\w+(?:\.\d+)?)(?!\w| \(--)")
 _NAMED = re.compile(r"(?<![\w-])(n_basis|max_iter)\b(?!=)")
 
 

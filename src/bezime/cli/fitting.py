@@ -6,10 +6,14 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import bezime
+from bezime.bayes.extra import require_extra
 from bezime.cli import options
 from bezime.errors import require_share
 
-_MODEL = ("method", "basis", "family", "shrinkage", "tol", "max_iter", "weights", "strata", "clusters")
+_SHARED = ("family", "max_iter", "weights", "strata", "clusters")
+_FIT = ("method", "basis", "shrinkage", "tol")
+_BAYES = ("model", "draws", "chains", "warmup", "target_accept", "seed")
+_REPLICATES_BESIDE_BAYES = 500
 
 
 def fit(
@@ -38,6 +42,12 @@ def fit(
     cross_validate: Annotated[int, Option(help="Folds for the held-out check loss.", metavar="FOLDS", min=0)] = 0,
     diagnose: Annotated[bool, Option("--diagnose", help="Also describe the zeros, by subject and by hour.")] = False,
     compare: Annotated[list[Path] | None, Option(help="A saved fit to compare β with. May be repeated.")] = None,
+    bayes: Annotated[bool, Option("--bayes", help="Also sample the Bayesian model, and compare the two.")] = False,
+    model: Annotated[str, Option(help="The Bayesian model: modular or joint.")] = "modular",
+    draws: Annotated[int, Option(help="Draws kept from each chain.")] = 1000,
+    chains: Annotated[int, Option(help="The number of chains.")] = 4,
+    warmup: Annotated[int, Option(help="Draws discarded from each chain.")] = 500,
+    target_accept: Annotated[float, Option(help="NUTS's target acceptance rate.")] = 0.8,
     seed: options.Seed = 0,
     value: options.Value = None,
     id_column: options.IdColumn = None,
@@ -56,26 +66,36 @@ def fit(
 ) -> None:
     """Fit the model, write its tables and fit.nc, and print a summary."""
     chosen = locals()
-    model: dict[str, Any] = options.given(chosen, _MODEL) | {
+    shared: dict[str, Any] = options.given(chosen, _SHARED) | {
         "quantiles": options.parse_quantiles(quantiles),
-        "n_basis": options.parse_number_or_word(n_basis),
         "segments": options.parse_segments(segments),
+    }
+    own: dict[str, Any] = options.given(chosen, _FIT) | {
+        "n_basis": options.parse_number_or_word(n_basis),
         "joint": options.parse_joint(joint),
     }
     require_share("--level", level, 0.95)
     from bezime.cli import outputs
     from bezime.cli.inputs import read_activity, read_table
 
+    if bayes:
+        require_extra()
     with outputs.results_in(out) as folder:
-        others = {str(path): bezime.load(path) for path in compare or ()}
+        others = {str(path): outputs.load_fit(path) for path in compare or ()}
         table, days = (
             read_table(subjects, subjects_id_column, subjects_sheet, chosen),
             read_activity(activity, window, chosen),
         )
-        result = bezime.fit(formula, table, days, **model)
-        if bootstrap:
-            outputs.assess(result, bootstrap, level, seed)
+        result = bezime.fit(formula, table, days, **shared, **own)
+        if bootstrap or bayes:
+            outputs.assess(result, bootstrap or _REPLICATES_BESIDE_BAYES, level, seed)
         printed = [outputs.write_fit(result, folder)]
+        if bayes:
+            zeros = "be-me" if result.curves.zero_inflation is None else "be-zime"
+            posterior = bezime.bayes.sample(
+                formula, table, days, method=zeros, **shared, **options.given(chosen, _BAYES)
+            )
+            printed.append(outputs.write_posterior(posterior, result, folder))
         if cross_validate:
             printed.append(outputs.write_validation(result.cross_validate(cross_validate, seed=seed), folder))
         if diagnose:

@@ -12,10 +12,12 @@ from matplotlib.figure import Figure
 
 from bezime.api.comparing import Comparison
 from bezime.api.diagnosing import Diagnostics
+from bezime.api.loading import load
+from bezime.api.posterior import Posterior
 from bezime.api.result import Fit
 from bezime.api.simulating import Simulated
 from bezime.cli.console import tell
-from bezime.errors import listed
+from bezime.errors import InputError, listed
 from bezime.report.labelled import tidy
 from bezime.report.sections import Section
 from bezime.report.tables import result_tables
@@ -33,6 +35,12 @@ def results_in(out: Path) -> Iterator[Path]:
     tell("done", f"wrote {listed(names, 30)} in {out}")
 
 
+def load_fit(path: Path) -> Fit:
+    if not isinstance(result := load(path), Fit):
+        raise InputError(f"{path} holds a posterior. Give a saved fit, such as fit.nc.")
+    return result
+
+
 def assess(fit: Fit, replicates: int, level: float, seed: int) -> None:
     """Give the fit its bands, and its tests for the mean and for each quantile."""
     fit.bootstrap(replicates, seed=seed, level=level)
@@ -47,6 +55,13 @@ def write_fit(fit: Fit, folder: Path) -> str:
     fit.save(folder / "fit.nc")
     _draw(folder / "beta.png", [partial(fit.plot, quantile=quantile) for quantile in fit.quantiles])
     return fit.summary()
+
+
+def write_posterior(posterior: Posterior, fit: Fit, folder: Path) -> str:
+    posterior.save(folder / "posterior.nc")
+    write_csv(posterior.compare(fit), folder / "bayes_comparison.csv")
+    _draw(folder / "bayes_comparison.png", [partial(posterior.plot, quantile=it, beside=fit) for it in fit.quantiles])
+    return posterior.summary()
 
 
 def write_validation(table: pd.DataFrame, folder: Path) -> str:

@@ -25,6 +25,7 @@ cholesky = _one_at_a_time(partial(jnp.linalg.cholesky, symmetrize_input=False))
 solve_cholesky = _one_at_a_time(lambda lower, right: cho_solve((lower, True), right))
 qr_triangle = _one_at_a_time(partial(jnp.linalg.qr, mode="r"))
 invert_triangle = _one_at_a_time(lambda upper: solve_triangular(upper, jnp.eye(len(upper))))
+eigh = _one_at_a_time(lambda matrix: tuple(jnp.linalg.eigh(matrix)))
 solve = _one_at_a_time(jnp.linalg.solve)
 
 

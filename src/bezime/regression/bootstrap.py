@@ -35,7 +35,7 @@ class Bootstrap(NamedTuple):
     def notices(self) -> tuple[str, ...]:
         total, notices = counted(len(self.converged), "bootstrap replicate"), []
         if failed := np.count_nonzero(~self.converged):
-            notices.append(f"{failed:,} of {total} failed to converge, and are left out of the bands. Raise max_iter.")
+            notices.append(f"{failed:,} of {total} failed to converge, and are left out. Raise max_iter.")
         if lacking := np.count_nonzero(self.converged & ~self.complete):
             notices.append(
                 f"{lacking:,} of {total} failed to estimate a covariate, as when a rare category is drawn zero "

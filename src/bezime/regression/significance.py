@@ -32,6 +32,7 @@ def significance(estimate: Estimate, quantile: float | None, replicates: int, se
     scores = _unexplained(estimate.design[:, estimate.n_covariates :][:, kept], study.covariates, weights)
     left, singular, right = np.linalg.svd(np.sqrt(weights)[:, None] * scores, full_matrices=False)
     whitened = np.sqrt(weights)[:, None] * left
+    allowance = 1.0
     if quantile is None:
         # The paper's statistic, ∫ β̂², where β̂ is by least squares and so a sum over subjects.
         basis = estimate.correction.layout.basis[:, kept]
@@ -42,6 +43,9 @@ def significance(estimate: Estimate, quantile: float | None, replicates: int, se
         # The rank-score statistic of Gutenbrunner and Jurečková, which needs no estimate of the density.
         contributions = _rank_scores(estimate, quantile)[:, None] * whitened
         contributions *= np.sqrt(study.counted / (quantile * (1 - quantile)))
+        # Fitted ranks vary less than true ones, by the usual degrees of freedom of a clustered variance.
+        clusters = len(np.unique(study.survey.clusters[weights > 0]))
+        allowance = clusters / (clusters - 1) * (study.counted - 1) / (study.counted - estimate.n_covariates)
 
     totals, generator = study.survey.by_cluster(contributions), np.random.default_rng(seed)
     observed, as_large = (totals.sum(axis=0) ** 2).sum(), 0
@@ -49,7 +53,7 @@ def significance(estimate: Estimate, quantile: float | None, replicates: int, se
     for first in range(0, replicates, step):
         # Signs, where the paper writes Bernoulli(0.5): multipliers of 0 and 1 reject a true null far too often.
         signs = np.where(generator.random((min(step, replicates - first), len(totals))) < 0.5, -1.0, 1.0)
-        as_large += int((((signs @ totals) ** 2).sum(axis=1) >= observed * (1 - 1e-10)).sum())
+        as_large += int((allowance * ((signs @ totals) ** 2).sum(axis=1) >= observed * (1 - 1e-10)).sum())
     return Significance(quantile, float(observed), float((1 + as_large) / (1 + replicates)), replicates, seed)
 
 

@@ -36,7 +36,7 @@ def ask(correction: Correction, windows: str | Iterable[str] | None, amount: flo
     spans = default_spans(clock) if windows is None else [_span(clock, it) for it in _listed(windows)]
     if amount is None:
         amount = _usual_amount(correction)
-    elif not isinstance(amount, Real) or not 0 < amount < math.inf:
+    elif not isinstance(amount, Real) or not 0 < float(amount) < math.inf:
         raise InputError(f"amount must be a positive number, not {amount!r}.")
     changes = np.zeros((len(spans), clock.length))
     for change, (first, stop) in zip(changes, spans, strict=True):

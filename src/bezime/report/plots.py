@@ -7,8 +7,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from bezime.bayes.draws import Draws
 from bezime.correction.cohort import Plan
 from bezime.regression.analysis import Analysis
+from bezime.regression.estimate import quantile_index
 from bezime.regression.intervals import Band, Spread
 from bezime.report.labelled import beta_unit
 from bezime.report.style import axes, clock_axis, line_style, plain
@@ -43,6 +45,23 @@ def plot_comparison(
     ax.set_title(
         f"τ = {estimate.quantiles[index]:g}{scaled}; the window is scaled to [0, 1]", fontsize="small", loc="left"
     )
+    return _with_legend(ax)
+
+
+def plot_beside(draws: Draws, index: int, analysis: Analysis, ax: Axes | None) -> Axes:
+    """The two-stage estimate and the posterior mean at one quantile, each with its band."""
+    estimate, quantile = analysis.estimate, draws.quantiles[index]
+    ax, hours = _frame(ax, estimate.correction.plan, estimate.study.model.outcome_name)
+    credible = draws.spread(analysis.spread.level, calibrated=True)
+    for name, spread, row, style in (
+        ("two-stage estimate", analysis.spread, quantile_index(estimate.quantiles, quantile), line_style(0)),
+        ("posterior mean", credible, index, line_style(2)),
+    ):
+        band = spread.beta()
+        ax.plot(hours, band.estimate[row], label=f"{name}, τ = {quantile:g}", **style)
+        style["linewidth"] = 0.6
+        ax.plot(hours, np.stack([band.lower[row], band.upper[row]], axis=1), **style)
+        _shade(ax, hours, band, row, style, _band_name(spread))
     return _with_legend(ax)
 
 

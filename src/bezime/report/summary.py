@@ -40,9 +40,12 @@ def model_section(analysis: Analysis) -> Section:
         f"Quantiles {', '.join(f'{quantile:g}' for quantile in estimate.quantiles)}, fitted {_JOINT[estimate.joint]}.",
         f"{estimate.correction.n_basis} {estimate.correction.plan.settings.basis} basis functions{chosen}.",
     ]
-    if named := [f"{role} {name}" for role, name in estimate.study.survey.columns._asdict().items() if name]:
-        lines.append(f"Survey design: {', '.join(named)}.")
-    return Section("Model", tuple(lines))
+    return Section("Model", (*lines, *survey_lines(estimate.study)))
+
+
+def survey_lines(study: Study) -> list[str]:
+    named = [f"{role} {name}" for role, name in study.survey.columns._asdict().items() if name]
+    return [f"Survey design: {', '.join(named)}."] if named else []
 
 
 def flow_section(kept: int, exclusions: tuple[Exclusion, ...]) -> Section:

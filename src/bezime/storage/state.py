@@ -3,6 +3,11 @@
 from dataclasses import asdict
 from typing import Any
 
+from bezime.bayes.draws import Draws
+from bezime.bayes.likelihood import Parameters
+from bezime.bayes.measurement import Latent
+from bezime.bayes.priors import Priors
+from bezime.bayes.problem import Units
 from bezime.correction.cohort import Cohort, Plan
 from bezime.correction.curves import Correction
 from bezime.correction.method import StageOne, Subjects
@@ -48,6 +53,43 @@ def restore_analysis(state: State) -> Analysis:
         tuple(state["notices"]),
         state["bootstrap"] and Bootstrap(**state["bootstrap"]),
         tuple(Significance(**test) for test in state["tests"]),
+    )
+
+
+def draws_state(draws: Draws) -> State:
+    return {
+        "kind": "posterior",
+        "study": _study_state(draws.study),
+        "curves": _correction_state(draws.correction),
+        "latent": draws.latent,
+        "quantiles": draws.quantiles,
+        "model": draws.model,
+        "priors": asdict(draws.priors),
+        "seed": draws.seed,
+        "parameters": draws.parameters,
+        "units": draws.units,
+        "statistics": draws.statistics,
+        "exclusions": draws.exclusions,
+        "notices": draws.notices,
+        "mixing": draws.mixing,
+    }
+
+
+def restore_draws(state: State) -> Draws:
+    return Draws(
+        _restore_study(state["study"]),
+        _restore_correction(state["curves"]),
+        Latent(**state["latent"]),
+        state["quantiles"],
+        state["model"],
+        Priors(**state["priors"]),
+        state["seed"],
+        Units(**state["units"]),
+        Parameters(**state["parameters"]),
+        state["statistics"],
+        _restore_exclusions(state),
+        tuple(state["notices"]),
+        state["mixing"],
     )
 
 

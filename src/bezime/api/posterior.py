@@ -1,0 +1,179 @@
+"""The result of `bezime.bayes.sample`."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bezime.api.bands import Bands
+from bezime.api.result import Fit
+from bezime.bayes.draws import Draws
+from bezime.bayes.extra import require_extra
+from bezime.bayes.subjects import draw_coefficients, draw_zero_inflation
+from bezime.data.exclusions import exclusion_table
+from bezime.data.ids import id_keys
+from bezime.data.segments import segment_labels
+from bezime.errors import InputError, counted, listed, require_share, require_whole
+from bezime.regression.estimate import quantile_index
+from bezime.report import posterior as shown
+from bezime.report.effects import ask
+from bezime.report.labelled import beta_band, beta_like, labelled, theta_like
+from bezime.report.sections import Summary
+from bezime.storage import netcdf
+from bezime.storage.state import draws_state
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Posterior:
+    """A posterior for each quantile. Made by `bezime.bayes.sample` and `bezime.load`.
+
+    Its draws are those of the raw posterior, whose spread is not calibrated. Take intervals from `bands`.
+    """
+
+    def __init__(self, draws: Draws) -> None:
+        self._draws = draws
+        self.formula, self.model = draws.study.model.text, draws.model
+        self.quantiles: tuple[float, ...] = tuple(draws.quantiles.tolist())
+        self.notices = draws.notices
+
+    @property
+    def beta(self) -> xr.DataArray:
+        """The posterior mean, quantiles × times."""
+        draws = self._draws
+        values = shown.gamma_draws(draws).mean(axis=(0, 1)) @ draws.basis.T
+        return beta_like("beta", values, draws.quantiles, draws.correction)
+
+    @property
+    def theta(self) -> pd.DataFrame:
+        """The posterior mean, terms × quantiles."""
+        terms = self._draws.study.encoding.terms
+        return theta_like(self._draws.mean[:, : len(terms)], self._draws.quantiles, terms)
+
+    @property
+    def fitted(self) -> xr.DataArray:
+        """Subjects × quantiles, at the posterior mean and the curves that the counts alone give."""
+        return labelled("fitted", self._draws.fitted, subject=self._draws.study.ids, quantile=self._draws.quantiles)
+
+    @property
+    def diagnostics(self) -> pd.DataFrame:
+        """For each quantile: the largest R-hat and the least bulk effective sample size of β and θ, and divergences."""
+        return shown.mixing_table(self._draws)
+
+    @property
+    def exclusions(self) -> pd.DataFrame:
+        return exclusion_table(self._draws.exclusions)
+
+    def bands(self, level: float = 0.95, *, calibrated: bool = True) -> Bands:
+        """Bands and intervals, with the fields of `Fit.bootstrap`'s.
+
+        The asymmetric Laplace density is only a working likelihood, so by default their width comes from the
+        infinitesimal jackknife, which also follows the survey's design. `calibrated=False` gives the raw posterior's.
+        """
+        draws = self._draws
+        spread = draws.spread(require_share("level", level, 0.95), calibrated)
+        return Bands(spread, draws.quantiles, draws.study, draws.correction)
+
+    def effects(self, hours: str | Iterable[str] | None = None, amount: float | None = None) -> pd.DataFrame:
+        """Associations in plain units, with calibrated intervals: see `Fit.effects`."""
+        return self.bands().effects(hours, amount)
+
+    def beta_draws(self) -> xr.DataArray:
+        """Chains × draws × quantiles × times."""
+        return shown.beta_draws(self._draws)
+
+    def theta_draws(self) -> xr.DataArray:
+        """Chains × draws × quantiles × terms."""
+        return shown.theta_draws(self._draws)
+
+    def effect_draws(self, hours: str | Iterable[str] | None = None, amount: float | None = None) -> xr.DataArray:
+        """Chains × draws × quantiles × hours."""
+        draws, question = self._draws, ask(self._draws.correction, hours, amount)
+        values = shown.gamma_draws(draws) @ (question.changes @ draws.basis).T
+        return labelled("effect", values, **shown.draw_axes(draws), hours=question.windows).assign_attrs(
+            of=question.phrase
+        )
+
+    def curve_draws(
+        self, draws: int = 100, *, ids: Iterable[object] | None = None, quantile: float | None = None, seed: int = 0
+    ) -> xr.DataArray:
+        """Draws × subjects × times, for the subjects in `ids` or for all.
+
+        Under the joint model each quantile has its own curves; by default those of the one nearest the median.
+        """
+        everyone = self._draws.study.ids
+        wanted = id_keys(everyone if ids is None else ids)
+        if (rows := id_keys(everyone).get_indexer(wanted)).min(initial=0) < 0:
+            raise InputError(f"Subject {listed(wanted[rows < 0])} is not among those analysed. See `exclusions`.")
+        values = draw_coefficients(*self._request(draws, quantile, seed))[:, rows] @ self._draws.basis.T
+        times = self._draws.correction.plan.clock.labels
+        return labelled("curve", values, draw=np.arange(draws), subject=everyone[rows], time=times)
+
+    def zero_inflation_draws(
+        self, draws: int = 100, *, quantile: float | None = None, seed: int = 0
+    ) -> xr.DataArray | None:
+        """Draws × subjects × segments; None for a method without structural zeros."""
+        plan = self._draws.correction.plan
+        if not plan.settings.steps.zero_inflated:
+            return None
+        values, segments = (
+            draw_zero_inflation(*self._request(draws, quantile, seed)),
+            segment_labels(plan.edges, plan.clock),
+        )
+        return labelled(
+            "zero_inflation", values, draw=np.arange(draws), subject=self._draws.study.ids, segment=segments
+        )
+
+    def to_arviz(self) -> Any:
+        """An InferenceData under ArviZ 0.23 and a DataTree under 1.x, with the outcome's pointwise log-likelihood."""
+        require_extra()
+        from bezime.bayes.diagnosis import inference_data
+
+        return inference_data(shown.arviz_groups(self._draws))
+
+    def compare(self, fit: Fit) -> pd.DataFrame:
+        """By quantile and time: a fit's estimate and bootstrap band, beside this posterior's mean and band."""
+        return shown.comparison_table(self._draws, fit._analysis)
+
+    def summary(self) -> Summary:
+        return Summary.of(shown.posterior_sections(self._draws, self._draws.spread(0.95, calibrated=True)))
+
+    def plot(self, ax: "Axes | None" = None, *, quantile: float | None = None, beside: Fit | None = None) -> "Axes":
+        """Draw β with its calibrated band, at every quantile or at one; or at one, `beside` a bootstrapped fit's."""
+        from bezime.report.plots import plot_beside, plot_beta
+
+        draws = self._draws
+        if beside is not None:
+            shown.require_comparable(draws, beside._analysis)
+            return plot_beside(draws, self._index(quantile), beside._analysis, ax)
+        indices = range(len(self.quantiles)) if quantile is None else [self._index(quantile)]
+        spread, outcome = draws.spread(0.95, calibrated=True), draws.study.model.outcome_name
+        return plot_beta(spread, draws.quantiles, indices, draws.correction.plan, outcome, ax)
+
+    def save(self, path: str | Path) -> None:
+        """Write the posterior as netCDF, for `bezime.load`. The file holds data on each subject."""
+        draws = self._draws
+        results = beta_band(draws.spread(0.95, calibrated=True).beta(), draws.quantiles, draws.correction)
+        results = results.rename(estimate="beta").assign(
+            theta=self.theta_draws().mean(["chain", "draw"]).T, fitted=self.fitted
+        )
+        netcdf.write(Path(path), results.assign_attrs(formula=self.formula), draws_state(draws))
+
+    def _index(self, quantile: float | None) -> int:
+        quantiles = self._draws.quantiles
+        return int(np.abs(quantiles - 0.5).argmin()) if quantile is None else quantile_index(quantiles, quantile)
+
+    def _request(self, draws: int, quantile: float | None, seed: int) -> tuple[Draws, int, int, np.random.Generator]:
+        generator = np.random.default_rng(require_whole("seed", seed, 0))
+        return self._draws, self._index(quantile), require_whole("draws", draws, 1), generator
+
+    def __repr__(self) -> str:
+        subjects = counted(len(self._draws.study.ids), "subject")
+        return f"<Posterior: {self.formula}, {self.model} model, {subjects}, quantiles {self.quantiles}>"
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()

@@ -1,0 +1,73 @@
+"""`bezime.bayes.sample`."""
+
+from collections.abc import Iterable
+
+import pandas as pd
+
+from bezime.api.curves import require_activity
+from bezime.api.posterior import Posterior
+from bezime.bayes.extra import require_extra
+from bezime.bayes.likelihood import MODELS
+from bezime.bayes.priors import Priors
+from bezime.correction.settings import Settings
+from bezime.data.activity import Activity
+from bezime.data.clock import ClockTime
+from bezime.errors import InputError, require_choice, require_share, require_whole
+from bezime.regression.analysis import Request, assemble
+from bezime.regression.estimate import tidy_quantiles
+from bezime.regression.survey import SurveyColumns
+
+_N_BASIS = 10
+
+
+def sample(
+    formula: str,
+    subjects: pd.DataFrame,
+    activity: Activity,
+    quantiles: float | Iterable[float] = (0.25, 0.5, 0.75),
+    *,
+    model: str = "modular",
+    draws: int = 1000,
+    chains: int = 4,
+    warmup: int = 500,
+    seed: int = 0,
+    priors: Priors | None = None,
+    target_accept: float = 0.8,
+    method: str = "be-zime",
+    n_basis: int | None = None,
+    segments: int | Iterable[ClockTime] = 3,
+    family: str = "poisson",
+    max_iter: int = 200,
+    weights: str | None = None,
+    strata: str | None = None,
+    clusters: str | None = None,
+    progress: bool = True,
+) -> Posterior:
+    """Sample the posterior of β and θ at each quantile, under an asymmetric Laplace likelihood.
+
+    Args:
+        model: "modular", in which the outcome does not inform the curves, or "joint", in which it does.
+        draws: Kept from each chain, after `warmup` that are not.
+        priors: See `Priors`.
+        target_accept: NUTS's target acceptance rate; raise it if there are divergences.
+        method: What a zero is: "be-zime" allows for structural zeros, and "be-me" takes every zero at its word.
+        n_basis: The number of cubic B-splines, by default 10. The prior smooths β, so this seldom needs changing.
+
+    The other options are those of `bezime.fit`.
+    """
+    require_extra()
+    from bezime.bayes.chains import Tuning
+    from bezime.bayes.sampling import sample_posterior
+
+    require_activity(activity)
+    require_choice("model", model, MODELS)
+    require_choice("Bayesian method", method, ("be-zime", "be-me"))
+    if not isinstance(priors, Priors | None):
+        raise InputError("priors must be a bezime.bayes.Priors, such as Priors(roughness=0.1).")
+    tuning = Tuning(model, require_whole("warmup", warmup, 20), require_share("target_accept", target_accept, 0.8))
+    sizes = require_whole("chains", chains, 1), require_whole("draws", draws, 20), require_whole("seed", seed, 0)
+    levels = tidy_quantiles(quantiles)
+    size = max(min(_N_BASIS, activity.shape[2] - 1), 4) if n_basis is None else n_basis
+    request = Request(activity, Settings(method, family=family, max_iter=max_iter), segments, [size])
+    chosen = assemble(formula, subjects, request, SurveyColumns(weights, strata, clusters))
+    return Posterior(sample_posterior(chosen, request, levels, priors or Priors(), tuning, *sizes, progress))

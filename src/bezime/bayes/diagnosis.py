@@ -1,0 +1,63 @@
+"""ArviZ: whether the chains can be trusted, and the posterior in its format. Both 0.23 and 1.x are served."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from bezime.bayes.draws import Draws
+from bezime.errors import counted
+
+with warnings.catch_warnings():
+    # ArviZ 0.23 announces its successor each day, at import.
+    warnings.simplefilter("ignore", FutureWarning)
+    import arviz
+
+LARGEST_RHAT = 1.01
+LEAST_EFFECTIVE = 400
+# β is a combination of a few splines, so this many times show all that it does.
+_TIMES_CHECKED = 25
+
+
+class Mixing(NamedTuple):
+    """At each quantile, the worst over β and θ."""
+
+    rhat: np.ndarray
+    ess_bulk: np.ndarray
+    divergences: np.ndarray
+
+
+def mixing(draws: Draws) -> Mixing:
+    theta, gamma = np.split(draws.coefficients, [draws.study.covariates.shape[1]], axis=3)
+    times = np.linspace(0, len(draws.basis) - 1, _TIMES_CHECKED).round().astype(int)
+    values = np.concatenate([theta, gamma @ draws.basis[times].T], axis=3)
+    if len(values) == 1:
+        values = values[:, : values.shape[1] // 2 * 2].reshape(2, -1, *values.shape[2:])
+    data = xr.Dataset({"values": (("chain", "draw", "quantile", "which"), values)})
+    rhat, ess = (np.asarray(measure(data)["values"]) for measure in (arviz.rhat, arviz.ess))
+    return Mixing(rhat.max(axis=1), ess.min(axis=1), draws.statistics["diverging"].sum(axis=(1, 2)))
+
+
+def mixing_notices(result: Mixing) -> tuple[str, ...]:
+    notices = []
+    if divergences := int(result.divergences.sum()):
+        notices.append(
+            f"The chains had {counted(divergences, 'divergence')}, so they may have missed part of the posterior. "
+            "Try target_accept=0.95, or the modular model."
+        )
+    if not result.rhat.max() <= LARGEST_RHAT:
+        notices.append(
+            f"R-hat reaches {result.rhat.max():.3f}, over {LARGEST_RHAT}: the chains disagree. "
+            "Try more warmup and draws."
+        )
+    if not result.ess_bulk.min() >= LEAST_EFFECTIVE:
+        notices.append(
+            f"The effective sample size falls to {result.ess_bulk.min():.0f}, under {LEAST_EFFECTIVE}, so the bands "
+            "are noisy. Try more draws or chains."
+        )
+    return tuple(notices)
+
+
+def inference_data(groups: dict[str, xr.Dataset]) -> Any:
+    return arviz.InferenceData(**groups) if arviz.__version__.startswith("0.") else xr.DataTree.from_dict(groups)

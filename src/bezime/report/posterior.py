@@ -1,0 +1,111 @@
+"""A posterior as labelled arrays, tables and text."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bezime.bayes.draws import Draws
+from bezime.errors import InputError, counted
+from bezime.regression.analysis import Analysis
+from bezime.regression.intervals import Spread
+from bezime.report.labelled import beta_table, labelled
+from bezime.report.sections import Section
+from bezime.report.summary import coefficient_sections, flow_section, survey_lines
+
+
+def draw_axes(draws: Draws) -> dict[str, np.ndarray]:
+    chains, number = draws.coefficients.shape[:2]
+    return {"chain": np.arange(chains), "draw": np.arange(number), "quantile": draws.quantiles}
+
+
+def theta_draws(draws: Draws) -> xr.DataArray:
+    terms = np.array(draws.study.encoding.terms, str)
+    return labelled("theta", draws.coefficients[..., : len(terms)], **draw_axes(draws), term=terms)
+
+
+def gamma_draws(draws: Draws) -> np.ndarray:
+    return draws.coefficients[..., -draws.basis.shape[1] :]
+
+
+def beta_draws(draws: Draws) -> xr.DataArray:
+    return labelled(
+        "beta", gamma_draws(draws) @ draws.basis.T, **draw_axes(draws), time=draws.correction.plan.clock.labels
+    )
+
+
+def arviz_groups(draws: Draws) -> dict[str, xr.Dataset]:
+    axes, study = draw_axes(draws), draws.study
+
+    def scalar(values: np.ndarray) -> xr.DataArray:
+        return xr.DataArray(np.moveaxis(values, 0, 2).copy(), coords=axes, dims=tuple(axes))
+
+    posterior = {
+        "beta": beta_draws(draws),
+        "theta": theta_draws(draws),
+        "scale": scalar(draws.units.unit * draws.parameters.scale),
+        "roughness": scalar(draws.parameters.roughness),
+    }
+    statistics = xr.Dataset({name: scalar(values) for name, values in draws.statistics.items()})
+    # ArviZ expects one value for each chain and draw, so the quantiles' separate chains are taken as one.
+    together = statistics.sum("quantile").assign(
+        diverging=statistics["diverging"].any("quantile"),
+        acceptance_rate=statistics["acceptance_rate"].mean("quantile"),
+        step_size=statistics["step_size"].mean("quantile"),
+    )
+    by_quantile = statistics.rename({name: f"{name}_by_quantile" for name in draws.statistics})
+    pointwise = [np.concatenate([part for part, _ in draws.log_likelihoods(it)]) for it in range(len(draws.quantiles))]
+    values = np.stack(pointwise, axis=1).reshape(*draws.coefficients.shape[:3], -1) - np.log(draws.units.unit)
+    return {
+        "posterior": xr.Dataset(posterior),
+        "sample_stats": together.merge(by_quantile),
+        "log_likelihood": labelled("outcome", values, **axes, subject=study.ids).to_dataset(),
+        "observed_data": labelled("outcome", study.outcome, subject=study.ids).to_dataset(),
+    }
+
+
+def mixing_table(draws: Draws) -> pd.DataFrame:
+    return pd.DataFrame(draws.mixing, index=pd.Index(draws.quantiles, name="quantile"), copy=True)
+
+
+def posterior_sections(draws: Draws, spread: Spread) -> Iterator[Section]:
+    chains, number = draws.coefficients.shape[:2]
+    plan = draws.correction.plan
+    lines = (
+        draws.study.model.text,
+        f"{plan.measure}, {plan.clock.span()}, in epochs of {plan.clock.epoch_seconds} s.",
+        f"The {draws.model} model: {counted(chains, 'chain')} of {number:,} draws a quantile, seed {draws.seed}.",
+        *survey_lines(draws.study),
+    )
+    table = mixing_table(draws).reset_index()
+    yield Section("Bayesian model", lines, table.assign(rhat=table["rhat"].map("{:.3f}".format)))
+    yield flow_section(len(draws.study.ids), draws.exclusions)
+    yield from coefficient_sections(spread, draws.quantiles, draws.study, draws.correction)
+
+
+def require_comparable(draws: Draws, analysis: Analysis) -> None:
+    estimate, ours = analysis.estimate, draws.correction
+    if analysis.bootstrap is None:
+        raise InputError("The fit has no bands to compare. Call its bootstrap first.")
+    if not np.isin(draws.quantiles, estimate.quantiles).all() or estimate.correction.plan.clock != ours.plan.clock:
+        raise InputError("The fit lacks one of the posterior's quantiles, or has another window. Fit them alike.")
+    if (estimate.correction.meaning == "amount") != (ours.meaning == "amount"):
+        raise InputError(
+            "One result's curves allow for structural zeros and the other's do not, so their βs mean different things. "
+            "Sample with method='be-me' beside a fit that takes every zero at its word."
+        )
+
+
+def comparison_table(draws: Draws, analysis: Analysis) -> pd.DataFrame:
+    """The two-stage estimate with its bootstrap band, beside the posterior mean with its credible band."""
+    require_comparable(draws, analysis)
+    estimate, keys = analysis.estimate, ["quantile", "time"]
+    sides = {
+        "two_stage": beta_table(analysis.spread, estimate.quantiles, estimate.correction),
+        "posterior": beta_table(
+            draws.spread(analysis.spread.level, calibrated=True), draws.quantiles, draws.correction
+        ),
+    }
+    first, second = (table.set_index(keys).add_prefix(f"{name}_") for name, table in sides.items())
+    return first.join(second, how="right").reset_index()

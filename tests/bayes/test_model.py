@@ -1,0 +1,175 @@
+from dataclasses import replace
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from numpyro.handlers import substitute
+from numpyro.infer.util import log_density
+from scipy import integrate, stats
+
+import bezime
+from bezime.bayes.chains import Tuning, run_chains
+from bezime.bayes.draws import Draws
+from bezime.bayes.measurement import Latent, day_evidence
+from bezime.bayes.model import quantile_model
+from bezime.bayes.priors import Priors
+from bezime.bayes.problem import make_problem, make_units
+from bezime.bayes.subjects import draw_coefficients
+from bezime.data.bases import make_basis
+from bezime.data.formula import Model
+from bezime.kernels.two_level import Evidence, fit_two_level
+from bezime.regression.study import make_study
+from bezime.regression.survey import SurveyColumns
+from bezime.runtime import run
+
+BASIS = make_basis("bspline", 4, 30)
+GRAM = BASIS.T @ BASIS / 30
+GAMMA, THETA, SCALE, QUANTILE = np.array([0.5, 3, -2, 1]), np.array([2, -1]), 0.1, 0.8
+
+
+def laplace(scale):
+    return stats.laplace_asymmetric(
+        np.sqrt(QUANTILE / (1 - QUANTILE)), scale=scale / np.sqrt(QUANTILE * (1 - QUANTILE))
+    )
+
+
+def planted(subjects):
+    """Data from the joint model itself, with its curves' true coefficients."""
+    random = np.random.default_rng(0)
+    axes = stats.ortho_group.rvs(4, subjects, random)
+    precision, hidden = random.uniform(1, 8, (subjects, 4)), random.normal(size=(subjects, 4))
+    linear = precision * hidden + np.sqrt(precision) * random.normal(size=hidden.shape)
+    angles = random.normal(0.6, np.hypot(0.1, 0.05), (subjects, 1))
+    latent = Latent(np.full(4, 5.0), 4 * np.eye(4), axes, precision, linear, angles, np.full((subjects, 1), 400.0))
+    coefficients, z = 5 + 4 * np.einsum("skl,sl->sk", axes, hidden), random.normal(size=subjects)
+    outcome = coefficients @ GRAM @ GAMMA + THETA[0] + THETA[1] * z + laplace(SCALE).rvs(subjects, random)
+    table = pd.DataFrame({"id": range(subjects), "y": outcome, "z": z})
+    study = make_study(Model.parse("y ~ z"), table, SurveyColumns(), 4)
+    units = make_units(study, latent, BASIS)
+    return study, units, make_problem(study, latent, BASIS, units, QUANTILE, Priors()), coefficients
+
+
+def test_planted_parameters_and_curves_are_recovered():
+    study, units, problem, coefficients = planted(600)
+    parameters, statistics = run_chains(problem, Tuning("joint", 150, 0.8), 2, 200, [0], lambda steps: None)
+    assert not statistics["diverging"].any()
+    draws = np.concatenate(
+        [
+            units.offset + units.unit * parameters.coordinates @ units.transform.T,
+            units.unit * parameters.scale[..., None],
+            parameters.curve_spread[..., None],
+            parameters.angle_mean,
+            parameters.angle_spread,
+        ],
+        axis=2,
+    )
+    mean, spread, truth = draws.mean(axis=(0, 1)), draws.std(axis=(0, 1)), np.r_[THETA, GAMMA, SCALE, 1, 0.6, 0.1]
+    assert (np.abs(mean - truth) < 3 * spread).all()
+    assert (spread < np.abs(truth) / 2).all()
+
+    ready = bezime.correct(bezime.simulate(n_times=30).activity, "average", n_basis=4)._correction
+    stacked = jax.tree.map(lambda array: array[None], parameters)
+    posterior = Draws(study, ready, problem.latent, np.array([QUANTILE]), "joint", Priors(), 0, units, stacked, {}, ())
+    errors = {}
+    for model in ("joint", "modular"):
+        shares = draw_coefficients(replace(posterior, model=model), 0, 200, np.random.default_rng(1)) @ GRAM @ GAMMA
+        errors[model] = shares.mean(axis=0) - coefficients @ GRAM @ GAMMA
+        assert np.std(errors[model] / shares.std(axis=0)) == pytest.approx(1, abs=0.12)
+    assert errors["joint"].std() < 0.8 * errors["modular"].std()
+
+
+@pytest.mark.parametrize("model", ["modular", "joint"])
+def test_the_log_density_agrees_with_scipy(model):
+    study, units, problem, _ = planted(12)
+    latent, random = problem.latent, np.random.default_rng(1)
+
+    @jax.jit
+    def ours(sites, problem):
+        return log_density(quantile_model, (model, problem), {}, sites)[0], substitute(quantile_model, sites)(
+            model, problem
+        )
+
+    def direct(values):
+        theta, gamma = np.split(units.offset + units.unit * units.transform @ values.coordinates, [2])
+        error, slopes = laplace(units.unit * values.scale), GRAM @ gamma
+        total = stats.halfnorm.logpdf(values.roughness) + stats.norm.logpdf(values.coordinates[:4], 0, 10).sum()
+        total += stats.norm.logpdf(values.coordinates[4:], 0, values.roughness).sum()
+        total += stats.norm.logpdf(np.log(values.scale), np.log(problem.scale_guess))
+        # The Jacobian of the sampler's coordinates, where it is not constant.
+        total -= np.log(problem.information * problem.bends_size + values.roughness**-2).sum() / 2
+        prior_mean, prior = 5 + 4 * values.curve_shift, (4 * values.curve_spread) ** 2 * np.eye(4)
+        for i, residual in enumerate(study.outcome - study.covariates @ theta):
+            seen = 5 + 4 * latent.axes[i] @ (latent.linear[i] / latent.precision[i])
+            noise = 16 * latent.axes[i] / latent.precision[i] @ latent.axes[i].T
+            gain = prior @ np.linalg.inv(prior + noise)
+            location, variance = slopes @ (prior_mean + gain @ (seen - prior_mean)), slopes @ gain @ noise @ slopes
+            if model == "modular":
+                total += error.logpdf(residual - location)
+                continue
+            grid = location + np.sqrt(variance) * np.linspace(-10, 10, 100_001)
+            density = error.pdf(residual - grid) * stats.norm.pdf(grid, location, np.sqrt(variance))
+            total += np.log(integrate.trapezoid(density, grid))
+            total += stats.multivariate_normal.logpdf(seen, prior_mean, prior + noise)
+            total += stats.norm.logpdf(latent.angle[i], values.angle_mean, np.hypot(values.angle_spread, 0.05)).sum()
+        if model == "joint":
+            total += stats.norm.logpdf(values.curve_shift, 0, 5).sum() + stats.norm.logpdf(np.log(values.curve_spread))
+            total += stats.norm.logpdf(values.angle_mean, np.pi / 4).sum()
+            total += stats.norm.logpdf(np.log(values.angle_spread / problem.angle_spread)).sum()
+        return total
+
+    shapes = {"plain": 4, "bends": 2, "log_scale": (), "curve_shift": 4, "log_curve_spread": ()}
+    shapes |= {"angle_mean": 1, "log_angle_spread": 1}
+    pairs = []
+    for _ in range(3):
+        sites = {name: random.normal(size=shape) for name, shape in shapes.items()} | {"roughness": random.random(())}
+        density, values = run(ours, sites, problem)
+        pairs.append((density, direct(values)))
+    differences = np.diff(pairs, axis=0)
+    assert np.abs(differences).min() > 0.1
+    assert_allclose(differences[:, 0], differences[:, 1], atol=1e-5)
+
+
+def test_the_gaussian_summaries_match_the_exact_zero_inflated_posterior():
+    """The exact posterior of each curve and its π comes from importance sampling, under the same wide prior."""
+    random = np.random.default_rng(2)
+    basis, prior = make_basis("bspline", 4, 60), stats.multivariate_normal(np.full(4, 4.0), 0.5 + 0.5 * np.eye(4))
+    curves = np.maximum(prior.rvs(120, random) @ basis.T, 0)
+    counts = random.poisson(curves[:, None] * (random.random((120, 5, 60)) > 0.4))
+    activity = bezime.Activity(counts)
+    days, angles, angle_precisions = day_evidence(activity, bezime.correct(activity, n_basis=4, segments=1)._correction)
+    shifts, ratios = [], []
+    for i in range(12):
+        covariance = np.linalg.inv(days.precision[i].sum(axis=0) + np.linalg.inv(prior.cov))
+        mean = covariance @ (days.linear[i].sum(axis=0) + np.linalg.solve(prior.cov, prior.mean))
+        mean, covariance = (
+            np.r_[mean, angles[i]],
+            np.pad(covariance, (0, 1)) + np.diag([0, 0, 0, 0, 1 / angle_precisions[i, 0]]),
+        )
+        proposal = stats.multivariate_normal(mean, 2 * covariance)
+        draws = proposal.rvs(10_000, random)
+        rate, inflation = np.maximum(draws[:, :4] @ basis.T, 1e-8), np.sin(draws[:, 4:]) ** 2
+        exact = np.log(inflation + (1 - inflation) * np.exp(-rate)) @ (counts[i] == 0).sum(axis=0)
+        exact += (np.log1p(-inflation) - rate) @ (counts[i] > 0).sum(axis=0) + np.log(rate) @ counts[i].sum(axis=0)
+        logs = exact + prior.logpdf(draws[:, :4]) - proposal.logpdf(draws)
+        weights = np.exp(logs - logs.max())
+        spread = np.sqrt(np.diag(np.cov(draws.T, aweights=weights)))
+        shifts.append((mean - np.average(draws, axis=0, weights=weights)) / spread)
+        ratios.append(np.sqrt(np.diag(covariance)) / spread)
+    assert np.sqrt(np.mean(np.square(shifts))) < 0.25
+    assert_allclose(np.mean(ratios, axis=0), 1, atol=0.1)
+
+
+def test_covariances_of_subjects_and_days_are_recovered():
+    random = np.random.default_rng(3)
+    between, within = np.array([[2, 1], [1, 1.5]]), np.array([[1, -0.5], [-0.5, 0.5]])
+    values = random.multivariate_normal([3, -1], between, (4000, 1)) + random.multivariate_normal(
+        [0, 0], within, (4000, 3)
+    )
+    seen = random.uniform(0.2, 3, values.shape) * (random.random(values.shape) > 0.3)
+    days = Evidence(seen[..., None] * np.eye(2), seen * values + np.sqrt(seen) * random.normal(size=values.shape))
+    result = run(jax.jit(fit_two_level, static_argnums=2), days, np.ones(4000), 50)
+    assert result.converged
+    assert_allclose(result.mean, [3, -1], atol=0.08)
+    assert_allclose([result.between, result.within], [between, within], atol=0.15)
