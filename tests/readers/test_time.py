@@ -166,4 +166,4 @@ def test_a_mistyped_year_takes_one_day_and_brings_a_notice():
 
 
 def test_weekdays_come_from_the_dates():
-    assert read(frame(minutes(1, "2024-03-11", [0, 1])))._recording.weekdays.tolist() == [[0]]
+    assert read(frame(minutes(1, "2024-03-11", [0, 1])))._selection.recording.weekdays.tolist() == [[0]]
