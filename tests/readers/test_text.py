@@ -148,3 +148,10 @@ def test_negative_values_can_be_kept(save):
 def test_bad_options(options, save):
     with pytest.raises(InputError, match=next(iter(options))):
         read(save(CLEAN), **options)
+
+
+@pytest.mark.parametrize("cell", ["0x15", "0X15", "-0x15", "0x1p3"])
+@pytest.mark.parametrize("rows_above", [0, 300])
+def test_hexadecimal_is_not_a_number(cell, rows_above, save):
+    with pytest.raises(InputError, match=f"line {rows_above + 2}, column 'steps': '{cell}' is not a number"):
+        read(save(long_text(minutes(1, "2024-03-13", [0] * rows_above + [cell, 1]))))

@@ -1,5 +1,6 @@
 """Cells as numbers, whichever decimal mark they use."""
 
+import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ import pyarrow.compute as pc
 from bezime.data.values import compact, missing_value
 from bezime.errors import InputError
 from bezime.readers.options import Reading, option
-from bezime.readers.table import Table, distinct, is_text, plain, quoted, trimmed
+from bezime.readers.table import Table, distinct, is_text, plain, quoted, text_bytes, trimmed
 
 Locate = Callable[[int], tuple[int, int]]
 """From a cell's index to its row and column in the table."""
@@ -131,7 +132,9 @@ def column_numbers(table: Table, column: int, whole: bool = False) -> Numbers:
 def _cast_if_plain(table: Table, cells: pa.ChunkedArray) -> pa.ChunkedArray:
     """The quick way, for text that needs no judgement."""
     point = (table.reading.options.decimal or table.decimal or table.usual_decimal) == "."
-    for kind in (pa.int32(), pa.float64(), pa.bool_()) if point else (pa.int32(), pa.bool_()):
+    # Arrow would take 0x15 for the integer 21.
+    letters = any(text.max(initial=0) > ord("9") for text in text_bytes(cells))
+    for kind in itertools.compress((pa.int32(), pa.float64(), pa.bool_()), (not letters, point, True)):
         try:
             # A cast that fails is slow, so the top of the column goes first.
             cells.slice(0, 200).cast(kind)

@@ -30,6 +30,10 @@ class Table:
     """What the mark in 1.234 is when nothing else in the table tells; None if it could be either."""
     decimal: str | None = None
     """The decimal mark that the table's numbers have shown so far."""
+    usual_date_order: str | None = None
+    """How the format writes 03/04/2024, unless the dates show otherwise."""
+    utc: bool | None = None
+    """Whether the format's times are in UTC; None to go by how they are marked."""
 
     def __len__(self) -> int:
         return self.cells.num_rows
@@ -76,6 +80,11 @@ class Table:
 
 def is_text(cells: pa.ChunkedArray) -> bool:
     return pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type)
+
+
+def text_bytes(cells: pa.ChunkedArray) -> Iterator[np.ndarray]:
+    """The memory behind a column of text, to rule out a character quickly. It may hold other cells too."""
+    return (np.frombuffer(chunk.buffers()[2] or b"", np.uint8) for chunk in cells.chunks)
 
 
 def is_blank(cells: pa.ChunkedArray) -> pa.ChunkedArray:
