@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from bezime import InputError, read, read_subjects
-from tests.readers.writing import encode, minutes
+from tests.readers import devices
+from tests.readers.writing import encode, minutes, sas_transport
 
 ROUNDS = int(os.environ.get("BEZIME_FUZZ_ROUNDS", "30"))
 LONG = pd.DataFrame(
@@ -27,6 +28,20 @@ CASES = [
     (table, container) for table in TABLES for container in ["csv", "european", "unicode", "parquet", *CHECKSUMMED]
 ]
 CASES += [("subjects", "stata"), ("subjects", "sas"), ("wide", "stata"), ("wide", "sas")]
+PAXRAW = sas_transport(devices.paxraw({1: range(15), 2: range(16)}), width=5)
+DEVICES = {
+    "actilife": devices.actilife(["100,7,8,1", "0,0,0,0"] * 6).encode(),
+    "actilife stamped": devices.actilife(
+        ["Date,Time,Axis1,Steps", *(f"3/13/2024,08:0{minute}:00,100,{minute}" for minute in range(8))]
+    ).encode(),
+    "awd": devices.awd(["100 , 0,00", "0 , 1,50 M"] * 3).encode(),
+    "agd": devices.agd(range(40)),
+    "fitbit": devices.fitbit_export("2024-03-13", range(6)).encode(),
+    "fitbit day": devices.fitbit_day("2024-03-13", range(6)).encode(),
+    "fitabase": devices.fitabase_hours([(f"3/13/2024 {hour}:00:00 AM", range(60)) for hour in (8, 9)]).encode(),
+    "paxraw": PAXRAW,
+    "paxraw zipped": devices.zipped(PAXRAW),
+}
 INSERTS = [
     b'"',
     b",",
@@ -75,16 +90,26 @@ def outcome(table, path):
 
 @pytest.mark.parametrize(("table", "container"), CASES)
 def test_garbled_files(table, container, save):
-    content = encode(TABLES[table], container)
+    check_garbled(
+        table, encode(TABLES[table], container), container in CHECKSUMMED, CASES.index((table, container)), save
+    )
+
+
+@pytest.mark.parametrize("device", DEVICES)
+def test_garbled_device_files(device, save):
+    check_garbled(device, DEVICES[device], device == "paxraw zipped", list(DEVICES).index(device), save)
+
+
+def check_garbled(table, content, checksummed, seed, save):
     intact = outcome(table, save(content))
     assert not isinstance(intact, InputError)
-    rng = np.random.default_rng(CASES.index((table, container)))
+    rng = np.random.default_rng(seed)
     for _ in range(ROUNDS):
         path = save(garble(content, rng))
         result = outcome(table, path)
         if isinstance(result, InputError):
             assert path.name in str(result)
-        elif container in CHECKSUMMED:
+        elif checksummed:
             assert result == intact
 
 
@@ -94,3 +119,12 @@ def test_binary_files_cut_short_are_refused(container, save):
     for length in np.linspace(30, len(content) - 1, 15, dtype=int):
         with pytest.raises(InputError, match="damaged or incomplete"):
             read(save(content[:length]))
+
+
+@pytest.mark.parametrize("device", ["agd", "fitbit", "fitbit day", "paxraw", "paxraw zipped"])
+def test_device_files_cut_short_are_refused(device, save):
+    content = DEVICES[device]
+    for length in [*np.linspace(50, len(content) - 1, 15, dtype=int), *range(512, len(content), 512)]:
+        if device != "paxraw" or length % 80:
+            with pytest.raises(InputError, match="damaged or incomplete"):
+                read(save(content[:length]))

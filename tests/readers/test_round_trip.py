@@ -38,7 +38,7 @@ def random_activity(rng, epochs):
 
 def check(activity, ids, seconds, counts):
     assert activity.ids.tolist() == ids
-    np.testing.assert_array_equal(activity._recording.clock.seconds, seconds)
+    np.testing.assert_array_equal(activity._clock.seconds, seconds)
     np.testing.assert_array_equal(activity.counts.values, counts)
 
 
@@ -61,7 +61,7 @@ def test_long(layout, container, save):
         frame = frame[~absent.ravel()].sample(frac=1, random_state=rng)[rng.permutation(frame.columns)]
         activity = through(frame, container, save)
         check(activity, ids, seconds, counts)
-        assert activity._recording.dated == (layout != "numbered")
+        assert (activity.describe()["first"] is None) == (layout == "numbered")
 
 
 @pytest.mark.parametrize("container", CONTAINERS)
@@ -75,7 +75,7 @@ def test_wide(layout, container, save):
         frame.insert(0, "id", np.repeat(ids, counts.shape[1]))
         activity = through(frame[::-1], container, save)
         check(activity, ids[::-1], seconds, counts[::-1])
-        assert activity._recording.dated == dated
+        assert (activity.describe()["first"] is not None) == dated
 
 
 @pytest.mark.parametrize("container", ["csv", "parquet"])

@@ -39,8 +39,8 @@ def encode(frame, container):
     return stream.getvalue()
 
 
-def sas_transport(frame):
-    """Version 5: cards of 80 bytes, a description of each column, then the rows."""
+def sas_transport(frame, width=8):
+    """Version 5: cards of 80 bytes, a description of each column, then the rows. Numbers take `width` bytes."""
 
     def cards(content):
         return content + b" " * (-len(content) % 80)
@@ -52,11 +52,12 @@ def sas_transport(frame):
     numeric = [pd.api.types.is_numeric_dtype(column) for _, column in frame.items()]
     fields, position = b"", 0
     for number, (name, is_number) in enumerate(zip(frame.columns, numeric, strict=True), 1):
-        described = 2 - is_number, 0, 8, number, name.encode().ljust(8), b" " * 40, b" " * 8, b" " * 8, position
+        size = width if is_number else 8
+        described = 2 - is_number, 0, size, number, name.encode().ljust(8), b" " * 40, b" " * 8, b" " * 8, position
         fields += struct.pack(">hhhh8s40s8s8x8s4xl52x", *described)
-        position += 8
+        position += size
     rows = b"".join(
-        _ibm_float(cell) if is_number else cell.encode().ljust(8)
+        _ibm_float(cell)[:width] if is_number else cell.encode().ljust(8)
         for row in frame.itertuples(index=False)
         for cell, is_number in zip(row, numeric, strict=True)
     )

@@ -35,7 +35,7 @@ def assemble(given: list[Rows], reading: Reading) -> Recording:
 
     keys, numbered = number_subjects(parts)
     ids, subjects = tidy_ids(keys, "the activity"), np.concatenate(numbered)
-    if stamped:
+    if not all(part.keeps_order for part in parts):
         order = np.argsort(ids, kind="stable")
         ids, subjects = ids[order], np.argsort(order)[subjects]
     days = np.concatenate([part.days for part in parts])

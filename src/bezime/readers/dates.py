@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from bezime.errors import InputError, listed
+from bezime.errors import InputError
 from bezime.readers.options import DATE_ORDERS, option
 from bezime.readers.table import Table, quoted
 
@@ -59,8 +59,13 @@ def _readings(text: str) -> tuple[int, int, int]:
     return _day(third, second, first), _day(third, first, second), _day(first, second, third)
 
 
+def possible_days(text: str) -> dict[str, int]:
+    """Days since 1970, under each order that makes a date of the text."""
+    return {order: day for order, day in zip(DATE_ORDERS, _readings(text), strict=True) if day != _NOT_A_DATE}
+
+
 def looks_like_date(text: str) -> bool:
-    return max(_readings(text)) != _NOT_A_DATE
+    return bool(possible_days(text))
 
 
 def parse_dates(table: Table, column: int, texts: Sequence[str], codes: np.ndarray, subjects: np.ndarray) -> np.ndarray:
@@ -111,6 +116,8 @@ def _choose_order(
         fitting = {order: days for order, days in fitting.items() if order != "mdy"}
     neighbours = {order: count_neighbours(days) for order, days in fitting.items()}
     best, second = sorted(neighbours, key=neighbours.__getitem__, reverse=True)[:2]
+    if (usual := table.usual_date_order) in fitting and neighbours[best] <= 2 * neighbours[usual]:
+        return usual
     elsewhere = table.reading.date_orders & set(fitting)
     year_last = [order for order in fitting if order != "ymd"]
     if neighbours[best] > 2 * neighbours[second]:
@@ -121,10 +128,17 @@ def _choose_order(
     elif len(year_last) == 1:
         order, reason = year_last[0], "a two-digit year usually comes last"
     else:
-        choices = listed(f"{option('date_order', order)} for {DATE_ORDERS[order]}" for order in year_last)
-        raise UndecidedDatesError(
-            f"{table.place(row)}, column {table.names[column]!r}: {example} could have the day or the month first, "
-            f"and the other dates do not tell. Give {choices.replace(' and ', ' or ')}."
-        )
-    table.note(f"Dates were read {DATE_ORDERS[order]}, since {reason}. If that is wrong, give {option('date_order')}.")
+        raise undecided(f"{table.place(row)}, column {table.names[column]!r}", example)
+    table.note(order_notice(order, reason))
     return order
+
+
+def undecided(place: str, example: str) -> UndecidedDatesError:
+    choices = " or ".join(f"{option('date_order', order)} for {DATE_ORDERS[order]}" for order in ("dmy", "mdy"))
+    return UndecidedDatesError(
+        f"{place}: {example} could have the day or the month first, and the other dates do not tell. Give {choices}."
+    )
+
+
+def order_notice(order: str, reason: str) -> str:
+    return f"Dates were read {DATE_ORDERS[order]}, since {reason}. If that is wrong, give {option('date_order')}."

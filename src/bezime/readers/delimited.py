@@ -8,7 +8,6 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
@@ -17,7 +16,7 @@ from bezime.errors import InputError, counted
 from bezime.readers.encoding import as_utf8
 from bezime.readers.files import Content, File, parsing
 from bezime.readers.names import HEADER_ROWS, find_header, tidy_name
-from bezime.readers.table import MISSING_WORDS, Table, quoted
+from bezime.readers.table import MISSING_WORDS, Table, quoted, text_bytes
 
 # In order of preference: commas also turn up inside the numbers of a file that uses one of the others.
 _SEPARATORS = "\t;|,"
@@ -67,33 +66,55 @@ class _Body:
 
 def read_delimited(file: File, content: Content) -> Table:
     content = as_utf8(file, content)
-    names, body = _read_header(file, content)
-    cells = _read_cells(content, body)
+    return _read_body(content, *_read_header(file, content), MISSING_WORDS)
+
+
+def read_below(file: File, content: Content, skipped: int, named: bool) -> Table:
+    """The table under a device's header, in UTF-8. A row of NA is kept: without stamps, it takes up time."""
+    return _read_body(content, *_read_header(file, content, skipped, named), ("",))
+
+
+def top_lines(content: Content) -> list[bytes]:
+    return [match[0] for match in itertools.islice(re.finditer(rb"[^\r\n]*(\r\n?|\n|$)", content[:_HEAD_BYTES]), 999)]
+
+
+def note_open_end(file: File, content: Content) -> None:
+    if content[-1:] not in b"\r\n\x1a`":
+        file.reading.note(
+            "The last line has no line end. If the file was cut short, its last value may be too.", file.name
+        )
+
+
+def _read_body(content: Content, names: list[str], body: _Body, missing: tuple[str, ...]) -> Table:
+    file, cells = body.file, _read_cells(content, body, missing)
     table = Table(file.name, names, cells, body.place, file.reading, "." if body.separator == "," else None)
     if content.find(b'"', body.start) >= 0:
         _require_closed_quotes(table, body)
-    if content[-1:] not in b"\r\n\x1a`":
-        table.note("The last line has no line end. If the file was cut short, its last value may be too.")
+    note_open_end(file, content)
     table.tidy()
     return table
 
 
-def _read_header(file: File, content: Content) -> tuple[list[str], _Body]:
-    lines = [match[0] for match in itertools.islice(re.finditer(rb"[^\r\n]*(\r\n?|\n|$)", content[:_HEAD_BYTES]), 999)]
+def _read_header(file: File, content: Content, skipped: int = 0, named: bool = True) -> tuple[list[str], _Body]:
+    lines = top_lines(content)
     texts = {index: line.decode(errors="ignore") for index, line in enumerate(lines)}
-    texts = {index: text for index, text in texts.items() if not _FILLER.fullmatch(text)}
+    texts = {index: text for index, text in texts.items() if index >= skipped and not _FILLER.fullmatch(text)}
     declared = re.fullmatch(r'"?sep=([\t -~])"?[\s,;]*', next(iter(texts.values()), ""), re.I)
     top = list(texts)[bool(declared) :][:HEADER_ROWS]
     if not top:
         raise InputError(f"{file.name} has nothing but blank lines at its start. Export or copy it again.")
     try:
         separator = declared[1] if declared else _find_separator([texts[index] for index in top])
-        header = find_header([_split(texts[index], separator) for index in top], file.reading.options)
+        rows = [_split(texts[index], separator) for index in top]
+        if not named:
+            width = Counter(map(len, rows)).most_common(1)[0][0]
+            return [""] * width, _Body(file, sum(map(len, lines[: top[0]])), top[0] + 1, separator, width)
+        header = find_header(rows, file.reading.options)
         # A spreadsheet's heading can run over several lines, inside quotes.
         reader = csv.reader((line.decode(errors="ignore") for line in lines[top[header] :]), delimiter=separator)
         names = [tidy_name(name) for name in next(reader)]
         below = top[header] + reader.line_num
-        rows = [_split(texts[index], separator) for index in top if index >= below]
+        rows = [row for index, row in zip(top, rows, strict=True) if index >= below]
     except csv.Error as error:
         raise InputError(f"{file.name} does not begin as a table does ({error}). Save it as CSV.") from error
     if any(name.count("\n") and name.count(separator) > 1 for name in names):
@@ -134,7 +155,7 @@ def _match_trailing_separators(names: list[str], rows: list[list[str]]) -> list[
     return (names + [""] * width)[:width]
 
 
-def _read_cells(content: Content, body: _Body) -> pa.Table:
+def _read_cells(content: Content, body: _Body, missing: tuple[str, ...]) -> pa.Table:
     """Everything is read as text: a guess at types from the top of a column loses 007 and late decimals."""
     columns = {str(index): pa.string() for index in range(body.width)}
     if body.start == len(content):
@@ -153,7 +174,7 @@ def _read_cells(content: Content, body: _Body) -> pa.Table:
                 invalid_row_handler=_skip_filler if forgiving else None,
             ),
             pyarrow.csv.ConvertOptions(
-                column_types=columns, null_values=MISSING_WORDS, strings_can_be_null=True, check_utf8=False
+                column_types=columns, null_values=missing, strings_can_be_null=True, check_utf8=False
             ),
         )
 
@@ -177,8 +198,7 @@ def _require_closed_quotes(table: Table, body: _Body) -> None:
     """A stray quote makes one cell of the rows that follow it, which would then be lost without a word."""
     swallowed_row = r"[\r\n]" + rf"[^\r\n]*\x{{{ord(body.separator):x}}}" * min(body.width - 1, 20)
     for cells in table.cells.columns:
-        texts = (np.frombuffer(chunk.buffers()[2] or b"", np.uint8) for chunk in cells.chunks)
-        if any(text.min(initial=255) <= ord("\r") for text in texts):
+        if any(text.min(initial=255) <= ord("\r") for text in text_bytes(cells)):
             row = pc.index(pc.match_substring_regex(cells, swallowed_row), True).as_py()
             if row >= 0:
                 raise _open_quote(table.place(row))

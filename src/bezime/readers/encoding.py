@@ -39,6 +39,11 @@ def as_utf8(file: File, content: Content) -> Content:
     return text.lstrip("\ufeff").encode(errors="replace")
 
 
+def rough_text(head: bytes) -> str:
+    """The ASCII in a file's first bytes, in lower case: enough to recognise a format in any of the encodings."""
+    return head.replace(b"\0", b"").decode("ascii", "ignore").lower()
+
+
 def _unmarked_utf16(head: bytes) -> str | None:
     for encoding, high, low in (("utf-16-le", head[1::2], head[::2]), ("utf-16-be", head[::2], head[1::2])):
         if high.count(0) > 0.7 * len(high) and low.count(0) < 0.05 * len(low):

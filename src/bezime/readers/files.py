@@ -6,11 +6,13 @@ import mmap
 import os
 import re
 import unicodedata
+import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import IO
 
 from bezime.errors import InputError, listed, suggestion
 from bezime.readers.options import Reading, option
@@ -23,6 +25,9 @@ _MEBIBYTE = 2**20
 _SUSPECT_EXPANSION = 500
 _NOT_DATA = re.compile(r"(readme|licen[cs]e).*|.*\.(md|pdf|docx?|html?|png|jpe?g|log|py|r|rmd|do|sas|ipynb)", re.I)
 _SYSTEM_FILE = re.compile(r"\..*|~\$.*|thumbs\.db|desktop\.ini|__macosx", re.I)
+_FITBIT_STEPS = re.compile(r"steps-\d{4}-\d\d-\d\d.*\.json(\.gz)?", re.I)
+_FITBIT_OTHER = re.compile(r"(?!.*steps)([a-z_2]+-\d{4}-\d\d-\d\d\.(json|csv)|[a-z_]+(-\d+)?\.json)(\.gz)?")
+_ZIPPED_SAS = re.compile(rb"PK\x03\x04.{26}[ -~]{1,200}\.xpt", re.I | re.S)
 
 
 @dataclass(frozen=True)
@@ -43,37 +48,64 @@ class File:
 
     def content(self) -> Content:
         """The bytes, unpacked if they are gzipped."""
-        try:
-            with self.path.open("rb") as stream:
-                size = os.fstat(stream.fileno()).st_size
-                self.reading.options.require_room(size, self.name)
-                if stream.peek(2)[:2] == b"\x1f\x8b":
-                    content: Content = self._unpacked(stream)
-                elif size > 16 * _MEBIBYTE:
-                    content = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
-                else:
-                    content = stream.read()
-        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise damage(self.name, "gzip", error) from error
-        except OSError as error:
-            raise InputError(f"{self.name} cannot be opened: {error.strerror}. Check that you may read it.") from error
+        with self._opened() as stream:
+            if _is_gzip(stream):
+                content: Content = self._unpacked(stream)
+            elif os.fstat(stream.fileno()).st_size > 16 * _MEBIBYTE:
+                content = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+            else:
+                content = stream.read()
         if not len(content):
             raise InputError(f"{self.name} is empty. Export or copy it again.")
         return content
 
+    def pieces(self, size: int) -> Generator[bytes, None, None]:
+        """The bytes a piece at a time, unpacked if they are gzipped or are a SAS transport file in a zip archive."""
+        with self._opened() as stream:
+            if _is_gzip(stream):
+                with gzip.open(stream) as packed:
+                    yield from self._within_limit(packed, stream, size)
+            elif _ZIPPED_SAS.match(stream.peek(256)):
+                with parsing(self.name, "zip"), zipfile.ZipFile(stream) as archive:
+                    first, *others = archive.namelist()
+                    if any(name.lower().endswith(".xpt") and not name.startswith("__MACOSX") for name in others):
+                        raise InputError(f"{self.name} holds several SAS transport files. Unzip it.")
+                    with archive.open(first) as member:
+                        yield from self._within_limit(member, stream, size)
+            else:
+                yield from iter(lambda: stream.read(size), b"")
+
+    @contextmanager
+    def _opened(self) -> Iterator[io.BufferedReader]:
+        try:
+            with self.path.open("rb") as stream:
+                self.reading.options.require_room(os.fstat(stream.fileno()).st_size, self.name)
+                yield stream
+        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+            raise damage(self.name, "gzip", error) from error
+        except OSError as error:
+            raise InputError(f"{self.name} cannot be opened: {error.strerror}. Check that you may read it.") from error
+
     def _unpacked(self, stream: io.BufferedReader) -> bytes:
-        limit = self.reading.options.max_bytes
         unpacked = io.BytesIO()
         with gzip.open(stream) as packed:
-            while piece := packed.read(_MEBIBYTE):
-                unpacked.write(piece)
-                size = unpacked.tell()
-                if size > limit or size > max(limit / 32, _SUSPECT_EXPANSION * stream.tell()):
-                    raise InputError(
-                        f"{self.name} has unpacked to {size / 1e9:.3g} GB, {size // stream.tell():,} times its packed "
-                        f"size, which is over the limit. If it really is that large, raise {option('max_gigabytes')}."
-                    )
+            unpacked.writelines(self._within_limit(packed, stream, _MEBIBYTE))
         return unpacked.getvalue()
+
+    def _within_limit(self, packed: IO[bytes] | gzip.GzipFile, stream: io.BufferedReader, step: int) -> Iterator[bytes]:
+        limit, size = self.reading.options.max_bytes, 0
+        while piece := packed.read(step):
+            size += len(piece)
+            if size > limit or size > max(limit / 32, _SUSPECT_EXPANSION * stream.tell()):
+                raise InputError(
+                    f"{self.name} has unpacked to {size / 1e9:.3g} GB, {size // stream.tell():,} times its packed "
+                    f"size, which is over the limit. If it really is that large, raise {option('max_gigabytes')}."
+                )
+            yield piece
+
+
+def _is_gzip(stream: io.BufferedReader) -> bool:
+    return stream.peek(2)[:2] == b"\x1f\x8b"
 
 
 def damage(name: str, kind: str, error: object) -> InputError:
@@ -127,4 +159,15 @@ def _in_folder(folder: Path, reading: Reading) -> list[Path]:
         raise InputError(f"The folder {folder} holds no data files. Subfolders are not searched: list them instead.")
     if others := [entry.name for entry in entries if not is_data[entry]]:
         reading.note(f"Passed over {listed(others)}: documents and subfolders are not read.", str(folder))
-    return [entry for entry in entries if is_data[entry]]
+    return _without_fitbit_extras([entry for entry in entries if is_data[entry]], reading)
+
+
+def _without_fitbit_extras(paths: list[Path], reading: Reading) -> list[Path]:
+    """Fitbit's export keeps sleep, calories and a dozen other kinds of file beside the steps."""
+    if not any(_FITBIT_STEPS.fullmatch(path.name) for path in paths):
+        return paths
+    if extras := [path.name for path in paths if _FITBIT_OTHER.fullmatch(path.name)]:
+        reading.note(
+            f"Passed over {listed(extras, 3)}: of Fitbit's export only the steps are read.", str(paths[0].parent)
+        )
+    return [path for path in paths if not _FITBIT_OTHER.fullmatch(path.name)]

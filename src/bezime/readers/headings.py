@@ -39,8 +39,8 @@ class _Family(NamedTuple):
     clocked: bool
 
 
-def read_headings(table: Table) -> Headings | None:
-    """None if the table is not wide."""
+def _find_families(table: Table) -> dict[_Family, dict[int, int]]:
+    """Columns that share a name, each with its number or its time of day in seconds."""
     families: dict[_Family, dict[int, int]] = defaultdict(dict)
     for index, name in enumerate(table.names):
         if match := _CLOCKED.fullmatch(name):
@@ -50,11 +50,37 @@ def read_headings(table: Table) -> Headings | None:
             families[_Family(plain_name(match[1]), False)][index] = int(match[2])
     # A long table can have axis1 to axis3, and a wide one a time at which the device was put on.
     fewest = 24 if any(has_role(name, names.TIME) for name in table.names) else 2
-    families = {
+    return {
         family: columns
         for family, columns in families.items()
         if len(columns) >= max(fewest, 2 if family.clocked or family.prefix in _UNITS else _FEWEST_NUMBERED)
     }
+
+
+def read_minute_headings(table: Table) -> Headings | None:
+    """The columns Steps00 to Steps59 of a row that holds an hour. None if the table has no such columns."""
+    families = _find_families(table)
+    if not families or any(
+        family.clocked or max(columns.values()) not in range(50, 62) for family, columns in families.items()
+    ):
+        return None
+    family = _choose_family(table, families)
+    minutes = list(families[family].values())
+    if sorted(minutes) != list(range(60)):
+        odd = next(minute for minute in range(100) if minutes.count(minute) != (minute < 60))
+        raise InputError(
+            f"{table.name} has a row for each hour, but {counted(minutes.count(odd), 'column')} for minute {odd:02d}. "
+            "It needs one for each minute, as in Steps00 to Steps59."
+        )
+    measure = None if family.prefix in _NAMELESS else _measure_of(family.prefix)
+    return Headings(
+        list(families[family]), np.array(minutes), Clock(0, 60, 60), measure, set().union(*families.values())
+    )
+
+
+def read_headings(table: Table) -> Headings | None:
+    """None if the table is not wide."""
+    families = _find_families(table)
     if not families or table.reading.options.time_column is not None:
         return None
 

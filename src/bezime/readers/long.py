@@ -14,25 +14,24 @@ from bezime.readers.numbers import column_numbers
 from bezime.readers.options import option
 from bezime.readers.rows import StampedRows
 from bezime.readers.table import Table, first_cell, plain
-from bezime.readers.times import Moments, holds_dates, read_moments, read_times_of_day
+from bezime.readers.times import Moments, holds_dates, on_local_clock, read_moments, read_times_of_day
 
 _NAMELESS = ("value", "values", "y", "")
 _ROW_NUMBERS = re.compile(r"|x|index|indexlevel\d|unnamed\d+|row")
 
 
-def read_long(table: Table, stem: str) -> StampedRows:
+def read_long(table: Table, stem: str, ids_unlikely: bool = False) -> StampedRows:
     id_column = find_column(table, names.ID, "id_column")
     time_column, date_column = _find_time_columns(table)
-    value_column = _find_value_column(table, (id_column, time_column, date_column))
-    name = table.names[value_column]
-    measure = measure_named(name) or (measure_in_file_name(stem) if plain_name(name) in _NAMELESS else name)
-    measure = table.reading.options.measure or measure
+    value_column = find_value_column(table, (id_column, time_column, date_column))
     used = [id_column, time_column, date_column, value_column]
-    used += [index for index, name in enumerate(table.names) if _is_spoken_for(name) or measure_named(name)]
+    used += [
+        index for index, name in enumerate(table.names) if ids_unlikely or _is_spoken_for(name) or measure_named(name)
+    ]
 
     ids, subjects = read_subjects_of_rows(table, id_column, stem, used)
-    moments = _read_when(table, time_column, date_column, subjects)
-    values = column_numbers(table, value_column, whole=measure in ("steps", "counts")).compacted(table.reading)
+    moments = on_local_clock(table, read_when(table, time_column, date_column, subjects))
+    values, measure = read_values(table, value_column, stem)
     return StampedRows(
         name=table.name,
         place=table.place,
@@ -45,6 +44,14 @@ def read_long(table: Table, stem: str) -> StampedRows:
         seconds=moments.seconds,
         offsets=moments.offsets,
     )
+
+
+def read_values(table: Table, column: int, stem: str) -> tuple[np.ndarray, str]:
+    """The column in compact form, and what it measures."""
+    name = table.names[column]
+    measure = measure_named(name) or (measure_in_file_name(stem) if plain_name(name) in _NAMELESS else name)
+    measure = table.reading.options.measure or measure
+    return column_numbers(table, column, whole=measure in ("steps", "counts")).compacted(table.reading), measure
 
 
 def _is_spoken_for(name: str) -> bool:
@@ -67,7 +74,7 @@ def _find_time_columns(table: Table) -> tuple[int | None, int | None]:
     return time_column, date_column
 
 
-def _find_value_column(table: Table, keys: tuple[int | None, ...]) -> int:
+def find_value_column(table: Table, keys: tuple[int | None, ...] = ()) -> int:
     column = find_column(table, names.STEPS + names.COUNTS, "value")
     if column is not None:
         return column
@@ -91,7 +98,7 @@ def _begins_with_number(cells: pa.ChunkedArray) -> bool:
     return pa.types.is_integer(plain(cells).type) or pa.types.is_floating(plain(cells).type)
 
 
-def _read_when(table: Table, time_column: int | None, date_column: int | None, subjects: np.ndarray) -> Moments:
+def read_when(table: Table, time_column: int | None, date_column: int | None, subjects: np.ndarray) -> Moments:
     if time_column is None or date_column is None or time_column == date_column:
         column = date_column if time_column is None else time_column
         assert column is not None

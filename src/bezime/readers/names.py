@@ -53,10 +53,11 @@ def find_column(table: Table, role: Role, option_name: str | None = None) -> int
     given = getattr(table.reading.options, option_name) if option_name else None
     names = [plain_name(name) for name in table.names]
     if given is not None:
+        role = {"steps": STEPS, "counts": COUNTS}.get(plain_name(given), ()) if option_name == "value" else ()
+    ranks = [[index for index, name in enumerate(names) if name in rank] for rank in role]
+    if given is not None:
         exact = [index for index, name in enumerate(table.names) if name == given.strip()]
-        ranks = [exact, [index for index, name in enumerate(names) if name and name == plain_name(given)]]
-    else:
-        ranks = [[index for index, name in enumerate(names) if name in rank] for rank in role]
+        ranks = [exact, [index for index, name in enumerate(names) if name and name == plain_name(given)], *ranks]
     for found in filter(None, ranks):
         if len(found) > 1 and option_name:
             rivals = [table.names[index] for index in found]

@@ -2,6 +2,7 @@
 
 import numbers
 import shlex
+import zoneinfo
 from dataclasses import dataclass, field
 
 from bezime.data.clock import DAY_SECONDS
@@ -29,6 +30,7 @@ class Options:
     date_column: str | None = None
     measure: str | None = None
     date_order: str | None = None
+    time_zone: str | None = None
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
@@ -37,11 +39,18 @@ class Options:
     max_gigabytes: float = MAX_GIGABYTES
 
     def __post_init__(self) -> None:
-        for name in ("value", "id_column", "time_column", "date_column", "measure", "encoding", "sheet"):
+        for name in ("value", "id_column", "time_column", "date_column", "measure", "time_zone", "encoding", "sheet"):
             if not isinstance(given := getattr(self, name), str | None):
                 raise InputError(f"{option(name)} takes a name, not {given!r}.")
         if self.date_order is not None:
             require_choice("date_order", self.date_order, DATE_ORDERS)
+        if self.time_zone is not None:
+            try:
+                zoneinfo.ZoneInfo(self.time_zone)
+            except (LookupError, ValueError, OSError):
+                raise InputError(
+                    f"There is no time zone {self.time_zone!r}. Name a region and its city, as in 'America/New_York'."
+                ) from None
         if self.decimal is not None:
             require_choice("decimal mark", self.decimal, (".", ","))
         if self.encoding is not None:
@@ -75,6 +84,7 @@ class Reading:
     options: Options
     date_orders: set[str] = field(default_factory=set)
     """The orders that files have shown their dates to be in, for a file that cannot show its own."""
+    used_time_zone: bool = False
     negative: int = 0
     saturated: int = 0
     _notes: dict[str, dict[str, None]] = field(default_factory=dict)

@@ -8,17 +8,22 @@ import pandas as pd
 from bezime.data.activity import Activity
 from bezime.data.ids import id_key
 from bezime.errors import listed
+from bezime.readers import actilife, actiwatch, agd, fitbit, nhanes
 from bezime.readers.assembly import assemble
 from bezime.readers.containers import HEAD_BYTES
 from bezime.readers.dates import UndecidedDatesError
 from bezime.readers.files import Content, File, PathLike, find_files
 from bezime.readers.frame import read_frame
-from bezime.readers.options import MAX_GIGABYTES, Options, Reading
+from bezime.readers.options import MAX_GIGABYTES, Options, Reading, option
 from bezime.readers.rows import Rows
 from bezime.readers.tables import read_table, read_table_file
 
 # A test of a file's first bytes, and the reader for it. The first that fits is used, so plain tables come last.
 _FORMATS: tuple[tuple[Callable[[bytes], bool], Callable[[File, Content], list[Rows]]], ...] = (
+    (agd.recognises, agd.read),
+    (fitbit.recognises, fitbit.read),
+    (actilife.recognises, actilife.read),
+    (actiwatch.recognises, actiwatch.read),
     (lambda head: True, read_table_file),
 )
 
@@ -33,19 +38,21 @@ def read(
     measure: str | None = None,
     epoch_seconds: int | None = None,
     date_order: str | None = None,
+    time_zone: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
     keep_negative: bool = False,
     max_gigabytes: float = MAX_GIGABYTES,
 ) -> Activity:
-    """Read activity from a table with a row per epoch (long) or a row per subject and day (wide).
+    """Read activity from devices' exports, or from a table with a row per epoch (long) or per subject and day (wide).
 
     Most files need no option. Where one is ambiguous, the error names the option that settles it.
 
     Args:
         source: A file, a folder, a list of either, or a DataFrame. Files may be delimited text (gzipped or not),
-            Parquet, Excel, Stata or SAS transport. A file without an id column is one subject, named for the file.
+            Parquet, Excel, Stata or SAS transport, or come from Fitabase, Fitbit, ActiLife, Actiwatch or NHANES.
+            A file without an id column is one subject, named for the file.
         value: The column to read. By default steps, else the vertical axis's counts, else the only other numbers.
         id_column: The column of subjects' ids.
         time_column: The column of time stamps, or of clock times.
@@ -53,6 +60,7 @@ def read(
         measure: What the values are, such as "counts". By default from the column's name, else the file's.
         epoch_seconds: The length of the source's epochs, where its times or column names do not show it.
         date_order: "dmy", "mdy" or "ymd", for dates such as 03/04/2024.
+        time_zone: Such as "Europe/Paris": the local clock, for time stamps in UTC, as in Fitbit's export.
         decimal: "." or ",", for numbers such as 1,234.
         encoding: Of text that is not UTF-8 and has no byte-order mark.
         sheet: The name of the Excel sheet.
@@ -67,6 +75,7 @@ def read(
         measure=measure,
         epoch_seconds=epoch_seconds,
         date_order=date_order,
+        time_zone=time_zone,
         decimal=decimal,
         encoding=encoding,
         sheet=sheet,
@@ -78,6 +87,8 @@ def read(
         parts = read_table(read_frame(source, reading), stem="0")
     else:
         parts = _read_files(find_files(source, reading), reading)
+    if time_zone is not None and not reading.used_time_zone:
+        reading.note(f"{option('time_zone')} was not used: it moves only time stamps in UTC, with a row for each.")
     return Activity._from_recording(assemble(parts, reading))
 
 
@@ -99,6 +110,9 @@ def _read_files(files: list[File], reading: Reading) -> list[Rows]:
 
 
 def _read_file(file: File) -> list[Rows]:
+    # The one format too large to unpack whole.
+    if nhanes.recognises(file):
+        return nhanes.read(file)
     content = file.content()
     reader = next(reader for recognises, reader in _FORMATS if recognises(content[:HEAD_BYTES]))
     return reader(file, content)

@@ -41,6 +41,8 @@ class DayRows(Rows):
 
     days: np.ndarray
     clock: Clock
+    keeps_order: bool = False
+    """Whether the subjects stay in the order of the rows, rather than that of their ids."""
 
 
 def day_words(day: int, dated: bool) -> str:

@@ -12,6 +12,7 @@ from bezime.errors import InputError, counted
 from bezime.readers.options import Reading, option
 from bezime.readers.repeats import in_order
 from bezime.readers.rows import DayRows, StampedRows, joined_place, moment_words, number_subjects, widened
+from bezime.readers.table import Place
 
 # Fewer equal gaps than this could be chance, in a day of which little was recorded.
 _CONVINCING_GAPS = 5
@@ -19,21 +20,24 @@ _DRIFT_SECONDS = 2
 _UNKNOWN = DAY_SECONDS
 
 
-def to_days(parts: list[StampedRows], reading: Reading) -> Iterator[DayRows]:
-    """One DayRows for each length of epoch among the subject-days."""
-    rows = in_order(_without_drift(_joined(parts), reading), reading)
+def to_days(parts: list[StampedRows], reading: Reading, known_epoch: int | None = None) -> Iterator[DayRows]:
+    """One DayRows for each length of epoch among the subject-days. A format that states the length gives it."""
+    rows = _joined(parts)
+    rows = in_order(rows if known_epoch else _without_drift(rows, reading), reading)
     days = rows.seconds // DAY_SECONDS
     starts = np.flatnonzero(np.r_[True, (days[1:] != days[:-1]) | (rows.subjects[1:] != rows.subjects[:-1])])
     lengths, days = np.diff(starts, append=len(days)), days[starts]
     times = np.empty(len(rows.seconds), np.int32)
     # The difference is small, so it is right even though both terms wrap around in 32 bits.
     np.subtract(rows.seconds, np.repeat((days * DAY_SECONDS).astype(np.int32), lengths), out=times, casting="unsafe")
-    if len(starts) == len(times) and (times == times[0]).all():
+    if not known_epoch and len(starts) == len(times) and (times == times[0]).all():
         raise InputError(
             f"{rows.name} has one value for each day. Curves need activity within the day: "
             "export it by the minute or by the hour."
         )
-    given = reading.options.epoch_seconds
+    given = known_epoch or reading.options.epoch_seconds
+    if reading.options.epoch_seconds not in (None, given):
+        reading.note(f"The epochs are of {given} seconds, so {option('epoch_seconds')} was not used.", rows.name)
     epochs = np.full(len(starts), given) if given else _find_epochs(rows, times, starts, lengths)
 
     for epoch in np.unique(epochs).tolist():
@@ -42,7 +46,7 @@ def to_days(parts: list[StampedRows], reading: Reading) -> Iterator[DayRows]:
         values, clock = _spread(rows, inside, times[inside], lengths[chosen], epoch, reading)
         yield DayRows(
             name=rows.name,
-            place=lambda day, firsts=starts[chosen]: rows.place(int(firsts[day])),  # type: ignore[misc]
+            place=_at_rows(rows.place, starts[chosen]),
             ids=rows.ids,
             subjects=rows.subjects[starts[chosen]],
             values=values,
@@ -52,6 +56,10 @@ def to_days(parts: list[StampedRows], reading: Reading) -> Iterator[DayRows]:
             days=days[chosen],
             clock=clock,
         )
+
+
+def _at_rows(place: Place, rows: np.ndarray) -> Place:
+    return lambda day: place(int(rows[day]))
 
 
 def _joined(parts: list[StampedRows]) -> StampedRows:

@@ -1,10 +1,13 @@
-"""Activity in a table of either layout, from any container."""
+"""Activity in a table of any layout, from any container."""
 
+from bezime.readers import fitabase
 from bezime.readers.containers import open_table
 from bezime.readers.files import Content, File
 from bezime.readers.headings import read_headings
+from bezime.readers.hours import read_hours
 from bezime.readers.keys import require_rows
 from bezime.readers.long import read_long
+from bezime.readers.nhanes import is_paxraw, read_paxraw
 from bezime.readers.rows import Rows
 from bezime.readers.table import Table
 from bezime.readers.wide import read_wide
@@ -17,5 +20,11 @@ def read_table_file(file: File, content: Content) -> list[Rows]:
 def read_table(table: Table, stem: str) -> list[Rows]:
     """`stem` stands in for an id or a measure that the table does not give."""
     require_rows(table)
+    if is_paxraw(table.names):
+        return read_paxraw([table])
+    stem = fitabase.subject_in_name(stem) or stem
+    table.usual_date_order = fitabase.date_order(table)
+    if hours := read_hours(table, stem):
+        return hours
     headings = read_headings(table)
     return [read_long(table, stem)] if headings is None else list(read_wide(table, headings, stem))

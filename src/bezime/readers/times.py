@@ -1,9 +1,11 @@
 """Columns of time stamps, days and clock times. The clock as written is the time of day."""
 
 import re
+import zoneinfo
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -32,7 +34,7 @@ _RESPELLINGS = (
 _SPREADSHEET_1970 = 25_569
 # 1990 to 2099. Lower numbers are more likely SAS's or Stata's days since 1960.
 _SPREADSHEET_DAYS = (32_874, 73_051)
-_YEARS = np.array(["1900", "2100"], "datetime64[s]").astype(np.int64)
+YEARS = np.array(["1900", "2100"], "datetime64[s]").astype(np.int64)
 _TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 
@@ -82,7 +84,7 @@ def read_moments(table: Table, column: int, subjects: np.ndarray) -> Moments:
         moments = _from_text(table, column, cells, subjects)
     else:
         raise table.fault(0, column, f"holds {cells.type}, not dates. Convert it to dates or time stamps.")
-    if moments.dated and not _YEARS[0] <= moments.seconds.min() <= moments.seconds.max() < _YEARS[1]:
+    if moments.dated and not YEARS[0] <= moments.seconds.min() <= moments.seconds.max() < YEARS[1]:
         _refuse_year(table, column, moments.seconds)
     _note_utc(table, moments.offsets)
     return moments
@@ -134,14 +136,32 @@ def _holds_numbers(cells: pa.ChunkedArray) -> bool:
 
 
 def _refuse_year(table: Table, column: int, seconds: np.ndarray) -> None:
-    row = int(((seconds < _YEARS[0]) | (seconds >= _YEARS[1])).argmax())
+    row = int(((seconds < YEARS[0]) | (seconds >= YEARS[1])).argmax())
     year = np.datetime64(int(seconds[row]), "s").astype("datetime64[Y]")
     raise table.fault(row, column, f"the year {year} is outside 1900 to 2099. Correct it or remove the row.")
 
 
+def _in_utc(table: Table, offsets: np.ndarray | None) -> bool:
+    return bool(table.utc) if offsets is None else table.utc is not False and not offsets.any()
+
+
 def _note_utc(table: Table, offsets: np.ndarray | None) -> None:
-    if offsets is not None and not offsets.any():
-        table.note("The times are marked as UTC and were taken as the local clock. If it differs, convert them first.")
+    if _in_utc(table, offsets) and table.reading.options.time_zone is None:
+        table.note(
+            f"The times are {'in' if offsets is None else 'marked as'} UTC and were taken as the local clock. If it "
+            f"differs, the curves are shifted: give its zone, as in {option('time_zone', 'America/New_York')}."
+        )
+
+
+def on_local_clock(table: Table, moments: Moments) -> Moments:
+    """Times in UTC moved to the zone that the caller named. Any others are local already."""
+    zone = table.reading.options.time_zone
+    if zone is None or not moments.dated or not _in_utc(table, moments.offsets):
+        return moments
+    table.reading.used_time_zone = True
+    stamps = pd.DatetimeIndex(moments.seconds.astype("datetime64[s]"), tz="UTC").tz_convert(zoneinfo.ZoneInfo(zone))
+    local = stamps.tz_localize(None).to_numpy("datetime64[s]").astype(np.int64)
+    return Moments(local, offsets=(local - moments.seconds).astype(np.int32))
 
 
 def _from_timestamps(table: Table, column: int, cells: pa.ChunkedArray) -> Moments:

@@ -31,7 +31,7 @@ def read_wide(table: Table, headings: Headings, stem: str) -> Iterator[DayRows]:
     ids, subjects = read_subjects_of_rows(table, id_column, stem, used)
     days, dated = _read_days(table, day_column, subjects)
     weekdays = None if dated else read_weekdays(table, weekday_column)
-    measure = _find_measure(table, headings, stem)
+    measure = find_measure(table, headings, stem)
 
     first = 0
     for batch in table.batches(headings.columns):
@@ -41,17 +41,18 @@ def read_wide(table: Table, headings: Headings, stem: str) -> Iterator[DayRows]:
             place=_from_row(table.place, first),
             ids=ids,
             subjects=subjects[rows],
-            values=_read_values(table, batch, headings, first, whole=measure in ("steps", "counts")),
+            values=read_block(table, batch, headings, first, whole=measure in ("steps", "counts")),
             measure=measure,
             dated=dated,
             weekdays=None if weekdays is None else weekdays[rows],
             days=days[rows],
             clock=headings.clock,
+            keeps_order=True,
         )
         first = rows.stop
 
 
-def _find_measure(table: Table, headings: Headings, stem: str) -> str:
+def find_measure(table: Table, headings: Headings, stem: str) -> str:
     options = table.reading.options
     measure = options.measure or headings.measure or measure_in_file_name(stem)
     if options.value and not headings.measure and (measure_named(options.value) or options.value) != measure:
@@ -109,7 +110,7 @@ def _read_days(table: Table, column: int | None, subjects: np.ndarray) -> tuple[
     return days, moments.dated
 
 
-def _read_values(table: Table, batch: pa.Table, headings: Headings, first: int, whole: bool) -> np.ndarray:
+def read_block(table: Table, batch: pa.Table, headings: Headings, first: int, whole: bool) -> np.ndarray:
     """Columns of one type are converted as one long array, since a call for each of 1,440 would take longer."""
     rows, columns = batch.num_rows, batch.columns
     by_type: dict[pa.DataType, list[int]] = {}

@@ -1,0 +1,172 @@
+"""ActiLife's CSV: ten lines of header, then a row for each epoch, with or without names and time stamps."""
+
+import re
+
+import pyarrow.compute as pc
+
+from bezime.data.clock import DAY_SECONDS
+from bezime.errors import InputError, counted, listed
+from bezime.readers import names
+from bezime.readers.delimited import read_below, top_lines
+from bezime.readers.encoding import as_utf8, rough_text
+from bezime.readers.files import Content, File
+from bezime.readers.keys import require_rows
+from bezime.readers.long import read_long
+from bezime.readers.names import find_column, has_role
+from bezime.readers.numbers import column_numbers
+from bezime.readers.options import DATE_ORDERS
+from bezime.readers.rows import Rows
+from bezime.readers.series import PADDING, Field, read_series, read_start
+from bezime.readers.stamped import to_days
+from bezime.readers.table import Table, first_cell, is_blank
+from bezime.readers.times import clock_time, holds_dates
+
+_TITLE = re.compile(
+    r'(?:^|[\r\n])[-\s"\']*data (table )?file created by actigraph|\(hh:mm:ss\)[^\r\n]*\s+"?\s*download time'
+)
+# A spreadsheet takes a row of dashes for a formula.
+_RULE = re.compile(r"['=]?-{5}|#NAME\?", re.I)
+_ROW = re.compile(r"-?\d|na\b|[a-z]{3,9}\.? \d\d?,? \d{4}", re.I)
+_NAMES = re.compile(r"axis|step|activity|count|date|time|vector", re.I)
+_NEXT_CELL = re.compile(r'["\t;|]|,(?! )')
+_LABELS = {
+    "Date Format": r".*date format (?=[dmy])",
+    "Start Time": r"start time",
+    "Start Date": r"start date",
+    "Epoch Period": r"\w+ (?:period|length) \(hh:mm:ss\)",
+    "Download Date": r"download date",
+    "Mode": r".*\bmode ?=",
+}
+# Each bit of the mode adds a column after axis1, though not in the order of the bits.
+_MODE_BITS = {"axis2": 4, "axis3": 8, "steps": 1, "hr": 2, "lux": 16, "inclinometer": 32}
+_POSTURES = ["inclinometer off", "inclinometer standing", "inclinometer sitting", "inclinometer lying"]
+_EXPORT_AGAIN = "Export it from ActiLife again, with column names."
+
+
+class _Header:
+    def __init__(self, file: File, lines: list[str]) -> None:
+        self.name = file.name
+        self._fields: dict[str, Field] = {}
+        for index, line in enumerate(lines):
+            if _RULE.match(line) and self._fields.keys() - {"Date Format"}:
+                self.length = index + 1
+                return
+            for label, pattern in _LABELS.items():
+                if match := re.match(pattern, line, re.I):
+                    text = _NEXT_CELL.split(line[match.end() :].lstrip(PADDING + ":"))[0].strip()
+                    self._fields[label] = Field(text, f"{file.name}, line {index + 1}")
+        raise InputError(f"{file.name}: the header does not end in a line of dashes, as on line 10. {_EXPORT_AGAIN}")
+
+    def field(self, label: str) -> Field:
+        if label not in self._fields:
+            raise InputError(f"{self.name}: the header, down to line {self.length}, has no {label!r}. {_EXPORT_AGAIN}")
+        return self._fields[label]
+
+    def text(self, label: str) -> str:
+        return self._fields[label].text if label in self._fields else ""
+
+    def epoch(self) -> int:
+        field = self.field("Epoch Period")
+        if not (match := re.fullmatch(r"(\d\d?)[:.](\d\d)[:.](\d\d)", field.text)):
+            raise field.fault("is not the length of an epoch. Write it as in 00:01:00.")
+        epoch = int(match[1]) * 3600 + int(match[2]) * 60 + int(match[3])
+        if not epoch:
+            raise field.fault("marks raw acceleration. Export counts and steps in epochs, as CSV or .agd.")
+        if DAY_SECONDS % epoch or epoch == DAY_SECONDS:
+            raise field.fault("does not divide the day into epochs. Export the file at another length, such as 60 s.")
+        return epoch
+
+    def date_order(self, example: str) -> str | None:
+        """Converters copy the declared format and then write 09-12-2017 regardless, so the marks must agree with it."""
+        declared = re.match(r"([dmy])+(\W+)([dmy])+\W+([dmy])+", self.text("Date Format").lower())
+        written = re.match(r"\w+(\W+)", example)
+        if not declared or not written or declared[2] != written[1]:
+            return None
+        order = declared[1] + declared[3] + declared[4]
+        return order if order in DATE_ORDERS else None
+
+
+def recognises(head: bytes) -> bool:
+    return bool(_TITLE.search(rough_text(head)))
+
+
+def read(file: File, content: Content) -> list[Rows]:
+    content = as_utf8(file, content)
+    raw_lines = top_lines(content)
+    lines = [re.sub(r"[^\S\t]+", " ", line[:500].decode(errors="ignore")).strip(PADDING) for line in raw_lines]
+    header = _Header(file, lines[:40])
+    epoch = header.epoch()
+    first = next((index for index in range(header.length, len(lines)) if _ROW.match(lines[index])), None)
+    if first is None:
+        raise InputError(f"{file.name} has no rows of data below its header. Export or copy it again.")
+    above = [index for index in range(header.length, first) if lines[index]]
+    named = any(_NAMES.search(lines[index]) for index in above)
+    if above and not named:
+        stray = Field(lines[above[0]], f"{file.name}, line {above[0] + 1}")
+        raise stray.fault("is neither the column names nor an epoch. Correct or remove the line.")
+    table = read_below(file, content, header.length, named)
+    require_rows(table)
+    table.names = _usual_names(table) if named else _name_columns(table, header)
+    subject = subject_in_name(file.stem, epoch)
+
+    stamps = [index for index, name in enumerate(table.names) if has_role(name, names.DATE, names.TIME)]
+    if stamps:
+        table.usual_date_order = header.date_order(str(first_cell(table.column(stamps[0]))))
+        return read_stamped(table, subject)
+    if (counts := find_column(table, names.COUNTS)) is not None:
+        # A remark typed into the first column would otherwise pass for an epoch without steps, and delay the rest.
+        column_numbers(table, counts, whole=True)
+    date = header.field("Start Date")
+    start = read_start(
+        file, date, header.field("Start Time"), header.date_order(date.text), header.text("Download Date")
+    )
+    body = content[sum(map(len, raw_lines[:first])) :].strip(PADDING.encode("ascii", "ignore"))
+    return read_series(table, subject, start, epoch, body.count(b"\n") + 1)
+
+
+def subject_in_name(stem: str, epoch: object) -> str:
+    """'P01' for the names that ActiLife makes of it, such as 'P01 (2024-03-13)60sec' and 'P0160secDataTable'."""
+    return re.sub(
+        rf"(?<=.)(\s*\(\d{{4}}-\d\d-\d\d\).*|[ _-]?{re.escape(str(epoch))}sec(DataTable)?)$", "", stem, flags=re.I
+    )
+
+
+def read_stamped(table: Table, subject: str) -> list[Rows]:
+    """The monitor's clock is local, even where a converter has put Z after it."""
+    table.utc = False
+    # The other columns are the monitor's channels, so there is no need to ask whether one holds ids.
+    rows = read_long(table, subject, ids_unlikely=True)
+    return list(to_days([rows], table.reading))
+
+
+def _usual_names(table: Table) -> list[str]:
+    """Some versions call the column of clock times 'Epoch'."""
+    if any(has_role(name, names.TIME) for name in table.names):
+        return table.names
+    return ["time" if _holds_times(table, index) else name for index, name in enumerate(table.names)]
+
+
+def _holds_times(table: Table, column: int) -> bool:
+    return clock_time(str(first_cell(table.column(column)))) is not None
+
+
+def _name_columns(table: Table, header: _Header) -> list[str]:
+    mode = header.field("Mode")
+    if not re.fullmatch("[0-9]{1,2}", mode.text) or int(mode.text) > 63:
+        raise mode.fault(f"is not a mode from 0 to 63, which would tell what the columns are. {_EXPORT_AGAIN}")
+    filled = [index for index, cells in enumerate(table.cells.columns) if not pc.all(is_blank(cells)).as_py()]
+    stamps = []
+    if holds_dates(table.column(filled[0])):
+        stamps = ["date", "time"] if filled[1:] and _holds_times(table, filled[1]) else ["timestamp"]
+    channels = ["axis1", *(name for name, bit in _MODE_BITS.items() if int(mode.text) & bit)]
+    layouts = [channels, channels[:-1] + _POSTURES] if "inclinometer" in channels else [channels]
+    if {"axis2", "axis3"} & set(channels):
+        layouts += [[*layout, "vector magnitude"] for layout in layouts]
+    for layout in layouts:
+        if len(stamps) + len(layout) == len(filled):
+            named = dict(zip(filled, stamps + layout, strict=True))
+            return [named.get(index, "") for index in range(len(table.names))]
+    raise InputError(
+        f"{mode.place}: mode {mode.text} stands for {listed(channels, 7)}, but the rows have "
+        f"{counted(len(filled) - len(stamps), 'column')} of values. {_EXPORT_AGAIN}"
+    )

@@ -1,0 +1,95 @@
+"""Fitbit's JSON: the files of an account's export, which are in UTC, and the Web API's days, which are local."""
+
+import json
+import os
+import re
+import unicodedata
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from bezime.errors import InputError
+from bezime.readers.encoding import as_utf8, rough_text
+from bezime.readers.files import Content, File, parsing
+from bezime.readers.long import read_long
+from bezime.readers.names import ID, has_role
+from bezime.readers.rows import Rows
+from bezime.readers.table import Table, quoted
+
+_OPENING = re.compile(r'\s*(\[\s*\]\s*$|\[\s*\{[^}]*"datetime"|\{.*"activities-)', re.S)
+# The export's other series look just like its steps inside.
+_OTHER_SERIES = re.compile(r"(calories|distance|altitude|heart_rate|active_minutes|sedentary_minutes)-\d{4}-", re.I)
+_STEPS_AND_DATE = re.compile(r"(steps[ _-]?)?\d{4}-\d\d-\d\d( ?\(\d+\))?|(?<![a-z])steps(?![a-z])", re.I)
+_OWN_FOLDERS = re.compile(
+    r"takeout|fitbit|myfitbitdata|global export data|physical activity|user-site-export|steps", re.I
+)
+
+
+def recognises(head: bytes) -> bool:
+    return bool(_OPENING.match(rough_text(head)))
+
+
+def read(file: File, content: Content) -> list[Rows]:
+    name = file.name
+    if other := _OTHER_SERIES.search(file.stem):
+        raise InputError(
+            f"{name} holds Fitbit's {other[1]}, not its steps. Give the files named steps-YYYY-MM-DD.json."
+        )
+    document = _parse(file, content)
+    exported = isinstance(document, list)
+    day, entries = ("", document) if exported else _intraday(name, document)
+    if not entries:
+        raise InputError(f"{name} has no entries. Leave it out, or export it again.")
+
+    def place(row: int) -> str:
+        return f"{name}, entry {row + 1:,}"
+
+    ids = [key for key in entries[0] if has_role(key, ID)] if isinstance(entries[0], dict) else []
+    columns: dict[str, list[str | None]] = {key: [] for key in ("datetime" if exported else "time", "value", *ids)}
+    for row, entry in enumerate(entries):
+        for key, cells in columns.items():
+            if not isinstance(entry, dict) or not isinstance(entry.get(key, ...), str | None):
+                raise InputError(f"{place(row)}: {quoted(entry)} has no plain {key!r}, as steps do. Export it again.")
+            cells.append(entry[key])
+    columns["steps"] = columns.pop("value")
+    if not exported:
+        columns["date"] = [day] * len(entries)
+    with parsing(name, "JSON"):
+        texts = pa.table({key: pa.array(cells, pa.string()) for key, cells in columns.items()})
+    table = Table(name, list(columns), texts, place, file.reading, usual_date_order="mdy", utc=exported)
+    return [read_long(table, _subject(file))]
+
+
+def _parse(file: File, content: Content) -> Any:
+    def as_entry(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        entry = {key.strip().lower(): value for key, value in pairs}
+        if len(entry) < len(pairs):
+            raise InputError(f"{file.name}: two entries run together at {quoted(pairs[0][1])}. Export it again.")
+        return entry
+
+    text = str(as_utf8(file, content), "utf-8")
+    with parsing(file.name, "JSON"):
+        return json.loads(text, object_pairs_hook=as_entry, parse_int=str, parse_float=str, parse_constant=str)
+
+
+def _intraday(name: str, document: Any) -> tuple[str, list]:
+    match document:
+        case {"activities-steps": [{"datetime": str(day)}], "activities-steps-intraday": {"dataset": list(entries)}}:
+            return day, entries
+    raise InputError(
+        f"{name} does not have one day's steps by the minute ('activities-steps-intraday'). "
+        "Curves need activity within the day: ask Fitbit for intraday steps, a day to a file."
+    )
+
+
+def _subject(file: File) -> str:
+    """One person's files are named for their dates, so it is the folder that tells people apart."""
+    if rest := _STEPS_AND_DATE.sub("", file.stem).strip(" _-"):
+        return rest
+    folders = (
+        folder.name
+        for folder in Path(os.path.normpath(file.path.absolute())).parents
+        if not _OWN_FOLDERS.fullmatch(folder.name)
+    )
+    return unicodedata.normalize("NFC", next(folders)) or "fitbit"

@@ -1,0 +1,50 @@
+"""The layout of Fitabase's wide exports: a row for each subject and hour, and a column for each minute."""
+
+import numpy as np
+
+from bezime.readers import names
+from bezime.readers.headings import read_minute_headings
+from bezime.readers.keys import read_subjects_of_rows, read_weekdays
+from bezime.readers.long import read_when
+from bezime.readers.names import find_column
+from bezime.readers.rows import Rows, StampedRows, widened
+from bezime.readers.table import Table
+from bezime.readers.times import on_local_clock
+from bezime.readers.wide import find_measure, read_block
+
+_HOUR_COLUMN = (("activityhour",), *names.HOUR)
+
+
+def read_hours(table: Table, stem: str) -> list[Rows]:
+    """Nothing if the table has another layout."""
+    hour_column = find_column(table, _HOUR_COLUMN)
+    if hour_column is None or (headings := read_minute_headings(table)) is None:
+        return []
+    id_column, date_column = find_column(table, names.ID, "id_column"), find_column(table, names.DATE, "date_column")
+    used = {hour_column, date_column, find_column(table, names.WEEKDAY), *headings.family_columns}
+    ids, subjects = read_subjects_of_rows(table, id_column, stem, used)
+    hours = read_when(table, hour_column, date_column, subjects)
+    if (late := hours.seconds % 3600 > 0).any():
+        raise table.fault(int(late.argmax()), hour_column, "a row of sixty minutes must begin on the hour. Correct it.")
+    hours = on_local_clock(table, hours)
+    measure = find_measure(table, headings, stem)
+    weekdays, place = None if hours.dated else read_weekdays(table), table.place
+
+    blocks, first = [], 0
+    for batch in table.batches(headings.columns):
+        blocks.append(read_block(table, batch, headings, first, whole=measure in ("steps", "counts")))
+        first += batch.num_rows
+    kind = np.result_type(*blocks)
+    rows = StampedRows(
+        name=table.name,
+        place=lambda minute: place(minute // 60),
+        ids=ids,
+        subjects=np.repeat(subjects, 60),
+        values=np.concatenate([widened(block, kind).ravel() for block in blocks]),
+        measure=measure,
+        dated=hours.dated,
+        weekdays=None if weekdays is None else np.repeat(weekdays, 60),
+        seconds=(hours.seconds[:, None] + headings.clock.seconds).ravel(),
+        offsets=None if hours.offsets is None else np.repeat(hours.offsets, 60),
+    )
+    return [rows]

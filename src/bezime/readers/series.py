@@ -1,0 +1,86 @@
+"""Recordings without time stamps: a header gives the start and the epoch, and the rows follow one another."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bezime.data.clock import DAY_SECONDS
+from bezime.data.ids import id_key
+from bezime.errors import InputError, counted
+from bezime.readers.dates import order_notice, possible_days, undecided
+from bezime.readers.files import File
+from bezime.readers.long import find_value_column, read_values
+from bezime.readers.options import DATE_ORDERS, option
+from bezime.readers.rows import Rows, StampedRows
+from bezime.readers.stamped import to_days
+from bezime.readers.table import Table, quoted
+from bezime.readers.times import YEARS, clock_time
+
+PADDING = ' \t\r\n,;|"\x1a\xa0'
+"""What a spreadsheet leaves around a line of a header."""
+
+
+class Field(NamedTuple):
+    text: str
+    place: str
+
+    def fault(self, text: str) -> InputError:
+        return InputError(f"{self.place}: {quoted(self.text)} {text}")
+
+
+def read_start(file: File, date: Field, time: Field, declared: str | None = None, download: str = "") -> int:
+    """Seconds since 1970. `declared` is the order that the header claims, and `download` a date no earlier."""
+    if (clock := clock_time(time.text)) is None:
+        raise time.fault("is not a time of day. Write it as in 08:00.")
+    start = _read_day(file, date, declared, download) * DAY_SECONDS + clock[0]
+    if not YEARS[0] <= start < YEARS[1]:
+        raise date.fault("has a year outside 1900 to 2099. Correct it.")
+    return start
+
+
+def _read_day(file: File, date: Field, declared: str | None, download: str) -> int:
+    reading, days, later = file.reading, possible_days(date.text), possible_days(download)
+    if not days:
+        raise date.fault("is not a date. Write it as in 2024-03-13.")
+    if given := reading.options.date_order:
+        if given not in days:
+            raise date.fault(f"is not a date with the {DATE_ORDERS[given]}. Change {option('date_order')}.")
+        return days[given]
+    if declared != "ymd" and len(days) > 1:
+        days.pop("ymd", None)
+    days = {order: day for order, day in days.items() if order in later and later[order] >= day} or days
+    if declared in days:
+        return days[declared]
+    if len(days) == 1:
+        reading.date_orders.update(days)
+        order, reason = next(iter(days)), "the header's dates do not fit the format that it declares"
+        if declared is None:
+            return days[order]
+    elif len(set(days.values())) == 1:
+        return days.popitem()[1]
+    elif len(elsewhere := reading.date_orders & set(days)) == 1:
+        order, reason = elsewhere.pop(), "the other files have it so"
+    else:
+        raise undecided(date.place, quoted(date.text))
+    reading.note(order_notice(order, reason), file.name)
+    return days[order]
+
+
+def read_series(table: Table, subject: str, start: int, epoch: int, lines: int) -> list[Rows]:
+    """`lines` counts those from the first row to the last, blank ones included."""
+    if lines > len(table):
+        table.note(
+            f"Skipped {counted(lines - len(table), 'empty line')} among the epochs. "
+            "If a value was there, write NA, or all later times are early."
+        )
+    values, measure = read_values(table, find_value_column(table), subject)
+    rows = StampedRows(
+        name=table.name,
+        place=table.place,
+        ids=[id_key(subject)],
+        subjects=np.zeros(len(table), np.int32),
+        values=values,
+        measure=measure,
+        seconds=start + epoch * np.arange(len(table), dtype=np.int64),
+    )
+    return list(to_days([rows], table.reading, epoch))
