@@ -27,7 +27,7 @@ def resumable(name, runs, one_run):
     return pd.DataFrame([row for line in lines[:runs] for row in json.loads(line)])
 
 
-def coverage_rows(bands, truth, **labels):
+def coverage_rows(bands, truth, /, **labels):
     """For each quantile, how the bands did against the true β."""
     truth, estimate, lower, upper = (np.asarray(it) for it in (truth, bands.estimate, bands.lower, bands.upper))
     whole = (np.asarray(bands.simultaneous_lower) <= truth) & (truth <= np.asarray(bands.simultaneous_upper))

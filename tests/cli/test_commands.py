@@ -88,3 +88,14 @@ def test_simulated_files_run_through_the_whole_analysis(cli, study, tmp_path):
     comparison = pd.read_csv(tmp_path / "bayes_comparison.csv")
     assert_allclose(comparison.posterior_estimate, bezime.load(tmp_path / "posterior.nc").beta.values.ravel())
     assert {"bayes_comparison", "beta", "comparison", "zeros"} == {path.stem for path in tmp_path.glob("*.png")}
+
+
+def test_the_raw_national_cohort_is_screened_in_one_command(cli, real_data, tmp_path):
+    files = real_data / "nhanes" / "steps.parquet", real_data / "nhanes" / "subjects.csv"
+    screens = ["--nonwear", "zeros", "--cap", 300, "--cap-drops", "subject", "--min-hours", 10, "--min-days", 4]
+    result = cli("fit", *files, "--formula", "bmi ~ age + sex", *screens, "--window", "08:00-20:00", "--out", tmp_path)
+    assert result.exit_code == 0
+    assert "reliability" not in result.stderr
+    left_out = pd.read_csv(tmp_path / "exclusions.csv").query("day.isna()").id
+    analysed = bezime.load(tmp_path / "fit.nc").curves.ids
+    assert sorted([*left_out, *analysed]) == sorted(pd.read_csv(files[1]).id)

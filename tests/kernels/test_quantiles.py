@@ -4,9 +4,12 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import linprog
 
+from bezime.data.bases import make_basis
 from bezime.kernels.interior_point import Rows, minimise
 from bezime.kernels.quantiles import fit_quantiles
 from bezime.runtime import run
+from bezime.simulation.designs import ActivityDesign, OutcomeDesign
+from bezime.simulation.runs import draw_run
 
 FIT = jax.jit(fit_quantiles)
 
@@ -74,3 +77,14 @@ def test_a_redundant_column_gets_zero_and_an_exact_fit_is_found():
     result = fit(np.c_[np.ones(30), x, 2 * x + 1], 3 - x, [0.2, 0.5], varied=np.ones(3, bool))
     assert result.kept.tolist() == [True, True, False]
     assert_allclose(result.coefficients, [[3, -1, 0]] * 2, atol=1e-10)
+
+
+def test_a_problem_on_which_mehrotras_steps_cycle():
+    counts, person = draw_run(ActivityDesign(spread=0.2), 0, 135)
+    design = np.c_[np.ones(100), person.covariates, counts.mean(axis=1) @ make_basis("bspline", 4, 100) / 100]
+    y = OutcomeDesign().outcome(person)
+    result = fit(design, y, [0.25, 0.5, 0.75])
+    assert result.converged.all()
+    for quantile, loss in zip([0.25, 0.5, 0.75], result.loss, strict=True):
+        dual = linprog(-y, A_eq=design.T, b_eq=np.zeros(7), bounds=(quantile - 1, quantile))
+        assert loss == pytest.approx(-dual.fun / 100, rel=1e-8)

@@ -14,6 +14,7 @@ from bezime.data.activity import Activity
 from bezime.data.clock import ClockTime
 from bezime.data.exclusions import exclusion_notices, exclusion_table
 from bezime.data.segments import segment_edges
+from bezime.devices import Device, using
 from bezime.errors import InputError, counted, notify
 from bezime.report.labelled import labelled, zero_inflation
 from bezime.report.sections import Summary
@@ -76,7 +77,7 @@ class Curves:
         return exclusion_table(self._correction.cohort.exclusions)
 
     def summary(self) -> Summary:
-        flow = flow_section(len(self.ids), self._correction.cohort.exclusions)
+        flow = flow_section(len(self.ids), self._correction.cohort, self._correction.cohort.exclusions)
         return Summary.of([flow, curves_section(self._correction)])
 
     def __repr__(self) -> str:
@@ -97,6 +98,8 @@ def correct(
     shrinkage: str = "scores",
     tol: float = 1e-3,
     max_iter: int = 200,
+    device: Device = None,
+    chunk_size: int | None = None,
 ) -> Curves:
     """Estimate each subject's usual curve from their noisy, zero-inflated days.
 
@@ -112,12 +115,15 @@ def correct(
         shrinkage: "scores" as in the paper, "none" for subject means, or "coefficients" as in the authors' script.
         tol: Stop when the mean absolute change in zero-inflation is under this.
         max_iter: Stop, with a warning, after this many rounds.
+        device: "cpu", "gpu", "all" for every device of every process, or one or more of `jax.devices()`.
+        chunk_size: How many subjects' counts go to the device at once. It changes speed and memory, not results.
     """
     require_activity(activity)
     settings = Settings(method, basis, family, shrinkage, tol, max_iter)
     plan = make_plan(activity, settings, segment_edges(segments, activity._clock), [n_basis])
-    cohort = summarise(activity, np.arange(activity.shape[0]), plan, n_basis)
-    correction = estimate(cohort, int(n_basis))
+    with using(device):
+        cohort = summarise(activity, np.arange(activity.shape[0]), plan, n_basis, chunk_size)
+        correction = estimate(cohort, int(n_basis))
     notify(*exclusion_notices(cohort.exclusions), *cohort.notices, *curve_notices(correction))
     return Curves(correction)
 

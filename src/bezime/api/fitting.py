@@ -14,6 +14,7 @@ from bezime.correction.settings import Settings
 from bezime.data.activity import Activity
 from bezime.data.clock import ClockTime
 from bezime.data.segments import segment_edges
+from bezime.devices import Device, using
 from bezime.errors import InputError, listed, require_whole
 from bezime.regression.analysis import Request, analyse, assemble
 from bezime.regression.estimate import Joint, tidy_joint, tidy_quantiles
@@ -39,6 +40,8 @@ def fit(
     weights: str | None = None,
     strata: str | None = None,
     clusters: str | None = None,
+    device: Device = None,
+    chunk_size: int | None = None,
 ) -> Fit:
     """Regress quantiles of an outcome on corrected activity curves and on covariates.
 
@@ -56,17 +59,21 @@ def fit(
         clusters: The name of a column of clusters, such as schools or sampling units, nested in the strata.
             Bands, tests and folds then go by cluster.
 
-    The other options are those of `correct`.
+    The other options are those of `correct`. The fit's own methods run on the same `device`.
     """
     levels, joint = tidy_quantiles(quantiles), tidy_joint(joint)
-    source = make_source(activity, Settings(method, basis, family, shrinkage, tol, max_iter), segments, n_basis)
-    return Fit(
-        analyse(assemble(formula, subjects, source, SurveyColumns(weights, strata, clusters)), source, levels, joint)
-    )
+    source = _source(activity, Settings(method, basis, family, shrinkage, tol, max_iter), segments, n_basis, chunk_size)
+    with using(device):
+        sample = assemble(formula, subjects, source, SurveyColumns(weights, strata, clusters))
+        return Fit(analyse(sample, source, levels, joint), device)
 
 
-def make_source(
-    activity: Activity | Curves, settings: Settings, segments: int | Iterable[ClockTime], n_basis: int | str
+def _source(
+    activity: Activity | Curves,
+    settings: Settings,
+    segments: int | Iterable[ClockTime],
+    n_basis: int | str,
+    chunk_size: int | None,
 ) -> Request | Correction:
     if isinstance(n_basis, str) and n_basis != "bic":
         raise InputError(f"n_basis must be a whole number or 'bic', not {n_basis!r}.")
@@ -80,7 +87,7 @@ def make_source(
         sizes = [size for size in SIZES if size < activity.shape[2]] or SIZES[:1]
     else:
         sizes = [require_whole("n_basis", n_basis, 1)]
-    return Request(activity, settings, segments, sizes)
+    return Request(activity, settings, segments, sizes, chunk_size)
 
 
 def _require_same_options(

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from bezime.devices import Device, using
 from bezime.errors import counted, notify, require_whole
 from bezime.progress import progress_bar
 from bezime.report.reproduction import paper_figures
@@ -25,6 +26,7 @@ def reproduce(
     *,
     out: str | Path | None = None,
     seed: int = 0,
+    device: Device = None,
     progress: bool = True,
 ) -> pd.DataFrame:
     """Rerun tables of the paper, and return each cell beside the paper's value, with its Monte Carlo error.
@@ -37,7 +39,8 @@ def reproduce(
     """
     cells = paper_cells(tables if isinstance(tables, Iterable) else [tables])
     runs, seed = require_whole("runs", runs, 2), require_whole("seed", seed, 0)
-    finished = _run_cells(cells, runs, seed, None if out is None else Path(out) / "cells", progress)
+    with using(device):
+        finished = _run_cells(cells, runs, seed, None if out is None else Path(out) / "cells", progress)
 
     rows = [(cell, finished[need(cell)[:2]]) for cell in cells.itertuples()]
     cells[["estimate", "standard_error"]] = [measure(cell, results) for cell, results in rows]

@@ -12,6 +12,7 @@ from bezime.api.bands import BootstrapBands
 from bezime.api.curves import Curves
 from bezime.data.activity import Activity
 from bezime.data.exclusions import exclusion_table
+from bezime.devices import Device, using
 from bezime.errors import counted, notify, require_share, require_whole
 from bezime.regression.analysis import Analysis, new_design
 from bezime.regression.bootstrap import bootstrap
@@ -34,8 +35,8 @@ if TYPE_CHECKING:
 class Fit:
     """A fitted model. Made by `fit` and `load`."""
 
-    def __init__(self, analysis: Analysis) -> None:
-        self._analysis = analysis
+    def __init__(self, analysis: Analysis, device: Device = None) -> None:
+        self._analysis, self._device = analysis, device
         self._estimate = analysis.estimate
 
     @property
@@ -104,7 +105,8 @@ class Fit:
 
         The activity is cut to the fit's window. Subjects who lack activity or a covariate are left out, with a notice.
         """
-        covariates, curves = new_design(self._estimate.study, self._estimate.correction, subjects, activity)
+        with using(self._device):
+            covariates, curves = new_design(self._estimate.study, self._estimate.correction, subjects, activity)
         values = self._estimate.predict(covariates, curves.scores)
         return labelled("predicted", values, subject=curves.cohort.ids, quantile=self._estimate.quantiles)
 
@@ -119,6 +121,7 @@ class Fit:
         level: float = 0.95,
         refit_curves: bool = True,
         batch_size: int | None = None,
+        device: Device = None,
         progress: bool = True,
     ) -> BootstrapBands:
         """Resample subjects, or clusters within strata, and repeat both stages at this fit's `n_basis`.
@@ -128,17 +131,19 @@ class Fit:
         Args:
             level: The bands' coverage.
             refit_curves: False holds stage one fixed, which is quicker and leaves out its uncertainty.
-            batch_size: How many replicates are fitted at once. It changes speed and memory, not the bands.
+            batch_size: How many replicates are fitted at once on a device. It changes speed and memory, not the bands.
+            device: By default the fit's. Replicates are shared among several.
         """
-        result = bootstrap(
-            self._estimate,
-            require_whole("replicates", replicates, 2),
-            require_whole("seed", seed, 0),
-            require_share("level", level, 0.95),
-            bool(refit_curves),
-            None if batch_size is None else require_whole("batch_size", batch_size, 1),
-            progress,
-        )
+        with using(self._device if device is None else device):
+            result = bootstrap(
+                self._estimate,
+                require_whole("replicates", replicates, 2),
+                require_whole("seed", seed, 0),
+                require_share("level", level, 0.95),
+                bool(refit_curves),
+                None if batch_size is None else require_whole("batch_size", batch_size, 1),
+                progress,
+            )
         self._analysis = replace(self._analysis, bootstrap=result)
         notify(*result.notices)
         return BootstrapBands(result, self._estimate)
@@ -175,7 +180,8 @@ class Fit:
         Both stages are fitted inside each fold, at this fit's `n_basis`. `improvement` is the share of the loss that
         the curve removes. The same seed gives the same folds for any method on the same subjects.
         """
-        result = cross_validate(self._estimate, require_whole("folds", folds, 2), require_whole("seed", seed, 0))
+        with using(self._device):
+            result = cross_validate(self._estimate, require_whole("folds", folds, 2), require_whole("seed", seed, 0))
         return pd.DataFrame(result._asdict(), index=pd.Index(self.quantiles, name="quantile"))
 
     def plot(self, ax: "Axes | None" = None, *, quantile: float | None = None) -> "Axes":

@@ -12,6 +12,7 @@ from bezime.bayes.priors import Priors
 from bezime.correction.settings import Settings
 from bezime.data.activity import Activity
 from bezime.data.clock import ClockTime
+from bezime.devices import Device, using
 from bezime.errors import InputError, require_choice, require_share, require_whole
 from bezime.regression.analysis import Request, assemble
 from bezime.regression.estimate import tidy_quantiles
@@ -41,6 +42,7 @@ def sample(
     weights: str | None = None,
     strata: str | None = None,
     clusters: str | None = None,
+    device: Device = None,
     progress: bool = True,
 ) -> Posterior:
     """Sample the posterior of β and θ at each quantile, under an asymmetric Laplace likelihood.
@@ -69,5 +71,6 @@ def sample(
     levels = tidy_quantiles(quantiles)
     size = max(min(_N_BASIS, activity.shape[2] - 1), 4) if n_basis is None else n_basis
     request = Request(activity, Settings(method, family=family, max_iter=max_iter), segments, [size])
-    chosen = assemble(formula, subjects, request, SurveyColumns(weights, strata, clusters))
-    return Posterior(sample_posterior(chosen, request, levels, priors or Priors(), tuning, *sizes, progress))
+    with using(device):
+        chosen = assemble(formula, subjects, request, SurveyColumns(weights, strata, clusters))
+        return Posterior(sample_posterior(chosen, request, levels, priors or Priors(), tuning, *sizes, progress))

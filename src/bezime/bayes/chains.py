@@ -16,7 +16,8 @@ from numpyro.infer.util import constrain_fn, potential_energy
 from bezime.bayes.likelihood import Parameters
 from bezime.bayes.model import quantile_model
 from bezime.bayes.problem import Problem
-from bezime.runtime import on_device, take
+from bezime.devices import local, using
+from bezime.runtime import computing, on_device, take
 
 # Iterations between two reports of progress.
 _STRIDE = 50
@@ -34,9 +35,11 @@ def run_chains(
     """Chains × draws of the parameters, and of the sampler's statistics under ArviZ's names."""
     shared, total, stopped = on_device(problem), tuning.warmup + draws, Event()
 
+    device = local()[0]
+
     def chain(index: int, compile_only: bool = False) -> Any:
-        # A thread does not inherit float64 from the one that made it.
-        with jax.enable_x64(True):
+        # A thread inherits neither float64 nor the device from the one that made it.
+        with using(device), computing():
             start, stride = _kernels(tuning)
             state, parts = start(shared, np.random.SeedSequence([*seed, index]).generate_state(2)), []
             if compile_only:

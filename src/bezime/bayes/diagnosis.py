@@ -35,7 +35,9 @@ def mixing(draws: Draws) -> Mixing:
     if len(values) == 1:
         values = values[:, : values.shape[1] // 2 * 2].reshape(2, -1, *values.shape[2:])
     data = xr.Dataset({"values": (("chain", "draw", "quantile", "which"), values)})
-    rhat, ess = (np.asarray(measure(data)["values"]) for measure in (arviz.rhat, arviz.ess))
+    # A chain that never moved has no variance; the NaN that it gives is reported as a failure to mix.
+    with np.errstate(invalid="ignore", divide="ignore"):
+        rhat, ess = (np.asarray(measure(data)["values"]) for measure in (arviz.rhat, arviz.ess))
     return Mixing(rhat.max(axis=1), ess.min(axis=1), draws.statistics["diverging"].sum(axis=(1, 2)))
 
 

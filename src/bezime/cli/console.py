@@ -37,7 +37,7 @@ def reporting() -> Iterator[None]:
             tell("error", error)
             sys.exit(2)
         except MemoryError:
-            tell("error", "Out of memory; earlier results are unchanged. Use a narrower window or longer epochs.")
+            tell("error", "Out of memory; earlier results are unchanged. Use a narrower --window, or --sum-epochs.")
             sys.exit(1)
         except OSError as error:
             tell("error", error)

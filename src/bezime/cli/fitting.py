@@ -1,5 +1,6 @@
 """`bezime fit`."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,8 +11,8 @@ from bezime.bayes.extra import require_extra
 from bezime.cli import options
 from bezime.errors import require_share
 
-_SHARED = ("family", "max_iter", "weights", "strata", "clusters")
-_FIT = ("method", "basis", "shrinkage", "tol")
+_SHARED = ("family", "max_iter", "weights", "strata", "clusters", "device")
+_FIT = ("method", "basis", "shrinkage", "tol", "chunk_size")
 _BAYES = ("model", "draws", "chains", "warmup", "target_accept", "seed")
 _REPLICATES_BESIDE_BAYES = 500
 
@@ -22,6 +23,19 @@ def fit(
     formula: Annotated[str, Option(help='The outcome and covariates, as in "bmi ~ age + sex".')],
     out: options.Out,
     window: Annotated[str | None, Option(help="The hours to use, as in 08:00-20:00.")] = None,
+    nonwear: Annotated[
+        str | None, Option(help="zeros, troiano, choi, window, or a file of wear flags.", metavar="RULE")
+    ] = None,
+    nonwear_minutes: Annotated[int | None, Option(help="The shortest non-wear. [default: 60 or 90, by rule]")] = None,
+    nonwear_flank: Annotated[
+        int | None, Option(help="The minutes of zeros around a spike, for choi. [default: 30]")
+    ] = None,
+    cap: Annotated[float | None, Option(help="The largest plausible value a minute, such as 300 steps.")] = None,
+    cap_drops: Annotated[str, Option(help="What a value over the cap removes: epoch, day or subject.")] = "epoch",
+    only: Annotated[str | None, Option(help="weekdays or weekends.")] = None,
+    min_hours: Annotated[float | None, Option(help="The least wear in a valid day, such as 10.")] = None,
+    min_days: Annotated[int | None, Option(help="The fewest valid days, such as 4.")] = None,
+    sum_epochs: Annotated[int | None, Option(help="Sum to epochs of this many seconds.", metavar="SECONDS")] = None,
     quantiles: Annotated[str, Option(help="The outcome's quantiles.")] = "0.25,0.5,0.75",
     method: Annotated[str, Option(help="How the days are corrected.")] = "be-zime",
     n_basis: Annotated[str, Option(help="The number of basis functions, or bic to choose.")] = "bic",
@@ -49,6 +63,11 @@ def fit(
     warmup: Annotated[int, Option(help="Draws discarded from each chain.")] = 500,
     target_accept: Annotated[float, Option(help="NUTS's target acceptance rate.")] = 0.8,
     seed: options.Seed = 0,
+    device: options.Device = None,
+    chunk_size: Annotated[int | None, Option(help="Subjects sent to the device at once.")] = None,
+    distributed: Annotated[
+        bool, Option("--distributed", help="Share the work among the tasks of a cluster job.")
+    ] = False,
     value: options.Value = None,
     id_column: options.IdColumn = None,
     time_column: options.TimeColumn = None,
@@ -76,15 +95,18 @@ def fit(
     }
     require_share("--level", level, 0.95)
     from bezime.cli import outputs
+    from bezime.cli.cluster import joined_job
     from bezime.cli.inputs import read_activity, read_table
 
     if bayes:
         require_extra()
-    with outputs.results_in(out) as folder:
+    if distributed:
+        shared["device"] = "all"
+    with joined_job(out) if distributed else nullcontext(out) as place, outputs.results_in(place) as folder:
         others = {str(path): outputs.load_fit(path) for path in compare or ()}
         table, days = (
             read_table(subjects, subjects_id_column, subjects_sheet, chosen),
-            read_activity(activity, window, chosen),
+            read_activity(activity, chosen),
         )
         result = bezime.fit(formula, table, days, **shared, **own)
         if bootstrap or bayes:
@@ -102,4 +124,4 @@ def fit(
             printed.append(outputs.write_diagnostics(bezime.diagnose(days), folder))
         if others:
             printed.append(outputs.write_comparison(bezime.compare({"this fit": result} | others), folder))
-    print(*printed, sep="\n\n")
+        print(*printed, sep="\n\n")

@@ -9,6 +9,7 @@ from bezime.errors import InputError
 
 Out = Annotated[Path, Option(help="The folder for the results.", metavar="DIR")]
 Seed = Annotated[int, Option(help="The same seed gives the same results.")]
+Device = Annotated[str | None, Option(help="cpu, gpu, or all for every device.")]
 
 Value = Annotated[str | None, Option(help="The column to read. [default: steps, else the vertical axis's counts]")]
 IdColumn = Annotated[str | None, Option(help="The column of subjects' ids.")]

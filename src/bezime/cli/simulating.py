@@ -63,10 +63,15 @@ def reproduce(
     out: options.Out,
     table: Annotated[list[int] | None, Option(help="A table, 1 to 12. May be repeated. [default: all]")] = None,
     runs: Annotated[int, Option(help="Data sets for each cell.")] = 500,
+    device: options.Device = None,
     seed: options.Seed = 0,
 ) -> None:
     """Rerun the paper's simulation tables. Run it again with the same --out to resume."""
     from bezime.report.reproduction import reproduction_sections
     from bezime.report.sections import Summary
 
-    print(Summary.of(reproduction_sections(bezime.reproduce(table or range(1, 13), runs, out=out, seed=seed))))
+    print(
+        Summary.of(
+            reproduction_sections(bezime.reproduce(table or range(1, 13), runs, out=out, seed=seed, device=device))
+        )
+    )

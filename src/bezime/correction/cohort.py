@@ -16,10 +16,12 @@ from bezime.data.bases import make_basis
 from bezime.data.clock import Clock
 from bezime.data.exclusions import Exclusion, leave_out
 from bezime.data.segments import segment_slots, spanning_frame
+from bezime.data.selection import Screen
 from bezime.data.tally import Tally, observed_times, tally
-from bezime.data.values import missing_value
-from bezime.errors import InputError
-from bezime.runtime import pad, stream, take
+from bezime.data.values import code_notices, missing_value
+from bezime.devices import process_share
+from bezime.errors import InputError, require_whole
+from bezime.runtime import gathered, pad, padded_size, stream, take
 
 # Small enough that a chunk's temporaries stay in the processor's cache.
 CHUNK_VALUES = 2**21
@@ -34,6 +36,7 @@ class Plan:
     measure: str
     edges: np.ndarray
     frame: np.ndarray
+    screens: tuple[Screen, ...]
 
     def basis(self, size: int) -> np.ndarray:
         return make_basis(self.settings.basis, size, self.clock.length)
@@ -51,36 +54,36 @@ class Cohort:
     summaries: dict[str, np.ndarray]
     dispersion: float
     """The median subject's variance over mean of positive values; NaN if no time is positive on two days."""
+    days: int
+    """How many subject-days have data."""
     exclusions: tuple[Exclusion, ...]
+    """By the screens, and then here."""
     notices: tuple[str, ...]
 
 
 def make_plan(activity: Activity, settings: Settings, edges: np.ndarray, sizes: Sequence[int]) -> Plan:
     """A plan whose summaries serve each of the basis `sizes`."""
     bases = [make_basis(settings.basis, size, activity.shape[2]) for size in sizes]
-    return Plan(settings, activity._clock, activity.measure, edges, spanning_frame(bases, edges))
+    return Plan(
+        settings, activity._clock, activity.measure, edges, spanning_frame(bases, edges), activity._selection.screens
+    )
 
 
-def summarise(activity: Activity, rows: np.ndarray, plan: Plan, size: int, fitting: bool = True) -> Cohort:
+def summarise(
+    activity: Activity, rows: np.ndarray, plan: Plan, size: int, chunk_size: int | None = None, fitting: bool = True
+) -> Cohort:
     """Pass the subjects in `rows` through the device once, and leave out those with nothing to go on."""
-    method, layout, (_, days, times) = plan.settings.steps, plan.layout(size), activity.shape
-    chunk = 2 ** min(max(CHUNK_VALUES // (days * times), 1).bit_length() - 1, 7)
-    seen, tallies = np.zeros(times, bool), []
-
-    def chunks() -> Iterator[np.ndarray]:
-        for block in activity._blocks(rows, chunk):
-            yield pad(block, chunk, missing_value(block))
-            tallies.append(tally(block))
-            if not seen.all():
-                np.logical_or(seen, observed_times(block), out=seen)
-
-    summaries = stream(partial(summarise_values, method), chunks(), len(rows), layout)
-    counts = Tally(*map(np.concatenate, zip(*tallies, strict=True)))
-
+    summaries, counts, seen, codes = _one_pass(activity, rows, plan, size, chunk_size)
     ids = activity.ids[rows]
     unobserved, active = ~counts.observed.any(axis=1), counts.active.any(axis=1)
     nothing = "no step" if plan.measure == "steps" else "only zeros"
     exclusions = leave_out(ids[unobserved], "no data") + leave_out(ids[~active & ~unobserved], nothing)
+    selection = activity._selection
+    exclusions = selection.exclusions + selection.with_days(exclusions)
+    if selection.clock != selection.recording.clock:
+        lacking = active & ~counts.observed.all(axis=1)
+        outside = selection.days_with_data(rows[lacking]) & ~counts.observed[lacking]
+        exclusions += selection.day_exclusions(selection.rows[rows[lacking]], outside, "no data in the window")
     if not active.any():
         raise InputError(f"No subject has a value above zero in {plan.clock.span()}. Choose another window or measure.")
     if not active.all():
@@ -88,8 +91,42 @@ def summarise(activity: Activity, rows: np.ndarray, plan: Plan, size: int, fitti
     require_fit_for_method(plan.settings, counts, ids, fitting)
     known = counts.dispersion[np.isfinite(counts.dispersion)]
     dispersion = float(np.median(known)) if known.size else np.nan
-    notices = data_notices(plan.settings, plan.clock, plan.measure, counts, ids, seen, dispersion)
-    return Cohort(plan, ids, summaries, dispersion, exclusions, notices)
+    notices = code_notices(*codes) + data_notices(
+        plan.settings, plan.clock, plan.measure, counts, ids, seen, dispersion
+    )
+    return Cohort(plan, ids, summaries, dispersion, int(counts.observed.sum()), exclusions, notices)
+
+
+def _one_pass(
+    activity: Activity, rows: np.ndarray, plan: Plan, size: int, chunk_size: int | None
+) -> tuple[Arrays, Tally, np.ndarray, np.ndarray]:
+    """The summaries, the tally, the times at which anyone was observed, and the codes that were found on the way."""
+    _, days, times = activity.shape
+    # A power of two, so that cohorts of any size share a few compiled shapes.
+    chunk = 2 ** min(max(CHUNK_VALUES // (days * times), 1).bit_length() - 1, 7)
+    chunk = chunk if chunk_size is None else min(require_whole("chunk_size", chunk_size, 1), padded_size(len(rows)))
+    # A process left without a share still has to join in the gathering.
+    own = rows[process_share(len(rows))]
+    own = own if own.size else rows[:1]
+    seen, tallies = np.zeros(times, bool), []
+
+    def chunks() -> Iterator[np.ndarray]:
+        for block in activity._blocks(own, chunk):
+            yield pad(block, chunk, missing_value(block))
+            tallies.append(tally(block))
+            if not seen.all():
+                np.logical_or(seen, observed_times(block), out=seen)
+
+    summaries = stream(partial(summarise_values, plan.settings.steps), chunks(), len(own), plan.layout(size))
+    counts = Tally(*map(np.concatenate, zip(*tallies, strict=True)))
+    by_subject = (
+        summaries,
+        counts,
+        np.broadcast_to(np.packbits(seen), (len(own), -(-times // 8))),
+        activity._selection.codes(own),
+    )
+    summaries, counts, packed, codes = gathered(by_subject, len(rows))
+    return summaries, counts, np.unpackbits(np.bitwise_or.reduce(packed), count=times).view(bool), codes.sum(axis=0)
 
 
 @partial(jax.jit, static_argnums=0)

@@ -13,8 +13,10 @@ from bezime.correction.checks import OVERDISPERSED
 from bezime.correction.cohort import Cohort, Plan, summarise
 from bezime.correction.method import Arrays, Layout, Method, StageOne, Subjects, scores_of
 from bezime.data.activity import Activity
+from bezime.data.windows import align
 from bezime.errors import InputError
-from bezime.runtime import pad, padded_size, run, take
+from bezime.kernels.blocks import SUBJECTS
+from bezime.runtime import pad, padded_size, run, run_sharded, take
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +77,9 @@ class Correction:
 
     def predict(self, activity: Activity, rows: np.ndarray) -> Self:
         """The curves of other subjects, under this cohort's parameters."""
-        cohort = summarise(activity._aligned(self.plan.clock), rows, self.plan, self.n_basis, fitting=False)
+        cohort = summarise(
+            activity._with(align(activity._selection, self.plan.clock)), rows, self.plan, self.n_basis, fitting=False
+        )
         subjects = run(_predict, self.method, prepare(cohort, self.layout)[0], self.layout, self.result.population)
         return replace(
             self, cohort=cohort, result=self.result._replace(subjects=take(subjects, slice(len(cohort.ids))))
@@ -91,7 +95,9 @@ def prepare(cohort: Cohort, layout: Layout) -> tuple[Any, np.ndarray]:
 def estimate(cohort: Cohort, n_basis: int, width: int = 0) -> Correction:
     layout = cohort.plan.layout(n_basis, width)
     prepared, multiplicity = prepare(cohort, layout)
-    result = run(_estimate, cohort.plan.settings.steps, prepared, layout, multiplicity)
+    result = run_sharded(
+        SUBJECTS, len(multiplicity), _estimate, cohort.plan.settings.steps, prepared, layout, multiplicity
+    )
     result = result._replace(subjects=take(result.subjects, slice(len(cohort.ids))))
     if not np.isfinite(result.subjects.coordinates).all():
         raise InputError(

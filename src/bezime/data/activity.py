@@ -2,19 +2,24 @@
 
 import copy
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from bezime.data import screens, windows
 from bezime.data.clock import DAY_SECONDS, Clock, ClockTime, seconds_of
+from bezime.data.exclusions import exclusion_table
 from bezime.data.ids import tidy_ids
+from bezime.data.mapped import MappedValues
+from bezime.data.nonwear import make_rule
 from bezime.data.recording import NO_WEEKDAY, Recording
-from bezime.data.values import as_floats, code_notices, compact, is_observed
+from bezime.data.selection import Selection
+from bezime.data.values import MISSING, as_floats, code_notices, compact, is_observed
 from bezime.errors import InputError, counted, notify, require_whole
-
-_BLOCK_VALUES = 2**21
 
 
 class Activity:
@@ -28,7 +33,8 @@ class Activity:
         measure: What was recorded, such as "steps", "counts" or "kcal". It words the results and the notices.
         keep_negative: Take negative values as measurements rather than as error codes.
 
-    An Activity never changes: its methods return a new one, and it holds a copy of `counts`.
+    An Activity never changes: its methods return a new one, and it holds a copy of `counts`. A `numpy.memmap` is
+    the exception: it stays on disk, is read as needed, and must be left as it is.
     """
 
     def __init__(
@@ -52,32 +58,32 @@ class Activity:
         ids = tidy_ids(range(subjects) if ids is None else ids, "the activity")
         if len(ids) != subjects:
             raise InputError(f"There are {counted(len(ids), 'id')} for {counted(subjects, 'subject')}. Give one each.")
-        values, negative, saturated = compact(array, keep_negative)
+        values: np.ndarray | MappedValues
+        if isinstance(counts, np.memmap):
+            values, negative, saturated = MappedValues(counts, is_compact=False, keep_negative=keep_negative), 0, 0
+        else:
+            values, negative, saturated = compact(array, keep_negative)
         numbers = np.broadcast_to(np.arange(1, days + 1), (subjects, days))
         weekdays = np.full((subjects, days), NO_WEEKDAY, np.int8)
         notices = code_notices(negative, saturated)
-        self._adopt(Recording(values, ids, clock, numbers, weekdays, measure=measure, notices=notices))
+        self._selection = Selection.whole(Recording(values, ids, clock, numbers, weekdays, False, measure, notices))
+        notify(*notices)
 
     @classmethod
     def _from_recording(cls, recording: Recording) -> Self:
         activity = cls.__new__(cls)
-        activity._adopt(recording)
-        return activity
-
-    def _adopt(self, recording: Recording) -> None:
-        self._recording = recording
-        self._clock = recording.clock
+        activity._selection = Selection.whole(recording)
         notify(*recording.notices)
+        return activity
 
     @property
     def ids(self) -> np.ndarray:
-        return self._recording.ids.copy()
+        return self._selection.recording.ids[self._selection.rows]
 
     @property
     def shape(self) -> tuple[int, int, int]:
         """The numbers of subjects, days and times."""
-        subjects, days = self._recording.days.shape
-        return subjects, days, self._clock.length
+        return len(self._selection.rows), self._selection.recording.days.shape[1], self._clock.length
 
     @property
     def epoch_seconds(self) -> int:
@@ -85,11 +91,16 @@ class Activity:
 
     @property
     def measure(self) -> str:
-        return self._recording.measure
+        return self._selection.recording.measure
 
     @property
     def notices(self) -> tuple[str, ...]:
-        return self._recording.notices
+        return self._selection.notices
+
+    @property
+    def exclusions(self) -> pd.DataFrame:
+        """The subjects and the days that screens have removed, and why."""
+        return exclusion_table(self._selection.exclusions)
 
     @property
     def counts(self) -> xr.DataArray:
@@ -102,22 +113,71 @@ class Activity:
         )
 
     def between(self, start: ClockTime, end: ClockTime) -> Self:
-        """Keep the epochs that begin from `start` up to, but not including, `end`."""
-        seconds = self._clock.seconds
-        kept = seconds[(seconds >= seconds_of(start)) & (seconds < seconds_of(end))]
-        windowed = copy.copy(self)
-        if kept.size:
-            windowed._clock = Clock(int(kept[0]), self.epoch_seconds, kept.size)
-        if not kept.size or not any(is_observed(block).any() for block in windowed._blocks()):
-            raise InputError(
-                f"There are no data from {start} to {end}. Choose a window with data inside {self._clock.span()}."
-            )
-        return windowed
+        """Keep the epochs that begin from `start` up to, but not including, `end`, which may be on the next day."""
+        return self._with(windows.cut_window(self._selection, start, end))
+
+    def sum_epochs(self, seconds: int) -> Self:
+        """Sum to longer epochs, counted from midnight. One that lacks a part is missing."""
+        return self._with(windows.sum_epochs(self._selection, seconds))
+
+    def mask_nonwear(
+        self,
+        rule: "str | Activity" = "zeros",
+        minutes: int | None = None,
+        *,
+        spike_minutes: int | None = None,
+        spike_level: int | None = None,
+        flank: int | None = None,
+    ) -> Self:
+        """Make missing the times at which the device was not worn. They are found on the whole recording.
+
+        Args:
+            rule: "zeros" for plain runs of zeros, which suits steps; "troiano", "choi" or "window" for ActiGraph
+                counts; or an Activity of flags in which 1 is worn.
+            minutes: The shortest non-wear: by default 60 for "zeros" and "troiano", and 90 for the others.
+            spike_minutes: The non-zero minutes that a rule tolerates (2).
+            spike_level: The counts that they may reach under "troiano" and "window" (100).
+            flank: The minutes of zeros that "choi" needs on each side of them (30).
+        """
+        options = {"minutes": minutes, "spike_minutes": spike_minutes, "spike_level": spike_level, "flank": flank}
+        if not isinstance(rule, Activity):
+            return self._with(screens.mask_by_rule(self._selection, make_rule(rule, self.epoch_seconds, **options)))
+        if any(value is not None for value in options.values()):
+            raise InputError("Wear flags are taken as they are. Leave out the options, which are for a rule.")
+        return self._with(screens.mask_by_flags(self._selection, rule._selection))
+
+    def wear_flags(self, rule: str = "zeros", minutes: int | None = None, **options: int) -> "Activity":
+        """The whole recording as flags, 1 for worn, with which to mask another measure. See `mask_nonwear`."""
+        chosen, recording = make_rule(rule, self.epoch_seconds, minutes=minutes, **options), self._selection.recording
+        whole = Selection.whole(recording)
+        flags = [
+            np.where(is_observed(recording.values[rows]), ~screens.nonwear_of(whole, chosen, rows), np.int16(MISSING))
+            for rows in whole.chunks()
+        ]
+        notices = screens.rule_notices(whole, chosen)
+        return Activity._from_recording(
+            replace(recording, values=np.concatenate(flags), measure="wear", notices=notices)
+        )
+
+    def cap(self, per_minute: float, drop: str = "epoch") -> Self:
+        """Remove each "epoch", "day" or "subject" with a value over `per_minute`, such as 300 steps."""
+        return self._with(screens.cap_values(self._selection, per_minute, drop))
+
+    def only(self, days: str) -> Self:
+        """Keep only "weekdays" or only "weekends"."""
+        return self._with(screens.keep_days(self._selection, days))
+
+    def valid_days(self, hours: float = 10, days: int = 4) -> Self:
+        """Keep the days with at least `hours` of data left, and the subjects with at least `days` of those.
+
+        The hours are those of the whole day, not of the window. Mask non-wear first.
+        """
+        return self._with(screens.keep_valid_days(self._selection, hours, days))
 
     def describe(self) -> dict[str, Any]:
         """The figures that `bezime inspect` prints. `days` counts the subject-days with an observed value."""
         days = observed = zeros = 0
-        total, first_epochs = 0.0, []
+        total, first_epochs, recording = 0.0, [], self._selection.recording
         for block in self._blocks():
             seen = is_observed(block)
             days += int(np.count_nonzero(seen.any(axis=2)))
@@ -125,10 +185,11 @@ class Activity:
             zeros += int(np.count_nonzero(block == 0))
             total += float(block.sum(where=seen, dtype=np.float64))
             first_epochs.append(np.where(seen.any(axis=2), seen.argmax(axis=2), -1))
+        notify(*code_notices(*self._selection.codes(np.arange(self.shape[0])).sum(axis=0)))
         first = None
-        if self._recording.dated and observed:
-            epochs = np.concatenate(first_epochs)
-            moments = self._recording.days[epochs >= 0] * DAY_SECONDS + self._clock.seconds[epochs[epochs >= 0]]
+        if recording.dated and observed:
+            epochs, dates = np.concatenate(first_epochs), recording.days[self._selection.rows]
+            moments = dates[epochs >= 0] * DAY_SECONDS + self._clock.seconds[epochs[epochs >= 0]]
             first = str(np.datetime64(int(moments.min()), "s"))
         return {
             "subjects": self.shape[0],
@@ -147,31 +208,19 @@ class Activity:
             f"{self._clock.span()} in epochs of {self.epoch_seconds} s>"
         )
 
-    def _aligned(self, clock: Clock) -> Self:
-        """This activity on a fit's clock."""
-        offset = clock.start - self._clock.start
-        if (
-            clock.epoch_seconds != self.epoch_seconds
-            or offset % self.epoch_seconds
-            or offset < 0
-            or clock.end > self._clock.end
-        ):
-            raise InputError(
-                f"The new activity covers {self._clock.span()} in epochs of {self.epoch_seconds} s, but the fit "
-                f"covers {clock.span()} in epochs of {clock.epoch_seconds} s. Give it the same window and epochs."
-            )
-        aligned = copy.copy(self)
-        aligned._clock = clock
-        return aligned
+    @property
+    def _clock(self) -> Clock:
+        return self._selection.clock
 
-    def _blocks(self, rows: np.ndarray | None = None, size: int | None = None) -> Iterator[np.ndarray]:
-        """The compact values of the subjects in `rows`, `size` of them at a time. Not to be written to."""
-        subjects, days, times = self.shape
-        rows = np.arange(subjects) if rows is None else rows
-        size = size or max(1, _BLOCK_VALUES // (days * times))
-        first = (self._clock.start - self._recording.clock.start) // self.epoch_seconds
-        for begin in range(0, len(rows), size):
-            yield self._recording.values[rows[begin : begin + size], :, first : first + times]
+    def _with(self, selection: Selection) -> Self:
+        activity = copy.copy(self)
+        activity._selection = selection
+        notify(*selection.notices[len(self.notices) :])
+        return activity
+
+    def _blocks(self, subjects: np.ndarray | None = None, size: int | None = None) -> Iterator[np.ndarray]:
+        """The compact values of some subjects, `size` of them at a time."""
+        return map(self._selection.windowed, self._selection.chunks(subjects, size))
 
 
 def _as_array(counts: ArrayLike) -> np.ndarray:

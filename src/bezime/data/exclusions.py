@@ -13,6 +13,8 @@ class Exclusion(NamedTuple):
     day: str | None
     """None when the whole subject was left out."""
     reason: str
+    days: int = 0
+    """The days with data that went with it, not counting those that have an entry of their own."""
 
 
 def leave_out(ids: Iterable[int | str], reason: str) -> tuple[Exclusion, ...]:
@@ -22,7 +24,7 @@ def leave_out(ids: Iterable[int | str], reason: str) -> tuple[Exclusion, ...]:
 def exclusion_notices(exclusions: Iterable[Exclusion]) -> tuple[str, ...]:
     """One notice for each reason for which subjects were left out."""
     by_reason: dict[str, list[int | str]] = {}
-    for subject, day, reason in exclusions:
+    for subject, day, reason, _ in exclusions:
         if day is None:
             by_reason.setdefault(reason, []).append(subject)
     return tuple(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bezime.data.clock import Clock
+from bezime.data.mapped import MappedValues
 
 NO_DAY = np.iinfo(np.int64).min
 NO_WEEKDAY = -1
@@ -18,7 +19,7 @@ class Recording:
     room than consecutive days. Slots past a subject's last day are wholly missing.
     """
 
-    values: np.ndarray
+    values: np.ndarray | MappedValues
     """Subjects × days × times, in the compact form of `bezime.data.values`."""
     ids: np.ndarray
     """As `tidy_ids` returns them."""
@@ -31,3 +32,8 @@ class Recording:
     measure: str = "steps"
     """'steps', 'counts' for an accelerometer's activity counts, or the name of another column, such as 'kcal'."""
     notices: tuple[str, ...] = ()
+
+    def followed(self, rows: np.ndarray) -> np.ndarray:
+        """Rows × days: whether the next slot holds the very next day."""
+        days = self.days[rows]
+        return np.pad(days[:, 1:] == days[:, :-1] + 1, ((0, 0), (0, 1)))

@@ -175,9 +175,8 @@ def _update(
     if not (options.zero_inflated and options.poisson):
         return State(coordinates, state.zero_inflation)
 
-    def maximise(zeros: Array, observations: Array, coordinates: Array, start: Array) -> Array:
-        return maximise_poisson(zeros, observations, jnp.einsum("sk,gtk->sgt", coordinates, problem.synthesis), start)
+    def maximise(zeros: Array, observations: Array, coordinates: Array, start: Array, synthesis: Array) -> Array:
+        return maximise_poisson(zeros, observations, jnp.einsum("sk,gtk->sgt", coordinates, synthesis), start)
 
-    return State(
-        coordinates, map_blocks(maximise, problem.zeros, problem.observations, coordinates, state.zero_inflation)
-    )
+    by_subject = problem.zeros, problem.observations, coordinates, state.zero_inflation
+    return State(coordinates, map_blocks(maximise, *by_subject, shared=(problem.synthesis,)))

@@ -1,18 +1,33 @@
-"""Subject-by-subject work in blocks, so that no subjects × times temporary is ever whole in memory."""
+"""Work that treats rows independently: in blocks, to bound memory, and on each device's own rows."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
+from jax.sharding import PartitionSpec
 
 BLOCK = 64
+SUBJECTS, REPLICATES = "subject", "replicate"
 
 
-def map_blocks(function: Callable[..., Any], *arrays: Any) -> Any:
-    """`function(*arrays)`, for a function that treats the rows of its arrays independently."""
-    subjects = jax.tree.leaves(arrays)[0].shape[0]
+def on_each_device(axis: str, function: Callable[..., Any], rows: Any, shared: Any = ()) -> Any:
+    """`function(rows, shared)`. Under a mesh with this axis, each device loops over its own rows alone."""
+    if axis not in jax.sharding.get_abstract_mesh().axis_names:
+        return function(rows, shared)
+    split, whole = PartitionSpec(axis), PartitionSpec()
+    return jax.shard_map(function, in_specs=(split, whole), out_specs=split, check_vma=False)(rows, shared)
+
+
+def map_blocks(function: Callable[..., Any], *arrays: Any, shared: tuple[Any, ...] = ()) -> Any:
+    """`function(*arrays, *shared)`, so that no subjects × times temporary is ever whole in memory."""
+    return on_each_device(SUBJECTS, partial(_in_blocks, function), arrays, shared)
+
+
+def _in_blocks(function: Callable[..., Any], arrays: tuple[Any, ...], shared: tuple[Any, ...]) -> Any:
+    subjects = len(arrays[0])
     if subjects <= BLOCK or subjects % BLOCK:
-        return function(*arrays)
+        return function(*arrays, *shared)
     blocks = jax.tree.map(lambda array: array.reshape(-1, BLOCK, *array.shape[1:]), arrays)
-    results = jax.lax.map(lambda block: function(*block), blocks)
+    results = jax.lax.map(lambda block: function(*block, *shared), blocks)
     return jax.tree.map(lambda array: array.reshape(subjects, *array.shape[2:]), results)

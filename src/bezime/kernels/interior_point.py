@@ -14,7 +14,8 @@ from jaxtyping import Array, Bool, Float, Int
 from bezime.kernels.linear import cholesky, solve_cholesky
 
 _GAP = 1e-12
-_MOST_STEPS = 200
+_BOLD_STEPS = 40
+_MOST_STEPS = 300
 _TO_BOUNDARY = 0.9995
 
 
@@ -102,7 +103,14 @@ def minimise(data: Rows, constraints: Rows, quantile: Float[Array, ""], start: F
         predictor = direction(jax.tree.map(jnp.negative, products))
         now, trial = gap(point.primal, point.dual), advance(point, predictor)
         centre = now * (gap(trial.primal, trial.dual) / now) ** 3
-        aims = jax.tree.map(lambda product, p, d: centre - product - p * d, products, predictor.primal, predictor.dual)
+        # Mehrotra's correction can cycle for ever after a predictor that was cut short. Scaled by the steps that
+        # were really possible, it cannot outweigh the centring.
+        trust = jnp.where(
+            steps < _BOLD_STEPS, 1.0, reach(point.primal, predictor.primal) * reach(point.dual, predictor.dual)
+        )
+        aims = jax.tree.map(
+            lambda product, p, d: centre - product - trust * p * d, products, predictor.primal, predictor.dual
+        )
         point = advance(point, direction(aims))
         feasible = (jnp.abs(violation(point)) * (constraints.weights > 0)).max(initial=0.0) < 1e-10
         return point, feasible & (gap(point.primal, point.dual) < _GAP), steps + 1

@@ -62,7 +62,7 @@ def fit_two_level(days: Evidence, multiplicity: Float[Array, " subject"], max_it
         marginal = blur(subjects, last.between)
         mean = solve(_firm(jnp.tensordot(shares, marginal.precision, 1)), shares @ marginal.linear)
         scores = marginal.linear - marginal.precision @ mean
-        floor = LEAST_SIGNAL * _power(_firm(jnp.tensordot(shares, subjects.precision, 1)), -1)
+        floor = LEAST_SIGNAL * _power(_firm(jnp.tensordot(shares, subjects.precision, 1)), -1.0)
         between, moved = _score_step(last.between, floor, scores, marginal.precision, marginal.precision, shares)
 
         curves = mean + scores @ last.between
@@ -103,7 +103,7 @@ def _score_step(
     flat = (inverse @ precision @ inverse).reshape(len(shares), -1)
     information = ((flat.T * shares) @ flat).reshape(size, size, size, size).swapaxes(1, 2).reshape(size**2, -1)
     step = solve(_firm(information), gradient.ravel()).reshape(size, size)
-    updated = floor + inverse @ _power(root @ (covariance - floor) @ root + step, 1) @ inverse
+    updated = floor + inverse @ _power(root @ (covariance - floor) @ root + step, 1.0) @ inverse
     return updated, jnp.abs(root @ (updated - covariance) @ root).max()
 
 

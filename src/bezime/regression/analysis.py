@@ -58,6 +58,7 @@ class Request(NamedTuple):
     settings: Settings
     segments: int | Iterable[ClockTime]
     sizes: Sequence[int]
+    chunk_size: int | None = None
 
 
 class Sample(NamedTuple):
@@ -78,12 +79,15 @@ def assemble(formula: str, subjects: pd.DataFrame, source: Request | Correction,
     else:
         activity, fewest, earlier = source.activity, min(source.sizes), source.activity.notices
         plan = make_plan(activity, source.settings, segment_edges(source.segments, activity._clock), source.sizes)
-        table, rows, exclusions = match_subjects(subjects, activity.ids, columns)
+        table, rows, exclusions = match_subjects(subjects, activity.ids, columns, activity._selection.exclusions)
+        exclusions = activity._selection.with_days(exclusions)
         # A mistake in the table should not wait for a pass over a large cohort.
         make_study(model, table, survey, fewest)
-        cohort = summarise(activity, rows, plan, fewest)
+        cohort = summarise(activity, rows, plan, fewest, source.chunk_size)
         table = table[id_keys(table["id"]).isin(id_keys(cohort.ids))]
-    exclusions += cohort.exclusions
+    # In the order in which they happened, for a flow diagram.
+    screened = len(cohort.exclusions if isinstance(source, Correction) else source.activity._selection.exclusions)
+    exclusions = cohort.exclusions[:screened] + exclusions + cohort.exclusions[screened:]
     study = make_study(model, table, survey, fewest)
     notices = (
         exclusion_notices(exclusions) + encoding_notices(study.encoding) + survey_notices(study.survey) + cohort.notices
@@ -112,8 +116,16 @@ def new_design(
     """The covariates and curves of new subjects, in the table's order."""
     if not isinstance(activity, Activity):
         raise InputError("predict takes the new subjects' Activity, and corrects it as the fit's own was corrected.")
-    table, rows, exclusions = match_subjects(subjects, activity.ids, study.model.covariate_columns)
+    table, rows, exclusions = match_subjects(
+        subjects, activity.ids, study.model.covariate_columns, activity._selection.exclusions
+    )
     curves = correction.predict(activity, rows)
     notify(*exclusion_notices(exclusions + curves.cohort.exclusions), *curves.cohort.notices)
+    if (rules := [screen.rule for screen in correction.plan.screens]) != [
+        it.rule for it in activity._selection.screens
+    ]:
+        notify(
+            f"The new activity is not screened as the fit's was ({'; '.join(rules) or 'not at all'}). Screen it alike."
+        )
     table = table[id_keys(table["id"]).isin(id_keys(curves.cohort.ids))]
     return encode_covariates(study.model, study.encoding, table), curves

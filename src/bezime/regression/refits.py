@@ -10,12 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from bezime import devices
 from bezime.correction.curves import prepare
 from bezime.correction.method import Layout, Method, scores_of
+from bezime.kernels.blocks import REPLICATES, on_each_device
 from bezime.kernels.interior_point import Rows
 from bezime.kernels.quantiles import fit_quantiles
 from bezime.regression.estimate import Estimate, varied_columns
-from bezime.runtime import on_device, pad, padded_size, run, take
+from bezime.runtime import on_device, pad, padded_size, run_sharded, take
 
 # Subjects × replicates in a batch, which bounds the memory whatever the number of replicates.
 _BATCH_SUBJECTS = 4096
@@ -47,7 +49,7 @@ def refit(
     """One refit for each array of multiplicities, which has an entry for each subject of the curves."""
     correction, study = estimate.correction, estimate.study
     size = padded_size(len(correction.cohort.ids))
-    batch_size = batch_size or max(_BATCH_SUBJECTS // size, 1)
+    batch_size = (batch_size or max(_BATCH_SUBJECTS // size, 1)) * max(len(devices.chosen()), 1)
     rows, data = pad((estimate.rows, Rows(estimate.design, study.outcome, study.survey.weights)), size)
     shared = on_device(
         _Shared(
@@ -63,14 +65,15 @@ def refit(
     )
     remaining = iter(multiplicities)
     while batch := [pad(np.asarray(counts, np.float64), size) for counts in islice(remaining, batch_size)]:
-        results = run(_refit, correction.method, shared, np.stack(batch + batch[-1:] * (batch_size - len(batch))))
+        whole = np.stack(batch + batch[-1:] * (batch_size - len(batch)))
+        results = run_sharded(REPLICATES, batch_size, _refit, correction.method, shared, whole)
         results = results._replace(fitted=results.fitted[:, : len(study.ids)])
         yield from (take(results, index) for index in range(len(batch)))
 
 
 @partial(jax.jit, static_argnums=0)
 def _refit(method: Method, shared: _Shared, multiplicities: Float[Array, "replicate subject"]) -> Refit:
-    def once(multiplicity: Array) -> Refit:
+    def once(multiplicity: Array, shared: _Shared) -> Refit:
         design, wanted, converged = shared.data.design, shared.wanted, jnp.array(True)
         if shared.prepared is not None:
             result = method.estimate(shared.prepared, shared.layout, multiplicity)
@@ -82,4 +85,4 @@ def _refit(method: Method, shared: _Shared, multiplicities: Float[Array, "replic
         fits = fit_quantiles(data, shared.quantiles, wanted, shared.varied)
         return Refit(fits.coefficients, fits.kept, converged & fits.converged.all(), design @ fits.coefficients.T)
 
-    return jax.vmap(once)(multiplicities)
+    return on_each_device(REPLICATES, jax.vmap(once, (0, None)), multiplicities, shared)

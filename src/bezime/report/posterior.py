@@ -80,7 +80,7 @@ def posterior_sections(draws: Draws, spread: Spread) -> Iterator[Section]:
     )
     table = mixing_table(draws).reset_index()
     yield Section("Bayesian model", lines, table.assign(rhat=table["rhat"].map("{:.3f}".format)))
-    yield flow_section(len(draws.study.ids), draws.exclusions)
+    yield flow_section(len(draws.study.ids), draws.correction.cohort, draws.exclusions)
     yield from coefficient_sections(spread, draws.quantiles, draws.study, draws.correction)
 
 

@@ -27,7 +27,7 @@ def paper_figures(rows: list[tuple[Any, Results]]) -> dict[str, Figure]:
 
 def _mean_beta(rows: list[tuple[Any, Results]], title: str) -> Figure:
     figure = Figure(figsize=(11, 8), layout="constrained")
-    grid = figure.subplots(3, 3, sharex=True, sharey=True)
+    grid = figure.subplots(3, 3, sharex=True, sharey="row")
     for cell, results in rows:
         ax = axes(grid[round(cell.pi0 / 0.3), round(cell.pi_delta / 0.1)])
         (estimates,), truth = betas(cell, results)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from bezime.correction.cohort import Cohort
 from bezime.correction.curves import Correction
 from bezime.correction.diagnostics import SEGMENT_NUMBERS, ZeroPattern
 from bezime.data.bases import reach
@@ -25,7 +26,7 @@ _JOINT = {True: "jointly, so that none cross", False: "each alone", "gcrq": "joi
 def fit_sections(analysis: Analysis) -> Iterator[Section]:
     estimate = analysis.estimate
     yield model_section(analysis)
-    yield flow_section(len(estimate.study.ids), analysis.exclusions)
+    yield flow_section(len(estimate.study.ids), estimate.correction.cohort, analysis.exclusions)
     yield curves_section(estimate.correction)
     yield from coefficient_sections(analysis.spread, estimate.quantiles, estimate.study, estimate.correction)
     if analysis.bootstrap is not None or analysis.tests:
@@ -48,11 +49,25 @@ def survey_lines(study: Study) -> list[str]:
     return [f"Survey design: {', '.join(named)}."] if named else []
 
 
-def flow_section(kept: int, exclusions: tuple[Exclusion, ...]) -> Section:
-    subjects = Counter(exclusion.reason for exclusion in exclusions if exclusion.day is None)
-    lines = [f"{counted(kept + subjects.total(), 'subject')} given"]
-    lines += [f"{number:,} left out: {reason}" for reason, number in subjects.items()]
-    return Section("Subjects", (*lines, f"{kept:,} analysed"))
+def flow_section(kept: int, cohort: Cohort, exclusions: tuple[Exclusion, ...]) -> Section:
+    """The counts for a flow diagram."""
+    subjects: Counter[str] = Counter()
+    days: Counter[str] = Counter()
+    for exclusion in exclusions:
+        subjects[exclusion.reason] += exclusion.day is None
+        days[exclusion.reason] += exclusion.days
+    rows = [("given", kept + subjects.total(), cohort.days + days.total())]
+    rows += [(f"left out: {reason}", subjects[reason], days[reason]) for reason in subjects]
+    table = pd.DataFrame([*rows, ("analysed", kept, cohort.days)], columns=["", "subjects", "days"])
+    if kept != len(cohort.ids):
+        # Ready-made curves do not say how many days those left out of the regression had.
+        table = table.drop(columns="days")
+    lines = [f"{counted(rows[0][1], 'subject')} given, {kept:,} analysed."]
+    return Section(
+        "Subjects",
+        (*lines, *(f"{rule}: {outcome}." for rule, outcome in cohort.plan.screens)),
+        table if exclusions else None,
+    )
 
 
 def curves_section(correction: Correction) -> Section:

@@ -15,6 +15,7 @@ from bezime.correction.settings import Settings
 from bezime.data.clock import Clock
 from bezime.data.exclusions import Exclusion
 from bezime.data.formula import Encoding, Model
+from bezime.data.selection import Screen
 from bezime.kernels.quantiles import QuantileFits
 from bezime.regression.analysis import Analysis
 from bezime.regression.bootstrap import Bootstrap
@@ -125,7 +126,9 @@ def _correction_state(correction: Correction) -> State:
         "measure": plan.measure,
         "edges": plan.edges,
         "frame": plan.frame,
+        "screens": plan.screens,
         "ids": cohort.ids,
+        "days": cohort.days,
         "summaries": cohort.summaries,
         "dispersion": cohort.dispersion,
         "exclusions": cohort.exclusions,
@@ -136,11 +139,17 @@ def _correction_state(correction: Correction) -> State:
 
 
 def _restore_correction(state: State) -> Correction:
+    screens = tuple(Screen(**screen) for screen in state["screens"])
     plan = Plan(
-        Settings(**state["settings"]), Clock(**state["clock"]), state["measure"], state["edges"], state["frame"]
+        Settings(**state["settings"]),
+        Clock(**state["clock"]),
+        state["measure"],
+        state["edges"],
+        state["frame"],
+        screens,
     )
     exclusions, notices, result = _restore_exclusions(state), tuple(state["notices"]), state["result"]
-    cohort = Cohort(plan, state["ids"], state["summaries"], state["dispersion"], exclusions, notices)
+    cohort = Cohort(plan, state["ids"], state["summaries"], state["dispersion"], state["days"], exclusions, notices)
     return Correction(cohort, state["n_basis"], StageOne(**result | {"subjects": Subjects(**result["subjects"])}))
 
 

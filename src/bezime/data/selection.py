@@ -1,0 +1,102 @@
+"""The part of a recording that an activity shows. The recording stays whole, so screens can always see all of it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from bezime.data.clock import DAY_SECONDS, Clock
+from bezime.data.exclusions import Exclusion
+from bezime.data.ids import id_keys
+from bezime.data.mapped import MappedValues
+from bezime.data.recording import Recording
+from bezime.data.values import is_observed, missing_value
+
+_BLOCK_VALUES = 2**21
+
+
+class Screen(NamedTuple):
+    rule: str
+    outcome: str
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    recording: Recording
+    clock: Clock
+    """The window. Where it runs past the recording's clock, it continues on the next day."""
+    rows: np.ndarray
+    """The recording's subjects that remain."""
+    kept: np.ndarray | None = None
+    """For each epoch of the recording a bit, which screens clear. None before any screen."""
+    screens: tuple[Screen, ...] = ()
+    exclusions: tuple[Exclusion, ...] = ()
+    notices: tuple[str, ...] = ()
+
+    @classmethod
+    def whole(cls, recording: Recording) -> Self:
+        return cls(recording, recording.clock, np.arange(len(recording.ids)), notices=recording.notices)
+
+    def chunks(self, subjects: np.ndarray | None = None, size: int | None = None) -> Iterator[np.ndarray]:
+        """The recording's rows for some of the remaining subjects, a few at a time."""
+        rows = self.rows if subjects is None else self.rows[subjects]
+        size = size or max(_BLOCK_VALUES // (self.recording.days.shape[1] * self.recording.clock.length), 1)
+        return (rows[first : first + size] for first in range(0, len(rows), size))
+
+    def flags(self, rows: np.ndarray) -> np.ndarray:
+        """Which epochs of these rows no screen has removed."""
+        shape = (len(rows), self.recording.days.shape[1], self.recording.clock.length)
+        if self.kept is None:
+            return np.ones(shape, bool)
+        return np.unpackbits(self.kept[rows], axis=2, count=shape[2]).view(bool)
+
+    def screened(self, rows: np.ndarray) -> np.ndarray:
+        """The whole days of these rows, with what screens removed as missing."""
+        block = self.recording.values[rows]
+        return block if self.kept is None else np.where(self.flags(rows), block, block.dtype.type(missing_value(block)))
+
+    def windowed(self, rows: np.ndarray) -> np.ndarray:
+        whole = self.recording.clock
+        first, length = (self.clock.start - whole.start) // whole.epoch_seconds, self.clock.length
+        block = self.screened(rows)
+        if first >= 0 and first + length <= whole.length:
+            return block[..., first : first + length]
+        window = np.full((*block.shape[:2], length), missing_value(block), block.dtype)
+        tomorrow = np.where(self.recording.followed(rows)[..., None], np.roll(block, -1, axis=1), window[..., :1])
+        for source, offset in ((tomorrow, first - DAY_SECONDS // whole.epoch_seconds), (block, first)):
+            begin, end = max(-offset, 0), min(whole.length - offset, length)
+            if begin < end:
+                window[..., begin:end] = source[..., begin + offset : end + offset]
+        return window
+
+    def codes(self, subjects: np.ndarray) -> np.ndarray:
+        """Subjects × 2: the negative and the saturated values that reading a mapped array has found."""
+        values = self.recording.values
+        return (
+            values.codes[self.rows[subjects]] if isinstance(values, MappedValues) else np.zeros((len(subjects), 2), int)
+        )
+
+    def days_with_data(self, subjects: np.ndarray | None = None) -> np.ndarray:
+        """Subjects × days: whether anything of the whole day remains."""
+        parts = [is_observed(self.screened(rows)).any(axis=2) for rows in self.chunks(subjects)]
+        return np.concatenate(parts or [np.zeros((0, self.recording.days.shape[1]), bool)])
+
+    def day_exclusions(self, rows: np.ndarray, lost: np.ndarray, reason: str) -> tuple[Exclusion, ...]:
+        subjects, slots = np.nonzero(lost)
+        days = self.recording.days[rows[subjects], slots]
+        labels = (days.astype("datetime64[D]") if self.recording.dated else days).astype(str).tolist()
+        ids = self.recording.ids[rows[subjects]].tolist()
+        return tuple(Exclusion(subject, label, reason, 1) for subject, label in zip(ids, labels, strict=True))
+
+    def with_days(self, exclusions: tuple[Exclusion, ...]) -> tuple[Exclusion, ...]:
+        """Exclusions of whole subjects, each with the number of days that the subject still had."""
+        if not exclusions:
+            return ()
+        subjects = id_keys(self.recording.ids[self.rows]).get_indexer(id_keys(it.id for it in exclusions))
+        days = np.zeros(len(subjects), int)
+        days[subjects >= 0] = self.days_with_data(subjects[subjects >= 0]).sum(axis=1)
+        return tuple(it._replace(days=number) for it, number in zip(exclusions, days.tolist(), strict=True))
+
+    def noting(self, *notices: str) -> Self:
+        return replace(self, notices=(*self.notices, *notices))

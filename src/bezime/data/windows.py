@@ -1,0 +1,95 @@
+"""Changes to a selection's clock: a window of it, a fit's clock, and longer epochs."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bezime.data.clock import DAY_SECONDS, Clock, ClockTime, seconds_of
+from bezime.data.selection import Selection
+from bezime.data.values import is_observed, missing_value
+from bezime.errors import InputError, counted, require_whole
+
+
+def cut_window(selection: Selection, start: ClockTime, end: ClockTime) -> Selection:
+    clock, first, last = selection.clock, seconds_of(start), seconds_of(end)
+    span = last - first if last >= first else last - first + DAY_SECONDS
+    since = (clock.seconds - first) % DAY_SECONDS
+    inside = np.argsort(since)[: np.count_nonzero(since < span)]
+    if (np.diff(since[inside]) != clock.epoch_seconds).any():
+        raise InputError(f"From {start} to {end} is two separate parts of {clock.span()}. Choose one of them.")
+    window = replace(selection, clock=Clock(int(clock.seconds[inside[:1]].sum()), clock.epoch_seconds, len(inside)))
+    if not inside.size or not any(is_observed(window.windowed(rows)).any() for rows in window.chunks()):
+        raise InputError(f"There are no data from {start} to {end}. Choose a window with data inside {clock.span()}.")
+    if window.clock.end > selection.recording.clock.end >= clock.end:
+        return window.noting(
+            f"The window {window.clock.span()} joins each day to the next. A recording's first morning has no evening "
+            "before it and is not used; its last evening has a missing morning."
+        )
+    return window
+
+
+def align(selection: Selection, clock: Clock) -> Selection:
+    """Put a selection on a fit's clock. Times that were not recorded are missing."""
+    own = selection.clock
+    shared = np.isin(clock.seconds % DAY_SECONDS, own.seconds % DAY_SECONDS)
+    # A window that the user cut is not silently widened again.
+    enough = shared.any() if own == selection.recording.clock else shared.all()
+    if clock.epoch_seconds != own.epoch_seconds or not enough:
+        raise InputError(
+            f"The new activity covers {own.span()} in epochs of {own.epoch_seconds} s, but the fit "
+            f"covers {clock.span()} in epochs of {clock.epoch_seconds} s. Give it the same window and epochs."
+        )
+    # A recording that begins in the evening has its small hours at the end of its own day.
+    late = DAY_SECONDS if clock.end <= own.start else 0
+    return replace(selection, clock=replace(clock, start=clock.start + late))
+
+
+def sum_epochs(selection: Selection, seconds: int) -> Selection:
+    recording, old = selection.recording, selection.recording.clock
+    if (
+        require_whole("The new epoch", seconds, 1) % old.epoch_seconds
+        or DAY_SECONDS % seconds
+        or old.start % old.epoch_seconds
+    ):
+        raise InputError(
+            f"Epochs of {old.epoch_seconds} s can be summed only to a multiple that divides the day, not {seconds} s."
+        )
+    factor, lead = seconds // old.epoch_seconds, old.start % seconds // old.epoch_seconds
+    clock = Clock(old.start - old.start % seconds, seconds, -(-(lead + old.length) // factor))
+    window = Clock(-(-selection.clock.start // seconds) * seconds, seconds, 0)
+    window = (
+        clock if selection.clock == old else replace(window, length=(selection.clock.end - window.start) // seconds)
+    )
+    if window.length < 1:
+        raise InputError(f"No epoch of {seconds} s fits in {selection.clock.span()}. Choose shorter epochs.")
+
+    def grouped(array: np.ndarray) -> np.ndarray:
+        padding = ((0, 0), (0, 0), (lead, clock.length * factor - lead - old.length))
+        return np.pad(array, padding).reshape(*array.shape[:2], clock.length, factor)
+
+    whole = Selection.whole(recording)
+    values, kept, incomplete, exclusions = [], [], 0, list(selection.exclusions)
+    for rows in whole.chunks():
+        block = recording.values[rows]
+        seen = is_observed(block)
+        sums = grouped(np.where(seen, block, 0)).sum(
+            axis=3, dtype=np.int32 if block.dtype == np.int16 and factor < 2**16 else np.float64
+        )
+        values.append(np.where(grouped(seen).all(axis=3), sums, sums.dtype.type(missing_value(sums))))
+        usable = grouped(seen & selection.flags(rows) & np.isin(rows, selection.rows)[:, None, None])
+        kept.append(np.packbits(usable.all(axis=3), axis=2))
+        incomplete += int(np.count_nonzero(usable.any(axis=3) & ~usable.all(axis=3)))
+        emptied = np.any(usable, axis=(2, 3)) & ~np.any(np.all(usable, axis=3), axis=2)
+        exclusions += whole.day_exclusions(rows, np.asarray(emptied), "no whole epoch")
+    summed = replace(
+        selection,
+        recording=replace(recording, values=np.concatenate(values), clock=clock),
+        clock=window,
+        kept=None if selection.kept is None else np.concatenate(kept),
+        exclusions=tuple(exclusions),
+    )
+    return (
+        summed.noting(f"{counted(incomplete, 'epoch')} of {seconds} s lacked a part, and became missing.")
+        if incomplete
+        else summed
+    )

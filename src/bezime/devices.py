@@ -1,0 +1,65 @@
+"""Where the kernels run: on one device, on several, or on those of several processes."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+import jax
+
+from bezime.errors import InputError, require_choice
+
+Device = Any
+"""None for JAX's default, "cpu", "gpu", "all", a `jax.Device`, or a sequence of them."""
+
+_CHOSEN: ContextVar[tuple[jax.Device, ...]] = ContextVar("devices", default=())
+
+
+@contextmanager
+def using(device: Device) -> Iterator[None]:
+    """Run the kernels that are called in this block on `device`."""
+    token = _CHOSEN.set(_resolve(device))
+    try:
+        yield
+    finally:
+        _CHOSEN.reset(token)
+
+
+def chosen() -> tuple[jax.Device, ...]:
+    """Of every process. Empty if the choice is left to JAX."""
+    return _CHOSEN.get()
+
+
+def local() -> list[jax.Device | None]:
+    """Of this process."""
+    return [device for device in chosen() if device.process_index == jax.process_index()] or [None]
+
+
+def process_share(items: int) -> slice:
+    """The part of some items that falls to this process."""
+    if not spans_processes():
+        return slice(items)
+    share = -(-items // jax.process_count())
+    return slice(share * jax.process_index(), share * (jax.process_index() + 1))
+
+
+def spans_processes() -> bool:
+    return len({device.process_index for device in chosen()}) > 1
+
+
+def _resolve(device: Device) -> tuple[jax.Device, ...]:
+    if device is None:
+        return chosen()
+    if isinstance(device, str):
+        require_choice("device", device, ("cpu", "gpu", "all"))
+        try:
+            return tuple(jax.devices() if device == "all" else jax.local_devices(backend=device)[:1])
+        except RuntimeError:
+            raise InputError(
+                f"JAX finds no {device.upper()}. For an NVIDIA card, install its driver and the cuda extra, "
+                'pip install ".[cuda]"; or leave the device out.'
+            ) from None
+    devices = tuple(device) if isinstance(device, Sequence) else (device,)
+    if not devices or not all(isinstance(it, jax.Device) for it in devices):
+        raise InputError(f"device must be 'cpu', 'gpu', 'all', or one or more of jax.devices(); got {device!r}.")
+    return devices

@@ -1,0 +1,127 @@
+import os
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import bezime
+from bezime import Activity, BezimeWarning, InputError, runtime
+from bezime.correction import curves
+from bezime.correction.settings import METHODS
+
+PROGRAM = Path(__file__).with_name("sharded_program.py")
+
+
+@pytest.fixture
+def array_file(tmp_path):
+    counts = bezime.simulate(301, n_days=4, n_times=40).activity.counts.values.astype(np.int16)
+    counts[::7, 1, 5:20] = -1
+    np.save(tmp_path / "counts.npy", counts)
+    return tmp_path / "counts.npy"
+
+
+def all_agree(argument_lists, **environment):
+    options = {"env": os.environ | {"JAX_PLATFORMS": "cpu"} | environment, "text": True, "stdout": subprocess.PIPE}
+    tasks = [subprocess.Popen([sys.executable, PROGRAM, *map(str, it)], **options) for it in argument_lists]
+    try:
+        return all(task.communicate(timeout=400)[0].endswith("agreed\n") for task in tasks)
+    finally:
+        for task in tasks:
+            task.kill()
+
+
+def test_four_devices_agree_with_one(array_file):
+    assert all_agree([[array_file]], JAX_NUM_CPU_DEVICES="4")
+
+
+def test_two_processes_agree_with_one_and_each_reads_its_share(array_file):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    assert all_agree([[array_file, port, rank] for rank in (0, 1)])
+
+
+@pytest.mark.parametrize("chunk_size", [1, 7, 10**9])
+def test_any_chunk_size_agrees(study, fitted, chunk_size):
+    result = bezime.fit(study.formula, study.subjects, study.activity, n_basis=5, chunk_size=chunk_size)
+    assert_allclose(result.curves.values, fitted.curves.values, rtol=0, atol=1e-8)
+    assert_allclose(result.beta, fitted.beta, rtol=0, atol=1e-8)
+
+
+@pytest.mark.parametrize("kind", [np.int16, np.int64, np.float32])
+def test_a_mapped_array_is_the_array(study, tmp_path, kind):
+    counts = study.activity.counts.values.astype(kind)
+    counts[3, 0], counts[4, 1] = -1, 32767
+    np.save(tmp_path / "counts.npy", counts)
+    with pytest.warns(BezimeWarning, match="60 negative values"):
+        mapped = bezime.correct(Activity(np.load(tmp_path / "counts.npy", mmap_mode="r")))
+    assert_allclose(mapped.values, bezime.correct(Activity(counts)).values, rtol=0, atol=1e-8)
+
+
+def test_a_cohort_of_nearly_the_same_size_compiles_nothing(study, fitted):
+    before = curves._estimate._cache_size()
+    bezime.fit(study.formula, study.subjects[:101], study.activity, n_basis=5)
+    assert curves._estimate._cache_size() == before > 0
+
+
+@pytest.mark.skipif(jax.default_backend() == "gpu", reason="this machine has a GPU")
+def test_a_missing_gpu_is_explained(study):
+    with pytest.raises(InputError, match=r"no GPU.*\[cuda\]"):
+        bezime.correct(study.activity, device="gpu")
+
+
+def test_running_out_of_memory_is_explained():
+    with pytest.raises(MemoryError, match="ran out of memory"):
+        runtime.run(jax.jit(lambda start: jnp.full(2**47, start)), 1.0)
+
+
+def test_every_kernel_lowers_for_cuda_without_the_host(study, monkeypatch):
+    """Each jitted function of the package is exported with the arguments of its first real call, per method."""
+    import bezime.bayes.sampling
+    import bezime.bayes.subjects
+    import bezime.simulation.paper
+    import bezime.simulation.runs
+
+    jitted, exported, expected = type(curves._estimate), {}, set()
+
+    def watched(name, kernel):
+        def call(*arguments):
+            key = name, str(arguments[0]) if isinstance(arguments[0], str | tuple(METHODS.values())) else ""
+            if key not in exported:
+                exported[key] = jax.export.export(kernel, platforms=["cuda"])(*arguments).mlir_module()
+            return kernel(*arguments)
+
+        expected.add(name)
+        return call
+
+    for module in [module for name, module in sys.modules.items() if name.startswith("bezime.")]:
+        for name, value in list(vars(module).items()):
+            if isinstance(value, jitted):
+                monkeypatch.setattr(module, name, watched(f"{value.__module__}.{value.__name__}", value))
+    chains = bezime.bayes.chains._kernels
+    monkeypatch.setattr(
+        bezime.bayes.chains, "_kernels", lambda tuning: list(map(watched, ("start", "stride"), chains(tuning)))
+    )
+
+    counts = study.activity.counts.values
+    counts[50:, 2, 30:] = np.nan
+    for method in METHODS:
+        fit = bezime.fit(study.formula, study.subjects, Activity(counts), method=method, n_basis=5)
+        fit.predict(study.subjects, Activity(counts))
+    bezime.fit(study.formula, study.subjects, study.activity, n_basis=5).bootstrap(2)
+    posterior = bezime.bayes.sample(study.formula, study.subjects, study.activity, 0.5, chains=1, draws=20)
+    posterior.bands(), posterior.curve_draws(200), posterior.zero_inflation_draws(200)
+    cell = next(bezime.simulation.paper.paper_cells([3]).query("method == 'be-zime'").itertuples())
+    design, variant, regressions = bezime.simulation.paper.need(cell)
+    bezime.simulation.runs.run_design(design, {variant: regressions}, 2, 0)
+
+    assert {name for name, _ in exported} == expected
+    for key, text in exported.items():
+        for word in ("callback", "lapack", "infeed", "outfeed", "stablehlo.send", "stablehlo.recv", "annotate_device"):
+            assert word not in "".join(line.partition("loc(")[0] for line in text.splitlines()), (key, word)
