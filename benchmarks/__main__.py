@@ -14,7 +14,9 @@ NAMES = ("stage_one", "solver", "simulation", "sampler", "reading", "scale")
 
 for name in sys.argv[1:] or NAMES:
     # Each in a process of its own, so that none inherits another's compiled kernels or memory.
-    lines = subprocess.check_output([sys.executable, "-m", f"benchmarks.{name}"], text=True, cwd=HERE.parent).splitlines()
+    lines = subprocess.check_output(
+        [sys.executable, "-m", f"benchmarks.{name}"], text=True, cwd=HERE.parent
+    ).splitlines()
     print(*lines, sep="\n", flush=True)
     rows = "".join("| `{}` | {} | {} |\n".format(name, *line.split(": ", 1)) for line in lines)
     PAGE.write_text(re.sub(rf"(?m)(^\| `{name}` \|.*\n)+", rows, PAGE.read_text()))

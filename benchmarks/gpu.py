@@ -20,7 +20,10 @@ def measure(device="gpu"):
             "Both stages": warm_seconds(partial(fit, chunk_size=chunk), 3),
             "64 bootstrap replicates": warm_seconds(partial(result.bootstrap, 64, batch_size=batch, progress=False), 1),
         }
-    rows = [(what, f"{own:.2f} s: {times['cpu'][what] / own:.1f} times as fast as the CPU") for what, own in times[device].items()]
+    rows = [
+        (what, f"{own:.2f} s: {times['cpu'][what] / own:.1f} times as fast as the CPU")
+        for what, own in times[device].items()
+    ]
     return [*rows, ("Largest difference in β", f"{abs(betas[0] - betas[1]).max().item():.0e}")]
 
 

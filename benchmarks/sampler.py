@@ -5,7 +5,9 @@ from benchmarks.common import DATA, seconds, show
 
 
 def nhanes(folder, file):
-    return bezime.read_subjects(DATA / folder / "subjects.csv"), bezime.read(DATA / folder / file).between("08:00", "20:00")
+    return bezime.read_subjects(DATA / folder / "subjects.csv"), bezime.read(DATA / folder / file).between(
+        "08:00", "20:00"
+    )
 
 
 def measure():
@@ -21,7 +23,8 @@ def measure():
         table = results.pop().diagnostics
         figure = (
             f"{elapsed:.0f} s for three quantiles, compiling included; R-hat {table.rhat.max():.3f}, least ESS "
-            f"{table.ess_bulk.min():,.0f} ({table.ess_bulk.sum() / elapsed:.0f} a second), {table.divergences.sum()} divergences"
+            f"{table.ess_bulk.min():,.0f} ({table.ess_bulk.sum() / elapsed:.0f} a second), "
+            f"{table.divergences.sum()} divergences"
         )
         rows.append((f"Posterior, {name}", figure))
     return rows

@@ -29,14 +29,18 @@ def write_cohort(study, subjects, folder):
         for first in range(0, subjects, DISTINCT):
             writer.write_table(pa.table(keys | {"id": keys["id"] + first} | columns))
     table = pd.concat([study.subjects] * (subjects // DISTINCT)).assign(id=range(subjects))
-    table.assign(y=table.y + np.random.default_rng(0).normal(0, 0.3, subjects)).to_csv(folder / "subjects.csv", index=False)
+    table.assign(y=table.y + np.random.default_rng(0).normal(0, 0.3, subjects)).to_csv(
+        folder / "subjects.csv", index=False
+    )
 
 
 def fit(folder):
     """Seconds and peak gigabytes."""
     files = folder / "steps.parquet", folder / "subjects.csv"
     start = time.perf_counter()
-    task = subprocess.Popen([COMMAND, "fit", *files, "--formula", "y ~ z1 + z2", "--out", folder], stdout=subprocess.DEVNULL)
+    task = subprocess.Popen(
+        [COMMAND, "fit", *files, "--formula", "y ~ z1 + z2", "--out", folder], stdout=subprocess.DEVNULL
+    )
     peak = 0
     # Polled, because the peak that wait4 reports starts from that of this process.
     while task.poll() is None:
@@ -50,7 +54,9 @@ def fit(folder):
 
 def measure():
     quiet = partial(subprocess.run, check=True, stdout=subprocess.DEVNULL)
-    helping, importing = (warm_seconds(partial(quiet, it)) for it in ([COMMAND, "--help"], [sys.executable, "-c", "import jax"]))
+    helping, importing = (
+        warm_seconds(partial(quiet, it)) for it in ([COMMAND, "--help"], [sys.executable, "-c", "import jax"])
+    )
     study, runs = bezime.simulate(DISTINCT, n_times=1440), []
     with tempfile.TemporaryDirectory() as scratch:
         for subjects in (10_000, 100_000):
@@ -59,7 +65,10 @@ def measure():
             runs.append(fit(Path(scratch)))
     (small, _), (large, peak) = runs
     return [
-        ("`bezime fit`, 100,000 × 7 × 1,440 from Parquet", f"{large:.0f} s and {peak:.1f} GB: {large / small:.1f} times as long as 10,000"),
+        (
+            "`bezime fit`, 100,000 × 7 × 1,440 from Parquet",
+            f"{large:.0f} s and {peak:.1f} GB: {large / small:.1f} times as long as 10,000",
+        ),
         ("`bezime --help`", f"{helping / importing:.2f} of the time of `import jax`"),
     ]
 

@@ -27,13 +27,21 @@ def in_r(design, index):
 
 
 def measure():
-    design, work = ActivityDesign(), {Variant(name): [Regression(OutcomeDesign(), (0.25, 0.5, 0.75))] for name in METHODS}
+    design, work = (
+        ActivityDesign(),
+        {Variant(name): [Regression(OutcomeDesign(), (0.25, 0.5, 0.75))] for name in METHODS},
+    )
     batch = partial(run_design, design, work, RUNS, 0)
     ours, theirs = warm_seconds(batch, 3) / RUNS, np.array([in_r(design, index) for index in range(3)])
     errors = [results["curve_mise"][:3] for variant, results in batch().items() if variant.method != "oracle"]
     np.testing.assert_allclose(np.transpose(errors), theirs[:, 1:-1], rtol=0.01)
     ratio = statistics.median(theirs[:, 0]) / ours
-    return [("One simulation run, all eight methods", f"{1000 * ours:.0f} ms: {ratio:.0f} times as fast as R, with the same errors")]
+    return [
+        (
+            "One simulation run, all eight methods",
+            f"{1000 * ours:.0f} ms: {ratio:.0f} times as fast as R, with the same errors",
+        )
+    ]
 
 
 if __name__ == "__main__":

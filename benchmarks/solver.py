@@ -14,7 +14,9 @@ COLUMNS, QUANTILE = 15, 0.85
 
 
 def ours(design, outcome):
-    return solve(Rows(design, outcome, np.ones(len(outcome))), np.array([QUANTILE]), np.ones(COLUMNS, bool), None).coefficients[0]
+    return solve(
+        Rows(design, outcome, np.ones(len(outcome))), np.array([QUANTILE]), np.ones(COLUMNS, bool), None
+    ).coefficients[0]
 
 
 def preprocessed(design, outcome):

@@ -56,7 +56,10 @@ def measure():
         ("Stage one, warm", f"{against_r(warm)}; {warm / one_sum:.0f} NumPy sums over the counts"),
         ("Stage one, first call, compiling", against_r(cold)),
         ("Stage one, first call, with the compilation cache", against_r(cached)),
-        ("A bootstrap replicate of both stages, 600 adults", f"{1000 * replicate:.0f} ms: 1/{small / replicate:.0f} of stage one in plain R"),
+        (
+            "A bootstrap replicate of both stages, 600 adults",
+            f"{1000 * replicate:.0f} ms: 1/{small / replicate:.0f} of stage one in plain R",
+        ),
     ]
 
 

@@ -21,14 +21,24 @@ def measure():
     estimate, errors = fit._estimate, fit._analysis.bootstrap.coefficients.std(axis=0, ddof=1)
 
     used = subjects.set_index("id").loc[estimate.study.ids, ["bmi", *design.values()]].reset_index(drop=True)
-    table = used.set_axis(["y", "weight", "stratum", "cluster"], axis=1).join(pd.DataFrame(estimate.design).add_prefix("x"))
+    table = used.set_axis(["y", "weight", "stratum", "cluster"], axis=1).join(
+        pd.DataFrame(estimate.design).add_prefix("x")
+    )
     with tempfile.NamedTemporaryFile(suffix=".csv") as file:
         table.to_csv(file.name, index=False)
-        theirs, their_errors = np.hsplit(np.array([rscript("survey.R", file.name, it, REPLICATES) for it in QUANTILES]), 2)
+        theirs, their_errors = np.hsplit(
+            np.array([rscript("survey.R", file.name, it, REPLICATES) for it in QUANTILES]), 2
+        )
     ratios = errors / their_errors
     return [
-        (f"Largest difference from rq(weights=), {len(table):,} adults", f"{abs(estimate.fits.coefficients - theirs).max():.0e}"),
-        (f"{ratios.size} standard errors over those of survey's subbootstrap", f"{ratios.min():.2f} to {ratios.max():.2f}"),
+        (
+            f"Largest difference from rq(weights=), {len(table):,} adults",
+            f"{abs(estimate.fits.coefficients - theirs).max():.0e}",
+        ),
+        (
+            f"{ratios.size} standard errors over those of survey's subbootstrap",
+            f"{ratios.min():.2f} to {ratios.max():.2f}",
+        ),
     ]
 
 

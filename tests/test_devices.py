@@ -7,6 +7,7 @@ from pathlib import Path
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -14,6 +15,7 @@ import bezime
 from bezime import Activity, BezimeWarning, InputError, runtime
 from bezime.correction import curves
 from bezime.correction.settings import METHODS
+from bezime.data.mapped import MappedValues
 
 PROGRAM = Path(__file__).with_name("sharded_program.py")
 
@@ -60,8 +62,18 @@ def test_a_mapped_array_is_the_array(study, tmp_path, kind):
     counts[3, 0], counts[4, 1] = -1, 32767
     np.save(tmp_path / "counts.npy", counts)
     with pytest.warns(BezimeWarning, match="60 negative values"):
-        mapped = bezime.correct(Activity(np.load(tmp_path / "counts.npy", mmap_mode="r")))
+        mapped = bezime.correct(bezime.read(tmp_path / "counts.npy"))
     assert_allclose(mapped.values, bezime.correct(Activity(counts)).values, rtol=0, atol=1e-8)
+
+
+def test_a_table_too_large_for_memory_waits_on_disk(study, fitted, tmp_path, monkeypatch):
+    rows = pd.DataFrame(study.activity.counts.values.reshape(-1, 60)).add_prefix("m")
+    rows.assign(id=np.arange(600) // 5, day=np.arange(600) % 5)[::-1].to_parquet(tmp_path / "steps.parquet")
+    monkeypatch.setattr("bezime.data.mapped.IN_MEMORY", 1000)
+    monkeypatch.setattr("bezime.readers.parquet.BATCH_CELLS", 3000)
+    activity = bezime.read(tmp_path / "steps.parquet", epoch_seconds=60)
+    assert isinstance(activity._selection.recording.values, MappedValues)
+    assert_allclose(bezime.fit(study.formula, study.subjects, activity, n_basis=5).beta, fitted.beta, rtol=0, atol=1e-8)
 
 
 def test_a_cohort_of_nearly_the_same_size_compiles_nothing(study, fitted):

@@ -1,3 +1,4 @@
+import inspect
 import json
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bezime
+from bezime.cli.options import READING
 
 INPUTS = Path(__file__).parent.parent / "inputs"
 
@@ -99,3 +101,11 @@ def test_the_raw_national_cohort_is_screened_in_one_command(cli, real_data, tmp_
     left_out = pd.read_csv(tmp_path / "exclusions.csv").query("day.isna()").id
     analysed = bezime.load(tmp_path / "fit.nc").curves.ids
     assert sorted([*left_out, *analysed]) == sorted(pd.read_csv(files[1]).id)
+
+
+def test_every_option_of_read_is_a_flag(cli):
+    for command in ("inspect", "fit"):
+        shown = cli(command, "--help").stdout
+        for name in list(inspect.signature(bezime.read).parameters)[1:]:
+            assert f"--{name.replace('_', '-')}" in shown
+            assert name in READING

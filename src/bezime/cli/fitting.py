@@ -75,6 +75,7 @@ def fit(
     measure: options.Measure = None,
     epoch_seconds: options.EpochSeconds = None,
     date_order: options.DateOrder = None,
+    time_zone: options.TimeZone = None,
     decimal: options.Decimal = None,
     encoding: options.Encoding = None,
     sheet: options.Sheet = None,

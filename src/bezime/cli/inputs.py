@@ -34,7 +34,7 @@ def _mask_nonwear(activity: bezime.Activity, chosen: dict[str, Any]) -> bezime.A
             raise InputError("--nonwear-minutes and --nonwear-flank need a rule. Add one, as in --nonwear zeros.")
         return activity
     if rule not in RULES and Path(rule).exists():
-        rule = bezime.read(rule, **options.given(chosen, ("date_order", "encoding", "max_gigabytes")))
+        rule = bezime.read(rule, **options.given(chosen, ("date_order", "time_zone", "encoding", "max_gigabytes")))
     return activity.mask_nonwear(rule, minutes, flank=flank)
 
 

@@ -20,6 +20,7 @@ def inspect(
     measure: options.Measure = None,
     epoch_seconds: options.EpochSeconds = None,
     date_order: options.DateOrder = None,
+    time_zone: options.TimeZone = None,
     decimal: options.Decimal = None,
     encoding: options.Encoding = None,
     sheet: options.Sheet = None,

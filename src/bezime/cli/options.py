@@ -18,6 +18,7 @@ DateColumn = Annotated[str | None, Option(help="The column of dates or day numbe
 Measure = Annotated[str | None, Option(help="What the values are, such as steps, counts or kcal.")]
 EpochSeconds = Annotated[int | None, Option(help="The file's epoch length, where it does not show it.")]
 DateOrder = Annotated[str | None, Option(help="dmy, mdy or ymd, for dates such as 03/04/2024.")]
+TimeZone = Annotated[str | None, Option(help="The local clock, such as Europe/Paris, for time stamps in UTC.")]
 Decimal = Annotated[str | None, Option(help="The decimal mark, for numbers such as 1,234.")]
 Encoding = Annotated[str | None, Option(help="The encoding of text that is not UTF-8.")]
 Sheet = Annotated[str | None, Option(help="The name of the Excel sheet.")]
@@ -32,6 +33,7 @@ READING = (
     "measure",
     "epoch_seconds",
     "date_order",
+    "time_zone",
     "decimal",
     "encoding",
     "sheet",

@@ -7,6 +7,7 @@ import numpy as np
 
 from bezime.data.clock import DAY_SECONDS, Clock
 from bezime.data.ids import tidy_ids
+from bezime.data.mapped import MappedValues, allocate, release
 from bezime.data.recording import NO_DAY, NO_WEEKDAY, Recording
 from bezime.data.values import code_notices, is_observed, missing_value
 from bezime.errors import InputError, counted, listed
@@ -25,6 +26,7 @@ from bezime.readers.stamped import to_days
 
 _VISIT_GAP_DAYS = 30
 _THURSDAY = 3
+_SUBJECTS_AT_ONCE = 1024
 
 
 def assemble(given: list[Rows], reading: Reading) -> Recording:
@@ -51,8 +53,10 @@ def assemble(given: list[Rows], reading: Reading) -> Recording:
         f"{counted(shape[0], 'subject')} × {counted(shape[1], 'day')} (those of subject {ids[owners[slots.argmax()]]}) "
         f"× {counted(clock.length, 'epoch')} from {parts[0].name}",
     )
-    values = np.empty((*shape, clock.length), kind)
-    values.fill(missing_value(values))
+    values = allocate((*shape, clock.length), kind)
+    for first in range(0, len(values), _SUBJECTS_AT_ONCE):
+        values[first : first + _SUBJECTS_AT_ONCE] = missing_value(values)
+        release(values)
     _fill(values.reshape(-1, clock.length), (owners * shape[1] + slots)[pair_of_row], parts, clock, reading)
     if not any(is_observed(subject).any() for subject in values):
         raise InputError(f"{parts[0].name} has no {parts[0].measure}: every value is missing. Check {option('value')}.")
@@ -62,7 +66,8 @@ def assemble(given: list[Rows], reading: Reading) -> Recording:
     weekdays[owners, slots] = np.concatenate([_weekdays(part) for part in parts])[first_rows]
     _note_visits(ids, owners, days[first_rows], parts[0].dated, reading)
     notices = reading.notices + code_notices(reading.negative, reading.saturated)
-    return Recording(values, ids, clock, day_table, weekdays, parts[0].dated, parts[0].measure, notices)
+    held = MappedValues(values, is_compact=True) if isinstance(values, np.memmap) else values
+    return Recording(held, ids, clock, day_table, weekdays, parts[0].dated, parts[0].measure, notices)
 
 
 def _require_alike(parts: list[Rows]) -> None:
@@ -147,6 +152,8 @@ def _fill(values: np.ndarray, targets: np.ndarray, parts: list[DayRows], clock: 
                 )
             np.copyto(held, new, where=is_observed(new))
         begin = rows.stop
+        release(values)
+        release(part.values)
     if repeats := int(np.count_nonzero(~is_first)):
         reading.note(
             f"{counted(repeats, 'repeated row')} for a subject's day agreed with the first; counted only once."

@@ -8,7 +8,7 @@ import pandas as pd
 from bezime.data.activity import Activity
 from bezime.data.ids import id_key
 from bezime.errors import listed
-from bezime.readers import actilife, actiwatch, agd, fitbit, nhanes
+from bezime.readers import actilife, actiwatch, agd, arrays, fitbit, nhanes
 from bezime.readers.assembly import assemble
 from bezime.readers.containers import HEAD_BYTES
 from bezime.readers.dates import UndecidedDatesError
@@ -86,7 +86,10 @@ def read(
     if isinstance(source, pd.DataFrame):
         parts = read_table(read_frame(source, reading), stem="0")
     else:
-        parts = _read_files(find_files(source, reading), reading)
+        files = find_files(source, reading)
+        if len(files) == 1 and arrays.recognises(files[0]):
+            return arrays.read(files[0])
+        parts = _read_files(files, reading)
     if time_zone is not None and not reading.used_time_zone:
         reading.note(f"{option('time_zone')} was not used: it moves only time stamps in UTC, with a row for each.")
     return Activity._from_recording(assemble(parts, reading))

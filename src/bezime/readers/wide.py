@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from bezime.data.clock import DAY_SECONDS
+from bezime.data.mapped import allocate, release
 from bezime.data.values import missing_value
 from bezime.errors import InputError
 from bezime.readers import names
@@ -34,14 +35,21 @@ def read_wide(table: Table, headings: Headings, stem: str) -> Iterator[DayRows]:
     measure = find_measure(table, headings, stem)
 
     first = 0
+    # One array for each type of value, so that a large table's batches wait on disk.
+    held: dict[np.dtype, np.ndarray] = {}
     for batch in table.batches(headings.columns):
         rows = slice(first, first + batch.num_rows)
+        values = read_block(table, batch, headings, first, whole=measure in ("steps", "counts"))
+        if values.dtype not in held:
+            held[values.dtype] = allocate((len(subjects), values.shape[1]), values.dtype)
+        held[values.dtype][rows] = values
+        release(held[values.dtype])
         yield DayRows(
             name=table.name,
             place=_from_row(table.place, first),
             ids=ids,
             subjects=subjects[rows],
-            values=read_block(table, batch, headings, first, whole=measure in ("steps", "counts")),
+            values=held[values.dtype][rows],
             measure=measure,
             dated=dated,
             weekdays=None if weekdays is None else weekdays[rows],
