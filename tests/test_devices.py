@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose
 import bezime
 from bezime import Activity, BezimeWarning, InputError, runtime
 from bezime.correction import curves
+from bezime.correction.method import Method
 from bezime.correction.settings import METHODS
 from bezime.data.mapped import MappedValues
 
@@ -104,7 +105,7 @@ def test_every_kernel_lowers_for_cuda_without_the_host(study, monkeypatch):
 
     def watched(name, kernel):
         def call(*arguments):
-            key = name, str(arguments[0]) if isinstance(arguments[0], str | tuple(METHODS.values())) else ""
+            key = name, str(arguments[0]) if isinstance(arguments[0], str | Method) else ""
             if key not in exported:
                 exported[key] = jax.export.export(kernel, platforms=["cuda"])(*arguments).mlir_module()
             return kernel(*arguments)

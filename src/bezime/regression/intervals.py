@@ -43,7 +43,11 @@ class Spread:
         functions = self.basis if over_times is None else over_times @ self.basis
         contrasts = np.eye(len(self.estimate)) if over_quantiles is None else over_quantiles
         estimate, errors = (contrasts @ part[..., self.n_covariates :] for part in (self.estimate, self.errors))
-        return self._band(estimate @ functions.T, errors @ functions.T)
+        # A row at a time, as draws × times is large.
+        rows = [
+            self._band(estimate[[row]] @ functions.T, errors[:, [row]] @ functions.T) for row in range(len(contrasts))
+        ]
+        return Band(*map(np.concatenate, zip(*rows, strict=True)))
 
     def _band(self, estimate: np.ndarray, errors: np.ndarray) -> Band:
         """Symmetric about the estimate, and simultaneous along the last axis.
