@@ -6,6 +6,7 @@ import numbers
 import warnings
 from collections.abc import Collection, Iterable
 from pathlib import Path
+from typing import Any
 
 _PACKAGE = str(Path(__file__).parent)
 
@@ -47,6 +48,13 @@ def suggestion(name: object, known: Iterable[object]) -> str:
     if nearest:
         return f"Did you mean {by_lower_case[nearest[0]]!r}?"
     return f"Choose from {listed(map(repr, by_lower_case.values()), most=12)}."
+
+
+def one_or_several(value: Any) -> list[Any]:
+    """A list of plain values, from one value or from any collection of them."""
+    value = getattr(value, "values", value) if hasattr(value, "dims") else value
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
 def require_choice(option: str, value: object, known: Collection[str]) -> None:

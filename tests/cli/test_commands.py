@@ -1,5 +1,6 @@
 import inspect
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -18,6 +19,12 @@ INPUTS = Path(__file__).parent.parent / "inputs"
 def test_help_imports_nothing_heavy():
     program = "import sys, bezime.cli.main; print({'jax', 'pandas', 'numpy'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "set()\n"
+
+
+def test_output_without_greek_letters_is_no_obstacle():
+    command = [sys.executable, "-c", "from bezime.cli.main import main; main()", "simulate", "--help"]
+    result = subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+    assert (result.returncode, result.stderr) == (0, b"")
 
 
 def test_inspect_prints_only_json_on_standard_output(cli):
@@ -54,6 +61,8 @@ def test_fit_on_real_steps(cli, real_data, tmp_path):
         (["--formula", "bmj ~ 1"], "Did you mean 'bmi'"),
         (["--formula", "bmi ~ 1", "--window", "morning"], "window takes"),
         (["--formula", "bmi ~ 1", "--quantiles", "25,50"], "between 0 and 1"),
+        (["--formula", "bmi ~ 1", "--cap-drops", "day"], "nothing without --cap"),
+        (["--formula", "bmi ~ 1", "--bayes", "--model", "jiont"], "Did you mean 'joint'"),
         (["--formula", "bmi ~ 1"], "lower --n-basis"),
     ],
 )

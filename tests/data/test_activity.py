@@ -49,3 +49,8 @@ def test_ids_match_however_they_are_spelt():
 def test_bad_input(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def test_labelled_counts_keep_their_labels():
+    original = Activity(np.ones((2, 1, 3)), ["b", "a"], start="23:59", epoch_seconds=30, measure="kcal")
+    assert Activity(original.counts).counts.identical(original.counts)

@@ -106,10 +106,10 @@ def test_flags_are_matched_by_id_and_date():
         activity.mask_nonwear(activity)
 
 
-@pytest.mark.parametrize(("drop", "left"), [("epoch", 11), ("day", 9), ("subject", 6)])
+@pytest.mark.parametrize(("drop", "left"), [("epoch", 14), ("day", 12), ("subject", 8)])
 def test_the_cap_is_per_minute(drop, left):
-    values = np.full((2, 2, 3), 150)
-    values[0, 0, 0] = 151
+    values = np.full((2, 2, 4), 150)
+    values[0, 0] = 151, 150, 300, 0
     assert Activity(values, epoch_seconds=30).cap(300, drop).describe()["observed"] == left
 
 
@@ -158,3 +158,17 @@ def test_every_subject_and_day_is_accounted_for():
 def test_bad_screens(screen, message):
     with pytest.raises(InputError, match=message):
         screen(Activity(np.ones((2, 2, 1440))))
+
+
+def test_screens_that_come_too_late_are_pointed_out():
+    activity = Activity(np.ones((2, 2, 1440)))
+    with pytest.warns(BezimeWarning, match="Call cap first"):
+        activity.valid_days(10, 2).cap(300)
+    with pytest.warns(BezimeWarning, match="before sum_epochs"):
+        activity.sum_epochs(3600).mask_nonwear()
+
+
+def test_an_excluded_day_does_not_return_in_a_night_window():
+    hours = np.ones((1, 3, 24))
+    hours[0, 1, 2:] = NAN
+    assert Activity(hours, epoch_seconds=3600).valid_days(10, 1).between("18:00", "06:00").describe()["days"] == 2

@@ -184,3 +184,37 @@ def test_zero_reliability_on_real_steps(nhanes):
     gamma = np.linalg.lstsq(make_basis("bspline", 6, 720), result.beta.values.T)[0]
     assert np.isfinite(gamma).all()
     assert_allclose(gamma[1:3], 0, atol=1e-10)
+    assert result.effects(["10:00-12:00", "18:00-20:00"]).estimate.isna().tolist() == [True] * 3 + [False] * 3
+
+
+def test_flags_add_up_and_a_column_may_share_a_contrasts_name(study, refit):
+    subjects = study.subjects.assign(a=study.subjects.z2 > 0, b=study.subjects.z1 > 1, Treatment=list("xyz") * 40)
+    written = refit("y ~ I(a + b) + C(Treatment, contr.sum)", subjects)
+    computed = refit("y ~ count + Treatment", subjects.assign(count=subjects.a.astype(int) + subjects.b))
+    assert_allclose(written.theta.iloc[1], computed.theta.loc["count"], atol=1e-7)
+    with pytest.raises(InputError, match="logical or"):
+        refit("y ~ I((z1 > 1) + (z2 > 0))")
+
+
+def test_a_category_of_weightless_subjects_needs_no_coefficient(study, refit):
+    subjects = study.subjects.assign(group=list("abc") * 40, w=[0, 1, 1] * 40)
+    weighted, subset = refit("y ~ group", subjects, weights="w"), refit("y ~ group", subjects[subjects.w > 0])
+    assert weighted.theta.index.tolist() == ["Intercept", "group[T.c]"]
+    assert_allclose(weighted.beta, subset.beta, atol=1e-6)
+    assert "40 have a weight of zero" in weighted.summary()
+
+
+def test_blank_text_is_missing(study, refit):
+    result = refit("y ~ group", study.subjects.assign(group=[" ", "b", *"ab" * 59]), quantiles=np.array(0.5))
+    assert result.exclusions.reason.tolist() == ["missing group"]
+
+
+def test_what_does_not_belong_to_a_fit_is_refused(study, fitted):
+    with pytest.raises(InputError, match="fit is of steps"):
+        fitted.predict(study.subjects, Activity(study.activity.counts, measure="counts"))
+    with pytest.raises(InputError, match="another method"):
+        bezime.fit(
+            study.formula, study.subjects, bezime.correct(study.activity, "average", n_basis=5), method="be-zime"
+        )
+    with pytest.raises(InputError, match="also among the covariates"):
+        bezime.fit("y ~ y + z1", study.subjects, fitted.curves)

@@ -56,3 +56,11 @@ def test_a_plot_shows_beta_by_clock_time(fitted):
     assert fitted.plot(ax) is ax
     assert_allclose([line.get_ydata() for line in ax.lines[1:]], fitted.beta)
     assert ax.xaxis.get_major_formatter()(0.5) == "00:30"
+
+
+def test_long_epochs_and_data_without_zeros_are_not_called_moving(study):
+    def sentence(activity):
+        return bezime.fit(study.formula, study.subjects, activity, family="gaussian", n_basis=5).effects().sentence[0]
+
+    assert "in the 15-minute epochs with any movement" in sentence(Activity(study.activity.counts, epoch_seconds=900))
+    assert sentence(Activity(study.activity.counts + 0.5, measure="kcal")).startswith("100 more kcal between")

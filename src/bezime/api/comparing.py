@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bezime.api.result import Fit
-from bezime.errors import InputError, require_choice
+from bezime.errors import InputError, notify, require_choice
 from bezime.regression.estimate import quantile_index
 from bezime.report.labelled import labelled
 from bezime.report.sections import Section, Summary
@@ -66,11 +66,19 @@ def compare(fits: Mapping[str, Fit], reference: str | None = None, *, scale: boo
         raise InputError("compare takes two or more fits by name, as in {'steps': first, 'counts': second}.")
     reference = next(iter(fits)) if reference is None else reference
     require_choice("fit named", reference, fits)
-    by_measure: dict[str, float] = {}
-    ranges = {}
+    by_measure: dict[str, np.ndarray] = {}
+    ranges, other = {}, fits[reference]._estimate
     for name, fit in fits.items():
-        correction, other = fit._estimate.correction, fits[reference]
-        if fit.quantiles != other.quantiles or correction.plan.clock != other._estimate.correction.plan.clock:
+        correction, measure = fit._estimate.correction, fit._estimate.correction.plan.measure
+        if fit.quantiles != fits[reference].quantiles or correction.plan.clock != other.correction.plan.clock:
             raise InputError(f"{name!r} and {reference!r} differ in their quantiles, window or epochs. Fit them alike.")
-        ranges[name] = by_measure.setdefault(correction.plan.measure, np.ptp(correction.mean_curve) if scale else 1.0)
+        if fit._estimate.study.model.outcome_name != other.study.model.outcome_name:
+            raise InputError(f"{name!r} and {reference!r} have different outcomes. Fit them alike.")
+        mean_curve = by_measure.setdefault(measure, correction.mean_curve)
+        # Allowing for zeros can multiply a curve severalfold, but hardly by ten.
+        if not 0.1 < np.abs(correction.mean_curve).mean() / np.abs(mean_curve).mean() < 10:
+            notify(
+                f"{name!r} is scaled as {measure}, but its level is far from theirs. Name its measure with measure=."
+            )
+        ranges[name] = np.ptp(mean_curve) if scale else 1.0
     return Comparison(fits, reference, pd.Series(ranges, name="range"))

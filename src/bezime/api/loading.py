@@ -11,7 +11,7 @@ from bezime.storage.state import restore_analysis, restore_draws
 
 def load(path: str | Path) -> Fit | Posterior:
     """Open a saved fit or posterior. Neither this nor predicting from it runs any code that the file carries."""
-    state = netcdf.read(Path(path))
+    state = netcdf.read(Path(path).expanduser())
     try:
         return Posterior(restore_draws(state)) if state["kind"] == "posterior" else Fit(restore_analysis(state))
     except InputError as error:

@@ -16,7 +16,7 @@ from bezime.bayes.subjects import draw_coefficients, draw_zero_inflation
 from bezime.data.exclusions import exclusion_table
 from bezime.data.ids import id_keys
 from bezime.data.segments import segment_labels
-from bezime.errors import InputError, counted, listed, require_share, require_whole
+from bezime.errors import InputError, counted, listed, one_or_several, require_share, require_whole
 from bezime.regression.estimate import quantile_index
 from bezime.report import posterior as shown
 from bezime.report.effects import ask
@@ -106,7 +106,7 @@ class Posterior:
         Under the joint model each quantile has its own curves; by default those of the one nearest the median.
         """
         everyone = self._draws.study.ids
-        wanted = id_keys(everyone if ids is None else ids)
+        wanted = id_keys(everyone if ids is None else one_or_several(ids))
         if (rows := id_keys(everyone).get_indexer(wanted)).min(initial=0) < 0:
             raise InputError(f"Subject {listed(wanted[rows < 0])} is not among those analysed. See `exclusions`.")
         values = draw_coefficients(*self._request(draws, quantile, seed))[:, rows] @ self._draws.basis.T
@@ -161,7 +161,7 @@ class Posterior:
         results = results.rename(estimate="beta").assign(
             theta=self.theta_draws().mean(["chain", "draw"]).T, fitted=self.fitted
         )
-        netcdf.write(Path(path), results.assign_attrs(formula=self.formula), draws_state(draws))
+        netcdf.write(Path(path).expanduser(), results.assign_attrs(formula=self.formula), draws_state(draws))
 
     def _index(self, quantile: float | None) -> int:
         quantiles = self._draws.quantiles

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from bezime.devices import Device, using
-from bezime.errors import counted, notify, require_whole
+from bezime.errors import counted, notify, one_or_several, require_whole
 from bezime.progress import progress_bar
 from bezime.report.reproduction import paper_figures
 from bezime.simulation.designs import ActivityDesign
@@ -37,10 +37,10 @@ def reproduce(
         out: A folder for `table_N.csv`, the figures of mean β (from Tables 3 and 5), and the finished cells, from
             which an interrupted study resumes.
     """
-    cells = paper_cells(tables if isinstance(tables, Iterable) else [tables])
+    cells = paper_cells(one_or_several(tables))
     runs, seed = require_whole("runs", runs, 2), require_whole("seed", seed, 0)
     with using(device):
-        finished = _run_cells(cells, runs, seed, None if out is None else Path(out) / "cells", progress)
+        finished = _run_cells(cells, runs, seed, None if out is None else Path(out).expanduser() / "cells", progress)
 
     rows = [(cell, finished[need(cell)[:2]]) for cell in cells.itertuples()]
     cells[["estimate", "standard_error"]] = [measure(cell, results) for cell, results in rows]
@@ -50,7 +50,7 @@ def reproduce(
             f"In {counted(affected, 'cell')} some runs did not converge. They are kept, and counted in `unconverged`."
         )
     if out is not None:
-        with staged(Path(out)) as folder:
+        with staged(Path(out).expanduser()) as folder:
             for number, table in cells.groupby("table"):
                 write_csv(table, folder / f"table_{number}.csv")
             for name, figure in paper_figures(rows).items():

@@ -199,7 +199,7 @@ class Fit:
         if self._analysis.bootstrap is not None:
             band = beta_band(self._analysis.spread.beta(), estimate.quantiles, estimate.correction)
             results = results.assign(band.drop_vars("estimate"))
-        netcdf.write(Path(path), results, analysis_state(self._analysis))
+        netcdf.write(Path(path).expanduser(), results, analysis_state(self._analysis))
 
     def __repr__(self) -> str:
         return f"<Fit: {self.formula}, {counted(len(self._estimate.study.ids), 'subject')}, quantiles {self.quantiles}>"

@@ -7,13 +7,12 @@ import pandas as pd
 from bezime.api.curves import require_activity
 from bezime.api.posterior import Posterior
 from bezime.bayes.extra import require_extra
-from bezime.bayes.likelihood import MODELS
 from bezime.bayes.priors import Priors
 from bezime.correction.settings import Settings
 from bezime.data.activity import Activity
 from bezime.data.clock import ClockTime
 from bezime.devices import Device, using
-from bezime.errors import InputError, require_choice, require_share, require_whole
+from bezime.errors import InputError, require_choice, require_whole
 from bezime.regression.analysis import Request, assemble
 from bezime.regression.estimate import tidy_quantiles
 from bezime.regression.survey import SurveyColumns
@@ -58,19 +57,19 @@ def sample(
     The other options are those of `bezime.fit`.
     """
     require_extra()
-    from bezime.bayes.chains import Tuning
+    from bezime.bayes.chains import make_tuning
     from bezime.bayes.sampling import sample_posterior
 
     require_activity(activity)
-    require_choice("model", model, MODELS)
     require_choice("Bayesian method", method, ("be-zime", "be-me"))
     if not isinstance(priors, Priors | None):
         raise InputError("priors must be a bezime.bayes.Priors, such as Priors(roughness=0.1).")
-    tuning = Tuning(model, require_whole("warmup", warmup, 20), require_share("target_accept", target_accept, 0.8))
-    sizes = require_whole("chains", chains, 1), require_whole("draws", draws, 20), require_whole("seed", seed, 0)
+    tuning, seed = make_tuning(model, warmup, target_accept, chains, draws), require_whole("seed", seed, 0)
     levels = tidy_quantiles(quantiles)
     size = max(min(_N_BASIS, activity.shape[2] - 1), 4) if n_basis is None else n_basis
     request = Request(activity, Settings(method, family=family, max_iter=max_iter), segments, [size])
     with using(device):
         chosen = assemble(formula, subjects, request, SurveyColumns(weights, strata, clusters))
-        return Posterior(sample_posterior(chosen, request, levels, priors or Priors(), tuning, *sizes, progress))
+        return Posterior(
+            sample_posterior(chosen, request, levels, priors or Priors(), tuning, chains, draws, seed, progress)
+        )

@@ -13,10 +13,11 @@ from numpyro import handlers
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import constrain_fn, potential_energy
 
-from bezime.bayes.likelihood import Parameters
+from bezime.bayes.likelihood import MODELS, Parameters
 from bezime.bayes.model import quantile_model
 from bezime.bayes.problem import Problem
 from bezime.devices import local, using
+from bezime.errors import require_choice, require_share, require_whole
 from bezime.runtime import computing, on_device, take
 
 # Iterations between two reports of progress.
@@ -27,6 +28,14 @@ class Tuning(NamedTuple):
     model: str
     warmup: int
     target_accept: float
+
+
+def make_tuning(model: str, warmup: int, target_accept: float, chains: int, draws: int) -> Tuning:
+    """Check the sampler's options, and keep those for which it must compile."""
+    require_choice("model", model, MODELS)
+    require_whole("chains", chains, 1)
+    require_whole("draws", draws, 20)
+    return Tuning(model, require_whole("warmup", warmup, 20), require_share("target_accept", target_accept, 0.8))
 
 
 def run_chains(

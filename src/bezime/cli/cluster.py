@@ -3,7 +3,7 @@
 import os
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
+from contextlib import ExitStack, contextmanager, redirect_stderr
 from pathlib import Path
 
 import jax
@@ -26,6 +26,5 @@ def joined_job(out: Path) -> Iterator[Path]:
         return
     with ExitStack() as stack:
         nowhere = stack.enter_context(Path(os.devnull).open("w"))
-        stack.enter_context(redirect_stdout(nowhere))
         stack.enter_context(redirect_stderr(nowhere))
         yield Path(stack.enter_context(tempfile.TemporaryDirectory()))

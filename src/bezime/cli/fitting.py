@@ -4,20 +4,26 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 import bezime
 from bezime.bayes.extra import require_extra
 from bezime.cli import options
-from bezime.errors import require_share
+from bezime.errors import InputError, require_share, require_whole
 
 _SHARED = ("family", "max_iter", "weights", "strata", "clusters", "device")
 _FIT = ("method", "basis", "shrinkage", "tol", "chunk_size")
 _BAYES = ("model", "draws", "chains", "warmup", "target_accept", "seed")
+_DEPENDANTS = {
+    "nonwear": ("nonwear_minutes", "nonwear_flank"),
+    "cap": ("cap_drops",),
+    "bayes": ("model", "draws", "chains", "warmup", "target_accept"),
+}
 _REPLICATES_BESIDE_BAYES = 500
 
 
 def fit(
+    context: Context,
     activity: Annotated[Path, Argument(help="A file or a folder of activity.")],
     subjects: Annotated[Path, Argument(help="A table with a row for each subject.")],
     formula: Annotated[str, Option(help='The outcome and covariates, as in "bmi ~ age + sex".')],
@@ -94,13 +100,11 @@ def fit(
         "n_basis": options.parse_number_or_word(n_basis),
         "joint": options.parse_joint(joint),
     }
-    require_share("--level", level, 0.95)
+    _check_early(context, chosen)
     from bezime.cli import outputs
     from bezime.cli.cluster import joined_job
     from bezime.cli.inputs import read_activity, read_table
 
-    if bayes:
-        require_extra()
     if distributed:
         shared["device"] = "all"
     with joined_job(out) if distributed else nullcontext(out) as place, outputs.results_in(place) as folder:
@@ -110,6 +114,7 @@ def fit(
             read_activity(activity, chosen),
         )
         result = bezime.fit(formula, table, days, **shared, **own)
+        comparison = bezime.compare({"this fit": result} | others) if others else None
         if bootstrap or bayes:
             outputs.assess(result, bootstrap or _REPLICATES_BESIDE_BAYES, level, seed)
         printed = [outputs.write_fit(result, folder)]
@@ -123,6 +128,28 @@ def fit(
             printed.append(outputs.write_validation(result.cross_validate(cross_validate, seed=seed), folder))
         if diagnose:
             printed.append(outputs.write_diagnostics(bezime.diagnose(days), folder))
-        if others:
-            printed.append(outputs.write_comparison(bezime.compare({"this fit": result} | others), folder))
+        if comparison is not None:
+            printed.append(outputs.write_comparison(comparison, folder))
+    if place == out:
         print(*printed, sep="\n\n")
+
+
+def _check_early(context: Context, chosen: dict[str, Any]) -> None:
+    """Refuse now what would otherwise be ignored, or refused only after a long fit."""
+    defaults = {parameter.name: parameter.default for parameter in context.command.params}
+    for needed, dependants in _DEPENDANTS.items():
+        for name in dependants:
+            if chosen[name] != defaults[name] and not chosen[needed]:
+                raise InputError(
+                    f"--{name.replace('_', '-')} does nothing without --{needed}. Add that, or leave it out."
+                )
+    require_share("--level", chosen["level"], 0.95)
+    require_whole("--seed", chosen["seed"], 0)
+    for name in ("bootstrap", "cross_validate"):
+        if chosen[name]:
+            require_whole(f"--{name.replace('_', '-')}", chosen[name], 2)
+    if chosen["bayes"]:
+        require_extra()
+        from bezime.bayes.chains import make_tuning
+
+        make_tuning(*(chosen[name] for name in ("model", "warmup", "target_accept", "chains", "draws")))

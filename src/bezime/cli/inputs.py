@@ -30,8 +30,6 @@ def read_activity(path: Path, chosen: dict[str, Any]) -> bezime.Activity:
 def _mask_nonwear(activity: bezime.Activity, chosen: dict[str, Any]) -> bezime.Activity:
     rule, minutes, flank = chosen["nonwear"], chosen["nonwear_minutes"], chosen["nonwear_flank"]
     if rule is None:
-        if minutes is not None or flank is not None:
-            raise InputError("--nonwear-minutes and --nonwear-flank need a rule. Add one, as in --nonwear zeros.")
         return activity
     if rule not in RULES and Path(rule).exists():
         rule = bezime.read(rule, **options.given(chosen, ("date_order", "time_zone", "encoding", "max_gigabytes")))

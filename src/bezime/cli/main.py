@@ -1,5 +1,7 @@
 """The `bezime` command. Each command imports what it needs when it runs, so that `--help` is quick."""
 
+import io
+import sys
 from typing import Annotated
 
 import typer
@@ -28,4 +30,7 @@ def _start(
 
 def main() -> None:
     keep_compilation_cache()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Redirected output on Windows has no Greek letters.
+        sys.stdout.reconfigure(errors="backslashreplace")
     app(prog_name="bezime")

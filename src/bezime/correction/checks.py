@@ -13,6 +13,15 @@ OVERDISPERSED = 3.0
 PLAUSIBLE_PER_MINUTE = {"steps": 300, "counts": 20_000}
 
 
+def moving(clock: Clock) -> str:
+    """When the values that are not zero were recorded. In a long epoch that is far more than the time on the move."""
+    return (
+        "while moving"
+        if clock.epoch_seconds <= 60
+        else f"in the {clock.epoch_seconds / 60:g}-minute epochs with any movement"
+    )
+
+
 def require_fit_for_method(settings: Settings, counts: Tally, ids: np.ndarray, fitting: bool) -> None:
     method = settings.steps
     if method.needs_counts and counts.fractional.any():
@@ -46,7 +55,7 @@ def data_notices(
         notices.append(
             f"The positive counts are far more variable than a Poisson's (variance {dispersion:.0f} times the mean), "
             f"so {settings.method} takes nearly every zero for non-wear, sitting included. The curves then measure the "
-            f"pace while moving, not the amount of activity, and β is not the effect of more {measure}. "
+            f"pace {moving(clock)}, not the amount of activity, and β is not the effect of more {measure}. "
             "For the amount, use method='average'."
         )
     idle = counts.observed & ~counts.active
@@ -56,7 +65,7 @@ def data_notices(
             f"{'step' if measure == 'steps' else 'value above zero'} in {clock.span()}, so the device was probably not "
             "worn. They were kept, and add noise; consider screening for non-wear."
         )
-    limit = PLAUSIBLE_PER_MINUTE.get(measure, np.inf) * clock.epoch_seconds / 60
+    limit = PLAUSIBLE_PER_MINUTE.get(measure, np.inf) * max(clock.epoch_seconds / 60, 1)
     if (faulty := counts.largest > limit).any():
         notices.append(
             f"Implausible values, over {limit:,.0f} {measure} in an epoch and up to {counts.largest.max():,.0f}, "

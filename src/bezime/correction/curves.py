@@ -56,6 +56,9 @@ class Correction:
     @property
     def meaning(self) -> str:
         """What the curves measure: the "amount" recorded, the pace while "worn", or the pace while "moving"."""
+        inflation = self.result.subjects.zero_inflation
+        if inflation is not None and not self.method.needs_counts and not np.nansum(inflation):
+            return "amount"
         return self.method.meaning(self.cohort.dispersion > OVERDISPERSED)
 
     @property
@@ -77,6 +80,11 @@ class Correction:
 
     def predict(self, activity: Activity, rows: np.ndarray) -> Self:
         """The curves of other subjects, under this cohort's parameters."""
+        if activity.measure != self.plan.measure:
+            raise InputError(
+                f"The fit is of {self.plan.measure}, but the new activity is of {activity.measure}. Give the same "
+                "measure; if it is the same, name it with measure=."
+            )
         cohort = summarise(
             activity._with(align(activity._selection, self.plan.clock)), rows, self.plan, self.n_basis, fitting=False
         )

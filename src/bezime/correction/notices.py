@@ -14,17 +14,23 @@ def curve_notices(correction: Correction) -> tuple[str, ...]:
     notices = list(correction.method.notices(correction.cohort.summaries, result))
     if not result.converged:
         notices.append(f"{plan.settings.method} did not converge {correction.method.non_convergence(result)}")
-    if result.subjects.zero_inflation is not None and (silent := np.isnan(result.subjects.zero_inflation)).any():
-        notices.append(
-            f"{counted(silent.sum(), 'segment')} of {counted(silent.any(axis=1).sum(), 'subject')} had no value above "
-            "zero on any day. Those hours count as missing, and their zero-inflation is NaN."
-        )
+    notices += silence_notices(correction)
     if dipping := sum(int((block.min(axis=1) < -1e-8).sum()) for block in correction.value_blocks()):
         notices.append(
             f"The curves of {dipping:,} of {counted(subjects, 'subject')} dip below zero, as smooth curves do next to "
             "hours of little activity or around outlying values. They are not clipped. A window of waking hours helps."
         )
     return (*notices, *reliability_notices(correction))
+
+
+def silence_notices(correction: Correction) -> tuple[str, ...]:
+    inflation = correction.result.subjects.zero_inflation
+    if inflation is None or not (silent := np.isnan(inflation)).any():
+        return ()
+    return (
+        f"{counted(silent.sum(), 'segment')} of {counted(silent.any(axis=1).sum(), 'subject')} had no value above "
+        "zero on any day. Those hours count as missing, and say nothing of the zero-inflation.",
+    )
 
 
 def reliability_notices(correction: Correction) -> tuple[str, ...]:

@@ -19,7 +19,7 @@ from bezime.data.nonwear import make_rule
 from bezime.data.recording import NO_WEEKDAY, Recording
 from bezime.data.selection import Selection
 from bezime.data.values import MISSING, as_floats, code_notices, compact, is_observed
-from bezime.errors import InputError, counted, notify, require_whole
+from bezime.errors import InputError, counted, notify, one_or_several, require_whole
 
 
 class Activity:
@@ -28,10 +28,12 @@ class Activity:
     Args:
         counts: Subjects × days × times. NaN is missing, and so, with a notice, are negative codes and 32,767.
         ids: One for each subject; 0 to n - 1 if not given.
-        start: The clock time at which the first epoch begins.
-        epoch_seconds: The length of an epoch.
-        measure: What was recorded, such as "steps", "counts" or "kcal". It words the results and the notices.
+        start: The clock time at which the first epoch begins; midnight if not given.
+        epoch_seconds: The length of an epoch; 60 if not given.
+        measure: What was recorded, such as "steps" (if not given), "counts" or "kcal". It words the results.
         keep_negative: Take negative values as measurements rather than as error codes.
+
+    Another Activity's `counts` bring their own ids, clock and measure.
 
     An Activity never changes: its methods return a new one, and it holds a copy of `counts`. A `numpy.memmap` is
     the exception: it stays on disk, is read as needed, and must be left as it is.
@@ -42,20 +44,24 @@ class Activity:
         counts: ArrayLike,
         ids: Iterable[object] | None = None,
         *,
-        start: ClockTime = "00:00",
-        epoch_seconds: int = 60,
-        measure: str = "steps",
+        start: ClockTime | None = None,
+        epoch_seconds: int | None = None,
+        measure: str | None = None,
         keep_negative: bool = False,
     ) -> None:
         array = _as_array(counts)
         subjects, days, times = array.shape
+        known = _labels(counts)
+        ids, start = known.get("ids") if ids is None else ids, known.get("start", "00:00") if start is None else start
+        epoch_seconds = known.get("epoch_seconds", 60) if epoch_seconds is None else epoch_seconds
+        measure = measure or known.get("measure") or "steps"
         clock = Clock(seconds_of(start) % DAY_SECONDS, require_whole("epoch_seconds", epoch_seconds, 1), times)
         if times * epoch_seconds > DAY_SECONDS:
             raise InputError(
                 f"{times:,} epochs of {epoch_seconds} seconds are longer than a day. "
                 "Give the true epoch_seconds, and put the days on the second axis."
             )
-        ids = tidy_ids(range(subjects) if ids is None else ids, "the activity")
+        ids = tidy_ids(range(subjects) if ids is None else one_or_several(ids), "the activity")
         if len(ids) != subjects:
             raise InputError(f"There are {counted(len(ids), 'id')} for {counted(subjects, 'subject')}. Give one each.")
         values: np.ndarray | MappedValues
@@ -110,6 +116,7 @@ class Activity:
             dims=("subject", "day", "time"),
             coords={"subject": self.ids, "day": np.arange(1, self.shape[1] + 1), "time": self._clock.labels},
             name=self.measure,
+            attrs={"measure": self.measure},
         )
 
     def between(self, start: ClockTime, end: ClockTime) -> Self:
@@ -221,6 +228,20 @@ class Activity:
     def _blocks(self, subjects: np.ndarray | None = None, size: int | None = None) -> Iterator[np.ndarray]:
         """The compact values of some subjects, `size` of them at a time."""
         return map(self._selection.windowed, self._selection.chunks(subjects, size))
+
+
+def _labels(counts: object) -> dict[str, Any]:
+    """What an array like `Activity.counts` says of itself."""
+    if not isinstance(counts, xr.DataArray) or counts.dims != ("subject", "day", "time"):
+        return {}
+    known = {"ids": counts["subject"].values, "measure": counts.attrs.get("measure")}
+    if counts["time"].dtype.kind in "UO":
+        labels = counts["time"].values.tolist()
+        steps = set(np.diff([seconds_of(label) for label in labels]) % DAY_SECONDS)
+        if len(steps) > 1:
+            raise InputError("The array's times are not evenly spaced. Keep the others, as NaN.")
+        known |= {"start": labels[0]} | ({"epoch_seconds": int(steps.pop())} if steps else {})
+    return known
 
 
 def _as_array(counts: ArrayLike) -> np.ndarray:

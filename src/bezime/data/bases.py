@@ -1,6 +1,7 @@
 """Bases on the grid `linspace(0, 1, times)`."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -30,17 +31,24 @@ class _Kind(NamedTuple):
 BASES = {"bspline": _Kind(_bspline, 4), "fourier": _Kind(_fourier, 1)}
 
 
+@cache
+def is_supported(kind: str, size: int, times: int) -> bool:
+    """Whether so many time points can tell the functions apart."""
+    return (
+        size <= times and np.linalg.matrix_rank(BASES[kind].evaluate(np.linspace(0, 1, times), size), rtol=1e-6) == size
+    )
+
+
 def make_basis(kind: str, size: int, times: int) -> np.ndarray:
     """Times × `size` values of the basis functions."""
     require_choice("basis", kind, BASES)
     require_whole(f"n_basis for the {kind} basis", size, BASES[kind].smallest)
-    basis = BASES[kind].evaluate(np.linspace(0, 1, times), size) if size <= times else None
-    if basis is None or np.linalg.matrix_rank(basis, rtol=1e-6) < size:
+    if not is_supported(kind, size, times):
         raise InputError(
             f"{size} basis functions are more than {times} time points can tell apart. "
             "Lower n_basis, or use a longer window or shorter epochs."
         )
-    return basis
+    return BASES[kind].evaluate(np.linspace(0, 1, times), size)
 
 
 def reach(basis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

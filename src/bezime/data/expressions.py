@@ -16,7 +16,13 @@ TRANSFORMS = frozenset(
     | {f"contr.{name}" for name in ("SAS", "diff", "helmert", "poly", "sum", "treatment")}
     | {f"np.{name}" for name in (*_ELEMENTWISE, "cos", "sin", "where")}
 )
-_CONTRASTS = frozenset(name for name in TRANSFORMS if name.startswith("contr.")) | {"Diff", "Helmert", "Poly", "Sum"}
+_CONTRASTS = frozenset(name for name in TRANSFORMS if name.startswith("contr.")) | {
+    "Diff",
+    "Helmert",
+    "Poly",
+    "Sum",
+    "Treatment",
+}
 _OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow, ast.BitAnd, ast.BitOr)
 
 
@@ -34,6 +40,8 @@ def columns_in(expression: str) -> list[str]:
         if "`" in plain or "\\" in plain:
             raise SyntaxError
         names = _read(ast.parse(plain.strip(), mode="eval").body)
+    except InputError:
+        raise
     except (SyntaxError, ValueError, RecursionError):
         raise InputError(
             f"The formula's term {expression!r} is not allowed. Terms may use columns, arithmetic, comparisons, and "
@@ -44,15 +52,19 @@ def columns_in(expression: str) -> list[str]:
 
 def _read(node: ast.expr) -> list[str]:
     match node:
-        case ast.Name() | ast.Attribute() if ast.unparse(node) in _CONTRASTS | {"Treatment", "np.pi"}:
+        case ast.Attribute() if ast.unparse(node) == "np.pi":
             return []
         case ast.Name(id=name):
             return [name]
         case ast.Constant():
             return []
-        case ast.UnaryOp(operand=operand):
+        case ast.UnaryOp(op=sign, operand=operand) if _is_logical(operand) or not isinstance(sign, ast.Invert):
             return _read(operand)
         case ast.BinOp(left=left, op=operator, right=right) if isinstance(operator, _OPERATORS):
+            if isinstance(operator, ast.Add) and _is_logical(left) and _is_logical(right):
+                raise InputError(
+                    "Adding two comparisons gives their logical or. To count them, write 1*(a > 0) + 1*(b > 0)."
+                )
             names = _read(left) + _read(right)
             repeats = any(isinstance(side, ast.List | ast.Tuple) or _is_text(side) for side in (left, right))
             # 9 ** 9 ** 9 and "a" * 10000000000 would never return.
@@ -62,10 +74,26 @@ def _read(node: ast.expr) -> list[str]:
             return [name for part in (left, *others) for name in _read(part)]
         case ast.List(elts=items) | ast.Tuple(elts=items):
             return [name for item in items for name in _read(item)]
+        case ast.Call(func=function, args=[], keywords=[]) if ast.unparse(function) in _CONTRASTS:
+            return []
         case ast.Call(func=function, args=arguments, keywords=keywords) if ast.unparse(function) in TRANSFORMS:
             if all(keyword.arg and not keyword.arg.startswith("_") for keyword in keywords):
-                return [name for part in (*arguments, *(keyword.value for keyword in keywords)) for name in _read(part)]
+                first, *others = (*arguments, *(keyword.value for keyword in keywords))
+                # Only here is Treatment a contrast; anywhere else it is a column.
+                others = [
+                    part for part in others if ast.unparse(function) != "C" or ast.unparse(part) not in _CONTRASTS
+                ]
+                return [name for part in (first, *others) for name in _read(part)]
     raise ValueError
+
+
+def _is_logical(node: ast.expr) -> bool:
+    match node:
+        case ast.UnaryOp(op=ast.Invert(), operand=inner) | ast.Call(func=ast.Name(id="I"), args=[inner]):
+            return _is_logical(inner)
+        case ast.BinOp(op=ast.BitAnd() | ast.BitOr() | ast.Mult(), left=left, right=right):
+            return _is_logical(left) and _is_logical(right)
+    return isinstance(node, ast.Compare)
 
 
 def _is_text(node: ast.expr) -> bool:

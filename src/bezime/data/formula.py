@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,8 @@ from formulaic.parser.types import Factor
 
 from bezime.data.expressions import columns_in
 from bezime.errors import InputError, listed, suggestion
+
+_Unknown = Literal["error", "ignore"]
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class Model:
         left, right = getattr(formula, "lhs", None), getattr(formula, "rhs", None)
         if not isinstance(left, SimpleFormula) or not isinstance(right, SimpleFormula) or len(left) != 1:
             raise InputError(f"Cannot use the formula {text!r}. {example}")
+        if left[0] in list(right):
+            raise InputError(f"The outcome {left[0]} is also among the covariates. Take it out of the right-hand side.")
         for side in (left, right):
             _columns(side)
         return cls(text, left, right)
@@ -76,7 +80,16 @@ class Encoding:
     """The state of each transform, such as a mean or knots."""
 
 
-def learn_covariates(model: Model, table: pd.DataFrame) -> tuple[np.ndarray, Encoding]:
+def learn_covariates(model: Model, table: pd.DataFrame, counted: np.ndarray) -> tuple[np.ndarray, Encoding]:
+    """A category that only subjects who are not `counted` have gets no column, so they take the reference's."""
+    values, encoding = _learn(model, table)
+    if counted.all() or not encoding.levels or (fewer := _learn(model, table[counted])[1]).levels == encoding.levels:
+        return values, encoding
+    encoding = Encoding(fewer.terms, fewer.levels, encoding.transforms)
+    return encode_covariates(model, encoding, table, unknown="ignore"), encoding
+
+
+def _learn(model: Model, table: pd.DataFrame) -> tuple[np.ndarray, Encoding]:
     matrix = _evaluate(ModelSpec(model.right), table, model.covariate_columns)
     spec = matrix.model_spec
     for factor, levels in _levels(spec).items():
@@ -85,10 +98,10 @@ def learn_covariates(model: Model, table: pd.DataFrame) -> tuple[np.ndarray, Enc
     return matrix.to_numpy(np.float64, copy=True), Encoding(tuple(matrix.columns), _levels(spec), spec.transform_state)
 
 
-def encode_covariates(model: Model, encoding: Encoding, table: pd.DataFrame) -> np.ndarray:
+def encode_covariates(model: Model, encoding: Encoding, table: pd.DataFrame, unknown: _Unknown = "error") -> np.ndarray:
     state = {factor: (Factor.Kind.CATEGORICAL, {"categories": levels}) for factor, levels in encoding.levels.items()}
     spec = ModelSpec(model.right, transform_state=dict(encoding.transforms), encoder_state=state)
-    matrix = _evaluate(spec, table, model.covariate_columns)
+    matrix = _evaluate(spec, table, model.covariate_columns, unknown)
     if tuple(matrix.columns) != encoding.terms:
         raise InputError(
             f"The new subjects give the terms {listed(matrix.columns)}, but the fit has {listed(encoding.terms)}. "
@@ -136,9 +149,9 @@ def _levels(spec: ModelSpec) -> dict[str, list[Any]]:
     }
 
 
-def _evaluate(spec: ModelSpec, table: pd.DataFrame, columns: list[str]) -> Any:
+def _evaluate(spec: ModelSpec, table: pd.DataFrame, columns: list[str], unknown: _Unknown = "error") -> Any:
     data = pd.DataFrame({name: _plain(table[name]) for name in columns}, index=table.index).reset_index(drop=True)
-    with _explained():
+    with _explained(unknown):
         matrix = spec.get_model_matrix(data, context={}, na_action="ignore")
         finite = np.isfinite(matrix.to_numpy(np.float64))
     if not finite.all():
@@ -157,18 +170,21 @@ def _plain(column: pd.Series) -> pd.Series:
     if column.dtype.kind in "mM":
         raise InputError(f"The column {column.name!r} holds dates or times. Turn it into a number or a category first.")
     inferred = column.astype(object).infer_objects()
-    return inferred if inferred.dtype.kind in "biuf" else column.astype(object).map(str).astype(object)
+    if inferred.dtype.kind == "b":
+        # Or a sum of flags would be their logical or.
+        return inferred.astype(np.int64)
+    return inferred if inferred.dtype.kind in "iuf" else column.astype(object).map(str).astype(object)
 
 
 @contextmanager
-def _explained() -> Iterator[None]:
+def _explained(unknown: _Unknown) -> Iterator[None]:
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
-            # formulaic would go on, and treat an unknown category as the reference.
-            warnings.simplefilter("error", DataMismatchWarning)
+            # Left alone, formulaic warns and treats an unknown category as the reference.
+            warnings.simplefilter(unknown, DataMismatchWarning)
             yield
     except DataMismatchWarning as warning:
-        unknown = str(warning).partition("{")[2].partition("}")[0]
-        raise InputError(f"The category {unknown} is not among the levels. Recode it, or leave those out.") from None
+        names = str(warning).partition("{")[2].partition("}")[0]
+        raise InputError(f"The category {names} is not among the levels. Recode it, or leave those out.") from None
     except (FormulaicError, ValueError, TypeError) as error:
         raise InputError(f"The formula cannot be applied to the subjects' table. {error}") from None

@@ -40,7 +40,7 @@ def match_subjects(
     exclusions += leave_out(table["id"][(rows < 0) & ~explained], "no activity")
     kept = rows >= 0
     for column in dict.fromkeys(columns):
-        missing = kept & table[column].isna().to_numpy()
+        missing = kept & _is_blank(table[column])
         exclusions += leave_out(table["id"][missing], f"missing {column}")
         kept &= ~missing
         if not kept.any():
@@ -48,3 +48,8 @@ def match_subjects(
                 f"No subject with activity is left once those missing {column!r} are set aside. Fill it in."
             )
     return Matched(table[kept], rows[kept], exclusions)
+
+
+def _is_blank(column: pd.Series) -> np.ndarray:
+    missing = column.isna().to_numpy()
+    return missing if column.dtype.kind in "biuf" else missing | (column.astype(str).str.strip() == "").to_numpy()

@@ -37,7 +37,12 @@ def rule_notices(selection: Selection, rule: Rule) -> tuple[str, ...]:
 
 def mask_by_rule(selection: Selection, rule: Rule) -> Selection:
     noted = selection.noting(*rule_notices(selection, rule))
-    return _mask_nonwear(noted, f"Non-wear by {rule}", lambda rows: nonwear_of(selection, rule, rows))
+    return _mask(
+        _in_order(noted, "mask_nonwear"),
+        f"Non-wear by {rule}",
+        "not worn",
+        lambda rows: nonwear_of(selection, rule, rows),
+    )
 
 
 def mask_by_flags(selection: Selection, flags: Selection) -> Selection:
@@ -67,7 +72,9 @@ def mask_by_flags(selection: Selection, flags: Selection) -> Selection:
         unflagged, flagged = unflagged + int((observed & ~known).sum()), flagged + int((observed & known).sum())
         return known & (values == 0)
 
-    masked = _mask_nonwear(selection, "Non-wear by the flags given", not_worn)
+    masked = _mask(
+        _in_order(selection, "mask_nonwear", by_value=False), "Non-wear by the flags given", "not worn", not_worn
+    )
     if not flagged:
         raise InputError("The wear flags share no subject, day and time with the activity. Check their ids and days.")
     return masked.noting(f"{counted(unflagged, 'epoch')} had no wear flag, and were kept.") if unflagged else masked
@@ -76,15 +83,15 @@ def mask_by_flags(selection: Selection, flags: Selection) -> Selection:
 def cap_values(selection: Selection, per_minute: float, drop: str) -> Selection:
     require_choice("unit to drop", drop, ("epoch", "day", "subject"))
     _require_positive("The cap", per_minute, math.inf)
-    recording, reason = selection.recording, f"over {per_minute:,g} {selection.recording.measure} a minute"
-    limit, axes = per_minute * recording.clock.epoch_seconds / 60, {"epoch": (), "day": (2,), "subject": (1, 2)}[drop]
-    rule = f"Each {drop} with a value {reason}"
+    selection, reason = _in_order(selection, "cap"), f"over {per_minute:,g} {selection.recording.measure} a minute"
+    rule, axes = f"Each {drop} with a value {reason}", {"epoch": (), "day": (2,), "subject": (1, 2)}[drop]
+
+    def faulty(rows: np.ndarray) -> np.ndarray:
+        return np.asarray(_over(selection, rows, per_minute).any(axis=axes, keepdims=True))
+
     if drop == "subject":
-        faulty = [(recording.values[rows] > limit).any(axis=axes) for rows in selection.chunks()]
-        return _drop_subjects(selection, rule, np.concatenate(faulty), reason)
-    return _mask(
-        selection, rule, reason, lambda rows: np.asarray((recording.values[rows] > limit).any(axis=axes, keepdims=True))
-    )
+        return _drop_subjects(selection, rule, np.concatenate(list(map(faulty, selection.chunks()))).ravel(), reason)
+    return _mask(selection, rule, reason, faulty)
 
 
 def keep_days(selection: Selection, which: str) -> Selection:
@@ -94,7 +101,9 @@ def keep_days(selection: Selection, which: str) -> Selection:
         raise InputError("The activity does not say which day of the week each day is. Give dates, or a `dow` column.")
     unwanted = (recording.weekdays >= 5) != weekends
     reason = "a weekday" if weekends else "a weekend day"
-    return _mask(selection, f"Only {which}", reason, lambda rows: unwanted[rows][..., None])
+    return _mask(
+        _in_order(selection, "only", by_value=False), f"Only {which}", reason, lambda rows: unwanted[rows][..., None]
+    )
 
 
 def keep_valid_days(selection: Selection, hours: float, days: int) -> Selection:
@@ -116,10 +125,24 @@ def keep_valid_days(selection: Selection, hours: float, days: int) -> Selection:
     )
 
 
-def _mask_nonwear(selection: Selection, rule: str, find: Callable[[np.ndarray], np.ndarray]) -> Selection:
+def _in_order(selection: Selection, name: str, by_value: bool = True) -> Selection:
+    """Point out a screen that comes too late to do what is expected of it."""
     if any(screen.rule.startswith(_VALID_DAYS) for screen in selection.screens):
-        selection = selection.noting("Valid days were counted before non-wear was masked. Call mask_nonwear first.")
-    return _mask(selection, rule, "not worn", find)
+        selection = selection.noting(f"Valid days were counted before {name} removed anything. Call {name} first.")
+    if by_value and selection.summed:
+        selection = selection.noting(
+            f"{name} sees only the summed epochs, and so finds less. Call it before sum_epochs."
+        )
+    return selection
+
+
+def _over(selection: Selection, rows: np.ndarray, per_minute: float) -> np.ndarray:
+    """Short epochs are judged by the minute that they fall in: six steps in one second are no fault."""
+    clock, block = selection.recording.clock, selection.recording.values[rows]
+    if clock.epoch_seconds >= 60:
+        return block > per_minute * clock.epoch_seconds / 60
+    _, firsts, minute = np.unique(clock.seconds // 60, return_index=True, return_inverse=True)
+    return (np.add.reduceat(np.fmax(block, 0), firsts, axis=2, dtype=np.float64) > per_minute)[..., minute]
 
 
 def _mask(selection: Selection, rule: str, reason: str, find: Callable[[np.ndarray], np.ndarray]) -> Selection:

@@ -33,6 +33,8 @@ class Selection:
     screens: tuple[Screen, ...] = ()
     exclusions: tuple[Exclusion, ...] = ()
     notices: tuple[str, ...] = ()
+    summed: bool = False
+    """Whether the recording's epochs are sums of those that were read."""
 
     @classmethod
     def whole(cls, recording: Recording) -> Self:
@@ -63,7 +65,9 @@ class Selection:
         if first >= 0 and first + length <= whole.length:
             return block[..., first : first + length]
         window = np.full((*block.shape[:2], length), missing_value(block), block.dtype)
-        tomorrow = np.where(self.recording.followed(rows)[..., None], np.roll(block, -1, axis=1), window[..., :1])
+        # A day that has been excluded does not come back through the next one's morning.
+        joined = self.recording.followed(rows) & is_observed(block).any(axis=2)
+        tomorrow = np.where(joined[..., None], np.roll(block, -1, axis=1), window[..., :1])
         for source, offset in ((tomorrow, first - DAY_SECONDS // whole.epoch_seconds), (block, first)):
             begin, end = max(-offset, 0), min(whole.length - offset, length)
             if begin < end:

@@ -6,12 +6,14 @@ import numpy as np
 
 from bezime.data.clock import DAY_SECONDS, Clock, ClockTime, seconds_of
 from bezime.data.selection import Selection
-from bezime.data.values import is_observed, missing_value
+from bezime.data.values import code_notices, is_observed, missing_value
 from bezime.errors import InputError, counted, require_whole
 
 
 def cut_window(selection: Selection, start: ClockTime, end: ClockTime) -> Selection:
     clock, first, last = selection.clock, seconds_of(start), seconds_of(end)
+    if first == last:
+        raise InputError(f"The window from {start} to {end} is empty, so it has no data. Give it another end.")
     span = last - first if last >= first else last - first + DAY_SECONDS
     since = (clock.seconds - first) % DAY_SECONDS
     inside = np.argsort(since)[: np.count_nonzero(since < span)]
@@ -87,6 +89,8 @@ def sum_epochs(selection: Selection, seconds: int) -> Selection:
         clock=window,
         kept=None if selection.kept is None else np.concatenate(kept),
         exclusions=tuple(exclusions),
+        notices=selection.notices + code_notices(*whole.codes(whole.rows).sum(axis=0)),
+        summed=True,
     )
     return (
         summed.noting(f"{counted(incomplete, 'epoch')} of {seconds} s lacked a part, and became missing.")

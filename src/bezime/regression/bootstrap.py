@@ -44,7 +44,8 @@ class Bootstrap(NamedTuple):
         if self.unreliable:
             notices.append(
                 f"{self.unreliable:,} of {total} lost a score's reliability. They are kept, with that coefficient "
-                "at zero as in any fit, but the bands are then rough. Screen out non-wear, or lower n_basis."
+                "at zero as in any fit, but the bands are then rough. Screen out non-wear, or lower n_basis; "
+                "a very small study can lose scores for want of distinct subjects."
             )
         if len(self.converged) * (1 - self.level) < 5 - 1e-9:
             notices.append(f"{total} are too few for {100 * self.level:g}% bands, which will be too narrow. Use more.")

@@ -10,7 +10,7 @@ import numpy as np
 
 from bezime.correction.curves import Correction
 from bezime.data.ids import id_keys
-from bezime.errors import InputError, listed, require_share
+from bezime.errors import InputError, listed, one_or_several, require_share
 from bezime.kernels.interior_point import Rows
 from bezime.kernels.quantiles import QuantileFits, fit_quantiles
 from bezime.regression.study import Study
@@ -71,7 +71,7 @@ def rows_of(study: Study, correction: Correction) -> np.ndarray:
 
 def tidy_quantiles(quantiles: float | Iterable[float]) -> np.ndarray:
     """The distinct quantiles, ascending."""
-    given = list(quantiles) if isinstance(quantiles, Iterable) and not isinstance(quantiles, str) else [quantiles]
+    given = one_or_several(quantiles)
     if not given:
         raise InputError("Give at least one quantile, as in quantiles=(0.25, 0.5, 0.75).")
     return np.unique([require_share("A quantile", quantile, 0.5) for quantile in given])

@@ -28,7 +28,7 @@ class Study:
 
 def make_study(model: Model, table: pd.DataFrame, columns: SurveyColumns, fewest_scores: int) -> Study:
     outcome, survey = model.outcome(table), read_survey(table, columns)
-    covariates, encoding = learn_covariates(model, table)
+    covariates, encoding = learn_covariates(model, table, survey.weights > 0)
     study = Study(model, encoding, table["id"].to_numpy(), outcome, covariates, survey)
     if len(encoding.terms) + fewest_scores >= study.counted:
         crowded = [

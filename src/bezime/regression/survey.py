@@ -75,7 +75,8 @@ def read_survey(table: pd.DataFrame, columns: SurveyColumns) -> Survey:
     if columns.strata and (lonely := np.flatnonzero(np.bincount(survey.strata) == 1)).size:
         raise InputError(
             f"Stratum {listed(names[index] for index in lonely.tolist())} of {columns.strata!r} has a single "
-            f"{'cluster' if columns.clusters else 'subject'}, which cannot show its variance. Merge it with a similar "
+            f"{'cluster' if columns.clusters else 'subject'}, among those not left out, so it cannot show its "
+            "variance. Merge it with a similar "
             "stratum. To analyse a subgroup, keep everyone in the table and give the others a weight of zero."
         )
     weighted = len(np.unique(clusters[survey.weights > 0]))

@@ -8,17 +8,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bezime.correction.checks import moving
 from bezime.correction.curves import Correction
 from bezime.data.clock import DAY_SECONDS, Clock, parse_window
-from bezime.errors import InputError
-from bezime.regression.intervals import Spread
+from bezime.errors import InputError, one_or_several
+from bezime.regression.intervals import Band, Spread
 from bezime.report.sections import number
 
 # What the amount is of, for each thing that a curve can measure.
 _WORDING = {
     "amount": "{amount} more {measure}",
     "worn": "{amount} {measure} a minute more while the device is worn",
-    "moving": "{amount} {measure} a minute more while moving",
+    "moving": "{amount} {measure} a minute more {moving}",
 }
 
 
@@ -33,7 +34,7 @@ class Question(NamedTuple):
 
 def ask(correction: Correction, windows: str | Iterable[str] | None, amount: float | None) -> Question:
     clock, meaning = correction.plan.clock, correction.meaning
-    spans = default_spans(clock) if windows is None else [_span(clock, it) for it in _listed(windows)]
+    spans = default_spans(clock) if windows is None else [_span(clock, it) for it in one_or_several(windows)]
     if amount is None:
         amount = _usual_amount(correction)
     elif not isinstance(amount, Real) or not 0 < float(amount) < math.inf:
@@ -41,12 +42,20 @@ def ask(correction: Correction, windows: str | Iterable[str] | None, amount: flo
     changes = np.zeros((len(spans), clock.length))
     for change, (first, stop) in zip(changes, spans, strict=True):
         change[first:stop] = amount / (stop - first) if meaning == "amount" else amount * clock.epoch_seconds / 60
-    phrase = _WORDING[meaning].format(amount=f"{amount:,.10g}", measure=correction.plan.measure)
+    phrase = _WORDING[meaning].format(amount=f"{amount:,.10g}", measure=correction.plan.measure, moving=moving(clock))
     return Question([clock.span(*span) for span in spans], changes / clock.length, phrase)
 
 
+def answer(question: Question, spread: Spread) -> Band:
+    """Quantiles × windows. NaN for hours that rest mostly on scores that were dropped, where zero is no estimate."""
+    dropped = np.abs(spread.basis[:, ~spread.estimate[:, spread.n_covariates :].any(axis=0)])
+    blind = (dropped >= dropped.max(axis=0) / 2).any(axis=1)
+    known = question.changes @ blind < question.changes.sum(axis=1) / 2
+    return Band(*(np.where(known, part, np.nan) for part in spread.beta(over_times=question.changes)))
+
+
 def effect_table(question: Question, spread: Spread, quantiles: np.ndarray, outcome: str) -> pd.DataFrame:
-    band, rows = spread.beta(over_times=question.changes), []
+    band, rows = answer(question, spread), []
     for window, quantile in np.ndindex(len(question.windows), len(quantiles)):
         estimate, lower, upper = (float(part[quantile, window]) for part in band[:3])
         interval = (
@@ -56,6 +65,10 @@ def effect_table(question: Question, spread: Spread, quantiles: np.ndarray, outc
             f"{question.phrase} between {question.windows[window].replace('-', ' and ')} go with a difference of "
             f"{number(estimate)}{interval} in the {quantiles[quantile]:g} quantile of {outcome}."
         )
+        if np.isnan(estimate):
+            sentence = (
+                f"No effect can be estimated for {question.windows[window]}: subjects do not differ reliably there."
+            )
         rows.append((question.windows[window], quantiles[quantile], estimate, lower, upper, sentence))
     return pd.DataFrame(rows, columns=["hours", "quantile", "estimate", "lower", "upper", "sentence"])
 
@@ -65,10 +78,6 @@ def default_spans(clock: Clock) -> list[tuple[int, int]]:
     minutes = next(it for it in (5, 10, 15, 20, 30, 60, 120, 180, 240) if 6 * 60 * it >= clock.end - clock.start)
     step = -(-minutes * 60 // clock.epoch_seconds)
     return [(first, min(first + step, clock.length)) for first in range(0, clock.length, step)]
-
-
-def _listed(windows: str | Iterable[str]) -> list[str]:
-    return [windows] if isinstance(windows, str) else list(windows)
 
 
 def _span(clock: Clock, window: str) -> tuple[int, int]:

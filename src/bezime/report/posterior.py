@@ -90,6 +90,11 @@ def require_comparable(draws: Draws, analysis: Analysis) -> None:
         raise InputError("The fit has no bands to compare. Call its bootstrap first.")
     if not np.isin(draws.quantiles, estimate.quantiles).all() or estimate.correction.plan.clock != ours.plan.clock:
         raise InputError("The fit lacks one of the posterior's quantiles, or has another window. Fit them alike.")
+    if (estimate.study.model.outcome_name, estimate.correction.plan.measure) != (
+        draws.study.model.outcome_name,
+        ours.plan.measure,
+    ):
+        raise InputError("The fit and the posterior differ in their outcome or their measure. Fit them alike.")
     if (estimate.correction.meaning == "amount") != (ours.meaning == "amount"):
         raise InputError(
             "One result's curves allow for structural zeros and the other's do not, so their βs mean different things. "

@@ -15,7 +15,7 @@ from bezime.errors import counted
 from bezime.regression.analysis import Analysis
 from bezime.regression.intervals import Band, Spread
 from bezime.regression.study import Study
-from bezime.report.effects import ask
+from bezime.report.effects import answer, ask
 from bezime.report.labelled import beta_unit, zero_inflation
 from bezime.report.sections import Section, number
 from bezime.report.tables import significance_table
@@ -46,7 +46,11 @@ def model_section(analysis: Analysis) -> Section:
 
 def survey_lines(study: Study) -> list[str]:
     named = [f"{role} {name}" for role, name in study.survey.columns._asdict().items() if name]
-    return [f"Survey design: {', '.join(named)}."] if named else []
+    weightless = len(study.ids) - study.counted
+    zeros = (
+        f" Of those analysed, {weightless:,} have a weight of zero and inform only the curves." if weightless else ""
+    )
+    return [f"Survey design: {', '.join(named)}.{zeros}"] if named else []
 
 
 def flow_section(kept: int, cohort: Cohort, exclusions: tuple[Exclusion, ...]) -> Section:
@@ -121,7 +125,7 @@ def coefficient_sections(
         f"The difference in each quantile of {study.model.outcome_name} that goes with {question.phrase} in these "
         "hours, with the other hours and the covariates equal. It is an association, not a cause."
     )
-    effects = _by_quantile("hours", question.windows, spread.beta(over_times=question.changes), quantiles)
+    effects = _by_quantile("hours", question.windows, answer(question, spread), quantiles)
     yield Section("In plain units", (meaning,), effects)
     yield Section(
         "θ, the covariates' coefficients", (), _by_quantile("term", study.encoding.terms, spread.theta(), quantiles)
@@ -146,6 +150,8 @@ def inference_section(analysis: Analysis) -> Section:
 
 def _by_quantile(key: str, labels: Sequence[str], band: Band, quantiles: np.ndarray) -> pd.DataFrame:
     def cell(estimate: float, lower: float, upper: float) -> str:
+        if np.isnan(estimate):
+            return "not estimable"
         return number(estimate) + (f" [{number(lower)}, {number(upper)}]" if np.isfinite(lower) else "")
 
     columns = {
