@@ -63,7 +63,7 @@ def on_device(arrays: Any) -> Any:
         return jax.device_put(arrays)
 
 
-def stream(kernel: Callable[..., Any], chunks: Iterable[np.ndarray], rows: int, *shared: Any) -> Any:
+def stream(kernel: Callable[..., Any], chunks: Iterable[Any], rows: int, *shared: Any) -> Any:
     """The first `rows` rows of the kernel's results on each chunk, which go to this process's devices in turn.
 
     A few chunks are under way at once, so reading overlaps with computing.
@@ -91,8 +91,14 @@ def stream(kernel: Callable[..., Any], chunks: Iterable[np.ndarray], rows: int, 
     return results
 
 
+def own_share(rows: np.ndarray) -> np.ndarray:
+    """This process's rows. One that is left without a share still has to join in the gathering."""
+    own = rows[devices.process_share(len(rows))]
+    return own if own.size else rows[:1]
+
+
 def gathered(arrays: Any, rows: int) -> Any:
-    """Every process's share of the rows (see `devices.process_share`), put together."""
+    """Every process's share of the rows (see `own_share`), put together."""
     if not devices.spans_processes():
         return arrays
     with computing():

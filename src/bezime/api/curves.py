@@ -6,17 +6,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bezime.correction.cohort import make_plan, summarise
+from bezime.correction.cohort import chunk_subjects, make_plan, summarise
 from bezime.correction.curves import Correction, estimate
 from bezime.correction.notices import curve_notices
+from bezime.correction.pooled import Pooled
+from bezime.correction.runs import probabilities
 from bezime.correction.settings import Settings
+from bezime.correction.variation import principal_components, standard_errors
 from bezime.data.activity import Activity
 from bezime.data.clock import ClockTime
 from bezime.data.exclusions import exclusion_notices, exclusion_table
 from bezime.data.segments import segment_edges
 from bezime.devices import Device, using
 from bezime.errors import InputError, counted, notify
-from bezime.report.labelled import labelled, zero_inflation
+from bezime.report.labelled import components, labelled, zero_inflation
 from bezime.report.sections import Summary
 from bezime.report.summary import curves_section, flow_section
 
@@ -24,8 +27,8 @@ from bezime.report.summary import curves_section, flow_section
 class Curves:
     """One corrected curve for each subject. Made by `correct` and `fit`."""
 
-    def __init__(self, correction: Correction) -> None:
-        self._correction = correction
+    def __init__(self, correction: Correction, activity: Activity | None = None) -> None:
+        self._correction, self._activity = correction, activity
 
     @property
     def ids(self) -> np.ndarray:
@@ -46,13 +49,34 @@ class Curves:
         return labelled("values", values, subject=self.ids, time=self._correction.plan.clock.labels)
 
     @property
+    def standard_errors(self) -> xr.DataArray | None:
+        """Subjects × times: how far the true curve may lie from each value. None for any method but "pooled"."""
+        if not isinstance(self._correction.method, Pooled):
+            return None
+        values, times = standard_errors(self._correction), self._correction.plan.clock.labels
+        return labelled("standard_errors", values, subject=self.ids, time=times)
+
+    @property
+    def principal_components(self) -> xr.Dataset | None:
+        """The ways in which subjects' true curves differ, largest first. None for any method but "pooled".
+
+        It has each component's `function` of time, its `variance`, its `share` of the whole, and the subjects' `score`.
+        """
+        if not isinstance(self._correction.method, Pooled):
+            return None
+        return components(principal_components(self._correction), self._correction)
+
+    @property
     def scores(self) -> xr.DataArray:
         """Subjects × basis functions: each curve's inner products with the basis."""
         return labelled("scores", self._correction.scores, subject=self.ids, basis=np.arange(self.n_basis) + 1)
 
     @property
     def zero_inflation(self) -> xr.DataArray | None:
-        """Subjects × segments. NaN for a segment without information; None for a method that has none."""
+        """Subjects × segments. NaN for a segment without information; None for a method that has none.
+
+        Under zeros="runs" it is the share of the recorded time that the device was not worn.
+        """
         return zero_inflation(self._correction)
 
     @property
@@ -76,9 +100,28 @@ class Curves:
         """Who was left out, and why."""
         return exclusion_table(self._correction.cohort.exclusions)
 
+    def nonwear_probability(self, activity: Activity | None = None) -> xr.DataArray:
+        """Subjects × days × times, under zeros="runs": for the activity that was corrected, or for another."""
+        activity, plan = self._days(activity), self._correction.plan
+        if plan.runs is None:
+            raise InputError("Only zeros='runs' tells non-wear from sitting. Correct the activity with that option.")
+        if activity.epoch_seconds != plan.clock.epoch_seconds:
+            raise InputError(f"The runs were learnt in epochs of {plan.clock.epoch_seconds} s. Give the same epochs.")
+        subjects, days, _ = activity.shape
+        blocks = probabilities(activity, np.arange(subjects), plan.runs, chunk_subjects(activity, subjects))
+        axes = {"subject": activity.ids, "day": np.arange(1, days + 1), "time": activity._clock.labels}
+        return labelled("nonwear_probability", np.concatenate(list(blocks)), **axes)
+
     def summary(self) -> Summary:
         flow = flow_section(len(self.ids), self._correction.cohort, self._correction.cohort.exclusions)
         return Summary.of([flow, curves_section(self._correction)])
+
+    def _days(self, given: Activity | None) -> Activity:
+        activity = self._activity if given is None else given
+        if activity is None:
+            raise InputError("A saved fit does not hold the raw days. Pass the activity that it was fitted to.")
+        require_activity(activity)
+        return activity
 
     def __repr__(self) -> str:
         return f"<Curves: {self.method}, {counted(len(self.ids), 'subject')}, {self._correction.plan.clock.span()}>"
@@ -91,7 +134,8 @@ def correct(
     activity: Activity,
     method: str = "be-zime",
     *,
-    n_basis: int = 6,
+    n_basis: int | None = None,
+    zeros: str = "independent",
     segments: int | Iterable[ClockTime] = 3,
     basis: str = "bspline",
     family: str = "poisson",
@@ -105,27 +149,33 @@ def correct(
 
     Args:
         activity: The days. A subject without a single step is left out, with a notice.
-        method: "be-zime", the paper's Algorithm 1, or one that the paper compares it with: "be-me", "naive",
-            "average", "p-lmm", "p-pmm" or "p-zipmm".
-        n_basis: The number of basis functions, K.
+        method: "be-zime", the paper's Algorithm 1; "pooled", which learns from the cohort how smooth the curves are,
+            and is more accurate; or one that the paper compares with: "be-me", "naive", "average", "p-lmm", "p-pmm"
+            or "p-zipmm".
+        n_basis: The number of basis functions, K: by default 6, or 12 for "pooled".
+        zeros: "independent", as in the paper: each zero may be structural, whatever its neighbours are. "runs" tells
+            non-wear from sitting by how long the zeros last, and suits real steps. "valid" takes every zero for a
+            measurement, as it is once non-wear has been masked.
         segments: The number of equal parts of the window on which zero-inflation is constant, or the clock times
             at which to cut it, such as ["12:00", "17:00"].
         basis: "bspline" (cubic) or "fourier".
         family: "poisson" for counts, or "gaussian" for a continuous measure.
         shrinkage: "scores" as in the paper, "none" for subject means, or "coefficients" as in the authors' script.
-        tol: Stop when the mean absolute change in zero-inflation is under this.
+        tol: Stop when the mean absolute change in zero-inflation is under this; for "pooled", the squared relative
+            change in the cohort's parameters.
         max_iter: Stop, with a warning, after this many rounds.
         device: "cpu", "gpu", "all" for every device of every process, or one or more of `jax.devices()`.
         chunk_size: How many subjects' counts go to the device at once. It changes speed and memory, not results.
     """
     require_activity(activity)
-    settings = Settings(method, basis, family, shrinkage, tol, max_iter)
+    settings = Settings(method, basis, family, shrinkage, tol, max_iter, zeros)
+    n_basis = settings.usual_size(activity.shape[2]) if n_basis is None else n_basis
     plan = make_plan(activity, settings, segment_edges(segments, activity._clock), [n_basis])
     with using(device):
         cohort = summarise(activity, np.arange(activity.shape[0]), plan, n_basis, chunk_size)
         correction = estimate(cohort, int(n_basis))
     notify(*exclusion_notices(cohort.exclusions), *cohort.notices, *curve_notices(correction))
-    return Curves(correction)
+    return Curves(correction, activity)
 
 
 def require_activity(activity: object) -> None:

@@ -21,6 +21,8 @@ from bezime.regression.estimate import Joint, tidy_joint, tidy_quantiles
 from bezime.regression.selection import SIZES
 from bezime.regression.survey import SurveyColumns
 
+_PENALISED_SIZE = 12
+
 
 def fit(
     formula: str,
@@ -30,6 +32,7 @@ def fit(
     *,
     method: str | None = None,
     n_basis: int | Literal["bic"] | None = None,
+    zeros: str | None = None,
     segments: int | Iterable[ClockTime] | None = None,
     basis: str | None = None,
     family: str | None = None,
@@ -37,6 +40,7 @@ def fit(
     tol: float | None = None,
     max_iter: int | None = None,
     joint: Joint = True,
+    penalty: bool | None = None,
     weights: str | None = None,
     strata: str | None = None,
     clusters: str | None = None,
@@ -51,9 +55,11 @@ def fit(
             needs are left out, with a notice, and listed in `exclusions`.
         activity: The days, or curves that `correct` has made of them.
         quantiles: Each strictly between 0 and 1. Results have them in ascending order.
-        n_basis: The number of basis functions, or by default "bic", which chooses among 4 to 10.
+        n_basis: The number of basis functions, or by default "bic", which chooses among 4 to 10. With a
+            `penalty` the default is 12.
         joint: True fits the quantiles outward from the middle so that none cross; "gcrq" does so with the
             constraints of the paper's R package; False fits each alone.
+        penalty: Whether to penalise β's roughness, as far as the data call for. By default only under "pooled".
         weights: The name of a column of survey weights. They enter stage two only.
         strata: The name of a column of survey strata.
         clusters: The name of a column of clusters, such as schools or sampling units, nested in the strata.
@@ -65,6 +71,7 @@ def fit(
     levels, joint = tidy_quantiles(quantiles), tidy_joint(joint)
     options = {
         "method": method,
+        "zeros": zeros,
         "basis": basis,
         "family": family,
         "shrinkage": shrinkage,
@@ -74,22 +81,34 @@ def fit(
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     source: Request | Correction
     if isinstance(activity, Curves):
-        source = activity._correction
+        source, days = activity._correction, activity._activity
         _require_same_options(source, given, segments, n_basis)
+        penalty = _is_penalised(penalty, source.plan.settings)
     else:
         require_activity(activity)
-        settings = Settings(**given)
-        sizes = _sizes(n_basis, settings.basis, activity.shape[2])
+        settings, days = Settings(**given), activity
+        penalty = _is_penalised(penalty, settings)
+        sizes = _sizes(n_basis, settings, activity.shape[2], penalty)
         source = Request(activity, settings, 3 if segments is None else segments, sizes, chunk_size)
     with using(device):
         sample = assemble(formula, subjects, source, SurveyColumns(weights, strata, clusters))
-        return Fit(analyse(sample, source, levels, joint), device)
+        return Fit(analyse(sample, source, levels, joint, penalty), device, days)
 
 
-def _sizes(n_basis: int | str | None, basis: str, times: int) -> Sequence[int]:
+def _is_penalised(penalty: object, settings: Settings) -> bool:
+    if not isinstance(penalty, bool | np.bool_ | None):
+        raise InputError(f"penalty must be True or False, not {penalty!r}. Its strength is chosen from the data.")
+    return settings.steps.rich_basis is not None if penalty is None else bool(penalty)
+
+
+def _sizes(n_basis: int | str | None, settings: Settings, times: int, penalty: bool) -> Sequence[int]:
+    if penalty and n_basis is None:
+        return [settings.usual_size(times, _PENALISED_SIZE)]
+    if penalty and n_basis == "bic":
+        raise InputError("A penalised β chooses its own smoothness. Leave n_basis out, or turn the penalty off.")
     if n_basis is None or n_basis == "bic":
         # Over a coarse grid, such as a few hours, only the smaller bases can be told apart.
-        return [size for size in SIZES if size < times and is_supported(basis, size, times)] or SIZES[:1]
+        return [size for size in SIZES if size < times and is_supported(settings.basis, size, times)] or SIZES[:1]
     if isinstance(n_basis, str):
         raise InputError(f"n_basis must be a whole number or 'bic', not {n_basis!r}.")
     return [require_whole("n_basis", n_basis, 1)]

@@ -118,7 +118,7 @@ class Posterior:
     ) -> xr.DataArray | None:
         """Draws × subjects × segments; None for a method without structural zeros."""
         plan = self._draws.correction.plan
-        if not plan.settings.steps.zero_inflated:
+        if self._draws.correction.zero_inflation is None:
             return None
         values, segments = (
             draw_zero_inflation(*self._request(draws, quantile, seed)),

@@ -35,8 +35,8 @@ if TYPE_CHECKING:
 class Fit:
     """A fitted model. Made by `fit` and `load`."""
 
-    def __init__(self, analysis: Analysis, device: Device = None) -> None:
-        self._analysis, self._device = analysis, device
+    def __init__(self, analysis: Analysis, device: Device = None, activity: Activity | None = None) -> None:
+        self._analysis, self._device, self._activity = analysis, device, activity
         self._estimate = analysis.estimate
 
     @property
@@ -68,7 +68,7 @@ class Fit:
 
     @property
     def curves(self) -> Curves:
-        return Curves(self._estimate.correction)
+        return Curves(self._estimate.correction, self._activity)
 
     @property
     def converged(self) -> bool:
@@ -79,6 +79,12 @@ class Fit:
     def selection(self) -> pd.DataFrame:
         """Each number of basis functions that BIC compared. Empty if `n_basis` was given."""
         return pd.DataFrame(list(self._analysis.candidates), columns=Candidate._fields).set_index("n_basis")
+
+    @property
+    def effective_parameters(self) -> pd.Series | None:
+        """For a penalised β, how many coefficients it is worth at each quantile. None without a penalty."""
+        freedom = self._estimate.beta_freedom
+        return None if freedom is None else pd.Series(freedom, pd.Index(self.quantiles, name="quantile"))
 
     @property
     def exclusions(self) -> pd.DataFrame:
@@ -126,7 +132,8 @@ class Fit:
     ) -> BootstrapBands:
         """Resample subjects, or clusters within strata, and repeat both stages at this fit's `n_basis`.
 
-        The fit keeps the result as `bands`, for its summary, plots and saved file.
+        The fit keeps the result as `bands`, for its summary, plots and saved file. The bands of a penalised β
+        are those of a less penalised fit, so that its bias costs them little; they are not centred on the estimate.
 
         Args:
             level: The bands' coverage.

@@ -8,16 +8,14 @@ from bezime.api.curves import require_activity
 from bezime.api.posterior import Posterior
 from bezime.bayes.extra import require_extra
 from bezime.bayes.priors import Priors
-from bezime.correction.settings import Settings
+from bezime.correction.settings import METHODS, Settings
 from bezime.data.activity import Activity
 from bezime.data.clock import ClockTime
 from bezime.devices import Device, using
-from bezime.errors import InputError, require_choice, require_whole
+from bezime.errors import InputError, require_whole
 from bezime.regression.analysis import Request, assemble
 from bezime.regression.estimate import tidy_quantiles
 from bezime.regression.survey import SurveyColumns
-
-_N_BASIS = 10
 
 
 def sample(
@@ -33,7 +31,8 @@ def sample(
     seed: int = 0,
     priors: Priors | None = None,
     target_accept: float = 0.8,
-    method: str = "be-zime",
+    method: str = "pooled",
+    zeros: str = "independent",
     n_basis: int | None = None,
     segments: int | Iterable[ClockTime] = 3,
     family: str = "poisson",
@@ -51,8 +50,9 @@ def sample(
         draws: Kept from each chain, after `warmup` that are not.
         priors: See `Priors`.
         target_accept: NUTS's target acceptance rate; raise it if there are divergences.
-        method: What a zero is: "be-zime" allows for structural zeros, and "be-me" takes every zero at its word.
-        n_basis: The number of cubic B-splines, by default 10. The prior smooths β, so this seldom needs changing.
+        method: The counts always have the pooled method's model. Naming another gives curves that mean what its own
+            do, to compare with it: beside "be-me" or "average", for example, every zero is taken at its word.
+        n_basis: The number of cubic B-splines, by default 12. The prior smooths β, so this seldom needs changing.
 
     The other options are those of `bezime.fit`.
     """
@@ -61,13 +61,15 @@ def sample(
     from bezime.bayes.sampling import sample_posterior
 
     require_activity(activity)
-    require_choice("Bayesian method", method, ("be-zime", "be-me"))
     if not isinstance(priors, Priors | None):
         raise InputError("priors must be a bezime.bayes.Priors, such as Priors(roughness=0.1).")
     tuning, seed = make_tuning(model, warmup, target_accept, chains, draws), require_whole("seed", seed, 0)
     levels = tidy_quantiles(quantiles)
-    size = max(min(_N_BASIS, activity.shape[2] - 1), 4) if n_basis is None else n_basis
-    request = Request(activity, Settings(method, family=family, max_iter=max_iter), segments, [size])
+    if Settings(method, zeros=zeros).zeros == "independent" and not METHODS[method].zero_inflated:
+        zeros = "valid"
+    settings = Settings("pooled", family=family, max_iter=max_iter, zeros=zeros)
+    size = settings.usual_size(activity.shape[2]) if n_basis is None else n_basis
+    request = Request(activity, settings, segments, [size])
     with using(device):
         chosen = assemble(formula, subjects, request, SurveyColumns(weights, strata, clusters))
         return Posterior(

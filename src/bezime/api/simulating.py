@@ -1,6 +1,7 @@
 """Simulated studies whose truth is known."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,10 +9,25 @@ import xarray as xr
 
 from bezime.data.activity import Activity
 from bezime.data.clock import ClockTime
-from bezime.errors import require_whole
+from bezime.errors import require_choice, require_whole
 from bezime.regression.estimate import tidy_quantiles
 from bezime.report.labelled import labelled
 from bezime.simulation.designs import ActivityDesign, OutcomeDesign, Person
+from bezime.simulation.realistic import ERROR_SCALE, RealisticDesign
+
+
+class _Design(NamedTuple):
+    kind: type[ActivityDesign]
+    n_times: int
+    start: str
+    zero_inflation: float
+    error_scale: float
+
+
+_DESIGNS = {
+    "paper": _Design(ActivityDesign, 100, "00:00", 0.3, OutcomeDesign.error_scale),
+    "realistic": _Design(RealisticDesign, 720, "08:00", 0.15, ERROR_SCALE),
+}
 
 
 class Simulated:
@@ -47,20 +63,24 @@ class Simulated:
 def simulate(
     n_subjects: int = 100,
     *,
+    design: str = "paper",
     n_days: int = 7,
-    n_times: int = 100,
+    n_times: int | None = None,
     pattern: str = "constant",
-    zero_inflation: float = 0.3,
+    zero_inflation: float | None = None,
     spread: float = 0.0,
     shape: str = "smooth",
     beta_heterogeneity: float = 0.0,
     error_heterogeneity: float = 0.0,
-    start: ClockTime = "00:00",
+    start: ClockTime | None = None,
     seed: int = 0,
 ) -> Simulated:
-    """Draw a study from the designs of the paper's section 3, in one-minute epochs from `start`.
+    """Draw a study whose truth is known, in one-minute epochs from `start`.
 
     Args:
+        design: "paper" for its section 3: by default 100 epochs from midnight, with a zero-inflation of 0.3.
+            "realistic" for steps in bouts, with spells of non-wear and a curve for each day: by default from 08:00 to
+            20:00, not worn for 0.15 of the time. Its true curve is the mean while worn.
         pattern: "constant" zero-inflation, or the paper's piecewise "case1", "case2" or "case3", which switch
             between `zero_inflation` and one minus it.
         zero_inflation: The paper's π₀.
@@ -69,7 +89,11 @@ def simulate(
         beta_heterogeneity: The paper's η_β, by which β grows with the quantile.
         error_heterogeneity: The paper's η_ε, by which the error's scale does.
     """
-    outcome = OutcomeDesign(shape, beta_heterogeneity, error_heterogeneity)
-    design = ActivityDesign(n_subjects, n_days, n_times, pattern, zero_inflation, spread)
-    counts, person = design.draw(np.random.default_rng(require_whole("seed", seed, 0)))
-    return Simulated(Activity(counts, start=start), person, outcome)
+    require_choice("design", design, _DESIGNS)
+    usual = _DESIGNS[design]
+    outcome = OutcomeDesign(shape, beta_heterogeneity, error_heterogeneity, usual.error_scale)
+    n_times = usual.n_times if n_times is None else n_times
+    zero_inflation = usual.zero_inflation if zero_inflation is None else zero_inflation
+    days = usual.kind(n_subjects, n_days, n_times, pattern, zero_inflation, spread)
+    counts, person = days.draw(np.random.default_rng(require_whole("seed", seed, 0)))
+    return Simulated(Activity(counts, start=usual.start if start is None else start), person, outcome)

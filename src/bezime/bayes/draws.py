@@ -25,7 +25,7 @@ _ERROR_DRAWS = 10_000
 class Draws:
     study: Study
     correction: Correction
-    """BE-ZIME's estimate, around which the counts' likelihood was summarised."""
+    """The pooled estimate, around which the counts' likelihood was summarised."""
     latent: Latent
     quantiles: np.ndarray
     model: str

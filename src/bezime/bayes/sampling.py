@@ -12,7 +12,7 @@ from bezime.bayes.measurement import measure
 from bezime.bayes.priors import Priors
 from bezime.bayes.problem import make_problem, make_units
 from bezime.correction.curves import estimate
-from bezime.correction.notices import LOW_RELIABILITY, silence_notices
+from bezime.correction.notices import LOW_RELIABILITY, meaning_notices, silence_notices
 from bezime.errors import counted, notify
 from bezime.progress import progress_bar
 from bezime.regression.analysis import Request, Sample
@@ -30,7 +30,7 @@ def sample_posterior(
     progress: bool,
 ) -> Draws:
     correction = estimate(sample.cohort, request.sizes[0])
-    latent, converged = measure(request.activity, correction)
+    latent = measure(correction)
     units, results = make_units(sample.study, latent, correction.layout.basis), []
     with progress_bar(len(quantiles) * chains * (tuning.warmup + draws), "Sampling", progress) as bar:
         for index, quantile in enumerate(quantiles):
@@ -52,13 +52,13 @@ def sample_posterior(
     )
 
     result = mixing(posterior)
-    notices = [*silence_notices(correction), *mixing_notices(result)]
+    notices = [*meaning_notices(correction), *silence_notices(correction), *mixing_notices(result)]
     if np.median(np.asarray(correction.result.reliability)) < LOW_RELIABILITY:
         notices.append(
             f"The curves' reliability is under {LOW_RELIABILITY} for most of the window: subjects differ little more "
             "than one subject's days do, so β rests largely on its prior. Screen out non-wear and days of little wear."
         )
-    if not (converged and correction.result.converged):
+    if not correction.result.converged:
         notices.append("The model of the curves did not converge. Raise max_iter, or screen out faulty monitors.")
     if crossing := int((np.diff(posterior.fitted, axis=1) < 0).any(axis=1).sum()):
         notices.append(

@@ -11,8 +11,8 @@ from bezime.bayes.extra import require_extra
 from bezime.cli import options
 from bezime.errors import InputError, require_share, require_whole
 
-_SHARED = ("family", "max_iter", "weights", "strata", "clusters", "device")
-_FIT = ("method", "basis", "shrinkage", "tol", "chunk_size")
+_SHARED = ("method", "zeros", "family", "max_iter", "weights", "strata", "clusters", "device")
+_FIT = ("penalty", "basis", "shrinkage", "tol", "chunk_size")
 _BAYES = ("model", "draws", "chains", "warmup", "target_accept", "seed")
 _DEPENDANTS = {
     "nonwear": ("nonwear_minutes", "nonwear_flank"),
@@ -43,8 +43,16 @@ def fit(
     min_days: Annotated[int | None, Option(help="The fewest valid days, such as 4.")] = None,
     sum_epochs: Annotated[int | None, Option(help="Sum to epochs of this many seconds.", metavar="SECONDS")] = None,
     quantiles: Annotated[str, Option(help="The outcome's quantiles.")] = "0.25,0.5,0.75",
-    method: Annotated[str, Option(help="How the days are corrected.")] = "be-zime",
-    n_basis: Annotated[str, Option(help="The number of basis functions, or bic to choose.")] = "bic",
+    method: Annotated[str, Option(help="be-zime, pooled, be-me, naive, average, p-lmm, p-pmm or p-zipmm.")] = "be-zime",
+    zeros: Annotated[
+        str, Option(help="independent as in the paper; runs to tell non-wear from sitting; or valid.")
+    ] = "independent",
+    n_basis: Annotated[
+        str | None, Option(help="The number of basis functions, or bic. [default: bic, or 12 with a penalty]")
+    ] = None,
+    penalty: Annotated[
+        bool | None, Option("--penalty/--no-penalty", help="Penalise β's roughness. [default: only for pooled]")
+    ] = None,
     segments: Annotated[str, Option(help="The number of segments, or the times to cut at, as in 12:00,17:00.")] = "3",
     basis: Annotated[str, Option(help="bspline or fourier.")] = "bspline",
     family: Annotated[str, Option(help="poisson, or gaussian for a continuous measure.")] = "poisson",
@@ -97,7 +105,7 @@ def fit(
         "segments": options.parse_segments(segments),
     }
     own: dict[str, Any] = options.given(chosen, _FIT) | {
-        "n_basis": options.parse_number_or_word(n_basis),
+        "n_basis": None if n_basis is None else options.parse_number_or_word(n_basis),
         "joint": options.parse_joint(joint),
     }
     _check_early(context, chosen)
@@ -119,10 +127,7 @@ def fit(
             outputs.assess(result, bootstrap or _REPLICATES_BESIDE_BAYES, level, seed)
         printed = [outputs.write_fit(result, folder)]
         if bayes:
-            zeros = "be-me" if result.curves.zero_inflation is None else "be-zime"
-            posterior = bezime.bayes.sample(
-                formula, table, days, method=zeros, **shared, **options.given(chosen, _BAYES)
-            )
+            posterior = bezime.bayes.sample(formula, table, days, **shared, **options.given(chosen, _BAYES))
             printed.append(outputs.write_posterior(posterior, result, folder))
         if cross_validate:
             printed.append(outputs.write_validation(result.cross_validate(cross_validate, seed=seed), folder))

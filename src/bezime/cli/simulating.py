@@ -24,24 +24,25 @@ def demo(out: options.Out = Path("demo")) -> None:
 
 def simulate(
     out: options.Out,
+    design: Annotated[str, Option(help="paper, or realistic for bouts and spells of non-wear.")] = "paper",
     n_subjects: int = 100,
     n_days: int = 7,
-    n_times: Annotated[int, Option(help="One-minute epochs in a day.")] = 100,
+    n_times: Annotated[int | None, Option(help="One-minute epochs in a day. [default: 100, or 720]")] = None,
     pattern: Annotated[str, Option(help="Of zero-inflation: constant, case1, case2 or case3.")] = "constant",
-    zero_inflation: Annotated[float, Option(help="Its level, π₀.")] = 0.3,
+    zero_inflation: Annotated[float | None, Option(help="Its level, π₀. [default: 0.3, or 0.15]")] = None,
     spread: Annotated[float, Option(help="How far subjects' levels lie from it, π_δ.")] = 0.0,
     shape: Annotated[str, Option(help="Of β: smooth, sharp or zero.")] = "smooth",
     beta_heterogeneity: Annotated[float, Option(help="How much β grows with the quantile, η_β.")] = 0.0,
     error_heterogeneity: Annotated[float, Option(help="How much the error's scale does, η_ε.")] = 0.0,
-    start: Annotated[str, Option(help="The clock time of the first epoch.")] = "00:00",
+    start: Annotated[str | None, Option(help="The time of the first epoch. [default: 00:00, or 08:00]")] = None,
     seed: options.Seed = 0,
 ) -> None:
     """Write a simulated study as steps.csv and subjects.csv, for `bezime fit`, and its truth."""
-    design = {name: value for name, value in locals().items() if name != "out"}
+    chosen = {name: value for name, value in locals().items() if name != "out"}
     from bezime.cli.outputs import results_in, write_simulated
 
     with results_in(out) as folder:
-        study = bezime.simulate(**design)
+        study = bezime.simulate(**chosen)
         write_simulated(study, folder)
     print(
         shlex.join(

@@ -7,8 +7,6 @@ from bezime.data.clock import Clock
 from bezime.data.tally import Tally
 from bezime.errors import InputError, counted, listed
 
-# Poisson counts give 1 or less, and real steps over 10.
-OVERDISPERSED = 3.0
 # Sprinters stay under 300 steps a minute; 20,000 is the usual limit for ActiGraph counts.
 PLAUSIBLE_PER_MINUTE = {"steps": 300, "counts": 20_000}
 
@@ -42,24 +40,11 @@ def require_fit_for_method(settings: Settings, counts: Tally, ids: np.ndarray, f
 
 
 def data_notices(
-    settings: Settings,
-    clock: Clock,
-    measure: str,
-    counts: Tally,
-    ids: np.ndarray,
-    seen: np.ndarray,
-    dispersion: float,
+    settings: Settings, clock: Clock, measure: str, counts: Tally, ids: np.ndarray, seen: np.ndarray
 ) -> tuple[str, ...]:
     notices = []
-    if settings.steps.needs_counts and settings.steps.meaning(dispersion > OVERDISPERSED) == "moving":
-        notices.append(
-            f"The positive counts are far more variable than a Poisson's (variance {dispersion:.0f} times the mean), "
-            f"so {settings.method} takes nearly every zero for non-wear, sitting included. The curves then measure the "
-            f"pace {moving(clock)}, not the amount of activity, and β is not the effect of more {measure}. "
-            "For the amount, use method='average'."
-        )
     idle = counts.observed & ~counts.active
-    if idle.any():
+    if idle.any() and settings.zeros != "runs":
         notices.append(
             f"{counted(idle.sum(), 'day')} of {counted(idle.any(axis=1).sum(), 'subject')} passed without a "
             f"{'step' if measure == 'steps' else 'value above zero'} in {clock.span()}, so the device was probably not "

@@ -1,8 +1,9 @@
 """The one pass over an activity, and the summaries that remain of it."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import repeat
 
 import jax
 import numpy as np
@@ -10,18 +11,19 @@ from jaxtyping import Array
 
 from bezime.correction.checks import data_notices, require_fit_for_method
 from bezime.correction.method import Arrays, Layout, Method
+from bezime.correction.runs import learn_runs, nonwear_by_segment, probabilities, while_worn
 from bezime.correction.settings import Settings
 from bezime.data.activity import Activity
 from bezime.data.bases import make_basis
 from bezime.data.clock import Clock
 from bezime.data.exclusions import Exclusion, leave_out
-from bezime.data.segments import segment_slots, spanning_frame
+from bezime.data.segments import segment_slots
 from bezime.data.selection import Screen
 from bezime.data.tally import Tally, observed_times, tally
 from bezime.data.values import code_notices, missing_value
-from bezime.devices import process_share
 from bezime.errors import InputError, require_whole
-from bezime.runtime import gathered, pad, padded_size, stream, take
+from bezime.kernels.zero_runs import Mixture
+from bezime.runtime import gathered, own_share, pad, padded_size, stream, take
 
 # Small enough that a chunk's temporaries stay in the processor's cache.
 CHUNK_VALUES = 2**21
@@ -37,6 +39,8 @@ class Plan:
     edges: np.ndarray
     frame: np.ndarray
     screens: tuple[Screen, ...]
+    runs: Mixture | None = None
+    """Under zeros="runs", once a cohort has been read: the lengths of its runs of zeros."""
 
     def basis(self, size: int) -> np.ndarray:
         return make_basis(self.settings.basis, size, self.clock.length)
@@ -64,16 +68,18 @@ class Cohort:
 def make_plan(activity: Activity, settings: Settings, edges: np.ndarray, sizes: Sequence[int]) -> Plan:
     """A plan whose summaries serve each of the basis `sizes`."""
     bases = [make_basis(settings.basis, size, activity.shape[2]) for size in sizes]
-    return Plan(
-        settings, activity._clock, activity.measure, edges, spanning_frame(bases, edges), activity._selection.screens
-    )
+    frame = settings.steps.frame(bases, edges)
+    return Plan(settings, activity._clock, activity.measure, edges, frame, activity._selection.screens)
 
 
 def summarise(
     activity: Activity, rows: np.ndarray, plan: Plan, size: int, chunk_size: int | None = None, fitting: bool = True
 ) -> Cohort:
     """Pass the subjects in `rows` through the device once, and leave out those with nothing to go on."""
-    summaries, counts, seen, codes = _one_pass(activity, rows, plan, size, chunk_size)
+    chunk = chunk_subjects(activity, len(rows), chunk_size)
+    if fitting and plan.settings.zeros == "runs":
+        plan = replace(plan, runs=learn_runs(activity, rows, chunk))
+    summaries, counts, seen, codes = _one_pass(activity, rows, plan, size, chunk)
     ids = activity.ids[rows]
     unobserved, active = ~counts.observed.any(axis=1), counts.active.any(axis=1)
     nothing = "no step" if plan.measure == "steps" else "only zeros"
@@ -91,33 +97,39 @@ def summarise(
     require_fit_for_method(plan.settings, counts, ids, fitting)
     known = counts.dispersion[np.isfinite(counts.dispersion)]
     dispersion = float(np.median(known)) if known.size else np.nan
-    notices = code_notices(*codes) + data_notices(
-        plan.settings, plan.clock, plan.measure, counts, ids, seen, dispersion
-    )
+    notices = code_notices(*codes) + data_notices(plan.settings, plan.clock, plan.measure, counts, ids, seen)
     return Cohort(plan, ids, summaries, dispersion, int(counts.observed.sum()), exclusions, notices)
 
 
-def _one_pass(
-    activity: Activity, rows: np.ndarray, plan: Plan, size: int, chunk_size: int | None
-) -> tuple[Arrays, Tally, np.ndarray, np.ndarray]:
-    """The summaries, the tally, the times at which anyone was observed, and the codes that were found on the way."""
+def chunk_subjects(activity: Activity, subjects: int, chunk_size: int | None = None) -> int:
+    if chunk_size is not None:
+        return min(require_whole("chunk_size", chunk_size, 1), padded_size(subjects))
     _, days, times = activity.shape
     # A power of two, so that cohorts of any size share a few compiled shapes.
-    chunk = 2 ** min(max(CHUNK_VALUES // (days * times), 1).bit_length() - 1, 7)
-    chunk = chunk if chunk_size is None else min(require_whole("chunk_size", chunk_size, 1), padded_size(len(rows)))
-    # A process left without a share still has to join in the gathering.
-    own = rows[process_share(len(rows))]
-    own = own if own.size else rows[:1]
-    seen, tallies = np.zeros(times, bool), []
+    return 2 ** min(max(CHUNK_VALUES // (days * times), 1).bit_length() - 1, 7)
+
+
+def _one_pass(
+    activity: Activity, rows: np.ndarray, plan: Plan, size: int, chunk: int
+) -> tuple[Arrays, Tally, np.ndarray, np.ndarray]:
+    """The summaries, the tally, the times at which anyone was observed, and the codes that were found on the way."""
+    times, own = activity.shape[2], own_share(rows)
+    seen, tallies, nonwear = np.zeros(times, bool), [], []
+    away = repeat(None) if plan.runs is None else probabilities(activity, own, plan.runs, chunk)
 
     def chunks() -> Iterator[np.ndarray]:
-        for block in activity._blocks(own, chunk):
-            yield pad(block, chunk, missing_value(block))
+        for block, probability in zip(activity._blocks(own, chunk), away, strict=False):
+            kept = block if probability is None else while_worn(block, probability)
+            yield pad(kept, chunk, missing_value(kept))
             tallies.append(tally(block))
+            if probability is not None:
+                nonwear.append(nonwear_by_segment(probability, plan.edges))
             if not seen.all():
-                np.logical_or(seen, observed_times(block), out=seen)
+                np.logical_or(seen, observed_times(kept), out=seen)
 
     summaries = stream(partial(summarise_values, plan.settings.steps), chunks(), len(own), plan.layout(size))
+    if nonwear:
+        summaries["nonwear"] = np.concatenate(nonwear)
     counts = Tally(*map(np.concatenate, zip(*tallies, strict=True)))
     by_subject = (
         summaries,

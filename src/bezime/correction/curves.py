@@ -9,7 +9,6 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
-from bezime.correction.checks import OVERDISPERSED
 from bezime.correction.cohort import Cohort, Plan, summarise
 from bezime.correction.method import Arrays, Layout, Method, StageOne, Subjects, scores_of
 from bezime.data.activity import Activity
@@ -54,12 +53,21 @@ class Correction:
         return np.asarray(self.method.usable(self.result, self.layout))
 
     @property
+    def zero_inflation(self) -> np.ndarray | None:
+        """Subjects × segments. Under zeros="runs" it is the share of the recorded time that was not worn."""
+        if self.plan.runs is None:
+            return self.result.subjects.zero_inflation
+        recorded, away = np.moveaxis(self.cohort.summaries["nonwear"].sum(axis=1), 2, 0)
+        return away / np.where(recorded > 0, recorded, np.nan)
+
+    @property
     def meaning(self) -> str:
         """What the curves measure: the "amount" recorded, the pace while "worn", or the pace while "moving"."""
-        inflation = self.result.subjects.zero_inflation
-        if inflation is not None and not self.method.needs_counts and not np.nansum(inflation):
+        if self.plan.runs is not None:
+            return "worn"
+        if self.zero_inflation is None or not (self.method.needs_counts or np.nansum(self.zero_inflation)):
             return "amount"
-        return self.method.meaning(self.cohort.dispersion > OVERDISPERSED)
+        return "worn" if self.method.expects_valid_zeros(self.cohort.dispersion, self.result) else "moving"
 
     @property
     def mean_curve(self) -> np.ndarray:

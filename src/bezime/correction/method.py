@@ -1,15 +1,19 @@
 """What a correction method must provide."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from bezime.data.segments import spanning_frame
 from bezime.errors import counted
 
 Arrays = dict[str, Any]
+# Poisson counts give 1 or less, and real steps over 10.
+OVERDISPERSED = 3.0
 
 
 class Layout(NamedTuple):
@@ -18,7 +22,7 @@ class Layout(NamedTuple):
     slots: np.ndarray
     """Segments × slots: see `segment_slots`."""
     frame: np.ndarray
-    """Segments × slots × directions: see `spanning_frame`."""
+    """Segments × slots × directions: the functions on which each day is summarised."""
     basis: np.ndarray
     """Times × functions. Columns of zeros may pad it."""
     tol: np.float64
@@ -51,10 +55,18 @@ class Method(ABC):
     uses_basis: ClassVar[bool] = False
     """Whether the curves themselves depend on the basis, so that each size in a search needs a fit of its own."""
     zero_inflated: ClassVar[bool] = False
+    rich_basis: ClassVar[int | None] = None
+    """For a method that chooses its own smoothness, its usual number of basis functions. β is then penalised too."""
+    batch_subjects: ClassVar[int] = 4096
+    """Subjects × replicates in a batch of refits, which bounds the memory whatever the number of replicates."""
 
     @property
     def needs_counts(self) -> bool:
         return False
+
+    def frame(self, bases: Sequence[np.ndarray], edges: np.ndarray) -> np.ndarray:
+        """In NumPy: `Layout.frame`, for summaries that serve each of `bases`."""
+        return spanning_frame(bases, edges)
 
     @abstractmethod
     def summarise(self, values: Array, layout: Layout) -> Arrays:
@@ -71,6 +83,12 @@ class Method(ABC):
     def estimate(self, prepared: Any, layout: Layout, multiplicity: Float[Array, " subject"]) -> StageOne:
         """Fit the cohort, counting each subject `multiplicity` times, and predict everyone."""
 
+    def re_estimate(
+        self, prepared: Any, layout: Layout, multiplicity: Float[Array, " subject"], fitted: StageOne
+    ) -> StageOne:
+        """`estimate`, for a replicate of a cohort that has been `fitted`, from which a slow method may start."""
+        return self.estimate(prepared, layout, multiplicity)
+
     @abstractmethod
     def predict(self, prepared: Any, layout: Layout, population: Arrays) -> Subjects:
         """Predict subjects from a fitted cohort. For its own subjects this repeats `estimate` exactly."""
@@ -79,11 +97,9 @@ class Method(ABC):
         """In NumPy: the functions that the coordinates weight, or None if they are the values themselves."""
         return None
 
-    def meaning(self, overdispersed: bool) -> str:
-        """See `Correction.meaning`. A model that expects no zeros by chance takes every still minute for non-wear."""
-        if not self.zero_inflated:
-            return "amount"
-        return "worn" if self.needs_counts and not overdispersed else "moving"
+    def expects_valid_zeros(self, dispersion: float, result: StageOne) -> bool:
+        """In NumPy. A zero-inflated model that expects none takes every still minute for non-wear."""
+        return self.needs_counts and not dispersion > OVERDISPERSED
 
     def notices(self, summaries: Arrays, result: StageOne) -> tuple[str, ...]:
         """In NumPy: anything that only this method has to say."""

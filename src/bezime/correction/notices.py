@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bezime.correction.checks import moving
 from bezime.correction.curves import Correction
 from bezime.data.bases import reach
 from bezime.errors import counted, listed
@@ -11,7 +12,7 @@ LOW_RELIABILITY = 0.1
 
 def curve_notices(correction: Correction) -> tuple[str, ...]:
     result, plan, subjects = correction.result, correction.plan, len(correction.cohort.ids)
-    notices = list(correction.method.notices(correction.cohort.summaries, result))
+    notices = [*meaning_notices(correction), *correction.method.notices(correction.cohort.summaries, result)]
     if not result.converged:
         notices.append(f"{plan.settings.method} did not converge {correction.method.non_convergence(result)}")
     notices += silence_notices(correction)
@@ -21,6 +22,20 @@ def curve_notices(correction: Correction) -> tuple[str, ...]:
             "hours of little activity or around outlying values. They are not clipped. A window of waking hours helps."
         )
     return (*notices, *reliability_notices(correction))
+
+
+def meaning_notices(correction: Correction) -> tuple[str, ...]:
+    plan = correction.plan
+    if plan.runs is not None and not plan.runs.converged:
+        return ("The mixture of the zeros' lengths did not converge. Check the share of non-wear, or mask it by rule.",)
+    if correction.meaning != "moving" or not correction.method.needs_counts:
+        return ()
+    return (
+        f"The positive counts are far more variable than a Poisson's (variance {correction.cohort.dispersion:.0f} "
+        f"times the mean), so {plan.settings.method} takes nearly every zero for non-wear, sitting included. The "
+        f"curves then measure the pace {moving(plan.clock)}, not the amount of activity, and β is not the effect of "
+        f"more {plan.measure}. For the mean while worn, use zeros='runs'; for the amount, method='average'.",
+    )
 
 
 def silence_notices(correction: Correction) -> tuple[str, ...]:

@@ -11,7 +11,8 @@ from bezime.correction.naive import Naive
 from bezime.correction.p_lmm import PLmm
 from bezime.correction.p_pmm import PPmm
 from bezime.correction.p_zipmm import PZipmm
-from bezime.data.bases import BASES
+from bezime.correction.pooled import Pooled, PooledValid
+from bezime.data.bases import BASES, is_supported
 from bezime.errors import InputError, require_choice, require_whole
 
 METHODS: dict[str, type[Method]] = {
@@ -22,7 +23,11 @@ METHODS: dict[str, type[Method]] = {
     "p-lmm": PLmm,
     "p-pmm": PPmm,
     "p-zipmm": PZipmm,
+    "pooled": Pooled,
 }
+# What remains of a zero-inflated method when the zeros that it is given are all valid.
+_WITHOUT_INFLATION: dict[type[Method], type[Method]] = {BeZime: BeMe, PZipmm: PPmm, Pooled: PooledValid}
+ZEROS = ("independent", "runs", "valid")
 FAMILIES = ("poisson", "gaussian")
 SHRINKAGES = ("scores", "none", "coefficients")
 
@@ -35,16 +40,28 @@ class Settings:
     shrinkage: str = "scores"
     tol: float = 1e-3
     max_iter: int = 200
+    zeros: str = "independent"
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, METHODS)
         require_choice("basis", self.basis, BASES)
         require_choice("family", self.family, FAMILIES)
         require_choice("shrinkage", self.shrinkage, SHRINKAGES)
+        require_choice("zeros", self.zeros, ZEROS)
+        if self.method == "pooled" and self.shrinkage != "scores":
+            raise InputError("The pooled method learns its own shrinkage. Leave that option out.")
         require_whole("max_iter", self.max_iter, 1)
         if not isinstance(self.tol, numbers.Real) or not self.tol > 0:
             raise InputError(f"tol must be a positive number, such as 1e-3; got {self.tol!r}.")
 
     @property
     def steps(self) -> Method:
-        return METHODS[self.method](self.family, self.shrinkage, self.max_iter)
+        kind = METHODS[self.method]
+        if self.zeros != "independent":
+            kind = _WITHOUT_INFLATION.get(kind, kind)
+        return kind(self.family, self.shrinkage, self.max_iter)
+
+    def usual_size(self, times: int, otherwise: int = 6) -> int:
+        """The number of basis functions if the user gives none. A coarse grid can tell only so many apart."""
+        sizes = range(self.steps.rich_basis or otherwise, 4, -1)
+        return next((size for size in sizes if size < times and is_supported(self.basis, size, times)), 4)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bezime.data.clock import Clock
+from bezime.data.clock import DAY_SECONDS, Clock
 from bezime.data.mapped import MappedValues
 
 NO_DAY = np.iinfo(np.int64).min
@@ -37,3 +37,7 @@ class Recording:
         """Rows × days: whether the next slot holds the very next day."""
         days = self.days[rows]
         return np.pad(days[:, 1:] == days[:, :-1] + 1, ((0, 0), (0, 1)))
+
+    def unbroken(self, rows: np.ndarray) -> np.ndarray:
+        """Rows × days: whether the next slot begins at the moment that this one ends."""
+        return self.followed(rows) & (self.clock.end - self.clock.start == DAY_SECONDS)

@@ -22,8 +22,7 @@ _VALID_DAYS = "Valid days"
 def nonwear_of(selection: Selection, rule: Rule, rows: np.ndarray) -> np.ndarray:
     """Always on the recording as it was read, so that neither a window nor another screen can cut a run short."""
     recording, clock = selection.recording, selection.recording.clock
-    followed = recording.followed(rows) & (clock.end - clock.start == DAY_SECONDS)
-    return find_nonwear(recording.values[rows], followed, clock.epoch_seconds, clock.start % 60, rule)
+    return find_nonwear(recording.values[rows], recording.unbroken(rows), clock.epoch_seconds, clock.start % 60, rule)
 
 
 def rule_notices(selection: Selection, rule: Rule) -> tuple[str, ...]:

@@ -50,3 +50,12 @@ def spanning_frame(bases: Sequence[np.ndarray], edges: np.ndarray) -> np.ndarray
     for segment, part in enumerate(parts):
         frame[segment, : len(part), : part.shape[1]] = part
     return frame
+
+
+def bin_frame(bins: int, edges: np.ndarray) -> np.ndarray:
+    """Segments × slots × parts: ones that mark out about so many bins in all, none of which spans two segments."""
+    lengths = np.diff(edges)
+    parts = np.minimum(-(-bins * lengths // edges[-1]), lengths)
+    slots = np.arange(lengths.max())
+    part_of = np.where(slots < lengths[:, None], slots * parts[:, None] // lengths[:, None], -1)
+    return (part_of[..., None] == np.arange(parts.max())).astype(np.float64)

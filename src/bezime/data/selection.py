@@ -59,9 +59,12 @@ class Selection:
         return block if self.kept is None else np.where(self.flags(rows), block, block.dtype.type(missing_value(block)))
 
     def windowed(self, rows: np.ndarray) -> np.ndarray:
+        return self.in_window(self.screened(rows), rows)
+
+    def in_window(self, block: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """The window's part of an array that is laid out like these rows' whole days."""
         whole = self.recording.clock
         first, length = (self.clock.start - whole.start) // whole.epoch_seconds, self.clock.length
-        block = self.screened(rows)
         if first >= 0 and first + length <= whole.length:
             return block[..., first : first + length]
         window = np.full((*block.shape[:2], length), missing_value(block), block.dtype)

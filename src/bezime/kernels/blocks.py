@@ -25,9 +25,9 @@ def map_blocks(function: Callable[..., Any], *arrays: Any, shared: tuple[Any, ..
 
 
 def _in_blocks(function: Callable[..., Any], arrays: tuple[Any, ...], shared: tuple[Any, ...]) -> Any:
-    subjects = len(arrays[0])
+    subjects = len(jax.tree.leaves(arrays)[0])
     if subjects <= BLOCK or subjects % BLOCK:
         return function(*arrays, *shared)
     blocks = jax.tree.map(lambda array: array.reshape(-1, BLOCK, *array.shape[1:]), arrays)
     results = jax.lax.map(lambda block: function(*block, *shared), blocks)
-    return jax.tree.map(lambda array: array.reshape(subjects, *array.shape[2:]), results)
+    return jax.tree.map(lambda array: array.reshape(-1, *array.shape[2:]), results)

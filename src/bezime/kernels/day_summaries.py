@@ -1,8 +1,9 @@
-"""The one pass over the raw counts. No round of Algorithm 1 needs them again.
+"""The one pass over the raw counts. No round of a method needs them again.
 
 Times are laid out as segment × slot. A slot that only pads a short segment holds the time -1.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -26,20 +27,44 @@ def summarise_days(
     slots: Int[Array, "segment slot"],
     frame: Float[Array, "segment slot direction"],
 ) -> DaySummaries:
-    subjects, days, times = values.shape
-    if slots.size == times:
-        values = values.reshape(subjects, days, *slots.shape)
-    else:
-        missing = jnp.nan if jnp.issubdtype(values.dtype, jnp.floating) else -1
-        values = jnp.where(slots >= 0, values[..., slots], missing)
-
-    def project(segment: Array) -> Array:
-        return split_missing(values[:, :, segment])[0].reshape(subjects * days, -1).astype(float) @ frame[segment]
-
-    # A segment at a time, so that its float64 copy stays in the processor's cache.
-    projections = jax.lax.map(project, jnp.arange(len(slots))).reshape(len(slots), subjects, days, -1)
+    values = _by_slot(values, slots)
     return DaySummaries(
-        projections=jnp.moveaxis(projections, 0, 2),
+        projections=_project(lambda part: split_missing(part)[0].astype(float), values, frame),
         zeros=count_days(values == 0),
         observed=jnp.packbits(split_missing(values)[1], axis=3),
     )
+
+
+def summarise_bins(
+    values: Real[Array, "subject day time"], slots: Int[Array, "segment slot"], frame: Float[Array, "segment slot part"]
+) -> dict[str, Real[Array, "subject day segment part"]]:
+    """For each bin that the frame marks out: the total, and how many epochs were zero and how many were not."""
+    values = _by_slot(values, slots)
+
+    def count(flags: Callable[[Array], Array]) -> Array:
+        return _project(lambda part: flags(part).astype(jnp.float32), values, frame).round().astype(jnp.uint16)
+
+    return {
+        "totals": _project(lambda part: split_missing(part)[0].astype(float), values, frame),
+        "zeros": count(lambda part: part == 0),
+        "others": count(lambda part: split_missing(part)[0] != 0),
+    }
+
+
+def _by_slot(values: Array, slots: Array) -> Real[Array, "subject day segment slot"]:
+    if slots.size == values.shape[2]:
+        return values.reshape(*values.shape[:2], *slots.shape)
+    return jnp.where(slots >= 0, values[..., slots], jnp.nan if jnp.issubdtype(values.dtype, jnp.floating) else -1)
+
+
+def _project(
+    transform: Callable[[Array], Array], values: Array, frame: Array
+) -> Float[Array, "subject day segment direction"]:
+    subjects, days, segments, _ = values.shape
+
+    def project(segment: Array) -> Array:
+        part = transform(values[:, :, segment]).reshape(subjects * days, -1)
+        return part @ frame[segment].astype(part.dtype)
+
+    # A segment at a time, so that its copy in floats stays in the processor's cache.
+    return jnp.moveaxis(jax.lax.map(project, jnp.arange(segments)).reshape(segments, subjects, days, -1), 0, 2)

@@ -27,6 +27,15 @@ class Rows(NamedTuple):
     weights: Float[Array, " row"]
 
 
+class Penalty(NamedTuple):
+    """Half the quadratic form in the coefficients' distance from the centre."""
+
+    matrix: Float[Array, "column column"]
+    centre: Float[Array, " column"]
+    width: Float[Array, ""]
+    """The check loss is averaged over residuals within half of this, which rounds its kink."""
+
+
 class Optimum(NamedTuple):
     coefficients: Float[Array, " column"]
     converged: Bool[Array, ""]
@@ -47,9 +56,16 @@ def check_loss(residuals: Float[Array, "*shape"], quantile: Float[Array, "..."])
     return residuals * (quantile - (residuals < 0))
 
 
-def minimise(data: Rows, constraints: Rows, quantile: Float[Array, ""], start: Float[Array, " column"]) -> Optimum:
-    """Minimise the weighted check loss. A column of zeros keeps its starting coefficient."""
+def minimise(
+    data: Rows,
+    constraints: Rows,
+    quantile: Float[Array, ""],
+    start: Float[Array, " column"],
+    penalty: Penalty | None = None,
+) -> Optimum:
+    """Minimise the weighted check loss, plus any penalty. A column of zeros keeps its starting coefficient."""
     weights = (data.weights, data.weights, constraints.weights)
+    width = 0.0 if penalty is None else penalty.width
     total_weight = sum(weight.sum() for weight in weights)
 
     def gap(primal: tuple[Array, ...], dual: tuple[Array, ...]) -> Array:
@@ -62,6 +78,9 @@ def minimise(data: Rows, constraints: Rows, quantile: Float[Array, ""], start: F
 
     def advance(point: _Point, change: _Point) -> _Point:
         primal, dual = reach(point.primal, change.primal), reach(point.dual, change.dual)
+        if penalty is not None:
+            # The penalty puts the coefficients into the dual equations, which unequal steps would then break.
+            primal = dual = jnp.minimum(primal, dual)
         return _Point(
             point.coefficients + primal * change.coefficients,
             jax.tree.map(lambda value, by: value + primal * by, point.primal, change.primal),
@@ -74,10 +93,13 @@ def minimise(data: Rows, constraints: Rows, quantile: Float[Array, ""], start: F
     def step(state: tuple[_Point, Array, Array]) -> tuple[_Point, Array, Array]:
         point, _, steps = state
         (above, below, slack), (rest, rank, multiplier) = point.primal, point.dual
-        curvature, stiffness = 1 / (above / rest + below / rank), multiplier / slack
+        curvature, stiffness = 1 / (above / rest + below / rank + width), multiplier / slack
         hessian = _gram(data.design, data.weights * curvature) + _gram(
             constraints.design, constraints.weights * stiffness
         )
+        restoring = jnp.zeros_like(start)
+        if penalty is not None:
+            hessian, restoring = hessian + penalty.matrix, penalty.matrix @ (penalty.centre - point.coefficients)
         # Where the optimum is a whole edge the matrix tends to a singular one.
         diagonal = jnp.diag(hessian)
         factor = cholesky(hessian + jnp.diag(1e-14 * diagonal + (diagonal == 0)))
@@ -88,7 +110,7 @@ def minimise(data: Rows, constraints: Rows, quantile: Float[Array, ""], start: F
             pull = aims[1] / rank - aims[0] / rest
             push = (aims[2] - multiplier * violated) / slack
             gradient = (data.weights * (rank - (1 - quantile) + curvature * pull)) @ data.design
-            gradient += (constraints.weights * (multiplier + push)) @ constraints.design
+            gradient += (constraints.weights * (multiplier + push)) @ constraints.design + restoring
             move = solve_cholesky(factor, gradient)
             ranks = curvature * (pull - data.design @ move)
             slacks = constraints.design @ move + violated
@@ -115,7 +137,7 @@ def minimise(data: Rows, constraints: Rows, quantile: Float[Array, ""], start: F
         feasible = (jnp.abs(violation(point)) * (constraints.weights > 0)).max(initial=0.0) < 1e-10
         return point, feasible & (gap(point.primal, point.dual) < _GAP), steps + 1
 
-    residuals = data.target - data.design @ start
+    residuals = data.target - data.design @ start - width * (0.5 - quantile)
     offset = 0.1
     above, below = jnp.maximum(residuals, 0) + offset, jnp.maximum(-residuals, 0) + offset
     slack = jnp.maximum(constraints.design @ start - constraints.target, 0) + 1.0

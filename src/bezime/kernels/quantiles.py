@@ -7,8 +7,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from bezime.kernels.arithmetic import divide
-from bezime.kernels.interior_point import Rows, check_loss, minimise
+from bezime.kernels.interior_point import Penalty, Rows, check_loss, minimise
 from bezime.kernels.linear import invert_triangle, qr_triangle
+from bezime.kernels.smoothing import choose_smoothing
 
 # A column is taken to be redundant when those before it leave less than this share of its length.
 REDUNDANT = 1e-9
@@ -28,6 +29,17 @@ class QuantileFits(NamedTuple):
     converged: Bool[Array, " quantile"]
     kept: Bool[Array, " column"]
     """False for a column whose coefficient was set to zero, because it was not wanted or was redundant."""
+    freedom: Float[Array, " quantile"] | None = None
+    """Of a penalised fit: the effective number of coefficients."""
+
+
+class Roughness(NamedTuple):
+    differences: Float[Array, "bend column"]
+    """The sum of squares of this matrix times the coefficients is penalised. Its singular values lie around 1."""
+    subjects: Float[Array, ""]
+    """Their effective number, given their weights."""
+    freedom: Float[Array, " quantile"] | None = None
+    """The effective number of coefficients, if it is not to be chosen from the data."""
 
 
 def whiten(
@@ -55,16 +67,31 @@ def fit_quantiles(
     quantiles: Float[Array, " quantile"],
     wanted: Bool[Array, " column"],
     varied: Bool[Array, " column"] | None,
+    roughness: Roughness | None = None,
 ) -> QuantileFits:
     """Fit ascending `quantiles`: jointly, with corners in the `varied` columns, or each alone if that is None."""
     shares = data.weights / data.weights.sum()
-    transform, kept = whiten(data.design, shares, wanted)
+    if roughness is None:
+        transform, kept = whiten(data.design, shares, wanted)
+    else:
+        # With the penalty's rows, scores that are collinear still have coefficients.
+        bends = _like_in_size(roughness.differences, data.design, shares)
+        transform, kept = whiten(
+            jnp.concatenate([data.design, bends]), jnp.pad(shares, (0, len(bends)), constant_values=1), wanted
+        )
     design = data.design @ transform
     # The solver sees least-squares residuals of unit size, so its tolerances are relative.
     least_squares = (shares * data.target) @ design
     residuals = data.target - design @ least_squares
     scale = shares @ jnp.abs(residuals)
     standard = Rows(design, divide(residuals, scale), shares)
+
+    smoothing = None
+    if roughness is not None:
+        bends = bends @ transform
+        smoothing = choose_smoothing(
+            design, data.target, shares, bends.T @ bends, roughness.subjects, quantiles, roughness.freedom
+        )
 
     if varied is None:
         checked, importance = design[:0], shares[:0]
@@ -80,10 +107,21 @@ def fit_quantiles(
         side = jnp.sign(index - middle)
         neighbour = solved[index - side]
         constraints = Rows(side * checked, side * (checked @ neighbour), jnp.abs(side) * importance)
-        optimum = minimise(standard, constraints, quantiles[index], neighbour)
+        level, penalty = quantiles[index], None
+        if smoothing is not None:
+            matrix, width, level = (part[index] for part in smoothing[:3])
+            penalty = Penalty(scale * matrix, -divide(least_squares, scale), divide(width, scale))
+        optimum = minimise(standard, constraints, level, neighbour, penalty)
         return solved.at[index].set(optimum.coefficients), optimum.converged
 
     outward = jnp.argsort(jnp.abs(jnp.arange(len(quantiles)) - middle))
     solved, converged = jax.lax.scan(fit_next, jnp.zeros((len(quantiles), len(kept))), outward)
     loss = check_loss(residuals - scale * solved @ design.T, quantiles[:, None]) @ shares
-    return QuantileFits((least_squares + scale * solved) @ transform.T, loss, converged[jnp.argsort(outward)], kept)
+    fits = QuantileFits((least_squares + scale * solved) @ transform.T, loss, converged[jnp.argsort(outward)], kept)
+    return fits if smoothing is None else fits._replace(freedom=smoothing.freedom)
+
+
+def _like_in_size(differences: Array, design: Array, shares: Array) -> Float[Array, "bend column"]:
+    """Scaled to the spread of the columns that they penalise, so that the columns' units do not matter."""
+    penalised = differences.any(axis=0)
+    return differences * jnp.sqrt(shares @ (design - shares @ design) ** 2 @ penalised / penalised.sum() + 1e-30)

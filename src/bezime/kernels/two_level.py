@@ -1,118 +1,169 @@
-"""Curves as a cohort mean, plus a subject's departure, plus a day's, each with a full covariance.
+"""Curves as the cohort's, plus a subject's departure, plus a day's, each with a full covariance.
 
-Every day comes as a Gaussian likelihood for its coefficients in natural form, which needs no special case for a day
-that was barely or never observed.
+Days come as totals over short bins of time. A bin's mean has the curves' sum as its expectation and `noise / epochs`
+as its variance, so a bin that was not observed needs no special case. Each level is worked in coordinates in which
+its own prior is standard normal. Stacks of matrices have the stack innermost, so that they vectorise.
 """
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Float
 
-from bezime.kernels.blocks import map_blocks
-from bezime.kernels.linear import eigh, solve, solve_each
+from bezime.kernels.linear import cholesky, eigh, invert_each, solve
 
-# Subjects are taken to differ, in any direction, by at least this share of the noise's variance. Maximum likelihood
-# often says zero, and would then ignore what the data do show of such a direction.
-LEAST_SIGNAL = 0.1
-_TOL = 1e-3
-
-
-class Evidence(NamedTuple):
-    """The log-likelihood `linear @ x - x @ precision @ x / 2`."""
-
-    precision: Float[Array, "*batch basis basis"]
-    linear: Float[Array, "*batch basis"]
+# Subjects, and days, are taken to differ in any direction by at least this share of what obscures their differences.
+# Maximum likelihood often says zero, and would then ignore what the data do show of such a direction.
+LEAST_BETWEEN = 0.1
+LEAST_WITHIN = 0.01
 
 
-class TwoLevelFit(NamedTuple):
+class Variation(NamedTuple):
     mean: Float[Array, " basis"]
     between: Float[Array, "basis basis"]
     within: Float[Array, "basis basis"]
-    converged: Bool[Array, ""]
-    rounds: Int[Array, ""]
+    """A square root of each covariance: the matrix times its transpose."""
+    noise: Float[Array, " bin"]
+    """The variance of an epoch."""
+    scale: Float[Array, ""]
+    """The variance of the bins' means. It bounds the covariances in hours that nobody observed."""
 
 
-def blur(evidence: Evidence, covariance: Float[Array, "basis basis"]) -> Evidence:
-    """From the evidence on x + e, where e is normal with this covariance, the evidence on x."""
-    size = len(covariance)
-    precision, linear = evidence.precision.reshape(-1, size, size), evidence.linear.reshape(-1, size, 1)
-    root = _power(covariance, 0.5)
-    half = precision @ root
-    both = jnp.concatenate([precision, linear], axis=2)
-    blurred = both - half @ map_blocks(solve_each, jnp.eye(size) + root @ half, root @ both)
-    return Evidence(
-        blurred[..., :-1].reshape(evidence.precision.shape), blurred[..., -1].reshape(evidence.linear.shape)
+class Level(NamedTuple):
+    """Sums over subjects, or over days."""
+
+    count: Float[Array, "*part"]
+    mean: Float[Array, "*part basis"]
+    excess: Float[Array, "*part basis basis"]
+    """The posterior second moment less the prior's: EM's step, and the gradient of the likelihood."""
+    precision: Float[Array, "*part basis basis"]
+    squared_precision: Float[Array, "*part basis basis"]
+
+
+class Moments(NamedTuple):
+    subjects: Level
+    days: Level
+    pearson: Float[Array, "*part"]
+    freedom: Float[Array, "*part"]
+
+
+class Posterior(NamedTuple):
+    """Of the standardised departures."""
+
+    subject_mean: Float[Array, "basis subject"]
+    subject_covariance: Float[Array, "basis basis subject"]
+    day_mean: Float[Array, "basis day subject"]
+    """If the subject's departure were zero."""
+    day_covariance: Float[Array, "basis basis day subject"]
+    """Given the subject's departure."""
+
+
+def posterior(
+    totals: Float[Array, "subject day bin"],
+    epochs: Float[Array, "subject day bin"],
+    basis: Float[Array, "bin basis"],
+    variation: Variation,
+) -> Posterior:
+    subjects, days, _ = totals.shape
+    size = basis.shape[1]
+    functions, identity = basis @ variation.within, jnp.eye(size)
+    weights, centred = (_by_bin(it / variation.noise) for it in (epochs, totals - epochs * (basis @ variation.mean)))
+    products = (functions[:, :, None] * functions[:, None, :]).reshape(len(basis), -1)
+    covariance = invert_each(identity[..., None] + (products.T @ weights).reshape(size, size, -1))
+    mean = _times(covariance, functions.T @ centred).reshape(size, days, subjects)
+    covariance = covariance.reshape(size, size, days, subjects)
+
+    change = solve(variation.within, variation.between)
+    precision = jnp.einsum("ka,kls,lb->abs", change, days * identity[..., None] - covariance.sum(axis=2), change)
+    uncertainty = invert_each(identity[..., None] + precision)
+    return Posterior(_times(uncertainty, change.T @ mean.sum(axis=1)), uncertainty, mean, covariance)
+
+
+def coefficients(belief: Posterior, variation: Variation) -> Float[Array, "subject basis"]:
+    return variation.mean + (variation.between @ belief.subject_mean).T
+
+
+def moments(
+    totals: Float[Array, "subject day bin"],
+    epochs: Float[Array, "subject day bin"],
+    basis: Float[Array, "bin basis"],
+    variation: Variation,
+    belief: Posterior,
+    multiplicity: Float[Array, " subject"],
+) -> Moments:
+    """The E step's sums, counting each subject `multiplicity` times."""
+    identity, change = jnp.eye(basis.shape[1]), solve(variation.within, variation.between)
+    own = change @ belief.subject_mean
+    doubt = jnp.einsum("ka,abs,lb->kls", change, belief.subject_covariance, change)
+    day_precision = identity[..., None, None] - belief.day_covariance
+    day_mean = belief.day_mean - _times(day_precision, own[:, None])
+    # What is not known of the subject's curve is not known of the days' departures from it either.
+    passed_on = jnp.einsum("kads,als->klds", day_precision, doubt)
+    shared = jnp.einsum("kads,lads->kl", passed_on * multiplicity, day_precision)
+
+    def level(mean: Array, precision: Array, counted: Array) -> Level:
+        mean, precision, counted = mean.reshape(len(mean), -1), precision.reshape(*identity.shape, -1), counted.ravel()
+        total = precision @ counted
+        squared = jnp.einsum("kan,lan->kl", precision * counted, precision)
+        return Level(counted.sum(), mean @ counted, (mean * counted) @ mean.T - total, total, squared)
+
+    subjects = level(belief.subject_mean, identity[..., None] - belief.subject_covariance, multiplicity)
+    days = level(day_mean, day_precision, (epochs.sum(axis=2) > 0).T * multiplicity)
+
+    fitted = basis @ variation.mean + jnp.einsum("bk,kds->sdb", basis @ variation.within, own[:, None] + day_mean)
+    # A bin of much less than an epoch is a zero that was probably structural, and is that much less an observation.
+    pearson = (totals - epochs * fitted) ** 2 / (jnp.maximum(epochs, 1e-12) * variation.noise)
+    used = jnp.trace(days.precision - shared) + jnp.trace(passed_on).sum(axis=0) @ multiplicity
+    return Moments(
+        subjects,
+        days._replace(excess=days.excess + shared),
+        multiplicity @ pearson.sum(axis=(1, 2)),
+        multiplicity @ jnp.minimum(epochs, 1).sum(axis=(1, 2)) - used,
     )
 
 
-def subject_evidence(days: Evidence, within: Float[Array, "basis basis"]) -> Evidence:
-    return Evidence(*(part.sum(axis=1) for part in blur(days, within)))
+def improve(variation: Variation, sums: Moments, pace: Float[Array, ""]) -> tuple[Variation, Float[Array, ""]]:
+    """The share `pace` of the M step, and the whole step's squared length, relative to the variation in the data."""
+    subjects = sums.subjects
+    shift = solve(subjects.precision + 1e-3 * jnp.eye(len(subjects.mean)), subjects.mean)
+    # About the new mean.
+    excess = subjects.excess - jnp.outer(subjects.mean, subjects.mean) / subjects.count
+    between, moved = _long_step(
+        subjects._replace(excess=excess), variation.between, variation.scale, LEAST_BETWEEN, pace
+    )
+    within, shifted = _long_step(sums.days, variation.within, variation.scale, LEAST_WITHIN, pace)
+    rescaled = (sums.pearson + 1) / (jnp.maximum(sums.freedom, 0) + 1)
+    improved = variation._replace(
+        mean=variation.mean + variation.between @ shift * pace,
+        between=between,
+        within=within,
+        noise=variation.noise * rescaled**pace,
+    )
+    lengths = [moved, shifted, len(shift) * (rescaled - 1) ** 2, shift @ subjects.mean / subjects.count]
+    return improved, jnp.stack(lengths).max()
 
 
-def fit_two_level(days: Evidence, multiplicity: Float[Array, " subject"], max_iter: int) -> TwoLevelFit:
-    """Maximum likelihood by Fisher scoring. EM would take thousands of rounds where a variance is near zero."""
-    shares = multiplicity / multiplicity.sum()
-    size = days.linear.shape[2]
-
-    def one_round(last: TwoLevelFit) -> TwoLevelFit:
-        daily = blur(days, last.within)
-        subjects = Evidence(*(part.sum(axis=1) for part in daily))
-        marginal = blur(subjects, last.between)
-        mean = solve(_firm(jnp.tensordot(shares, marginal.precision, 1)), shares @ marginal.linear)
-        scores = marginal.linear - marginal.precision @ mean
-        floor = LEAST_SIGNAL * _power(_firm(jnp.tensordot(shares, subjects.precision, 1)), -1.0)
-        between, moved = _score_step(last.between, floor, scores, marginal.precision, marginal.precision, shares)
-
-        curves = mean + scores @ last.between
-        uncertainty = last.between - last.between @ marginal.precision @ last.between
-        day_scores = daily.linear - jnp.einsum("sdkl,sl->sdk", daily.precision, curves)
-        expected = daily.precision - daily.precision @ uncertainty[:, None] @ daily.precision
-        day_scores, expected, precision = (
-            part.reshape(-1, *part.shape[2:]) for part in (day_scores, expected, daily.precision)
-        )
-        within, shifted = _score_step(
-            last.within, 0 * floor, day_scores, expected, precision, shares.repeat(days.linear.shape[1])
-        )
-        # Until the subjects' covariance has a value, all their differences would be put down to days.
-        within = jnp.where(last.rounds == 0, last.within, within)
-        # Full steps can circle the optimum when a covariance is singular there.
-        step = jnp.minimum(1.0, 10 / (1 + last.rounds))
-        return TwoLevelFit(
-            mean,
-            last.between + step * (between - last.between),
-            last.within + step * (within - last.within),
-            (last.rounds > 0) & (jnp.maximum(moved, shifted) < _TOL),
-            last.rounds + 1,
-        )
-
-    zero = jnp.zeros((size, size))
-    first = TwoLevelFit(zero[0], zero, zero, jnp.array(False), jnp.array(0))
-    return jax.lax.while_loop(lambda last: ~last.converged & (last.rounds < max_iter), one_round, first)
-
-
-def _score_step(
-    covariance: Array, floor: Array, scores: Array, expected: Array, precision: Array, shares: Array
+def _long_step(
+    level: Level, present: Float[Array, "basis basis"], scale: Float[Array, ""], least: float, pace: Array
 ) -> tuple[Float[Array, "basis basis"], Float[Array, ""]]:
-    """Move a covariance until the scores' spread is as `expected`, staying above `floor`. Also how far it moved."""
-    size = len(covariance)
-    typical = _firm(jnp.tensordot(shares, precision, 1))
-    root, inverse = _power(typical, 0.5), _power(typical, -0.5)
-    gradient = inverse @ ((scores.T * shares) @ scores - jnp.tensordot(shares, expected, 1)) @ inverse
-    flat = (inverse @ precision @ inverse).reshape(len(shares), -1)
-    information = ((flat.T * shares) @ flat).reshape(size, size, size, size).swapaxes(1, 2).reshape(size**2, -1)
-    step = solve(_firm(information), gradient.ravel()).reshape(size, size)
-    updated = floor + inverse @ _power(root @ (covariance - floor) @ root + step, 1.0) @ inverse
-    return updated, jnp.abs(root @ (updated - covariance) @ root).max()
+    """From the `present` root of a covariance to the next.
+
+    EM would add `excess`, and take thousands of rounds where a variance is small. This takes the same direction in a
+    metric that bounds Fisher's information from above (by Lieb's concavity theorem), so it is long but safe.
+    """
+    faint = 0.03 * present.T @ present / scale
+    values, vectors = eigh(level.squared_precision / level.count + faint @ faint)
+    root, inverse = ((vectors * jnp.maximum(values, 1e-14) ** power) @ vectors.T for power in (0.25, -0.25))
+    values, vectors = eigh(root @ root + inverse @ level.excess @ inverse / level.count)
+    values = jnp.maximum(values, least / (1 + least))
+    step = (vectors * values) @ vectors.T - root @ root
+    return present @ inverse @ cholesky(root @ root + pace * step), (step**2).sum()
 
 
-def _power(matrix: Float[Array, "size size"], exponent: float) -> Float[Array, "size size"]:
-    """Of the nearest positive semi-definite matrix."""
-    values, vectors = eigh(matrix)
-    return (vectors * jnp.maximum(values, 0) ** exponent) @ vectors.T
+def _times(matrices: Float[Array, "basis basis *stack"], vectors: Array) -> Float[Array, "basis *stack"]:
+    """For symmetric matrices."""
+    return (matrices * vectors[:, None]).sum(axis=0)
 
 
-def _firm(matrix: Float[Array, "size size"]) -> Float[Array, "size size"]:
-    """Invertible even if some hours were never observed."""
-    return matrix + 1e-6 * jnp.diag(matrix).mean() * jnp.eye(len(matrix))
+def _by_bin(array: Float[Array, "subject day bin"]) -> Float[Array, "bin record"]:
+    return array.T.reshape(array.shape[2], -1)

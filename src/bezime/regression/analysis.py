@@ -96,7 +96,9 @@ def assemble(formula: str, subjects: pd.DataFrame, source: Request | Correction,
     return Sample(study, cohort, exclusions, earlier + notices)
 
 
-def analyse(sample: Sample, source: Request | Correction, quantiles: np.ndarray, joint: Joint) -> Analysis:
+def analyse(
+    sample: Sample, source: Request | Correction, quantiles: np.ndarray, joint: Joint, penalty: bool
+) -> Analysis:
     candidates: tuple[Candidate, ...] = ()
     if isinstance(source, Correction):
         correction = source
@@ -104,7 +106,7 @@ def analyse(sample: Sample, source: Request | Correction, quantiles: np.ndarray,
         correction, candidates = search(sample.study, sample.cohort, source.sizes, quantiles, joint)
     else:
         correction = estimate(sample.cohort, source.sizes[0])
-    result = regress(sample.study, correction, quantiles, joint)
+    result = regress(sample.study, correction, quantiles, joint, penalty)
     notices = curve_notices(correction) + regression_notices(result)
     notify(*notices)
     return Analysis(result, candidates, sample.exclusions, sample.notices + notices)

@@ -10,6 +10,10 @@ from bezime.regression.estimate import Estimate
 from bezime.regression.intervals import Spread
 from bezime.regression.refits import refit
 
+# A penalised β is biased, which resampling cannot see. So its bands are those of a fit with so many more effective
+# coefficients, whose bias is small beside its spread.
+UNDERSMOOTHING = 2
+
 
 class Bootstrap(NamedTuple):
     coefficients: np.ndarray
@@ -22,6 +26,8 @@ class Bootstrap(NamedTuple):
     level: float
     seed: int
     refit_curves: bool
+    centre: np.ndarray
+    """The coefficients that the replicates repeat: the fit's own, or if that is penalised, an undersmoothed fit's."""
 
     @property
     def failed(self) -> int:
@@ -52,11 +58,11 @@ class Bootstrap(NamedTuple):
         return tuple(notices)
 
     def spread(self, estimate: Estimate) -> Spread:
-        errors = self.coefficients - estimate.fits.coefficients
+        errors = self.coefficients - self.centre
         errors[~self.converged] = np.nan
         errors[~self.complete, :, : estimate.n_covariates] = np.nan
         basis, freedom = estimate.correction.layout.basis, estimate.study.survey.freedom
-        return Spread(estimate.fits.coefficients, errors, basis, self.level, freedom, "bootstrap")
+        return Spread(estimate.fits.coefficients, errors, basis, self.level, freedom, "bootstrap", self.centre)
 
 
 def bootstrap(
@@ -78,9 +84,12 @@ def bootstrap(
         # Ready-made curves may have been learnt from subjects who are not in the regression.
         return counts + np.bincount(generator.choice(others, len(others)), minlength=everyone)
 
-    results = []
+    results, centre, freedom = [], estimate.fits.coefficients, None
+    if estimate.fits.freedom is not None:
+        freedom = estimate.fits.freedom + UNDERSMOOTHING
+        centre = estimate.with_freedom(freedom).coefficients
     with progress_bar(replicates, "Bootstrap", progress) as bar:
-        for result in refit(estimate, map(multiplicity, range(replicates)), refit_curves, batch_size):
+        for result in refit(estimate, map(multiplicity, range(replicates)), refit_curves, batch_size, freedom):
             results.append(result[:3])
             bar.update()
     coefficients, kept, converged = map(np.array, zip(*results, strict=True))
@@ -89,4 +98,4 @@ def bootstrap(
         raise InputError("The bootstrap's replicates did not converge. Mend what the fit's own notices point out.")
     as_fitted = kept | ~estimate.fits.kept
     complete, reliable = (np.asarray(part.all(axis=1)) for part in np.split(as_fitted, [estimate.n_covariates], 1))
-    return Bootstrap(coefficients, converged, complete, reliable, level, seed, refit_curves)
+    return Bootstrap(coefficients, converged, complete, reliable, level, seed, refit_curves, centre)

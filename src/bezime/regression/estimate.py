@@ -12,7 +12,8 @@ from bezime.correction.curves import Correction
 from bezime.data.ids import id_keys
 from bezime.errors import InputError, listed, one_or_several, require_share
 from bezime.kernels.interior_point import Rows
-from bezime.kernels.quantiles import QuantileFits, fit_quantiles
+from bezime.kernels.quantiles import QuantileFits, Roughness, fit_quantiles
+from bezime.regression.penalty import roughness
 from bezime.regression.study import Study
 from bezime.runtime import pad, padded_size, run
 
@@ -53,11 +54,28 @@ class Estimate:
         return np.array(self.fits.coefficients[:, self.n_covariates :] @ self.correction.layout.basis.T)
 
     @property
+    def roughness(self) -> Roughness | None:
+        """What was penalised, if anything was."""
+        if self.fits.freedom is None:
+            return None
+        return roughness(self.correction.layout.basis, self.n_covariates, self.study.survey.weights)
+
+    @property
+    def beta_freedom(self) -> np.ndarray | None:
+        return None if self.fits.freedom is None else self.fits.freedom - self.n_covariates
+
+    @property
     def bic(self) -> float:
         """The sum over quantiles of log(mean check loss) + p log(n) / 2n."""
         subjects, coefficients = self.study.counted, self.n_covariates + self.correction.n_basis
         losses = np.maximum(self.fits.loss, np.finfo(float).tiny)
         return float(np.sum(np.log(losses) + coefficients * np.log(subjects) / (2 * subjects)))
+
+    def with_freedom(self, freedom: np.ndarray) -> QuantileFits:
+        """A penalised stage two again, with so many effective coefficients at each quantile."""
+        varied = varied_columns(self.joint, self.n_covariates, self.correction.n_basis, len(self.quantiles))
+        data, rough = Rows(self.design, self.study.outcome, self.study.survey.weights), self.roughness
+        return solve(data, self.quantiles, self.fits.kept, varied, rough and rough._replace(freedom=freedom))
 
     def predict(self, covariates: np.ndarray, scores: np.ndarray) -> np.ndarray:
         return np.column_stack([covariates, scores]) @ np.asarray(self.fits.coefficients).T
@@ -99,17 +117,22 @@ def varied_columns(joint: Joint, covariates: int, scores: int, quantiles: int) -
     return np.repeat([joint == "gcrq", True], [covariates, scores])
 
 
-def regress(study: Study, correction: Correction, quantiles: np.ndarray, joint: Joint) -> Estimate:
+def regress(
+    study: Study, correction: Correction, quantiles: np.ndarray, joint: Joint, penalty: bool = False
+) -> Estimate:
     design = np.column_stack([study.covariates, correction.scores[rows_of(study, correction)]])
     covariates = study.covariates.shape[1]
     wanted = np.concatenate([np.ones(covariates, bool), correction.usable])
     varied = varied_columns(joint, covariates, len(correction.usable), len(quantiles))
     data = Rows(design, study.outcome, study.survey.weights)
-    return Estimate(study, correction, quantiles, joint, solve(data, quantiles, wanted, varied))
+    rough = roughness(correction.layout.basis, covariates, study.survey.weights) if penalty else None
+    return Estimate(study, correction, quantiles, joint, solve(data, quantiles, wanted, varied, rough))
 
 
-def solve(data: Rows, quantiles: np.ndarray, wanted: np.ndarray, varied: np.ndarray | None) -> QuantileFits:
-    return run(_fit_quantiles, pad(data, padded_size(len(data.target))), quantiles, wanted, varied)
+def solve(
+    data: Rows, quantiles: np.ndarray, wanted: np.ndarray, varied: np.ndarray | None, rough: Roughness | None = None
+) -> QuantileFits:
+    return run(_fit_quantiles, pad(data, padded_size(len(data.target))), quantiles, wanted, varied, rough)
 
 
 def regression_notices(estimate: Estimate) -> tuple[str, ...]:

@@ -29,6 +29,8 @@ class Spread:
     """The degrees of freedom behind the errors' spread; infinite if it is known exactly."""
     label: str
     """What kind of band this gives, for tables and plots."""
+    centre: np.ndarray | None = None
+    """The coefficients whose errors these are, if not the estimate's own. Bands are stretched to hold the estimate."""
 
     @property
     def n_covariates(self) -> int:
@@ -36,21 +38,23 @@ class Spread:
 
     def theta(self) -> Band:
         """Quantiles × terms."""
-        return self._band(self.estimate[:, : self.n_covariates], self.errors[..., : self.n_covariates])
+        return self._band(*(part[..., : self.n_covariates] for part in self._parts))
 
     def beta(self, over_times: np.ndarray | None = None, over_quantiles: np.ndarray | None = None) -> Band:
         """Quantiles × times, or combinations of them: the rows of `over_times` and of `over_quantiles`."""
         functions = self.basis if over_times is None else over_times @ self.basis
         contrasts = np.eye(len(self.estimate)) if over_quantiles is None else over_quantiles
-        estimate, errors = (contrasts @ part[..., self.n_covariates :] for part in (self.estimate, self.errors))
+        parts = [contrasts @ part[..., self.n_covariates :] for part in self._parts]
         # A row at a time, as draws × times is large.
-        rows = [
-            self._band(estimate[[row]] @ functions.T, errors[:, [row]] @ functions.T) for row in range(len(contrasts))
-        ]
+        rows = [self._band(*(part[..., [row], :] @ functions.T for part in parts)) for row in range(len(contrasts))]
         return Band(*map(np.concatenate, zip(*rows, strict=True)))
 
-    def _band(self, estimate: np.ndarray, errors: np.ndarray) -> Band:
-        """Symmetric about the estimate, and simultaneous along the last axis.
+    @property
+    def _parts(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self.estimate, self.estimate if self.centre is None else self.centre, self.errors
+
+    def _band(self, estimate: np.ndarray, centre: np.ndarray, errors: np.ndarray) -> Band:
+        """Symmetric about the centre, and simultaneous along the last axis.
 
         Widths are quantiles of the errors' size rather than multiples of their standard deviation, which a few
         replicates with a barely reliable score can make as large as they please.
@@ -63,9 +67,9 @@ class Spread:
         largest = (np.abs(errors) / np.where(scale > 0, scale, np.inf)).max(axis=2)
         together = np.maximum(np.quantile(largest, self.level, axis=0), normal)[:, None]
         point, whole = scale * self._widened(normal), scale * self._widened(together)
-        return Band(
-            estimate, estimate - point, estimate + point, estimate - whole, estimate + whole, errors.std(axis=0, ddof=1)
-        )
+        lower, whole_lower = np.minimum(centre - np.stack([point, whole]), estimate)
+        upper, whole_upper = np.maximum(centre + np.stack([point, whole]), estimate)
+        return Band(estimate, lower, upper, whole_lower, whole_upper, errors.std(axis=0, ddof=1))
 
     def _widened(self, critical: np.ndarray) -> np.ndarray:
         """Student's critical value for the tail probability of a normal one."""

@@ -12,15 +12,12 @@ from jaxtyping import Array, Bool, Float, Int
 
 from bezime import devices
 from bezime.correction.curves import prepare
-from bezime.correction.method import Layout, Method, scores_of
+from bezime.correction.method import Layout, Method, StageOne, scores_of
 from bezime.kernels.blocks import REPLICATES, on_each_device
 from bezime.kernels.interior_point import Rows
-from bezime.kernels.quantiles import fit_quantiles
+from bezime.kernels.quantiles import Roughness, fit_quantiles
 from bezime.regression.estimate import Estimate, varied_columns
 from bezime.runtime import on_device, pad, padded_size, run_sharded, take
-
-# Subjects × replicates in a batch, which bounds the memory whatever the number of replicates.
-_BATCH_SUBJECTS = 4096
 
 
 class Refit(NamedTuple):
@@ -34,6 +31,7 @@ class Refit(NamedTuple):
 class _Shared(NamedTuple):
     prepared: Any
     """Stage one's inputs, or None to keep the fitted curves."""
+    fitted: StageOne | None
     layout: Layout
     expansion: Float[Array, "time coordinate"] | None
     rows: Int[Array, " subject"]
@@ -41,19 +39,29 @@ class _Shared(NamedTuple):
     wanted: Bool[Array, " column"]
     quantiles: Float[Array, " quantile"]
     varied: Bool[Array, " column"] | None
+    roughness: Roughness | None
 
 
 def refit(
-    estimate: Estimate, multiplicities: Iterable[np.ndarray], refit_curves: bool = True, batch_size: int | None = None
+    estimate: Estimate,
+    multiplicities: Iterable[np.ndarray],
+    refit_curves: bool = True,
+    batch_size: int | None = None,
+    freedom: np.ndarray | None = None,
 ) -> Iterator[Refit]:
-    """One refit for each array of multiplicities, which has an entry for each subject of the curves."""
+    """One refit for each array of multiplicities, which has an entry for each subject of the curves.
+
+    A penalised β has the effective number of coefficients `freedom`, or else chooses its smoothness anew.
+    """
     correction, study = estimate.correction, estimate.study
     size = padded_size(len(correction.cohort.ids))
-    batch_size = (batch_size or max(_BATCH_SUBJECTS // size, 1)) * max(len(devices.chosen()), 1)
+    batch_size = (batch_size or max(correction.method.batch_subjects // size, 1)) * max(len(devices.chosen()), 1)
     rows, data = pad((estimate.rows, Rows(estimate.design, study.outcome, study.survey.weights)), size)
+    fitted, roughness = correction.result._replace(subjects=pad(correction.result.subjects, size)), estimate.roughness
     shared = on_device(
         _Shared(
             prepare(correction.cohort, correction.layout)[0] if refit_curves else None,
+            fitted if refit_curves else None,
             correction.layout,
             correction.expansion,
             rows,
@@ -61,6 +69,7 @@ def refit(
             estimate.fits.kept,
             estimate.quantiles,
             varied_columns(estimate.joint, estimate.n_covariates, correction.n_basis, len(estimate.quantiles)),
+            roughness and roughness._replace(freedom=freedom),
         )
     )
     remaining = iter(multiplicities)
@@ -75,14 +84,14 @@ def refit(
 def _refit(method: Method, shared: _Shared, multiplicities: Float[Array, "replicate subject"]) -> Refit:
     def once(multiplicity: Array, shared: _Shared) -> Refit:
         design, wanted, converged = shared.data.design, shared.wanted, jnp.array(True)
-        if shared.prepared is not None:
-            result = method.estimate(shared.prepared, shared.layout, multiplicity)
+        if shared.fitted is not None:
+            result = method.re_estimate(shared.prepared, shared.layout, multiplicity, shared.fitted)
             scores = scores_of(result.subjects.coordinates, shared.expansion, shared.layout.basis)
             design = design.at[:, -scores.shape[1] :].set(scores[shared.rows])
             wanted = wanted.at[-scores.shape[1] :].set(method.usable(result, shared.layout))
             converged = result.converged
         data = Rows(design, shared.data.target, shared.data.weights * multiplicity[shared.rows])
-        fits = fit_quantiles(data, shared.quantiles, wanted, shared.varied)
+        fits = fit_quantiles(data, shared.quantiles, wanted, shared.varied, shared.roughness)
         return Refit(fits.coefficients, fits.kept, converged & fits.converged.all(), design @ fits.coefficients.T)
 
     return on_each_device(REPLICATES, jax.vmap(once, (0, None)), multiplicities, shared)

@@ -13,6 +13,7 @@ from bezime.kernels.interior_point import Rows
 from bezime.regression.estimate import Estimate, solve
 
 _SIGNS_AT_ONCE = 2**22
+_SMOOTHEST_SHAPES = 4
 
 
 class Significance(NamedTuple):
@@ -29,13 +30,18 @@ def significance(estimate: Estimate, quantile: float | None, replicates: int, se
     if not kept.any():
         raise InputError("No score differs between subjects, so there is no β to test. See the fit's notices.")
     weights = study.survey.weights / study.survey.weights.sum()
-    scores = _unexplained(estimate.design[:, estimate.n_covariates :][:, kept], study.covariates, weights)
+    directions = np.eye(len(kept))[:, kept]
+    if (roughness := estimate.roughness) is not None:
+        # A rich basis would spend the test's power on shapes that the data can hardly show.
+        differences = roughness.differences[:, estimate.n_covariates :] @ directions
+        directions = directions @ np.linalg.svd(differences).Vh[-_SMOOTHEST_SHAPES:].T
+    scores = _unexplained(estimate.design[:, estimate.n_covariates :] @ directions, study.covariates, weights)
     left, singular, right = np.linalg.svd(np.sqrt(weights)[:, None] * scores, full_matrices=False)
     whitened = np.sqrt(weights)[:, None] * left
     allowance = 1.0
     if quantile is None:
         # The paper's statistic, ∫ β̂², where β̂ is by least squares and so a sum over subjects.
-        basis = estimate.correction.layout.basis[:, kept]
+        basis = estimate.correction.layout.basis @ directions
         length = np.linalg.qr(basis / np.sqrt(len(basis))).R
         residuals = _unexplained(study.outcome, study.covariates, weights)
         contributions = residuals[:, None] * (whitened / singular) @ right @ length.T

@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from bezime.correction.curves import Correction
+from bezime.correction.variation import Components
 from bezime.data.clock import Clock
 from bezime.data.segments import segment_labels
 from bezime.regression.estimate import Estimate
@@ -52,11 +53,23 @@ def theta_like(values: np.ndarray, quantiles: np.ndarray, terms: tuple[str, ...]
 
 
 def zero_inflation(correction: Correction) -> xr.DataArray | None:
-    values, plan = correction.result.subjects.zero_inflation, correction.plan
+    values, plan = correction.zero_inflation, correction.plan
     if values is None:
         return None
     segments = segment_labels(plan.edges, plan.clock)
     return labelled("zero_inflation", np.asarray(values), subject=correction.cohort.ids, segment=segments)
+
+
+def components(found: Components, correction: Correction) -> xr.Dataset:
+    numbers = np.arange(len(found.variances)) + 1
+    return xr.Dataset(
+        {
+            "function": labelled("function", found.functions, component=numbers, time=correction.plan.clock.labels),
+            "variance": labelled("variance", found.variances, component=numbers),
+            "share": labelled("share", found.variances / found.variances.sum(), component=numbers),
+            "score": labelled("score", found.scores, subject=correction.cohort.ids, component=numbers),
+        }
+    )
 
 
 def estimates(estimate: Estimate) -> xr.Dataset:

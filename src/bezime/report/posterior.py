@@ -95,10 +95,12 @@ def require_comparable(draws: Draws, analysis: Analysis) -> None:
         ours.plan.measure,
     ):
         raise InputError("The fit and the posterior differ in their outcome or their measure. Fit them alike.")
-    if (estimate.correction.meaning == "amount") != (ours.meaning == "amount"):
+    if (estimate.correction.meaning == "amount") != (ours.meaning == "amount") or (
+        estimate.correction.plan.runs is None
+    ) != (ours.plan.runs is None):
         raise InputError(
-            "One result's curves allow for structural zeros and the other's do not, so their βs mean different things. "
-            "Sample with method='be-me' beside a fit that takes every zero at its word."
+            "The fit and the posterior treat zeros differently, so their βs mean different things. "
+            "Sample with the fit's method and zeros."
         )
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from bezime.correction.checks import moving
 from bezime.correction.cohort import Cohort
 from bezime.correction.curves import Correction
 from bezime.correction.diagnostics import SEGMENT_NUMBERS, ZeroPattern
@@ -41,6 +42,8 @@ def model_section(analysis: Analysis) -> Section:
         f"Quantiles {', '.join(f'{quantile:g}' for quantile in estimate.quantiles)}, fitted {_JOINT[estimate.joint]}.",
         f"{estimate.correction.n_basis} {estimate.correction.plan.settings.basis} basis functions{chosen}.",
     ]
+    if (freedom := estimate.beta_freedom) is not None:
+        lines.append(f"β is penalised, to {' / '.join(f'{it:.1f}' for it in freedom)} effective coefficients.")
     return Section("Model", (*lines, *survey_lines(estimate.study)))
 
 
@@ -81,14 +84,23 @@ def curves_section(correction: Correction) -> Section:
         f"{plan.measure}, {plan.clock.span()}, in epochs of {plan.clock.epoch_seconds} s.",
         f"{plan.settings.method} {outcome} in {counted(int(result.iterations), 'round')}.",
     ]
+    lines.append(f"The curves measure {meaning_in_words(correction)}.")
     if (zeros := zero_inflation(correction)) is not None:
-        means = zeros.to_pandas().mean()
-        lines.append("Mean zero-inflation: " + ", ".join(f"{mean:.2f} in {span}" for span, mean in means.items()) + ".")
+        means, name = zeros.to_pandas().mean(), "zero-inflation" if plan.runs is None else "share of time not worn"
+        lines.append(f"Mean {name}: " + ", ".join(f"{mean:.2f} in {span}" for span, mean in means.items()) + ".")
     if result.reliability is None:
         return Section("Curves", tuple(lines))
     hours = [plan.clock.span(*pair) for pair in zip(*reach(plan.basis(correction.n_basis)), strict=True)]
     table = pd.DataFrame({"score": np.arange(len(hours)) + 1, "hours": hours, "reliability": result.reliability})
     return Section("Curves", tuple(lines), table)
+
+
+def meaning_in_words(correction: Correction) -> str:
+    return {
+        "amount": "the amount recorded, with every zero taken at its word",
+        "worn": "the mean while the device is worn",
+        "moving": f"the pace {moving(correction.plan.clock)}",
+    }[correction.meaning]
 
 
 def zeros_section(pattern: ZeroPattern) -> Section:
@@ -142,6 +154,8 @@ def inference_section(analysis: Analysis) -> Section:
             f"{' within strata' if survey.columns.strata else ''}, with seed {bootstrap.seed} and {survey.freedom:,} "
             f"degrees of freedom. {bootstrap.failed:,} failed, and {bootstrap.unreliable:,} lost a score's reliability."
         )
+        if analysis.estimate.beta_freedom is not None:
+            lines.append("The bands are those of a less penalised fit, so they are not centred on the estimate.")
     if not analysis.tests:
         return Section("Uncertainty", tuple(lines))
     table = significance_table(analysis.tests)[["quantile", "p_value", "replicates"]]

@@ -18,7 +18,6 @@ SHAPES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 # The times at which zero-inflation switches between its level and one minus that.
 PATTERNS = {"constant": (), "case1": (0.5,), "case2": (0.2, 0.4, 0.6, 0.8), "case3": (0.1, 0.6)}
 THETA = (0.5, 0.6)
-ERROR_SCALE = 0.1
 
 
 class Person(NamedTuple):
@@ -83,6 +82,7 @@ class OutcomeDesign:
     shape: str = "smooth"
     beta_heterogeneity: float = 0.0
     error_heterogeneity: float = 0.0
+    error_scale: float = 0.1
 
     def __post_init__(self) -> None:
         require_choice("shape", self.shape, SHAPES)
@@ -93,7 +93,7 @@ class OutcomeDesign:
 
     def outcome(self, person: Person) -> np.ndarray:
         effect = (self.beta(person.rank, person.curves.shape[1]) * person.curves).mean(axis=1)
-        error = ERROR_SCALE * _tilt(self.error_heterogeneity, person.rank) * ndtri(person.rank)
+        error = self.error_scale * _tilt(self.error_heterogeneity, person.rank) * ndtri(person.rank)
         return effect + person.covariates @ THETA + error
 
 

@@ -17,6 +17,7 @@ from bezime.data.exclusions import Exclusion
 from bezime.data.formula import Encoding, Model
 from bezime.data.selection import Screen
 from bezime.kernels.quantiles import QuantileFits
+from bezime.kernels.zero_runs import Mixture
 from bezime.regression.analysis import Analysis
 from bezime.regression.bootstrap import Bootstrap
 from bezime.regression.estimate import Estimate
@@ -127,6 +128,7 @@ def _correction_state(correction: Correction) -> State:
         "edges": plan.edges,
         "frame": plan.frame,
         "screens": plan.screens,
+        "runs": plan.runs,
         "ids": cohort.ids,
         "days": cohort.days,
         "summaries": cohort.summaries,
@@ -147,6 +149,7 @@ def _restore_correction(state: State) -> Correction:
         state["edges"],
         state["frame"],
         screens,
+        state["runs"] and Mixture(**state["runs"]),
     )
     exclusions, notices, result = _restore_exclusions(state), tuple(state["notices"]), state["result"]
     cohort = Cohort(plan, state["ids"], state["summaries"], state["dispersion"], state["days"], exclusions, notices)
