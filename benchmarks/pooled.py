@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 import bezime
+from benchmarks.calibration import rejections
 from benchmarks.common import DATA
 from benchmarks.studies import QUANTILES, coverage_rows, coverage_table, markdown, resumable
 from bezime.simulation.paper import paper_cells
@@ -116,7 +117,19 @@ def bands(*designs):
     print("Curves within 1.96 standard errors:", rows.groupby("design").curves.mean().round(3).to_dict())
 
 
+def tests_run(seed):
+    study = bezime.simulate(shape="zero", seed=seed)
+    return [rejections(bezime.fit(study.formula, study.subjects, study.activity, 0.5, method="pooled"), seed)]
+
+
+def tests():
+    print(
+        "Percent of true nulls rejected:", (100 * resumable("pooled_tests", 1000, tests_run).mean()).round(1).to_dict()
+    )
+
+
 PARTS = {
+    "tests": tests,
     "paper": paper,
     "nhanes": nhanes,
     "paper_bands": partial(bands, "paper"),

@@ -35,4 +35,10 @@ for result in (
     lambda fit: fit.bootstrap(12, batch_size=2).upper,
 ):
     assert_allclose(result(shared), result(plain), rtol=0, atol=1e-8)
+
+options = {"method": "pooled", "zeros": "runs", "n_basis": 5, "chunk_size": 32}
+curves = [bezime.correct(bezime.Activity(counts), device=device, **options) for device in ("all", "cpu")]
+assert_allclose(curves[0].values, curves[1].values, rtol=0, atol=1e-8)
+assert_allclose(curves[0].zero_inflation, curves[1].zero_inflation, rtol=0, atol=1e-8)
+assert curves[0].zero_inflation.max() > 0.1
 print("agreed")

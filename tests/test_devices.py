@@ -24,7 +24,7 @@ PROGRAM = Path(__file__).with_name("sharded_program.py")
 @pytest.fixture
 def array_file(tmp_path):
     counts = bezime.simulate(301, n_days=4, n_times=40).activity.counts.values.astype(np.int16)
-    counts[::7, 1, 5:20] = -1
+    counts[::7, 1, 5:20], counts[::9, 2] = -1, 0
     np.save(tmp_path / "counts.npy", counts)
     return tmp_path / "counts.npy"
 
@@ -128,6 +128,8 @@ def test_every_kernel_lowers_for_cuda_without_the_host(study, monkeypatch):
         fit = bezime.fit(study.formula, study.subjects, Activity(counts), method=method, n_basis=5)
         fit.predict(study.subjects, Activity(counts))
     bezime.fit(study.formula, study.subjects, study.activity, n_basis=5).bootstrap(2)
+    bezime.fit(study.formula, study.subjects, study.activity, method="pooled").bootstrap(2)
+    bezime.correct(study.activity, "average", zeros="runs")
     posterior = bezime.bayes.sample(study.formula, study.subjects, study.activity, 0.5, chains=1, draws=20)
     posterior.bands(), posterior.curve_draws(200), posterior.zero_inflation_draws(200)
     cell = next(bezime.simulation.paper.paper_cells([3]).query("method == 'be-zime'").itertuples())

@@ -12,14 +12,13 @@ from scipy import integrate, stats
 import bezime
 from bezime.bayes.chains import Tuning, run_chains
 from bezime.bayes.draws import Draws
-from bezime.bayes.measurement import Latent, day_evidence
+from bezime.bayes.measurement import Latent, measure
 from bezime.bayes.model import quantile_model
 from bezime.bayes.priors import Priors
 from bezime.bayes.problem import make_problem, make_units
 from bezime.bayes.subjects import draw_coefficients
 from bezime.data.bases import make_basis
 from bezime.data.formula import Model
-from bezime.kernels.two_level import Evidence, fit_two_level
 from bezime.regression.study import make_study
 from bezime.regression.survey import SurveyColumns
 from bezime.runtime import run
@@ -132,17 +131,17 @@ def test_the_log_density_agrees_with_scipy(model):
 
 
 def test_the_gaussian_summaries_match_the_exact_zero_inflated_posterior():
-    """The exact posterior of each curve and its π comes from importance sampling, under the same wide prior."""
+    """The exact posterior of each curve and its π comes from importance sampling, under the fitted prior."""
     random = np.random.default_rng(2)
     basis, prior = make_basis("bspline", 4, 60), stats.multivariate_normal(np.full(4, 4.0), 0.5 + 0.5 * np.eye(4))
     curves = np.maximum(prior.rvs(120, random) @ basis.T, 0)
     counts = random.poisson(curves[:, None] * (random.random((120, 5, 60)) > 0.4))
-    activity = bezime.Activity(counts)
-    days, angles, angle_precisions = day_evidence(activity, bezime.correct(activity, n_basis=4, segments=1)._correction)
-    shifts, ratios = [], []
+    latent = measure(bezime.correct(bezime.Activity(counts), "pooled", n_basis=4, segments=1)._correction)
+    prior = stats.multivariate_normal(latent.mean, latent.root @ latent.root)
+    angles, angle_precisions, shifts, ratios = latent.angle, latent.angle_precision, [], []
     for i in range(12):
-        covariance = np.linalg.inv(days.precision[i].sum(axis=0) + np.linalg.inv(prior.cov))
-        mean = covariance @ (days.linear[i].sum(axis=0) + np.linalg.solve(prior.cov, prior.mean))
+        axes = latent.root @ latent.axes[i]
+        mean, covariance = latent.expected[i], axes / (1 + latent.precision[i]) @ axes.T
         mean, covariance = (
             np.r_[mean, angles[i]],
             np.pad(covariance, (0, 1)) + np.diag([0, 0, 0, 0, 1 / angle_precisions[i, 0]]),
@@ -159,17 +158,3 @@ def test_the_gaussian_summaries_match_the_exact_zero_inflated_posterior():
         ratios.append(np.sqrt(np.diag(covariance)) / spread)
     assert np.sqrt(np.mean(np.square(shifts))) < 0.25
     assert_allclose(np.mean(ratios, axis=0), 1, atol=0.1)
-
-
-def test_covariances_of_subjects_and_days_are_recovered():
-    random = np.random.default_rng(3)
-    between, within = np.array([[2, 1], [1, 1.5]]), np.array([[1, -0.5], [-0.5, 0.5]])
-    values = random.multivariate_normal([3, -1], between, (4000, 1)) + random.multivariate_normal(
-        [0, 0], within, (4000, 3)
-    )
-    seen = random.uniform(0.2, 3, values.shape) * (random.random(values.shape) > 0.3)
-    days = Evidence(seen[..., None] * np.eye(2), seen * values + np.sqrt(seen) * random.normal(size=values.shape))
-    result = run(jax.jit(fit_two_level, static_argnums=2), days, np.ones(4000), 50)
-    assert result.converged
-    assert_allclose(result.mean, [3, -1], atol=0.08)
-    assert_allclose([result.between, result.within], [between, within], atol=0.15)

@@ -47,7 +47,7 @@ def test_fit_on_real_steps(cli, real_data, tmp_path):
     assert result.exit_code == 0
     assert "600 analysed" in result.stdout
     assert "pace while moving" in result.stderr
-    assert "--method average" in result.stderr
+    assert "--zeros runs" in result.stderr
     beta = pd.read_csv(tmp_path / "beta.csv")
     assert beta.columns.tolist() == ["quantile", "time", "estimate"]
     assert_allclose(beta.estimate, bezime.load(tmp_path / "fit.nc").beta.values.ravel())
@@ -98,7 +98,17 @@ def test_simulated_files_run_through_the_whole_analysis(cli, study, tmp_path):
     assert pd.read_csv(tmp_path / "tests.csv")["quantile"].tolist() == ["mean", "0.25", "0.5", "0.75"]
     comparison = pd.read_csv(tmp_path / "bayes_comparison.csv")
     assert_allclose(comparison.posterior_estimate, bezime.load(tmp_path / "posterior.nc").beta.values.ravel())
+    assert "The posterior beside the two-stage estimate" in (tmp_path / "report.html").read_text("utf-8")
     assert {"bayes_comparison", "beta", "comparison", "zeros"} == {path.stem for path in tmp_path.glob("*.png")}
+
+
+def test_the_pooled_method_and_runs_reach_the_fit(cli, tmp_path):
+    assert cli("simulate", "--design", "realistic", "--n-subjects", 60, "--out", tmp_path).exit_code == 0
+    files, options = (tmp_path / "steps.csv", tmp_path / "subjects.csv"), ("--method", "pooled", "--zeros", "runs")
+    assert cli("fit", *files, "--formula", "y ~ z1 + z2", *options, "--out", tmp_path).exit_code == 0
+    study = bezime.simulate(60, design="realistic")
+    expected = bezime.fit(study.formula, study.subjects, study.activity, method="pooled", zeros="runs")
+    assert_allclose(pd.read_csv(tmp_path / "beta.csv").estimate, expected.beta.values.ravel(), atol=1e-7)
 
 
 def test_the_raw_national_cohort_is_screened_in_one_command(cli, real_data, tmp_path):

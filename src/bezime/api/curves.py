@@ -1,6 +1,7 @@
 """Stage one, for users."""
 
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -16,12 +17,16 @@ from bezime.correction.variation import principal_components, standard_errors
 from bezime.data.activity import Activity
 from bezime.data.clock import ClockTime
 from bezime.data.exclusions import exclusion_notices, exclusion_table
+from bezime.data.ids import id_keys
 from bezime.data.segments import segment_edges
 from bezime.devices import Device, using
 from bezime.errors import InputError, counted, notify
 from bezime.report.labelled import components, labelled, zero_inflation
 from bezime.report.sections import Summary
 from bezime.report.summary import curves_section, flow_section
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Curves:
@@ -122,6 +127,28 @@ class Curves:
             raise InputError("A saved fit does not hold the raw days. Pass the activity that it was fitted to.")
         require_activity(activity)
         return activity
+
+    def plot(self, ax: "Axes | None" = None, *, subject: object = None, activity: Activity | None = None) -> "Axes":
+        """Draw some of the curves and the mean of all; or the curve of the `subject` with this id, over their days.
+
+        The curves of a loaded fit show the days only if given the `activity`.
+        """
+        from bezime.report.curve_plots import plot_cohort, plot_subject
+
+        if subject is None:
+            return plot_cohort(self._correction, ax)
+        if (row := id_keys(self.ids).get_indexer(id_keys([subject]))[0]) < 0:
+            raise InputError(f"Subject {subject} has no curve. See `ids` and `exclusions`.")
+        days = self._activity if activity is None else self._days(activity)
+        return plot_subject(self._correction, row, days, ax)
+
+    def plot_components(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the first principal components of "pooled" curves."""
+        from bezime.report.curve_plots import plot_components
+
+        if not isinstance(self._correction.method, Pooled):
+            raise InputError("Only method='pooled' learns principal components. Correct the activity with that.")
+        return plot_components(self._correction, ax)
 
     def __repr__(self) -> str:
         return f"<Curves: {self.method}, {counted(len(self.ids), 'subject')}, {self._correction.plan.clock.span()}>"

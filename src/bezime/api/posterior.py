@@ -144,15 +144,13 @@ class Posterior:
 
     def plot(self, ax: "Axes | None" = None, *, quantile: float | None = None, beside: Fit | None = None) -> "Axes":
         """Draw β with its calibrated band, at every quantile or at one; or at one, `beside` a bootstrapped fit's."""
-        from bezime.report.plots import plot_beside, plot_beta
+        from bezime.report.plots import plot_beside
 
         draws = self._draws
         if beside is not None:
             shown.require_comparable(draws, beside._analysis)
             return plot_beside(draws, self._index(quantile), beside._analysis, ax)
-        indices = range(len(self.quantiles)) if quantile is None else [self._index(quantile)]
-        spread, outcome = draws.spread(0.95, calibrated=True), draws.study.model.outcome_name
-        return plot_beta(spread, draws.quantiles, indices, draws.correction.plan, outcome, ax)
+        return self.bands().plot(ax, quantile=quantile)
 
     def save(self, path: str | Path) -> None:
         """Write the posterior as netCDF, for `bezime.load`. The file holds data on each subject."""

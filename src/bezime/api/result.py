@@ -9,14 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from bezime.api.bands import BootstrapBands
-from bezime.api.curves import Curves
+from bezime.api.curves import Curves, require_activity
 from bezime.data.activity import Activity
 from bezime.data.exclusions import exclusion_table
 from bezime.devices import Device, using
-from bezime.errors import counted, notify, require_share, require_whole
+from bezime.errors import InputError, counted, notify, require_share, require_whole
 from bezime.regression.analysis import Analysis, new_design
 from bezime.regression.bootstrap import bootstrap
-from bezime.regression.estimate import quantile_index
 from bezime.regression.selection import Candidate
 from bezime.regression.significance import Significance, significance
 from bezime.regression.validation import cross_validate
@@ -26,10 +25,13 @@ from bezime.report.sections import Summary
 from bezime.report.summary import fit_sections
 from bezime.report.tables import significance_table
 from bezime.storage import netcdf
+from bezime.storage.atomic import replacing
 from bezime.storage.state import analysis_state
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from bezime.api.posterior import Posterior
 
 
 class Fit:
@@ -196,9 +198,33 @@ class Fit:
         from bezime.report.plots import plot_beta
 
         estimate = self._estimate
-        shown = range(len(self.quantiles)) if quantile is None else [quantile_index(estimate.quantiles, quantile)]
         outcome = estimate.study.model.outcome_name
-        return plot_beta(self._analysis.spread, estimate.quantiles, shown, estimate.correction.plan, outcome, ax)
+        return plot_beta(self._analysis.spread, estimate.quantiles, quantile, estimate.correction.plan, outcome, ax)
+
+    def report(
+        self,
+        path: str | Path = "report.html",
+        *,
+        posterior: "Posterior | None" = None,
+        activity: Activity | None = None,
+    ) -> Path:
+        """Write one HTML file, which opens offline, with all that the fit has so far. Run `bootstrap` and `test` first.
+
+        Args:
+            posterior: To show beside the fit.
+            activity: For a loaded fit, which does not hold the raw days. The report shows three subjects', with ids.
+        """
+        from bezime.report.document import report
+
+        if activity is not None:
+            require_activity(activity)
+        if posterior is not None and not hasattr(posterior, "_draws"):
+            raise InputError("posterior must be a result of bezime.bayes.sample.")
+        with using(self._device):
+            page = report(self._analysis, activity or self._activity, None if posterior is None else posterior._draws)
+        with replacing(path := Path(path).expanduser()) as scratch:
+            scratch.write_text(page, "utf-8")
+        return path
 
     def save(self, path: str | Path) -> None:
         """Write the fit, its bands and its tests as netCDF, for `bezime.load`. The file holds data on each subject."""

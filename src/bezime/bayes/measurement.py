@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bezime.correction.curves import Correction
-from bezime.correction.variation import uncertainty
 
 
 class Latent(NamedTuple):
@@ -44,7 +43,7 @@ class Latent(NamedTuple):
 
 
 def measure(correction: Correction) -> Latent:
-    population, (covariance, _, chance_of_zero) = correction.result.population, uncertainty(correction)
+    population, (covariance, _, chance_of_zero) = correction.result.population, correction.uncertainty
     directions, deviations, _ = np.linalg.svd(population["between"])
     root, inverse = ((directions * deviations**power) @ directions.T for power in (1, -1))
     variances, axes = np.linalg.eigh(inverse @ covariance @ inverse)

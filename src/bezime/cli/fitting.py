@@ -98,7 +98,7 @@ def fit(
     subjects_id_column: Annotated[str | None, Option(help="The column of ids in the subjects' table.")] = None,
     subjects_sheet: Annotated[str | None, Option(help="The subjects' Excel sheet.")] = None,
 ) -> None:
-    """Fit the model, write its tables and fit.nc, and print a summary."""
+    """Fit the model, write its tables, fit.nc and report.html, and print a summary."""
     chosen = locals()
     shared: dict[str, Any] = options.given(chosen, _SHARED) | {
         "quantiles": options.parse_quantiles(quantiles),
@@ -125,10 +125,11 @@ def fit(
         comparison = bezime.compare({"this fit": result} | others) if others else None
         if bootstrap or bayes:
             outputs.assess(result, bootstrap or _REPLICATES_BESIDE_BAYES, level, seed)
-        printed = [outputs.write_fit(result, folder)]
+        printed, posterior = [outputs.write_fit(result, folder)], None
         if bayes:
             posterior = bezime.bayes.sample(formula, table, days, **shared, **options.given(chosen, _BAYES))
             printed.append(outputs.write_posterior(posterior, result, folder))
+        result.report(folder / "report.html", posterior=posterior)
         if cross_validate:
             printed.append(outputs.write_validation(result.cross_validate(cross_validate, seed=seed), folder))
         if diagnose:

@@ -19,6 +19,7 @@ def demo(out: options.Out = Path("demo")) -> None:
         result = bezime.fit(study.formula, study.subjects, study.activity, (0.25, 0.5, 0.85))
         assess(result, replicates=200, level=0.95, seed=0)
         summary = write_fit(result, folder)
+        result.report(folder / "report.html")
     print(summary)
 
 

@@ -1,6 +1,6 @@
 """Run stage one on a summarised cohort, and hold its result."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Self
@@ -11,7 +11,9 @@ from jaxtyping import Array
 
 from bezime.correction.cohort import Cohort, Plan, summarise
 from bezime.correction.method import Arrays, Layout, Method, StageOne, Subjects, scores_of
+from bezime.correction.pooled import Pooled, Uncertainty
 from bezime.data.activity import Activity
+from bezime.data.ids import id_keys
 from bezime.data.windows import align
 from bezime.errors import InputError
 from bezime.kernels.blocks import SUBJECTS
@@ -74,11 +76,29 @@ class Correction:
         mean = self.result.subjects.coordinates.mean(axis=0)
         return mean if self.expansion is None else self.expansion @ mean
 
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        """Of the pooled method's curves."""
+        prepared, subjects = prepare(self.cohort, self.layout)[0], len(self.cohort.ids)
+        covariance, fine, chance = run(_uncertainty, self.method, prepared, self.layout, self.result.population)
+        return Uncertainty(covariance[:subjects], fine, chance[:subjects])
+
+    def values(self, rows: slice | Sequence[int] | np.ndarray) -> np.ndarray:
+        coordinates = self.result.subjects.coordinates[rows]
+        return np.asarray(coordinates if self.expansion is None else coordinates @ self.expansion.T)
+
     def value_blocks(self, size: int = 16) -> Iterator[np.ndarray]:
         """The curves' values, a few subjects at a time."""
-        for first in range(0, len(self.cohort.ids), size):
-            coordinates = self.result.subjects.coordinates[first : first + size]
-            yield np.asarray(coordinates if self.expansion is None else coordinates @ self.expansion.T)
+        return (self.values(slice(first, first + size)) for first in range(0, len(self.cohort.ids), size))
+
+    def locate(self, activity: Activity) -> tuple[Activity, np.ndarray]:
+        """The activity that these curves were made from, on their clock, and where each subject is in it."""
+        rows = id_keys(activity.ids).get_indexer(id_keys(self.cohort.ids))
+        if (rows < 0).any() or activity.measure != self.plan.measure:
+            raise InputError(
+                "The activity lacks some of the curves' subjects, or is of another measure. Give their own."
+            )
+        return activity._with(align(activity._selection, self.plan.clock)), rows
 
     def resized(self, n_basis: int, width: int = 0) -> "Correction":
         """The same cohort with another number of basis functions."""
@@ -131,3 +151,8 @@ def _estimate(method: Method, prepared: Any, layout: Layout, multiplicity: Array
 @partial(jax.jit, static_argnums=0)
 def _predict(method: Method, prepared: Any, layout: Layout, population: Arrays) -> Subjects:
     return method.predict(prepared, layout, population)
+
+
+@partial(jax.jit, static_argnums=0)
+def _uncertainty(method: Pooled, prepared: Any, layout: Layout, population: Arrays) -> Uncertainty:
+    return method.uncertainty(prepared, layout, population)

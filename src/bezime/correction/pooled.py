@@ -28,6 +28,15 @@ class Binned(NamedTuple):
     constant: Float[Array, " basis"]
 
 
+class Uncertainty(NamedTuple):
+    covariance: Float[Array, "subject basis basis"]
+    """Of each subject's coefficients, given the cohort's parameters."""
+    fine_variance: Float[Array, ""]
+    """See `kernels.pooled.fine_variance`."""
+    chance_of_zero: Float[Array, "subject bin"]
+    """For a valid epoch."""
+
+
 class Pooled(Method):
     uses_basis = True
     zero_inflated = True
@@ -78,15 +87,21 @@ class Pooled(Method):
 
     def re_estimate(self, prepared: Binned, layout: Layout, multiplicity: Array, fitted: StageOne) -> StageOne:
         bins, basis, *_ = prepared
-        first = _state_of(fitted.subjects), population_of(fitted.population)
+        first = _state_of(fitted.subjects), _population_of(fitted.population)
         state, _, converged, rounds = pooled.solve(
             bins, basis, multiplicity, first, _REPLICATE_SLACK * layout.tol, self.max_iter
         )
         return fitted._replace(subjects=_subjects(bins, state), converged=converged, iterations=rounds)
 
     def predict(self, prepared: Binned, layout: Layout, population: Arrays) -> Subjects:
-        state, *_ = pooled.predict(prepared.bins, prepared.basis, population_of(population), layout.tol, self.max_iter)
+        state, *_ = pooled.predict(prepared.bins, prepared.basis, _population_of(population), layout.tol, self.max_iter)
         return _subjects(prepared.bins, state)
+
+    def uncertainty(self, prepared: Binned, layout: Layout, population: Arrays) -> Uncertainty:
+        given = prepared.bins, prepared.basis, _population_of(population)
+        state, covariance, _ = pooled.predict(*given, layout.tol, self.max_iter)
+        chance = jnp.exp(-pooled.zero_rates(*given[1:], state.coefficients))
+        return Uncertainty(covariance, pooled.fine_variance(*given, state, covariance), chance)
 
     def expansion(self, layout: Layout) -> np.ndarray:
         return layout.basis
@@ -107,7 +122,7 @@ class PooledValid(Pooled):
     zero_inflated = False
 
 
-def population_of(arrays: Arrays) -> pooled.Population:
+def _population_of(arrays: Arrays) -> pooled.Population:
     return pooled.Population(
         Variation(*(arrays[name] for name in Variation._fields)), arrays["shares"], arrays["bouts"]
     )

@@ -68,7 +68,7 @@ def start(
     # Only its size is estimated later. Hours in which the cohort hardly moves must not be taken for free of noise.
     noise = jnp.maximum((squares + _PRIOR_PAIRS * overall) / (number + _PRIOR_PAIRS), 0.02 * overall)
     root = jnp.sqrt(scale) * jnp.eye(len(constant))
-    variation = Variation(level * constant, root, root / 3, noise, scale)
+    variation = Variation(level * constant, root, root / 3, noise, level * constant, scale)
     population = Population(variation, shares, (overall > BOUTS * level) | (not counts))
     return _first_state(bins, population), population
 

@@ -25,8 +25,9 @@ class Variation(NamedTuple):
     """A square root of each covariance: the matrix times its transpose."""
     noise: Float[Array, " bin"]
     """The variance of an epoch."""
+    flat: Float[Array, " basis"]
     scale: Float[Array, ""]
-    """The variance of the bins' means. It bounds the covariances in hours that nobody observed."""
+    """The level curve at the mean of all the bins, and their variance. These settle hours that nobody observed."""
 
 
 class Level(NamedTuple):
@@ -124,10 +125,11 @@ def moments(
 
 def improve(variation: Variation, sums: Moments, pace: Float[Array, ""]) -> tuple[Variation, Float[Array, ""]]:
     """The share `pace` of the M step, and the whole step's squared length, relative to the variation in the data."""
-    subjects = sums.subjects
-    shift = solve(subjects.precision + 1e-3 * jnp.eye(len(subjects.mean)), subjects.mean)
+    subjects, weak = sums.subjects, variation.between.T / variation.scale
+    pull = subjects.mean + weak @ (variation.flat - variation.mean)
+    shift = solve(subjects.precision + weak @ variation.between, pull)
     # About the new mean.
-    excess = subjects.excess - jnp.outer(subjects.mean, subjects.mean) / subjects.count
+    excess = subjects.excess - jnp.outer(pull, pull) / subjects.count
     between, moved = _long_step(
         subjects._replace(excess=excess), variation.between, variation.scale, LEAST_BETWEEN, pace
     )
@@ -139,7 +141,7 @@ def improve(variation: Variation, sums: Moments, pace: Float[Array, ""]) -> tupl
         within=within,
         noise=variation.noise * rescaled**pace,
     )
-    lengths = [moved, shifted, len(shift) * (rescaled - 1) ** 2, shift @ subjects.mean / subjects.count]
+    lengths = [moved, shifted, len(shift) * (rescaled - 1) ** 2, shift @ pull / subjects.count]
     return improved, jnp.stack(lengths).max()
 
 

@@ -39,9 +39,12 @@ def significance(estimate: Estimate, quantile: float | None, replicates: int, se
     left, singular, right = np.linalg.svd(np.sqrt(weights)[:, None] * scores, full_matrices=False)
     whitened = np.sqrt(weights)[:, None] * left
     allowance = 1.0
-    if quantile is None:
+    if quantile is None and roughness is not None:
+        # The score statistic, which unlike the paper's does not give the noisiest shapes the most weight.
+        contributions = _unexplained(study.outcome, study.covariates, weights)[:, None] * whitened
+    elif quantile is None:
         # The paper's statistic, ∫ β̂², where β̂ is by least squares and so a sum over subjects.
-        basis = estimate.correction.layout.basis @ directions
+        basis = estimate.correction.layout.basis[:, kept]
         length = np.linalg.qr(basis / np.sqrt(len(basis))).R
         residuals = _unexplained(study.outcome, study.covariates, weights)
         contributions = residuals[:, None] * (whitened / singular) @ right @ length.T

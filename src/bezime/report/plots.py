@@ -1,6 +1,5 @@
 """Plots of β. Each draws on the axes that it is given, or on new ones, and returns them."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -13,23 +12,31 @@ from bezime.regression.analysis import Analysis
 from bezime.regression.estimate import quantile_index
 from bezime.regression.intervals import Band, Spread
 from bezime.report.labelled import beta_unit
-from bezime.report.style import axes, clock_axis, line_style, plain
+from bezime.report.style import axes, clock_axis, legend, line_style, plain
 
 
 def plot_beta(
-    spread: Spread, quantiles: np.ndarray, shown: Iterable[int], plan: Plan, outcome: str, ax: Axes | None
+    spread: Spread, quantiles: np.ndarray, quantile: float | None, plan: Plan, outcome: str, ax: Axes | None
 ) -> Axes:
-    """β at the `shown` quantiles. One alone gets its simultaneous band as well as the pointwise one."""
-    (ax, hours), band, shown = _frame(ax, plan, outcome), spread.beta(), list(shown)
+    """β at every quantile, or at one, which gets its simultaneous band as well as the pointwise one."""
+    shown = range(len(quantiles)) if quantile is None else [quantile_index(quantiles, quantile)]
+    (ax, hours), band = _frame(ax, plan, outcome), spread.beta()
     for index in shown:
         style = line_style(index)
         ax.plot(hours, band.estimate[index], label=f"τ = {quantiles[index]:g}", **style)
         _shade(ax, hours, band, index, style, _band_name(spread) if index == shown[-1] else None)
     if len(shown) == 1 and len(spread.errors):
-        outline: dict[str, Any] = {"color": style["color"], "linewidth": 0.8}
-        ax.plot(hours, band.simultaneous_lower[index], label="simultaneous", **outline)
-        ax.plot(hours, band.simultaneous_upper[index], **outline)
-    return _with_legend(ax)
+        _outline(ax, hours, band, index, style)
+    return legend(ax)
+
+
+def plot_difference(band: Band, spread: Spread, names: str, plan: Plan, outcome: str, ax: Axes | None) -> Axes:
+    (ax, hours), style = _frame(ax, plan, outcome), line_style(1)
+    ax.plot(hours, band.estimate[0], label=names, **style)
+    _shade(ax, hours, band, 0, style, _band_name(spread))
+    _outline(ax, hours, band, 0, style)
+    ax.set_ylabel(plain(f"Difference in β(t) for {outcome}"))
+    return legend(ax)
 
 
 def plot_comparison(
@@ -43,9 +50,9 @@ def plot_comparison(
     _shade(ax, hours, band, index, {"color": "0.3"}, plain(f"{_band_name(spread)} of {reference}"))
     scaled = "" if factor == 1 else ", per range of the measure's mean curve"
     ax.set_title(
-        f"τ = {estimate.quantiles[index]:g}{scaled}; the window is scaled to [0, 1]", fontsize="small", loc="left"
+        f"τ = {estimate.quantiles[index]:g}{scaled};\nthe window is scaled to [0, 1]", fontsize="small", loc="left"
     )
-    return _with_legend(ax)
+    return legend(ax)
 
 
 def plot_beside(draws: Draws, index: int, analysis: Analysis, ax: Axes | None) -> Axes:
@@ -54,22 +61,24 @@ def plot_beside(draws: Draws, index: int, analysis: Analysis, ax: Axes | None) -
     ax, hours = _frame(ax, estimate.correction.plan, estimate.study.model.outcome_name)
     credible = draws.spread(analysis.spread.level, calibrated=True)
     for name, spread, row, style in (
-        ("two-stage estimate", analysis.spread, quantile_index(estimate.quantiles, quantile), line_style(0)),
-        ("posterior mean", credible, index, line_style(2)),
+        ("two-stage", analysis.spread, quantile_index(estimate.quantiles, quantile), line_style(0)),
+        ("posterior", credible, index, line_style(2)),
     ):
         band = spread.beta()
         ax.plot(hours, band.estimate[row], label=f"{name}, τ = {quantile:g}", **style)
         style["linewidth"] = 0.6
         ax.plot(hours, np.stack([band.lower[row], band.upper[row]], axis=1), **style)
-        _shade(ax, hours, band, row, style, _band_name(spread))
-    return _with_legend(ax)
+        _shade(ax, hours, band, row, style, _band_name(spread).removesuffix(" band"))
+    return legend(ax)
 
 
 def _frame(ax: Axes | None, plan: Plan, outcome: str) -> tuple[Axes, np.ndarray]:
     ax = axes(ax)
     ax.axhline(0, color="0.6", linewidth=0.8)
     ax.set_ylabel(plain(f"β(t, τ) for {outcome}"))
-    ax.set_title(plain(f"β is {beta_unit(plan.clock, plan.measure)}"), fontsize="small", loc="left")
+    ax.set_title(
+        plain(f"β is {beta_unit(plan.clock, plan.measure)}".replace(", with", ",\nwith")), fontsize="small", loc="left"
+    )
     return ax, clock_axis(ax, plan.clock)
 
 
@@ -80,10 +89,10 @@ def _shade(ax: Axes, hours: np.ndarray, band: Band, index: int, style: dict[str,
         )
 
 
+def _outline(ax: Axes, hours: np.ndarray, band: Band, index: int, style: dict[str, Any]) -> None:
+    limits = np.column_stack([band.simultaneous_lower[index], band.simultaneous_upper[index]])
+    ax.plot(hours, limits, color=style["color"], linewidth=0.8)[0].set_label("simultaneous")
+
+
 def _band_name(spread: Spread) -> str:
     return f"{100 * spread.level:g}% {spread.label} band"
-
-
-def _with_legend(ax: Axes) -> Axes:
-    ax.legend(frameon=False, fontsize="small", ncols=2)
-    return ax

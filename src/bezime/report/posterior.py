@@ -70,6 +70,19 @@ def mixing_table(draws: Draws) -> pd.DataFrame:
 
 
 def posterior_sections(draws: Draws, spread: Spread) -> Iterator[Section]:
+    yield sampler_section(draws)
+    yield flow_section(len(draws.study.ids), draws.correction.cohort, draws.exclusions)
+    yield from coefficient_sections(spread, draws.quantiles, draws.study, draws.correction)
+
+
+def comparison_section(draws: Draws, analysis: Analysis) -> Section:
+    spread = draws.spread(analysis.spread.level, calibrated=True)
+    beta = next(coefficient_sections(spread, draws.quantiles, draws.study, draws.correction))
+    lines = ("The table has the posterior mean of β, averaged over hours.", *beta.lines)
+    return Section("The posterior beside the two-stage estimate", lines, beta.table)
+
+
+def sampler_section(draws: Draws) -> Section:
     chains, number = draws.coefficients.shape[:2]
     plan = draws.correction.plan
     lines = (
@@ -79,9 +92,7 @@ def posterior_sections(draws: Draws, spread: Spread) -> Iterator[Section]:
         *survey_lines(draws.study),
     )
     table = mixing_table(draws).reset_index()
-    yield Section("Bayesian model", lines, table.assign(rhat=table["rhat"].map("{:.3f}".format)))
-    yield flow_section(len(draws.study.ids), draws.correction.cohort, draws.exclusions)
-    yield from coefficient_sections(spread, draws.quantiles, draws.study, draws.correction)
+    return Section("Bayesian model", lines, table.assign(rhat=table["rhat"].map("{:.3f}".format)))
 
 
 def require_comparable(draws: Draws, analysis: Analysis) -> None:

@@ -21,10 +21,10 @@ class Section(NamedTuple):
 
     def html(self) -> str:
         """The lines and the table, with everything in them escaped."""
-        parts = [f"<p>{html.escape(line)}</p>" for line in self.lines]
-        if self.table is not None:
-            parts.append(self.table.to_html(index=False, float_format=number, na_rep="", border=0))
-        return "".join(parts)
+        return "".join(f"<p>{html.escape(line)}</p>" for line in self.lines) + self.table_html()
+
+    def table_html(self) -> str:
+        return "" if self.table is None else self.table.to_html(index=False, float_format=number, na_rep="", border=0)
 
 
 def number(value: float) -> str:

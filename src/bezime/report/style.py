@@ -42,3 +42,12 @@ def clock_axis(ax: Axes, clock: Clock) -> np.ndarray:
     )
     ax.set(xlim=(clock.start / 3600, clock.end / 3600), xlabel="Time of day")
     return clock.seconds / 3600
+
+
+def legend(ax: Axes) -> Axes:
+    """Above the lines, in room made for it."""
+    low, high = ax.get_ylim()
+    rows = -(-len(ax.get_legend_handles_labels()[0]) // 2)
+    ax.set_ylim(low, high + 0.1 * rows * (high - low))
+    ax.legend(frameon=False, fontsize="small", ncols=2, loc="upper left", borderaxespad=0.1, handlelength=2.6)
+    return ax

@@ -21,7 +21,7 @@ from bezime.report.labelled import beta_unit, zero_inflation
 from bezime.report.sections import Section, number
 from bezime.report.tables import significance_table
 
-_JOINT = {True: "jointly, so that none cross", False: "each alone", "gcrq": "jointly, as gcrq does, so that none cross"}
+JOINT = {True: "jointly, so that none cross", False: "each alone", "gcrq": "jointly, as gcrq does, so that none cross"}
 
 
 def fit_sections(analysis: Analysis) -> Iterator[Section]:
@@ -39,7 +39,7 @@ def model_section(analysis: Analysis) -> Section:
     chosen = f", chosen by BIC from {min(sizes)} to {max(sizes)}" if sizes else ""
     lines = [
         estimate.study.model.text,
-        f"Quantiles {', '.join(f'{quantile:g}' for quantile in estimate.quantiles)}, fitted {_JOINT[estimate.joint]}.",
+        f"Quantiles {', '.join(f'{quantile:g}' for quantile in estimate.quantiles)}, fitted {JOINT[estimate.joint]}.",
         f"{estimate.correction.n_basis} {estimate.correction.plan.settings.basis} basis functions{chosen}.",
     ]
     if (freedom := estimate.beta_freedom) is not None:

@@ -1,0 +1,79 @@
+"""A methods paragraph that says what was done, for a paper."""
+
+import platform
+from importlib.metadata import version
+
+from bezime._version import __version__
+from bezime.bayes.draws import Draws
+from bezime.correction.curves import Correction
+from bezime.regression.analysis import Analysis
+from bezime.report.sections import Section
+from bezime.report.summary import JOINT, meaning_in_words, survey_lines
+
+CITATION = (
+    "Qin C, Xue L, Beyaztas U, Zoh RS, Benden M, Goldsmith J, Tekwe CD. Correcting measurement error and zero "
+    "inflation in functional covariates for scalar-on-function quantile regression. Statistics in Medicine, 2026. "
+    "doi:10.1002/sim.70598."
+)
+_BASES = {"bspline": "cubic B-splines", "fourier": "Fourier functions"}
+
+
+def methods_section(analysis: Analysis, draws: Draws | None) -> Section:
+    sentences = [*_stage_one(analysis.estimate.correction), *_stage_two(analysis), *_inference(analysis)]
+    if draws is not None:
+        sentences.append(
+            f"A {draws.model} Bayesian model with asymmetric Laplace likelihoods was sampled by NUTS in NumPyro, and "
+            "its credible bands were calibrated by the infinitesimal jackknife."
+        )
+    versions = ", ".join(f"{name} {version(name)}" for name in ("jax", "numpy"))
+    sentences.append(f"This report is from bezime {__version__} (Python {platform.python_version()}, {versions}).")
+    return Section("Methods", (" ".join(sentences), CITATION))
+
+
+def _stage_one(correction: Correction) -> list[str]:
+    plan, settings = correction.plan, correction.plan.settings
+    screens = f", screened as follows: {'; '.join(it.rule for it in plan.screens)}" if plan.screens else ", unscreened"
+    sentences = [f"We used {plan.measure} in epochs of {plan.clock.epoch_seconds} s, {plan.clock.span()}{screens}."]
+    if plan.runs is not None:
+        sentences.append(
+            "Non-wear was told from sitting by a mixture of four geometric distributions for the lengths of runs of "
+            "zeros, and epochs more likely than not to be non-wear were treated as missing."
+        )
+    sentences.append(
+        f"Each subject's usual curve, {meaning_in_words(correction)}, was estimated by the method {settings.method} "
+        f"(zeros: {settings.zeros}; segments: {len(plan.edges) - 1}; family: {settings.family}; shrinkage: "
+        f"{settings.shrinkage}; tolerance: {settings.tol:g}), within the two-stage approach of Qin and others (2026)."
+    )
+    return sentences
+
+
+def _stage_two(analysis: Analysis) -> list[str]:
+    estimate = analysis.estimate
+    basis = f"{estimate.correction.n_basis} {_BASES.get(estimate.correction.plan.settings.basis, 'functions')}"
+    if analysis.candidates:
+        basis += ", a number chosen by BIC"
+    elif estimate.beta_freedom is not None:
+        basis += ", under a roughness penalty chosen by restricted likelihood and a kernel-smoothed check loss"
+    return [
+        f"The quantiles {', '.join(f'{it:g}' for it in estimate.quantiles)} were regressed on the curve and the "
+        f"covariates ({estimate.study.model.text}), {JOINT[estimate.joint]}, with β on {basis}.",
+        *survey_lines(estimate.study),
+    ]
+
+
+def _inference(analysis: Analysis) -> list[str]:
+    sentences = []
+    if (bootstrap := analysis.bootstrap) is not None:
+        columns = analysis.estimate.study.survey.columns
+        scheme = "Rao–Wu bootstrap" if columns.strata or columns.clusters else "bootstrap"
+        fit = " of an undersmoothed fit" if analysis.estimate.beta_freedom is not None else ""
+        sentences.append(
+            f"The {100 * bootstrap.level:g}% bands are from {len(bootstrap.converged):,} {scheme} replicates of "
+            f"{'both stages' if bootstrap.refit_curves else 'the second stage'}{fit} (seed {bootstrap.seed})."
+        )
+    if analysis.tests:
+        sentences.append(
+            "Whether β is zero throughout was tested by a wild bootstrap with random signs: of residuals for the "
+            "mean, and of rank scores for a quantile."
+        )
+    return sentences

@@ -1,0 +1,83 @@
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize
+
+import bezime
+from bezime import InputError
+from bezime.kernels.interior_point import Penalty, Rows, minimise
+from bezime.runtime import run
+
+
+def test_the_penalised_smoothed_solver_agrees_with_scipy():
+    random, quantile, width = np.random.default_rng(0), 0.8, 0.7
+    design, target, weights = random.normal(size=(50, 4)), random.normal(size=50), random.dirichlet(np.ones(50))
+    penalty = Penalty(np.diag([0, 0.1, 1, 5]), random.normal(size=4), np.array(width))
+    constraints = Rows(np.eye(4)[:2], np.array([0.9, -5]), np.full(2, 0.1))
+
+    def objective(coefficients):
+        residuals, away = target - design @ coefficients, coefficients - penalty.centre
+        sizes = np.where(np.abs(residuals) < width / 2, residuals**2 / width + width / 4, np.abs(residuals))
+        return weights @ (sizes / 2 + (quantile - 0.5) * residuals) + away @ penalty.matrix @ away / 2
+
+    bounds = [(0.9, None), (-5, None), (None, None), (None, None)]
+    expected = optimize.minimize(objective, np.ones(4), method="SLSQP", bounds=bounds, tol=1e-15).x
+    ours = run(jax.jit(minimise), Rows(design, target, weights), constraints, np.array(quantile), np.zeros(4), penalty)
+    assert ours.converged
+    assert_allclose(ours.coefficients, expected, atol=1e-6)
+    assert expected[0] == pytest.approx(0.9)
+
+
+@pytest.fixture(scope="module")
+def curves(study):
+    return bezime.correct(study.activity, "pooled")
+
+
+def fit_to(study, curves, outcome, **options):
+    return bezime.fit(study.formula, study.subjects.assign(y=outcome), curves, **options)
+
+
+def test_the_data_choose_the_smoothness(study, curves):
+    noise, grid, found = np.random.default_rng(0).normal(0, 0.1, 120), np.linspace(0, 1, 60), []
+    for beta in (np.ones(60), np.sin(np.pi * grid), 2 * np.sin(3 * np.pi * grid)):
+        fit = fit_to(study, curves, curves.values.values @ beta / 60 + noise)
+        assert ((fit.beta - beta) ** 2).mean() < 0.05 * (beta**2).mean()
+        found.append(fit.effective_parameters[0.5])
+    assert found[0] + 1 < found[1] < found[2] - 1
+
+
+def test_the_penalty_beats_none_and_keeps_the_quantiles(study, curves):
+    fit, plain = (fit_to(study, curves, study.subjects.y, penalty=it) for it in (None, False))
+    assert ((fit.beta - study.beta()) ** 2).mean() < 0.1 * ((plain.beta - study.beta()) ** 2).mean()
+    assert plain.effective_parameters is None
+    assert_allclose((study.subjects.y.values[:, None] < fit.fitted).mean("subject"), fit.quantiles, atol=0.03)
+    assert (fit.fitted.diff("quantile") > -1e-9).all()
+
+
+def test_units_and_a_wild_outcome_do_not_matter(study, curves):
+    outcome = study.subjects.y.to_numpy(copy=True)
+    fit = fit_to(study, curves, outcome)
+    assert_allclose(fit_to(study, curves, 1000 * outcome + 5e4).beta, 1000 * fit.beta, atol=1e-4)
+    outcome[0] = 999
+    assert abs(fit_to(study, curves, outcome).beta - fit.beta).max() < 0.15
+
+
+def test_bands_hold_the_estimate_and_the_truth_and_survive_saving(study, curves, tmp_path):
+    fit = fit_to(study, curves, study.subjects.y)
+    bands = fit.bootstrap(100, seed=0)
+    assert bands.failed == 0
+    assert ((bands.lower <= fit.beta) & (fit.beta <= bands.upper)).all()
+    assert ((bands.lower < study.beta()) & (study.beta() < bands.upper)).mean() > 0.85
+    assert (bands.upper - bands.lower).mean() < 0.7
+    fit.save(tmp_path / "fit.nc")
+    assert bezime.load(tmp_path / "fit.nc").bands.upper.identical(bands.upper)
+    assert_allclose(fit.predict(study.subjects, study.activity), fit.fitted, atol=1e-9)
+    assert max(fit.test(999).p_value, fit.test(999, quantile=0.5).p_value) < 0.05
+    assert (fit.cross_validate(3).improvement > 0.2).all()
+
+
+def test_a_penalty_is_not_a_number_and_needs_no_search(study):
+    for options, message in (({"penalty": 0.1}, "True or False"), ({"n_basis": "bic"}, "its own smoothness")):
+        with pytest.raises(InputError, match=message):
+            bezime.fit(study.formula, study.subjects, study.activity, method="pooled", **options)
