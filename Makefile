@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test lint notebooks benchmarks
 
 demo: .venv/installed
 	$(BIN)/bezime demo --out demo
@@ -14,6 +14,9 @@ lint: .venv/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy src
 	$(BIN)/lint-imports
+
+notebooks: .venv/installed
+	PATH="$(abspath $(BIN)):$$PATH" jupyter execute --timeout=900 notebooks/*.ipynb
 
 # Needs R and the NHANES files: see docs/performance.md.
 benchmarks: .venv/installed

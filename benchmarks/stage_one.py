@@ -46,6 +46,10 @@ def measure():
     def against_r(ours):
         return f"{ours:.2f} s: {plain / ours:.0f} times as fast as plain R, {tuned / ours:.0f} times tuned R"
 
+    pooled, runs = (
+        warm_seconds(partial(bezime.correct, activity, "pooled", segments=6, zeros=zeros), 3)
+        for zeros in ("independent", "runs")
+    )
     subjects = bezime.read_subjects(DATA / "nhanes600" / "subjects.csv")
     steps = bezime.read(DATA / "nhanes600" / "steps.csv.gz").between("08:00", "20:00")
     fit = bezime.fit("bmi ~ age + sex", subjects, steps, (0.25, 0.5, 0.85), n_basis=6)
@@ -56,6 +60,8 @@ def measure():
         ("Stage one, warm", f"{against_r(warm)}; {warm / one_sum:.0f} NumPy sums over the counts"),
         ("Stage one, first call, compiling", against_r(cold)),
         ("Stage one, first call, with the compilation cache", against_r(cached)),
+        ("`pooled`, warm", against_r(pooled)),
+        ('`pooled` with `zeros="runs"`, warm', against_r(runs)),
         (
             "A bootstrap replicate of both stages, 600 adults",
             f"{1000 * replicate:.0f} ms: 1/{small / replicate:.0f} of stage one in plain R",

@@ -1,31 +1,86 @@
+"""The manual's examples run as they stand, on simulated files with the names that they use."""
+
+import inspect
 import json
 import re
+import shlex
 from pathlib import Path
 
 import matplotlib
+import numpy as np
+import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import bezime
+from bezime.cli.main import app
+from bezime.correction.settings import METHODS
+from bezime.readers.read import FORMATS
+from tests.readers.devices import paxraw, zipped
+from tests.readers.writing import sas_transport
 
 ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 matplotlib.use("agg")
 
 
-def run_page(name, **names):
-    for code in re.findall(r"```python\n(.*?)```", (ROOT / name).read_text(), re.DOTALL):
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+def run_page(page):
+    names = {}
+    for code in blocks(page, "python"):
         exec(code, names)
     return names
 
 
-def test_the_readme_example(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    fit = run_page("README.md")["fit"]
-    assert bezime.load("fit.nc").bands.lower.identical(fit.bands.lower)
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    folder, study = tmp_path_factory.mktemp("manual"), bezime.simulate(60, design="realistic", zero_inflation=0.05)
+    days = pd.DataFrame(study.activity.counts.values.reshape(420, -1).astype(int), columns=study.curves.time.values)
+    days = days.join(pd.DataFrame({"id": np.arange(420) // 7, "day": np.arange(420) % 7 + 1}))
+    subjects = study.subjects.rename(columns={"y": "bmi", "z1": "age", "z2": "sex"})
+    for name in ("steps.csv", "counts.csv"):
+        days.to_csv(folder / name, index=False)
+    days.clip(upper=300).to_parquet(folder / "steps.parquet")
+    subjects.to_csv(folder / "subjects.csv", index=False)
+    subjects.to_excel(folder / "subjects.xlsx", index=False)
+    for number, name in enumerate(("PAXRAW_C.zip", "PAXRAW_D.zip")):
+        (folder / name).write_bytes(zipped(sas_transport(paxraw({number: [0, 1, 2]}))))
+    (export := folder / "study/A1/Takeout/Fitbit/Global Export Data").mkdir(parents=True)
+    minutes = [{"dateTime": f"03/13/24 14:0{minute}:00", "value": "5"} for minute in range(3)]
+    (export / "steps-2024-03-13.json").write_text(json.dumps(minutes))
+    return folder
+
+
+@pytest.fixture
+def among_files(files, monkeypatch):
+    """The page on the architecture adds a method and a format, which must not outlast it."""
+    monkeypatch.chdir(files)
+    formats = list(FORMATS)
+    yield
+    METHODS.pop("median", None)
+    FORMATS[:] = formats
+
+
+@pytest.mark.usefixtures("among_files")
+@pytest.mark.parametrize("page", [it for it in PAGES if it.name != "analysis.md"], ids=lambda page: page.name)
+def test_the_examples_run(page):
+    run_page(page)
+    for line in "\n".join(blocks(page, "sh")).replace("\\\n", " ").splitlines():
+        if line.startswith(("bezime ", "srun bezime ")):
+            words = shlex.split(line.removeprefix("srun "), comments=True)[1:]
+            # Those that take half an hour, or need a cluster, are only parsed.
+            if words[0] == "reproduce" or line.startswith("srun"):
+                words.append("--help")
+            result = CliRunner().invoke(app, words, catch_exceptions=False)
+            assert result.exit_code == 0, result.stderr
 
 
 def test_the_whole_analysis_on_real_steps_and_counts(real_data, monkeypatch, capsys):
     monkeypatch.chdir(real_data / "nhanes600")
-    names = run_page("docs/analysis.md")
+    names = run_page(ROOT / "docs" / "analysis.md")
     deviation = names["comparison"].deviation
     assert (deviation.loc["counts, p-lmm"] == 0).all()
     assert (deviation.loc["steps, be-zime"] > 0).all()
@@ -33,10 +88,34 @@ def test_the_whole_analysis_on_real_steps_and_counts(real_data, monkeypatch, cap
     assert "10 steps a minute more while moving between 14:00 and 16:00" in capsys.readouterr().out
 
 
+def test_the_reference_names_everything_public(study, fitted):
+    words = set(re.findall(r"\w+", " ".join(re.findall(r"`(.*?)`", (ROOT / "docs/reference.md").read_text("utf-8")))))
+    public = [getattr(bezime, name) for name in bezime.__all__ if not name.startswith("_")]
+    options = {
+        name
+        for it in (*public, bezime.bayes.sample)
+        if inspect.isfunction(it)
+        for name in inspect.signature(it).parameters
+    }
+    results = study, study.activity, fitted, fitted.curves, bezime.bayes.Posterior, bezime.diagnose(study.activity)
+    members = {name for it in results for name in dir(it)}
+    assert {name for name in (*bezime.__all__, *options, *members) if not name.startswith("_")} - words == set()
+
+
+def test_links_lead_somewhere():
+    for page in (*PAGES, *(ROOT / "notebooks").glob("*.ipynb")):
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / name if name else page
+            assert target.exists(), (page.name, name)
+            if anchor:
+                headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8"))
+                assert anchor in [re.sub(r"[^\w -]", "", it.lower()).replace(" ", "-") for it in headings], (
+                    page,
+                    anchor,
+                )
+
+
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.name)
-def test_notebooks_run_and_keep_no_output(path):
-    names = {}
-    for cell in json.loads(path.read_text())["cells"]:
-        if cell["cell_type"] == "code":
-            assert not cell["outputs"]
-            exec("".join(cell["source"]), names)
+def test_notebooks_keep_no_output(path):
+    """Outputs would carry the paths of the machine that ran them. `make notebooks` runs them."""
+    assert not any(cell.get("outputs") for cell in json.loads(path.read_text("utf-8"))["cells"])

@@ -19,13 +19,13 @@ from bezime.readers.rows import Rows
 from bezime.readers.tables import read_table, read_table_file
 
 # A test of a file's first bytes, and the reader for it. The first that fits is used, so plain tables come last.
-_FORMATS: tuple[tuple[Callable[[bytes], bool], Callable[[File, Content], list[Rows]]], ...] = (
+FORMATS: list[tuple[Callable[[bytes], bool], Callable[[File, Content], list[Rows]]]] = [
     (agd.recognises, agd.read),
     (fitbit.recognises, fitbit.read),
     (actilife.recognises, actilife.read),
     (actiwatch.recognises, actiwatch.read),
     (lambda head: True, read_table_file),
-)
+]
 
 
 def read(
@@ -117,5 +117,5 @@ def _read_file(file: File) -> list[Rows]:
     if nhanes.recognises(file):
         return nhanes.read(file)
     content = file.content()
-    reader = next(reader for recognises, reader in _FORMATS if recognises(content[:HEAD_BYTES]))
+    reader = next(reader for recognises, reader in FORMATS if recognises(content[:HEAD_BYTES]))
     return reader(file, content)

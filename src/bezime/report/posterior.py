@@ -12,7 +12,7 @@ from bezime.regression.analysis import Analysis
 from bezime.regression.intervals import Spread
 from bezime.report.labelled import beta_table, labelled
 from bezime.report.sections import Section
-from bezime.report.summary import coefficient_sections, flow_section, survey_lines
+from bezime.report.summary import coefficient_sections, data_line, flow_section, survey_lines
 
 
 def draw_axes(draws: Draws) -> dict[str, np.ndarray]:
@@ -84,10 +84,9 @@ def comparison_section(draws: Draws, analysis: Analysis) -> Section:
 
 def sampler_section(draws: Draws) -> Section:
     chains, number = draws.coefficients.shape[:2]
-    plan = draws.correction.plan
     lines = (
         draws.study.model.text,
-        f"{plan.measure}, {plan.clock.span()}, in epochs of {plan.clock.epoch_seconds} s.",
+        data_line(draws.correction),
         f"The {draws.model} model: {counted(chains, 'chain')} of {number:,} draws a quantile, seed {draws.seed}.",
         *survey_lines(draws.study),
     )

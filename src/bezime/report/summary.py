@@ -81,8 +81,8 @@ def curves_section(correction: Correction) -> Section:
     plan, result = correction.plan, correction.result
     outcome = "converged" if result.converged else "did NOT converge"
     lines = [
-        f"{plan.measure}, {plan.clock.span()}, in epochs of {plan.clock.epoch_seconds} s.",
-        f"{plan.settings.method} {outcome} in {counted(int(result.iterations), 'round')}.",
+        data_line(correction),
+        f"The method {plan.settings.method} {outcome} in {counted(int(result.iterations), 'round')}.",
     ]
     lines.append(f"The curves measure {meaning_in_words(correction)}.")
     if (zeros := zero_inflation(correction)) is not None:
@@ -93,6 +93,11 @@ def curves_section(correction: Correction) -> Section:
     hours = [plan.clock.span(*pair) for pair in zip(*reach(plan.basis(correction.n_basis)), strict=True)]
     table = pd.DataFrame({"score": np.arange(len(hours)) + 1, "hours": hours, "reliability": result.reliability})
     return Section("Curves", tuple(lines), table)
+
+
+def data_line(correction: Correction) -> str:
+    plan, days = correction.plan, counted(correction.cohort.days, "day")
+    return f"From {days} of {plan.measure}, {plan.clock.span()}, in epochs of {plan.clock.epoch_seconds} s."
 
 
 def meaning_in_words(correction: Correction) -> str:
