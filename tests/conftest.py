@@ -51,3 +51,8 @@ def nhanes(real_data):
     """Subjects and steps."""
     folder = real_data / "nhanes"
     return bezime.read_subjects(folder / "subjects.csv"), bezime.read(folder / "steps.parquet")
+
+
+def pytest_collection_modifyitems(items):
+    """The readers' many quick tests go last, so that both workers finish together."""
+    items.sort(key=lambda item: "readers" in item.path.parts)

@@ -2,7 +2,6 @@ import os
 import socket
 import subprocess
 import sys
-from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -17,21 +16,25 @@ from bezime.correction import curves
 from bezime.correction.method import Method
 from bezime.correction.settings import METHODS
 from bezime.data.mapped import MappedValues
+from tests import sharded_program
 
-PROGRAM = Path(__file__).with_name("sharded_program.py")
 
-
-@pytest.fixture
-def array_file(tmp_path):
+@pytest.fixture(scope="module")
+def array_file(tmp_path_factory):
+    """Counts, and beside them their results on one device."""
+    path = tmp_path_factory.mktemp("sharded") / "counts.npy"
     counts = bezime.simulate(301, n_days=4, n_times=40).activity.counts.values.astype(np.int16)
     counts[::7, 1, 5:20], counts[::9, 2] = -1, 0
-    np.save(tmp_path / "counts.npy", counts)
-    return tmp_path / "counts.npy"
+    np.save(path, counts)
+    np.savez(path.with_suffix(".npz"), *sharded_program.results(path, "cpu"))
+    return path
 
 
 def all_agree(argument_lists, **environment):
     options = {"env": os.environ | {"JAX_PLATFORMS": "cpu"} | environment, "text": True, "stdout": subprocess.PIPE}
-    tasks = [subprocess.Popen([sys.executable, PROGRAM, *map(str, it)], **options) for it in argument_lists]
+    tasks = [
+        subprocess.Popen([sys.executable, sharded_program.__file__, *map(str, it)], **options) for it in argument_lists
+    ]
     try:
         return all(task.communicate(timeout=400)[0].endswith("agreed\n") for task in tasks)
     finally:

@@ -35,8 +35,11 @@ def test_it_finds_the_truth(study, posterior):
     assert_allclose(posterior.effect_draws().mean(["chain", "draw"]).T.values.ravel(), posterior.effects().estimate)
 
 
-def test_the_outcomes_units_do_not_matter(study, sample, posterior):
-    other = sample(study.subjects.assign(y=1e4 * study.subjects.y - 3e6))
+def test_the_outcomes_units_do_not_matter(study, sample):
+    """Rounding sets the chains on different paths, so they are long enough to agree anyway."""
+    posterior, other = (
+        sample(study.subjects.assign(y=y), draws=3000) for y in (study.subjects.y, 1e4 * study.subjects.y - 3e6)
+    )
     bands, expected = other.bands(), posterior.bands()
     assert (abs(other.beta / 1e4 - posterior.beta[:1]) < 0.2 * expected.standard_error[:1]).all()
     assert_allclose(bands.standard_error[0] / 1e4, expected.standard_error[0], rtol=0.15)

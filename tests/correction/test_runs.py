@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bezime
-from bezime import Activity, InputError
+from bezime import Activity, BezimeWarning, InputError
 from bezime.correction import runs
 from bezime.kernels.zero_runs import RunLengths
 from bezime.runtime import run
@@ -43,7 +43,8 @@ def test_a_planted_mixture_is_recovered():
 
 
 @pytest.mark.parametrize("method", ["pooled", "be-zime"])
-def test_non_wear_and_the_mean_while_worn_are_found(realistic, method):
+def test_non_wear_and_the_mean_while_worn_are_found(method):
+    realistic = bezime.simulate(600, design="realistic", spread=0.1)
     curves = bezime.correct(realistic.activity, method, zeros="runs")
     assert curves.zero_inflation.mean().item() == pytest.approx(realistic.zero_inflation.values.mean(), abs=0.03)
     assert curves.values.mean().item() == pytest.approx(realistic.curves.values.mean(), rel=0.04)
@@ -71,3 +72,20 @@ def test_valid_zeros_make_be_zime_be_me(study):
     assert valid.values.equals(bezime.correct(study.activity, "be-me", n_basis=5).values)
     with pytest.raises(InputError, match="Only zeros='runs'"):
         valid.nonwear_probability()
+
+
+def test_days_without_wear_are_accounted_for_and_are_no_replicates(realistic):
+    counts = realistic.activity.counts.values
+    counts[0, 1:], counts[0, 0, :300] = 0, 0
+    with pytest.warns(BezimeWarning, match="wore the device for less than one day's 08:00-20:00 in all: 0"):
+        curves = bezime.correct(Activity(counts, start="08:00"), "pooled", zeros="runs")
+    assert curves.exclusions.query("id == 0 and reason == 'not worn'").day.tolist() == list("234567")
+    counts[:, 1:] = 0
+    with pytest.raises(InputError, match="single day"):
+        bezime.correct(Activity(counts), "pooled", zeros="runs")
+
+
+def test_runs_on_top_of_a_mask_are_pointed_out(realistic):
+    for rule in ("zeros", realistic.activity.wear_flags()):
+        with pytest.warns(BezimeWarning, match="masked already"):
+            bezime.correct(realistic.activity.mask_nonwear(rule), "pooled", zeros="runs")

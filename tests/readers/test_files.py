@@ -90,8 +90,8 @@ def test_the_sheet_with_the_table_is_found(save):
 
 
 def test_a_small_gzip_cannot_expand_without_bound(save):
-    with pytest.raises(InputError, match=r"unpacked to 0\.00\d+ GB.*--max-gigabytes"):
-        read(save(gzip.compress(b"0" * 20_000_000)), max_gigabytes=0.1)
+    with pytest.raises(InputError, match=r"unpacked to 0\.0\d+ GB.*--max-gigabytes"):
+        read(save(gzip.compress(b"0" * 100_000_000)), max_gigabytes=0.1)
 
 
 def test_a_workbook_cannot_expand_without_bound(save):

@@ -81,3 +81,12 @@ def test_a_penalty_is_not_a_number_and_needs_no_search(study):
     for options, message in (({"penalty": 0.1}, "True or False"), ({"n_basis": "bic"}, "its own smoothness")):
         with pytest.raises(InputError, match=message):
             bezime.fit(study.formula, study.subjects, study.activity, method="pooled", **options)
+
+
+def test_a_penalty_bridges_hours_that_carry_nothing(study):
+    counts = study.activity.counts.values
+    counts[..., :28] = np.nan
+    curves = bezime.correct(bezime.Activity(counts), "pooled")
+    assert curves.reliability[0] == 0
+    noise = np.random.default_rng(0).normal(0, 0.01, 120)
+    assert_allclose(fit_to(study, curves, curves.values.mean("time").values + noise).beta, 1, atol=0.15)

@@ -10,7 +10,6 @@ import xarray as xr
 from bezime.correction.cohort import chunk_subjects, make_plan, summarise
 from bezime.correction.curves import Correction, estimate
 from bezime.correction.notices import curve_notices
-from bezime.correction.pooled import Pooled
 from bezime.correction.runs import probabilities
 from bezime.correction.settings import Settings
 from bezime.correction.variation import principal_components, standard_errors
@@ -56,7 +55,7 @@ class Curves:
     @property
     def standard_errors(self) -> xr.DataArray | None:
         """Subjects × times: how far the true curve may lie from each value. None for any method but "pooled"."""
-        if not isinstance(self._correction.method, Pooled):
+        if not self._correction.knows_variation:
             return None
         values, times = standard_errors(self._correction), self._correction.plan.clock.labels
         return labelled("standard_errors", values, subject=self.ids, time=times)
@@ -67,7 +66,7 @@ class Curves:
 
         It has each component's `function` of time, its `variance`, its `share` of the whole, and the subjects' `score`.
         """
-        if not isinstance(self._correction.method, Pooled):
+        if not self._correction.knows_variation:
             return None
         return components(principal_components(self._correction), self._correction)
 
@@ -146,7 +145,7 @@ class Curves:
         """Draw the first principal components of "pooled" curves."""
         from bezime.report.curve_plots import plot_components
 
-        if not isinstance(self._correction.method, Pooled):
+        if not self._correction.knows_variation:
             raise InputError("Only method='pooled' learns principal components. Correct the activity with that.")
         return plot_components(self._correction, ax)
 

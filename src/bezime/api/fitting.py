@@ -21,8 +21,6 @@ from bezime.regression.estimate import Joint, tidy_joint, tidy_quantiles
 from bezime.regression.selection import SIZES
 from bezime.regression.survey import SurveyColumns
 
-_PENALISED_SIZE = 12
-
 
 def fit(
     formula: str,
@@ -98,12 +96,12 @@ def fit(
 def _is_penalised(penalty: object, settings: Settings) -> bool:
     if not isinstance(penalty, bool | np.bool_ | None):
         raise InputError(f"penalty must be True or False, not {penalty!r}. Its strength is chosen from the data.")
-    return settings.steps.rich_basis is not None if penalty is None else bool(penalty)
+    return settings.steps.learns_smoothness if penalty is None else bool(penalty)
 
 
 def _sizes(n_basis: int | str | None, settings: Settings, times: int, penalty: bool) -> Sequence[int]:
     if penalty and n_basis is None:
-        return [settings.usual_size(times, _PENALISED_SIZE)]
+        return [settings.usual_size(times, penalty)]
     if penalty and n_basis == "bic":
         raise InputError("A penalised β chooses its own smoothness. Leave n_basis out, or turn the penalty off.")
     if n_basis is None or n_basis == "bic":

@@ -58,7 +58,7 @@ def _zero_counts(correction: Correction, chance_of_zero: np.ndarray) -> list[np.
     """Subjects × days × segments: the epochs observed, the zeros, and the zeros that chance alone would give."""
     summaries = correction.cohort.summaries
     if correction.plan.runs is not None:
-        recorded, away = np.moveaxis(summaries["nonwear"], 3, 0)
+        recorded, away, _ = np.moveaxis(summaries["nonwear"], 3, 0)
         return [recorded, away, 0 * away]
     zeros = summaries["zeros"] * summaries["others"].any(axis=(1, 3), keepdims=True)
     observed = zeros + summaries["others"]

@@ -48,7 +48,8 @@ def fit(
         str, Option(help="independent as in the paper; runs to tell non-wear from sitting; or valid.")
     ] = "independent",
     n_basis: Annotated[
-        str | None, Option(help="The number of basis functions, or bic. [default: bic, or 12 with a penalty]")
+        str | None,
+        Option(help="The number of basis functions, or bic; not for --bayes. [default: bic, or 12 with a penalty]"),
     ] = None,
     penalty: Annotated[
         bool | None, Option("--penalty/--no-penalty", help="Penalise β's roughness. [default: only for pooled]")

@@ -81,7 +81,7 @@ def summarise(
         plan = replace(plan, runs=learn_runs(activity, rows, chunk))
     summaries, counts, seen, codes = _one_pass(activity, rows, plan, size, chunk)
     ids = activity.ids[rows]
-    unobserved, active = ~counts.observed.any(axis=1), counts.active.any(axis=1)
+    unobserved, active = ~counts.observed.any(axis=1), np.asarray(counts.active.any(axis=1))
     nothing = "no step" if plan.measure == "steps" else "only zeros"
     exclusions = leave_out(ids[unobserved], "no data") + leave_out(ids[~active & ~unobserved], nothing)
     selection = activity._selection
@@ -90,6 +90,12 @@ def summarise(
         lacking = active & ~counts.observed.all(axis=1)
         outside = selection.days_with_data(rows[lacking]) & ~counts.observed[lacking]
         exclusions += selection.day_exclusions(selection.rows[rows[lacking]], outside, "no data in the window")
+    if plan.runs is not None:
+        worn = summaries["nonwear"][..., 2].any(axis=2)
+        exclusions += selection.day_exclusions(
+            selection.rows[rows], counts.observed & ~worn & active[:, None], "not worn"
+        )
+        counts = counts._replace(observed=worn)
     if not active.any():
         raise InputError(f"No subject has a value above zero in {plan.clock.span()}. Choose another window or measure.")
     if not active.all():

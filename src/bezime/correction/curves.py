@@ -59,7 +59,7 @@ class Correction:
         """Subjects × segments. Under zeros="runs" it is the share of the recorded time that was not worn."""
         if self.plan.runs is None:
             return self.result.subjects.zero_inflation
-        recorded, away = np.moveaxis(self.cohort.summaries["nonwear"].sum(axis=1), 2, 0)
+        recorded, away, _ = np.moveaxis(self.cohort.summaries["nonwear"].sum(axis=1), 2, 0)
         return away / np.where(recorded > 0, recorded, np.nan)
 
     @property
@@ -75,6 +75,11 @@ class Correction:
     def mean_curve(self) -> np.ndarray:
         mean = self.result.subjects.coordinates.mean(axis=0)
         return mean if self.expansion is None else self.expansion @ mean
+
+    @property
+    def knows_variation(self) -> bool:
+        """Whether the method learnt the curves' covariance, and so has standard errors and principal components."""
+        return isinstance(self.method, Pooled)
 
     @cached_property
     def uncertainty(self) -> Uncertainty:

@@ -55,8 +55,8 @@ class Method(ABC):
     uses_basis: ClassVar[bool] = False
     """Whether the curves themselves depend on the basis, so that each size in a search needs a fit of its own."""
     zero_inflated: ClassVar[bool] = False
-    rich_basis: ClassVar[int | None] = None
-    """For a method that chooses its own smoothness, its usual number of basis functions. β is then penalised too."""
+    learns_smoothness: ClassVar[bool] = False
+    """If so, the basis is by default a rich one, and β is penalised."""
     batch_subjects: ClassVar[int] = 4096
     """Subjects × replicates in a batch of refits, which bounds the memory whatever the number of replicates."""
 

@@ -5,6 +5,7 @@ import numpy as np
 from bezime.correction.checks import moving
 from bezime.correction.curves import Correction
 from bezime.data.bases import reach
+from bezime.data.screens import NONWEAR
 from bezime.errors import counted, listed
 
 LOW_RELIABILITY = 0.1
@@ -16,7 +17,8 @@ def curve_notices(correction: Correction) -> tuple[str, ...]:
     if not result.converged:
         notices.append(f"{plan.settings.method} did not converge {correction.method.non_convergence(result)}")
     notices += silence_notices(correction)
-    if dipping := sum(int((block.min(axis=1) < -1e-8).sum()) for block in correction.value_blocks()):
+    signed = plan.settings.family == "gaussian" and correction.mean_curve.min() < 0
+    if not signed and (dipping := sum(int((block.min(axis=1) < -1e-8).sum()) for block in correction.value_blocks())):
         notices.append(
             f"The curves of {dipping:,} of {counted(subjects, 'subject')} dip below zero, as smooth curves do next to "
             "hours of little activity or around outlying values. They are not clipped. A window of waking hours helps."
@@ -26,8 +28,8 @@ def curve_notices(correction: Correction) -> tuple[str, ...]:
 
 def meaning_notices(correction: Correction) -> tuple[str, ...]:
     plan = correction.plan
-    if plan.runs is not None and not plan.runs.converged:
-        return ("The mixture of the zeros' lengths did not converge. Check the share of non-wear, or mask it by rule.",)
+    if plan.runs is not None:
+        return _run_notices(correction, bool(plan.runs.converged))
     if correction.meaning != "moving" or not correction.method.needs_counts:
         return ()
     return (
@@ -36,6 +38,23 @@ def meaning_notices(correction: Correction) -> tuple[str, ...]:
         f"curves then measure the pace {moving(plan.clock)}, not the amount of activity, and β is not the effect of "
         f"more {plan.measure}. For the mean while worn, use zeros='runs'; for the amount, method='average'.",
     )
+
+
+def _run_notices(correction: Correction, converged: bool) -> tuple[str, ...]:
+    plan, notices = correction.plan, []
+    if not converged:
+        notices.append("The mixture of the zeros' lengths did not converge. Check the share of non-wear it gives.")
+    if any(screen.rule.startswith(NONWEAR) for screen in plan.screens):
+        notices.append(
+            "Non-wear was masked already, so zeros='runs' counts only what the mask left, and removes long runs that "
+            "it called worn. To keep to the mask, use zeros='valid'."
+        )
+    if (scant := correction.cohort.summaries["nonwear"][..., 2].sum(axis=(1, 2)) < plan.clock.length).any():
+        notices.append(
+            f"{counted(scant.sum(), 'subject')} wore the device for less than one day's {plan.clock.span()} in all: "
+            f"{listed(correction.cohort.ids[scant])}. They were kept, with curves that rest on little of their own."
+        )
+    return tuple(notices)
 
 
 def silence_notices(correction: Correction) -> tuple[str, ...]:
@@ -65,7 +84,7 @@ def reliability_notices(correction: Correction) -> tuple[str, ...]:
     if dropped.any():
         notices.append(
             f"The reliability is zero for {name(dropped)}: subjects differ there no more than one subject's days do. "
-            f"Such a score gets a coefficient of zero, so β says nothing about those hours. {remedy}"
+            f"Such a score cannot inform β, which says nothing about those hours. {remedy}"
         )
     if weak.any():
         notices.append(

@@ -9,13 +9,14 @@ from jaxtyping import Array, Float
 
 from bezime.correction.day_scores import by_segment, gram
 from bezime.correction.method import Arrays, Layout, Method, StageOne, Subjects
+from bezime.data.bases import RICH_BASIS
 from bezime.data.segments import bin_frame
 from bezime.errors import counted
 from bezime.kernels import pooled
 from bezime.kernels.day_summaries import summarise_bins
 from bezime.kernels.two_level import Variation
 
-_USUAL_SIZE, _BINS_PER_FUNCTION = 12, 4
+_BINS_PER_FUNCTION = 4
 # A replicate lies far from the fit, beside the tolerance, so it need not be located as finely.
 _REPLICATE_SLACK = 10
 
@@ -40,7 +41,7 @@ class Uncertainty(NamedTuple):
 class Pooled(Method):
     uses_basis = True
     zero_inflated = True
-    rich_basis = _USUAL_SIZE
+    learns_smoothness = True
     # One replicate already fills the processor's cache.
     batch_subjects = 1
 
@@ -49,7 +50,7 @@ class Pooled(Method):
         return self.family == "poisson"
 
     def frame(self, bases: Sequence[np.ndarray], edges: np.ndarray) -> np.ndarray:
-        return bin_frame(_BINS_PER_FUNCTION * max(_USUAL_SIZE, *(basis.shape[1] for basis in bases)), edges)
+        return bin_frame(_BINS_PER_FUNCTION * max(RICH_BASIS, *(basis.shape[1] for basis in bases)), edges)
 
     def summarise(self, values: Array, layout: Layout) -> Arrays:
         return summarise_bins(values, layout.slots, layout.frame)

@@ -11,6 +11,7 @@ from bezime.data.values import is_observed, missing_value
 from bezime.kernels.zero_runs import Mixture, RunLengths, count_runs, fit_mixture, nonwear_probability
 from bezime.runtime import gathered, own_share, pad, run, stream
 
+_LIKELY = 0.5
 _count, _fit, _probability = jax.jit(count_runs), jax.jit(fit_mixture), jax.jit(nonwear_probability)
 
 
@@ -30,12 +31,12 @@ def probabilities(activity: Activity, rows: np.ndarray, mixture: Mixture, chunk:
 
 
 def while_worn(block: np.ndarray, probability: np.ndarray) -> np.ndarray:
-    return np.where(probability > 0.5, block.dtype.type(missing_value(block)), block)
+    return np.where(probability > _LIKELY, block.dtype.type(missing_value(block)), block)
 
 
 def nonwear_by_segment(probability: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """Subjects × days × segments × 2: the epochs recorded, and how many of them are expected not to be worn."""
-    parts = ~np.isnan(probability), np.fmax(probability, 0)
+    """Subjects × days × segments × 3: the epochs recorded, those expected not to be worn, and those kept."""
+    parts = ~np.isnan(probability), np.fmax(probability, 0), probability <= _LIKELY
     return np.stack([np.add.reduceat(part, edges[:-1], axis=2, dtype=np.float64) for part in parts], axis=3)
 
 

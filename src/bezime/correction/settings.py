@@ -12,7 +12,7 @@ from bezime.correction.p_lmm import PLmm
 from bezime.correction.p_pmm import PPmm
 from bezime.correction.p_zipmm import PZipmm
 from bezime.correction.pooled import Pooled, PooledValid
-from bezime.data.bases import BASES, is_supported
+from bezime.data.bases import BASES, RICH_BASIS, is_supported
 from bezime.errors import InputError, require_choice, require_whole
 
 METHODS: dict[str, type[Method]] = {
@@ -61,7 +61,7 @@ class Settings:
             kind = _WITHOUT_INFLATION.get(kind, kind)
         return kind(self.family, self.shrinkage, self.max_iter)
 
-    def usual_size(self, times: int, otherwise: int = 6) -> int:
+    def usual_size(self, times: int, penalty: bool = False) -> int:
         """The number of basis functions if the user gives none. A coarse grid can tell only so many apart."""
-        sizes = range(self.steps.rich_basis or otherwise, 4, -1)
+        sizes = range(RICH_BASIS if penalty or self.steps.learns_smoothness else 6, 4, -1)
         return next((size for size in sizes if size < times and is_supported(self.basis, size, times)), 4)

@@ -28,6 +28,8 @@ class _Kind(NamedTuple):
     smallest: int
 
 
+# How many functions there are when the data, and not their number, settle the smoothness.
+RICH_BASIS = 12
 BASES = {"bspline": _Kind(_bspline, 4), "fourier": _Kind(_fourier, 1)}
 
 

@@ -16,7 +16,7 @@ from bezime.data.selection import Screen, Selection
 from bezime.data.values import is_observed
 from bezime.errors import InputError, counted, require_choice, require_whole
 
-_VALID_DAYS = "Valid days"
+NONWEAR, _VALID_DAYS = "Non-wear", "Valid days"
 
 
 def nonwear_of(selection: Selection, rule: Rule, rows: np.ndarray) -> np.ndarray:
@@ -38,7 +38,7 @@ def mask_by_rule(selection: Selection, rule: Rule) -> Selection:
     noted = selection.noting(*rule_notices(selection, rule))
     return _mask(
         _in_order(noted, "mask_nonwear"),
-        f"Non-wear by {rule}",
+        f"{NONWEAR} by {rule}",
         "not worn",
         lambda rows: nonwear_of(selection, rule, rows),
     )
@@ -72,7 +72,7 @@ def mask_by_flags(selection: Selection, flags: Selection) -> Selection:
         return known & (values == 0)
 
     masked = _mask(
-        _in_order(selection, "mask_nonwear", by_value=False), "Non-wear by the flags given", "not worn", not_worn
+        _in_order(selection, "mask_nonwear", by_value=False), f"{NONWEAR} by the flags given", "not worn", not_worn
     )
     if not flagged:
         raise InputError("The wear flags share no subject, day and time with the activity. Check their ids and days.")

@@ -87,7 +87,9 @@ def bootstrap(
     results, centre, freedom = [], estimate.fits.coefficients, None
     if estimate.fits.freedom is not None:
         freedom = estimate.fits.freedom + UNDERSMOOTHING
-        centre = estimate.with_freedom(freedom).coefficients
+        centre, _, settled, *_ = estimate.with_freedom(freedom)
+        if not settled.all():
+            raise InputError("The less penalised fit behind the bands did not converge. Look for extreme values.")
     with progress_bar(replicates, "Bootstrap", progress) as bar:
         for result in refit(estimate, map(multiplicity, range(replicates)), refit_curves, batch_size, freedom):
             results.append(result[:3])

@@ -122,7 +122,8 @@ def regress(
 ) -> Estimate:
     design = np.column_stack([study.covariates, correction.scores[rows_of(study, correction)]])
     covariates = study.covariates.shape[1]
-    wanted = np.concatenate([np.ones(covariates, bool), correction.usable])
+    # A penalty bridges a score that carries nothing; held at zero, it would drag its neighbours down.
+    wanted = np.concatenate([np.ones(covariates, bool), correction.usable | penalty])
     varied = varied_columns(joint, covariates, len(correction.usable), len(quantiles))
     data = Rows(design, study.outcome, study.survey.weights)
     rough = roughness(correction.layout.basis, covariates, study.survey.weights) if penalty else None

@@ -1,5 +1,7 @@
 """What counts as a rough β."""
 
+from typing import Any
+
 import numpy as np
 from scipy.linalg import null_space, toeplitz
 
@@ -21,5 +23,9 @@ def roughness(basis: np.ndarray, covariates: int, weights: np.ndarray) -> Roughn
     variances, directions = np.linalg.eigh(contrasts @ projection @ correlation @ projection.T @ contrasts.T)
     deviations = np.sqrt(np.maximum(variances, 1e-12 * variances.max(initial=0)))
     differences = (directions / deviations).T @ contrasts * np.exp(np.log(deviations).sum() / max(len(deviations), 1))
-    # Kish's effective number, as survey weights have no natural scale.
-    return Roughness(np.pad(differences, ((0, 0), (covariates, 0))), np.array(weights.sum() ** 2 / (weights @ weights)))
+    return Roughness(np.pad(differences, ((0, 0), (covariates, 0))), np.asarray(effective_number(weights)))
+
+
+def effective_number(weights: Any) -> Any:
+    """Kish's, as survey weights have no natural scale. In NumPy or in JAX."""
+    return weights.sum() ** 2 / (weights @ weights)

@@ -17,6 +17,7 @@ from bezime.kernels.blocks import REPLICATES, on_each_device
 from bezime.kernels.interior_point import Rows
 from bezime.kernels.quantiles import Roughness, fit_quantiles
 from bezime.regression.estimate import Estimate, varied_columns
+from bezime.regression.penalty import effective_number
 from bezime.runtime import on_device, pad, padded_size, run_sharded, take
 
 
@@ -83,15 +84,18 @@ def refit(
 @partial(jax.jit, static_argnums=0)
 def _refit(method: Method, shared: _Shared, multiplicities: Float[Array, "replicate subject"]) -> Refit:
     def once(multiplicity: Array, shared: _Shared) -> Refit:
-        design, wanted, converged = shared.data.design, shared.wanted, jnp.array(True)
+        design, wanted, roughness, converged = shared.data.design, shared.wanted, shared.roughness, jnp.array(True)
         if shared.fitted is not None:
             result = method.re_estimate(shared.prepared, shared.layout, multiplicity, shared.fitted)
             scores = scores_of(result.subjects.coordinates, shared.expansion, shared.layout.basis)
             design = design.at[:, -scores.shape[1] :].set(scores[shared.rows])
-            wanted = wanted.at[-scores.shape[1] :].set(method.usable(result, shared.layout))
+            if roughness is None:
+                wanted = wanted.at[-scores.shape[1] :].set(method.usable(result, shared.layout))
             converged = result.converged
         data = Rows(design, shared.data.target, shared.data.weights * multiplicity[shared.rows])
-        fits = fit_quantiles(data, shared.quantiles, wanted, shared.varied, shared.roughness)
+        if roughness is not None and roughness.freedom is None:
+            roughness = roughness._replace(subjects=effective_number(data.weights))
+        fits = fit_quantiles(data, shared.quantiles, wanted, shared.varied, roughness)
         return Refit(fits.coefficients, fits.kept, converged & fits.converged.all(), design @ fits.coefficients.T)
 
     return on_each_device(REPLICATES, jax.vmap(once, (0, None)), multiplicities, shared)

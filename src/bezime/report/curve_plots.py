@@ -4,7 +4,6 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bezime.correction.curves import Correction
-from bezime.correction.pooled import Pooled
 from bezime.correction.variation import principal_components, standard_errors
 from bezime.data.activity import Activity
 from bezime.data.values import is_observed
@@ -41,7 +40,7 @@ def plot_subject(correction: Correction, row: int, activity: Activity | None, ax
     curve, style = correction.values([row])[0], line_style(0)
     style.update(linestyle="-", linewidth=2.4)
     ax.plot(hours, curve, label="corrected", **style)
-    if isinstance(correction.method, Pooled):
+    if correction.knows_variation:
         margin = 1.96 * standard_errors(correction, [row])[0]
         ax.fill_between(
             hours, curve - margin, curve + margin, color=style["color"], alpha=0.15, lw=0, label="± 1.96 SE"

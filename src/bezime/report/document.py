@@ -8,7 +8,6 @@ import numpy as np
 from bezime.bayes.draws import Draws
 from bezime.correction.curves import Correction
 from bezime.correction.diagnostics import zero_pattern
-from bezime.correction.pooled import Pooled
 from bezime.data.activity import Activity
 from bezime.errors import counted
 from bezime.regression.analysis import Analysis
@@ -101,7 +100,7 @@ def _curves(correction: Correction, activity: Activity | None) -> Part:
     for rank, name in _EXAMPLES.items() if activity is not None else ():
         draw = partial(plot_subject, correction, int(order[int(rank * len(order))]), activity)
         pictures.append(picture(draw, f"{name}: the recorded days, and the corrected curve."))
-    if isinstance(correction.method, Pooled):
+    if correction.knows_variation:
         pictures.append(picture(partial(plot_components, correction), "The main ways in which subjects differ."))
     section = summary.curves_section(correction)
     if section.table is not None:

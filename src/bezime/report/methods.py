@@ -39,10 +39,16 @@ def _stage_one(correction: Correction) -> list[str]:
             "Non-wear was told from sitting by a mixture of four geometric distributions for the lengths of runs of "
             "zeros, and epochs more likely than not to be non-wear were treated as missing."
         )
+    options = {"zeros": settings.zeros}
+    if correction.zero_inflation is not None:
+        options["segments"] = str(len(plan.edges) - 1)
+    if correction.method.uses_basis:
+        options |= {"family": settings.family, "tolerance": f"{settings.tol:g}"}
+        options |= {} if correction.method.learns_smoothness else {"shrinkage": settings.shrinkage}
     sentences.append(
         f"Each subject's usual curve, {meaning_in_words(correction)}, was estimated by the method {settings.method} "
-        f"(zeros: {settings.zeros}; segments: {len(plan.edges) - 1}; family: {settings.family}; shrinkage: "
-        f"{settings.shrinkage}; tolerance: {settings.tol:g}), within the two-stage approach of Qin and others (2026)."
+        f"({'; '.join(f'{name}: {value}' for name, value in options.items())}), within the two-stage approach of "
+        "Qin and others (2026)."
     )
     return sentences
 
@@ -72,8 +78,9 @@ def _inference(analysis: Analysis) -> list[str]:
             f"{'both stages' if bootstrap.refit_curves else 'the second stage'}{fit} (seed {bootstrap.seed})."
         )
     if analysis.tests:
+        shapes = "" if analysis.estimate.beta_freedom is None else ", against β's four smoothest shapes"
         sentences.append(
-            "Whether β is zero throughout was tested by a wild bootstrap with random signs: of residuals for the "
-            "mean, and of rank scores for a quantile."
+            "Whether β is zero throughout was tested by a wild bootstrap with random signs, of residuals for the "
+            f"mean and of rank scores for a quantile{shapes}."
         )
     return sentences

@@ -68,7 +68,7 @@ def plot_beside(draws: Draws, index: int, analysis: Analysis, ax: Axes | None) -
         ax.plot(hours, band.estimate[row], label=f"{name}, τ = {quantile:g}", **style)
         style["linewidth"] = 0.6
         ax.plot(hours, np.stack([band.lower[row], band.upper[row]], axis=1), **style)
-        _shade(ax, hours, band, row, style, _band_name(spread).removesuffix(" band"))
+        _shade(ax, hours, band, row, style, _band_name(spread))
     return legend(ax)
 
 
