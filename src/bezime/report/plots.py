@@ -66,8 +66,6 @@ def plot_beside(draws: Draws, index: int, analysis: Analysis, ax: Axes | None) -
     ):
         band = spread.beta()
         ax.plot(hours, band.estimate[row], label=f"{name}, τ = {quantile:g}", **style)
-        style["linewidth"] = 0.6
-        ax.plot(hours, np.stack([band.lower[row], band.upper[row]], axis=1), **style)
         _shade(ax, hours, band, row, style, _band_name(spread))
     return legend(ax)
 
@@ -84,9 +82,10 @@ def _frame(ax: Axes | None, plan: Plan, outcome: str) -> tuple[Axes, np.ndarray]
 
 def _shade(ax: Axes, hours: np.ndarray, band: Band, index: int, style: dict[str, Any], label: str | None) -> None:
     if np.isfinite(band.lower).all():
-        ax.fill_between(
-            hours, band.lower[index], band.upper[index], color=style["color"], alpha=0.15, lw=0, label=label
-        )
+        # The edge has its line's dashes, so that overlapping bands can be told apart in grey.
+        colour, dashes = style["color"], style.get("linestyle", "-")
+        colours: dict[str, Any] = {"facecolor": (colour, 0.15), "edgecolor": (colour, 0.6)}
+        ax.fill_between(hours, band.lower[index], band.upper[index], lw=0.6, linestyle=dashes, label=label, **colours)
 
 
 def _outline(ax: Axes, hours: np.ndarray, band: Band, index: int, style: dict[str, Any]) -> None:

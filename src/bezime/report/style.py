@@ -1,5 +1,6 @@
 """What all plots share: clock-time axes, and lines that differ in grey and to colour-blind eyes."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -19,8 +20,8 @@ def line_style(index: int) -> dict[str, Any]:
 
 
 def plain(text: object) -> str:
-    """Users' text, kept from being typeset as mathematics."""
-    return str(text).replace("$", r"\$")
+    """Users' text, kept from being typeset as mathematics, and from being hidden by a legend for its first `_`."""
+    return re.sub("^_", " _", str(text).replace("$", r"\$"))
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -48,6 +49,6 @@ def legend(ax: Axes) -> Axes:
     """Above the lines, in room made for it."""
     low, high = ax.get_ylim()
     rows = -(-len(ax.get_legend_handles_labels()[0]) // 2)
-    ax.set_ylim(low, high + 0.1 * rows * (high - low))
+    ax.set_ylim(low, high + 0.1 * rows * (high - low), auto=None)
     ax.legend(frameon=False, fontsize="small", ncols=2, loc="upper left", borderaxespad=0.1, handlelength=2.6)
     return ax
