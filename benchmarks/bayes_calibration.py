@@ -9,6 +9,8 @@ import bezime
 from benchmarks.studies import QUANTILES, coverage_rows, coverage_table, resumable
 
 RUNS = 100
+# The joint model is slow with many subjects.
+FEWER_RUNS = {("joint", 500): 50}
 SIZES = ((100, 0.3), (500, 0.6))
 # Shape of β, subjects, zero-inflation, quantiles. The cells of the median alone are for the paper's Tables 3 and 5.
 CELLS = {
@@ -34,7 +36,11 @@ def one_run(model, shape, subjects, inflation, quantiles, seed):
 
 def main(models):
     rows = [
-        resumable("_".join(map(str, ("bayes", model, *cell[:3]))), RUNS, partial(one_run, model, *cell))
+        resumable(
+            "_".join(map(str, ("bayes", model, *cell[:3]))),
+            FEWER_RUNS.get((model, cell[1]), RUNS),
+            partial(one_run, model, *cell),
+        )
         for model in models
         for cell in CELLS[model]
     ]
