@@ -18,7 +18,9 @@ seconds <- system.time(suppressWarnings(suppressMessages({
     p_lmm = sapply(1:100, function(time) blup(counts[, , time])),
     p_pmm = pointwise(function(data) predict(glmer(y ~ (1 | id), data, poisson), everyone, type = "response")),
     p_zipmm = pointwise(function(data) {
-      exp(coef(glmmTMB(y ~ (1 | id), data, poisson, ziformula = ~1, se = FALSE))$cond$id[, 1])
+      # Standard errors are not needed, and leaving them out favours R.
+      model <- glmmTMB(y ~ (1 | id), data, poisson, ziformula = ~1, se = FALSE)
+      exp(fixef(model)$cond + ranef(model, condVar = FALSE)$cond$id[, 1])
     }),
     be_me = be_zime(counts, 4, 1, zero_inflated = FALSE)$curves,
     be_zime = be_zime(counts, 4, 1)$curves,
