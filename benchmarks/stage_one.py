@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 import bezime
-from benchmarks.common import DATA, r_stage_one_seconds, seconds, show, warm_seconds
+from benchmarks.common import DATA, r_stage_one_seconds, show, warm_seconds
 
 FIRST_CALL = """
 import sys, time, warnings, jax, numpy, bezime
@@ -44,7 +44,7 @@ def measure():
     plain, tuned = (r_stage_one_seconds(activity, 6, 6, tuned) for tuned in (False, True))
 
     def against_r(ours):
-        return f"{ours:.2f} s: {plain / ours:.0f} times as fast as plain R, {tuned / ours:.0f} times tuned R"
+        return f"{ours:.2f} s: {plain / ours:.3g} times as fast as plain R, {tuned / ours:.3g} times tuned R"
 
     pooled, runs = (
         warm_seconds(partial(bezime.correct, activity, "pooled", segments=6, zeros=zeros), 3)
@@ -53,8 +53,8 @@ def measure():
     subjects = bezime.read_subjects(DATA / "nhanes600" / "subjects.csv")
     steps = bezime.read(DATA / "nhanes600" / "steps.csv.gz").between("08:00", "20:00")
     fit = bezime.fit("bmi ~ age + sex", subjects, steps, (0.25, 0.5, 0.85), n_basis=6)
-    fit.bootstrap(2, progress=False)
-    replicate, small = seconds(partial(fit.bootstrap, 300, progress=False)) / 300, r_stage_one_seconds(steps, 6, 3)
+    replicate = warm_seconds(partial(fit.bootstrap, 300, progress=False)) / 300
+    small = r_stage_one_seconds(steps, 6, 3)
     return [
         ("Stage one on NHANES in R, plain and tuned", f"{plain:.0f} s and {tuned:.0f} s"),
         ("Stage one, warm", f"{against_r(warm)}; {warm / one_sum:.0f} NumPy sums over the counts"),

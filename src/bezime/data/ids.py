@@ -21,6 +21,8 @@ def id_key(value: object) -> str:
 
 
 def id_keys(ids: Iterable[object]) -> pd.Index:
+    if isinstance(ids, np.ndarray) and ids.dtype.kind in "iu":
+        return pd.Index(ids.astype(str), dtype=object)
     return pd.Index([id_key(value) for value in ids], dtype=object)
 
 
