@@ -7,6 +7,7 @@ from scipy import optimize
 import bezime
 from bezime import InputError
 from bezime.kernels.interior_point import Penalty, Rows, minimise
+from bezime.regression.refits import refit
 from bezime.runtime import run
 
 
@@ -90,3 +91,14 @@ def test_a_penalty_bridges_hours_that_carry_nothing(study):
     assert curves.reliability[0] == 0
     noise = np.random.default_rng(0).normal(0, 0.01, 120)
     assert_allclose(fit_to(study, curves, curves.values.mean("time").values + noise).beta, 1, atol=0.15)
+
+
+def test_a_replicate_that_lacks_categories_smooths_beta_as_a_fit_without_them(study, curves):
+    table = study.subjects.assign(site=np.minimum(np.arange(120), 4).astype(str))
+    with_them = bezime.fit("y ~ z1 + site", table, curves)._estimate
+    without = bezime.fit("y ~ z1", table, curves)._estimate
+    drawn = (np.arange(120) >= 4).astype(float)
+    (first,), (second,) = (
+        refit(it, [drawn], refit_curves=False, freedom=np.full(3, it.n_covariates + 4.0)) for it in (with_them, without)
+    )
+    assert_allclose(first.coefficients[:, 6:], second.coefficients[:, 2:], atol=1e-4)

@@ -39,7 +39,7 @@ class Roughness(NamedTuple):
     subjects: Float[Array, ""]
     """Their effective number, given their weights."""
     freedom: Float[Array, " quantile"] | None = None
-    """The effective number of coefficients, if it is not to be chosen from the data."""
+    """The effective number of the wanted columns' coefficients, if it is not to be chosen from the data."""
 
 
 def whiten(
@@ -89,8 +89,10 @@ def fit_quantiles(
     smoothing = None
     if roughness is not None:
         bends = bends @ transform
+        # A covariate that a replicate lacks takes its share of the freedom with it, or β would be left rougher.
+        freedom = None if roughness.freedom is None else roughness.freedom - (wanted & ~kept).sum()
         smoothing = choose_smoothing(
-            design, data.target, shares, bends.T @ bends, roughness.subjects, quantiles, roughness.freedom
+            design, data.target, shares, bends.T @ bends, roughness.subjects, quantiles, freedom
         )
 
     if varied is None:

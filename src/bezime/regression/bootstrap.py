@@ -3,8 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import null_space
 
 from bezime.errors import InputError, counted
+from bezime.kernels.quantiles import REDUNDANT
 from bezime.progress import progress_bar
 from bezime.regression.estimate import Estimate
 from bezime.regression.intervals import Spread
@@ -17,7 +19,7 @@ UNDERSMOOTHING = 2
 
 class Bootstrap(NamedTuple):
     coefficients: np.ndarray
-    """Replicates × quantiles × coefficients."""
+    """Replicates × quantiles × coefficients. NaN for a term that a replicate could not estimate."""
     converged: np.ndarray
     complete: np.ndarray
     """Whether a replicate could estimate every covariate."""
@@ -45,7 +47,8 @@ class Bootstrap(NamedTuple):
         if lacking := np.count_nonzero(self.converged & ~self.complete):
             notices.append(
                 f"{lacking:,} of {total} failed to estimate a covariate, as when a rare category is drawn zero "
-                "times. They count for β but are left out of θ's intervals. Merge rare categories."
+                "times. They count for β and the other terms. The intervals of a term that rests on one or two "
+                "subjects or clusters are too narrow: merge rare categories, or do not quote those."
             )
         if self.unreliable:
             notices.append(
@@ -60,7 +63,6 @@ class Bootstrap(NamedTuple):
     def spread(self, estimate: Estimate) -> Spread:
         errors = self.coefficients - self.centre
         errors[~self.converged] = np.nan
-        errors[~self.complete, :, : estimate.n_covariates] = np.nan
         basis, freedom = estimate.correction.layout.basis, estimate.study.survey.freedom
         return Spread(estimate.fits.coefficients, errors, basis, self.level, freedom, "bootstrap", self.centre)
 
@@ -100,4 +102,14 @@ def bootstrap(
         raise InputError("The bootstrap's replicates did not converge. Mend what the fit's own notices point out.")
     as_fitted = kept | ~estimate.fits.kept
     complete, reliable = (np.asarray(part.all(axis=1)) for part in np.split(as_fitted, [estimate.n_covariates], 1))
+    for replicate in np.flatnonzero(~complete).tolist():
+        drawn = multiplicity(replicate)[estimate.rows] * estimate.study.survey.weights > 0
+        coefficients[replicate][:, _confounded(estimate.study.covariates[drawn])] = np.nan
     return Bootstrap(coefficients, converged, complete, reliable, level, seed, refit_curves, centre)
+
+
+def _confounded(covariates: np.ndarray) -> np.ndarray:
+    """The terms that these rows cannot tell apart. Losing a factor's reference changes what all its terms mean."""
+    lengths = np.linalg.norm(covariates, axis=0)
+    triangle = np.linalg.qr(covariates / np.where(lengths > 0, lengths, 1), mode="r")
+    return np.flatnonzero(np.linalg.norm(null_space(triangle, REDUNDANT), axis=1) > 1e-6)

@@ -38,7 +38,11 @@ class Spread:
 
     def theta(self) -> Band:
         """Quantiles × terms."""
-        return self._band(*(part[..., : self.n_covariates] for part in self._parts))
+        # A term at a time, as a draw may have nothing to say of some terms only.
+        terms = [slice(term, term + 1) for term in range(self.n_covariates)] or [slice(0)]
+        return Band(
+            *map(np.hstack, zip(*(self._band(*(it[..., term] for it in self._parts)) for term in terms), strict=True))
+        )
 
     def beta(self, over_times: np.ndarray | None = None, over_quantiles: np.ndarray | None = None) -> Band:
         """Quantiles × times, or combinations of them: the rows of `over_times` and of `over_quantiles`."""
