@@ -89,3 +89,14 @@ def test_runs_on_top_of_a_mask_are_pointed_out(realistic):
     for rule in ("zeros", realistic.activity.wear_flags()):
         with pytest.warns(BezimeWarning, match="masked already"):
             bezime.correct(realistic.activity.mask_nonwear(rule), "pooled", zeros="runs")
+
+
+def test_the_probabilities_are_of_the_fits_subjects_in_their_order(realistic):
+    table = realistic.subjects[:2:-1]
+    curves = bezime.fit(realistic.formula, table, realistic.activity, method="average", zeros="runs", n_basis=4).curves
+    assert curves.nonwear_probability().equals(curves.nonwear_probability(realistic.activity).sel(subject=curves.ids))
+
+
+def test_long_epochs_are_pointed_out(realistic):
+    with pytest.warns(BezimeWarning, match="In epochs of 60 minutes"):
+        bezime.correct(realistic.activity.sum_epochs(3600), "average", zeros="runs")

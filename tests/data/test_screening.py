@@ -172,3 +172,18 @@ def test_an_excluded_day_does_not_return_in_a_night_window():
     hours = np.ones((1, 3, 24))
     hours[0, 1, 2:] = NAN
     assert Activity(hours, epoch_seconds=3600).valid_days(10, 1).between("18:00", "06:00").describe()["days"] == 2
+
+
+def test_valid_days_without_a_mask_do_not_claim_wear():
+    activity = dated([[5] * 24, [5] * 9 + [0] * 15, [5] * 10 + [0] * 14], ["2024-03-11", "2024-03-12", "2024-03-13"])
+    with pytest.warns(BezimeWarning, match="zeros count as wear: 1 valid day would"):
+        assert "worn or not" in activity.valid_days(10, 1)._selection.screens[0].rule
+    screened = activity.mask_nonwear().valid_days(10, 1)
+    assert (screened.notices, screened._selection.screens[1].rule) == ((), "Valid days have 10 hours of wear")
+
+
+def test_a_window_may_be_one_text():
+    activity = dated([range(24)], ["2024-03-11"])
+    assert activity.between("08:00-20:00").counts.identical(activity.between("08:00", "20:00").counts)
+    with pytest.raises(InputError, match="a start and an end"):
+        activity.between("08:00")

@@ -218,3 +218,29 @@ def test_what_does_not_belong_to_a_fit_is_refused(study, fitted):
         )
     with pytest.raises(InputError, match="also among the covariates"):
         bezime.fit("y ~ y + z1", study.subjects, fitted.curves)
+
+
+def test_values_that_were_probably_not_meant_are_pointed_out(refit, study):
+    table, first = study.subjects, np.arange(120) < 2
+    with pytest.warns(BezimeWarning, match="y is -999 for 2 subjects: 0 and 1"):
+        refit(subjects=table.assign(y=table.y.mask(first, -999)))
+    with pytest.warns(BezimeWarning, match="z2 is 9999 for 2 subjects"):
+        refit(subjects=table.assign(z2=table.z2.mask(first, 9999)))
+    with pytest.warns(BezimeWarning, match="y takes only 2 values"):
+        refit(subjects=table.assign(y=(table.y > table.y.median()) * 1))
+    assert not any("999" in notice for notice in refit(subjects=table.assign(z1=np.arange(900, 1020))).notices)
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [("y ~ z1 + steps", "always in the model"), ("y ~ .", "cannot use a dot"), ("Waist (cm) ~ z1", "backticks")],
+)
+def test_a_formula_written_by_habit_is_explained(study, formula, message):
+    with pytest.raises(InputError, match=message):
+        bezime.fit(formula, study.subjects, study.activity)
+
+
+def test_comparing_curves_of_different_meanings_is_pointed_out(study, fitted):
+    average = bezime.fit(study.formula, study.subjects, study.activity, method="average", n_basis=5)
+    with pytest.warns(BezimeWarning, match="answer different questions"):
+        bezime.compare({"be-zime": fitted, "average": average})

@@ -12,6 +12,7 @@ from bezime.errors import InputError, notify, require_choice
 from bezime.regression.estimate import quantile_index
 from bezime.report.labelled import labelled
 from bezime.report.sections import Section, Summary
+from bezime.report.summary import meaning_in_words
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -79,6 +80,11 @@ def compare(fits: Mapping[str, Fit], reference: str | None = None, *, scale: boo
         if not 0.1 < np.abs(correction.mean_curve).mean() / np.abs(mean_curve).mean() < 10:
             notify(
                 f"{name!r} is scaled as {measure}, but its level is far from theirs. Name its measure with measure=."
+            )
+        if correction.meaning != other.correction.meaning:
+            notify(
+                f"The curves of {name!r} measure {meaning_in_words(correction)}, and those of {reference!r} "
+                f"{meaning_in_words(other.correction)}, so their β answer different questions."
             )
         ranges[name] = np.ptp(mean_curve) if scale else 1.0
     return Comparison(fits, reference, pd.Series(ranges, name="range"))

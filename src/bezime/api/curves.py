@@ -105,15 +105,16 @@ class Curves:
         return exclusion_table(self._correction.cohort.exclusions)
 
     def nonwear_probability(self, activity: Activity | None = None) -> xr.DataArray:
-        """Subjects × days × times, under zeros="runs": for the activity that was corrected, or for another."""
-        activity, plan = self._days(activity), self._correction.plan
+        """Subjects × days × times, under zeros="runs": for these curves' subjects, or for all of another activity."""
+        own, activity, plan = activity is None, self._days(activity), self._correction.plan
         if plan.runs is None:
             raise InputError("Only zeros='runs' tells non-wear from sitting. Correct the activity with that option.")
         if activity.epoch_seconds != plan.clock.epoch_seconds:
             raise InputError(f"The runs were learnt in epochs of {plan.clock.epoch_seconds} s. Give the same epochs.")
-        subjects, days, _ = activity.shape
-        blocks = probabilities(activity, np.arange(subjects), plan.runs, chunk_subjects(activity, subjects))
-        axes = {"subject": activity.ids, "day": np.arange(1, days + 1), "time": activity._clock.labels}
+        rows = self._correction.locate(activity)[1] if own else np.arange(activity.shape[0])
+        blocks = probabilities(activity, rows, plan.runs, chunk_subjects(activity, len(rows)))
+        days = np.arange(1, activity.shape[1] + 1)
+        axes = {"subject": activity.ids[rows], "day": days, "time": activity._clock.labels}
         return labelled("nonwear_probability", np.concatenate(list(blocks)), **axes)
 
     def summary(self) -> Summary:

@@ -6,6 +6,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache, partial
 from pathlib import Path
 
 from bezime.errors import BezimeWarning, InputError
@@ -30,7 +31,9 @@ def reporting() -> Iterator[None]:
     """Exit with 2 for bad input, and with 1 when the machine is at fault."""
     with warnings.catch_warnings():
         warnings.simplefilter("always", BezimeWarning)
-        warnings.showwarning = lambda message, *_, **__: tell("notice", message)
+        # The fit and the Bayesian model have many of the same things to say.
+        tell_once = cache(partial(tell, "notice"))
+        warnings.showwarning = lambda message, *_, **__: tell_once(str(message))
         try:
             yield
         except InputError as error:

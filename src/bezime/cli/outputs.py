@@ -25,6 +25,11 @@ from bezime.report.zero_plots import ZERO_PLOTS
 from bezime.storage.atomic import staged
 from bezime.storage.tables import write_csv
 
+_OPTIONAL = (
+    *("tests.csv", "differences.csv", "cross_validation.csv", "zeros.csv", "zeros.png", "deviation.csv"),
+    *("comparison.png", "posterior.nc", "bayes_comparison.csv", "bayes_comparison.png"),
+)
+
 
 @contextmanager
 def results_in(out: Path) -> Iterator[Path]:
@@ -32,6 +37,8 @@ def results_in(out: Path) -> Iterator[Path]:
     with staged(out) as folder:
         yield folder
         names = sorted(file.name for file in folder.iterdir())
+    if "fit.nc" in names and (stale := [it for it in _OPTIONAL if it not in names and (out / it).exists()]):
+        tell("notice", f"An earlier run left {listed(stale, 30)} in {out}, which this fit did not write.")
     tell("done", f"wrote {listed(names, 30)} in {out}")
 
 
@@ -44,8 +51,12 @@ def load_fit(path: Path) -> Fit:
 def assess(fit: Fit, replicates: int, level: float, seed: int) -> None:
     """Give the fit its bands, and its tests for the mean and for each quantile."""
     fit.bootstrap(replicates, seed=seed, level=level)
-    for quantile in (None, *fit.quantiles):
-        fit.test(max(replicates, 1000), quantile=quantile, seed=seed)
+    try:
+        for quantile in (None, *fit.quantiles):
+            fit.test(max(replicates, 1000), quantile=quantile, seed=seed)
+    except InputError as error:
+        # The report, which explains why, is still worth having.
+        tell("notice", error)
 
 
 def write_fit(fit: Fit, folder: Path) -> str:

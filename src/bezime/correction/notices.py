@@ -9,6 +9,8 @@ from bezime.data.screens import NONWEAR
 from bezime.errors import counted, listed
 
 LOW_RELIABILITY = 0.1
+# A spell of non-wear loses about one epoch to its ends, which beyond this is over a twentieth of five hours.
+_LONG_EPOCH_SECONDS = 900
 
 
 def curve_notices(correction: Correction) -> tuple[str, ...]:
@@ -44,6 +46,11 @@ def _run_notices(correction: Correction, converged: bool) -> tuple[str, ...]:
     plan, notices = correction.plan, []
     if not converged:
         notices.append("The mixture of the zeros' lengths did not converge. Check the share of non-wear it gives.")
+    if plan.clock.epoch_seconds > _LONG_EPOCH_SECONDS:
+        notices.append(
+            f"In epochs of {plan.clock.epoch_seconds / 60:g} minutes zeros='runs' misses the ends of each spell of "
+            "non-wear, and short spells altogether, so the curves come out low. Use shorter epochs if you have them."
+        )
     if any(screen.rule.startswith(NONWEAR) for screen in plan.screens):
         notices.append(
             "Non-wear was masked already, so zeros='runs' counts only what the mask left, and removes long runs that "

@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bezime.data import screens, windows
-from bezime.data.clock import DAY_SECONDS, Clock, ClockTime, seconds_of
+from bezime.data.clock import DAY_SECONDS, Clock, ClockTime, parse_window, seconds_of
 from bezime.data.exclusions import exclusion_table
 from bezime.data.ids import tidy_ids
 from bezime.data.mapped import MappedValues
@@ -119,8 +119,13 @@ class Activity:
             attrs={"measure": self.measure},
         )
 
-    def between(self, start: ClockTime, end: ClockTime) -> Self:
-        """Keep the epochs that begin from `start` up to, but not including, `end`, which may be on the next day."""
+    def between(self, start: ClockTime, end: ClockTime | None = None) -> Self:
+        """Keep the epochs that begin from `start` up to, but not including, `end`, which may be on the next day.
+
+        The two may come as one text, such as "08:00-20:00".
+        """
+        if end is None:
+            start, end = parse_window(str(start))
         return self._with(windows.cut_window(self._selection, start, end))
 
     def sum_epochs(self, seconds: int) -> Self:

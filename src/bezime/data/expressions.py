@@ -45,7 +45,8 @@ def columns_in(expression: str) -> list[str]:
     except (SyntaxError, ValueError, RecursionError):
         raise InputError(
             f"The formula's term {expression!r} is not allowed. Terms may use columns, arithmetic, comparisons, and "
-            "transforms such as C, I, log, center, scale, poly and bs. Compute anything else as a column first."
+            "transforms such as C, I, log, center, scale, poly and bs. Compute anything else as a column first. "
+            "A column's name with spaces or brackets goes between backticks."
         ) from None
     return [quoted.get(name, name) for name in names]
 

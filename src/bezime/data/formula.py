@@ -1,5 +1,6 @@
 """A formula's outcome and covariates, and what its transforms learnt from the data, held as plain data."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -29,9 +30,16 @@ class Model:
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        example = "Write one outcome, then the covariates, as in 'bmi ~ age + sex' or 'bmi ~ 1'."
+        example = (
+            "Write one outcome, then the covariates, as in 'bmi ~ age + sex' or 'bmi ~ 1'. "
+            "A name with spaces or brackets goes between backticks."
+        )
         if not isinstance(text, str):
             raise InputError(f"The formula comes first, as text. {example}")
+        if re.search(r"[~+]\s*\.\s*($|[-+])", text):
+            raise InputError(
+                f"The formula cannot use a dot for every other column, which would take the ids. {example}"
+            )
         try:
             formula = Formula(text)
         except (FormulaicError, SyntaxError, ValueError, KeyError) as error:

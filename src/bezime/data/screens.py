@@ -10,7 +10,7 @@ import numpy as np
 from bezime.data.clock import DAY_SECONDS
 from bezime.data.exclusions import leave_out
 from bezime.data.ids import id_keys
-from bezime.data.nonwear import Rule, find_nonwear
+from bezime.data.nonwear import Rule, find_nonwear, make_rule
 from bezime.data.recording import NO_DAY, NO_WEEKDAY
 from bezime.data.selection import Screen, Selection
 from bezime.data.values import is_observed
@@ -115,13 +115,28 @@ def keep_valid_days(selection: Selection, hours: float, days: int) -> Selection:
         epochs = np.count_nonzero(is_observed(selection.screened(rows)), axis=2, keepdims=True)
         return epochs * clock.epoch_seconds < hours * 3600 - 1e-6
 
-    masked = _mask(
-        selection, f"{_VALID_DAYS} have {hours:g} hours of wear", f"under {hours:g} hours of wear", too_short
-    )
+    knows_wear = any(screen.rule.startswith(NONWEAR) for screen in selection.screens)
+    rule = f"{_VALID_DAYS} have {hours:g} hours of {'wear' if knows_wear else 'data, worn or not'}"
+    masked = _mask(selection, rule, f"under {hours:g} hours of wear", too_short)
+    if not knows_wear and (doubtful := _days_valid_by_zeros(masked, hours)):
+        masked = masked.noting(
+            f"Non-wear has not been masked, so zeros count as wear: {counted(doubtful, 'valid day')} would have under "
+            f"{hours:g} hours without their runs of an hour or more. Call mask_nonwear (--nonwear) first."
+        )
     few = masked.days_with_data().sum(axis=1) < days
     return _drop_subjects(
         masked, f"At least {counted(days, 'valid day')}", few, f"fewer than {counted(days, 'valid day')}"
     )
+
+
+def _days_valid_by_zeros(selection: Selection, hours: float) -> int:
+    days, seconds = 0, selection.recording.clock.epoch_seconds
+    rule = make_rule("zeros", seconds)
+    for rows in selection.chunks() if hours else ():
+        observed = is_observed(selection.screened(rows))
+        worn = np.count_nonzero(observed & ~nonwear_of(selection, rule, rows), axis=2)
+        days += int(np.count_nonzero(observed.any(axis=2) & (worn * seconds < hours * 3600 - 1e-6)))
+    return days
 
 
 def _in_order(selection: Selection, name: str, by_value: bool = True) -> Selection:

@@ -70,7 +70,7 @@ def sum_epochs(selection: Selection, seconds: int) -> Selection:
         return np.pad(array, padding).reshape(*array.shape[:2], clock.length, factor)
 
     whole = Selection.whole(recording)
-    values, kept, incomplete, exclusions = [], [], 0, list(selection.exclusions)
+    values, kept, begun, incomplete, exclusions = [], [], 0, 0, list(selection.exclusions)
     for rows in whole.chunks():
         block = recording.values[rows]
         seen = is_observed(block)
@@ -80,6 +80,7 @@ def sum_epochs(selection: Selection, seconds: int) -> Selection:
         values.append(np.where(grouped(seen).all(axis=3), sums, sums.dtype.type(missing_value(sums))))
         usable = grouped(seen & selection.flags(rows) & np.isin(rows, selection.rows)[:, None, None])
         kept.append(np.packbits(usable.all(axis=3), axis=2))
+        begun += int(np.count_nonzero(usable.any(axis=3)))
         incomplete += int(np.count_nonzero(usable.any(axis=3) & ~usable.all(axis=3)))
         emptied = np.any(usable, axis=(2, 3)) & ~np.any(np.all(usable, axis=3), axis=2)
         exclusions += whole.day_exclusions(rows, np.asarray(emptied), "no whole epoch")
@@ -92,8 +93,7 @@ def sum_epochs(selection: Selection, seconds: int) -> Selection:
         notices=selection.notices + code_notices(*whole.codes(whole.rows).sum(axis=0)),
         summed=True,
     )
-    return (
-        summed.noting(f"{counted(incomplete, 'epoch')} of {seconds} s lacked a part, and became missing.")
-        if incomplete
-        else summed
-    )
+    if not incomplete:
+        return summed
+    lost = f"{counted(incomplete, 'epoch')} of {seconds} s"
+    return summed.noting(f"{lost} lacked a part, and became missing: {incomplete / begun:.1%} of all.")

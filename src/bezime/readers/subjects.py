@@ -72,7 +72,8 @@ def _read_ids(table: Table, column: int) -> np.ndarray:
         second = np.flatnonzero(subjects == repeated[0])[1]
         raise InputError(
             f"{table.place(int(second))}: ids repeat ({listed(keys[subject] for subject in repeated)}). "
-            f"Keep one row for each subject, or name another column with {option('id_column')}."
+            f"Keep one row for each subject, or name another column with {option('id_column')}. "
+            "If this is the activity, the two files have been swapped."
         )
     return tidy_ids(keys, table.name)
 

@@ -24,7 +24,7 @@ from bezime.regression.estimate import Estimate, Joint, regress, regression_noti
 from bezime.regression.intervals import Spread
 from bezime.regression.selection import Candidate, search
 from bezime.regression.significance import Significance
-from bezime.regression.study import Study, make_study
+from bezime.regression.study import Study, make_study, value_notices
 from bezime.regression.survey import SurveyColumns, survey_notices
 
 
@@ -78,6 +78,8 @@ def assemble(formula: str, subjects: pd.DataFrame, source: Request | Correction,
         table, _, exclusions = match_subjects(subjects, cohort.ids, columns, cohort.exclusions)
     else:
         activity, fewest, earlier = source.activity, min(source.sizes), source.activity.notices
+        if activity.measure in columns and activity.measure not in getattr(subjects, "columns", columns):
+            raise InputError(f"The curve of {activity.measure} is always in the model. Take it out of the formula.")
         plan = make_plan(activity, source.settings, segment_edges(source.segments, activity._clock), source.sizes)
         table, rows, exclusions = match_subjects(subjects, activity.ids, columns, activity._selection.exclusions)
         exclusions = activity._selection.with_days(exclusions)
@@ -89,9 +91,8 @@ def assemble(formula: str, subjects: pd.DataFrame, source: Request | Correction,
     screened = len(cohort.exclusions if isinstance(source, Correction) else source.activity._selection.exclusions)
     exclusions = cohort.exclusions[:screened] + exclusions + cohort.exclusions[screened:]
     study = make_study(model, table, survey, fewest)
-    notices = (
-        exclusion_notices(exclusions) + encoding_notices(study.encoding) + survey_notices(study.survey) + cohort.notices
-    )
+    notices = exclusion_notices(exclusions) + value_notices(study, table) + encoding_notices(study.encoding)
+    notices += survey_notices(study.survey) + cohort.notices
     notify(*notices)
     return Sample(study, cohort, exclusions, earlier + notices)
 
@@ -117,7 +118,7 @@ def new_design(
 ) -> tuple[np.ndarray, Correction]:
     """The covariates and curves of new subjects, in the table's order."""
     if not isinstance(activity, Activity):
-        raise InputError("predict takes the new subjects' Activity, and corrects it as the fit's own was corrected.")
+        raise InputError("predict takes the new subjects' table and then their Activity, which it corrects itself.")
     table, rows, exclusions = match_subjects(
         subjects, activity.ids, study.model.covariate_columns, activity._selection.exclusions
     )

@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 
 from bezime.data.formula import Encoding, Model, learn_covariates
-from bezime.errors import InputError, listed
+from bezime.errors import InputError, counted, listed
 from bezime.kernels.quantiles import REDUNDANT
 from bezime.regression.survey import Survey, SurveyColumns, read_survey
+
+_MISSING_CODES = (-9999, -999, -99, -9, 777, 999, 7777, 9999, 77777, 99999)
+_FEW_OUTCOMES = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,35 @@ def make_study(model: Model, table: pd.DataFrame, columns: SurveyColumns, fewest
         raise InputError(f"Every subject has the same {model.outcome_name}. Choose an outcome that varies.")
     _require_independent(covariates[survey.weights > 0], encoding.terms)
     return study
+
+
+def value_notices(study: Study, table: pd.DataFrame) -> tuple[str, ...]:
+    """Point out values that can be fitted, but that were probably not meant to be."""
+    notices, model = [], study.model
+    if (distinct := len(np.unique(study.outcome))) <= _FEW_OUTCOMES:
+        notices.append(
+            f"{model.outcome_name} takes only {distinct} values. Quantile regression is for a continuous outcome: "
+            "with so many ties, neither β nor its bands can be trusted."
+        )
+    for name in dict.fromkeys(model.outcome_columns + model.covariate_columns):
+        if (
+            table[name].dtype.kind not in "iuf"
+            or name in study.encoding.levels
+            or f"C({name})" in study.encoding.levels
+        ):
+            continue
+        values = table[name].to_numpy(np.float64)
+        coded = np.isin(values, _MISSING_CODES)
+        if coded.any() and (others := values[~coded]).size and np.ptp(others):
+            # Further from the others than they are from each other.
+            coded &= (values > others.max() + np.ptp(others)) | (values < others.min() - np.ptp(others))
+            if coded.any():
+                notices.append(
+                    f"{name} is {listed(f'{it:g}' for it in np.unique(values[coded]))} for "
+                    f"{counted(coded.sum(), 'subject')}: {listed(study.ids[coded])}. That was taken as a number; if "
+                    "it stands for a missing value, leave those cells empty."
+                )
+    return tuple(notices)
 
 
 def _require_independent(covariates: np.ndarray, terms: tuple[str, ...]) -> None:

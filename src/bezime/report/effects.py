@@ -34,11 +34,12 @@ class Question(NamedTuple):
 
 def ask(correction: Correction, windows: str | Iterable[str] | None, amount: float | None) -> Question:
     clock, meaning = correction.plan.clock, correction.meaning
-    spans = default_spans(clock) if windows is None else [_span(clock, it) for it in one_or_several(windows)]
     if amount is None:
         amount = _usual_amount(correction)
     elif not isinstance(amount, Real) or not 0 < float(amount) < math.inf:
-        raise InputError(f"amount must be a positive number, not {amount!r}.")
+        hint = " The hours are one text, as in '14:00-16:00'." if isinstance(amount, str) else ""
+        raise InputError(f"amount must be a positive number, not {amount!r}.{hint}")
+    spans = default_spans(clock) if windows is None else [_span(clock, it) for it in one_or_several(windows)]
     changes = np.zeros((len(spans), clock.length))
     for change, (first, stop) in zip(changes, spans, strict=True):
         change[first:stop] = amount / (stop - first) if meaning == "amount" else amount * clock.epoch_seconds / 60
@@ -69,8 +70,8 @@ def effect_table(question: Question, spread: Spread, quantiles: np.ndarray, outc
             sentence = (
                 f"No effect can be estimated for {question.windows[window]}: subjects do not differ reliably there."
             )
-        rows.append((question.windows[window], quantiles[quantile], estimate, lower, upper, sentence))
-    return pd.DataFrame(rows, columns=["hours", "quantile", "estimate", "lower", "upper", "sentence"])
+        rows.append((question.windows[window], quantiles[quantile], estimate, lower, upper, question.phrase, sentence))
+    return pd.DataFrame(rows, columns=["hours", "quantile", "estimate", "lower", "upper", "change", "sentence"])
 
 
 def default_spans(clock: Clock) -> list[tuple[int, int]]:
