@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize
+from scipy import optimize, stats
 
 import bezime
 from bezime import InputError
@@ -60,8 +60,17 @@ def test_units_and_a_wild_outcome_do_not_matter(study, curves):
     outcome = study.subjects.y.to_numpy(copy=True)
     fit = fit_to(study, curves, outcome)
     assert_allclose(fit_to(study, curves, 1000 * outcome + 5e4).beta, 1000 * fit.beta, atol=1e-4)
-    outcome[0] = 999
-    assert abs(fit_to(study, curves, outcome).beta - fit.beta).max() < 0.15
+    for outcome[0] in (999, 1e7):
+        assert abs(fit_to(study, curves, outcome).beta - fit.beta).max() < 0.15
+
+
+def test_rounding_the_kink_keeps_a_difference_in_spread(study, curves):
+    random, table, found = np.random.default_rng(0), study.subjects.assign(z2=np.arange(120) % 2), []
+    for _ in range(100):
+        outcome = random.normal(size=120) * (1 + 4 * table.z2)
+        found.append(bezime.fit(study.formula, table.assign(y=outcome), curves, (0.1, 0.5, 0.9)).theta.loc["z2"])
+    low, _, high = np.mean(found, axis=0)
+    assert (high - low) / 2 == pytest.approx(4 * stats.norm.ppf(0.9), rel=0.1)
 
 
 def test_bands_hold_the_estimate_and_the_truth_and_survive_saving(study, curves, tmp_path):

@@ -5,6 +5,7 @@ from dataclasses import replace
 import jax
 import numpy as np
 
+from bezime.bayes.cautions import study_cautions
 from bezime.bayes.chains import Tuning, run_chains
 from bezime.bayes.diagnosis import mixing, mixing_notices
 from bezime.bayes.draws import Draws
@@ -52,7 +53,8 @@ def sample_posterior(
     )
 
     result = mixing(posterior)
-    notices = [*meaning_notices(correction), *silence_notices(correction), *mixing_notices(result)]
+    notices = [*meaning_notices(correction), *silence_notices(correction), *study_cautions(sample.study, quantiles)]
+    notices += mixing_notices(result)
     if np.median(np.asarray(correction.result.reliability)) < LOW_RELIABILITY:
         notices.append(
             f"The curves' reliability is under {LOW_RELIABILITY} for most of the window: subjects differ little more "

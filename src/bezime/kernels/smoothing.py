@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax.scipy.special import ndtri
 from jaxtyping import Array, Float
 
 from bezime.kernels.linear import eigh
@@ -54,6 +55,8 @@ def choose_smoothing(
     log_prior = jnp.log((kept * (1 - kept)).sum(axis=1) + 1e-300)
     bandwidth = jnp.sqrt(12) * jnp.minimum((_USUAL_COEFFICIENTS + jnp.log(subjects)) / subjects, 0.25) ** 0.4
 
+    outcome = _pulled_in(outcome, shares)
+
     def smooth(working: Array, given: Array | None) -> tuple[Array, Array, Array]:
         """The fitted values, the penalty, and the effective number of coefficients."""
         products = (shares * working) @ design
@@ -69,15 +72,26 @@ def choose_smoothing(
             shift, lower, upper = _quantiles(residuals, shares, jnp.stack([quantile, 0.25, 0.75]))
             spread = jnp.maximum((upper - lower) / 1.349, 0.01 * shares @ jnp.abs(residuals - shift) + 1e-12)
             width = bandwidth * spread
-            ranks = (0.5 + (residuals - shift) / width).clip(0, 1)
+            # One level suits everyone only if their residuals spread alike. Where they do not, the fit is drawn
+            # towards the median's by about the normal score times the squared width, which this keeps small.
+            narrow = width / (1 + 2 * jnp.abs(ndtri(quantile)))
+            ranks, narrow_ranks = ((0.5 + (residuals - shift) / it).clip(0, 1) for it in (width, narrow))
             density = shares @ (jnp.abs(residuals - shift) < width / 2) / width
             fitted, penalty, effective = smooth(fitted + (ranks - shares @ ranks) / density, given)
-            return fitted, Smoothing((rotation * density * penalty) @ rotation.T, width, 1 - shares @ ranks, effective)
+            matrix = (rotation * density * penalty) @ rotation.T
+            return fitted, Smoothing(matrix, narrow, 1 - shares @ narrow_ranks, effective)
 
         rounds = jax.lax.scan(one_round, smooth(outcome, given)[0], length=_ROUNDS)[1]
         return jax.tree.map(lambda each: each[-1], rounds)
 
     return jax.vmap(for_quantile)(quantiles, given_freedom)
+
+
+def _pulled_in(outcome: Array, shares: Array) -> Array:
+    """The search starts from least squares, which one wild value would ruin. The fit itself sees the true outcome."""
+    low, high = _quantiles(outcome, shares, jnp.array([0.1, 0.9]))
+    margin = jnp.where(high > low, 10 * (high - low), jnp.inf)
+    return outcome.clip(low - margin, high + margin)
 
 
 def _quantiles(values: Array, shares: Array, levels: Array) -> Array:

@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+
+from bezime.bayes.cautions import study_cautions
+from bezime.data.formula import Model
+from bezime.regression.study import make_study
+from bezime.regression.survey import SurveyColumns
+
+ORDER = np.arange(120)
+
+
+@pytest.fixture
+def cautions(study):
+    def found(formula="y ~ z1 + z2", quantiles=(0.1, 0.5, 0.9), clusters=None, **columns):
+        table, survey = study.subjects.assign(**columns), SurveyColumns(clusters=clusters)
+        return " ".join(study_cautions(make_study(Model.parse(formula), table, survey, 4), np.array(quantiles)))
+
+    return found
+
+
+def test_ordinary_studies_bring_none(cautions):
+    assert cautions() == cautions("y ~ 0") == cautions(clusters="school", school=ORDER // 5) == ""
+    assert cautions(y=np.random.default_rng(0).lognormal(size=120)) == ""
+
+
+def test_a_thin_tail(cautions):
+    assert "beyond the quantile 0.05 and 0.99," in cautions(quantiles=(0.05, 0.5, 0.99))
+
+
+def test_a_term_of_one_subject_or_one_cluster(cautions):
+    assert "intervals of rare rest on one or two subjects" in cautions("y ~ z1 + rare", rare=ORDER == 5)
+    school = {"school": ORDER // 10, "first": ORDER < 10}
+    assert cautions("y ~ z1 + first", **school) == ""
+    assert "intervals of first rest on one or two clusters" in cautions("y ~ z1 + first", clusters="school", **school)
+
+
+def test_a_wild_outcome(cautions, study):
+    assert "for 1 subject, 7, that" in cautions(y=study.subjects.y.mask(ORDER == 7, 5000))
