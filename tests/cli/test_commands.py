@@ -130,13 +130,12 @@ def test_every_option_of_read_is_a_flag(cli):
             assert name in READING
 
 
-def test_a_fit_with_nothing_to_test_still_writes_its_report_and_names_stale_files(cli, tmp_path):
-    # Everyone has the same two days, so no score differs between subjects.
-    days = np.random.default_rng(0).poisson(5, (2, 60))
-    np.save(tmp_path / "steps.npy", np.broadcast_to(days, (40, 2, 60)).astype(np.int16))
-    pd.DataFrame({"id": range(40), "y": np.arange(40) ** 0.5}).to_csv(tmp_path / "subjects.csv", index=False)
+def test_a_fit_with_nothing_to_test_still_writes_its_report_and_names_stale_files(cli, study, tmp_path):
+    # Everyone has the same days, so no score differs between subjects.
+    np.save(tmp_path / "steps.npy", study.activity.counts.values[[0] * 120].astype(np.int16))
+    study.subjects.to_csv(tmp_path / "subjects.csv", index=False)
     (tmp_path / "tests.csv").write_text("of another fit")
-    options = "--formula", "y ~ 1", "--n-basis", 4, "--bootstrap", 10, "--out", tmp_path
+    options = "--formula", study.formula, "--n-basis", 5, "--bootstrap", 10, "--out", tmp_path
     result = cli("fit", tmp_path / "steps.npy", tmp_path / "subjects.csv", *options)
     assert result.exit_code == 0
     assert "no β to test" in result.stderr

@@ -7,7 +7,7 @@ from scipy import optimize, stats
 import bezime
 from bezime import InputError
 from bezime.kernels.interior_point import Penalty, Rows, minimise
-from bezime.regression.refits import refit
+from bezime.regression.estimate import solve
 from bezime.runtime import run
 
 
@@ -102,12 +102,11 @@ def test_a_penalty_bridges_hours_that_carry_nothing(study):
     assert_allclose(fit_to(study, curves, curves.values.mean("time").values + noise).beta, 1, atol=0.15)
 
 
-def test_a_replicate_that_lacks_categories_smooths_beta_as_a_fit_without_them(study, curves):
-    table = study.subjects.assign(site=np.minimum(np.arange(120), 4).astype(str))
-    with_them = bezime.fit("y ~ z1 + site", table, curves)._estimate
-    without = bezime.fit("y ~ z1", table, curves)._estimate
-    drawn = (np.arange(120) >= 4).astype(float)
-    (first,), (second,) = (
-        refit(it, [drawn], refit_curves=False, freedom=np.full(3, it.n_covariates + 4.0)) for it in (with_them, without)
+def test_a_replicate_that_lacks_a_category_smooths_beta_as_a_fit_without_it(study, curves):
+    fit = bezime.fit(study.formula, study.subjects.assign(z2=np.arange(120) == 0), curves)._estimate
+    drawn, varied = Rows(fit.design, fit.study.outcome, 1.0 * (np.arange(120) > 0)), np.arange(15) >= 3
+    lacking, without = (
+        solve(drawn, fit.quantiles, wanted, varied, fit.roughness._replace(freedom=np.full(3, wanted[:3].sum() + 4.0)))
+        for wanted in (np.ones(15, bool), np.arange(15) != 2)
     )
-    assert_allclose(first.coefficients[:, 6:], second.coefficients[:, 2:], atol=1e-4)
+    assert_allclose(lacking.coefficients, without.coefficients, atol=1e-6)

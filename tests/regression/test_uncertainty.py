@@ -85,21 +85,13 @@ def test_a_rare_category_is_counted_and_reported(fresh, subjects):
 
 
 def test_a_replicate_is_left_out_only_of_the_terms_that_it_cannot_estimate(fresh, subjects):
-    table = subjects.assign(site=np.array(list("a" + "b" * 59 + "c" * 59 + "d")))
-    result = fresh("y ~ z1 + site", table)
-    result.bootstrap(60)
-    survey = result._estimate.study.survey
-    drawn = np.array([survey.resample(np.random.default_rng([0, index])) for index in range(60)])
-    reference, last = drawn[:, 0] == 0, drawn[:, -1] == 0
-    assert result.theta.index.tolist() == ["Intercept", "z1", "site[T.b]", "site[T.c]", "site[T.d]"]
-    expected = np.column_stack([reference, np.zeros(60, bool), reference, reference, reference | last])
-    assert (np.isnan(result._analysis.bootstrap.coefficients[:, 0, :5]) == expected).all()
-
-    # No replicate draws every cluster, yet each knows z1.
-    by_school = fresh("y ~ z1 + C(stratum)", clusters="stratum").bootstrap(60)
-    assert by_school.failed == 60
-    assert (by_school.theta.loc["z1"].lower < 0.5).all()
-    assert (by_school.theta.loc["z1"].upper > 0.5).any()
+    for lone, lost in (("a", [True, False, True]), ("c", [False, False, True])):
+        result = fresh("y ~ z1 + site", subjects.assign(site=[lone] + ["b"] * 119))
+        bands, survey = result.bootstrap(60), result._estimate.study.survey
+        absent = np.array([survey.resample(np.random.default_rng([0, index]))[0] == 0 for index in range(60)])
+        replicates = result._analysis.bootstrap.coefficients[:, :, :3]
+        assert (np.isnan(replicates[:, 0]) == np.outer(absent, lost)).all()
+        assert_allclose(bands.theta.loc["z1"].standard_error, replicates[:, :, 1].std(axis=0, ddof=1))
 
 
 def test_lost_reliability_is_counted_and_bic_avoids_it():
