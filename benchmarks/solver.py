@@ -7,7 +7,7 @@ import numpy as np
 from statsmodels.regression.quantile_regression import QuantReg
 
 from benchmarks.common import rscript, show, warm_seconds
-from bezime.kernels.interior_point import Rows
+from bezime.kernels.solvers.interior_point import Rows
 from bezime.regression.estimate import solve
 
 COLUMNS, QUANTILE = 15, 0.85

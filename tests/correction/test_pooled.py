@@ -6,8 +6,10 @@ from scipy import linalg, optimize, stats
 
 import bezime
 from bezime import Activity, BezimeWarning, InputError
-from bezime.kernels import pooled
-from bezime.kernels.two_level import Variation, coefficients, posterior
+from bezime.kernels.pooled import em
+from bezime.kernels.pooled.start import initial_population, initial_state
+from bezime.kernels.pooled.state import Bins
+from bezime.kernels.pooled.two_level import Variation, coefficients, posterior
 from bezime.runtime import run
 
 BASIS = np.column_stack([np.ones(6), np.linspace(-1, 1, 6)])
@@ -49,9 +51,10 @@ def test_the_loop_ends_at_the_maximum_of_the_likelihood():
 
     @jax.jit
     def fit(bins, basis, constant, ones, tol):
-        return pooled.solve(bins, basis, ones, pooled.start(bins, constant, ones, False), tol, 200)
+        population = initial_population(bins, constant, ones, False)
+        return em.solve(bins, basis, ones, initial_state(bins, population), population, tol, 200)
 
-    solution = run(fit, pooled.Bins(totals, epochs, None), BASIS, np.array([1.0, 0]), np.ones(40), 1e-14)
+    solution = run(fit, Bins(totals, epochs, None), BASIS, np.array([1.0, 0]), np.ones(40), 1e-14)
     found = solution.population.variation
 
     def deviance(change):

@@ -7,7 +7,7 @@ from scipy import stats
 
 import bezime
 from bezime import Activity, BezimeWarning, InputError
-from bezime.correction import runs
+from bezime.correction.zeros import runs
 from bezime.kernels.zero_runs import RunLengths
 from bezime.runtime import run
 

@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose
 from scipy.optimize import linprog
 
 from bezime.data.bases import make_basis
-from bezime.kernels.interior_point import Rows, minimise
-from bezime.kernels.quantiles import fit_quantiles
+from bezime.kernels.solvers.interior_point import Rows, minimise
+from bezime.kernels.solvers.quantiles import fit_quantiles
 from bezime.runtime import run
 from bezime.simulation.designs import ActivityDesign, OutcomeDesign
 from bezime.simulation.runs import draw_run

@@ -6,7 +6,7 @@ from scipy import optimize, stats
 
 import bezime
 from bezime import InputError
-from bezime.kernels.interior_point import Penalty, Rows, minimise
+from bezime.kernels.solvers.interior_point import Penalty, Rows, minimise
 from bezime.regression.estimate import solve
 from bezime.runtime import run
 

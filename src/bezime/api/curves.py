@@ -10,9 +10,9 @@ import xarray as xr
 from bezime.correction.cohort import chunk_subjects, make_plan, summarise
 from bezime.correction.curves import Correction, estimate
 from bezime.correction.notices import curve_notices
-from bezime.correction.runs import probabilities
 from bezime.correction.settings import Settings
 from bezime.correction.variation import principal_components, standard_errors
+from bezime.correction.zeros.runs import probabilities
 from bezime.data.activity import Activity
 from bezime.data.clock import ClockTime
 from bezime.data.exclusions import exclusion_notices, exclusion_table

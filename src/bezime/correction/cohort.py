@@ -11,8 +11,8 @@ from jaxtyping import Array
 
 from bezime.correction.checks import data_notices, require_fit_for_method
 from bezime.correction.method import Arrays, Layout, Method
-from bezime.correction.runs import learn_runs, nonwear_by_segment, probabilities, while_worn
 from bezime.correction.settings import Settings
+from bezime.correction.zeros.runs import learn_runs, nonwear_by_segment, probabilities, while_worn
 from bezime.data.activity import Activity
 from bezime.data.bases import make_basis
 from bezime.data.clock import Clock

@@ -11,7 +11,7 @@ from jaxtyping import Array
 
 from bezime.correction.cohort import Cohort, Plan, summarise
 from bezime.correction.method import Arrays, Layout, Method, StageOne, Subjects, scores_of
-from bezime.correction.pooled import Pooled, Uncertainty
+from bezime.correction.methods.pooled import Pooled, Uncertainty
 from bezime.data.activity import Activity
 from bezime.data.ids import id_keys
 from bezime.data.windows import align

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bezime.correction.method import Arrays, Layout
-from bezime.kernels.algorithm1 import DayScores
+from bezime.kernels.be_zime.problem import DayScores
 
 _GAPS_AT_ONCE = 2048
 

@@ -12,6 +12,7 @@ from bezime.data.segments import spanning_frame
 from bezime.errors import counted
 
 Arrays = dict[str, Any]
+"""Saved fits hold a method's summaries and population under these keys, so a released key is never renamed."""
 # Poisson counts give 1 or less, and real steps over 10.
 OVERDISPERSED = 3.0
 

@@ -3,15 +3,15 @@
 import numbers
 from dataclasses import dataclass
 
-from bezime.correction.average import Average
-from bezime.correction.be_me import BeMe
-from bezime.correction.be_zime import BeZime
 from bezime.correction.method import Method
-from bezime.correction.naive import Naive
-from bezime.correction.p_lmm import PLmm
-from bezime.correction.p_pmm import PPmm
-from bezime.correction.p_zipmm import PZipmm
-from bezime.correction.pooled import Pooled, PooledValid
+from bezime.correction.methods.average import Average
+from bezime.correction.methods.be_me import BeMe
+from bezime.correction.methods.be_zime import BeZime
+from bezime.correction.methods.naive import Naive
+from bezime.correction.methods.p_lmm import PLmm
+from bezime.correction.methods.p_pmm import PPmm
+from bezime.correction.methods.p_zipmm import PZipmm
+from bezime.correction.methods.pooled import Pooled, PooledValid
 from bezime.data.bases import BASES, RICH_BASIS, is_supported
 from bezime.errors import InputError, require_choice, require_whole
 

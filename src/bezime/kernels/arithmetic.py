@@ -21,3 +21,7 @@ def split_missing(values: Real[Array, "*shape"]) -> tuple[Real[Array, "*shape"],
     """Compact values (NaN or -1 for missing) as the values with 0 in their gaps, and where they were observed."""
     observed = ~jnp.isnan(values) if jnp.issubdtype(values.dtype, jnp.floating) else values >= 0
     return jnp.where(observed, values, 0), observed
+
+
+def count_days(flags: Bool[Array, "subject day *time"]) -> Real[Array, "subject *time"]:
+    return flags.sum(axis=1, dtype=jnp.uint8 if flags.shape[1] < 256 else jnp.uint32)

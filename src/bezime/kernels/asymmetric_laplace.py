@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax.scipy.special import log_ndtr
 from jaxtyping import Array, Float
 
-from bezime.kernels.interior_point import check_loss
+from bezime.kernels.solvers.interior_point import check_loss
 
 
 def log_density(

@@ -10,8 +10,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, Real, UInt, UInt8
 
-from bezime.kernels.arithmetic import split_missing
-from bezime.kernels.pointwise import count_days
+from bezime.kernels.arithmetic import count_days, split_missing
 
 
 class DaySummaries(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from bezime.errors import InputError, counted
-from bezime.kernels.quantiles import REDUNDANT
+from bezime.kernels.solvers.quantiles import REDUNDANT
 from bezime.progress import progress_bar
 from bezime.regression.estimate import Estimate
 from bezime.regression.intervals import Spread

@@ -11,8 +11,8 @@ import numpy as np
 from bezime.correction.curves import Correction
 from bezime.data.ids import id_keys
 from bezime.errors import InputError, listed, one_or_several, require_share
-from bezime.kernels.interior_point import Rows
-from bezime.kernels.quantiles import QuantileFits, Roughness, fit_quantiles
+from bezime.kernels.solvers.interior_point import Rows
+from bezime.kernels.solvers.quantiles import QuantileFits, Roughness, fit_quantiles
 from bezime.regression.penalty import roughness
 from bezime.regression.study import Study
 from bezime.runtime import pad, padded_size, run

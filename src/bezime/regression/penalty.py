@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import null_space, toeplitz
 
-from bezime.kernels.quantiles import Roughness
+from bezime.kernels.solvers.quantiles import Roughness
 
 # The prior's correlation is Matérn's of order 7/2, with this length as a share of the window. Only its strength is
 # chosen from the data: choosing the length too made β less accurate in studies of a few hundred.

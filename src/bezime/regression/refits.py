@@ -14,8 +14,8 @@ from bezime import devices
 from bezime.correction.curves import prepare
 from bezime.correction.method import Layout, Method, StageOne, scores_of
 from bezime.kernels.blocks import REPLICATES, on_each_device
-from bezime.kernels.interior_point import Rows
-from bezime.kernels.quantiles import Roughness, fit_quantiles
+from bezime.kernels.solvers.interior_point import Rows
+from bezime.kernels.solvers.quantiles import Roughness, fit_quantiles
 from bezime.regression.estimate import Estimate, varied_columns
 from bezime.regression.penalty import effective_number
 from bezime.runtime import on_device, pad, padded_size, run_sharded, take

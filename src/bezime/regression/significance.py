@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bezime.errors import InputError, notify
-from bezime.kernels.interior_point import Rows
+from bezime.kernels.solvers.interior_point import Rows
 from bezime.regression.estimate import Estimate, solve
 
 _SIGNS_AT_ONCE = 2**22

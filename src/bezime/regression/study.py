@@ -7,7 +7,7 @@ import pandas as pd
 
 from bezime.data.formula import Encoding, Model, learn_covariates
 from bezime.errors import InputError, counted, listed
-from bezime.kernels.quantiles import REDUNDANT
+from bezime.kernels.solvers.quantiles import REDUNDANT
 from bezime.regression.survey import Survey, SurveyColumns, read_survey
 
 _MISSING_CODES = (-9999, -999, -99, -9, 777, 999, 7777, 9999, 77777, 99999)

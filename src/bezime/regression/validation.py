@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bezime.errors import InputError, notify
-from bezime.kernels.interior_point import Rows
+from bezime.kernels.solvers.interior_point import Rows
 from bezime.regression.estimate import Estimate, solve, varied_columns
 from bezime.regression.refits import refit
 from bezime.regression.survey import Survey

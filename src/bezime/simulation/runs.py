@@ -16,8 +16,8 @@ from bezime.correction.settings import Settings
 from bezime.data.bases import make_basis
 from bezime.data.clock import Clock
 from bezime.data.segments import segment_edges, segment_slots, spanning_frame
-from bezime.kernels.interior_point import Rows
-from bezime.kernels.quantiles import fit_quantiles
+from bezime.kernels.solvers.interior_point import Rows
+from bezime.kernels.solvers.quantiles import fit_quantiles
 from bezime.regression.estimate import Joint, varied_columns
 from bezime.runtime import run, take
 from bezime.simulation.designs import ActivityDesign, OutcomeDesign, Person

@@ -16,7 +16,7 @@ from bezime.data.clock import Clock
 from bezime.data.exclusions import Exclusion
 from bezime.data.formula import Encoding, Model
 from bezime.data.selection import Screen
-from bezime.kernels.quantiles import QuantileFits
+from bezime.kernels.solvers.quantiles import QuantileFits
 from bezime.kernels.zero_runs import Mixture
 from bezime.regression.analysis import Analysis
 from bezime.regression.bootstrap import Bootstrap

@@ -4,10 +4,10 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from bezime.correction.method import Arrays, Layout, Subjects
-from bezime.correction.p_pmm import PPmm
-from bezime.kernels.arithmetic import divide
-from bezime.kernels.laplace import Counts
-from bezime.kernels.pointwise import count_days, totals
+from bezime.correction.methods.p_pmm import PPmm
+from bezime.kernels.arithmetic import count_days, divide
+from bezime.kernels.pointwise.poisson_mixed import Counts
+from bezime.kernels.pointwise.totals import totals
 
 
 class PZipmm(PPmm):

@@ -4,7 +4,7 @@ from jaxtyping import Array
 
 from bezime.correction.method import Arrays, Layout, Method, StageOne, Subjects
 from bezime.kernels.arithmetic import divide, split_missing
-from bezime.kernels.pointwise import interpolate, totals
+from bezime.kernels.pointwise.totals import interpolate, totals
 from bezime.kernels.random_intercept import Replicates, reliability, reml, replicates
 
 

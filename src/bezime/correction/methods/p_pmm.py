@@ -4,8 +4,8 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from bezime.correction.method import Arrays, Layout, Method, StageOne, Subjects
-from bezime.kernels.laplace import Counts, fit_mixed, modes
-from bezime.kernels.pointwise import interpolate, totals
+from bezime.kernels.pointwise.poisson_mixed import Counts, fit_mixed, modes
+from bezime.kernels.pointwise.totals import interpolate, totals
 
 
 class PPmm(Method):

@@ -3,10 +3,10 @@
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from bezime.correction.average import Average
 from bezime.correction.method import Arrays, Layout
+from bezime.correction.methods.average import Average
 from bezime.kernels.arithmetic import split_missing
-from bezime.kernels.pointwise import totals
+from bezime.kernels.pointwise.totals import totals
 
 
 class Naive(Average):

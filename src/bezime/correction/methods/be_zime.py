@@ -6,7 +6,10 @@ from jaxtyping import Array
 
 from bezime.correction.day_scores import Functionals, by_segment, day_scores, functionals, gram, observed_epochs
 from bezime.correction.method import Arrays, Layout, Method, StageOne, Subjects
-from bezime.kernels import algorithm1
+from bezime.kernels.be_zime import algorithm1
+from bezime.kernels.be_zime.history import History
+from bezime.kernels.be_zime.problem import Options, Problem
+from bezime.kernels.be_zime.replay import replay
 from bezime.kernels.day_summaries import summarise_days
 from bezime.kernels.zero_inflation import CEILING
 
@@ -20,9 +23,10 @@ class BeZime(Method):
         return self.zero_inflated and self.family == "poisson"
 
     def summarise(self, values: Array, layout: Layout) -> Arrays:
-        return summarise_days(values, layout.slots, layout.frame)._asdict()
+        days = summarise_days(values, layout.slots, layout.frame)
+        return {"projections": days.projections, "zeros": days.zeros, "observed": days.observed}
 
-    def prepare(self, summaries: Arrays, layout: Layout) -> algorithm1.Problem:
+    def prepare(self, summaries: Arrays, layout: Layout) -> Problem:
         epochs, zeros, functions = observed_epochs(summaries), summaries["zeros"], self._functions(layout)
         observations, count = epochs.sum(axis=1), np.einsum("sgt->sg", zeros, dtype=np.int32)
         if self.zero_inflated:
@@ -32,7 +36,7 @@ class BeZime(Method):
         share = np.minimum(count / np.maximum(observations, 1), CEILING)
         days = day_scores(summaries, epochs, layout, functions)
         synthesis, slopes = by_segment(functions.synthesis, layout.slots), np.diff(functions.synthesis, axis=0)
-        return algorithm1.Problem(
+        return Problem(
             days,
             zeros,
             observations,
@@ -42,27 +46,27 @@ class BeZime(Method):
             slopes.T @ slopes * len(layout.basis),
         )
 
-    def estimate(self, prepared: algorithm1.Problem, layout: Layout, multiplicity: Array) -> StageOne:
-        state, history, reliability, converged, rounds = algorithm1.solve(
+    def estimate(self, prepared: Problem, layout: Layout, multiplicity: Array) -> StageOne:
+        estimates, history, reliability, converged, rounds = algorithm1.solve(
             prepared, multiplicity, layout.tol, self._options
         )
-        population = history._asdict() | {"rounds": rounds}
-        return StageOne(self._subjects(prepared, state), population, reliability, converged, rounds)
+        population = {"mean": history.mean, "ratio": history.ratio, "fill_ratio": history.fill_ratio, "rounds": rounds}
+        return StageOne(self._subjects(prepared, estimates), population, reliability, converged, rounds)
 
-    def predict(self, prepared: algorithm1.Problem, layout: Layout, population: Arrays) -> Subjects:
-        history = algorithm1.History(*(population[name] for name in algorithm1.History._fields))
-        return self._subjects(prepared, algorithm1.replay(prepared, history, population["rounds"], self._options))
+    def predict(self, prepared: Problem, layout: Layout, population: Arrays) -> Subjects:
+        history = History(population["mean"], population["ratio"], population["fill_ratio"])
+        return self._subjects(prepared, replay(prepared, history, population["rounds"], self._options))
 
     def expansion(self, layout: Layout) -> np.ndarray:
         return self._functions(layout).synthesis
 
     @property
-    def _options(self) -> algorithm1.Options:
-        return algorithm1.Options(self.zero_inflated, self.family == "poisson", self.shrinkage != "none", self.max_iter)
+    def _options(self) -> Options:
+        return Options(self.zero_inflated, self.family == "poisson", self.shrinkage != "none", self.max_iter)
 
     def _functions(self, layout: Layout) -> Functionals:
         return functionals(layout.basis, self.shrinkage == "coefficients")
 
-    def _subjects(self, problem: algorithm1.Problem, state: algorithm1.State) -> Subjects:
-        known = jnp.where(problem.observations > 0, state.zero_inflation, jnp.nan)
-        return Subjects(state.coordinates, known if self.zero_inflated else None)
+    def _subjects(self, problem: Problem, estimates: algorithm1.Estimates) -> Subjects:
+        known = jnp.where(problem.observations > 0, estimates.zero_inflation, jnp.nan)
+        return Subjects(estimates.scores, known if self.zero_inflated else None)

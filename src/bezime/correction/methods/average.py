@@ -6,7 +6,7 @@ from jaxtyping import Array
 from bezime.correction.method import Arrays, Layout, Method, StageOne, Subjects
 from bezime.errors import counted
 from bezime.kernels.arithmetic import divide
-from bezime.kernels.pointwise import interpolate, totals
+from bezime.kernels.pointwise.totals import interpolate, totals
 
 
 class Average(Method):

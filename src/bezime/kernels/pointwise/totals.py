@@ -4,17 +4,13 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Real
 
-from bezime.kernels.arithmetic import divide, split_missing
+from bezime.kernels.arithmetic import count_days, divide, split_missing
 
 
 def totals(values: Real[Array, "subject day time"]) -> dict[str, Array]:
     """For each subject and time, the number of days observed and the sum over them."""
     known, observed = split_missing(values)
     return {"days": count_days(observed), "total": known.sum(axis=1, dtype=float)}
-
-
-def count_days(flags: Bool[Array, "subject day *time"]) -> Real[Array, "subject *time"]:
-    return flags.sum(axis=1, dtype=jnp.uint8 if flags.shape[1] < 256 else jnp.uint32)
 
 
 def interpolate(values: Float[Array, " time"], known: Bool[Array, " time"]) -> Float[Array, " time"]:

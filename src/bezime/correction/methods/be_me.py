@@ -1,6 +1,6 @@
 """BE-ME: BE-ZIME without its adjustment for zeros."""
 
-from bezime.correction.be_zime import BeZime
+from bezime.correction.methods.be_zime import BeZime
 
 
 class BeMe(BeZime):

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from bezime.kernels.arithmetic import divide
-from bezime.kernels.interior_point import Penalty, Rows, check_loss, minimise
 from bezime.kernels.linear import invert_triangle, qr_triangle
-from bezime.kernels.smoothing import choose_smoothing
+from bezime.kernels.solvers.interior_point import Penalty, Rows, check_loss, minimise
+from bezime.kernels.solvers.smoothing import choose_smoothing
 
 # A column is taken to be redundant when those before it leave less than this share of its length.
 REDUNDANT = 1e-9

@@ -1,0 +1,1 @@
+"""For the methods that treat each time of day on its own."""

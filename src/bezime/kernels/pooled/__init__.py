@@ -1,0 +1,1 @@
+"""The pooled method's model and its EM algorithm. Start with `em.one_round`."""

@@ -1,0 +1,55 @@
+"""The pooled method's M step: the cohort's mean, its two covariances, and the size of the noise."""
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from bezime.kernels.linear import cholesky, eigh, solve
+from bezime.kernels.pooled.moments import Level, Moments
+from bezime.kernels.pooled.two_level import Variation
+
+# The covariances are bounded below, at these shares of the noise in a subject's mean and in a day's. Maximum likelihood
+# often gives a direction a variance of zero, and would then shrink away all that the data do show of it.
+LEAST_BETWEEN = 0.1
+LEAST_WITHIN = 0.01
+
+
+def maximise(variation: Variation, sums: Moments, pace: Float[Array, ""]) -> tuple[Variation, Float[Array, ""]]:
+    """Take the share `pace` of the step. Also returns the whole step's squared length, in the data's own units."""
+    # The mean, by Newton's method. Its weak prior settles the hours that nobody observed.
+    prior = variation.between.T / variation.scale
+    gradient = sums.subjects.mean + prior @ (variation.flat - variation.mean)
+    shift = solve(sums.subjects.precision + prior @ variation.between, gradient)
+    mean = variation.mean + variation.between @ shift * pace
+    mean_step = shift @ gradient / sums.subjects.count
+
+    # The covariance between subjects, about the new mean.
+    centred = sums.subjects._replace(excess=sums.subjects.excess - jnp.outer(gradient, gradient) / sums.subjects.count)
+    between, between_step = _next_covariance(centred, variation.between, variation.scale, LEAST_BETWEEN, pace)
+
+    # The covariance between one subject's days.
+    within, within_step = _next_covariance(sums.days, variation.within, variation.scale, LEAST_WITHIN, pace)
+
+    # The noise, which keeps its shape over the day.
+    noise_factor = (sums.pearson + 1) / (jnp.maximum(sums.freedom, 0) + 1)
+    noise = variation.noise * noise_factor**pace
+    noise_step = len(shift) * (noise_factor - 1) ** 2
+
+    longest_step = jnp.stack([between_step, within_step, noise_step, mean_step]).max()
+    return variation._replace(mean=mean, between=between, within=within, noise=noise), longest_step
+
+
+def _next_covariance(
+    level: Level, present: Float[Array, "basis basis"], scale: Float[Array, ""], least: float, pace: Array
+) -> tuple[Float[Array, "basis basis"], Float[Array, ""]]:
+    """From the `present` root of a covariance to the next, with the whole step's squared length.
+
+    EM would add `excess`, and take thousands of rounds where a variance is small. This takes the same direction in a
+    metric that bounds Fisher's information from above (by Lieb's concavity theorem), so it is long but safe.
+    """
+    faint = 0.03 * present.T @ present / scale
+    values, vectors = eigh(level.squared_precision / level.count + faint @ faint)
+    root, inverse = ((vectors * jnp.maximum(values, 1e-14) ** power) @ vectors.T for power in (0.25, -0.25))
+    values, vectors = eigh(root @ root + inverse @ level.excess @ inverse / level.count)
+    values = jnp.maximum(values, least / (1 + least))
+    step = (vectors * values) @ vectors.T - root @ root
+    return present @ inverse @ cholesky(root @ root + pace * step), (step**2).sum()

@@ -1,0 +1,1 @@
+"""Stage two's regressions: a design, a response and weights in, coefficients out."""
