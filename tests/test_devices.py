@@ -15,6 +15,7 @@ from bezime import Activity, BezimeWarning, InputError, runtime
 from bezime.correction import curves
 from bezime.correction.method import Method
 from bezime.correction.settings import METHODS
+from bezime.data.activity import selection_of
 from bezime.data.mapped import MappedValues
 from tests import sharded_program
 
@@ -76,7 +77,7 @@ def test_a_table_too_large_for_memory_waits_on_disk(study, fitted, tmp_path, mon
     monkeypatch.setattr("bezime.data.mapped.IN_MEMORY", 1000)
     monkeypatch.setattr("bezime.readers.parquet.BATCH_CELLS", 3000)
     activity = bezime.read(tmp_path / "steps.parquet", epoch_seconds=60)
-    assert isinstance(activity._selection.recording.values, MappedValues)
+    assert isinstance(selection_of(activity).recording.values, MappedValues)
     assert_allclose(bezime.fit(study.formula, study.subjects, activity, n_basis=5).beta, fitted.beta, rtol=0, atol=1e-8)
 
 

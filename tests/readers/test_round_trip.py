@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from bezime import read
+from bezime.data.activity import selection_of
 from tests.readers.writing import encode
 
 CONTAINERS = ["frame", "csv", "gzip", "european", "unicode", "parquet", "excel"]
@@ -38,7 +39,7 @@ def random_activity(rng, epochs):
 
 def check(activity, ids, seconds, counts):
     assert activity.ids.tolist() == ids
-    np.testing.assert_array_equal(activity._clock.seconds, seconds)
+    np.testing.assert_array_equal(selection_of(activity).clock.seconds, seconds)
     np.testing.assert_array_equal(activity.counts.values, counts)
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from bezime import InputError, read
+from bezime.data.activity import selection_of
 from tests.readers.writing import long_text, minutes
 
 
@@ -166,4 +167,4 @@ def test_a_mistyped_year_takes_one_day_and_brings_a_notice():
 
 
 def test_weekdays_come_from_the_dates():
-    assert read(frame(minutes(1, "2024-03-11", [0, 1])))._selection.recording.weekdays.tolist() == [[0]]
+    assert selection_of(read(frame(minutes(1, "2024-03-11", [0, 1])))).recording.weekdays.tolist() == [[0]]

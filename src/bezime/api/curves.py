@@ -1,7 +1,7 @@
 """Stage one, for users."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,14 +12,16 @@ from bezime.correction.curves import Correction, estimate
 from bezime.correction.notices import curve_notices
 from bezime.correction.settings import Settings
 from bezime.correction.variation import principal_components, standard_errors
-from bezime.correction.zeros.runs import probabilities
-from bezime.data.activity import Activity
+from bezime.correction.zeros.runs import Runs
+from bezime.data.activity import Activity, selection_of
 from bezime.data.clock import ClockTime
 from bezime.data.exclusions import exclusion_notices, exclusion_table
 from bezime.data.ids import id_keys
 from bezime.data.segments import segment_edges
+from bezime.data.selection import Selection
 from bezime.devices import Device, using
 from bezime.errors import InputError, counted, notify
+from bezime.facade import Facade
 from bezime.report.labelled import components, labelled, zero_inflation
 from bezime.report.sections import Summary
 from bezime.report.summary import curves_section, flow_section
@@ -28,11 +30,21 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Curves:
+class Corrected(NamedTuple):
+    correction: Correction
+    days: Selection | None
+    """What the curves were made from. None for those of a loaded fit."""
+
+
+class Curves(Facade[Corrected]):
     """One corrected curve for each subject. Made by `correct` and `fit`."""
 
-    def __init__(self, correction: Correction, activity: Activity | None = None) -> None:
-        self._correction, self._activity = correction, activity
+    def __init__(self, correction: Correction, days: Selection | None = None) -> None:
+        self._inner = Corrected(correction, days)
+
+    @property
+    def _correction(self) -> Correction:
+        return self._inner.correction
 
     @property
     def ids(self) -> np.ndarray:
@@ -106,27 +118,25 @@ class Curves:
 
     def nonwear_probability(self, activity: Activity | None = None) -> xr.DataArray:
         """Subjects × days × times, under zeros="runs": for these curves' subjects, or for all of another activity."""
-        own, activity, plan = activity is None, self._days(activity), self._correction.plan
-        if plan.runs is None:
+        selection, plan = self._days(activity), self._correction.plan
+        if selection is None:
+            raise InputError("A saved fit does not hold the raw days. Pass the activity that it was fitted to.")
+        if not isinstance(plan.zeros, Runs):
             raise InputError("Only zeros='runs' tells non-wear from sitting. Correct the activity with that option.")
-        if activity.epoch_seconds != plan.clock.epoch_seconds:
+        if selection.clock.epoch_seconds != plan.clock.epoch_seconds:
             raise InputError(f"The runs were learnt in epochs of {plan.clock.epoch_seconds} s. Give the same epochs.")
-        rows = self._correction.locate(activity)[1] if own else np.arange(activity.shape[0])
-        blocks = probabilities(activity, rows, plan.runs, chunk_subjects(activity, len(rows)))
-        days = np.arange(1, activity.shape[1] + 1)
-        axes = {"subject": activity.ids[rows], "day": days, "time": activity._clock.labels}
+        subjects, days, _ = selection.shape
+        rows = self._correction.locate(selection)[1] if activity is None else np.arange(subjects)
+        blocks = plan.zeros.probabilities(selection, rows, chunk_subjects(selection, len(rows)))
+        axes = {"subject": selection.ids[rows], "day": np.arange(1, days + 1), "time": selection.clock.labels}
         return labelled("nonwear_probability", np.concatenate(list(blocks)), **axes)
 
     def summary(self) -> Summary:
         flow = flow_section(len(self.ids), self._correction.cohort, self._correction.cohort.exclusions)
         return Summary.of([flow, curves_section(self._correction)])
 
-    def _days(self, given: Activity | None) -> Activity:
-        activity = self._activity if given is None else given
-        if activity is None:
-            raise InputError("A saved fit does not hold the raw days. Pass the activity that it was fitted to.")
-        require_activity(activity)
-        return activity
+    def _days(self, given: Activity | None) -> Selection | None:
+        return self._inner.days if given is None else selection_of(given)
 
     def plot(self, ax: "Axes | None" = None, *, subject: object = None, activity: Activity | None = None) -> "Axes":
         """Draw some of the curves and the mean of all; or the curve of the `subject` with this id, over their days.
@@ -139,8 +149,7 @@ class Curves:
             return plot_cohort(self._correction, ax)
         if (row := id_keys(self.ids).get_indexer(id_keys([subject]))[0]) < 0:
             raise InputError(f"Subject {subject} has no curve. See `ids` and `exclusions`.")
-        days = self._activity if activity is None else self._days(activity)
-        return plot_subject(self._correction, row, days, ax)
+        return plot_subject(self._correction, row, self._days(activity), ax)
 
     def plot_components(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the first principal components of "pooled" curves."""
@@ -194,20 +203,12 @@ def correct(
         device: "cpu", "gpu", "all" for every device of every process, or one or more of `jax.devices()`.
         chunk_size: How many subjects' counts go to the device at once. It changes speed and memory, not results.
     """
-    require_activity(activity)
+    selection = selection_of(activity)
     settings = Settings(method, basis, family, shrinkage, tol, max_iter, zeros)
     n_basis = settings.usual_size(activity.shape[2]) if n_basis is None else n_basis
-    plan = make_plan(activity, settings, segment_edges(segments, activity._clock), [n_basis])
+    plan = make_plan(selection, settings, segment_edges(segments, selection.clock), [n_basis])
     with using(device):
-        cohort = summarise(activity, np.arange(activity.shape[0]), plan, n_basis, chunk_size)
+        cohort = summarise(selection, np.arange(activity.shape[0]), plan, n_basis, chunk_size)
         correction = estimate(cohort, int(n_basis))
     notify(*exclusion_notices(cohort.exclusions), *cohort.notices, *curve_notices(correction))
-    return Curves(correction, activity)
-
-
-def require_activity(activity: object) -> None:
-    if not isinstance(activity, Activity):
-        raise InputError(
-            f"Expected an Activity, not a {type(activity).__name__}. "
-            "Use bezime.read for a file or a table, or bezime.Activity for an array."
-        )
+    return Curves(correction, selection)

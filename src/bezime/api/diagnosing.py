@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bezime.api.curves import require_activity
 from bezime.correction.diagnostics import SEGMENT_NUMBERS, ZeroPattern, zero_pattern
-from bezime.data.activity import Activity
+from bezime.data.activity import Activity, selection_of
 from bezime.data.clock import Clock
 from bezime.errors import require_choice
 from bezime.report.labelled import labelled
@@ -68,5 +67,5 @@ class Diagnostics:
 
 def diagnose(activity: Activity) -> Diagnostics:
     """The share of zeros by subject and by hour, variance against mean, and how many segments the zeros call for."""
-    require_activity(activity)
-    return Diagnostics(zero_pattern(activity), activity.ids, activity._clock, activity.measure)
+    selection = selection_of(activity)
+    return Diagnostics(zero_pattern(selection), selection.ids, selection.clock, selection.measure)

@@ -6,16 +6,17 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from bezime.api.curves import Curves, require_activity
+from bezime.api.curves import Corrected, Curves
 from bezime.api.result import Fit
 from bezime.correction.curves import Correction
 from bezime.correction.settings import Settings
-from bezime.data.activity import Activity
+from bezime.data.activity import Activity, selection_of
 from bezime.data.bases import is_supported
 from bezime.data.clock import ClockTime
 from bezime.data.segments import segment_edges
 from bezime.devices import Device, using
 from bezime.errors import InputError, listed, require_whole
+from bezime.facade import unwrap
 from bezime.regression.analysis import Request, analyse, assemble
 from bezime.regression.estimate import Joint, tidy_joint, tidy_quantiles
 from bezime.regression.selection import SIZES
@@ -79,15 +80,14 @@ def fit(
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     source: Request | Correction
     if isinstance(activity, Curves):
-        source, days = activity._correction, activity._activity
+        source, days = unwrap(activity, Corrected, "")
         _require_same_options(source, given, segments, n_basis)
         penalty = _is_penalised(penalty, source.plan.settings)
     else:
-        require_activity(activity)
-        settings, days = Settings(**given), activity
+        settings, days = Settings(**given), selection_of(activity)
         penalty = _is_penalised(penalty, settings)
         sizes = _sizes(n_basis, settings, activity.shape[2], penalty)
-        source = Request(activity, settings, 3 if segments is None else segments, sizes, chunk_size)
+        source = Request(days, settings, 3 if segments is None else segments, sizes, chunk_size)
     with using(device):
         sample = assemble(formula, subjects, source, SurveyColumns(weights, strata, clusters))
         return Fit(analyse(sample, source, levels, joint, penalty), device, days)

@@ -9,9 +9,10 @@ import pandas as pd
 import xarray as xr
 
 from bezime.api.bands import BootstrapBands
-from bezime.api.curves import Curves, require_activity
-from bezime.data.activity import Activity
+from bezime.api.curves import Curves
+from bezime.data.activity import Activity, selection_of
 from bezime.data.exclusions import exclusion_table
+from bezime.data.selection import Selection
 from bezime.devices import Device, using
 from bezime.errors import InputError, counted, notify, require_share, require_whole
 from bezime.regression.analysis import Analysis, new_design
@@ -37,7 +38,7 @@ if TYPE_CHECKING:
 class Fit:
     """A fitted model. Made by `fit` and `load`."""
 
-    def __init__(self, analysis: Analysis, device: Device = None, activity: Activity | None = None) -> None:
+    def __init__(self, analysis: Analysis, device: Device = None, activity: Selection | None = None) -> None:
         self._analysis, self._device, self._activity = analysis, device, activity
         self._estimate = analysis.estimate
 
@@ -114,7 +115,9 @@ class Fit:
         The activity is cut to the fit's window. Subjects who lack activity or a covariate are left out, with a notice.
         """
         with using(self._device):
-            covariates, curves = new_design(self._estimate.study, self._estimate.correction, subjects, activity)
+            covariates, curves = new_design(
+                self._estimate.study, self._estimate.correction, subjects, selection_of(activity)
+            )
         values = self._estimate.predict(covariates, curves.scores)
         return labelled("predicted", values, subject=curves.cohort.ids, quantile=self._estimate.quantiles)
 
@@ -216,12 +219,11 @@ class Fit:
         """
         from bezime.report.document import report
 
-        if activity is not None:
-            require_activity(activity)
+        days = self._activity if activity is None else selection_of(activity)
         if posterior is not None and not hasattr(posterior, "_draws"):
             raise InputError("posterior must be a result of bezime.bayes.sample.")
         with using(self._device):
-            page = report(self._analysis, activity or self._activity, None if posterior is None else posterior._draws)
+            page = report(self._analysis, days, None if posterior is None else posterior._draws)
         with replacing(path := Path(path).expanduser()) as scratch:
             scratch.write_text(page, "utf-8")
         return path

@@ -4,12 +4,11 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from bezime.api.curves import require_activity
 from bezime.api.posterior import Posterior
 from bezime.bayes.extra import require_extra
 from bezime.bayes.priors import Priors
 from bezime.correction.settings import METHODS, Settings
-from bezime.data.activity import Activity
+from bezime.data.activity import Activity, selection_of
 from bezime.data.clock import ClockTime
 from bezime.devices import Device, using
 from bezime.errors import InputError, require_whole
@@ -60,7 +59,7 @@ def sample(
     from bezime.bayes.chains import make_tuning
     from bezime.bayes.sampling import sample_posterior
 
-    require_activity(activity)
+    selection = selection_of(activity)
     if not isinstance(priors, Priors | None):
         raise InputError("priors must be a bezime.bayes.Priors, such as Priors(roughness=0.1).")
     tuning, seed = make_tuning(model, warmup, target_accept, chains, draws), require_whole("seed", seed, 0)
@@ -69,7 +68,7 @@ def sample(
         zeros = "valid"
     settings = Settings("pooled", family=family, max_iter=max_iter, zeros=zeros)
     size = settings.usual_size(activity.shape[2]) if n_basis is None else n_basis
-    request = Request(activity, settings, segments, [size])
+    request = Request(selection, settings, segments, [size])
     with using(device):
         chosen = assemble(formula, subjects, request, SurveyColumns(weights, strata, clusters))
         return Posterior(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bezime.data.activity import Activity
+from bezime.data.activity import Activity, selection_of
 from bezime.data.clock import ClockTime
 from bezime.errors import require_choice, require_whole
 from bezime.regression.estimate import tidy_quantiles
@@ -36,7 +36,7 @@ class Simulated:
     formula = "y ~ z1 + z2"
 
     def __init__(self, activity: Activity, person: Person, design: OutcomeDesign) -> None:
-        self._person, self._design = person, design
+        self._person, self._design, self._clock = person, design, selection_of(activity).clock
         self.activity = activity
         z1, z2 = person.covariates.T
         self.subjects = pd.DataFrame({"id": activity.ids, "y": design.outcome(person), "z1": z1, "z2": z2.astype(int)})
@@ -44,7 +44,7 @@ class Simulated:
     @property
     def curves(self) -> xr.DataArray:
         """The true curves, subjects × times."""
-        return labelled("curves", self._person.curves, subject=self.activity.ids, time=self.activity._clock.labels)
+        return labelled("curves", self._person.curves, subject=self.activity.ids, time=self._clock.labels)
 
     @property
     def zero_inflation(self) -> xr.DataArray:
@@ -53,7 +53,7 @@ class Simulated:
 
     def beta(self, quantiles: float | Iterable[float] = (0.25, 0.5, 0.75)) -> xr.DataArray:
         """The true β, quantiles × times."""
-        levels, clock = tidy_quantiles(quantiles), self.activity._clock
+        levels, clock = tidy_quantiles(quantiles), self._clock
         return labelled("beta", self._design.beta(levels, clock.length), quantile=levels, time=clock.labels)
 
     def __repr__(self) -> str:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bezime.correction.curves import Correction
+from bezime.correction.zeros.runs import wear_of
 
 
 class Latent(NamedTuple):
@@ -58,8 +59,8 @@ def _zero_counts(correction: Correction, chance_of_zero: np.ndarray) -> list[np.
     """Subjects × days × segments: the epochs observed, the zeros, and the zeros that chance alone would give."""
     summaries = correction.cohort.summaries
     if correction.plan.runs is not None:
-        recorded, away, _ = np.moveaxis(summaries["nonwear"], 3, 0)
-        return [recorded, away, 0 * away]
+        wear = wear_of(summaries)
+        return [wear.recorded, wear.not_worn, np.zeros_like(wear.not_worn)]
     zeros = summaries["zeros"] * summaries["others"].any(axis=(1, 3), keepdims=True)
     observed = zeros + summaries["others"]
     by_chance = observed * chance_of_zero.reshape(observed[:, :1].shape)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import repeat
 
 import jax
 import numpy as np
@@ -11,14 +10,14 @@ from jaxtyping import Array
 
 from bezime.correction.checks import data_notices, require_fit_for_method
 from bezime.correction.method import Arrays, Layout, Method
-from bezime.correction.settings import Settings
-from bezime.correction.zeros.runs import learn_runs, nonwear_by_segment, probabilities, while_worn
-from bezime.data.activity import Activity
+from bezime.correction.settings import ZEROS, Settings
+from bezime.correction.zeros.runs import Runs
+from bezime.correction.zeros.treatment import Zeros
 from bezime.data.bases import make_basis
 from bezime.data.clock import Clock
 from bezime.data.exclusions import Exclusion, leave_out
 from bezime.data.segments import segment_slots
-from bezime.data.selection import Screen
+from bezime.data.selection import Screen, Selection
 from bezime.data.tally import Tally, observed_times, tally
 from bezime.data.values import code_notices, missing_value
 from bezime.errors import InputError, require_whole
@@ -39,8 +38,12 @@ class Plan:
     edges: np.ndarray
     frame: np.ndarray
     screens: tuple[Screen, ...]
-    runs: Mixture | None = None
-    """Under zeros="runs", once a cohort has been read: the lengths of its runs of zeros."""
+    zeros: Zeros
+
+    @property
+    def runs(self) -> Mixture | None:
+        """Under zeros="runs", once a cohort has been read: the lengths of its runs of zeros."""
+        return self.zeros.mixture if isinstance(self.zeros, Runs) else None
 
     def basis(self, size: int) -> np.ndarray:
         return make_basis(self.settings.basis, size, self.clock.length)
@@ -65,37 +68,33 @@ class Cohort:
     notices: tuple[str, ...]
 
 
-def make_plan(activity: Activity, settings: Settings, edges: np.ndarray, sizes: Sequence[int]) -> Plan:
+def make_plan(selection: Selection, settings: Settings, edges: np.ndarray, sizes: Sequence[int]) -> Plan:
     """A plan whose summaries serve each of the basis `sizes`."""
-    bases = [make_basis(settings.basis, size, activity.shape[2]) for size in sizes]
+    bases = [make_basis(settings.basis, size, selection.shape[2]) for size in sizes]
     frame = settings.steps.frame(bases, edges)
-    return Plan(settings, activity._clock, activity.measure, edges, frame, activity._selection.screens)
+    return Plan(settings, selection.clock, selection.measure, edges, frame, selection.screens, ZEROS[settings.zeros]())
 
 
 def summarise(
-    activity: Activity, rows: np.ndarray, plan: Plan, size: int, chunk_size: int | None = None, fitting: bool = True
+    selection: Selection, rows: np.ndarray, plan: Plan, size: int, chunk_size: int | None = None, fitting: bool = True
 ) -> Cohort:
     """Pass the subjects in `rows` through the device once, and leave out those with nothing to go on."""
-    chunk = chunk_subjects(activity, len(rows), chunk_size)
-    if fitting and plan.settings.zeros == "runs":
-        plan = replace(plan, runs=learn_runs(activity, rows, chunk))
-    summaries, counts, seen, codes = _one_pass(activity, rows, plan, size, chunk)
-    ids = activity.ids[rows]
+    chunk = chunk_subjects(selection, len(rows), chunk_size)
+    if fitting:
+        plan = replace(plan, zeros=plan.zeros.learn(selection, rows, chunk))
+    summaries, counts, seen, codes = _one_pass(selection, rows, plan, size, chunk)
+    ids = selection.ids[rows]
     unobserved, active = ~counts.observed.any(axis=1), np.asarray(counts.active.any(axis=1))
     nothing = "no step" if plan.measure == "steps" else "only zeros"
     exclusions = leave_out(ids[unobserved], "no data") + leave_out(ids[~active & ~unobserved], nothing)
-    selection = activity._selection
     exclusions = selection.exclusions + selection.with_days(exclusions)
     if selection.clock != selection.recording.clock:
         lacking = active & ~counts.observed.all(axis=1)
         outside = selection.days_with_data(rows[lacking]) & ~counts.observed[lacking]
         exclusions += selection.day_exclusions(selection.rows[rows[lacking]], outside, "no data in the window")
-    if plan.runs is not None:
-        worn = summaries["nonwear"][..., 2].any(axis=2)
-        exclusions += selection.day_exclusions(
-            selection.rows[rows], counts.observed & ~worn & active[:, None], "not worn"
-        )
-        counts = counts._replace(observed=worn)
+    kept = plan.zeros.days_kept(summaries, counts.observed)
+    exclusions += selection.day_exclusions(selection.rows[rows], counts.observed & ~kept & active[:, None], "not worn")
+    counts = counts._replace(observed=kept)
     if not active.any():
         raise InputError(f"No subject has a value above zero in {plan.clock.span()}. Choose another window or measure.")
     if not active.all():
@@ -107,41 +106,38 @@ def summarise(
     return Cohort(plan, ids, summaries, dispersion, int(counts.observed.sum()), exclusions, notices)
 
 
-def chunk_subjects(activity: Activity, subjects: int, chunk_size: int | None = None) -> int:
+def chunk_subjects(selection: Selection, subjects: int, chunk_size: int | None = None) -> int:
     if chunk_size is not None:
         return min(require_whole("chunk_size", chunk_size, 1), padded_size(subjects))
-    _, days, times = activity.shape
+    _, days, times = selection.shape
     # A power of two, so that cohorts of any size share a few compiled shapes.
     return 2 ** min(max(CHUNK_VALUES // (days * times), 1).bit_length() - 1, 7)
 
 
 def _one_pass(
-    activity: Activity, rows: np.ndarray, plan: Plan, size: int, chunk: int
+    selection: Selection, rows: np.ndarray, plan: Plan, size: int, chunk: int
 ) -> tuple[Arrays, Tally, np.ndarray, np.ndarray]:
     """The summaries, the tally, the times at which anyone was observed, and the codes that were found on the way."""
-    times, own = activity.shape[2], own_share(rows)
-    seen, tallies, nonwear = np.zeros(times, bool), [], []
-    away = repeat(None) if plan.runs is None else probabilities(activity, own, plan.runs, chunk)
+    times, own = selection.shape[2], own_share(rows)
+    seen, tallies, of_zeros = np.zeros(times, bool), [], []
 
     def chunks() -> Iterator[np.ndarray]:
-        for block, probability in zip(activity._blocks(own, chunk), away, strict=False):
-            kept = block if probability is None else while_worn(block, probability)
-            yield pad(kept, chunk, missing_value(kept))
-            tallies.append(tally(block))
-            if probability is not None:
-                nonwear.append(nonwear_by_segment(probability, plan.edges))
+        for block in plan.zeros.blocks(selection, own, chunk, plan.edges):
+            yield pad(block.kept, chunk, missing_value(block.kept))
+            tallies.append(tally(block.recorded))
+            of_zeros.append(block.summaries)
             if not seen.all():
-                np.logical_or(seen, observed_times(kept), out=seen)
+                np.logical_or(seen, observed_times(block.kept), out=seen)
 
     summaries = stream(partial(summarise_values, plan.settings.steps), chunks(), len(own), plan.layout(size))
-    if nonwear:
-        summaries["nonwear"] = np.concatenate(nonwear)
+    for name in of_zeros[0]:
+        summaries[name] = np.concatenate([part[name] for part in of_zeros])
     counts = Tally(*map(np.concatenate, zip(*tallies, strict=True)))
     by_subject = (
         summaries,
         counts,
         np.broadcast_to(np.packbits(seen), (len(own), -(-times // 8))),
-        activity._selection.codes(own),
+        selection.codes(own),
     )
     summaries, counts, packed, codes = gathered(by_subject, len(rows))
     return summaries, counts, np.unpackbits(np.bitwise_or.reduce(packed), count=times).view(bool), codes.sum(axis=0)

@@ -12,8 +12,8 @@ from jaxtyping import Array
 from bezime.correction.cohort import Cohort, Plan, summarise
 from bezime.correction.method import Arrays, Layout, Method, StageOne, Subjects, scores_of
 from bezime.correction.methods.pooled import Pooled, Uncertainty
-from bezime.data.activity import Activity
 from bezime.data.ids import id_keys
+from bezime.data.selection import Selection
 from bezime.data.windows import align
 from bezime.errors import InputError
 from bezime.kernels.blocks import SUBJECTS
@@ -57,19 +57,12 @@ class Correction:
     @property
     def zero_inflation(self) -> np.ndarray | None:
         """Subjects × segments. Under zeros="runs" it is the share of the recorded time that was not worn."""
-        if self.plan.runs is None:
-            return self.result.subjects.zero_inflation
-        recorded, away, _ = np.moveaxis(self.cohort.summaries["nonwear"].sum(axis=1), 2, 0)
-        return away / np.where(recorded > 0, recorded, np.nan)
+        return self.plan.zeros.zero_inflation(self.cohort.summaries, self.result)
 
     @property
     def meaning(self) -> str:
         """What the curves measure: the "amount" recorded, the pace while "worn", or the pace while "moving"."""
-        if self.plan.runs is not None:
-            return "worn"
-        if self.zero_inflation is None or not (self.method.needs_counts or np.nansum(self.zero_inflation)):
-            return "amount"
-        return "worn" if self.method.expects_valid_zeros(self.cohort.dispersion, self.result) else "moving"
+        return self.plan.zeros.meaning(self.method, self.result, self.cohort.dispersion)
 
     @property
     def mean_curve(self) -> np.ndarray:
@@ -96,14 +89,14 @@ class Correction:
         """The curves' values, a few subjects at a time."""
         return (self.values(slice(first, first + size)) for first in range(0, len(self.cohort.ids), size))
 
-    def locate(self, activity: Activity) -> tuple[Activity, np.ndarray]:
+    def locate(self, selection: Selection) -> tuple[Selection, np.ndarray]:
         """The activity that these curves were made from, on their clock, and where each subject is in it."""
-        rows = id_keys(activity.ids).get_indexer(id_keys(self.cohort.ids))
-        if (rows < 0).any() or activity.measure != self.plan.measure:
+        rows = id_keys(selection.ids).get_indexer(id_keys(self.cohort.ids))
+        if (rows < 0).any() or selection.measure != self.plan.measure:
             raise InputError(
                 "The activity lacks some of the curves' subjects, or is of another measure. Give their own."
             )
-        return activity._with(align(activity._selection, self.plan.clock)), rows
+        return align(selection, self.plan.clock), rows
 
     def resized(self, n_basis: int, width: int = 0) -> "Correction":
         """The same cohort with another number of basis functions."""
@@ -111,16 +104,14 @@ class Correction:
             return estimate(self.cohort, n_basis, width)
         return replace(self, n_basis=n_basis, width=width)
 
-    def predict(self, activity: Activity, rows: np.ndarray) -> Self:
+    def predict(self, selection: Selection, rows: np.ndarray) -> Self:
         """The curves of other subjects, under this cohort's parameters."""
-        if activity.measure != self.plan.measure:
+        if selection.measure != self.plan.measure:
             raise InputError(
-                f"The fit is of {self.plan.measure}, but the new activity is of {activity.measure}. Give the same "
+                f"The fit is of {self.plan.measure}, but the new activity is of {selection.measure}. Give the same "
                 "measure; if it is the same, name it with measure=."
             )
-        cohort = summarise(
-            activity._with(align(activity._selection, self.plan.clock)), rows, self.plan, self.n_basis, fitting=False
-        )
+        cohort = summarise(align(selection, self.plan.clock), rows, self.plan, self.n_basis, fitting=False)
         subjects = run(_predict, self.method, prepare(cohort, self.layout)[0], self.layout, self.result.population)
         return replace(
             self, cohort=cohort, result=self.result._replace(subjects=take(subjects, slice(len(cohort.ids))))

@@ -4,6 +4,7 @@ import numpy as np
 
 from bezime.correction.checks import moving
 from bezime.correction.curves import Correction
+from bezime.correction.zeros.runs import wear_of
 from bezime.data.bases import reach
 from bezime.data.screens import NONWEAR
 from bezime.errors import counted, listed
@@ -56,7 +57,7 @@ def _run_notices(correction: Correction, converged: bool) -> tuple[str, ...]:
             "Non-wear was masked already, so zeros='runs' counts only what the mask left, and removes long runs that "
             "it called worn. To keep to the mask, use zeros='valid'."
         )
-    if (scant := correction.cohort.summaries["nonwear"][..., 2].sum(axis=(1, 2)) < plan.clock.length).any():
+    if (scant := wear_of(correction.cohort.summaries).kept.sum(axis=(1, 2)) < plan.clock.length).any():
         notices.append(
             f"{counted(scant.sum(), 'subject')} wore the device for less than one day's {plan.clock.span()} in all: "
             f"{listed(correction.cohort.ids[scant])}. They were kept, with curves that rest on little of their own."

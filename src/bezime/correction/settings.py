@@ -1,4 +1,4 @@
-"""The options of stage one, and the table of its methods."""
+"""The options of stage one, and the tables of its methods and of its treatments of zeros."""
 
 import numbers
 from dataclasses import dataclass
@@ -11,7 +11,11 @@ from bezime.correction.methods.naive import Naive
 from bezime.correction.methods.p_lmm import PLmm
 from bezime.correction.methods.p_pmm import PPmm
 from bezime.correction.methods.p_zipmm import PZipmm
-from bezime.correction.methods.pooled import Pooled, PooledValid
+from bezime.correction.methods.pooled import Pooled
+from bezime.correction.zeros.independent import Independent
+from bezime.correction.zeros.runs import Runs
+from bezime.correction.zeros.treatment import Zeros
+from bezime.correction.zeros.valid import Valid
 from bezime.data.bases import BASES, RICH_BASIS, is_supported
 from bezime.errors import InputError, require_choice, require_whole
 
@@ -25,9 +29,7 @@ METHODS: dict[str, type[Method]] = {
     "p-zipmm": PZipmm,
     "pooled": Pooled,
 }
-# What remains of a zero-inflated method when the zeros that it is given are all valid.
-_WITHOUT_INFLATION: dict[type[Method], type[Method]] = {BeZime: BeMe, PZipmm: PPmm, Pooled: PooledValid}
-ZEROS = ("independent", "runs", "valid")
+ZEROS: dict[str, type[Zeros]] = {"independent": Independent, "runs": Runs, "valid": Valid}
 FAMILIES = ("poisson", "gaussian")
 SHRINKAGES = ("scores", "none", "coefficients")
 
@@ -56,9 +58,7 @@ class Settings:
 
     @property
     def steps(self) -> Method:
-        kind = METHODS[self.method]
-        if self.zeros != "independent":
-            kind = _WITHOUT_INFLATION.get(kind, kind)
+        kind = ZEROS[self.zeros]().adapt(METHODS[self.method])
         return kind(self.family, self.shrinkage, self.max_iter)
 
     def usual_size(self, times: int, penalty: bool = False) -> int:

@@ -40,6 +40,23 @@ class Selection:
     def whole(cls, recording: Recording) -> Self:
         return cls(recording, recording.clock, np.arange(len(recording.ids)), notices=recording.notices)
 
+    @property
+    def ids(self) -> np.ndarray:
+        return self.recording.ids[self.rows]
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """The numbers of subjects, days and times."""
+        return len(self.rows), self.recording.days.shape[1], self.clock.length
+
+    @property
+    def measure(self) -> str:
+        return self.recording.measure
+
+    def blocks(self, subjects: np.ndarray | None = None, size: int | None = None) -> Iterator[np.ndarray]:
+        """The compact values of some subjects, screened and in the window, `size` subjects at a time."""
+        return map(self.windowed, self.chunks(subjects, size))
+
     def chunks(self, subjects: np.ndarray | None = None, size: int | None = None) -> Iterator[np.ndarray]:
         """The recording's rows for some of the remaining subjects, a few at a time."""
         rows = self.rows if subjects is None else self.rows[subjects]
@@ -100,7 +117,7 @@ class Selection:
         """Exclusions of whole subjects, each with the number of days that the subject still had."""
         if not exclusions:
             return ()
-        subjects = id_keys(self.recording.ids[self.rows]).get_indexer(id_keys(it.id for it in exclusions))
+        subjects = id_keys(self.ids).get_indexer(id_keys(it.id for it in exclusions))
         days = np.zeros(len(subjects), int)
         days[subjects >= 0] = self.days_with_data(subjects[subjects >= 0]).sum(axis=1)
         return tuple(it._replace(days=number) for it, number in zip(exclusions, days.tolist(), strict=True))

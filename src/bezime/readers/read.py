@@ -92,7 +92,7 @@ def read(
         parts = _read_files(files, reading)
     if time_zone is not None and not reading.used_time_zone:
         reading.note(f"{option('time_zone')} was not used: it moves only time stamps in UTC, with a row for each.")
-    return Activity._from_recording(assemble(parts, reading))
+    return Activity(assemble(parts, reading))
 
 
 def _read_files(files: list[File], reading: Reading) -> list[Rows]:

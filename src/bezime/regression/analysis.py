@@ -11,13 +11,13 @@ from bezime.correction.cohort import Cohort, make_plan, summarise
 from bezime.correction.curves import Correction, estimate
 from bezime.correction.notices import curve_notices
 from bezime.correction.settings import Settings
-from bezime.data.activity import Activity
 from bezime.data.clock import ClockTime
 from bezime.data.exclusions import Exclusion, exclusion_notices
 from bezime.data.formula import Model, encode_covariates, encoding_notices
 from bezime.data.ids import id_keys
 from bezime.data.matching import match_subjects
 from bezime.data.segments import segment_edges
+from bezime.data.selection import Selection
 from bezime.errors import InputError, notify
 from bezime.regression.bootstrap import Bootstrap
 from bezime.regression.estimate import Estimate, Joint, regress, regression_notices
@@ -54,7 +54,7 @@ class Analysis:
 class Request(NamedTuple):
     """Activity that is still to be corrected, and how."""
 
-    activity: Activity
+    activity: Selection
     settings: Settings
     segments: int | Iterable[ClockTime]
     sizes: Sequence[int]
@@ -80,15 +80,15 @@ def assemble(formula: str, subjects: pd.DataFrame, source: Request | Correction,
         activity, fewest, earlier = source.activity, min(source.sizes), source.activity.notices
         if activity.measure in columns and activity.measure not in getattr(subjects, "columns", columns):
             raise InputError(f"The curve of {activity.measure} is always in the model. Take it out of the formula.")
-        plan = make_plan(activity, source.settings, segment_edges(source.segments, activity._clock), source.sizes)
-        table, rows, exclusions = match_subjects(subjects, activity.ids, columns, activity._selection.exclusions)
-        exclusions = activity._selection.with_days(exclusions)
+        plan = make_plan(activity, source.settings, segment_edges(source.segments, activity.clock), source.sizes)
+        table, rows, exclusions = match_subjects(subjects, activity.ids, columns, activity.exclusions)
+        exclusions = activity.with_days(exclusions)
         # A mistake in the table should not wait for a pass over a large cohort.
         make_study(model, table, survey, fewest)
         cohort = summarise(activity, rows, plan, fewest, source.chunk_size)
         table = table[id_keys(table["id"]).isin(id_keys(cohort.ids))]
     # In the order in which they happened, for a flow diagram.
-    screened = len(cohort.exclusions if isinstance(source, Correction) else source.activity._selection.exclusions)
+    screened = len(cohort.exclusions if isinstance(source, Correction) else source.activity.exclusions)
     exclusions = cohort.exclusions[:screened] + exclusions + cohort.exclusions[screened:]
     study = make_study(model, table, survey, fewest)
     notices = exclusion_notices(exclusions) + value_notices(study, table) + encoding_notices(study.encoding)
@@ -114,19 +114,13 @@ def analyse(
 
 
 def new_design(
-    study: Study, correction: Correction, subjects: pd.DataFrame, activity: Activity
+    study: Study, correction: Correction, subjects: pd.DataFrame, activity: Selection
 ) -> tuple[np.ndarray, Correction]:
     """The covariates and curves of new subjects, in the table's order."""
-    if not isinstance(activity, Activity):
-        raise InputError("predict takes the new subjects' table and then their Activity, which it corrects itself.")
-    table, rows, exclusions = match_subjects(
-        subjects, activity.ids, study.model.covariate_columns, activity._selection.exclusions
-    )
+    table, rows, exclusions = match_subjects(subjects, activity.ids, study.model.covariate_columns, activity.exclusions)
     curves = correction.predict(activity, rows)
     notify(*exclusion_notices(exclusions + curves.cohort.exclusions), *curves.cohort.notices)
-    if (rules := [screen.rule for screen in correction.plan.screens]) != [
-        it.rule for it in activity._selection.screens
-    ]:
+    if (rules := [screen.rule for screen in correction.plan.screens]) != [it.rule for it in activity.screens]:
         notify(
             f"The new activity is not screened as the fit's was ({'; '.join(rules) or 'not at all'}). Screen it alike."
         )

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from bezime.correction.curves import Correction
 from bezime.correction.variation import principal_components, standard_errors
-from bezime.data.activity import Activity
+from bezime.data.selection import Selection
 from bezime.data.values import is_observed
 from bezime.report.labelled import per_epoch
 from bezime.report.style import axes, clock_axis, legend, line_style, plain
@@ -22,12 +22,12 @@ def plot_cohort(correction: Correction, ax: Axes | None) -> Axes:
     return legend(ax)
 
 
-def plot_subject(correction: Correction, row: int, activity: Activity | None, ax: Axes | None) -> Axes:
+def plot_subject(correction: Correction, row: int, selection: Selection | None, ax: Axes | None) -> Axes:
     """One subject's curve, over their days if the activity is given."""
     (ax, hours), clock = _frame(correction, ax), correction.plan.clock
-    if activity is not None:
-        activity, rows = correction.locate(activity)
-        days = next(activity._blocks(rows[[row]]))[0]
+    if selection is not None:
+        selection, rows = correction.locate(selection)
+        days = next(selection.blocks(rows[[row]]))[0]
         # Single minutes are too spiky to show a day's shape.
         step, seen = -(-clock.length // _POINTS_A_DAY), is_observed(days)
         firsts = np.arange(0, clock.length, step)

@@ -8,7 +8,7 @@ import numpy as np
 from bezime.bayes.draws import Draws
 from bezime.correction.curves import Correction
 from bezime.correction.diagnostics import zero_pattern
-from bezime.data.activity import Activity
+from bezime.data.selection import Selection
 from bezime.errors import counted
 from bezime.regression.analysis import Analysis
 from bezime.report import summary
@@ -30,7 +30,7 @@ _ZERO_CAPTIONS = {
 _NO_DAYS = "A saved fit does not hold the raw days. To show them, pass its activity to report."
 
 
-def report(analysis: Analysis, activity: Activity | None, draws: Draws | None) -> str:
+def report(analysis: Analysis, selection: Selection | None, draws: Draws | None) -> str:
     if draws is not None:
         require_comparable(draws, analysis)
     estimate = analysis.estimate
@@ -39,18 +39,18 @@ def report(analysis: Analysis, activity: Activity | None, draws: Draws | None) -
         f"How {plan.measure} at each time from {plan.clock.span().replace('-', ' to ')} go with the quantiles of "
         f"{outcome}, in {counted(len(estimate.study.ids), 'subject')}. These are associations, not causes."
     )
-    return render(f"Activity by time of day, and {outcome}", lead, list(_parts(analysis, activity, draws)))
+    return render(f"Activity by time of day, and {outcome}", lead, list(_parts(analysis, selection, draws)))
 
 
-def _parts(analysis: Analysis, activity: Activity | None, draws: Draws | None) -> Iterator[Part]:
+def _parts(analysis: Analysis, selection: Selection | None, draws: Draws | None) -> Iterator[Part]:
     estimate, spread = analysis.estimate, analysis.spread
     correction, quantiles = estimate.correction, estimate.quantiles
     if notices := tuple(dict.fromkeys(analysis.all_notices + (() if draws is None else draws.notices))):
         yield Part(Section("Notices", notices), is_warning=True)
     yield Part(summary.model_section(analysis))
     yield Part(summary.flow_section(len(estimate.study.ids), correction.cohort, analysis.exclusions))
-    yield _zeros(correction, activity)
-    yield _curves(correction, activity)
+    yield _zeros(correction, selection)
+    yield _curves(correction, selection)
 
     beta, *others = summary.coefficient_sections(spread, quantiles, estimate.study, correction)
     bands = ", with its band at each time (shaded) and for the whole curve (thin lines)" if len(spread.errors) else ""
@@ -81,12 +81,12 @@ def _parts(analysis: Analysis, activity: Activity | None, draws: Draws | None) -
     yield Part(methods_section(analysis, draws))
 
 
-def _zeros(correction: Correction, activity: Activity | None) -> Part:
-    if activity is None:
+def _zeros(correction: Correction, selection: Selection | None) -> Part:
+    if selection is None:
         return Part(Section("Zeros", (_NO_DAYS,)))
-    activity, rows = correction.locate(activity)
+    selection, rows = correction.locate(selection)
     some = rows[:: -(-len(rows) // _MOST_FOR_ZEROS)]
-    pattern, plan = zero_pattern(activity, some), correction.plan
+    pattern, plan = zero_pattern(selection, some), correction.plan
     section = summary.zeros_section(pattern)
     if len(some) < len(rows):
         section = section._replace(lines=(*section.lines, f"These are of {len(some):,} evenly spaced subjects."))
@@ -94,11 +94,11 @@ def _zeros(correction: Correction, activity: Activity | None) -> Part:
     return Part(section, [picture(draw[kind], caption) for kind, caption in _ZERO_CAPTIONS.items()])
 
 
-def _curves(correction: Correction, activity: Activity | None) -> Part:
+def _curves(correction: Correction, selection: Selection | None) -> Part:
     pictures = [picture(partial(plot_cohort, correction), "Some of the corrected curves, and the mean of all.")]
     order = np.argsort(correction.scores.sum(axis=1), kind="stable")
-    for rank, name in _EXAMPLES.items() if activity is not None else ():
-        draw = partial(plot_subject, correction, int(order[int(rank * len(order))]), activity)
+    for rank, name in _EXAMPLES.items() if selection is not None else ():
+        draw = partial(plot_subject, correction, int(order[int(rank * len(order))]), selection)
         pictures.append(picture(draw, f"{name}: the recorded days, and the corrected curve."))
     if correction.knows_variation:
         pictures.append(picture(partial(plot_components, correction), "The main ways in which subjects differ."))

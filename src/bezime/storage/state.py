@@ -11,7 +11,8 @@ from bezime.bayes.problem import Units
 from bezime.correction.cohort import Cohort, Plan
 from bezime.correction.curves import Correction
 from bezime.correction.method import StageOne, Subjects
-from bezime.correction.settings import Settings
+from bezime.correction.settings import ZEROS, Settings
+from bezime.correction.zeros.runs import Runs
 from bezime.data.clock import Clock
 from bezime.data.exclusions import Exclusion
 from bezime.data.formula import Encoding, Model
@@ -149,7 +150,7 @@ def _restore_correction(state: State) -> Correction:
         state["edges"],
         state["frame"],
         screens,
-        state["runs"] and Mixture(**state["runs"]),
+        Runs(Mixture(**state["runs"])) if state["runs"] else ZEROS[state["settings"]["zeros"]](),
     )
     exclusions, notices, result = _restore_exclusions(state), tuple(state["notices"]), state["result"]
     cohort = Cohort(plan, state["ids"], state["summaries"], state["dispersion"], state["days"], exclusions, notices)

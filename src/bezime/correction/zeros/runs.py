@@ -1,11 +1,15 @@
 """`zeros="runs"`: learn from the cohort how long its zeros last, and leave out those that are probably non-wear."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import jax
 import numpy as np
 
-from bezime.data.activity import Activity
+from bezime.correction.method import Arrays, Method, StageOne
+from bezime.correction.zeros.treatment import Block
+from bezime.correction.zeros.valid import Valid
 from bezime.data.selection import Selection
 from bezime.data.values import is_observed, missing_value
 from bezime.kernels.zero_runs import Mixture, RunLengths, count_runs, fit_mixture, nonwear_probability
@@ -15,27 +19,60 @@ _LIKELY = 0.5
 _count, _fit, _probability = jax.jit(count_runs), jax.jit(fit_mixture), jax.jit(nonwear_probability)
 
 
-def learn_runs(activity: Activity, rows: np.ndarray, chunk: int) -> Mixture:
-    selection, own = activity._selection, own_share(rows)
-    chunks = (_whole_recording(selection, some, chunk) for some in selection.chunks(own, chunk))
-    lengths = gathered(stream(lambda arrays: _count(*arrays), chunks, len(own)), len(rows))
-    return run(_fit, RunLengths(*(part.sum(axis=0) for part in lengths)), np.float64(activity.epoch_seconds / 60))
+@dataclass(frozen=True, eq=False)
+class Runs(Valid):
+    """Once non-wear has been left out, the zeros that remain are valid."""
+
+    mixture: Mixture | None = None
+    """Of the lengths of runs of zeros. None until a cohort has been read."""
+
+    def learn(self, selection: Selection, subjects: np.ndarray, chunk: int) -> Self:
+        own = own_share(subjects)
+        chunks = (_whole_recording(selection, rows, chunk) for rows in selection.chunks(own, chunk))
+        by_subject = gathered(stream(lambda arrays: _count(*arrays), chunks, len(own)), len(subjects))
+        lengths = RunLengths(*(part.sum(axis=0) for part in by_subject))
+        return replace(self, mixture=run(_fit, lengths, np.float64(selection.clock.epoch_seconds / 60)))
+
+    def probabilities(self, selection: Selection, subjects: np.ndarray, chunk: int) -> Iterator[np.ndarray]:
+        """For `chunk` subjects at a time, each epoch's probability of non-wear. NaN where it is missing."""
+        for rows in selection.chunks(subjects, chunk):
+            whole = run(_probability, *_whole_recording(selection, rows, chunk), self.mixture)[: len(rows)]
+            yield selection.in_window(np.where(is_observed(selection.screened(rows)), whole, np.float32(np.nan)), rows)
+
+    def blocks(self, selection: Selection, subjects: np.ndarray, chunk: int, edges: np.ndarray) -> Iterator[Block]:
+        probabilities = self.probabilities(selection, subjects, chunk)
+        for values, probability in zip(selection.blocks(subjects, chunk), probabilities, strict=True):
+            worn = np.where(probability > _LIKELY, values.dtype.type(missing_value(values)), values)
+            yield Block(values, worn, {"nonwear": _count_by_segment(probability, edges)})
+
+    def days_kept(self, summaries: Arrays, observed: np.ndarray) -> np.ndarray:
+        return np.asarray(wear_of(summaries).kept.any(axis=2))
+
+    def zero_inflation(self, summaries: Arrays, result: StageOne) -> np.ndarray:
+        """The share of the recorded time that was not worn."""
+        wear = wear_of(summaries)
+        recorded = wear.recorded.sum(axis=1)
+        return wear.not_worn.sum(axis=1) / np.where(recorded > 0, recorded, np.nan)
+
+    def meaning(self, method: Method, result: StageOne, dispersion: float) -> str:
+        return "worn"
 
 
-def probabilities(activity: Activity, rows: np.ndarray, mixture: Mixture, chunk: int) -> Iterator[np.ndarray]:
-    """For `chunk` subjects at a time, each epoch's probability of non-wear. NaN where it is missing."""
-    selection = activity._selection
-    for some in selection.chunks(rows, chunk):
-        whole = run(_probability, *_whole_recording(selection, some, chunk), mixture)[: len(some)]
-        yield selection.in_window(np.where(is_observed(selection.screened(some)), whole, np.float32(np.nan)), some)
+class Wear(NamedTuple):
+    """Numbers of epochs, each subjects × days × segments."""
+
+    recorded: np.ndarray
+    not_worn: np.ndarray
+    """The expected number."""
+    kept: np.ndarray
 
 
-def while_worn(block: np.ndarray, probability: np.ndarray) -> np.ndarray:
-    return np.where(probability > _LIKELY, block.dtype.type(missing_value(block)), block)
+def wear_of(summaries: Arrays) -> Wear:
+    return Wear(*np.moveaxis(summaries["nonwear"], 3, 0))
 
 
-def nonwear_by_segment(probability: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """Subjects × days × segments × 3: the epochs recorded, those expected not to be worn, and those kept."""
+def _count_by_segment(probability: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """The three parts of `Wear`, along a last axis."""
     parts = ~np.isnan(probability), np.fmax(probability, 0), probability <= _LIKELY
     return np.stack([np.add.reduceat(part, edges[:-1], axis=2, dtype=np.float64) for part in parts], axis=3)
 
