@@ -7,16 +7,17 @@ import numpy as np
 from statsmodels.regression.quantile_regression import QuantReg
 
 from benchmarks.common import rscript, show, warm_seconds
-from bezime.kernels.solvers.interior_point import Rows
-from bezime.regression.estimate import solve
+from bezime.outcomes.quantile import Quantile
+from bezime.terms.design import Design
+from bezime.terms.term import COVARIATES, Given
 
 COLUMNS, QUANTILE = 15, 0.85
 
 
 def ours(design, outcome):
-    return solve(
-        Rows(design, outcome, np.ones(len(outcome))), np.array([QUANTILE]), np.ones(COLUMNS, bool), None
-    ).coefficients[0]
+    return (
+        Quantile((QUANTILE,)).fit(Design((Given(COVARIATES, design),)), outcome, np.ones(len(outcome))).coefficients[0]
+    )
 
 
 def preprocessed(design, outcome):

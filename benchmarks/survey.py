@@ -7,6 +7,7 @@ import pandas as pd
 
 import bezime
 from benchmarks.common import DATA, rscript, show
+from bezime.api.result import analysis_of
 
 REPLICATES = 1000
 QUANTILES = (0.25, 0.5, 0.85)
@@ -18,11 +19,12 @@ def measure():
     design = {"weights": "WTMEC2YR", "strata": "SDMVSTRA", "clusters": "SDMVPSU"}
     fit = bezime.fit("bmi ~ age + sex", subjects, steps, QUANTILES, n_basis=6, joint=False, **design)
     fit.bootstrap(REPLICATES, refit_curves=False, progress=False)
-    estimate, errors = fit._estimate, fit._analysis.bootstrap.coefficients.std(axis=0, ddof=1)
+    analysis = analysis_of(fit)
+    estimate, errors = analysis.estimate, analysis.bootstrap.coefficients.std(axis=0, ddof=1)
 
-    used = subjects.set_index("id").loc[estimate.study.ids, ["bmi", *design.values()]].reset_index(drop=True)
+    used = subjects.set_index("id").loc[estimate.regression.study.ids, ["bmi", *design.values()]].reset_index(drop=True)
     table = used.set_axis(["y", "weight", "stratum", "cluster"], axis=1).join(
-        pd.DataFrame(estimate.design).add_prefix("x")
+        pd.DataFrame(estimate.regression.design.matrix).add_prefix("x")
     )
     with tempfile.NamedTemporaryFile(suffix=".csv") as file:
         table.to_csv(file.name, index=False)

@@ -99,7 +99,7 @@ def test_running_out_of_memory_is_explained():
 
 
 def test_every_kernel_lowers_for_cuda_without_the_host(study, monkeypatch):
-    """Each jitted function of the package is exported with the arguments of its first real call, per method."""
+    """Each jitted function of the package is exported with the arguments of its first real call of each kind."""
     import bezime.bayes.sampling
     import bezime.bayes.subjects
     import bezime.simulation.paper
@@ -109,7 +109,7 @@ def test_every_kernel_lowers_for_cuda_without_the_host(study, monkeypatch):
 
     def watched(name, kernel):
         def call(*arguments):
-            key = name, str(arguments[0]) if isinstance(arguments[0], str | Method) else ""
+            key = name, str(arguments[0]) if isinstance(arguments[0], str | Method) else jax.tree.structure(arguments)
             if key not in exported:
                 exported[key] = jax.export.export(kernel, platforms=["cuda"])(*arguments).mlir_module()
             return kernel(*arguments)
@@ -133,6 +133,7 @@ def test_every_kernel_lowers_for_cuda_without_the_host(study, monkeypatch):
         fit.predict(study.subjects, Activity(counts))
     bezime.fit(study.formula, study.subjects, study.activity, n_basis=5).bootstrap(2)
     bezime.fit(study.formula, study.subjects, study.activity, method="pooled").bootstrap(2)
+    bezime.fit(study.formula, study.subjects, study.activity, method="pooled", outcome="mean").bootstrap(2)
     bezime.correct(study.activity, "average", zeros="runs")
     posterior = bezime.bayes.sample(study.formula, study.subjects, study.activity, 0.5, chains=1, draws=20)
     posterior.bands(), posterior.curve_draws(200), posterior.zero_inflation_draws(200)

@@ -39,10 +39,10 @@ def run(kernel: Callable[..., Any], *arguments: Any) -> Any:
         return jax.tree.map(np.array, kernel(*arguments))
 
 
-def run_sharded(axis: str, length: int, kernel: Callable[..., Any], static: Any, *arguments: Any) -> Any:
+def run_sharded(axis: str, length: int, kernel: Callable[..., Any], *arguments: Any) -> Any:
     """Like `run`, with the arrays whose first axis has this `length` split among all the chosen devices."""
     if len(devices.chosen()) < 2:
-        return run(kernel, static, *arguments)
+        return run(kernel, *arguments)
     mesh = Mesh(np.array(devices.chosen()), (axis,))
 
     def place(leaf: Any) -> jax.Array:
@@ -53,7 +53,7 @@ def run_sharded(axis: str, length: int, kernel: Callable[..., Any], static: Any,
     with computing():
         placed = jax.tree.map(place, arguments)
         with jax.set_mesh(mesh):
-            results = kernel(static, *placed)
+            results = kernel(*placed)
         return jax.tree.map(np.array, process_allgather(results, tiled=True) if devices.spans_processes() else results)
 
 

@@ -3,8 +3,9 @@ import pytest
 
 from bezime.bayes.cautions import study_cautions
 from bezime.data.formula import Model
-from bezime.regression.study import make_study
-from bezime.regression.survey import SurveyColumns
+from bezime.data.survey import SurveyColumns
+from bezime.inference.study import make_study
+from bezime.outcomes.quantile import Quantile
 
 ORDER = np.arange(120)
 
@@ -13,7 +14,9 @@ ORDER = np.arange(120)
 def cautions(study):
     def found(formula="y ~ z1 + z2", quantiles=(0.1, 0.5, 0.9), clusters=None, **columns):
         table, survey = study.subjects.assign(**columns), SurveyColumns(clusters=clusters)
-        return " ".join(study_cautions(make_study(Model.parse(formula), table, survey, 4), np.array(quantiles)))
+        return " ".join(
+            study_cautions(make_study(Model.parse(formula), Quantile(), table, survey, 4), np.array(quantiles))
+        )
 
     return found
 

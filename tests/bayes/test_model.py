@@ -15,13 +15,16 @@ from bezime.bayes.draws import Draws
 from bezime.bayes.measurement import Latent, measure
 from bezime.bayes.model import quantile_model
 from bezime.bayes.priors import Priors
-from bezime.bayes.problem import make_problem, make_units
+from bezime.bayes.problem import expected_curve, make_problem, make_units
 from bezime.bayes.subjects import draw_coefficients
 from bezime.data.bases import make_basis
 from bezime.data.formula import Model
-from bezime.regression.study import make_study
-from bezime.regression.survey import SurveyColumns
+from bezime.data.survey import SurveyColumns
+from bezime.inference.regression import make_regression
+from bezime.inference.study import make_study
+from bezime.outcomes.quantile import Quantile
 from bezime.runtime import run
+from bezime.terms.design import Design
 
 BASIS = make_basis("bspline", 4, 30)
 GRAM = BASIS.T @ BASIS / 30
@@ -45,9 +48,10 @@ def planted(subjects):
     coefficients, z = 5 + 4 * np.einsum("skl,sl->sk", axes, hidden), random.normal(size=subjects)
     outcome = coefficients @ GRAM @ GAMMA + THETA[0] + THETA[1] * z + laplace(SCALE).rvs(subjects, random)
     table = pd.DataFrame({"id": range(subjects), "y": outcome, "z": z})
-    study = make_study(Model.parse("y ~ z"), table, SurveyColumns(), 4)
-    units = make_units(study, latent, BASIS)
-    return study, units, make_problem(study, latent, BASIS, units, QUANTILE, Priors()), coefficients
+    study = make_study(Model.parse("y ~ z"), Quantile((QUANTILE,)), table, SurveyColumns(), 4)
+    design = Design((study.covariates, expected_curve(latent, BASIS)))
+    units = make_units(study, design)
+    return study, units, make_problem(study, design, latent, BASIS, units, QUANTILE, Priors()), coefficients
 
 
 def test_planted_parameters_and_curves_are_recovered():
@@ -68,9 +72,9 @@ def test_planted_parameters_and_curves_are_recovered():
     assert (np.abs(mean - truth) < 3 * spread).all()
     assert (spread < np.abs(truth) / 2).all()
 
-    ready = bezime.correct(bezime.simulate(n_times=30).activity, "average", n_basis=4)._correction
+    ready = bezime.correct(bezime.simulate(600, n_times=30).activity, "average", n_basis=4)._correction
     stacked = jax.tree.map(lambda array: array[None], parameters)
-    posterior = Draws(study, ready, problem.latent, np.array([QUANTILE]), "joint", Priors(), 0, units, stacked, {}, ())
+    posterior = Draws(make_regression(study, ready), problem.latent, "joint", Priors(), 0, units, stacked, {}, ())
     errors = {}
     for model in ("joint", "modular"):
         shares = draw_coefficients(replace(posterior, model=model), 0, 200, np.random.default_rng(1)) @ GRAM @ GAMMA
@@ -99,7 +103,7 @@ def test_the_log_density_agrees_with_scipy(model):
         # The Jacobian of the sampler's coordinates, where it is not constant.
         total -= np.log(problem.information * problem.bends_size + values.roughness**-2).sum() / 2
         prior_mean, prior = 5 + 4 * values.curve_shift, (4 * values.curve_spread) ** 2 * np.eye(4)
-        for i, residual in enumerate(study.outcome - study.covariates @ theta):
+        for i, residual in enumerate(study.response - study.covariates.columns @ theta):
             seen = 5 + 4 * latent.axes[i] @ (latent.linear[i] / latent.precision[i])
             noise = 16 * latent.axes[i] / latent.precision[i] @ latent.axes[i].T
             gain = prior @ np.linalg.inv(prior + noise)

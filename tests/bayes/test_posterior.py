@@ -73,7 +73,8 @@ def test_arviz_gets_names_statistics_and_the_log_likelihood(study, posterior):
     draws, at = posterior._draws, {"chain": 2, "draw": 17, "quantile": 0.85}
     one = data.posterior.sel(at)
     fitted = (
-        draws.study.covariates @ one["theta"].values + draws.latent.expected @ draws.basis.T @ one["beta"].values / 60
+        draws.study.covariates.columns @ one["theta"].values
+        + draws.latent.expected @ draws.basis.T @ one["beta"].values / 60
     )
     residuals, scale = study.subjects.y - fitted, one["scale"].item()
     expected = np.log(0.85 * 0.15 / scale) - residuals * (0.85 - (residuals < 0)) / scale

@@ -49,7 +49,7 @@ def test_the_results_open_in_any_netcdf_reader(fitted, saved):
 
 def test_a_file_cannot_bring_code(saved, tmp_path):
     marker, state = tmp_path / "ran", netcdf.read(saved)
-    state["study"]["formula"] = f"y ~ I(open({str(marker)!r}, 'w'))"
+    state["regression"]["study"]["formula"] = f"y ~ I(open({str(marker)!r}, 'w'))"
     netcdf.write(saved, xr.Dataset(), state)
     with pytest.raises(InputError, match="not allowed"):
         bezime.load(saved)

@@ -3,18 +3,15 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bezime.correction.curves import Correction
 from bezime.errors import InputError
-from bezime.regression.bootstrap import Bootstrap
-from bezime.regression.estimate import Estimate, quantile_index
-from bezime.regression.intervals import Band, Spread
-from bezime.regression.study import Study
-from bezime.report.effects import ask, effect_table
-from bezime.report.labelled import beta_band, theta_table
+from bezime.inference.bootstrap import Bootstrap
+from bezime.inference.estimate import Estimate
+from bezime.inference.intervals import Spread
+from bezime.report.effects import effect_table
+from bezime.report.labelled import beta_band, difference_band, theta_table
 from bezime.report.sections import Section, Summary
 
 if TYPE_CHECKING:
@@ -22,12 +19,11 @@ if TYPE_CHECKING:
 
 
 class Bands:
-    """Bands for β, each quantiles × times: `lower` and `upper` hold at each time alone, and `simultaneous_lower` and
-    `simultaneous_upper` for a quantile's whole curve at once."""
+    """Bands for β, each of its shape: `lower` and `upper` hold at each time alone, and `simultaneous_lower` and
+    `simultaneous_upper` for a whole curve at once."""
 
-    def __init__(self, spread: Spread, quantiles: np.ndarray, study: Study, correction: Correction) -> None:
-        self._spread, self._quantiles, self._study, self._correction = spread, quantiles, study, correction
-        band = beta_band(spread.beta(), quantiles, correction)
+    def __init__(self, spread: Spread) -> None:
+        self._spread, self._outcome, band = spread, spread.regression.outcome, beta_band(spread)
         self.estimate, self.standard_error = band["estimate"], band["standard_error"]
         self.lower, self.upper = band["lower"], band["upper"]
         self.simultaneous_lower, self.simultaneous_upper = band["simultaneous_lower"], band["simultaneous_upper"]
@@ -35,35 +31,29 @@ class Bands:
 
     @property
     def theta(self) -> pd.DataFrame:
-        """For each term and quantile: the estimate, its interval and its standard error."""
-        return theta_table(self._spread, self._quantiles, self._study).set_index(["term", "quantile"])
+        """For each term, and each quantile if there are any: the estimate, its interval and its standard error."""
+        axis = self._outcome.axis
+        return theta_table(self._spread).set_index(["term"] if axis is None else ["term", axis.name])
 
     def difference(self, quantile: float, baseline: float) -> xr.Dataset:
         """β at one fitted quantile less β at another, by time, with the same bands."""
-        band = self._difference(quantile, baseline)
-        return beta_band(band, np.array([quantile]), self._correction).squeeze("quantile", drop=True)
+        return difference_band(self._spread, self._outcome.index(quantile), self._outcome.index(baseline))
 
     def effects(self, hours: str | Iterable[str] | None = None, amount: float | None = None) -> pd.DataFrame:
         """Associations in plain units, with intervals and a sentence for each: see `Fit.effects`."""
-        question = ask(self._correction, hours, amount)
-        return effect_table(question, self._spread, self._quantiles, self._study.model.outcome_name)
+        return effect_table(self._spread, hours, amount)
 
     def plot(self, ax: "Axes | None" = None, *, quantile: float | None = None, baseline: float | None = None) -> "Axes":
         """Draw β with these bands: at every quantile, at one, or at one less that at a `baseline`."""
         from bezime.report.plots import plot_beta, plot_difference
 
-        plan, outcome = self._correction.plan, self._study.model.outcome_name
+        index = None if quantile is None else self._outcome.index(quantile)
         if baseline is None:
-            return plot_beta(self._spread, self._quantiles, quantile, plan, outcome, ax)
-        if quantile is None:
+            return plot_beta(self._spread, index, ax)
+        baseline_index = self._outcome.index(baseline)
+        if index is None:
             raise InputError("A baseline needs a quantile to compare with it, as in quantile=0.75, baseline=0.25.")
-        band = self._difference(quantile, baseline)
-        return plot_difference(band, self._spread, f"τ = {quantile:g} less τ = {baseline:g}", plan, outcome, ax)
-
-    def _difference(self, quantile: float, baseline: float) -> Band:
-        rows = np.eye(len(self._quantiles))
-        contrast = rows[quantile_index(self._quantiles, quantile)] - rows[quantile_index(self._quantiles, baseline)]
-        return self._spread.beta(over_quantiles=contrast[None])
+        return plot_difference(self._spread, index, baseline_index, ax)
 
     def __repr__(self) -> str:
         return f"<Bands: {100 * self.level:g}% {self.kind}, {len(self._spread.errors):,} draws>"
@@ -76,6 +66,6 @@ class BootstrapBands(Bands):
     """Bands, with the counts of `replicates` that `failed` or were `unreliable`, having lost a score."""
 
     def __init__(self, bootstrap: Bootstrap, estimate: Estimate) -> None:
-        super().__init__(bootstrap.spread(estimate), estimate.quantiles, estimate.study, estimate.correction)
+        super().__init__(bootstrap.spread(estimate))
         self.replicates = len(bootstrap.converged)
         self.failed, self.unreliable = bootstrap.failed, bootstrap.unreliable

@@ -9,43 +9,59 @@ import xarray as xr
 
 from bezime.api.result import Fit
 from bezime.errors import InputError, notify, require_choice
-from bezime.regression.estimate import quantile_index
-from bezime.report.labelled import labelled
+from bezime.facade import unwrap
+from bezime.inference.analysis import Analysis
+from bezime.inference.regression import Regression
+from bezime.report.labelled import by_target, target_index
 from bezime.report.sections import Section, Summary
 from bezime.report.summary import meaning_in_words
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_USAGE = "compare takes two or more fits by name, as in {'steps': first, 'counts': second}."
+
 
 class Comparison:
     """Several fits' β on a common scale. Made by `compare`.
 
     Attributes:
-        beta: Fits × quantiles × times.
+        beta: Fits × quantiles × times, or fits × times for an outcome without quantiles.
         ranges: For each fit, the range by which its curves were scaled.
-        deviation: Fits × quantiles: the mean absolute deviation from the reference's β.
+        deviation: Fits × quantiles, or one column `deviation`: the mean absolute deviation from the reference's β.
     """
 
-    def __init__(self, fits: Mapping[str, Fit], reference: str, ranges: pd.Series) -> None:
-        self._reference, self.ranges = reference, ranges
-        self._analysis = fits[reference]._analysis
-        like = fits[reference].beta
-        scaled = np.stack([fit.beta.to_numpy() * ranges[name] for name, fit in fits.items()])
-        self.beta: xr.DataArray = labelled("beta", scaled, fit=list(fits), quantile=like["quantile"], time=like["time"])
-        self.deviation = pd.DataFrame(abs(self.beta - self.beta.sel(fit=reference)).mean("time").to_pandas())
+    def __init__(self, analyses: Mapping[str, Analysis], reference: str, ranges: pd.Series) -> None:
+        self._reference, self._analysis, self.ranges = reference, analyses[reference], ranges
+        self._betas = {
+            name: analysis.regression.beta(analysis.estimate.fits.coefficients) * ranges[name]
+            for name, analysis in analyses.items()
+        }
+        outcome, times = self._analysis.regression.outcome, self._analysis.regression.correction.plan.clock.labels
+        betas = np.stack(list(self._betas.values()), axis=1)
+        self.beta: xr.DataArray = by_target(outcome, "beta", betas, fit=list(analyses), time=times).transpose(
+            "fit", ...
+        )
+        self.deviation = pd.DataFrame(
+            np.abs(betas - self._betas[reference][:, None]).mean(axis=2).T,
+            pd.Index(list(analyses), name="fit"),
+            target_index(outcome, pd.Index(["deviation"])),
+        )
 
     def plot(self, ax: "Axes | None" = None, *, quantile: float | None = None) -> "Axes":
         """Each fit's β at one quantile, by default the middle one, over the reference's band if it has one."""
         from bezime.report.plots import plot_comparison
 
-        quantiles = self._analysis.estimate.quantiles
-        index = (len(quantiles) - 1) // 2 if quantile is None else quantile_index(quantiles, quantile)
-        return plot_comparison(self.beta, self._analysis, self._reference, self.ranges[self._reference], index, ax)
+        outcome, factor = self._analysis.regression.outcome, self.ranges[self._reference]
+        index = (len(outcome.targets) - 1) // 2 if quantile is None else outcome.index(quantile)
+        return plot_comparison(self._betas, self._analysis.spread, self._reference, factor, index, ax)
 
     def _summary(self) -> Summary:
-        table = self.deviation.assign(mean=self.deviation.mean(axis=1)).rename_axis(columns=None).reset_index()
-        return Summary.of([Section(f"Mean absolute deviation of β from that of {self._reference}", (), table)])
+        table = self.deviation
+        if self._analysis.regression.outcome.axis is not None:
+            table = table.assign(mean=table.mean(axis=1)).rename_axis(columns=None)
+        title = f"Mean absolute deviation of β from that of {self._reference}"
+        return Summary.of([Section(title, (), table.reset_index())])
 
     def __repr__(self) -> str:
         return self._summary()
@@ -58,33 +74,44 @@ def compare(fits: Mapping[str, Fit], reference: str | None = None, *, scale: boo
     """Put the β of several fits on one scale, and measure how far each lies from a reference.
 
     Args:
-        fits: By name. They must have the same quantiles and times.
+        fits: By name. They must have the same outcome, quantiles and times.
         reference: The name of the fit to compare with; by default the first.
         scale: Divide each measure's curves by the range of a mean curve, that of the first fit of that measure, so
             that steps can be compared with another measure. This multiplies β by the range.
     """
-    if not isinstance(fits, Mapping) or len(fits) < 2 or not all(isinstance(fit, Fit) for fit in fits.values()):
-        raise InputError("compare takes two or more fits by name, as in {'steps': first, 'counts': second}.")
+    if not isinstance(fits, Mapping) or len(fits) < 2:
+        raise InputError(_USAGE)
+    analyses = {name: unwrap(fit, Analysis, _USAGE) for name, fit in fits.items()}
     reference = next(iter(fits)) if reference is None else reference
     require_choice("fit named", reference, fits)
     by_measure: dict[str, np.ndarray] = {}
-    ranges, other = {}, fits[reference]._estimate
-    for name, fit in fits.items():
-        correction, measure = fit._estimate.correction, fit._estimate.correction.plan.measure
-        if fit.quantiles != fits[reference].quantiles or correction.plan.clock != other.correction.plan.clock:
-            raise InputError(f"{name!r} and {reference!r} differ in their quantiles, window or epochs. Fit them alike.")
-        if fit._estimate.study.model.outcome_name != other.study.model.outcome_name:
-            raise InputError(f"{name!r} and {reference!r} have different outcomes. Fit them alike.")
+    ranges = {}
+    for name, analysis in analyses.items():
+        _check_alike(name, analysis.regression, reference, analyses[reference].regression)
+        correction = analysis.regression.correction
+        measure = correction.plan.measure
         mean_curve = by_measure.setdefault(measure, correction.mean_curve)
         # Allowing for zeros can multiply a curve severalfold, but hardly by ten.
         if not 0.1 < np.abs(correction.mean_curve).mean() / np.abs(mean_curve).mean() < 10:
             notify(
                 f"{name!r} is scaled as {measure}, but its level is far from theirs. Name its measure with measure=."
             )
-        if correction.meaning != other.correction.meaning:
-            notify(
-                f"The curves of {name!r} measure {meaning_in_words(correction)}, and those of {reference!r} "
-                f"{meaning_in_words(other.correction)}, so their β answer different questions."
-            )
         ranges[name] = np.ptp(mean_curve) if scale else 1.0
-    return Comparison(fits, reference, pd.Series(ranges, name="range"))
+    return Comparison(analyses, reference, pd.Series(ranges, name="range"))
+
+
+def _check_alike(name: str, own: Regression, reference: str, other: Regression) -> None:
+    if type(own.outcome) is not type(other.outcome):
+        raise InputError(
+            f"{name!r} is a fit of {own.outcome.wording.together}, and {reference!r} of "
+            f"{other.outcome.wording.together}. Fit them alike."
+        )
+    if own.outcome.targets != other.outcome.targets or own.correction.plan.clock != other.correction.plan.clock:
+        raise InputError(f"{name!r} and {reference!r} differ in their quantiles, window or epochs. Fit them alike.")
+    if own.study.model.outcome_name != other.study.model.outcome_name:
+        raise InputError(f"{name!r} and {reference!r} have different outcomes. Fit them alike.")
+    if own.correction.meaning != other.correction.meaning:
+        notify(
+            f"The curves of {name!r} measure {meaning_in_words(own.correction)}, and those of {reference!r} "
+            f"{meaning_in_words(other.correction)}, so their β answer different questions."
+        )

@@ -14,21 +14,24 @@ from bezime.data.activity import Activity, selection_of
 from bezime.data.bases import is_supported
 from bezime.data.clock import ClockTime
 from bezime.data.segments import segment_edges
+from bezime.data.survey import SurveyColumns
 from bezime.devices import Device, using
 from bezime.errors import InputError, listed, require_whole
 from bezime.facade import unwrap
-from bezime.regression.analysis import Request, analyse, assemble
-from bezime.regression.estimate import Joint, tidy_joint, tidy_quantiles
-from bezime.regression.selection import SIZES
-from bezime.regression.survey import SurveyColumns
+from bezime.inference.analysis import analyse, analyse_curves
+from bezime.inference.sample import Question, sample_from_activity, sample_from_curves
+from bezime.inference.selection import SIZES
+from bezime.outcomes.quantile import Joint
+from bezime.outcomes.table import make_outcome
 
 
 def fit(
     formula: str,
     subjects: pd.DataFrame,
     activity: Activity | Curves,
-    quantiles: float | Iterable[float] = (0.25, 0.5, 0.75),
+    quantiles: float | Iterable[float] | None = None,
     *,
+    outcome: str = "quantile",
     method: str | None = None,
     n_basis: int | Literal["bic"] | None = None,
     zeros: str | None = None,
@@ -38,7 +41,7 @@ def fit(
     shrinkage: str | None = None,
     tol: float | None = None,
     max_iter: int | None = None,
-    joint: Joint = True,
+    joint: Joint | None = None,
     penalty: bool | None = None,
     weights: str | None = None,
     strata: str | None = None,
@@ -46,18 +49,20 @@ def fit(
     device: Device = None,
     chunk_size: int | None = None,
 ) -> Fit:
-    """Regress quantiles of an outcome on corrected activity curves and on covariates.
+    """Regress an outcome's quantiles, or its mean, on corrected activity curves and on covariates.
 
     Args:
         formula: The outcome and covariates, such as "bmi ~ age + sex". The curve is always in the model.
         subjects: A row for each subject, with an `id` column. Those who lack activity or a value that the formula
             needs are left out, with a notice, and listed in `exclusions`.
         activity: The days, or curves that `correct` has made of them.
-        quantiles: Each strictly between 0 and 1. Results have them in ascending order.
+        quantiles: Each strictly between 0 and 1; by default 0.25, 0.5 and 0.75. Results have them in ascending order.
+        outcome: What is modelled: "quantile", or "mean" for least squares. The mean takes neither `quantiles` nor
+            `joint`, and its results have no dimension `quantile`.
         n_basis: The number of basis functions, or by default "bic", which chooses among 4 to 10. With a
             `penalty` the default is 12.
-        joint: True fits the quantiles outward from the middle so that none cross; "gcrq" does so with the
-            constraints of the paper's R package; False fits each alone.
+        joint: True, the default, fits the quantiles outward from the middle so that none cross; "gcrq" does so with
+            the constraints of the paper's R package; False fits each alone.
         penalty: Whether to penalise β's roughness, as far as the data call for. By default only under "pooled".
         weights: The name of a column of survey weights. They enter stage two only.
         strata: The name of a column of survey strata.
@@ -67,30 +72,28 @@ def fit(
     The other options are those of `correct`, with its defaults; ready curves bring their own. The fit's methods run
     on the same `device`.
     """
-    levels, joint = tidy_quantiles(quantiles), tidy_joint(joint)
-    options = {
-        "method": method,
-        "zeros": zeros,
-        "basis": basis,
-        "family": family,
-        "shrinkage": shrinkage,
-        "tol": tol,
-        "max_iter": max_iter,
-    }
-    given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
-    source: Request | Correction
+    modelled = make_outcome(outcome, quantiles=quantiles, joint=joint)
+    question = Question(formula, modelled, subjects, SurveyColumns(weights, strata, clusters))
+    options = _given(
+        method=method, zeros=zeros, basis=basis, family=family, shrinkage=shrinkage, tol=tol, max_iter=max_iter
+    )
     if isinstance(activity, Curves):
-        source, days = unwrap(activity, Corrected, "")
-        _require_same_options(source, given, segments, n_basis)
-        penalty = _is_penalised(penalty, source.plan.settings)
-    else:
-        settings, days = Settings(**given), selection_of(activity)
-        penalty = _is_penalised(penalty, settings)
-        sizes = _sizes(n_basis, settings, activity.shape[2], penalty)
-        source = Request(days, settings, 3 if segments is None else segments, sizes, chunk_size)
+        correction, days = unwrap(activity, Corrected, "The curves must come from bezime.correct or from a fit.")
+        _require_same_options(correction, options, segments, n_basis)
+        penalised = _is_penalised(penalty, correction.plan.settings)
+        with using(device):
+            return Fit(analyse_curves(sample_from_curves(question, correction), correction, penalised), device, days)
+
+    days, settings = selection_of(activity), Settings(**options)
+    penalised = _is_penalised(penalty, settings)
+    sizes = _sizes(n_basis, settings, days.clock.length, penalised)
     with using(device):
-        sample = assemble(formula, subjects, source, SurveyColumns(weights, strata, clusters))
-        return Fit(analyse(sample, source, levels, joint, penalty), device, days)
+        sample = sample_from_activity(question, days, settings, 3 if segments is None else segments, sizes, chunk_size)
+        return Fit(analyse(sample, sizes, penalised), device, days)
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
 
 
 def _is_penalised(penalty: object, settings: Settings) -> bool:

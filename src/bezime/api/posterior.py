@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bezime.api.bands import Bands
-from bezime.api.result import Fit
+from bezime.api.result import Fit, analysis_of
 from bezime.bayes.draws import Draws
 from bezime.bayes.extra import require_extra
 from bezime.bayes.subjects import draw_coefficients, draw_zero_inflation
@@ -17,26 +17,25 @@ from bezime.data.exclusions import exclusion_table
 from bezime.data.ids import id_keys
 from bezime.data.segments import segment_labels
 from bezime.errors import InputError, counted, listed, one_or_several, require_share, require_whole
-from bezime.regression.estimate import quantile_index
+from bezime.facade import Facade
 from bezime.report import posterior as shown
 from bezime.report.effects import ask
-from bezime.report.labelled import beta_band, beta_like, labelled, theta_like
+from bezime.report.labelled import beta_array, labelled, saved_results, theta_frame
 from bezime.report.sections import Summary
-from bezime.storage import netcdf
-from bezime.storage.state import draws_state
+from bezime.storage import netcdf, schema
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Posterior:
+class Posterior(Facade[Draws]):
     """A posterior for each quantile. Made by `bezime.bayes.sample` and `bezime.load`.
 
     Its draws are those of the raw posterior, whose spread is not calibrated. Take intervals from `bands`.
     """
 
     def __init__(self, draws: Draws) -> None:
-        self._draws = draws
+        self._inner = draws
         self.formula, self.model = draws.study.model.text, draws.model
         self.quantiles: tuple[float, ...] = tuple(draws.quantiles.tolist())
         self.notices = draws.notices
@@ -44,15 +43,13 @@ class Posterior:
     @property
     def beta(self) -> xr.DataArray:
         """The posterior mean, quantiles × times."""
-        draws = self._draws
-        values = shown.gamma_draws(draws).mean(axis=(0, 1)) @ draws.basis.T
-        return beta_like("beta", values, draws.quantiles, draws.correction)
+        regression = self._draws.regression
+        return beta_array(regression.beta(self._draws.mean), regression)
 
     @property
     def theta(self) -> pd.DataFrame:
         """The posterior mean, terms × quantiles."""
-        terms = self._draws.study.encoding.terms
-        return theta_like(self._draws.mean[:, : len(terms)], self._draws.quantiles, terms)
+        return theta_frame(self._draws.mean, self._draws.regression)
 
     @property
     def fitted(self) -> xr.DataArray:
@@ -74,9 +71,7 @@ class Posterior:
         The asymmetric Laplace density is only a working likelihood, so by default their width comes from the
         infinitesimal jackknife, which also follows the survey's design. `calibrated=False` gives the raw posterior's.
         """
-        draws = self._draws
-        spread = draws.spread(require_share("level", level, 0.95), calibrated)
-        return Bands(spread, draws.quantiles, draws.study, draws.correction)
+        return Bands(self._draws.spread(require_share("level", level, 0.95), calibrated))
 
     def effects(self, hours: str | Iterable[str] | None = None, amount: float | None = None) -> pd.DataFrame:
         """Associations in plain units, with calibrated intervals: see `Fit.effects`."""
@@ -92,11 +87,7 @@ class Posterior:
 
     def effect_draws(self, hours: str | Iterable[str] | None = None, amount: float | None = None) -> xr.DataArray:
         """Chains × draws × quantiles × hours."""
-        draws, question = self._draws, ask(self._draws.correction, hours, amount)
-        values = shown.gamma_draws(draws) @ (question.changes @ draws.basis).T
-        return labelled("effect", values, **shown.draw_axes(draws), hours=question.windows).assign_attrs(
-            of=question.phrase
-        )
+        return shown.effect_draws(self._draws, ask(self._draws.correction, hours, amount))
 
     def curve_draws(
         self, draws: int = 100, *, ids: Iterable[object] | None = None, quantile: float | None = None, seed: int = 0
@@ -137,7 +128,7 @@ class Posterior:
 
     def compare(self, fit: Fit) -> pd.DataFrame:
         """By quantile and time: a fit's estimate and bootstrap band, beside this posterior's mean and band."""
-        return shown.comparison_table(self._draws, fit._analysis)
+        return shown.comparison_table(self._draws, analysis_of(fit))
 
     def summary(self) -> Summary:
         return Summary.of(shown.posterior_sections(self._draws, self._draws.spread(0.95, calibrated=True)))
@@ -146,24 +137,24 @@ class Posterior:
         """Draw β with its calibrated band, at every quantile or at one; or at one, `beside` a bootstrapped fit's."""
         from bezime.report.plots import plot_beside
 
-        draws = self._draws
-        if beside is not None:
-            shown.require_comparable(draws, beside._analysis)
-            return plot_beside(draws, self._index(quantile), beside._analysis, ax)
-        return self.bands().plot(ax, quantile=quantile)
+        if beside is None:
+            return self.bands().plot(ax, quantile=quantile)
+        analysis = analysis_of(beside)
+        return plot_beside(analysis.spread, shown.comparable_spread(self._draws, analysis), self._index(quantile), ax)
 
     def save(self, path: str | Path) -> None:
         """Write the posterior as netCDF, for `bezime.load`. The file holds data on each subject."""
-        draws = self._draws
-        results = beta_band(draws.spread(0.95, calibrated=True).beta(), draws.quantiles, draws.correction)
-        results = results.rename(estimate="beta").assign(
-            theta=self.theta_draws().mean(["chain", "draw"]).T, fitted=self.fitted
-        )
-        netcdf.write(Path(path).expanduser(), results.assign_attrs(formula=self.formula), draws_state(draws))
+        results = saved_results(self._draws.spread(0.95, calibrated=True), self._draws.fitted)
+        netcdf.write(Path(path).expanduser(), results, schema.dump(self._draws))
+
+    @property
+    def _draws(self) -> Draws:
+        return self._inner
 
     def _index(self, quantile: float | None) -> int:
-        quantiles = self._draws.quantiles
-        return int(np.abs(quantiles - 0.5).argmin()) if quantile is None else quantile_index(quantiles, quantile)
+        if quantile is None:
+            return int(np.abs(self._draws.quantiles - 0.5).argmin())
+        return self._draws.regression.outcome.index(quantile)
 
     def _request(self, draws: int, quantile: float | None, seed: int) -> tuple[Draws, int, int, np.random.Generator]:
         generator = np.random.default_rng(require_whole("seed", seed, 0))

@@ -3,126 +3,152 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 import xarray as xr
 
 from bezime.api.bands import BootstrapBands
 from bezime.api.curves import Curves
+from bezime.bayes.draws import Draws
 from bezime.data.activity import Activity, selection_of
 from bezime.data.exclusions import exclusion_table
 from bezime.data.selection import Selection
 from bezime.devices import Device, using
-from bezime.errors import InputError, counted, notify, require_share, require_whole
-from bezime.regression.analysis import Analysis, new_design
-from bezime.regression.bootstrap import bootstrap
-from bezime.regression.selection import Candidate
-from bezime.regression.significance import Significance, significance
-from bezime.regression.validation import cross_validate
-from bezime.report.effects import ask, effect_table
-from bezime.report.labelled import beta_band, estimates, labelled, theta_like
+from bezime.errors import counted, notify, require_share, require_whole
+from bezime.facade import Facade, unwrap
+from bezime.inference.analysis import Analysis
+from bezime.inference.bootstrap import bootstrap
+from bezime.inference.sample import new_subjects
+from bezime.inference.selection import Candidate
+from bezime.inference.significance import significance
+from bezime.inference.validation import cross_validate
+from bezime.outcomes.quantile import Quantile
+from bezime.outcomes.table import name_of
+from bezime.report.effects import effect_table
+from bezime.report.labelled import beta_array, predictions, saved_results, theta_frame
 from bezime.report.sections import Summary
 from bezime.report.summary import fit_sections
-from bezime.report.tables import significance_table
-from bezime.storage import netcdf
+from bezime.report.tables import significance_table, validation_table
+from bezime.storage import netcdf, schema
 from bezime.storage.atomic import replacing
-from bezime.storage.state import analysis_state
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from bezime.api.posterior import Posterior
+_PREDICT_USAGE = "predict takes the new subjects' table and then their Activity, which it corrects itself."
 
 
-class Fit:
-    """A fitted model. Made by `fit` and `load`."""
+class Significance(NamedTuple):
+    """The result of `Fit.test`."""
 
-    def __init__(self, analysis: Analysis, device: Device = None, activity: Selection | None = None) -> None:
-        self._analysis, self._device, self._activity = analysis, device, activity
-        self._estimate = analysis.estimate
+    quantile: float | None
+    """None unless a quantile was tested."""
+    statistic: float
+    p_value: float
+    replicates: int
+    seed: int
+
+
+class Fit(Facade[Analysis]):
+    """A fitted model. Made by `fit` and `load`.
+
+    Where the outcome has no quantiles, as the mean has not, its arrays and tables lack that dimension.
+    """
+
+    def __init__(self, analysis: Analysis, device: Device = None, days: Selection | None = None) -> None:
+        self._inner, self._device, self._days = analysis, device, days
+        self._estimate, self._regression = analysis.estimate, analysis.regression
 
     @property
     def formula(self) -> str:
-        return self._estimate.study.model.text
+        return self._regression.study.model.text
+
+    @property
+    def outcome(self) -> str:
+        """What is modelled, such as "quantile" or "mean"."""
+        return name_of(self._regression.outcome)
 
     @property
     def quantiles(self) -> tuple[float, ...]:
-        return tuple(self._estimate.quantiles.tolist())
+        """Empty for an outcome that has none."""
+        outcome = self._regression.outcome
+        return outcome.quantiles if isinstance(outcome, Quantile) else ()
 
     @property
     def n_basis(self) -> int:
-        return self._estimate.correction.n_basis
+        return self._regression.correction.n_basis
 
     @property
     def beta(self) -> xr.DataArray:
         """Quantiles × times, per unit of the curve over a window scaled to [0, 1]."""
-        return estimates(self._estimate)["beta"]
+        return beta_array(self._regression.beta(self._estimate.fits.coefficients), self._regression)
 
     @property
     def theta(self) -> pd.DataFrame:
-        """Terms × quantiles."""
-        return theta_like(self._estimate.theta, self._estimate.quantiles, self._estimate.study.encoding.terms)
+        """Terms × quantiles. Without quantiles it has one column, `estimate`."""
+        return theta_frame(self._estimate.fits.coefficients, self._regression)
 
     @property
     def fitted(self) -> xr.DataArray:
         """Subjects × quantiles, in the order of the subjects' table."""
-        return estimates(self._estimate)["fitted"]
+        return predictions("fitted", self._estimate.fitted, self._regression.outcome, self._regression.study.ids)
 
     @property
     def curves(self) -> Curves:
-        return Curves(self._estimate.correction, self._activity)
+        return Curves(self._regression.correction, self._days)
 
     @property
     def converged(self) -> bool:
         """Whether both stages converged."""
-        return self.curves.converged and bool(self._estimate.fits.converged.all())
+        return self._estimate.converged
 
     @property
     def selection(self) -> pd.DataFrame:
         """Each number of basis functions that BIC compared. Empty if `n_basis` was given."""
-        return pd.DataFrame(list(self._analysis.candidates), columns=Candidate._fields).set_index("n_basis")
+        return pd.DataFrame(list(self._inner.candidates), columns=Candidate._fields).set_index("n_basis")
 
     @property
-    def effective_parameters(self) -> pd.Series | None:
-        """For a penalised β, how many coefficients it is worth at each quantile. None without a penalty."""
-        freedom = self._estimate.beta_freedom
-        return None if freedom is None else pd.Series(freedom, pd.Index(self.quantiles, name="quantile"))
+    def effective_parameters(self) -> pd.Series | float | None:
+        """How many coefficients a penalised β is worth: at each quantile, or one number. None without a penalty."""
+        freedom, axis = self._estimate.beta_freedom, self._regression.outcome.axis
+        if freedom is None:
+            return None
+        return float(freedom[0]) if axis is None else pd.Series(freedom, pd.Index(axis.values, name=axis.name))
 
     @property
     def exclusions(self) -> pd.DataFrame:
         """Who was left out, and why."""
-        return exclusion_table(self._analysis.exclusions)
+        return exclusion_table(self._inner.exclusions)
 
     @property
     def notices(self) -> tuple[str, ...]:
         """Every notice about the data and the fit."""
-        return self._analysis.all_notices
+        return self._inner.all_notices
 
     @property
     def bands(self) -> BootstrapBands | None:
         """Those of the last `bootstrap`, if any."""
-        return self._analysis.bootstrap and BootstrapBands(self._analysis.bootstrap, self._estimate)
+        return self._inner.bootstrap and BootstrapBands(self._inner.bootstrap, self._estimate)
 
     @property
     def tests(self) -> pd.DataFrame:
         """The last result of `test` for the mean and for each quantile."""
-        return significance_table(self._analysis.tests)
+        return significance_table(self._inner)
 
     def predict(self, subjects: pd.DataFrame, activity: Activity) -> xr.DataArray:
         """Subjects × quantiles for new subjects, whose curves are corrected with this fit's cohort parameters.
 
         The activity is cut to the fit's window. Subjects who lack activity or a covariate are left out, with a notice.
         """
+        regression, selection = self._regression, selection_of(activity, _PREDICT_USAGE)
         with using(self._device):
-            covariates, curves = new_design(
-                self._estimate.study, self._estimate.correction, subjects, selection_of(activity)
-            )
-        values = self._estimate.predict(covariates, curves.scores)
-        return labelled("predicted", values, subject=curves.cohort.ids, quantile=self._estimate.quantiles)
+            new = new_subjects(regression.study.model, regression.correction, subjects, selection)
+        values = self._estimate.predict(regression.design.matrix_for(new))
+        return predictions("predicted", values, regression.outcome, new.curves.cohort.ids)
 
     def summary(self) -> Summary:
-        return Summary.of(fit_sections(self._analysis))
+        return Summary.of(fit_sections(self._inner))
 
     def bootstrap(
         self,
@@ -156,23 +182,20 @@ class Fit:
                 None if batch_size is None else require_whole("batch_size", batch_size, 1),
                 progress,
             )
-        self._analysis = replace(self._analysis, bootstrap=result)
+        self._inner = replace(self._inner, bootstrap=result)
         notify(*result.notices)
         return BootstrapBands(result, self._estimate)
 
     def test(self, replicates: int = 1000, *, quantile: float | None = None, seed: int = 0) -> Significance:
         """Test whether β is zero at every time: for the mean, as the paper does, or for a `quantile`.
 
-        The result has `p_value` and `statistic`. The fit keeps it, in `tests`.
+        The result has `p_value` and `statistic`. The fit keeps it, in `tests`. Only a fit of quantiles tests one.
         """
         quantile = None if quantile is None else require_share("quantile", quantile, 0.5)
         replicates, seed = require_whole("replicates", replicates, 1), require_whole("seed", seed, 0)
         result = significance(self._estimate, quantile, replicates, seed)
-        others = [test for test in self._analysis.tests if test.quantile != quantile]
-        self._analysis = replace(
-            self._analysis, tests=tuple(sorted([*others, result], key=lambda it: it.quantile or 0))
-        )
-        return result
+        self._inner = self._inner.with_test(result)
+        return Significance(quantile, result.statistic, result.p_value, replicates, seed)
 
     def effects(self, hours: str | Iterable[str] | None = None, amount: float | None = None) -> pd.DataFrame:
         """Associations in plain units, each with a sentence, and with an interval once `bootstrap` has been run.
@@ -182,62 +205,61 @@ class Fit:
             amount: For curves of the amount of activity, the extra steps in the window (1,000 by default). For curves
                 of pace, such as be-zime's, the extra steps a minute (10 by default).
         """
-        estimate = self._estimate
-        question = ask(estimate.correction, hours, amount)
-        return effect_table(question, self._analysis.spread, estimate.quantiles, estimate.study.model.outcome_name)
+        return effect_table(self._inner.spread, hours, amount)
 
     def cross_validate(self, folds: int = 5, *, seed: int = 0) -> pd.DataFrame:
-        """For each quantile, the held-out check loss with and without the curve.
+        """The held-out loss with and without the curve: each quantile's check loss, or the mean's squared error.
 
         Both stages are fitted inside each fold, at this fit's `n_basis`. `improvement` is the share of the loss that
         the curve removes. The same seed gives the same folds for any method on the same subjects.
         """
         with using(self._device):
             result = cross_validate(self._estimate, require_whole("folds", folds, 2), require_whole("seed", seed, 0))
-        return pd.DataFrame(result._asdict(), index=pd.Index(self.quantiles, name="quantile"))
+        return validation_table(result, self._regression.outcome)
 
     def plot(self, ax: "Axes | None" = None, *, quantile: float | None = None) -> "Axes":
         """Draw β by clock time, with its bands if it has any: at every quantile, or at one."""
         from bezime.report.plots import plot_beta
 
-        estimate = self._estimate
-        outcome = estimate.study.model.outcome_name
-        return plot_beta(self._analysis.spread, estimate.quantiles, quantile, estimate.correction.plan, outcome, ax)
+        index = None if quantile is None else self._regression.outcome.index(quantile)
+        return plot_beta(self._inner.spread, index, ax)
 
     def report(
         self,
         path: str | Path = "report.html",
         *,
-        posterior: "Posterior | None" = None,
+        posterior: Facade[Draws] | None = None,
         activity: Activity | None = None,
     ) -> Path:
         """Write one HTML file, which opens offline, with all that the fit has so far. Run `bootstrap` and `test` first.
 
         Args:
-            posterior: To show beside the fit.
+            posterior: A result of `bezime.bayes.sample`, to show beside the fit.
             activity: For a loaded fit, which does not hold the raw days. The report shows three subjects', with ids.
         """
         from bezime.report.document import report
 
-        days = self._activity if activity is None else selection_of(activity)
-        if posterior is not None and not hasattr(posterior, "_draws"):
-            raise InputError("posterior must be a result of bezime.bayes.sample.")
+        days = self._days if activity is None else selection_of(activity)
+        complaint = "posterior must be a result of bezime.bayes.sample."
+        draws = None if posterior is None else unwrap(posterior, Draws, complaint)
         with using(self._device):
-            page = report(self._analysis, days, None if posterior is None else posterior._draws)
+            page = report(self._inner, days, draws)
         with replacing(path := Path(path).expanduser()) as scratch:
             scratch.write_text(page, "utf-8")
         return path
 
     def save(self, path: str | Path) -> None:
         """Write the fit, its bands and its tests as netCDF, for `bezime.load`. The file holds data on each subject."""
-        results, estimate = estimates(self._estimate), self._estimate
-        if self._analysis.bootstrap is not None:
-            band = beta_band(self._analysis.spread.beta(), estimate.quantiles, estimate.correction)
-            results = results.assign(band.drop_vars("estimate"))
-        netcdf.write(Path(path).expanduser(), results, analysis_state(self._analysis))
+        results = saved_results(self._inner.spread, self._estimate.fitted)
+        netcdf.write(Path(path).expanduser(), results, schema.dump(self._inner))
 
     def __repr__(self) -> str:
-        return f"<Fit: {self.formula}, {counted(len(self._estimate.study.ids), 'subject')}, quantiles {self.quantiles}>"
+        subjects = counted(len(self._regression.study.ids), "subject")
+        return f"<Fit: {self.formula}, {subjects}, {self._regression.outcome.wording.brief}>"
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
+
+
+def analysis_of(fit: object) -> Analysis:
+    return unwrap(fit, Analysis, f"Expected a result of bezime.fit, not a {type(fit).__name__}.")

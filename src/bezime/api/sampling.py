@@ -10,11 +10,11 @@ from bezime.bayes.priors import Priors
 from bezime.correction.settings import METHODS, Settings
 from bezime.data.activity import Activity, selection_of
 from bezime.data.clock import ClockTime
+from bezime.data.survey import SurveyColumns
 from bezime.devices import Device, using
 from bezime.errors import InputError, require_whole
-from bezime.regression.analysis import Request, assemble
-from bezime.regression.estimate import tidy_quantiles
-from bezime.regression.survey import SurveyColumns
+from bezime.inference.sample import Question, sample_from_activity
+from bezime.outcomes.quantile import Quantile
 
 
 def sample(
@@ -63,14 +63,12 @@ def sample(
     if not isinstance(priors, Priors | None):
         raise InputError("priors must be a bezime.bayes.Priors, such as Priors(roughness=0.1).")
     tuning, seed = make_tuning(model, warmup, target_accept, chains, draws), require_whole("seed", seed, 0)
-    levels = tidy_quantiles(quantiles)
+    outcome = Quantile.from_options(quantiles=quantiles, joint=False)
     if Settings(method, zeros=zeros).zeros == "independent" and not METHODS[method].zero_inflated:
         zeros = "valid"
     settings = Settings("pooled", family=family, max_iter=max_iter, zeros=zeros)
     size = settings.usual_size(activity.shape[2]) if n_basis is None else n_basis
-    request = Request(selection, settings, segments, [size])
+    question = Question(formula, outcome, subjects, SurveyColumns(weights, strata, clusters))
     with using(device):
-        chosen = assemble(formula, subjects, request, SurveyColumns(weights, strata, clusters))
-        return Posterior(
-            sample_posterior(chosen, request, levels, priors or Priors(), tuning, chains, draws, seed, progress)
-        )
+        chosen = sample_from_activity(question, selection, settings, segments, [size])
+        return Posterior(sample_posterior(chosen, size, priors or Priors(), tuning, chains, draws, seed, progress))

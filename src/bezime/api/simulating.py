@@ -10,7 +10,7 @@ import xarray as xr
 from bezime.data.activity import Activity, selection_of
 from bezime.data.clock import ClockTime
 from bezime.errors import require_choice, require_whole
-from bezime.regression.estimate import tidy_quantiles
+from bezime.outcomes.quantile import tidy_quantiles
 from bezime.report.labelled import labelled
 from bezime.simulation.designs import ActivityDesign, OutcomeDesign, Person
 from bezime.simulation.realistic import ERROR_SCALE, RealisticDesign

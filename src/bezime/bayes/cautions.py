@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from bezime.data.survey import effective_number
 from bezime.errors import counted, listed
-from bezime.regression.penalty import effective_number
-from bezime.regression.study import Study
+from bezime.inference.study import Study
 
 _FEWEST_BEYOND = 10
 # A term that rests on two subjects or clusters gives each about half of its variance.
@@ -28,16 +28,16 @@ def _thin_tails(study: Study, quantiles: np.ndarray) -> list[str]:
 
 def _lone_terms(study: Study) -> list[str]:
     """The jackknife cannot see the noise of a subject or a cluster that has a coefficient to itself."""
-    if not study.encoding.terms:
+    if not study.covariates.labels:
         return []
     root = np.sqrt(study.survey.weights)[:, None]
-    design = root * study.covariates
+    design = root * study.covariates.columns
     variances = study.survey.by_cluster((root * np.linalg.pinv(design / np.linalg.norm(design, axis=0)).T) ** 2)
     lone = variances.max(axis=0) > _LARGEST_SHARE * variances.sum(axis=0)
     if not lone.any():
         return []
     return [
-        f"The calibrated intervals of {listed(np.array(study.encoding.terms)[lone])} rest on one or two "
+        f"The calibrated intervals of {listed(np.array(study.covariates.labels)[lone])} rest on one or two "
         f"{'clusters' if study.survey.columns.clusters else 'subjects'}, and are too narrow. Merge rare categories, or "
         "do not quote those."
     ]
@@ -45,9 +45,9 @@ def _lone_terms(study: Study) -> list[str]:
 
 def _wild_outcomes(study: Study) -> list[str]:
     """The Laplace scale follows the mean loss, so a few wild values flatten everyone's likelihood."""
-    weights, usual = study.survey.weights, study.outcome[study.survey.weights > 0]
+    weights, usual = study.survey.weights, study.response[study.survey.weights > 0]
     low, middle, high = np.quantile(usual, [0.1, 0.5, 0.9])
-    distance = np.abs(study.outcome - middle)
+    distance = np.abs(study.response - middle)
     wild = (distance > _WILD * (high - low)) & (weights > 0)
     if low == high or weights[wild] @ distance[wild] < weights @ distance / 2:
         return []

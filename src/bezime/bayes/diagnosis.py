@@ -8,6 +8,7 @@ import xarray as xr
 
 from bezime.bayes.draws import Draws
 from bezime.errors import counted
+from bezime.terms.term import COVARIATES, CURVE
 
 with warnings.catch_warnings():
     # ArviZ 0.23 announces its successor each day, at import.
@@ -29,7 +30,7 @@ class Mixing(NamedTuple):
 
 
 def mixing(draws: Draws) -> Mixing:
-    theta, gamma = np.split(draws.coefficients, [draws.study.covariates.shape[1]], axis=3)
+    theta, gamma = (draws.design.part(name, draws.coefficients) for name in (COVARIATES, CURVE))
     times = np.linspace(0, len(draws.basis) - 1, _TIMES_CHECKED).round().astype(int)
     values = np.concatenate([theta, gamma @ draws.basis[times].T], axis=3)
     if len(values) == 1:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import cast
 
 import jax
 import numpy as np
@@ -10,12 +11,15 @@ import numpy as np
 from bezime.bayes.likelihood import Parameters, all_log_likelihoods
 from bezime.bayes.measurement import Latent
 from bezime.bayes.priors import Priors
-from bezime.bayes.problem import Problem, Units, full_design, make_problem
+from bezime.bayes.problem import Problem, Units, expected_curve, make_problem
 from bezime.correction.curves import Correction
 from bezime.data.exclusions import Exclusion
-from bezime.regression.intervals import Spread
-from bezime.regression.study import Study
+from bezime.inference.intervals import Spread
+from bezime.inference.regression import Regression
+from bezime.inference.study import Study
+from bezime.outcomes.quantile import Quantile
 from bezime.runtime import on_device, pad, run, take
+from bezime.terms.design import Design
 
 _DRAWS_AT_ONCE = 100
 _ERROR_DRAWS = 10_000
@@ -23,11 +27,9 @@ _ERROR_DRAWS = 10_000
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    study: Study
-    correction: Correction
-    """The pooled estimate, around which the counts' likelihood was summarised."""
+    regression: Regression
+    """Its curves are the pooled estimate, around which the counts' likelihood was summarised."""
     latent: Latent
-    quantiles: np.ndarray
     model: str
     priors: Priors
     seed: int
@@ -38,18 +40,36 @@ class Draws:
     exclusions: tuple[Exclusion, ...]
     notices: tuple[str, ...] = ()
     mixing: dict[str, np.ndarray] = field(default_factory=dict)
-    """The fields of `bayes.diagnosis.Mixing`."""
+    """By quantile: `rhat`, `ess_bulk` and `divergences`. See `bayes.diagnosis.Mixing`."""
+
+    @property
+    def study(self) -> Study:
+        return self.regression.study
+
+    @property
+    def correction(self) -> Correction:
+        return self.regression.correction
+
+    @property
+    def quantiles(self) -> np.ndarray:
+        return cast(Quantile, self.regression.outcome).axis.values
 
     @property
     def basis(self) -> np.ndarray:
-        return self.correction.layout.basis
+        return self.regression.curve.basis
 
-    def problem(self, quantile: int) -> Problem:
-        return make_problem(self.study, self.latent, self.basis, self.units, self.quantiles[quantile], self.priors)
+    @cached_property
+    def design(self) -> Design:
+        return self.regression.design.replacing(expected_curve(self.latent, self.basis))
+
+    def problem(self, index: int) -> Problem:
+        """That of the quantile with this index."""
+        quantile = self.quantiles[index]
+        return make_problem(self.study, self.design, self.latent, self.basis, self.units, quantile, self.priors)
 
     @cached_property
     def coefficients(self) -> np.ndarray:
-        """Chains × draws × quantiles × (covariates, then basis functions)."""
+        """Chains × draws × quantiles × the design's columns."""
         offset, unit, transform = self.units
         return np.moveaxis(offset + unit * self.parameters.coordinates @ transform.T, 0, 2)
 
@@ -59,7 +79,7 @@ class Draws:
 
     @property
     def fitted(self) -> np.ndarray:
-        return full_design(self.study, self.latent, self.basis) @ self.mean.T
+        return self.design.matrix @ self.mean.T
 
     def flat(self, quantile: int) -> Parameters:
         """The draws at one quantile, chain after chain."""
@@ -75,10 +95,9 @@ class Draws:
 
     def spread(self, level: float, calibrated: bool) -> Spread:
         if not calibrated:
-            return Spread(
-                self.mean, np.concatenate(self.coefficients) - self.mean, self.basis, level, np.inf, "raw credible"
-            )
-        return Spread(self.mean, self._errors, self.basis, level, self.study.survey.freedom, "calibrated credible")
+            errors = np.concatenate(self.coefficients) - self.mean
+            return Spread(self.regression, self.mean, errors, level, np.inf, "raw credible")
+        return Spread(self.regression, self.mean, self._errors, level, self.study.survey.freedom, "calibrated credible")
 
     @cached_property
     def _errors(self) -> np.ndarray:

@@ -13,7 +13,9 @@ import numpy as np
 from bezime.bayes.measurement import Latent
 from bezime.bayes.priors import Priors
 from bezime.errors import InputError
-from bezime.regression.study import Study
+from bezime.inference.study import Study
+from bezime.terms.design import Design
+from bezime.terms.term import CURVE, Given, Term
 
 
 class Problem(NamedTuple):
@@ -50,31 +52,32 @@ class Units(NamedTuple):
     transform: np.ndarray
 
 
-def full_design(study: Study, latent: Latent, basis: np.ndarray) -> np.ndarray:
-    return np.column_stack([study.covariates, latent.expected @ (basis.T @ basis) / len(basis)])
+def expected_curve(latent: Latent, basis: np.ndarray) -> Term:
+    """The scores of each subject's curve, as the counts alone give it."""
+    return Given(CURVE, latent.expected @ (basis.T @ basis) / len(basis), from_activity=True)
 
 
-def make_units(study: Study, latent: Latent, basis: np.ndarray) -> Units:
-    design, shares = full_design(study, latent, basis), study.survey.weights / study.survey.weights.sum()
-    transform, mean = _orthogonalise(design, shares, basis.shape[1]), shares @ study.outcome
+def make_units(study: Study, design: Design) -> Units:
+    """The `design` has the `expected_curve`."""
+    shares = study.survey.weights / study.survey.weights.sum()
+    transform, mean = _orthogonalise(design, shares), shares @ study.response
     # The prior is centred on fitted values that all equal the outcome's mean.
-    plain = transform[:, : 2 - basis.shape[1]]
-    return Units(
-        plain @ (mean * shares @ design @ plain), float(np.sqrt(shares @ (study.outcome - mean) ** 2)), transform
-    )
+    plain = transform[:, : _n_plain(design)]
+    offset = plain @ (mean * shares @ design.matrix @ plain)
+    return Units(offset, float(np.sqrt(shares @ (study.response - mean) ** 2)), transform)
 
 
 def make_problem(
-    study: Study, latent: Latent, basis: np.ndarray, units: Units, quantile: float, priors: Priors
+    study: Study, design: Design, latent: Latent, basis: np.ndarray, units: Units, quantile: float, priors: Priors
 ) -> Problem:
-    design, shares = full_design(study, latent, basis), study.survey.weights / study.survey.weights.sum()
-    plain, bends = np.split(design @ units.transform, [2 - basis.shape[1]], axis=1)
-    outcome, sizes = (study.outcome - design @ units.offset) / units.unit, np.maximum(shares @ bends**2, 1e-14)
+    matrix, shares = design.matrix, study.survey.weights / study.survey.weights.sum()
+    plain, bends = np.split(matrix @ units.transform, [_n_plain(design)], axis=1)
+    outcome, sizes = (study.response - matrix @ units.offset) / units.unit, np.maximum(shares @ bends**2, 1e-14)
     plain_guess, bends_guess = (shares * outcome) @ plain, (shares * outcome) @ bends / sizes
     residuals = outcome - plain @ plain_guess - bends @ bends_guess
     shift = np.quantile(residuals, quantile, weights=shares, method="inverted_cdf")
     loss = shares @ ((residuals - shift) * (quantile - (residuals < shift)))
-    to_latent = latent.root @ (basis.T @ basis / len(basis)) @ units.transform[-basis.shape[1] :]
+    to_latent = latent.root @ (basis.T @ basis / len(basis)) @ design.part(CURVE, units.transform.T).T
     return Problem(
         outcome,
         shares * study.counted,
@@ -94,17 +97,23 @@ def make_problem(
     )
 
 
-def _orthogonalise(design: np.ndarray, shares: np.ndarray, size: int) -> np.ndarray:
+def _n_plain(design: Design) -> int:
+    """How many of the sampler's columns have no smoothing prior: the covariates, and β's level and slope."""
+    return design.without(CURVE).width + 2
+
+
+def _orthogonalise(design: Design, shares: np.ndarray) -> np.ndarray:
     """The matrix that takes the design to the sampler's columns."""
-    free = design.shape[1] - size + 2
+    size, free = design[CURVE].width, _n_plain(design)
     # Straight lines in time, whose coefficients lie at the Greville points; then changes of slope between them.
     knots = np.pad(np.linspace(0, 1, size - 2), 2, mode="edge")
     points = np.convolve(knots, np.ones(3) / 3, mode="valid")
     hinges = np.maximum(points[:, None] - points[1:-1], 0) * np.sqrt(points[2:] - points[:-2])
-    transform = np.eye(design.shape[1])
-    transform[-size:, -size:] = np.column_stack([np.ones(size), points, hinges])
+    others = [design.embed(term.name, np.eye(term.width)) for term in design.without(CURVE).terms]
+    shapes = design.embed(CURVE, np.vstack([np.ones(size), points, hinges.T]))
+    transform = np.vstack([*others, shapes]).T.copy()
 
-    triangle = np.linalg.qr(np.sqrt(shares)[:, None] * design @ transform).R
+    triangle = np.linalg.qr(np.sqrt(shares)[:, None] * design.matrix @ transform).R
     if (np.abs(np.diag(triangle))[:free] < 1e-9 * np.linalg.norm(triangle, axis=0)[:free]).any():
         raise InputError("The curves are the same for everyone, or collinear with the covariates. Check the activity.")
     _, singular, right = np.linalg.svd(triangle[free:, free:])

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from bezime.errors import BezimeWarning, InputError
 
-_OPTIONS = "method|family|shrinkage|n_basis|zeros|measure|model|target_accept|keep_negative"
+_OPTIONS = "outcome|method|family|shrinkage|n_basis|zeros|measure|model|target_accept|keep_negative"
 _ASSIGNED = re.compile(rf"\b({_OPTIONS})=('[\w-]+'|\w+(?:\.\d+)?)(?!\w| \(--)")
 _NAMED = re.compile(r"(?<![\w-])(n_basis|max_iter)\b(?!=)")
 

@@ -12,7 +12,7 @@ from bezime.cli import options
 from bezime.errors import InputError, require_share, require_whole
 
 _SHARED = ("method", "zeros", "family", "max_iter", "weights", "strata", "clusters", "device")
-_FIT = ("penalty", "basis", "shrinkage", "tol", "chunk_size")
+_FIT = ("outcome", "penalty", "basis", "shrinkage", "tol", "chunk_size")
 _BAYES = ("model", "draws", "chains", "warmup", "target_accept", "seed")
 _DEPENDANTS = {
     "nonwear": ("nonwear_minutes", "nonwear_flank"),
@@ -42,7 +42,8 @@ def fit(
     min_hours: Annotated[float | None, Option(help="The least wear in a valid day, such as 10.")] = None,
     min_days: Annotated[int | None, Option(help="The fewest valid days, such as 4.")] = None,
     sum_epochs: Annotated[int | None, Option(help="Sum to epochs of this many seconds.", metavar="SECONDS")] = None,
-    quantiles: Annotated[str, Option(help="The outcome's quantiles.")] = "0.25,0.5,0.75",
+    outcome: Annotated[str, Option(help="What is modelled: quantile, or mean for least squares.")] = "quantile",
+    quantiles: Annotated[str | None, Option(help="The outcome's quantiles. [default: 0.25,0.5,0.75]")] = None,
     method: Annotated[str, Option(help="be-zime, pooled, be-me, naive, average, p-lmm, p-pmm or p-zipmm.")] = "be-zime",
     zeros: Annotated[
         str, Option(help="independent as in the paper; runs to tell non-wear from sitting; or valid.")
@@ -60,7 +61,9 @@ def fit(
     shrinkage: Annotated[str, Option(help="scores, none or coefficients.")] = "scores",
     tol: Annotated[float, Option(help="Stage one's tolerance.")] = 1e-3,
     max_iter: Annotated[int, Option(help="Stage one's most rounds.")] = 200,
-    joint: Annotated[str, Option(help="true for quantiles that do not cross, gcrq, or false.")] = "true",
+    joint: Annotated[
+        str | None, Option(help="true for quantiles that do not cross, gcrq, or false. [default: true]")
+    ] = None,
     weights: Annotated[str | None, Option(help="The column of survey weights.")] = None,
     strata: Annotated[str | None, Option(help="The column of survey strata.")] = None,
     clusters: Annotated[str | None, Option(help="The column of clusters, such as schools.")] = None,
@@ -68,7 +71,7 @@ def fit(
         int, Option(help="Replicates for the bands; this also runs the tests.", metavar="B", min=0)
     ] = 0,
     level: Annotated[float, Option(help="The bands' coverage.")] = 0.95,
-    cross_validate: Annotated[int, Option(help="Folds for the held-out check loss.", metavar="FOLDS", min=0)] = 0,
+    cross_validate: Annotated[int, Option(help="Folds for the held-out loss.", metavar="FOLDS", min=0)] = 0,
     diagnose: Annotated[bool, Option("--diagnose", help="Also describe the zeros, by subject and by hour.")] = False,
     compare: Annotated[list[Path] | None, Option(help="A saved fit to compare β with. May be repeated.")] = None,
     bayes: Annotated[bool, Option("--bayes", help="Also sample the Bayesian model, and compare the two.")] = False,
@@ -101,19 +104,21 @@ def fit(
 ) -> None:
     """Fit the model, write its tables, fit.nc and report.html, and print a summary."""
     chosen = locals()
-    shared: dict[str, Any] = options.given(chosen, _SHARED) | {
-        "quantiles": options.parse_quantiles(quantiles),
-        "segments": options.parse_segments(segments),
-    }
+    shared: dict[str, Any] = options.given(chosen, _SHARED) | {"segments": options.parse_segments(segments)}
+    if quantiles is not None:
+        shared["quantiles"] = options.parse_quantiles(quantiles)
     own: dict[str, Any] = options.given(chosen, _FIT) | {
         "n_basis": None if n_basis is None else options.parse_number_or_word(n_basis),
-        "joint": options.parse_joint(joint),
+        "joint": None if joint is None else options.parse_joint(joint),
     }
     _check_early(context, chosen)
     from bezime.cli import outputs
     from bezime.cli.cluster import joined_job
     from bezime.cli.inputs import read_activity, read_table
+    from bezime.outcomes.table import make_outcome
 
+    # Before the files are read, which can take minutes.
+    make_outcome(outcome, quantiles=shared.get("quantiles"), joint=own["joint"])
     if distributed:
         shared["device"] = "all"
     with joined_job(out) if distributed else nullcontext(out) as place, outputs.results_in(place) as folder:
@@ -132,11 +137,11 @@ def fit(
             printed.append(outputs.write_posterior(posterior, result, folder))
         result.report(folder / "report.html", posterior=posterior)
         if cross_validate:
-            printed.append(outputs.write_validation(result.cross_validate(cross_validate, seed=seed), folder))
+            printed.append(outputs.write_validation(result, cross_validate, seed, folder))
         if diagnose:
             printed.append(outputs.write_diagnostics(bezime.diagnose(days), folder))
         if comparison is not None:
-            printed.append(outputs.write_comparison(comparison, folder))
+            printed.append(outputs.write_comparison(comparison, result, folder))
     if place == out:
         print(*printed, sep="\n\n")
 
@@ -155,6 +160,8 @@ def _check_early(context: Context, chosen: dict[str, Any]) -> None:
     for name in ("bootstrap", "cross_validate"):
         if chosen[name]:
             require_whole(f"--{name.replace('_', '-')}", chosen[name], 2)
+    if chosen["bayes"] and chosen["outcome"] != "quantile":
+        raise InputError(f"The Bayesian model is of quantiles. Leave out --bayes, or --outcome {chosen['outcome']}.")
     if chosen["bayes"]:
         require_extra()
         from bezime.bayes.chains import make_tuning

@@ -25,7 +25,7 @@ def _show_version(asked: bool) -> None:
 def _start(
     version: Annotated[bool, typer.Option("--version", help="Print the version.", callback=_show_version)] = False,
 ) -> None:
-    """Relate activity at each time of day to the quantiles of an outcome, from noisy, zero-inflated step counts."""
+    """Relate activity at each time of day to an outcome's quantiles or mean, from noisy, zero-inflated step counts."""
 
 
 def main() -> None:

@@ -14,7 +14,7 @@ from bezime.api.comparing import Comparison
 from bezime.api.diagnosing import Diagnostics
 from bezime.api.loading import load
 from bezime.api.posterior import Posterior
-from bezime.api.result import Fit
+from bezime.api.result import Fit, analysis_of
 from bezime.api.simulating import Simulated
 from bezime.cli.console import tell
 from bezime.errors import InputError, listed
@@ -49,7 +49,7 @@ def load_fit(path: Path) -> Fit:
 
 
 def assess(fit: Fit, replicates: int, level: float, seed: int) -> None:
-    """Give the fit its bands, and its tests for the mean and for each quantile."""
+    """Give the fit its bands, and its tests: the default one, and one for each quantile."""
     fit.bootstrap(replicates, seed=seed, level=level)
     try:
         for quantile in (None, *fit.quantiles):
@@ -61,23 +61,24 @@ def assess(fit: Fit, replicates: int, level: float, seed: int) -> None:
 
 def write_fit(fit: Fit, folder: Path) -> str:
     """Each writer returns what is to be printed."""
-    for name, table in result_tables(fit._analysis).items():
+    for name, table in result_tables(analysis_of(fit)).items():
         write_csv(table, folder / f"{name}.csv")
     fit.save(folder / "fit.nc")
-    _draw(folder / "beta.png", [partial(fit.plot, quantile=quantile) for quantile in fit.quantiles])
+    _draw(folder / "beta.png", _panels(fit.plot, fit))
     return fit.summary()
 
 
 def write_posterior(posterior: Posterior, fit: Fit, folder: Path) -> str:
     posterior.save(folder / "posterior.nc")
     write_csv(posterior.compare(fit), folder / "bayes_comparison.csv")
-    _draw(folder / "bayes_comparison.png", [partial(posterior.plot, quantile=it, beside=fit) for it in fit.quantiles])
+    _draw(folder / "bayes_comparison.png", _panels(partial(posterior.plot, beside=fit), fit))
     return posterior.summary()
 
 
-def write_validation(table: pd.DataFrame, folder: Path) -> str:
-    write_csv(table.reset_index(), folder / "cross_validation.csv")
-    return Section("Held-out check loss", (), table.reset_index()).text()
+def write_validation(fit: Fit, folds: int, seed: int, folder: Path) -> str:
+    table = fit.cross_validate(folds, seed=seed).reset_index()
+    write_csv(table, folder / "cross_validation.csv")
+    return Section(f"Held-out {analysis_of(fit).regression.outcome.loss_name}", (), table).text()
 
 
 def write_diagnostics(diagnostics: Diagnostics, folder: Path) -> str:
@@ -86,9 +87,11 @@ def write_diagnostics(diagnostics: Diagnostics, folder: Path) -> str:
     return diagnostics.summary()
 
 
-def write_comparison(comparison: Comparison, folder: Path) -> str:
-    write_csv(tidy(deviation=xr.DataArray(comparison.deviation)), folder / "deviation.csv")
-    _draw(folder / "comparison.png", [partial(comparison.plot, quantile=quantile) for quantile in comparison.deviation])
+def write_comparison(comparison: Comparison, fit: Fit, folder: Path) -> str:
+    deviation = comparison.deviation
+    table = tidy(deviation=xr.DataArray(deviation)) if fit.quantiles else deviation.reset_index()
+    write_csv(table, folder / "deviation.csv")
+    _draw(folder / "comparison.png", _panels(comparison.plot, fit))
     return repr(comparison)
 
 
@@ -99,6 +102,11 @@ def write_simulated(study: Simulated, folder: Path) -> None:
     write_csv(tidy(beta=study.beta()), folder / "true_beta.csv")
     truth = tidy(curve=study.curves, zero_inflation=study.zero_inflation)
     write_csv(truth.rename(columns={"subject": "id"}), folder / "true_curves.csv")
+
+
+def _panels(plot: Callable[..., object], fit: Fit) -> list[Callable[[Axes], object]]:
+    """One for each quantile, or a single one."""
+    return [partial(plot, quantile=quantile) for quantile in fit.quantiles or [None]]
 
 
 def _draw(path: Path, panels: Sequence[Callable[[Axes], object]]) -> None:

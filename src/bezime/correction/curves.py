@@ -128,7 +128,7 @@ def estimate(cohort: Cohort, n_basis: int, width: int = 0) -> Correction:
     layout = cohort.plan.layout(n_basis, width)
     prepared, multiplicity = prepare(cohort, layout)
     result = run_sharded(
-        SUBJECTS, len(multiplicity), _estimate, cohort.plan.settings.steps, prepared, layout, multiplicity
+        SUBJECTS, len(multiplicity), partial(_estimate, cohort.plan.settings.steps), prepared, layout, multiplicity
     )
     result = result._replace(subjects=take(result.subjects, slice(len(cohort.ids))))
     if not np.isfinite(result.subjects.coordinates).all():

@@ -31,6 +31,8 @@ METHODS: dict[str, type[Method]] = {
 }
 ZEROS: dict[str, type[Zeros]] = {"independent": Independent, "runs": Runs, "valid": Valid}
 FAMILIES = ("poisson", "gaussian")
+# What those who know R's glm may give as the family.
+_OUTCOMES_FAMILIES = ("binomial", "bernoulli", "binary", "logistic", "cox", "survival", "mean", "quantile")
 SHRINKAGES = ("scores", "none", "coefficients")
 
 
@@ -47,6 +49,11 @@ class Settings:
     def __post_init__(self) -> None:
         require_choice("method", self.method, METHODS)
         require_choice("basis", self.basis, BASES)
+        if self.family in _OUTCOMES_FAMILIES:
+            raise InputError(
+                f"There is no family {self.family!r}: family is the distribution of the activity, 'poisson' or "
+                "'gaussian'. What is modelled of the outcome is chosen with outcome=, as in outcome='mean'."
+            )
         require_choice("family", self.family, FAMILIES)
         require_choice("shrinkage", self.shrinkage, SHRINKAGES)
         require_choice("zeros", self.zeros, ZEROS)

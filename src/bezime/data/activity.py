@@ -197,11 +197,10 @@ class Activity(Facade[Selection]):
         return activity
 
 
-def selection_of(activity: object) -> Selection:
-    """What the layers below the public functions work on."""
-    return unwrap(
-        activity,
-        Selection,
+def selection_of(activity: object, complaint: str | None = None) -> Selection:
+    """What the layers below the public functions work on. Anything but an Activity is refused."""
+    usual = (
         f"Expected an Activity, not a {type(activity).__name__}. "
-        "Use bezime.read for a file or a table, or bezime.Activity for an array.",
+        "Use bezime.read for a file or a table, or bezime.Activity for an array."
     )
+    return unwrap(activity, Selection, complaint or usual)

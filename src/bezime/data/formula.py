@@ -65,7 +65,11 @@ class Model:
     def covariate_columns(self) -> list[str]:
         return _columns(self.right)
 
-    def outcome(self, table: pd.DataFrame) -> np.ndarray:
+    @property
+    def columns(self) -> list[str]:
+        return self.outcome_columns + self.covariate_columns
+
+    def response(self, table: pd.DataFrame) -> np.ndarray:
         matrix = _evaluate(ModelSpec(self.left), table, self.outcome_columns)
         if _levels(matrix.model_spec) or matrix.shape[1] != 1:
             text = table[self.outcome_columns[0]]

@@ -10,13 +10,14 @@ from bezime.correction.curves import Correction
 from bezime.correction.diagnostics import zero_pattern
 from bezime.data.selection import Selection
 from bezime.errors import counted
-from bezime.regression.analysis import Analysis
+from bezime.inference.analysis import Analysis
+from bezime.inference.intervals import Spread
 from bezime.report import summary
 from bezime.report.curve_plots import plot_cohort, plot_components, plot_subject
 from bezime.report.methods import methods_section
 from bezime.report.page import Part, picture, render
 from bezime.report.plots import plot_beside, plot_beta
-from bezime.report.posterior import comparison_section, require_comparable, sampler_section
+from bezime.report.posterior import comparable_spread, comparison_section, sampler_section
 from bezime.report.sections import Section
 from bezime.report.zero_plots import ZERO_PLOTS
 
@@ -31,54 +32,54 @@ _NO_DAYS = "A saved fit does not hold the raw days. To show them, pass its activ
 
 
 def report(analysis: Analysis, selection: Selection | None, draws: Draws | None) -> str:
-    if draws is not None:
-        require_comparable(draws, analysis)
-    estimate = analysis.estimate
-    outcome, plan = estimate.study.model.outcome_name, estimate.correction.plan
+    study, plan = analysis.regression.study, analysis.regression.correction.plan
+    response = study.model.outcome_name
     lead = (
-        f"How {plan.measure} at each time from {plan.clock.span().replace('-', ' to ')} go with the quantiles of "
-        f"{outcome}, in {counted(len(estimate.study.ids), 'subject')}. These are associations, not causes."
+        f"How {plan.measure} at each time from {plan.clock.span().replace('-', ' to ')} go with "
+        f"{study.outcome.wording.together} of {response}, in {counted(len(study.ids), 'subject')}. "
+        "These are associations, not causes."
     )
-    return render(f"Activity by time of day, and {outcome}", lead, list(_parts(analysis, selection, draws)))
+    return render(f"Activity by time of day, and {response}", lead, list(_parts(analysis, selection, draws)))
 
 
 def _parts(analysis: Analysis, selection: Selection | None, draws: Draws | None) -> Iterator[Part]:
-    estimate, spread = analysis.estimate, analysis.spread
-    correction, quantiles = estimate.correction, estimate.quantiles
+    study, correction = analysis.regression.study, analysis.regression.correction
+    # First, so that a posterior that does not belong is refused before anything else is drawn.
+    bayesian = [] if draws is None else _bayesian(draws, analysis)
     if notices := tuple(dict.fromkeys(analysis.all_notices + (() if draws is None else draws.notices))):
         yield Part(Section("Notices", notices), is_warning=True)
     yield Part(summary.model_section(analysis))
-    yield Part(summary.flow_section(len(estimate.study.ids), correction.cohort, analysis.exclusions))
+    yield Part(summary.flow_section(len(study.ids), correction.cohort, analysis.exclusions))
     yield _zeros(correction, selection)
     yield _curves(correction, selection)
-
-    beta, *others = summary.coefficient_sections(spread, quantiles, estimate.study, correction)
-    bands = ", with its band at each time (shaded) and for the whole curve (thin lines)" if len(spread.errors) else ""
-    pictures = [
-        picture(
-            partial(plot_beta, spread, quantiles, quantile, correction.plan, estimate.study.model.outcome_name),
-            f"β at the {quantile:g} quantile{bands}.",
-        )
-        for quantile in quantiles
-    ]
-    yield Part(
-        beta._replace(title="β by time of day", lines=(*beta.lines, "The table averages it over hours.")), pictures
-    )
-    yield from map(Part, others)
-
+    yield from _coefficients(analysis.spread)
     inference = summary.inference_section(analysis)
     if analysis.bootstrap is None:
         missing = "There are no bands or intervals, as the bootstrap has not been run."
         inference = inference._replace(lines=(missing, *inference.lines))
     yield Part(inference)
-    if draws is not None:
-        pictures = [
-            picture(partial(plot_beside, draws, index, analysis), f"Both estimates at the {quantile:g} quantile.")
-            for index, quantile in enumerate(draws.quantiles)
-        ]
-        yield Part(sampler_section(draws))
-        yield Part(comparison_section(draws, analysis), pictures)
+    yield from bayesian
     yield Part(methods_section(analysis, draws))
+
+
+def _coefficients(spread: Spread) -> list[Part]:
+    beta, *others = summary.coefficient_sections(spread)
+    bands = ", with its band at each time (shaded) and for the whole curve (thin lines)" if spread.has_bands else ""
+    pictures = [
+        picture(partial(plot_beta, spread, index), f"β for {target.name}{bands}.")
+        for index, target in enumerate(spread.regression.outcome.targets)
+    ]
+    by_time = beta._replace(title="β by time of day", lines=(*beta.lines, "The table averages it over hours."))
+    return [Part(by_time, pictures), *map(Part, others)]
+
+
+def _bayesian(draws: Draws, analysis: Analysis) -> list[Part]:
+    credible = comparable_spread(draws, analysis)
+    pictures = [
+        picture(partial(plot_beside, analysis.spread, credible, index), f"Both estimates at {target.name}.")
+        for index, target in enumerate(draws.regression.outcome.targets)
+    ]
+    return [Part(sampler_section(draws)), Part(comparison_section(credible), pictures)]
 
 
 def _zeros(correction: Correction, selection: Selection | None) -> Part:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from itertools import product
 from numbers import Real
 from typing import NamedTuple
 
@@ -12,8 +13,9 @@ from bezime.correction.checks import moving
 from bezime.correction.curves import Correction
 from bezime.data.clock import DAY_SECONDS, Clock, parse_window
 from bezime.errors import InputError, one_or_several
-from bezime.regression.intervals import Band, Spread
+from bezime.inference.intervals import Spread
 from bezime.report.sections import number
+from bezime.terms.term import CURVE
 
 # What the amount is of, for each thing that a curve can measure.
 _WORDING = {
@@ -47,31 +49,45 @@ def ask(correction: Correction, windows: str | Iterable[str] | None, amount: flo
     return Question([clock.span(*span) for span in spans], changes / clock.length, phrase)
 
 
-def answer(question: Question, spread: Spread) -> Band:
-    """Quantiles × windows. NaN for hours that rest mostly on scores that were dropped, where zero is no estimate."""
-    dropped = np.abs(spread.basis[:, ~spread.estimate[:, spread.n_covariates :].any(axis=0)])
+class Effects(NamedTuple):
+    """Each is targets × windows, on the outcome's scale."""
+
+    estimate: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+
+def answer(question: Question, spread: Spread) -> Effects:
+    """NaN for hours that rest mostly on scores that were dropped, where zero is no estimate."""
+    regression = spread.regression
+    dropped = np.abs(regression.curve.basis[:, ~regression.design.part(CURVE, spread.estimate).any(axis=0)])
     blind = (dropped >= dropped.max(axis=0) / 2).any(axis=1)
     known = question.changes @ blind < question.changes.sum(axis=1) / 2
-    return Band(*(np.where(known, part, np.nan) for part in spread.beta(over_times=question.changes)))
+    band, on_scale = spread.beta(over_times=question.changes), regression.outcome.scale.from_linear
+    return Effects(*(on_scale(np.where(known, part, np.nan)) for part in (band.estimate, band.lower, band.upper)))
 
 
-def effect_table(question: Question, spread: Spread, quantiles: np.ndarray, outcome: str) -> pd.DataFrame:
-    band, rows = answer(question, spread), []
-    for window, quantile in np.ndindex(len(question.windows), len(quantiles)):
-        estimate, lower, upper = (float(part[quantile, window]) for part in band[:3])
+def effect_table(spread: Spread, hours: str | Iterable[str] | None = None, amount: float | None = None) -> pd.DataFrame:
+    """A row for each window and target."""
+    outcome, response = spread.regression.outcome, spread.regression.study.model.outcome_name
+    question = ask(spread.regression.correction, hours, amount)
+    effects, rows = answer(question, spread), []
+    for (column, window), (index, target) in product(enumerate(question.windows), enumerate(outcome.targets)):
+        estimate, lower, upper = (float(part[index, column]) for part in effects)
         interval = (
             f" ({100 * spread.level:g}% interval {number(lower)} to {number(upper)})" if np.isfinite(lower) else ""
         )
         sentence = (
-            f"{question.phrase} between {question.windows[window].replace('-', ' and ')} go with a difference of "
-            f"{number(estimate)}{interval} in the {quantiles[quantile]:g} quantile of {outcome}."
+            f"{question.phrase} between {window.replace('-', ' and ')} go with a {outcome.scale.noun} of "
+            f"{number(estimate)}{interval} in {target.name} of {response}."
         )
         if np.isnan(estimate):
-            sentence = (
-                f"No effect can be estimated for {question.windows[window]}: subjects do not differ reliably there."
-            )
-        rows.append((question.windows[window], quantiles[quantile], estimate, lower, upper, question.phrase, sentence))
-    return pd.DataFrame(rows, columns=["hours", "quantile", "estimate", "lower", "upper", "change", "sentence"])
+            sentence = f"No effect can be estimated for {window}: subjects do not differ reliably there."
+        rows.append((window, estimate, lower, upper, question.phrase, sentence))
+    table = pd.DataFrame(rows, columns=["hours", "estimate", "lower", "upper", "change", "sentence"])
+    if outcome.axis is not None:
+        table.insert(1, outcome.axis.name, np.tile(outcome.axis.values, len(question.windows)))
+    return table
 
 
 def default_spans(clock: Clock) -> list[tuple[int, int]]:

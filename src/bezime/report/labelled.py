@@ -8,9 +8,10 @@ from bezime.correction.curves import Correction
 from bezime.correction.variation import Components
 from bezime.data.clock import Clock
 from bezime.data.segments import segment_labels
-from bezime.regression.estimate import Estimate
-from bezime.regression.intervals import Band, Spread
-from bezime.regression.study import Study
+from bezime.inference.intervals import Band, Spread
+from bezime.inference.regression import Regression
+from bezime.outcomes.outcome import Outcome
+from bezime.outcomes.table import name_of
 
 
 def labelled(name: str, values: np.ndarray, **coordinates: object) -> xr.DataArray:
@@ -26,30 +27,67 @@ def per_epoch(clock: Clock) -> str:
     return {60: "a minute", 3600: "an hour"}.get(clock.epoch_seconds, f"per {clock.epoch_seconds} s")
 
 
-def beta_like(name: str, values: np.ndarray, quantiles: np.ndarray, correction: Correction) -> xr.DataArray:
-    clock = correction.plan.clock
-    array = labelled(name, values, quantile=quantiles, time=clock.labels)
-    return array.assign_attrs(units=beta_unit(clock, correction.plan.measure))
+def by_target(outcome: Outcome, name: str, values: np.ndarray, **coordinates: object) -> xr.DataArray:
+    """`values` has a row for each of the outcome's targets. That dimension is dropped if the outcome has no axis."""
+    if outcome.axis is None:
+        return labelled(name, values[0], **coordinates)
+    return labelled(name, values, **{outcome.axis.name: outcome.axis.values}, **coordinates)
 
 
-def beta_band(band: Band, quantiles: np.ndarray, correction: Correction) -> xr.Dataset:
-    return xr.Dataset({name: beta_like(name, part, quantiles, correction) for name, part in band._asdict().items()})
+def target_index(outcome: Outcome, alone: pd.Index) -> pd.Index:
+    """For a table with a row or a column for each target. It is `alone` if the outcome has no axis."""
+    return alone if outcome.axis is None else pd.Index(outcome.axis.values, name=outcome.axis.name)
 
 
-def beta_table(spread: Spread, quantiles: np.ndarray, correction: Correction) -> pd.DataFrame:
-    band = beta_band(spread.beta(), quantiles, correction)
-    return tidy(**{name: band[name] for name in (Band._fields if len(spread.errors) else ["estimate"])})
+def beta_array(values: np.ndarray, regression: Regression, name: str = "beta") -> xr.DataArray:
+    plan = regression.correction.plan
+    array = by_target(regression.outcome, name, values, time=plan.clock.labels)
+    return array.assign_attrs(units=beta_unit(plan.clock, plan.measure))
 
 
-def theta_table(spread: Spread, quantiles: np.ndarray, study: Study) -> pd.DataFrame:
-    band, terms = spread.theta()._asdict(), np.array(study.encoding.terms, str)
-    names = ["estimate", "lower", "upper", "standard_error"] if len(spread.errors) else ["estimate"]
-    return tidy(**{name: labelled(name, band[name].T, term=terms, quantile=quantiles) for name in names})
+def beta_band(spread: Spread) -> xr.Dataset:
+    parts = spread.beta()._asdict()
+    return xr.Dataset({name: beta_array(part, spread.regression, name) for name, part in parts.items()})
 
 
-def theta_like(values: np.ndarray, quantiles: np.ndarray, terms: tuple[str, ...]) -> pd.DataFrame:
-    """Terms × quantiles, from an array of quantiles × terms."""
-    return pd.DataFrame(values.T, pd.Index(terms, name="term"), pd.Index(quantiles, name="quantile"), copy=True)
+def difference_band(spread: Spread, index: int, baseline: int) -> xr.Dataset:
+    """By time: β for one target less β for another."""
+    plan, parts = spread.regression.correction.plan, spread.difference(index, baseline)._asdict()
+    units = beta_unit(plan.clock, plan.measure)
+    return xr.Dataset(
+        {
+            name: labelled(name, part[0], time=plan.clock.labels).assign_attrs(units=units)
+            for name, part in parts.items()
+        }
+    )
+
+
+def beta_table(spread: Spread) -> pd.DataFrame:
+    band = beta_band(spread)
+    return tidy(**{name: band[name] for name in (Band._fields if spread.has_bands else ["estimate"])})
+
+
+def theta_array(values: np.ndarray, regression: Regression, name: str = "theta") -> xr.DataArray:
+    """Terms × targets, from an array of targets × terms."""
+    return by_target(regression.outcome, name, values, term=np.array(regression.study.covariates.labels, str)).T
+
+
+def theta_table(spread: Spread) -> pd.DataFrame:
+    band = spread.theta()._asdict()
+    names = ["estimate", "lower", "upper", "standard_error"] if spread.has_bands else ["estimate"]
+    return tidy(**{name: theta_array(band[name], spread.regression, name) for name in names})
+
+
+def theta_frame(coefficients: np.ndarray, regression: Regression) -> pd.DataFrame:
+    """Terms × targets, from targets × the design's columns."""
+    terms = pd.Index(regression.study.covariates.labels, name="term")
+    targets = target_index(regression.outcome, pd.Index(["estimate"]))
+    return pd.DataFrame(regression.theta(coefficients).T, terms, targets, copy=True)
+
+
+def predictions(name: str, values: np.ndarray, outcome: Outcome, ids: np.ndarray) -> xr.DataArray:
+    """Subjects × targets."""
+    return by_target(outcome, name, values.T, subject=ids).T
 
 
 def zero_inflation(correction: Correction) -> xr.DataArray | None:
@@ -72,18 +110,18 @@ def components(found: Components, correction: Correction) -> xr.Dataset:
     )
 
 
-def estimates(estimate: Estimate) -> xr.Dataset:
-    """β, θ and the fitted quantiles."""
-    quantiles, study = estimate.quantiles, estimate.study
-    fitted = estimate.design @ np.asarray(estimate.fits.coefficients).T
-    return xr.Dataset(
+def saved_results(spread: Spread, fitted: np.ndarray) -> xr.Dataset:
+    """β with any bands, θ and the fitted values, as a saved file shows them to any netCDF reader."""
+    regression = spread.regression
+    results = xr.Dataset(
         {
-            "beta": beta_like("beta", estimate.beta, quantiles, estimate.correction),
-            "theta": labelled("theta", estimate.theta.T, term=np.array(study.encoding.terms, str), quantile=quantiles),
-            "fitted": labelled("fitted", fitted, subject=study.ids, quantile=quantiles),
+            "beta": beta_array(regression.beta(spread.estimate), regression),
+            "theta": theta_array(regression.theta(spread.estimate), regression),
+            "fitted": predictions("fitted", fitted, regression.outcome, regression.study.ids),
         },
-        attrs={"formula": study.model.text},
+        attrs={"formula": regression.study.model.text, "outcome": name_of(regression.outcome)},
     )
+    return results.assign(beta_band(spread).drop_vars("estimate")) if spread.has_bands else results
 
 
 def tidy(**columns: xr.DataArray) -> pd.DataFrame:

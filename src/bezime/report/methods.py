@@ -6,9 +6,9 @@ from importlib.metadata import version
 from bezime._version import __version__
 from bezime.bayes.draws import Draws
 from bezime.correction.curves import Correction
-from bezime.regression.analysis import Analysis
+from bezime.inference.analysis import Analysis
 from bezime.report.sections import Section
-from bezime.report.summary import JOINT, meaning_in_words, survey_lines
+from bezime.report.summary import meaning_in_words, survey_lines
 
 CITATION = (
     "Qin C, Xue L, Beyaztas U, Zoh RS, Benden M, Goldsmith J, Tekwe CD. Correcting measurement error and zero "
@@ -19,7 +19,7 @@ _BASES = {"bspline": "cubic B-splines", "fourier": "Fourier functions"}
 
 
 def methods_section(analysis: Analysis, draws: Draws | None) -> Section:
-    sentences = [*_stage_one(analysis.estimate.correction), *_stage_two(analysis), *_inference(analysis)]
+    sentences = [*_stage_one(analysis.regression.correction), *_stage_two(analysis), *_inference(analysis)]
     if draws is not None:
         sentences.append(
             f"A {draws.model} Bayesian model with asymmetric Laplace likelihoods was sampled by NUTS in NumPyro, and "
@@ -54,23 +54,24 @@ def _stage_one(correction: Correction) -> list[str]:
 
 
 def _stage_two(analysis: Analysis) -> list[str]:
-    estimate = analysis.estimate
-    basis = f"{estimate.correction.n_basis} {_BASES.get(estimate.correction.plan.settings.basis, 'functions')}"
+    study, correction = analysis.regression.study, analysis.regression.correction
+    wording = study.outcome.wording
+    basis = f"{correction.n_basis} {_BASES.get(correction.plan.settings.basis, 'functions')}"
     if analysis.candidates:
         basis += ", a number chosen by BIC"
-    elif estimate.beta_freedom is not None:
-        basis += ", under a roughness penalty chosen by restricted likelihood and a kernel-smoothed check loss"
+    elif analysis.regression.curve.penalised:
+        basis += f", under a roughness penalty chosen by restricted likelihood{wording.under_penalty}"
     return [
-        f"The quantiles {', '.join(f'{it:g}' for it in estimate.quantiles)} were regressed on the curve and the "
-        f"covariates ({estimate.study.model.text}), {JOINT[estimate.joint]}, with β on {basis}.",
-        *survey_lines(estimate.study),
+        f"{wording.subject} regressed on the curve and the covariates ({study.model.text}), {wording.how}, "
+        f"with β on {basis}.",
+        *survey_lines(study),
     ]
 
 
 def _inference(analysis: Analysis) -> list[str]:
     sentences = []
     if (bootstrap := analysis.bootstrap) is not None:
-        columns = analysis.estimate.study.survey.columns
+        columns = analysis.regression.study.survey.columns
         scheme = "Rao–Wu bootstrap" if columns.strata or columns.clusters else "bootstrap"
         fit = " of an undersmoothed fit" if analysis.estimate.beta_freedom is not None else ""
         sentences.append(
@@ -80,7 +81,7 @@ def _inference(analysis: Analysis) -> list[str]:
     if analysis.tests:
         shapes = "" if analysis.estimate.beta_freedom is None else ", against β's four smoothest shapes"
         sentences.append(
-            "Whether β is zero throughout was tested by a wild bootstrap with random signs, of residuals for the "
-            f"mean and of rank scores for a quantile{shapes}."
+            "Whether β is zero throughout was tested by a wild bootstrap with random signs, of "
+            f"{analysis.regression.outcome.wording.tested}{shapes}."
         )
     return sentences

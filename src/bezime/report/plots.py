@@ -1,79 +1,72 @@
 """Plots of β. Each draws on the axes that it is given, or on new ones, and returns them."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from matplotlib.axes import Axes
 
-from bezime.bayes.draws import Draws
-from bezime.correction.cohort import Plan
-from bezime.regression.analysis import Analysis
-from bezime.regression.estimate import quantile_index
-from bezime.regression.intervals import Band, Spread
+from bezime.inference.intervals import Band, Spread
+from bezime.inference.regression import Regression
 from bezime.report.labelled import beta_unit
 from bezime.report.style import axes, clock_axis, legend, line_style, plain
 
 
-def plot_beta(
-    spread: Spread, quantiles: np.ndarray, quantile: float | None, plan: Plan, outcome: str, ax: Axes | None
-) -> Axes:
-    """β at every quantile, or at one, which gets its simultaneous band as well as the pointwise one."""
-    shown = range(len(quantiles)) if quantile is None else [quantile_index(quantiles, quantile)]
-    (ax, hours), band = _frame(ax, plan, outcome), spread.beta()
-    for index in shown:
-        style = line_style(index)
-        ax.plot(hours, band.estimate[index], label=f"τ = {quantiles[index]:g}", **style)
-        _shade(ax, hours, band, index, style, _band_name(spread) if index == shown[-1] else None)
-    if len(shown) == 1 and len(spread.errors):
-        _outline(ax, hours, band, index, style)
+def plot_beta(spread: Spread, index: int | None, ax: Axes | None) -> Axes:
+    """β for every target, or for the one with this `index`. A β on its own gets its simultaneous band too."""
+    targets = spread.regression.outcome.targets
+    shown = range(len(targets)) if index is None else [index]
+    (ax, hours), band = _frame(ax, spread.regression), spread.beta()
+    for row in shown:
+        style = line_style(row)
+        ax.plot(hours, band.estimate[row], label=targets[row].label, **style)
+        _shade(ax, hours, band, row, style, _band_name(spread) if row == shown[-1] else None)
+    if len(shown) == 1 and spread.has_bands:
+        _outline(ax, hours, band, row, style)
     return legend(ax)
 
 
-def plot_difference(band: Band, spread: Spread, names: str, plan: Plan, outcome: str, ax: Axes | None) -> Axes:
-    (ax, hours), style = _frame(ax, plan, outcome), line_style(1)
-    ax.plot(hours, band.estimate[0], label=names, **style)
+def plot_difference(spread: Spread, index: int, baseline: int, ax: Axes | None) -> Axes:
+    (ax, hours), style = _frame(ax, spread.regression), line_style(1)
+    band, targets = spread.difference(index, baseline), spread.regression.outcome.targets
+    ax.plot(hours, band.estimate[0], label=f"{targets[index].label} less {targets[baseline].label}", **style)
     _shade(ax, hours, band, 0, style, _band_name(spread))
     _outline(ax, hours, band, 0, style)
-    ax.set_ylabel(plain(f"Difference in β(t) for {outcome}"))
+    ax.set_ylabel(plain(f"Difference in β(t) for {spread.regression.study.model.outcome_name}"))
     return legend(ax)
 
 
 def plot_comparison(
-    betas: xr.DataArray, analysis: Analysis, reference: str, factor: float, index: int, ax: Axes | None
+    betas: Mapping[str, np.ndarray], spread: Spread, reference: str, factor: float, index: int, ax: Axes | None
 ) -> Axes:
-    estimate, spread = analysis.estimate, analysis.spread
-    ax, hours = _frame(ax, estimate.correction.plan, estimate.study.model.outcome_name)
-    for order, name in enumerate(betas["fit"].values):
-        ax.plot(hours, betas[order, index], label=plain(name), **line_style(order))
+    """Several fits' β, each targets × times, over the band of the `reference`, whose β was scaled by `factor`."""
+    outcome = spread.regression.outcome
+    ax, hours = _frame(ax, spread.regression)
+    for order, (name, beta) in enumerate(betas.items()):
+        ax.plot(hours, beta[index], label=plain(name), **line_style(order))
     band = Band(*(factor * part for part in spread.beta()))
     _shade(ax, hours, band, index, {"color": "0.3"}, plain(f"{_band_name(spread)} of {reference}"))
+    target = outcome.wording.heading if outcome.axis is None else outcome.targets[index].label
     scaled = "" if factor == 1 else ", per range of the measure's mean curve"
-    ax.set_title(
-        f"τ = {estimate.quantiles[index]:g}{scaled};\nthe window is scaled to [0, 1]", fontsize="small", loc="left"
-    )
+    ax.set_title(f"{target}{scaled};\nthe window is scaled to [0, 1]", fontsize="small", loc="left")
     return legend(ax)
 
 
-def plot_beside(draws: Draws, index: int, analysis: Analysis, ax: Axes | None) -> Axes:
-    """The two-stage estimate and the posterior mean at one quantile, each with its band."""
-    estimate, quantile = analysis.estimate, draws.quantiles[index]
-    ax, hours = _frame(ax, estimate.correction.plan, estimate.study.model.outcome_name)
-    credible = draws.spread(analysis.spread.level, calibrated=True)
-    for name, spread, row, style in (
-        ("two-stage", analysis.spread, quantile_index(estimate.quantiles, quantile), line_style(0)),
-        ("posterior", credible, index, line_style(2)),
-    ):
-        band = spread.beta()
-        ax.plot(hours, band.estimate[row], label=f"{name}, τ = {quantile:g}", **style)
+def plot_beside(two_stage: Spread, posterior: Spread, index: int, ax: Axes | None) -> Axes:
+    """Both estimates, each with its band, for the posterior's target with this `index`."""
+    target = posterior.regression.outcome.targets[index]
+    ax, hours = _frame(ax, two_stage.regression)
+    for name, spread, style in (("two-stage", two_stage, line_style(0)), ("posterior", posterior, line_style(2))):
+        band, row = spread.beta(), spread.regression.outcome.targets.index(target)
+        ax.plot(hours, band.estimate[row], label=f"{name}, {target.label}", **style)
         _shade(ax, hours, band, row, style, _band_name(spread))
     return legend(ax)
 
 
-def _frame(ax: Axes | None, plan: Plan, outcome: str) -> tuple[Axes, np.ndarray]:
-    ax = axes(ax)
+def _frame(ax: Axes | None, regression: Regression) -> tuple[Axes, np.ndarray]:
+    ax, plan = axes(ax), regression.correction.plan
     ax.axhline(0, color="0.6", linewidth=0.8)
-    ax.set_ylabel(plain(f"β(t, τ) for {outcome}"))
+    ax.set_ylabel(plain(f"{regression.outcome.wording.beta} for {regression.study.model.outcome_name}"))
     ax.set_title(
         plain(f"β is {beta_unit(plan.clock, plan.measure)}".replace(", with", ",\nwith")), fontsize="small", loc="left"
     )

@@ -8,11 +8,14 @@ import xarray as xr
 
 from bezime.bayes.draws import Draws
 from bezime.errors import InputError, counted
-from bezime.regression.analysis import Analysis
-from bezime.regression.intervals import Spread
+from bezime.inference.analysis import Analysis
+from bezime.inference.intervals import Spread
+from bezime.outcomes.quantile import Quantile
+from bezime.report.effects import Question
 from bezime.report.labelled import beta_table, labelled
 from bezime.report.sections import Section
 from bezime.report.summary import coefficient_sections, data_line, flow_section, survey_lines
+from bezime.terms.term import CURVE
 
 
 def draw_axes(draws: Draws) -> dict[str, np.ndarray]:
@@ -21,18 +24,18 @@ def draw_axes(draws: Draws) -> dict[str, np.ndarray]:
 
 
 def theta_draws(draws: Draws) -> xr.DataArray:
-    terms = np.array(draws.study.encoding.terms, str)
-    return labelled("theta", draws.coefficients[..., : len(terms)], **draw_axes(draws), term=terms)
-
-
-def gamma_draws(draws: Draws) -> np.ndarray:
-    return draws.coefficients[..., -draws.basis.shape[1] :]
+    terms = np.array(draws.study.covariates.labels, str)
+    return labelled("theta", draws.regression.theta(draws.coefficients), **draw_axes(draws), term=terms)
 
 
 def beta_draws(draws: Draws) -> xr.DataArray:
-    return labelled(
-        "beta", gamma_draws(draws) @ draws.basis.T, **draw_axes(draws), time=draws.correction.plan.clock.labels
-    )
+    times = draws.correction.plan.clock.labels
+    return labelled("beta", draws.regression.beta(draws.coefficients), **draw_axes(draws), time=times)
+
+
+def effect_draws(draws: Draws, question: Question) -> xr.DataArray:
+    values = draws.design.part(CURVE, draws.coefficients) @ (question.changes @ draws.basis).T
+    return labelled("effect", values, **draw_axes(draws), hours=question.windows).assign_attrs(of=question.phrase)
 
 
 def arviz_groups(draws: Draws) -> dict[str, xr.Dataset]:
@@ -61,7 +64,7 @@ def arviz_groups(draws: Draws) -> dict[str, xr.Dataset]:
         "posterior": xr.Dataset(posterior),
         "sample_stats": together.merge(by_quantile),
         "log_likelihood": labelled("outcome", values, **axes, subject=study.ids).to_dataset(),
-        "observed_data": labelled("outcome", study.outcome, subject=study.ids).to_dataset(),
+        "observed_data": labelled("outcome", study.response, subject=study.ids).to_dataset(),
     }
 
 
@@ -72,12 +75,11 @@ def mixing_table(draws: Draws) -> pd.DataFrame:
 def posterior_sections(draws: Draws, spread: Spread) -> Iterator[Section]:
     yield sampler_section(draws)
     yield flow_section(len(draws.study.ids), draws.correction.cohort, draws.exclusions)
-    yield from coefficient_sections(spread, draws.quantiles, draws.study, draws.correction)
+    yield from coefficient_sections(spread)
 
 
-def comparison_section(draws: Draws, analysis: Analysis) -> Section:
-    spread = draws.spread(analysis.spread.level, calibrated=True)
-    beta = next(coefficient_sections(spread, draws.quantiles, draws.study, draws.correction))
+def comparison_section(spread: Spread) -> Section:
+    beta = next(coefficient_sections(spread))
     lines = ("The table has the posterior mean of β, averaged over hours.", *beta.lines)
     return Section("The posterior beside the two-stage estimate", lines, beta.table)
 
@@ -94,35 +96,33 @@ def sampler_section(draws: Draws) -> Section:
     return Section("Bayesian model", lines, table.assign(rhat=table["rhat"].map("{:.3f}".format)))
 
 
-def require_comparable(draws: Draws, analysis: Analysis) -> None:
-    estimate, ours = analysis.estimate, draws.correction
+def comparable_spread(draws: Draws, analysis: Analysis) -> Spread:
+    """The posterior's calibrated spread at the level of the fit's bands, if the two can be shown side by side."""
+    fit, ours, theirs = analysis.regression, draws.correction, analysis.regression.correction
+    if not isinstance(fit.outcome, Quantile):
+        raise InputError(
+            f"The Bayesian model is of quantiles, and the fit is of {fit.outcome.wording.together}, so their βs mean "
+            "different things. Fit with outcome='quantile'."
+        )
     if analysis.bootstrap is None:
         raise InputError("The fit has no bands to compare. Call its bootstrap first.")
-    if not np.isin(draws.quantiles, estimate.quantiles).all() or estimate.correction.plan.clock != ours.plan.clock:
+    if not np.isin(draws.quantiles, fit.outcome.quantiles).all() or theirs.plan.clock != ours.plan.clock:
         raise InputError("The fit lacks one of the posterior's quantiles, or has another window. Fit them alike.")
-    if (estimate.study.model.outcome_name, estimate.correction.plan.measure) != (
-        draws.study.model.outcome_name,
-        ours.plan.measure,
-    ):
+    if fit.study.model.outcome_name != draws.study.model.outcome_name or theirs.plan.measure != ours.plan.measure:
         raise InputError("The fit and the posterior differ in their outcome or their measure. Fit them alike.")
-    if (estimate.correction.meaning == "amount") != (ours.meaning == "amount") or (
-        estimate.correction.plan.runs is None
-    ) != (ours.plan.runs is None):
+    both_amounts_or_neither = (theirs.meaning == "amount") == (ours.meaning == "amount")
+    if not both_amounts_or_neither or (theirs.plan.runs is None) != (ours.plan.runs is None):
         raise InputError(
             "The fit and the posterior treat zeros differently, so their βs mean different things. "
             "Sample with the fit's method and zeros."
         )
+    return draws.spread(analysis.bootstrap.level, calibrated=True)
 
 
 def comparison_table(draws: Draws, analysis: Analysis) -> pd.DataFrame:
     """The two-stage estimate with its bootstrap band, beside the posterior mean with its credible band."""
-    require_comparable(draws, analysis)
-    estimate, keys = analysis.estimate, ["quantile", "time"]
-    sides = {
-        "two_stage": beta_table(analysis.spread, estimate.quantiles, estimate.correction),
-        "posterior": beta_table(
-            draws.spread(analysis.spread.level, calibrated=True), draws.quantiles, draws.correction
-        ),
-    }
-    first, second = (table.set_index(keys).add_prefix(f"{name}_") for name, table in sides.items())
+    sides = {"two_stage": analysis.spread, "posterior": comparable_spread(draws, analysis)}
+    first, second = (
+        beta_table(spread).set_index(["quantile", "time"]).add_prefix(f"{name}_") for name, spread in sides.items()
+    )
     return first.join(second, how="right").reset_index()

@@ -13,38 +13,38 @@ from bezime.correction.diagnostics import SEGMENT_NUMBERS, ZeroPattern
 from bezime.data.bases import reach
 from bezime.data.exclusions import Exclusion
 from bezime.errors import counted
-from bezime.regression.analysis import Analysis
-from bezime.regression.intervals import Band, Spread
-from bezime.regression.study import Study
-from bezime.report.effects import answer, ask
+from bezime.inference.analysis import Analysis
+from bezime.inference.intervals import Band, Spread
+from bezime.inference.study import Study
+from bezime.outcomes.outcome import Outcome
+from bezime.report.effects import Effects, answer, ask
 from bezime.report.labelled import beta_unit, zero_inflation
 from bezime.report.sections import Section, number
 from bezime.report.tables import significance_table
 
-JOINT = {True: "jointly, so that none cross", False: "each alone", "gcrq": "jointly, as gcrq does, so that none cross"}
-
 
 def fit_sections(analysis: Analysis) -> Iterator[Section]:
-    estimate = analysis.estimate
+    regression = analysis.regression
     yield model_section(analysis)
-    yield flow_section(len(estimate.study.ids), estimate.correction.cohort, analysis.exclusions)
-    yield curves_section(estimate.correction)
-    yield from coefficient_sections(analysis.spread, estimate.quantiles, estimate.study, estimate.correction)
+    yield flow_section(len(regression.study.ids), regression.correction.cohort, analysis.exclusions)
+    yield curves_section(regression.correction)
+    yield from coefficient_sections(analysis.spread)
     if analysis.bootstrap is not None or analysis.tests:
         yield inference_section(analysis)
 
 
 def model_section(analysis: Analysis) -> Section:
-    estimate, sizes = analysis.estimate, [candidate.n_basis for candidate in analysis.candidates]
+    study, correction = analysis.regression.study, analysis.regression.correction
+    sizes, wording = [candidate.n_basis for candidate in analysis.candidates], study.outcome.wording
     chosen = f", chosen by BIC from {min(sizes)} to {max(sizes)}" if sizes else ""
     lines = [
-        estimate.study.model.text,
-        f"Quantiles {', '.join(f'{quantile:g}' for quantile in estimate.quantiles)}, fitted {JOINT[estimate.joint]}.",
-        f"{estimate.correction.n_basis} {estimate.correction.plan.settings.basis} basis functions{chosen}.",
+        study.model.text,
+        f"{wording.heading}, fitted {wording.how}.",
+        f"{correction.n_basis} {correction.plan.settings.basis} basis functions{chosen}.",
     ]
-    if (freedom := estimate.beta_freedom) is not None:
+    if (freedom := analysis.estimate.beta_freedom) is not None:
         lines.append(f"β is penalised, to {' / '.join(f'{it:.1f}' for it in freedom)} effective coefficients.")
-    return Section("Model", (*lines, *survey_lines(estimate.study)))
+    return Section("Model", (*lines, *survey_lines(study)))
 
 
 def survey_lines(study: Study) -> list[str]:
@@ -128,29 +128,29 @@ def zeros_section(pattern: ZeroPattern) -> Section:
     return Section("Zeros", tuple(lines))
 
 
-def coefficient_sections(
-    spread: Spread, quantiles: np.ndarray, study: Study, correction: Correction
-) -> Iterator[Section]:
+def coefficient_sections(spread: Spread) -> Iterator[Section]:
+    study, correction, outcome = spread.regression.study, spread.regression.correction, spread.regression.outcome
     plan, question = correction.plan, ask(correction, None, None)
-    brackets = (f"In brackets: {100 * spread.level:g}% {spread.label} intervals.",) if len(spread.errors) else ()
+    brackets = (f"In brackets: {100 * spread.level:g}% {spread.label} intervals.",) if spread.has_bands else ()
     averages = spread.beta(over_times=question.changes / question.changes.sum(axis=1, keepdims=True))
-    unit = f"β is {beta_unit(plan.clock, plan.measure)}."
+    unit = f"β is {beta_unit(plan.clock, plan.measure)}. {outcome.scale.note}".strip()
     yield Section(
-        "β, averaged over the hours", (unit, *brackets), _by_quantile("hours", question.windows, averages, quantiles)
+        "β, averaged over the hours", (unit, *brackets), _by_target("hours", question.windows, averages, outcome)
     )
     meaning = (
-        f"The difference in each quantile of {study.model.outcome_name} that goes with {question.phrase} in these "
-        "hours, with the other hours and the covariates equal. It is an association, not a cause."
+        f"The {outcome.scale.noun} in {outcome.wording.each} of {study.model.outcome_name} that goes with "
+        f"{question.phrase} in these hours, with the other hours and the covariates equal. "
+        "It is an association, not a cause."
     )
-    effects = _by_quantile("hours", question.windows, answer(question, spread), quantiles)
+    effects = _by_target("hours", question.windows, answer(question, spread), outcome)
     yield Section("In plain units", (meaning,), effects)
     yield Section(
-        "θ, the covariates' coefficients", (), _by_quantile("term", study.encoding.terms, spread.theta(), quantiles)
+        "θ, the covariates' coefficients", (), _by_target("term", study.covariates.labels, spread.theta(), outcome)
     )
 
 
 def inference_section(analysis: Analysis) -> Section:
-    lines, survey = [], analysis.estimate.study.survey
+    lines, survey = [], analysis.regression.study.survey
     if (bootstrap := analysis.bootstrap) is not None:
         units = "clusters" if survey.columns.clusters else "subjects"
         lines.append(
@@ -163,17 +163,16 @@ def inference_section(analysis: Analysis) -> Section:
             lines.append("The bands are those of a less penalised fit, so they are not centred on the estimate.")
     if not analysis.tests:
         return Section("Uncertainty", tuple(lines))
-    table = significance_table(analysis.tests)[["quantile", "p_value", "replicates"]]
+    table = significance_table(analysis).drop(columns=["statistic", "seed"])
     return Section("Uncertainty", (*lines, "Tests of whether β is zero at every time:"), table)
 
 
-def _by_quantile(key: str, labels: Sequence[str], band: Band, quantiles: np.ndarray) -> pd.DataFrame:
+def _by_target(key: str, labels: Sequence[str], band: Band | Effects, outcome: Outcome) -> pd.DataFrame:
     def cell(estimate: float, lower: float, upper: float) -> str:
         if np.isnan(estimate):
             return "not estimable"
         return number(estimate) + (f" [{number(lower)}, {number(upper)}]" if np.isfinite(lower) else "")
 
-    columns = {
-        f"τ = {quantile:g}": list(map(cell, *parts)) for quantile, *parts in zip(quantiles, *band[:3], strict=True)
-    }
+    by_target = zip(outcome.targets, band.estimate, band.lower, band.upper, strict=True)
+    columns = {target.label: list(map(cell, *parts)) for target, *parts in by_target}
     return pd.DataFrame({key: list(labels)} | columns)

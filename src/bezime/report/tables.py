@@ -1,46 +1,55 @@
-"""The tables that `bezime fit` writes."""
+"""A fit's tables, as its methods return them and as `bezime fit` writes them."""
 
 import numpy as np
 import pandas as pd
 
 from bezime.data.exclusions import exclusion_table
-from bezime.regression.analysis import Analysis
-from bezime.regression.significance import Significance
-from bezime.report.effects import ask, effect_table
-from bezime.report.labelled import beta_table, theta_table, tidy, zero_inflation
+from bezime.inference.analysis import Analysis
+from bezime.inference.intervals import Spread
+from bezime.inference.validation import Validation
+from bezime.outcomes.outcome import Axis, Outcome
+from bezime.report.effects import effect_table
+from bezime.report.labelled import beta_table, target_index, theta_table, tidy, zero_inflation
 
 
 def result_tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
-    estimate, spread = analysis.estimate, analysis.spread
-    quantiles, correction, zeros = estimate.quantiles, estimate.correction, zero_inflation(estimate.correction)
+    spread, axis = analysis.spread, analysis.regression.outcome.axis
+    zeros = zero_inflation(analysis.regression.correction)
     zero_table = pd.DataFrame(columns=["subject", "segment", "estimate"]) if zeros is None else tidy(estimate=zeros)
     tables = {
-        "beta": beta_table(spread, quantiles, correction),
-        "theta": theta_table(spread, quantiles, estimate.study),
-        "effects": effect_table(ask(correction, None, None), spread, quantiles, estimate.study.model.outcome_name),
+        "beta": beta_table(spread),
+        "theta": theta_table(spread),
+        "effects": effect_table(spread),
         "zero_inflation": zero_table.rename(columns={"subject": "id"}),
         "exclusions": exclusion_table(analysis.exclusions),
     }
     if analysis.tests:
-        tables["tests"] = significance_table(analysis.tests)
-    if analysis.bootstrap is not None and len(quantiles) > 1:
-        tables["differences"] = _differences(analysis)
+        tables["tests"] = significance_table(analysis)
+    if spread.has_bands and axis is not None and len(axis.values) > 1:
+        tables["differences"] = _differences(spread, axis)
     return tables
 
 
-def significance_table(tests: tuple[Significance, ...]) -> pd.DataFrame:
-    table = pd.DataFrame(list(tests), columns=Significance._fields)
-    return table.assign(quantile=["mean" if test.quantile is None else test.quantile for test in tests])
+def significance_table(analysis: Analysis) -> pd.DataFrame:
+    outcome = analysis.regression.outcome
+    rows = [(test.statistic, test.p_value, test.replicates, test.seed) for test in analysis.tests]
+    table = pd.DataFrame(rows, columns=["statistic", "p_value", "replicates", "seed"])
+    if outcome.axis is not None:
+        default = outcome.under_test(None).target
+        table.insert(0, outcome.axis.name, [default if test.at is None else test.at for test in analysis.tests])
+    return table
 
 
-def _differences(analysis: Analysis) -> pd.DataFrame:
-    """β at each quantile less β at each lower one."""
-    quantiles, correction = analysis.estimate.quantiles, analysis.estimate.correction
-    lower, upper = np.triu_indices(len(quantiles), 1)
-    rows = np.eye(len(quantiles))
-    band = analysis.spread.beta(over_quantiles=rows[upper] - rows[lower])
-    times = correction.plan.clock.labels
-    keys = {"quantile": quantiles[upper].repeat(len(times)), "baseline": quantiles[lower].repeat(len(times))}
+def validation_table(validation: Validation, outcome: Outcome) -> pd.DataFrame:
+    return pd.DataFrame(validation._asdict(), target_index(outcome, pd.Index([outcome.target], name="outcome")))
+
+
+def _differences(spread: Spread, axis: Axis) -> pd.DataFrame:
+    """β for each target less β for each earlier one."""
+    lower, upper = np.triu_indices(len(axis.values), 1)
+    rows, times = np.eye(len(axis.values)), spread.regression.correction.plan.clock.labels
+    band = spread.beta(over_targets=rows[upper] - rows[lower])
+    keys = {axis.name: axis.values[upper].repeat(len(times)), "baseline": axis.values[lower].repeat(len(times))}
     return pd.DataFrame(
         keys | {"time": np.tile(times, len(upper))} | {name: part.ravel() for name, part in band._asdict().items()}
     )

@@ -16,11 +16,13 @@ from bezime.correction.settings import Settings
 from bezime.data.bases import make_basis
 from bezime.data.clock import Clock
 from bezime.data.segments import segment_edges, segment_slots, spanning_frame
-from bezime.kernels.solvers.interior_point import Rows
-from bezime.kernels.solvers.quantiles import fit_quantiles
-from bezime.regression.estimate import Joint, varied_columns
+from bezime.kernels.solvers.problem import Rows
+from bezime.outcomes.outcome import solve
+from bezime.outcomes.quantile import Joint, Quantile
 from bezime.runtime import run, take
 from bezime.simulation.designs import ActivityDesign, OutcomeDesign, Person
+from bezime.terms.design import Design
+from bezime.terms.term import COVARIATES, CURVE, Given
 
 # The paper does not state the size of its basis; its tables match this one.
 N_BASIS = 4
@@ -118,11 +120,12 @@ def _stage_one(
 
 def _stage_two(regression: Regression, scores: np.ndarray, people: Sequence[Person]) -> tuple[np.ndarray, np.ndarray]:
     ones, covariates = np.ones(scores.shape[:2]), np.stack([person.covariates for person in people])
-    design = np.concatenate([ones[..., None], covariates, scores], axis=2)
-    data = Rows(design, np.stack([regression.outcome.outcome(person) for person in people]), ones)
-    varied = varied_columns(regression.joint, design.shape[2] - N_BASIS, N_BASIS, len(regression.quantiles))
-    fits = run(_regress, data, np.array(regression.quantiles), np.ones(design.shape[2], bool), varied)
-    return fits.coefficients[..., -N_BASIS:], fits.converged.all(axis=1)
+    with_intercept = np.concatenate([ones[..., None], covariates], axis=2)
+    design = Design((Given(COVARIATES, with_intercept), Given(CURVE, scores, from_activity=True)))
+    data = Rows(design.matrix, np.stack([regression.outcome.outcome(person) for person in people]), ones)
+    solver = Quantile(regression.quantiles, regression.joint).solver(design)
+    fits = run(_solve_each, solver, data, design.wanted, None)
+    return design.part(CURVE, fits.coefficients), fits.converged.all(axis=1)
 
 
 def _joined(join: Callable[..., np.ndarray], trees: list[Any]) -> Any:
@@ -134,4 +137,4 @@ def _estimate(method: Method, prepared: Any, layout: Layout, multiplicity: Array
     return jax.vmap(method.estimate, (0, None, None))(prepared, layout, multiplicity)
 
 
-_regress = jax.jit(jax.vmap(fit_quantiles, (0, None, None, None)))
+_solve_each = jax.jit(jax.vmap(solve, (None, 0, None, None)))

@@ -6,7 +6,6 @@ document, in which each array is a reference to one of the group's variables.
 
 import io
 import json
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +15,7 @@ import xarray as xr
 from bezime._version import __version__
 from bezime.errors import InputError
 from bezime.storage.atomic import replacing
-
-FORMAT_VERSION = 1
-# Entry n turns the state of format n into that of format n + 1.
-MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
+from bezime.storage.migrations import FORMAT_VERSION, migrate
 
 
 def write(path: Path, results: xr.Dataset, state: dict[str, Any]) -> None:
@@ -46,11 +42,8 @@ def read(path: Path) -> dict[str, Any]:
             version, writer = int(root.attrs["format_version"]), root.attrs["bezime_version"]
         if version <= FORMAT_VERSION:
             saved = xr.load_dataset(path, engine="h5netcdf", group="state")
-            state = _decode(json.loads(saved["document"].to_numpy().tobytes()), saved)
-            for older in range(version, FORMAT_VERSION):
-                state = MIGRATIONS[older](state)
-            return state
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+            return migrate(_decode(json.loads(saved["document"].to_numpy().tobytes()), saved), version)
+    except (OSError, KeyError, ValueError, TypeError, AttributeError, RuntimeError) as error:
         raise damaged(path) from error
     raise InputError(
         f"{path} has format {version}, from bezime {writer}, which is newer than this version can read "
@@ -69,8 +62,8 @@ def _encode(value: Any, name: str, arrays: dict[str, np.ndarray]) -> Any:
         name = name if name.isascii() and name.isidentifier() and name not in arrays else f"array_{len(arrays)}"
         arrays[name] = value
         return {"$array": name}
-    if isinstance(value, tuple) and hasattr(value, "_asdict"):
-        value = value._asdict()
+    if isinstance(value, tuple) and hasattr(value, "_fields"):
+        raise TypeError(f"{name} is a {type(value).__name__}, whose fields must be named in the schema.")
     if isinstance(value, dict):
         items = {key: _encode(item, f"{name}_{key}".lstrip("_"), arrays) for key, item in value.items()}
         plain = all(isinstance(key, str) and not key.startswith("$") for key in items)

@@ -2,7 +2,7 @@
 
 This is Mehrotra's predictor–corrector on the linear programme of Portnoy and Koenker (1997), with the constraints of
 Koenker and Ng (2005). Weights multiply the barrier as well as the loss, so a weight of 2 follows the very path of a
-repeated row, and rows of weight 0 are padding. Columns should be of like scale: `kernels.quantiles` sees to that.
+repeated row, and rows of weight 0 are padding. Columns should be of like scale: `whitening` sees to that.
 """
 
 from typing import NamedTuple
@@ -12,19 +12,12 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from bezime.kernels.linear import cholesky, solve_cholesky
+from bezime.kernels.solvers.problem import Rows
 
 _GAP = 1e-12
 _BOLD_STEPS = 40
 _MOST_STEPS = 300
 _TO_BOUNDARY = 0.9995
-
-
-class Rows(NamedTuple):
-    """Observations `design @ coefficients ≈ target`, or constraints `design @ coefficients ≥ target`."""
-
-    design: Float[Array, "row column"]
-    target: Float[Array, " row"]
-    weights: Float[Array, " row"]
 
 
 class Penalty(NamedTuple):

@@ -1,7 +1,6 @@
 """Choose, for each quantile, how much to smooth β and the check loss's kink.
 
-Near its minimum the loss is a sum of squares in a working outcome. With a normal prior on β, that is a linear mixed
-model, whose restricted likelihood says how smooth β is.
+Near its minimum the loss is a sum of squares in a working outcome, for which `ridge` chooses the penalty.
 """
 
 from typing import NamedTuple
@@ -11,7 +10,8 @@ import jax.numpy as jnp
 from jax.scipy.special import ndtri
 from jaxtyping import Array, Float
 
-from bezime.kernels.linear import eigh
+from bezime.kernels.solvers.ridge import diagonalise, fit_ridge
+from bezime.kernels.solvers.whitening import Whitened
 
 _ROUNDS = 6
 # The bandwidth follows He, Pan, Tan and Zhou's rule, for a model of this many effective coefficients.
@@ -30,41 +30,15 @@ class Smoothing(NamedTuple):
 
 
 def choose_smoothing(
-    design: Float[Array, "row column"],
+    whitened: Whitened,
     outcome: Float[Array, " row"],
     shares: Float[Array, " row"],
-    roughness: Float[Array, "column column"],
     subjects: Float[Array, ""],
     quantiles: Float[Array, " quantile"],
-    given_freedom: Float[Array, " quantile"] | None,
 ) -> Smoothing:
-    """The design's Gram matrix and `roughness` add up to the identity, but for columns of zeros.
-
-    `subjects` is their effective number. `given_freedom` settles the penalties' strength in place of the data.
-    """
-    # In Demmler and Reinsch's coordinates both are diagonal, so every strength of the penalty costs only a sum.
-    absent = jnp.diag(~design.any(axis=0) & ~roughness.any(axis=0))
-    stiffness, rotation = eigh(roughness + 2 * absent)
-    stiffness, design = jnp.where(stiffness > 1e-13, stiffness, 0.0), design @ rotation
-    sizes, log_strengths = shares @ design**2, jnp.linspace(-24.0, 24.0, 121)
-    penalties = jnp.exp(log_strengths)[:, None] * stiffness
-    kept = sizes / (sizes + penalties)
-    freedom, residual_freedom = kept.sum(axis=1), jnp.maximum(subjects - (stiffness == 0).sum(), 1)
-    complexity = jnp.log1p(sizes / jnp.where(stiffness > 0, penalties, jnp.inf)).sum(axis=1)
-    # Flat in the effective number of coefficients. The likelihood's maximum alone often lies at infinite smoothness.
-    log_prior = jnp.log((kept * (1 - kept)).sum(axis=1) + 1e-300)
+    """`subjects` is their effective number. If `whitened` has a freedom, that settles the penalties' strength."""
+    spectrum, outcome = diagonalise(whitened, shares, subjects), _pulled_in(outcome, shares)
     bandwidth = jnp.sqrt(12) * jnp.minimum((_USUAL_COEFFICIENTS + jnp.log(subjects)) / subjects, 0.25) ** 0.4
-
-    outcome = _pulled_in(outcome, shares)
-
-    def smooth(working: Array, given: Array | None) -> tuple[Array, Array, Array]:
-        """The fitted values, the penalty, and the effective number of coefficients."""
-        products = (shares * working) @ design
-        squares = jnp.maximum(shares @ working**2 - (products**2 / (sizes + penalties)).sum(axis=1), 1e-300)
-        chances = jax.nn.softmax(log_prior - (residual_freedom * jnp.log(squares) + complexity) / 2)
-        expected = chances @ freedom if given is None else given
-        penalty = jnp.exp(jnp.interp(-expected, -freedom, log_strengths)) * stiffness
-        return design @ (products / (sizes + penalty)), penalty, expected
 
     def for_quantile(quantile: Array, given: Array | None) -> Smoothing:
         def one_round(fitted: Array, _: None) -> tuple[Array, Smoothing]:
@@ -77,14 +51,16 @@ def choose_smoothing(
             narrow = width / (1 + 2 * jnp.abs(ndtri(quantile)))
             ranks, narrow_ranks = ((0.5 + (residuals - shift) / it).clip(0, 1) for it in (width, narrow))
             density = shares @ (jnp.abs(residuals - shift) < width / 2) / width
-            fitted, penalty, effective = smooth(fitted + (ranks - shares @ ranks) / density, given)
-            matrix = (rotation * density * penalty) @ rotation.T
-            return fitted, Smoothing(matrix, narrow, 1 - shares @ narrow_ranks, effective)
+            ridge = fit_ridge(spectrum, fitted + (ranks - shares @ ranks) / density, given)
+            matrix = (spectrum.rotation * density * (ridge.strength * spectrum.stiffness)) @ spectrum.rotation.T
+            smoothing = Smoothing(matrix, narrow, 1 - shares @ narrow_ranks, ridge.freedom)
+            return spectrum.design @ ridge.coefficients, smoothing
 
-        rounds = jax.lax.scan(one_round, smooth(outcome, given)[0], length=_ROUNDS)[1]
+        start = spectrum.design @ fit_ridge(spectrum, outcome, given).coefficients
+        rounds = jax.lax.scan(one_round, start, length=_ROUNDS)[1]
         return jax.tree.map(lambda each: each[-1], rounds)
 
-    return jax.vmap(for_quantile)(quantiles, given_freedom)
+    return jax.vmap(for_quantile)(quantiles, whitened.freedom)
 
 
 def _pulled_in(outcome: Array, shares: Array) -> Array:

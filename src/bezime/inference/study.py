@@ -1,27 +1,30 @@
-"""The subjects' side of the regression: outcome, covariates and weights, checked."""
+"""The subjects' side of the regression: the response, the covariates and the weights, checked."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from bezime.data.formula import Encoding, Model, learn_covariates
+from bezime.data.formula import Model, learn_covariates
+from bezime.data.survey import Survey, SurveyColumns, read_survey
 from bezime.errors import InputError, counted, listed
-from bezime.kernels.solvers.quantiles import REDUNDANT
-from bezime.regression.survey import Survey, SurveyColumns, read_survey
+from bezime.outcomes.outcome import Outcome
+from bezime.terms.covariates import Covariates
 
 _MISSING_CODES = (-9999, -999, -99, -9, 777, 999, 7777, 9999, 77777, 99999)
-_FEW_OUTCOMES = 5
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    model: Model
-    encoding: Encoding
+    outcome: Outcome
     ids: np.ndarray
-    outcome: np.ndarray
-    covariates: np.ndarray
+    response: np.ndarray
+    covariates: Covariates
     survey: Survey
+
+    @property
+    def model(self) -> Model:
+        return self.covariates.model
 
     @property
     def counted(self) -> int:
@@ -29,10 +32,12 @@ class Study:
         return int(np.count_nonzero(self.survey.weights))
 
 
-def make_study(model: Model, table: pd.DataFrame, columns: SurveyColumns, fewest_scores: int) -> Study:
-    outcome, survey = model.outcome(table), read_survey(table, columns)
+def make_study(
+    model: Model, outcome: Outcome, table: pd.DataFrame, columns: SurveyColumns, fewest_scores: int
+) -> Study:
+    response, survey = outcome.response(model, table), read_survey(table, columns)
     covariates, encoding = learn_covariates(model, table, survey.weights > 0)
-    study = Study(model, encoding, table["id"].to_numpy(), outcome, covariates, survey)
+    study = Study(outcome, table["id"].to_numpy(), response, Covariates(model, encoding, covariates), survey)
     if len(encoding.terms) + fewest_scores >= study.counted:
         crowded = [
             f"{name} has {len(levels)} categories" for name, levels in encoding.levels.items() if len(levels) > 9
@@ -42,26 +47,18 @@ def make_study(model: Model, table: pd.DataFrame, columns: SurveyColumns, fewest
             f"{study.counted} subjects{f' ({listed(crowded)})' if crowded else ''}. "
             "Use fewer covariates or a lower n_basis."
         )
-    if np.ptp(outcome[survey.weights > 0]) == 0:
+    if np.ptp(response[survey.weights > 0]) == 0:
         raise InputError(f"Every subject has the same {model.outcome_name}. Choose an outcome that varies.")
-    _require_independent(covariates[survey.weights > 0], encoding.terms)
+    study.covariates.require_independent(survey.weights > 0)
     return study
 
 
 def value_notices(study: Study, table: pd.DataFrame) -> tuple[str, ...]:
     """Point out values that can be fitted, but that were probably not meant to be."""
-    notices, model = [], study.model
-    if (distinct := len(np.unique(study.outcome))) <= _FEW_OUTCOMES:
-        notices.append(
-            f"{model.outcome_name} takes only {distinct} values. Quantile regression is for a continuous outcome: "
-            "with so many ties, neither β nor its bands can be trusted."
-        )
-    for name in dict.fromkeys(model.outcome_columns + model.covariate_columns):
-        if (
-            table[name].dtype.kind not in "iuf"
-            or name in study.encoding.levels
-            or f"C({name})" in study.encoding.levels
-        ):
+    model, levels = study.model, study.covariates.encoding.levels
+    notices = list(study.outcome.response_notices(model.outcome_name, study.response))
+    for name in dict.fromkeys(model.columns):
+        if table[name].dtype.kind not in "iuf" or name in levels or f"C({name})" in levels:
             continue
         values = table[name].to_numpy(np.float64)
         coded = np.isin(values, _MISSING_CODES)
@@ -75,13 +72,3 @@ def value_notices(study: Study, table: pd.DataFrame) -> tuple[str, ...]:
                     "it stands for a missing value, leave those cells empty."
                 )
     return tuple(notices)
-
-
-def _require_independent(covariates: np.ndarray, terms: tuple[str, ...]) -> None:
-    lengths = np.linalg.norm(covariates, axis=0)
-    triangle = np.linalg.qr(covariates / np.where(lengths > 0, lengths, 1)).R
-    for column in np.flatnonzero(np.abs(np.diag(triangle)) <= 10 * REDUNDANT)[:1]:
-        combination = np.linalg.solve(triangle[:column, :column], triangle[:column, column])
-        others = listed((terms[index] for index in np.flatnonzero(np.abs(combination) > 1e-6)), 10)
-        cause = f"is collinear with {others}" if others else "is zero for every subject"
-        raise InputError(f"The covariate {terms[column]} {cause}. Take one out of the formula, or merge categories.")

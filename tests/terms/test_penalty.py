@@ -1,33 +1,11 @@
-import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize, stats
+from scipy import stats
 
 import bezime
 from bezime import InputError
-from bezime.kernels.solvers.interior_point import Penalty, Rows, minimise
-from bezime.regression.estimate import solve
-from bezime.runtime import run
-
-
-def test_the_penalised_smoothed_solver_agrees_with_scipy():
-    random, quantile, width = np.random.default_rng(0), 0.8, 0.7
-    design, target, weights = random.normal(size=(50, 4)), random.normal(size=50), random.dirichlet(np.ones(50))
-    penalty = Penalty(np.diag([0, 0.1, 1, 5]), random.normal(size=4), np.array(width))
-    constraints = Rows(np.eye(4)[:2], np.array([0.9, -5]), np.full(2, 0.1))
-
-    def objective(coefficients):
-        residuals, away = target - design @ coefficients, coefficients - penalty.centre
-        sizes = np.where(np.abs(residuals) < width / 2, residuals**2 / width + width / 4, np.abs(residuals))
-        return weights @ (sizes / 2 + (quantile - 0.5) * residuals) + away @ penalty.matrix @ away / 2
-
-    bounds = [(0.9, None), (-5, None), (None, None), (None, None)]
-    expected = optimize.minimize(objective, np.ones(4), method="SLSQP", bounds=bounds, tol=1e-15).x
-    ours = run(jax.jit(minimise), Rows(design, target, weights), constraints, np.array(quantile), np.zeros(4), penalty)
-    assert ours.converged
-    assert_allclose(ours.coefficients, expected, atol=1e-6)
-    assert expected[0] == pytest.approx(0.9)
+from bezime.api.result import analysis_of
 
 
 @pytest.fixture(scope="module")
@@ -103,10 +81,13 @@ def test_a_penalty_bridges_hours_that_carry_nothing(study):
 
 
 def test_a_replicate_that_lacks_a_category_smooths_beta_as_a_fit_without_it(study, curves):
-    fit = bezime.fit(study.formula, study.subjects.assign(z2=np.arange(120) == 0), curves)._estimate
-    drawn, varied = Rows(fit.design, fit.study.outcome, 1.0 * (np.arange(120) > 0)), np.arange(15) >= 3
+    fit = bezime.fit(study.formula, study.subjects.assign(z2=np.arange(120) == 0), curves)
+    regression, drawn = analysis_of(fit).regression, 1.0 * (np.arange(120) > 0)
+    design, response = regression.design, regression.study.response
     lacking, without = (
-        solve(drawn, fit.quantiles, wanted, varied, fit.roughness._replace(freedom=np.full(3, wanted[:3].sum() + 4.0)))
+        regression.outcome.fit(
+            design, response, drawn, regression.roughness(np.full(3, wanted[:3].sum() + 4.0)), wanted
+        )
         for wanted in (np.ones(15, bool), np.arange(15) != 2)
     )
     assert_allclose(lacking.coefficients, without.coefficients, atol=1e-6)

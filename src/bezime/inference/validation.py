@@ -1,18 +1,18 @@
-"""Cross-validated check loss, with and without the curve."""
+"""The outcome's loss on held-out subjects, with and without the curve."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from bezime.data.survey import Survey
 from bezime.errors import InputError, notify
-from bezime.kernels.solvers.interior_point import Rows
-from bezime.regression.estimate import Estimate, solve, varied_columns
-from bezime.regression.refits import refit
-from bezime.regression.survey import Survey
+from bezime.inference.estimate import Estimate
+from bezime.inference.refits import refit
+from bezime.terms.term import CURVE
 
 
 class Validation(NamedTuple):
-    """Each has an entry for each quantile."""
+    """Each has an entry for each of the outcome's targets."""
 
     with_curve: np.ndarray
     without_curve: np.ndarray
@@ -32,28 +32,29 @@ def assign_folds(survey: Survey, folds: int, seed: int) -> np.ndarray:
 
 
 def cross_validate(estimate: Estimate, folds: int, seed: int) -> Validation:
-    study, quantiles = estimate.study, estimate.quantiles
+    regression = estimate.regression
+    study, outcome, rows = regression.study, regression.outcome, regression.curve.rows
     fold_of, weights = assign_folds(study.survey, folds, seed), study.survey.weights / study.survey.weights.sum()
-    training = np.ones((folds, len(estimate.correction.cohort.ids)))
-    training[fold_of, estimate.rows] = 0
-    if ((training[:, estimate.rows] * weights > 0).sum(axis=1) <= estimate.fits.kept.size).any():
+    training = np.ones((folds, len(regression.correction.cohort.ids)))
+    training[fold_of, rows] = 0
+    if ((training[:, rows] * weights > 0).sum(axis=1) <= regression.design.width).any():
         raise InputError("A fold leaves fewer subjects than coefficients to fit. Use more folds, or a smaller model.")
 
-    predicted, troubled = np.zeros((2, len(study.ids), len(quantiles))), 0
-    covariates, wanted = study.covariates, np.ones(estimate.n_covariates, bool)
-    varied = varied_columns(estimate.joint, estimate.n_covariates, 0, len(quantiles))
+    reduced, troubled = regression.design.without(CURVE), 0
+    full_predictor, reduced_predictor = np.zeros((2, len(study.ids), len(outcome.targets)))
     for fold, result in enumerate(refit(estimate, training, batch_size=1)):
         held, sound = fold_of == fold, result.converged and (result.kept | ~estimate.fits.kept).all()
-        predicted[0, held] = result.fitted[held]
-        if covariates.size:
-            plain = solve(Rows(covariates, study.outcome, weights * ~held), quantiles, wanted, varied)
-            predicted[1, held], sound = covariates[held] @ plain.coefficients.T, sound and plain.converged.all()
+        full_predictor[held] = result.predictor[held]
+        if reduced.width:
+            fits = outcome.fit(reduced, study.response, weights * ~held)
+            reduced_predictor[held] = reduced.matrix[held] @ fits.coefficients.T
+            sound = sound and fits.converged.all()
         troubled += not sound
     if troubled:
         notify(f"{troubled} of {folds} folds did not converge, or lost a category or a score. They are kept as fitted.")
 
-    residuals = study.outcome[:, None] - predicted
-    with_curve, without = weights[:, None] * residuals * (quantiles - (residuals < 0))
+    with_curve = weights[:, None] * outcome.losses(full_predictor, study.response)
+    without = weights[:, None] * outcome.losses(reduced_predictor, study.response)
     ratio = with_curve.sum(axis=0) / without.sum(axis=0)
     error = np.linalg.norm(study.survey.centred_totals(with_curve - ratio * without), axis=0) / without.sum(axis=0)
     return Validation(with_curve.sum(axis=0), without.sum(axis=0), 1 - ratio, error)

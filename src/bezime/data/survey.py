@@ -1,7 +1,7 @@
 """How the subjects were sampled: their weights, strata and clusters."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -118,3 +118,8 @@ def _weights(table: pd.DataFrame, column: str | None) -> np.ndarray:
     if not weights.any():
         raise InputError(f"The weight {column!r} is zero for everyone. Choose another column.")
     return weights
+
+
+def effective_number(weights: Any) -> Any:
+    """Kish's, as survey weights have no natural scale. In NumPy or in JAX."""
+    return weights.sum() ** 2 / (weights @ weights)

@@ -3,14 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import null_space
 
 from bezime.errors import InputError, counted
-from bezime.kernels.solvers.quantiles import REDUNDANT
+from bezime.inference.estimate import Estimate
+from bezime.inference.intervals import Spread
+from bezime.inference.refits import refit
+from bezime.inference.regression import Regression
 from bezime.progress import progress_bar
-from bezime.regression.estimate import Estimate
-from bezime.regression.intervals import Spread
-from bezime.regression.refits import refit
+from bezime.terms.term import COVARIATES
 
 # A penalised β is biased, which resampling cannot see. So its bands are those of a fit with so many more effective
 # coefficients, whose bias is small beside its spread.
@@ -19,7 +19,7 @@ UNDERSMOOTHING = 2
 
 class Bootstrap(NamedTuple):
     coefficients: np.ndarray
-    """Replicates × quantiles × coefficients. NaN for a term that a replicate could not estimate."""
+    """Replicates × targets × the design's columns. NaN for a covariate that a replicate could not estimate."""
     converged: np.ndarray
     complete: np.ndarray
     """Whether a replicate could estimate every covariate."""
@@ -63,8 +63,8 @@ class Bootstrap(NamedTuple):
     def spread(self, estimate: Estimate) -> Spread:
         errors = self.coefficients - self.centre
         errors[~self.converged] = np.nan
-        basis, freedom = estimate.correction.layout.basis, estimate.study.survey.freedom
-        return Spread(estimate.fits.coefficients, errors, basis, self.level, freedom, "bootstrap", self.centre)
+        regression, freedom = estimate.regression, estimate.regression.study.survey.freedom
+        return Spread(regression, estimate.fits.coefficients, errors, self.level, freedom, "bootstrap", self.centre)
 
 
 def bootstrap(
@@ -76,40 +76,45 @@ def bootstrap(
     batch_size: int | None,
     progress: bool,
 ) -> Bootstrap:
-    everyone = len(estimate.correction.cohort.ids)
-    others = np.delete(np.arange(everyone), estimate.rows)
-
-    def multiplicity(replicate: int) -> np.ndarray:
-        # A stream for each replicate, so that the batch size cannot matter.
-        generator, counts = np.random.default_rng([seed, replicate]), np.zeros(everyone)
-        counts[estimate.rows] = estimate.study.survey.resample(generator)
-        # Ready-made curves may have been learnt from subjects who are not in the regression.
-        return counts + np.bincount(generator.choice(others, len(others)), minlength=everyone)
-
-    results, centre, freedom = [], estimate.fits.coefficients, None
-    if estimate.fits.freedom is not None:
-        freedom = estimate.fits.freedom + UNDERSMOOTHING
-        centre, _, settled, *_ = estimate.with_freedom(freedom)
-        if not settled.all():
-            raise InputError("The less penalised fit behind the bands did not converge. Look for extreme values.")
+    regression, study = estimate.regression, estimate.regression.study
+    centre, freedom = _centre(estimate)
+    multiplicities = (_multiplicity(regression, seed, replicate) for replicate in range(replicates))
+    results = []
     with progress_bar(replicates, "Bootstrap", progress) as bar:
-        for result in refit(estimate, map(multiplicity, range(replicates)), refit_curves, batch_size, freedom):
-            results.append(result[:3])
+        for result in refit(estimate, multiplicities, refit_curves, batch_size, freedom):
+            results.append((result.coefficients, result.kept, result.converged))
             bar.update()
     coefficients, kept, converged = map(np.array, zip(*results, strict=True))
     converged &= np.isfinite(coefficients).all(axis=(1, 2))
     if np.count_nonzero(converged) < 2:
         raise InputError("The bootstrap's replicates did not converge. Mend what the fit's own notices point out.")
+
     as_fitted = kept | ~estimate.fits.kept
-    complete, reliable = (np.asarray(part.all(axis=1)) for part in np.split(as_fitted, [estimate.n_covariates], 1))
+    complete = np.asarray(regression.design.part(COVARIATES, as_fitted).all(axis=1))
+    reliable = np.asarray(as_fitted[:, regression.design.from_activity].all(axis=1))
     for replicate in np.flatnonzero(~complete).tolist():
-        drawn = multiplicity(replicate)[estimate.rows] * estimate.study.survey.weights > 0
-        coefficients[replicate][:, _confounded(estimate.study.covariates[drawn])] = np.nan
+        drawn = _multiplicity(regression, seed, replicate)[regression.curve.rows] * study.survey.weights > 0
+        regression.design.part(COVARIATES, coefficients[replicate])[:, study.covariates.confounded(drawn)] = np.nan
     return Bootstrap(coefficients, converged, complete, reliable, level, seed, refit_curves, centre)
 
 
-def _confounded(covariates: np.ndarray) -> np.ndarray:
-    """The terms that these rows cannot tell apart. Losing a factor's reference changes what all its terms mean."""
-    lengths = np.linalg.norm(covariates, axis=0)
-    triangle = np.linalg.qr(covariates / np.where(lengths > 0, lengths, 1), mode="r")
-    return np.flatnonzero(np.linalg.norm(null_space(triangle, REDUNDANT), axis=1) > 1e-6)
+def _centre(estimate: Estimate) -> tuple[np.ndarray, np.ndarray | None]:
+    """The coefficients that the replicates repeat, and under a penalty their effective number."""
+    if estimate.fits.freedom is None:
+        return estimate.fits.coefficients, None
+    freedom = estimate.fits.freedom + UNDERSMOOTHING
+    undersmoothed = estimate.with_freedom(freedom)
+    if not undersmoothed.converged.all():
+        raise InputError("The less penalised fit behind the bands did not converge. Look for extreme values.")
+    return undersmoothed.coefficients, freedom
+
+
+def _multiplicity(regression: Regression, seed: int, replicate: int) -> np.ndarray:
+    """How many times a replicate counts each subject of the curves' cohort."""
+    everyone, rows = len(regression.correction.cohort.ids), regression.curve.rows
+    # A stream for each replicate, so that the batch size cannot matter.
+    generator, counts = np.random.default_rng([seed, replicate]), np.zeros(everyone)
+    counts[rows] = regression.study.survey.resample(generator)
+    # Ready-made curves may have been learnt from subjects who are not in the regression.
+    others = np.delete(np.arange(everyone), rows)
+    return counts + np.bincount(generator.choice(others, len(others)), minlength=everyone)

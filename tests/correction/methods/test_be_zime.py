@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 import bezime
 from bezime import Activity, BezimeWarning, InputError, correct
 from bezime.data.bases import make_basis
-from tests.correction import direct
+from tests.correction.methods import direct
 
 
 def with_gaps(counts, share, seed=0):

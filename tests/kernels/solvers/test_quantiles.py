@@ -2,10 +2,12 @@ import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import optimize
 from scipy.optimize import linprog
 
 from bezime.data.bases import make_basis
-from bezime.kernels.solvers.interior_point import Rows, minimise
+from bezime.kernels.solvers.interior_point import Penalty, minimise
+from bezime.kernels.solvers.problem import Rows
 from bezime.kernels.solvers.quantiles import fit_quantiles
 from bezime.runtime import run
 from bezime.simulation.designs import ActivityDesign, OutcomeDesign
@@ -88,3 +90,22 @@ def test_a_problem_on_which_mehrotras_steps_cycle():
     for quantile, loss in zip([0.25, 0.5, 0.75], result.loss, strict=True):
         dual = linprog(-y, A_eq=design.T, b_eq=np.zeros(7), bounds=(quantile - 1, quantile))
         assert loss == pytest.approx(-dual.fun / 100, rel=1e-8)
+
+
+def test_the_penalised_smoothed_solver_agrees_with_scipy():
+    random, quantile, width = np.random.default_rng(0), 0.8, 0.7
+    design, target, weights = random.normal(size=(50, 4)), random.normal(size=50), random.dirichlet(np.ones(50))
+    penalty = Penalty(np.diag([0, 0.1, 1, 5]), random.normal(size=4), np.array(width))
+    constraints = Rows(np.eye(4)[:2], np.array([0.9, -5]), np.full(2, 0.1))
+
+    def objective(coefficients):
+        residuals, away = target - design @ coefficients, coefficients - penalty.centre
+        sizes = np.where(np.abs(residuals) < width / 2, residuals**2 / width + width / 4, np.abs(residuals))
+        return weights @ (sizes / 2 + (quantile - 0.5) * residuals) + away @ penalty.matrix @ away / 2
+
+    bounds = [(0.9, None), (-5, None), (None, None), (None, None)]
+    expected = optimize.minimize(objective, np.ones(4), method="SLSQP", bounds=bounds, tol=1e-15).x
+    ours = run(jax.jit(minimise), Rows(design, target, weights), constraints, np.array(quantile), np.zeros(4), penalty)
+    assert ours.converged
+    assert_allclose(ours.coefficients, expected, atol=1e-6)
+    assert expected[0] == pytest.approx(0.9)

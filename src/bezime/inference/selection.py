@@ -8,8 +8,9 @@ import numpy as np
 from bezime.correction.cohort import Cohort
 from bezime.correction.curves import Correction, estimate
 from bezime.correction.notices import LOW_RELIABILITY
-from bezime.regression.estimate import Joint, regress
-from bezime.regression.study import Study
+from bezime.inference.estimate import regress
+from bezime.inference.regression import make_regression
+from bezime.inference.study import Study
 
 SIZES = range(4, 11)
 
@@ -22,20 +23,17 @@ class Candidate(NamedTuple):
     converged: bool
 
 
-def search(
-    study: Study, cohort: Cohort, sizes: Sequence[int], quantiles: np.ndarray, joint: Joint
-) -> tuple[Correction, tuple[Candidate, ...]]:
+def search(study: Study, cohort: Cohort, sizes: Sequence[int]) -> tuple[Correction, tuple[Candidate, ...]]:
     """The curves at the size of lowest BIC, passing over sizes with an unreliable score if any other remains."""
-    sizes = [size for size in sizes if study.covariates.shape[1] + size < study.counted]
+    sizes = [size for size in sizes if study.covariates.width + size < study.counted]
     # Every size is padded to one width, so that the search compiles once.
     width, candidates = max(sizes), []
     correction = estimate(cohort, sizes[0], width)
     for size in sizes:
         if size != correction.n_basis:
             correction = correction.resized(size, width)
-        trial, reliability = regress(study, correction, quantiles, joint), correction.result.reliability
+        trial, reliability = regress(make_regression(study, correction)), correction.result.reliability
         lowest = np.nan if reliability is None else float(reliability[:size].min())
-        converged = bool(correction.result.converged and trial.fits.converged.all())
-        candidates.append(Candidate(size, trial.bic, lowest, converged))
+        candidates.append(Candidate(size, trial.bic, lowest, trial.converged))
     best = min(candidates, key=lambda it: (not it.converged, it.lowest_reliability < LOW_RELIABILITY, it.bic))
     return correction.resized(best.n_basis), tuple(candidates)

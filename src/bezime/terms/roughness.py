@@ -1,19 +1,18 @@
 """What counts as a rough β."""
 
-from typing import Any
-
 import numpy as np
 from scipy.linalg import null_space, toeplitz
-
-from bezime.kernels.solvers.quantiles import Roughness
 
 # The prior's correlation is Matérn's of order 7/2, with this length as a share of the window. Only its strength is
 # chosen from the data: choosing the length too made β less accurate in studies of a few hundred.
 _LENGTH = 0.7
 
 
-def roughness(basis: np.ndarray, covariates: int, weights: np.ndarray) -> Roughness:
-    """β's level is free, and its departures from that are a smooth stationary process."""
+def roughness(basis: np.ndarray) -> np.ndarray:
+    """Bends × basis functions. The sum of squares of this matrix times β's coefficients is the penalty.
+
+    It is that of a prior in which β's level is free, and its departures from that are a smooth stationary process.
+    """
     # A few hundred times say all that a basis can show.
     step = max(len(basis) // (20 * basis.shape[1]), 1)
     distance = np.sqrt(7) * np.linspace(0, 1, len(basis))[::step] / _LENGTH
@@ -22,10 +21,4 @@ def roughness(basis: np.ndarray, covariates: int, weights: np.ndarray) -> Roughn
     contrasts = null_space(projection.sum(axis=1)[None]).T
     variances, directions = np.linalg.eigh(contrasts @ projection @ correlation @ projection.T @ contrasts.T)
     deviations = np.sqrt(np.maximum(variances, 1e-12 * variances.max(initial=0)))
-    differences = (directions / deviations).T @ contrasts * np.exp(np.log(deviations).sum() / max(len(deviations), 1))
-    return Roughness(np.pad(differences, ((0, 0), (covariates, 0))), np.asarray(effective_number(weights)))
-
-
-def effective_number(weights: Any) -> Any:
-    """Kish's, as survey weights have no natural scale. In NumPy or in JAX."""
-    return weights.sum() ** 2 / (weights @ weights)
+    return (directions / deviations).T @ contrasts * np.exp(np.log(deviations).sum() / max(len(deviations), 1))

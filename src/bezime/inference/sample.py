@@ -1,0 +1,109 @@
+"""Who is analysed: the subjects who have both activity and every value that the formula needs."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bezime.correction.cohort import Cohort, make_plan, summarise
+from bezime.correction.curves import Correction
+from bezime.correction.settings import Settings
+from bezime.data.clock import ClockTime
+from bezime.data.exclusions import Exclusion, exclusion_notices
+from bezime.data.formula import Model, encoding_notices
+from bezime.data.ids import id_keys
+from bezime.data.matching import match_subjects
+from bezime.data.segments import segment_edges
+from bezime.data.selection import Selection
+from bezime.data.survey import SurveyColumns, survey_notices
+from bezime.errors import InputError, notify
+from bezime.inference.study import Study, make_study, value_notices
+from bezime.outcomes.outcome import Outcome
+from bezime.terms.term import NewSubjects
+
+
+class Question(NamedTuple):
+    """The subjects' side of a fit, as the user gave it."""
+
+    formula: str
+    outcome: Outcome
+    subjects: pd.DataFrame
+    survey: SurveyColumns
+
+
+class Sample(NamedTuple):
+    """All that the rest of a fit needs. The counts themselves are not read again."""
+
+    study: Study
+    cohort: Cohort
+    exclusions: tuple[Exclusion, ...]
+    notices: tuple[str, ...]
+
+
+def sample_from_activity(
+    question: Question,
+    selection: Selection,
+    settings: Settings,
+    segments: int | Iterable[ClockTime],
+    sizes: Sequence[int],
+    chunk_size: int | None = None,
+) -> Sample:
+    """Summarise the activity of the subjects who can be analysed, for each of the basis `sizes`."""
+    model, measure = Model.parse(question.formula), selection.measure
+    if measure in model.columns and measure not in getattr(question.subjects, "columns", model.columns):
+        raise InputError(f"The curve of {measure} is always in the model. Take it out of the formula.")
+    plan = make_plan(selection, settings, segment_edges(segments, selection.clock), sizes)
+    table, rows, unmatched = match_subjects(question.subjects, selection.ids, model.columns, selection.exclusions)
+    unmatched = selection.with_days(unmatched)
+    # A mistake in the table should not wait for a pass over a large cohort.
+    make_study(model, question.outcome, table, question.survey, min(sizes))
+
+    cohort = summarise(selection, rows, plan, min(sizes), chunk_size)
+    # In the order in which they happened, for a flow diagram.
+    exclusions = selection.exclusions + unmatched + cohort.exclusions[len(selection.exclusions) :]
+    sample = _sample(question, model, _with_curves(table, cohort.ids), cohort, exclusions, min(sizes))
+    return sample._replace(notices=selection.notices + sample.notices)
+
+
+def sample_from_curves(question: Question, correction: Correction) -> Sample:
+    model, cohort = Model.parse(question.formula), correction.cohort
+    table, _, unmatched = match_subjects(question.subjects, cohort.ids, model.columns, cohort.exclusions)
+    return _sample(question, model, table, cohort, cohort.exclusions + unmatched, correction.n_basis)
+
+
+def new_subjects(model: Model, correction: Correction, subjects: pd.DataFrame, selection: Selection) -> NewSubjects:
+    """Those who can be predicted, in the table's order, with their curves under the fitted cohort's parameters."""
+    table, rows, unmatched = match_subjects(subjects, selection.ids, model.covariate_columns, selection.exclusions)
+    curves = correction.predict(selection, rows)
+    notify(*exclusion_notices(unmatched + curves.cohort.exclusions), *curves.cohort.notices)
+    rules = [screen.rule for screen in correction.plan.screens]
+    if rules != [screen.rule for screen in selection.screens]:
+        notify(
+            f"The new activity is not screened as the fit's was ({'; '.join(rules) or 'not at all'}). Screen it alike."
+        )
+    return NewSubjects(_with_curves(table, curves.cohort.ids), curves)
+
+
+def _sample(
+    question: Question,
+    model: Model,
+    table: pd.DataFrame,
+    cohort: Cohort,
+    exclusions: tuple[Exclusion, ...],
+    fewest_scores: int,
+) -> Sample:
+    study = make_study(model, question.outcome, table, question.survey, fewest_scores)
+    notices = (
+        *exclusion_notices(exclusions),
+        *value_notices(study, table),
+        *encoding_notices(study.covariates.encoding),
+        *survey_notices(study.survey),
+        *cohort.notices,
+    )
+    notify(*notices)
+    return Sample(study, cohort, exclusions, notices)
+
+
+def _with_curves(table: pd.DataFrame, ids: np.ndarray) -> pd.DataFrame:
+    return table[id_keys(table["id"]).isin(id_keys(ids))]

@@ -1,0 +1,35 @@
+"""Weighted least squares, with or without a penalty on β's roughness."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from bezime.kernels.solvers.problem import Roughness, Rows
+from bezime.kernels.solvers.ridge import diagonalise, fit_ridge
+from bezime.kernels.solvers.whitening import whiten
+
+
+class LeastSquares(NamedTuple):
+    coefficients: Float[Array, " column"]
+    kept: Bool[Array, " column"]
+    bends: Float[Array, "bend column"]
+    """The sum of squares of this matrix times the coefficients was added to the mean squared residual."""
+    freedom: Float[Array, ""] | None
+    """Under a penalty: the effective number of coefficients."""
+
+
+def fit_least_squares(data: Rows, wanted: Bool[Array, " column"], roughness: Roughness | None) -> LeastSquares:
+    shares = data.weights / data.weights.sum()
+    whitened = whiten(data.design, shares, wanted, roughness)
+    if roughness is None:
+        coefficients = whitened.transform @ ((shares * data.target) @ whitened.design)
+        return LeastSquares(coefficients, whitened.kept, jnp.zeros((0, len(wanted))), None)
+
+    spectrum = diagonalise(whitened, shares, roughness.subjects)
+    # The unpenalised columns are fitted first. Left in, a large mean would drown the residuals in rounding error.
+    free = jnp.where(spectrum.stiffness == 0, (shares * data.target) @ spectrum.design, 0.0)
+    given = None if whitened.freedom is None else whitened.freedom[0]
+    ridge = fit_ridge(spectrum, data.target - spectrum.design @ free, given)
+    coefficients = whitened.transform @ spectrum.rotation @ (free + ridge.coefficients)
+    return LeastSquares(coefficients, whitened.kept, jnp.sqrt(ridge.strength) * whitened.bends, ridge.freedom)

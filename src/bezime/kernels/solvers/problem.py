@@ -1,0 +1,35 @@
+"""What every solver takes and returns."""
+
+from typing import NamedTuple
+
+from jaxtyping import Array, Bool, Float
+
+
+class Rows(NamedTuple):
+    """Observations `design @ coefficients ≈ target`, or constraints `design @ coefficients ≥ target`."""
+
+    design: Float[Array, "row column"]
+    target: Float[Array, " row"]
+    weights: Float[Array, " row"]
+
+
+class Roughness(NamedTuple):
+    differences: Float[Array, "bend column"]
+    """The sum of squares of this matrix times the coefficients is penalised. Its singular values lie around 1."""
+    subjects: Float[Array, ""]
+    """Their effective number, given their weights."""
+    freedom: Float[Array, " fit"] | None = None
+    """The effective number of the wanted columns' coefficients, if it is not to be chosen from the data."""
+
+
+class Fits(NamedTuple):
+    """One or more regressions on the same design, such as one for each quantile."""
+
+    coefficients: Float[Array, "fit column"]
+    loss: Float[Array, " fit"]
+    """The weighted mean loss, without any penalty."""
+    converged: Bool[Array, " fit"]
+    kept: Bool[Array, " column"]
+    """False for a column whose coefficient was set to zero, because it was not wanted or was redundant."""
+    freedom: Float[Array, " fit"] | None = None
+    """Of a penalised fit: the effective number of coefficients."""

@@ -1,0 +1,203 @@
+"""What an outcome must provide, and all that follows from its loss unless it says otherwise."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Self
+
+import jax
+import numpy as np
+import pandas as pd
+from jaxtyping import Array, Bool
+
+from bezime.data.formula import Model
+from bezime.errors import InputError, notify
+from bezime.kernels.solvers.newton import minimise_loss, slopes
+from bezime.kernels.solvers.problem import Fits, Roughness, Rows
+from bezime.outcomes.scales import DIFFERENCE, Scale
+from bezime.runtime import pad, padded_size, run
+from bezime.terms.design import Design
+
+Solver = Callable[[Rows, Bool[Array, " column"], Roughness | None], Fits]
+"""From the rows, the wanted columns and any penalty to the fits. It is pure JAX, and a pytree."""
+
+
+class Target(NamedTuple):
+    """One thing about the response that is modelled, with a β and a θ of its own."""
+
+    name: str
+    """As in a sentence: "the 0.25 quantile", or "the mean"."""
+    label: str
+    """As over a column, or in a legend: "τ = 0.25", or "estimate"."""
+
+
+class Axis(NamedTuple):
+    """The dimension of the results along which an outcome's targets lie."""
+
+    name: str
+    values: np.ndarray
+
+
+class Wording(NamedTuple):
+    """An outcome's part in the sentences of the summary and the report."""
+
+    brief: str
+    """In a repr: "mean", or "quantiles (0.25, 0.5)"."""
+    heading: str
+    """In the summary: "The mean", or "Quantiles 0.25, 0.5"."""
+    subject: str
+    """What "regressed on the curve" follows: "The mean was"."""
+    together: str
+    each: str
+    """What "of bmi" follows: "the quantiles", and "each quantile"."""
+    how: str
+    """What follows "fitted": "by least squares"."""
+    beta: str = "β(t)"
+    under_penalty: str = ""
+    """What else a penalised fit does, beginning with " and"."""
+    tested: str = "the loss's scores"
+    """What a test flips the signs of."""
+
+
+class Scores(NamedTuple):
+    """For each subject, at one target."""
+
+    values: np.ndarray
+    """Minus the slope of the loss in the linear predictor, up to a factor. They are orthogonal to the design."""
+    curvature: np.ndarray
+    """The loss's expected second derivative, up to a factor."""
+    are_ranks: bool = False
+    """Fitted ranks vary less than true ones, which a test must allow for."""
+
+
+@dataclass(frozen=True)
+class Outcome(ABC):
+    """A new outcome needs a `target` and a `loss`. Its fields, if any, are options of `bezime.fit` and are saved."""
+
+    target: ClassVar[str]
+    """What is modelled, in a word or two: "mean", as in "the mean of bmi"."""
+    scale: ClassVar[Scale] = DIFFERENCE
+    loss_name: ClassVar[str] = "deviance"
+    fitted_by: ClassVar[str] = "maximum likelihood"
+    tests_size_of_beta: ClassVar[bool] = False
+    """Whether the test of an unpenalised β is of ∫ β², as in the paper, rather than a score test."""
+
+    @abstractmethod
+    def loss(self, predictor: Any, response: Any) -> Any:
+        """Each subject's loss, element by element, in `jax.numpy`.
+
+        For the defaults below it must be smooth and strictly convex in the linear predictor, and be a deviance:
+        twice the amount by which the log-likelihood falls short of a perfect fit's.
+        """
+
+    # The data
+
+    def response(self, model: Model, table: pd.DataFrame) -> np.ndarray:
+        """The formula's left-hand side. An outcome that cannot take every number refuses the others here."""
+        return model.response(table)
+
+    def response_notices(self, name: str, response: np.ndarray) -> tuple[str, ...]:
+        """Point out a response that can be fitted, but should not be."""
+        return ()
+
+    # Fitting
+
+    def solver(self, design: Design) -> Solver:
+        return _Newton(self)
+
+    def fit(
+        self,
+        design: Design,
+        response: np.ndarray,
+        weights: np.ndarray,
+        roughness: Roughness | None = None,
+        wanted: np.ndarray | None = None,
+    ) -> Fits:
+        """The solver's fits, one for each target, in NumPy. By default the design says which columns are `wanted`."""
+        data = pad(Rows(design.matrix, response, weights), padded_size(len(response)))
+        return run(solve, self.solver(design), data, design.wanted if wanted is None else wanted, roughness)
+
+    def losses(self, predictor: np.ndarray, response: np.ndarray) -> np.ndarray:
+        """Subjects × targets, in NumPy, from a predictor of that shape."""
+        return run(self.loss, predictor, response[:, None])
+
+    def prediction(self, predictor: np.ndarray) -> np.ndarray:
+        """From the linear predictor to the targets themselves."""
+        return self.scale.from_linear(predictor)
+
+    def bic(self, mean_loss: np.ndarray, coefficients: int, subjects: int) -> float:
+        """Schwarz's criterion, over the number of subjects, from each target's mean loss."""
+        return float(np.sum(mean_loss + coefficients * np.log(subjects) / subjects))
+
+    def non_convergence(self, converged: np.ndarray) -> str:
+        """The start of a notice."""
+        return "The regression did not converge."
+
+    # Tests
+
+    def under_test(self, at: float | None) -> "Outcome":
+        """The outcome of one target that a test is about: at this place on the axis, or by default."""
+        if at is not None:
+            raise self._no_axis()
+        return self
+
+    def scores(self, design: Design, response: np.ndarray, weights: np.ndarray) -> Scores:
+        """Fit this design, and give each subject's score. For an outcome of one target."""
+        first, second = run(slopes, self.loss, self._predictor_for_test(design, response, weights), response)
+        return Scores(-first, second)
+
+    def _predictor_for_test(self, design: Design, response: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        if not design.width:
+            return np.zeros(len(response))
+        fits = self.fit(design, response, weights)
+        if not fits.converged.all():
+            notify(f"The model without the curve did not converge for {self.targets[0].name}. Its test is approximate.")
+        return design.matrix @ fits.coefficients[0]
+
+    # Labels and words
+
+    @property
+    def targets(self) -> tuple[Target, ...]:
+        return (Target(f"the {self.target}", "estimate"),)
+
+    @property
+    def axis(self) -> Axis | None:
+        """None if there is only ever one target. The results then lack this dimension."""
+        return None
+
+    def index(self, at: float) -> int:
+        """Which target lies at this place on the axis."""
+        raise self._no_axis()
+
+    @property
+    def wording(self) -> Wording:
+        name = self.targets[0].name
+        heading = f"The {self.target}"
+        return Wording(self.target, heading, f"{heading} was", together=name, each=name, how=f"by {self.fitted_by}")
+
+    @classmethod
+    def from_options(cls, **options: Any) -> Self:
+        """From the options as a user or a saved file gives them, which an outcome that has any checks here."""
+        return cls(**options)
+
+    def _no_axis(self) -> InputError:
+        return InputError(
+            f"This fit is of {self.targets[0].name}, which has no quantiles. "
+            "Leave the quantile out, or fit with outcome='quantile'."
+        )
+
+
+@jax.jit
+def solve(solver: Solver, data: Rows, wanted: Array, roughness: Roughness | None) -> Fits:
+    return solver(data, wanted, roughness)
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class _Newton:
+    """Equal for equal outcomes, as a bound method would not be, so that a second fit compiles nothing."""
+
+    outcome: Outcome
+
+    def __call__(self, data: Rows, wanted: Array, roughness: Roughness | None) -> Fits:
+        return minimise_loss(self.outcome.loss, data, wanted, roughness)

@@ -1,0 +1,138 @@
+"""Quantiles, as in the paper: a β and a θ for each, by the check loss."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+import jax
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from bezime.errors import InputError, listed, one_or_several, require_share
+from bezime.kernels.solvers.problem import Fits, Roughness, Rows
+from bezime.kernels.solvers.quantiles import fit_quantiles
+from bezime.outcomes.mean import Mean
+from bezime.outcomes.outcome import Axis, Outcome, Scores, Solver, Target, Wording
+from bezime.terms.design import Design
+
+Joint = bool | Literal["gcrq"]
+
+_HOW = {True: "jointly, so that none cross", False: "each alone", "gcrq": "jointly, as gcrq does, so that none cross"}
+_FEW_VALUES = 5
+
+
+@dataclass(frozen=True)
+class Quantile(Outcome):
+    quantiles: tuple[float, ...] = (0.25, 0.5, 0.75)
+    """Distinct, and ascending."""
+    joint: Joint = True
+
+    target = "quantile"
+    loss_name = "check loss"
+
+    @classmethod
+    def from_options(cls, **options: Any) -> Self:
+        quantiles = tidy_quantiles(options.get("quantiles", cls.quantiles))
+        return cls(tuple(quantiles.tolist()), _tidy_joint(options.get("joint", cls.joint)))
+
+    def loss(self, predictor: Any, response: Any) -> Any:
+        residuals = response - predictor
+        return residuals * (self.axis.values - (residuals < 0))
+
+    def response_notices(self, name: str, response: np.ndarray) -> tuple[str, ...]:
+        if (distinct := len(np.unique(response))) > _FEW_VALUES:
+            return ()
+        return (
+            f"{name} takes only {distinct} values. Quantile regression is for a continuous outcome: "
+            "with so many ties, neither β nor its bands can be trusted.",
+        )
+
+    def solver(self, design: Design) -> Solver:
+        if self.joint is False or len(self.quantiles) == 1:
+            return _InteriorPoint(self.axis.values, None)
+        return _InteriorPoint(self.axis.values, design.from_activity | (self.joint == "gcrq"))
+
+    def bic(self, mean_loss: np.ndarray, coefficients: int, subjects: int) -> float:
+        """The sum over quantiles of log(mean check loss) + p log(n) / 2n."""
+        losses = np.maximum(mean_loss, np.finfo(float).tiny)
+        return float(np.sum(np.log(losses) + coefficients * np.log(subjects) / (2 * subjects)))
+
+    def non_convergence(self, converged: np.ndarray) -> str:
+        return f"The quantile regression did not converge at {listed(self.axis.values[~converged])}."
+
+    def under_test(self, at: float | None) -> Outcome:
+        """The paper's test is of the mean. A quantile's need not be one that was fitted."""
+        return Mean() if at is None else Quantile((at,))
+
+    def scores(self, design: Design, response: np.ndarray, weights: np.ndarray) -> Scores:
+        """The rank scores of Gutenbrunner and Jurečková, with which a test needs no estimate of the density.
+
+        They are τ above the fit and τ - 1 below it; on it, they are whatever balances the design.
+        """
+        (quantile,), matrix = self.quantiles, design.matrix
+        residuals = response - self._predictor_for_test(design, response, weights)
+        on_fit = np.abs(residuals) <= 1e-7 * np.abs(residuals).mean()
+        ranks = np.where(on_fit, 0.0, quantile - (residuals < 0))
+        balancing = np.linalg.lstsq((weights[on_fit, None] * matrix[on_fit]).T, -(weights * ranks) @ matrix)[0]
+        ranks[on_fit] = np.clip(balancing, quantile - 1, quantile)
+        # On this scale the statistic is about chi-squared, in a simple random sample.
+        scaled = ranks * np.sqrt(np.count_nonzero(weights) / (quantile * (1 - quantile)))
+        return Scores(scaled, np.ones(len(response)), are_ranks=True)
+
+    @property
+    def targets(self) -> tuple[Target, ...]:
+        return tuple(Target(f"the {quantile:g} quantile", f"τ = {quantile:g}") for quantile in self.quantiles)
+
+    @property
+    def axis(self) -> Axis:
+        return Axis("quantile", np.array(self.quantiles))
+
+    def index(self, at: float) -> int:
+        matches = np.flatnonzero(np.isclose(self.quantiles, require_share("A quantile", at, 0.5)))
+        if not matches.size:
+            raise InputError(f"The quantile {at} was not fitted. Choose from {listed(self.quantiles, 20)}.")
+        return int(matches[0])
+
+    @property
+    def wording(self) -> Wording:
+        numbers = ", ".join(f"{quantile:g}" for quantile in self.quantiles)
+        return Wording(
+            brief=f"quantiles {self.quantiles}",
+            heading=f"Quantiles {numbers}",
+            subject=f"The quantiles {numbers} were",
+            together="the quantiles",
+            each="each quantile",
+            how=_HOW[self.joint],
+            beta="β(t, τ)",
+            under_penalty=" and a kernel-smoothed check loss",
+            tested="residuals for the mean and of rank scores for a quantile",
+        )
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class _InteriorPoint:
+    """The quantiles are data rather than constants, so that others compile nothing."""
+
+    quantiles: Float[Array, " quantile"]
+    varied: Bool[Array, " column"] | None
+    """The columns in which a joint fit takes corners, or None for separate fits."""
+
+    def __call__(self, data: Rows, wanted: Array, roughness: Roughness | None) -> Fits:
+        return fit_quantiles(data, self.quantiles, wanted, self.varied, roughness)
+
+
+def tidy_quantiles(quantiles: float | Iterable[float]) -> np.ndarray:
+    """The distinct quantiles, ascending."""
+    given = one_or_several(quantiles)
+    if not given:
+        raise InputError("Give at least one quantile, as in quantiles=(0.25, 0.5, 0.75).")
+    return np.unique([require_share("A quantile", quantile, 0.5) for quantile in given])
+
+
+def _tidy_joint(joint: object) -> Joint:
+    if isinstance(joint, bool | np.bool_):
+        return bool(joint)
+    if joint == "gcrq":
+        return "gcrq"
+    raise InputError(f"joint must be True, False or 'gcrq', not {joint!r}.")

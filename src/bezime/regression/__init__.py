@@ -1,1 +1,0 @@
-"""Stage two: quantile regression on the curves, with its bands and tests."""

@@ -1,0 +1,36 @@
+"""From each format's state to the next one's. A migration sees only plain data, so no later change can break it."""
+
+from collections.abc import Callable
+from typing import Any
+
+State = dict[str, Any]
+
+
+def _name_the_outcome_and_the_terms(state: State) -> State:
+    """Format 1 is always of quantiles, with the covariates' columns before the curve's."""
+    is_fit = state["kind"] == "fit"
+    study, curves = state.pop("study"), state.pop("curves")
+
+    options = {"quantiles": state.pop("quantiles").tolist(), "joint": state.pop("joint") if is_fit else False}
+    study |= {"response": study["outcome"], "outcome": {"name": "quantile", "options": options}}
+
+    plan = {name: curves.pop(name) for name in ("settings", "clock", "measure", "edges", "frame", "screens", "runs")}
+    cohort = {name: curves.pop(name) for name in ("ids", "days", "summaries", "dispersion", "exclusions", "notices")}
+    curves["cohort"] = cohort | {"plan": plan}
+
+    penalised = is_fit and state["fits"]["freedom"] is not None
+    state["regression"] = {"study": study, "curves": curves, "penalised": penalised, "terms": ["covariates", "curve"]}
+    for test in state["tests"] if is_fit else ():
+        test["at"] = test.pop("quantile")
+    return state
+
+
+# Entry n turns the state of format n into that of format n + 1.
+MIGRATIONS: dict[int, Callable[[State], State]] = {1: _name_the_outcome_and_the_terms}
+FORMAT_VERSION = max(MIGRATIONS) + 1
+
+
+def migrate(state: State, version: int) -> State:
+    for older in range(version, FORMAT_VERSION):
+        state = MIGRATIONS[older](state)
+    return state

@@ -1,0 +1,202 @@
+"""Every field of a saved file, by name. The names on the left are the format; the classes behind them may change.
+
+To add, remove or rename a field, add a migration to `migrations.py`, which gives the format its next version, and keep
+a small saved fit of that version in `tests/storage/saved`.
+"""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from bezime.bayes.draws import Draws
+from bezime.bayes.likelihood import Parameters
+from bezime.bayes.measurement import Latent
+from bezime.bayes.priors import Priors
+from bezime.bayes.problem import Units
+from bezime.correction.cohort import Cohort, Plan
+from bezime.correction.curves import Correction
+from bezime.correction.method import StageOne, Subjects
+from bezime.correction.settings import ZEROS, Settings
+from bezime.correction.zeros.runs import Runs
+from bezime.data.clock import Clock
+from bezime.data.exclusions import Exclusion
+from bezime.data.formula import Encoding, Model
+from bezime.data.selection import Screen
+from bezime.data.survey import Survey, SurveyColumns
+from bezime.inference.analysis import Analysis
+from bezime.inference.bootstrap import Bootstrap
+from bezime.inference.estimate import Estimate
+from bezime.inference.regression import Regression, make_regression
+from bezime.inference.selection import Candidate
+from bezime.inference.significance import SignFlipTest
+from bezime.inference.study import Study
+from bezime.kernels.solvers.problem import Fits
+from bezime.kernels.zero_runs import Mixture
+from bezime.outcomes.outcome import Outcome
+from bezime.outcomes.table import make_outcome, name_of
+from bezime.storage.fields import ARRAY, FLAG, ID, NUMBER, TEXT, WHOLE, Kind, Maybe, Named, Record, Several
+from bezime.terms.covariates import Covariates
+from bezime.terms.design import Design
+
+NOTICES = Several(TEXT)
+EXCLUSIONS = Several(Record(Exclusion, id=ID, day=Maybe(TEXT), reason=TEXT, days=WHOLE))
+
+# Stage one
+
+
+def _plan(settings: Settings, runs: Mixture | None, **others: Any) -> Plan:
+    return Plan(settings=settings, zeros=ZEROS[settings.zeros]() if runs is None else Runs(runs), **others)
+
+
+PLAN = Record(
+    _plan,
+    settings=Record(
+        Settings, method=TEXT, basis=TEXT, family=TEXT, shrinkage=TEXT, tol=NUMBER, max_iter=WHOLE, zeros=TEXT
+    ),
+    clock=Record(Clock, start=WHOLE, epoch_seconds=WHOLE, length=WHOLE),
+    measure=TEXT,
+    edges=ARRAY,
+    frame=ARRAY,
+    screens=Several(Record(Screen, rule=TEXT, outcome=TEXT)),
+    runs=Maybe(Record(Mixture, shares=ARRAY, means=ARRAY, converged=ARRAY)),
+)
+COHORT = Record(
+    Cohort,
+    plan=PLAN,
+    ids=ARRAY,
+    days=WHOLE,
+    summaries=Named(),
+    dispersion=NUMBER,
+    exclusions=EXCLUSIONS,
+    notices=NOTICES,
+)
+STAGE_ONE = Record(
+    StageOne,
+    subjects=Record(Subjects, coordinates=ARRAY, zero_inflation=Maybe(ARRAY)),
+    population=Named(),
+    reliability=Maybe(ARRAY),
+    converged=ARRAY,
+    iterations=ARRAY,
+)
+CURVES = Record(Correction, cohort=COHORT, n_basis=WHOLE, result=STAGE_ONE)
+
+# What stage two was asked
+
+
+class _OutcomeByName(Kind):
+    """Its name and options are those of `bezime.fit`, which are public and so do not change."""
+
+    def dump(self, value: Outcome) -> dict[str, Any]:
+        return {"name": name_of(value), "options": asdict(value)}
+
+    def restore(self, data: Any) -> Outcome:
+        return make_outcome(TEXT.restore(data["name"]), **Named().restore(data["options"]))
+
+
+def _study(text: str, encoding: Encoding, columns: np.ndarray, **others: Any) -> Study:
+    # Parsing checks every term against the allowed transforms, as it did when the fit was made.
+    return Study(covariates=Covariates(Model.parse(text), encoding, columns), **others)
+
+
+def _regression(study: Study, correction: Correction, penalised: bool, names: tuple[str, ...]) -> Regression:
+    design = make_regression(study, correction, penalised).design
+    return Regression(study, Design(tuple(design[name] for name in names)))
+
+
+SURVEY = Record(
+    Survey,
+    columns=Record(SurveyColumns, weights=Maybe(TEXT), strata=Maybe(TEXT), clusters=Maybe(TEXT)),
+    weights=ARRAY,
+    clusters=ARRAY,
+    strata=ARRAY,
+)
+STUDY = Record(
+    _study,
+    formula=TEXT.at("model.text"),
+    outcome=_OutcomeByName(),
+    ids=ARRAY,
+    response=ARRAY,
+    encoding=Record(Encoding, terms=Several(TEXT), levels=Named(), transforms=Named()).at("covariates.encoding"),
+    covariates=ARRAY.at("covariates.columns"),
+    survey=SURVEY,
+)
+REGRESSION = Record(
+    _regression,
+    study=STUDY,
+    curves=CURVES.at("correction"),
+    penalised=FLAG.at("curve.penalised"),
+    # The order of the terms, in every array that has an entry for each column.
+    terms=Several(TEXT).at("design.names"),
+)
+
+# A fit
+
+
+def _analysis(regression: Regression, fits: Fits, **others: Any) -> Analysis:
+    return Analysis(estimate=Estimate(regression, fits), **others)
+
+
+BOOTSTRAP = Record(
+    Bootstrap,
+    coefficients=ARRAY,
+    converged=ARRAY,
+    complete=ARRAY,
+    reliable=ARRAY,
+    level=NUMBER,
+    seed=WHOLE,
+    refit_curves=FLAG,
+    centre=ARRAY,
+)
+FITS = Record(Fits, coefficients=ARRAY, loss=ARRAY, converged=ARRAY, kept=ARRAY, freedom=Maybe(ARRAY))
+FIT = Record(
+    _analysis,
+    regression=REGRESSION,
+    fits=FITS.at("estimate.fits"),
+    candidates=Several(Record(Candidate, n_basis=WHOLE, bic=NUMBER, lowest_reliability=NUMBER, converged=FLAG)),
+    exclusions=EXCLUSIONS,
+    notices=NOTICES,
+    bootstrap=Maybe(BOOTSTRAP),
+    tests=Several(
+        Record(SignFlipTest, at=Maybe(NUMBER), statistic=NUMBER, p_value=NUMBER, replicates=WHOLE, seed=WHOLE)
+    ),
+)
+
+# A posterior
+
+POSTERIOR = Record(
+    Draws,
+    regression=REGRESSION,
+    latent=Record(
+        Latent, mean=ARRAY, root=ARRAY, axes=ARRAY, precision=ARRAY, linear=ARRAY, angle=ARRAY, angle_precision=ARRAY
+    ),
+    model=TEXT,
+    priors=Record(Priors, coefficients=NUMBER, roughness=NUMBER, scale=NUMBER),
+    seed=WHOLE,
+    units=Record(Units, offset=ARRAY, unit=NUMBER, transform=ARRAY),
+    parameters=Record(
+        Parameters,
+        coordinates=ARRAY,
+        scale=ARRAY,
+        roughness=ARRAY,
+        curve_shift=ARRAY,
+        curve_spread=ARRAY,
+        angle_mean=ARRAY,
+        angle_spread=ARRAY,
+    ),
+    statistics=Named(),
+    exclusions=EXCLUSIONS,
+    notices=NOTICES,
+    mixing=Named(),
+)
+
+KINDS = {"fit": FIT, "posterior": POSTERIOR}
+
+
+def dump(result: Analysis | Draws) -> dict[str, Any]:
+    kind = "fit" if isinstance(result, Analysis) else "posterior"
+    return {"kind": kind} | KINDS[kind].dump(result)
+
+
+def restore(state: dict[str, Any]) -> Analysis | Draws:
+    return KINDS[state["kind"]].restore(state)

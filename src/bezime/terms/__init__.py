@@ -1,0 +1,1 @@
+"""Stage two's design, as named blocks of columns. Only `Design` knows where a column is."""

@@ -1,0 +1,90 @@
+"""The activity curve: its scores are the columns, and their coefficients are β's on the basis."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int
+
+from bezime.correction.curves import Correction, prepare
+from bezime.correction.method import Layout, Method, StageOne, scores_of
+from bezime.data.ids import id_keys
+from bezime.runtime import pad
+from bezime.terms.roughness import roughness
+from bezime.terms.term import CURVE, Block, NewSubjects, Resampler, Term
+
+
+@dataclass(frozen=True, eq=False)
+class Curve(Term):
+    correction: Correction
+    ids: np.ndarray
+    """The subjects of the regression. Ready-made curves may cover others too."""
+    penalised: bool = False
+
+    name = CURVE
+    from_activity = True
+
+    @cached_property
+    def rows(self) -> np.ndarray:
+        """Where each subject of the regression is in the curves' cohort."""
+        if np.array_equal(self.ids, self.correction.cohort.ids):
+            return np.arange(len(self.ids))
+        return id_keys(self.correction.cohort.ids).get_indexer(id_keys(self.ids))
+
+    @cached_property
+    def columns(self) -> np.ndarray:  # type: ignore[override]
+        return self.correction.scores[self.rows]
+
+    @property
+    def basis(self) -> np.ndarray:
+        """Times × columns: β is this matrix times the coefficients."""
+        return self.correction.layout.basis
+
+    @property
+    def n_coefficients(self) -> int:
+        return self.correction.n_basis
+
+    @property
+    def wanted(self) -> np.ndarray:
+        # A penalty bridges a score that carries nothing; held at zero, it would drag its neighbours down.
+        return self.correction.usable | self.penalised
+
+    @cached_property
+    def penalty(self) -> np.ndarray | None:
+        return roughness(self.basis) if self.penalised else None
+
+    def columns_for(self, subjects: NewSubjects) -> np.ndarray:
+        return subjects.curves.scores
+
+    def resampler(self, rows: int, kept: np.ndarray) -> Resampler:
+        correction = self.correction
+        return _StageOneAgain(
+            correction.method,
+            prepare(correction.cohort, correction.layout)[0],
+            correction.result._replace(subjects=pad(correction.result.subjects, rows)),
+            correction.layout,
+            correction.expansion,
+            pad(self.rows, rows),
+            kept if self.penalised else None,
+        )
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class _StageOneAgain:
+    method: Method = field(metadata={"static": True})
+    prepared: Any
+    fitted: StageOne
+    layout: Layout
+    expansion: Float[Array, "time coordinate"] | None
+    rows: Int[Array, " subject"]
+    wanted: Bool[Array, " column"] | None
+    """None if each refit takes the scores that it finds usable."""
+
+    def block(self, multiplicity: Float[Array, " subject"]) -> Block:
+        result = self.method.re_estimate(self.prepared, self.layout, multiplicity, self.fitted)
+        scores = scores_of(result.subjects.coordinates, self.expansion, self.layout.basis)
+        wanted = self.method.usable(result, self.layout) if self.wanted is None else self.wanted
+        return Block(scores[self.rows], wanted, result.converged)

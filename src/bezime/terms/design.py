@@ -1,0 +1,98 @@
+"""Terms side by side. Anything with an entry for each column, along its last axis, is taken apart here, by name."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from bezime.terms.term import Block, NewSubjects, Resampler, Term
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    terms: tuple[Term, ...]
+
+    def __getitem__(self, name: str) -> Term:
+        return self.terms[self.names.index(name)]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(term.name for term in self.terms)
+
+    @property
+    def width(self) -> int:
+        return sum(term.width for term in self.terms)
+
+    @property
+    def n_coefficients(self) -> int:
+        return sum(term.n_coefficients for term in self.terms)
+
+    @property
+    def matrix(self) -> np.ndarray:
+        """Subjects × columns."""
+        return np.concatenate([term.columns for term in self.terms], axis=-1)
+
+    @property
+    def wanted(self) -> np.ndarray:
+        """Which columns may have a coefficient other than zero."""
+        return np.concatenate([term.wanted for term in self.terms])
+
+    @property
+    def from_activity(self) -> np.ndarray:
+        """Which columns are scores of a curve."""
+        return np.concatenate([np.full(term.width, term.from_activity) for term in self.terms])
+
+    @property
+    def penalty(self) -> np.ndarray | None:
+        """Bends × columns: every term's penalty. None if no term has one."""
+        penalties = [self.embed(term.name, term.penalty) for term in self.terms if term.penalty is not None]
+        return np.concatenate(penalties) if penalties else None
+
+    def part(self, name: str, by_column: np.ndarray) -> np.ndarray:
+        """A view of one term's entries, such as its coefficients."""
+        return by_column[..., self._place(name)]
+
+    def embed(self, name: str, part: np.ndarray) -> np.ndarray:
+        """One term's entries in their place, with zeros for the other terms."""
+        by_column = np.zeros((*part.shape[:-1], self.width), part.dtype)
+        by_column[..., self._place(name)] = part
+        return by_column
+
+    def without(self, name: str) -> "Design":
+        return Design(tuple(term for term in self.terms if term.name != name))
+
+    def replacing(self, new: Term) -> "Design":
+        """With `new` in the place of the term of its name."""
+        return Design(tuple(new if term.name == new.name else term for term in self.terms))
+
+    def matrix_for(self, subjects: NewSubjects) -> np.ndarray:
+        return np.concatenate([term.columns_for(subjects) for term in self.terms], axis=-1)
+
+    def residuals(self, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """What weighted least squares on these columns, which must be independent, leaves of the subjects' `values`."""
+        matrix, root = self.matrix, np.sqrt(weights)
+        orthonormal, triangle = np.linalg.qr(root[:, None] * matrix)
+        return values - matrix @ np.linalg.solve(triangle, (orthonormal.T * root) @ values)
+
+    def resamplers(self, rows: int, kept: np.ndarray, held_fixed: bool) -> list[Resampler]:
+        """What `resample` needs, for refits of a fit that `kept` these columns. See `Term.resampler`."""
+        return [
+            (term.held_fixed if held_fixed else term.resampler)(rows, self.part(term.name, kept)) for term in self.terms
+        ]
+
+    def _place(self, name: str) -> slice:
+        index = self.names.index(name)
+        first = sum(term.width for term in self.terms[:index])
+        return slice(first, first + self.terms[index].width)
+
+
+def resample(resamplers: Sequence[Resampler], multiplicity: Float[Array, " subject"]) -> Block:
+    """In JAX: the whole design for one refit."""
+    blocks = [resampler.block(multiplicity) for resampler in resamplers]
+    return Block(
+        jnp.concatenate([block.columns for block in blocks], axis=1),
+        jnp.concatenate([block.wanted for block in blocks]),
+        jnp.stack([block.converged for block in blocks]).all(),
+    )
