@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 from bezime import InputError, read
-from bezime.readers import nhanes, sas
+from bezime.readers.containers import sas
+from bezime.readers.devices import nhanes
 from bezime.readers.files import File
 from bezime.readers.options import Options, Reading
 from tests.readers.devices import paxraw, zipped

@@ -81,8 +81,8 @@ def test_wide(layout, container, save):
 
 @pytest.mark.parametrize("container", ["csv", "parquet"])
 def test_wide_tables_longer_than_a_batch(container, save, monkeypatch):
-    monkeypatch.setattr("bezime.readers.table.BATCH_CELLS", 50)
-    monkeypatch.setattr("bezime.readers.parquet.BATCH_CELLS", 50)
+    monkeypatch.setattr("bezime.readers.cells.table.BATCH_CELLS", 50)
+    monkeypatch.setattr("bezime.readers.containers.parquet.BATCH_CELLS", 50)
     counts = np.random.default_rng(0).poisson(5, (9, 3, 12)).astype(float)
     counts[0, 0, 0], counts[4, 1, 2], counts[8, 2, 5] = np.nan, 70_000, 0.5
     frame = pd.DataFrame(counts.reshape(27, 12)).add_prefix("m").assign(id=np.repeat(range(9), 3), day=[1, 2, 3] * 9)

@@ -8,12 +8,13 @@ import pandas as pd
 from bezime.data.activity import Activity
 from bezime.data.ids import id_key
 from bezime.errors import listed
-from bezime.readers import actilife, actiwatch, agd, arrays, fitbit, nhanes
-from bezime.readers.assembly import assemble
-from bezime.readers.containers import HEAD_BYTES
-from bezime.readers.dates import UndecidedDatesError
+from bezime.readers.assembly.recording import assemble
+from bezime.readers.cells.dates import UndecidedDatesError
+from bezime.readers.containers import arrays
+from bezime.readers.containers.frame import read_frame
+from bezime.readers.containers.kinds import HEAD_BYTES
+from bezime.readers.devices import actilife, actiwatch, agd, fitbit, nhanes
 from bezime.readers.files import Content, File, PathLike, find_files
-from bezime.readers.frame import read_frame
 from bezime.readers.options import MAX_GIGABYTES, Options, Reading, option
 from bezime.readers.rows import Rows
 from bezime.readers.tables import read_table, read_table_file

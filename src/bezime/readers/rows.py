@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bezime.data.clock import DAY_SECONDS, Clock
-from bezime.readers.table import Place
+from bezime.readers.cells.table import Place
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

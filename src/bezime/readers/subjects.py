@@ -9,14 +9,14 @@ import pyarrow as pa
 
 from bezime.data.ids import tidy_ids
 from bezime.errors import InputError, listed, notify
-from bezime.readers import names
-from bezime.readers.containers import open_table
+from bezime.readers.cells import names
+from bezime.readers.cells.keys import read_ids, require_rows
+from bezime.readers.cells.numbers import Spellings
+from bezime.readers.cells.table import Table, is_text, plain, quoted, trimmed
+from bezime.readers.containers.frame import read_frame
+from bezime.readers.containers.kinds import open_table
 from bezime.readers.files import PathLike, find_files, parsing
-from bezime.readers.frame import read_frame
-from bezime.readers.keys import read_ids, require_rows
-from bezime.readers.numbers import Spellings
 from bezime.readers.options import MAX_GIGABYTES, Options, Reading, option
-from bezime.readers.table import Table, is_text, plain, quoted, trimmed
 
 
 def read_subjects(

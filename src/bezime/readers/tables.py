@@ -1,16 +1,16 @@
 """Activity in a table of any layout, from any container."""
 
-from bezime.readers import fitabase
-from bezime.readers.containers import open_table
+from bezime.readers.cells.keys import require_rows
+from bezime.readers.cells.table import Table
+from bezime.readers.containers.kinds import open_table
+from bezime.readers.devices import fitabase
+from bezime.readers.devices.nhanes import is_paxraw, read_paxraw
 from bezime.readers.files import Content, File
-from bezime.readers.headings import read_headings
-from bezime.readers.hours import read_hours
-from bezime.readers.keys import require_rows
-from bezime.readers.long import read_long
-from bezime.readers.nhanes import is_paxraw, read_paxraw
+from bezime.readers.layouts.headings import read_headings
+from bezime.readers.layouts.hours import read_hours
+from bezime.readers.layouts.long import read_long
+from bezime.readers.layouts.wide import read_wide
 from bezime.readers.rows import Rows
-from bezime.readers.table import Table
-from bezime.readers.wide import read_wide
 
 
 def read_table_file(file: File, content: Content) -> list[Rows]:

@@ -6,9 +6,9 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from bezime.errors import InputError
+from bezime.readers.cells.names import tidy_name
+from bezime.readers.cells.table import BATCH_CELLS, Table
 from bezime.readers.files import Content, File, damage, parsing
-from bezime.readers.names import tidy_name
-from bezime.readers.table import BATCH_CELLS, Table
 
 
 class _ParquetTable(Table):

@@ -2,8 +2,8 @@
 
 import re
 
-from bezime.readers.names import plain_name
-from bezime.readers.table import Table, first_cell
+from bezime.readers.cells.names import plain_name
+from bezime.readers.cells.table import Table, first_cell
 
 _FILE_NAME = re.compile(r"(.+)_(?:\d*minute|hourly)Steps(?:Narrow|Wide)?_\d{8}_\d{8}(?: ?\(\d+\))?", re.I)
 _STAMP = re.compile(r"[1-9]\d?/[1-9]\d?/\d{4} [1-9]\d?:\d\d:\d\d [AP]M", re.I)

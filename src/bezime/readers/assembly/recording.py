@@ -11,6 +11,7 @@ from bezime.data.mapped import MappedValues, allocate, release
 from bezime.data.recording import NO_DAY, NO_WEEKDAY, Recording
 from bezime.data.values import code_notices, is_observed, missing_value
 from bezime.errors import InputError, counted, listed
+from bezime.readers.assembly.stamped import to_days
 from bezime.readers.options import Reading, option
 from bezime.readers.rows import (
     DayRows,
@@ -22,7 +23,6 @@ from bezime.readers.rows import (
     number_subjects,
     widened,
 )
-from bezime.readers.stamped import to_days
 
 _VISIT_GAP_DAYS = 30
 _THURSDAY = 3

@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from bezime.errors import InputError
+from bezime.readers.cells.table import Table, quoted
 from bezime.readers.options import DATE_ORDERS, option
-from bezime.readers.table import Table, quoted
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from bezime.readers import names
-from bezime.readers.headings import read_minute_headings
-from bezime.readers.keys import read_subjects_of_rows, read_weekdays
-from bezime.readers.long import read_when
-from bezime.readers.names import find_column
+from bezime.readers.cells import names
+from bezime.readers.cells.keys import read_subjects_of_rows, read_weekdays
+from bezime.readers.cells.names import find_column
+from bezime.readers.cells.table import Table
+from bezime.readers.cells.times import on_local_clock
+from bezime.readers.layouts.headings import read_minute_headings
+from bezime.readers.layouts.long import read_when
+from bezime.readers.layouts.wide import find_measure, read_block
 from bezime.readers.rows import Rows, StampedRows, widened
-from bezime.readers.table import Table
-from bezime.readers.times import on_local_clock
-from bezime.readers.wide import find_measure, read_block
 
 _HOUR_COLUMN = (("activityhour",), *names.HOUR)
 

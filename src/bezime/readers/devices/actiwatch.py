@@ -6,14 +6,14 @@ import numpy as np
 import pyarrow as pa
 
 from bezime.errors import InputError, listed
-from bezime.readers.delimited import note_open_end
-from bezime.readers.encoding import as_utf8, rough_text
+from bezime.readers.cells.table import Table
+from bezime.readers.cells.times import clock_time
+from bezime.readers.containers.delimited import note_open_end
+from bezime.readers.containers.encoding import as_utf8, rough_text
 from bezime.readers.files import Content, File
+from bezime.readers.layouts.series import PADDING, Field, read_series, read_start
 from bezime.readers.options import option
 from bezime.readers.rows import Rows
-from bezime.readers.series import PADDING, Field, read_series, read_start
-from bezime.readers.table import Table
-from bezime.readers.times import clock_time
 
 _EPOCH_CODES = {"81": 2, "C1": 5, "C2": 10, "1": 15, "2": 30, "4": 60, "8": 120, "20": 300}
 _LINE_END = re.compile(r"\r{0,2}\n|\r")

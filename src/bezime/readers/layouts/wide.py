@@ -11,16 +11,16 @@ from bezime.data.clock import DAY_SECONDS
 from bezime.data.mapped import allocate, release
 from bezime.data.values import missing_value
 from bezime.errors import InputError
-from bezime.readers import names
-from bezime.readers.dates import WEEKDAYS, name_number
-from bezime.readers.headings import Headings
-from bezime.readers.keys import read_subjects_of_rows, read_weekdays
-from bezime.readers.names import find_column, has_role, measure_in_file_name, measure_named
-from bezime.readers.numbers import to_numbers
+from bezime.readers.cells import names
+from bezime.readers.cells.dates import WEEKDAYS, name_number
+from bezime.readers.cells.keys import read_subjects_of_rows, read_weekdays
+from bezime.readers.cells.names import find_column, has_role, measure_in_file_name, measure_named
+from bezime.readers.cells.numbers import to_numbers
+from bezime.readers.cells.table import Place, Table, first_cell
+from bezime.readers.cells.times import holds_dates, read_moments
+from bezime.readers.layouts.headings import Headings
 from bezime.readers.options import option
 from bezime.readers.rows import DayRows, widened
-from bezime.readers.table import Place, Table, first_cell
-from bezime.readers.times import holds_dates, read_moments
 
 
 def read_wide(table: Table, headings: Headings, stem: str) -> Iterator[DayRows]:

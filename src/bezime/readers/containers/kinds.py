@@ -3,13 +3,13 @@
 import re
 
 from bezime.errors import InputError
-from bezime.readers.delimited import read_delimited
-from bezime.readers.excel import is_zip, read_excel
+from bezime.readers.cells.table import Table
+from bezime.readers.containers.delimited import read_delimited
+from bezime.readers.containers.excel import is_zip, read_excel
+from bezime.readers.containers.parquet import is_parquet, read_parquet
+from bezime.readers.containers.sas import is_sas_transport, read_sas_transport
+from bezime.readers.containers.stata import is_stata, read_stata
 from bezime.readers.files import Content, File
-from bezime.readers.parquet import is_parquet, read_parquet
-from bezime.readers.sas import is_sas_transport, read_sas_transport
-from bezime.readers.stata import is_stata, read_stata
-from bezime.readers.table import Table
 
 HEAD_BYTES = 4096
 

@@ -6,20 +6,20 @@ import pyarrow.compute as pc
 
 from bezime.data.clock import DAY_SECONDS
 from bezime.errors import InputError, counted, listed
-from bezime.readers import names
-from bezime.readers.delimited import read_below, top_lines
-from bezime.readers.encoding import as_utf8, rough_text
+from bezime.readers.assembly.stamped import to_days
+from bezime.readers.cells import names
+from bezime.readers.cells.keys import require_rows
+from bezime.readers.cells.names import find_column, has_role
+from bezime.readers.cells.numbers import column_numbers
+from bezime.readers.cells.table import Table, first_cell, is_blank
+from bezime.readers.cells.times import clock_time, holds_dates
+from bezime.readers.containers.delimited import read_below, top_lines
+from bezime.readers.containers.encoding import as_utf8, rough_text
 from bezime.readers.files import Content, File
-from bezime.readers.keys import require_rows
-from bezime.readers.long import read_long
-from bezime.readers.names import find_column, has_role
-from bezime.readers.numbers import column_numbers
+from bezime.readers.layouts.long import read_long
+from bezime.readers.layouts.series import PADDING, Field, read_series, read_start
 from bezime.readers.options import DATE_ORDERS
 from bezime.readers.rows import Rows
-from bezime.readers.series import PADDING, Field, read_series, read_start
-from bezime.readers.stamped import to_days
-from bezime.readers.table import Table, first_cell, is_blank
-from bezime.readers.times import clock_time, holds_dates
 
 _TITLE = re.compile(
     r'(?:^|[\r\n])[-\s"\']*data (table )?file created by actigraph|\(hh:mm:ss\)[^\r\n]*\s+"?\s*download time'

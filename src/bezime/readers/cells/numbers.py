@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 
 from bezime.data.values import compact, missing_value
 from bezime.errors import InputError
+from bezime.readers.cells.table import Table, distinct, is_text, plain, quoted, text_bytes, trimmed
 from bezime.readers.options import Reading, option
-from bezime.readers.table import Table, distinct, is_text, plain, quoted, text_bytes, trimmed
 
 Locate = Callable[[int], tuple[int, int]]
 """From a cell's index to its row and column in the table."""

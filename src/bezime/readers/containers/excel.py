@@ -9,11 +9,11 @@ import pyarrow as pa
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from bezime.errors import InputError, counted, listed, suggestion
+from bezime.readers.cells.names import HEADER_ROWS, find_header, known_names, tidy_name
+from bezime.readers.cells.table import Table
+from bezime.readers.containers.frame import cell_text, text_array
 from bezime.readers.files import Content, File, parsing
-from bezime.readers.frame import cell_text, text_array
-from bezime.readers.names import HEADER_ROWS, find_header, known_names, tidy_name
 from bezime.readers.options import option
-from bezime.readers.table import Table
 
 # The parser's 32 bytes for each cell of the sheet's rectangle, full or empty, and Python's object for it.
 _CELL_BYTES = 64

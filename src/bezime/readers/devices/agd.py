@@ -7,11 +7,11 @@ from contextlib import closing
 import pyarrow as pa
 
 from bezime.errors import InputError
-from bezime.readers.actilife import read_stamped, subject_in_name
+from bezime.readers.cells.table import Table
+from bezime.readers.devices.actilife import read_stamped, subject_in_name
 from bezime.readers.files import Content, File, damage, parsing
-from bezime.readers.long import find_value_column
+from bezime.readers.layouts.long import find_value_column
 from bezime.readers.rows import Rows
-from bezime.readers.table import Table
 
 # .NET counts ten million ticks a second from the year 1.
 _SECONDS = "(dataTimestamp + 5000000) / 10000000 - 62135596800"

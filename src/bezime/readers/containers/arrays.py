@@ -4,8 +4,8 @@ import numpy as np
 
 from bezime.data.activity import Activity
 from bezime.errors import InputError
+from bezime.readers.cells.names import measure_in_file_name
 from bezime.readers.files import File
-from bezime.readers.names import measure_in_file_name
 
 
 def recognises(file: File) -> bool:

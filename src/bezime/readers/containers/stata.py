@@ -6,9 +6,9 @@ import warnings
 
 import pandas as pd
 
+from bezime.readers.cells.table import Table
+from bezime.readers.containers.frame import read_frame
 from bezime.readers.files import Content, File, damage, parsing
-from bezime.readers.frame import read_frame
-from bezime.readers.table import Table
 
 
 def is_stata(head: bytes) -> bool:

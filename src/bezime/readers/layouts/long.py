@@ -7,14 +7,14 @@ import pyarrow as pa
 
 from bezime.data.clock import DAY_SECONDS
 from bezime.errors import InputError, listed
-from bezime.readers import names
-from bezime.readers.keys import read_subjects_of_rows, read_weekdays
-from bezime.readers.names import find_column, has_role, measure_in_file_name, measure_named, plain_name
-from bezime.readers.numbers import column_numbers
+from bezime.readers.cells import names
+from bezime.readers.cells.keys import read_subjects_of_rows, read_weekdays
+from bezime.readers.cells.names import find_column, has_role, measure_in_file_name, measure_named, plain_name
+from bezime.readers.cells.numbers import column_numbers
+from bezime.readers.cells.table import Table, first_cell, plain
+from bezime.readers.cells.times import Moments, holds_dates, on_local_clock, read_moments, read_times_of_day
 from bezime.readers.options import option
 from bezime.readers.rows import StampedRows
-from bezime.readers.table import Table, first_cell, plain
-from bezime.readers.times import Moments, holds_dates, on_local_clock, read_moments, read_times_of_day
 
 _NAMELESS = ("value", "values", "y", "")
 _ROW_NUMBERS = re.compile(r"|x|index|indexlevel\d|unnamed\d+|row")

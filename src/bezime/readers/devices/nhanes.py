@@ -8,15 +8,15 @@ import pyarrow as pa
 
 from bezime.data.clock import DAY_SECONDS
 from bezime.errors import InputError, counted, listed
-from bezime.readers import sas
+from bezime.readers.assembly.stamped import to_days
+from bezime.readers.cells.keys import read_ids
+from bezime.readers.cells.names import plain_name
+from bezime.readers.cells.numbers import column_numbers
+from bezime.readers.cells.table import Table
+from bezime.readers.containers import sas
 from bezime.readers.files import File, damage
-from bezime.readers.keys import read_ids
-from bezime.readers.long import find_value_column, read_values
-from bezime.readers.names import plain_name
-from bezime.readers.numbers import column_numbers
+from bezime.readers.layouts.long import find_value_column, read_values
 from bezime.readers.rows import Rows, StampedRows
-from bezime.readers.stamped import to_days
-from bezime.readers.table import Table
 
 _DAY_MINUTES = 1440
 _RANGES = {

@@ -13,10 +13,10 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from bezime.errors import InputError, counted
-from bezime.readers.encoding import as_utf8
+from bezime.readers.cells.names import HEADER_ROWS, find_header, tidy_name
+from bezime.readers.cells.table import MISSING_WORDS, Table, quoted, text_bytes
+from bezime.readers.containers.encoding import as_utf8
 from bezime.readers.files import Content, File, parsing
-from bezime.readers.names import HEADER_ROWS, find_header, tidy_name
-from bezime.readers.table import MISSING_WORDS, Table, quoted, text_bytes
 
 # In order of preference: commas also turn up inside the numbers of a file that uses one of the others.
 _SEPARATORS = "\t;|,"

@@ -9,10 +9,10 @@ from bezime.data.clock import DAY_SECONDS, Clock
 from bezime.data.recording import NO_WEEKDAY
 from bezime.data.values import missing_value
 from bezime.errors import InputError, counted
+from bezime.readers.assembly.repeats import in_order
+from bezime.readers.cells.table import Place
 from bezime.readers.options import Reading, option
-from bezime.readers.repeats import in_order
 from bezime.readers.rows import DayRows, StampedRows, joined_place, moment_words, number_subjects, widened
-from bezime.readers.table import Place
 
 # Fewer equal gaps than this could be chance, in a day of which little was recorded.
 _CONVINCING_GAPS = 5

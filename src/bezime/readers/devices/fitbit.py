@@ -10,12 +10,12 @@ from typing import Any
 import pyarrow as pa
 
 from bezime.errors import InputError
-from bezime.readers.encoding import as_utf8, rough_text
+from bezime.readers.cells.names import ID, has_role
+from bezime.readers.cells.table import Table, quoted
+from bezime.readers.containers.encoding import as_utf8, rough_text
 from bezime.readers.files import Content, File, parsing
-from bezime.readers.long import read_long
-from bezime.readers.names import ID, has_role
+from bezime.readers.layouts.long import read_long
 from bezime.readers.rows import Rows
-from bezime.readers.table import Table, quoted
 
 _OPENING = re.compile(r'\s*(\[\s*\]\s*$|\[\s*\{[^}]*"datetime"|\{.*"activities-)', re.S)
 # The export's other series look just like its steps inside.

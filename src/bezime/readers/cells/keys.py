@@ -11,10 +11,10 @@ import pyarrow.compute as pc
 from bezime.data.ids import id_key
 from bezime.data.recording import NO_WEEKDAY
 from bezime.errors import InputError, listed
-from bezime.readers.dates import WEEKDAYS, name_number
-from bezime.readers.names import DATE, ID, TIME, WEEKDAY, find_column, has_role
+from bezime.readers.cells.dates import WEEKDAYS, name_number
+from bezime.readers.cells.names import DATE, ID, TIME, WEEKDAY, find_column, has_role
+from bezime.readers.cells.table import Table, distinct, is_text, plain, quoted, trimmed
 from bezime.readers.options import option
-from bezime.readers.table import Table, distinct, is_text, plain, quoted, trimmed
 
 _SUMMARY = re.compile(r"\s*((grand )?totals?|sum|mean|average):?\s*", re.I)
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bezime.readers.names import tidy_name
+from bezime.readers.cells.names import tidy_name
+from bezime.readers.cells.table import Table
 from bezime.readers.options import Reading
-from bezime.readers.table import Table
 
 
 def read_frame(frame: pd.DataFrame, reading: Reading, name: str = "The table") -> Table:

@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Sequence
 
 from bezime.errors import InputError, listed, suggestion
+from bezime.readers.cells.table import MISSING_WORDS, Table
 from bezime.readers.options import Options, option
-from bezime.readers.table import MISSING_WORDS, Table
 
 # Each role is a list of ranks: a name of an earlier rank wins, and two names of one rank are a question for the user.
 Role = tuple[tuple[str, ...], ...]

@@ -8,11 +8,11 @@ import numpy as np
 
 from bezime.data.clock import DAY_SECONDS, Clock
 from bezime.errors import InputError, counted, listed, suggestion
-from bezime.readers import names
-from bezime.readers.names import has_role, measure_named, plain_name
+from bezime.readers.cells import names
+from bezime.readers.cells.names import has_role, measure_named, plain_name
+from bezime.readers.cells.table import Table
+from bezime.readers.cells.times import clock_time
 from bezime.readers.options import option
-from bezime.readers.table import Table
-from bezime.readers.times import clock_time
 
 # R turns 08:00 into X08.00, and other programs into t08_00.
 _CLOCKED = re.compile(r"(\D*?)(\d\d?)[:._h](\d\d)(?:[:._](\d\d))?(\s*[ap]m)?(?:\s*[-–]\s*\d\d?:\d\d)?", re.I)

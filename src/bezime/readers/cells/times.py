@@ -10,11 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bezime.data.clock import DAY_SECONDS
-from bezime.readers.dates import looks_like_date, parse_dates
-from bezime.readers.names import plain_name
-from bezime.readers.numbers import column_numbers
+from bezime.readers.cells.dates import looks_like_date, parse_dates
+from bezime.readers.cells.names import plain_name
+from bezime.readers.cells.numbers import column_numbers
+from bezime.readers.cells.table import Table, distinct, first_cell, is_text, plain, quoted, trimmed
 from bezime.readers.options import option
-from bezime.readers.table import Table, distinct, first_cell, is_text, plain, quoted, trimmed
 
 _CLOCK = re.compile(
     r"[\sT,_]*(?P<hour>\d{1,2})(?::(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?|(?=\s*[ap]))"

@@ -8,10 +8,10 @@ import pandas as pd
 import pyarrow as pa
 
 from bezime.errors import InputError
+from bezime.readers.cells.table import Table
+from bezime.readers.containers.frame import read_frame
 from bezime.readers.files import Content, File, damage, parsing
-from bezime.readers.frame import read_frame
 from bezime.readers.options import option
-from bezime.readers.table import Table
 
 _CARD = 80
 # pandas turns the format's zero into 16 ** -65.

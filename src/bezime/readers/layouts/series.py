@@ -7,14 +7,14 @@ import numpy as np
 from bezime.data.clock import DAY_SECONDS
 from bezime.data.ids import id_key
 from bezime.errors import InputError, counted
-from bezime.readers.dates import order_notice, possible_days, undecided
+from bezime.readers.assembly.stamped import to_days
+from bezime.readers.cells.dates import order_notice, possible_days, undecided
+from bezime.readers.cells.table import Table, quoted
+from bezime.readers.cells.times import YEARS, clock_time
 from bezime.readers.files import File
-from bezime.readers.long import find_value_column, read_values
+from bezime.readers.layouts.long import find_value_column, read_values
 from bezime.readers.options import DATE_ORDERS, option
 from bezime.readers.rows import Rows, StampedRows
-from bezime.readers.stamped import to_days
-from bezime.readers.table import Table, quoted
-from bezime.readers.times import YEARS, clock_time
 
 PADDING = ' \t\r\n,;|"\x1a\xa0'
 """What a spreadsheet leaves around a line of a header."""

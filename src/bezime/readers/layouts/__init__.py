@@ -1,0 +1,1 @@
+"""The ways a table can arrange activity, each read into `Rows`."""
