@@ -12,7 +12,8 @@ from bezime import InputError, read
 from bezime.readers.containers import sas
 from bezime.readers.devices import nhanes
 from bezime.readers.files import File
-from bezime.readers.options import Options, Reading
+from bezime.readers.options import Options
+from bezime.readers.registry import start_reading
 from tests.readers.devices import paxraw, zipped
 from tests.readers.writing import encode, sas_transport
 
@@ -38,7 +39,7 @@ def test_minutes_come_back_however_the_file_is_packed_and_cut(pack, piece, trans
 
 
 def test_days_are_numbered_in_order_of_wear_and_keep_their_weekday(transport, save):
-    parts = nhanes.read(File(save(transport), Reading(Options())))
+    parts = nhanes.PaxrawFile().read(File(save(transport), start_reading(Options())))
     saturday, sunday = (1, 5), (2, 6)
     assert [day for part in parts for day in zip(part.days, part.weekdays, strict=True)] == [saturday, sunday] * 3
 
@@ -52,7 +53,7 @@ def test_a_file_converted_with_pandas_reads_the_same(transport, save):
 @pytest.mark.parametrize("width", [3, 5, 8])
 def test_numbers_agree_with_pandas(width, save):
     content = sas_transport(pd.DataFrame({"x": [1, -1, 0.1, 32_767, -2.5e-9, 7e20, np.nan, 0] * 10}), width)
-    [chunk] = sas.read_numbers_in_chunks(File(save(content), Reading(Options())))
+    [chunk] = sas.read_numbers_in_chunks(File(save(content), start_reading(Options())))
     np.testing.assert_allclose(chunk["x"], pd.read_sas(io.BytesIO(content), format="xport")["x"], 1e-15, 1e-70)
 
 

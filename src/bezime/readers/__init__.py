@@ -1,1 +1,1 @@
-"""Files to Activity, one format a file."""
+"""Files to Activity. `registry.py` lists the formats, and `format.py` says what a format is."""

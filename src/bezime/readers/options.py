@@ -3,6 +3,7 @@
 import numbers
 import shlex
 import zoneinfo
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from bezime.data.clock import DAY_SECONDS
@@ -82,6 +83,8 @@ class Reading:
     """The state that the files of one call share."""
 
     options: Options
+    synonyms: Mapping[str, str]
+    """From devices' column names to the ordinary names that they stand for, both as `plain_name` spells them."""
     date_orders: set[str] = field(default_factory=set)
     """The orders that files have shown their dates to be in, for a file that cannot show its own."""
     used_time_zone: bool = False

@@ -1,7 +1,7 @@
 """From files or a DataFrame to an Activity."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import pandas as pd
 
@@ -12,21 +12,15 @@ from bezime.readers.assembly.recording import assemble
 from bezime.readers.cells.dates import UndecidedDatesError
 from bezime.readers.containers import arrays
 from bezime.readers.containers.frame import read_frame
-from bezime.readers.containers.kinds import HEAD_BYTES
-from bezime.readers.devices import actilife, actiwatch, agd, fitbit, nhanes
-from bezime.readers.files import Content, File, PathLike, find_files
+from bezime.readers.dispatch import read_file, read_table
+from bezime.readers.files import File
+from bezime.readers.finding import PathLike, find_files
 from bezime.readers.options import MAX_GIGABYTES, Options, Reading, option
+from bezime.readers.registry import FORMATS, start_reading
 from bezime.readers.rows import Rows
-from bezime.readers.tables import read_table, read_table_file
 
-# A test of a file's first bytes, and the reader for it. The first that fits is used, so plain tables come last.
-FORMATS: list[tuple[Callable[[bytes], bool], Callable[[File, Content], list[Rows]]]] = [
-    (agd.recognises, agd.read),
-    (fitbit.recognises, fitbit.read),
-    (actilife.recognises, actilife.read),
-    (actiwatch.recognises, actiwatch.read),
-    (lambda head: True, read_table_file),
-]
+# Programs that add a format import FORMATS from here.
+__all__ = ["FORMATS", "read"]
 
 
 def read(
@@ -52,7 +46,7 @@ def read(
 
     Args:
         source: A file, a folder, a list of either, or a DataFrame. Files may be delimited text (gzipped or not),
-            Parquet, Excel, Stata or SAS transport, or come from Fitabase, Fitbit, ActiLife, Actiwatch or NHANES.
+            Parquet, Excel, Stata or SAS transport, or any of the devices' exports in docs/data-formats.md.
             A file without an id column is one subject, named for the file.
         value: The column to read. By default steps, else the vertical axis's counts, else the only other numbers.
         id_column: The column of subjects' ids.
@@ -61,7 +55,7 @@ def read(
         measure: What the values are, such as "counts". By default from the column's name, else the file's.
         epoch_seconds: The length of the source's epochs, where its times or column names do not show it.
         date_order: "dmy", "mdy" or "ymd", for dates such as 03/04/2024.
-        time_zone: Such as "Europe/Paris": the local clock, for time stamps in UTC, as in Fitbit's export.
+        time_zone: Such as "Europe/Paris": the local clock, for time stamps in UTC.
         decimal: "." or ",", for numbers such as 1,234.
         encoding: Of text that is not UTF-8 and has no byte-order mark.
         sheet: The name of the Excel sheet.
@@ -83,11 +77,12 @@ def read(
         keep_negative=keep_negative,
         max_gigabytes=max_gigabytes,
     )
-    reading = Reading(options)
+    reading = start_reading(options)
     if isinstance(source, pd.DataFrame):
         parts = read_table(read_frame(source, reading), stem="0")
     else:
         files = find_files(source, reading)
+        # An array needs no assembling, and stays on disk.
         if len(files) == 1 and arrays.recognises(files[0]):
             return arrays.read(files[0])
         parts = _read_files(files, reading)
@@ -100,23 +95,14 @@ def _read_files(files: list[File], reading: Reading) -> list[Rows]:
     parts: list[list[Rows]] = []
     for file in files:
         try:
-            parts.append(_read_file(file))
+            parts.append(read_file(file))
         except UndecidedDatesError:
             if len(files) == 1:
                 raise
             parts.append([])
     # By now a later file may have shown whether the day or the month comes first.
-    parts = [rows or _read_file(file) for file, rows in zip(files, parts, strict=True)]
+    parts = [rows or read_file(file) for file, rows in zip(files, parts, strict=True)]
     stems = Counter(file.stem for file, rows in zip(files, parts, strict=True) if rows[0].ids == [id_key(file.stem)])
     if shared := [repr(stem) for stem, count in stems.items() if count > 1]:
         reading.note(f"Files that share a name ({listed(shared)}) were taken to be of the same subject.")
     return [part for rows in parts for part in rows]
-
-
-def _read_file(file: File) -> list[Rows]:
-    # The one format too large to unpack whole.
-    if nhanes.recognises(file):
-        return nhanes.read(file)
-    content = file.content()
-    reader = next(reader for recognises, reader in FORMATS if recognises(content[:HEAD_BYTES]))
-    return reader(file, content)

@@ -14,9 +14,11 @@ from bezime.readers.cells.keys import read_ids, require_rows
 from bezime.readers.cells.numbers import Spellings
 from bezime.readers.cells.table import Table, is_text, plain, quoted, trimmed
 from bezime.readers.containers.frame import read_frame
-from bezime.readers.containers.kinds import open_table
-from bezime.readers.files import PathLike, find_files, parsing
+from bezime.readers.dispatch import open_table
+from bezime.readers.files import parsing
+from bezime.readers.finding import PathLike, find_files
 from bezime.readers.options import MAX_GIGABYTES, Options, Reading, option
+from bezime.readers.registry import start_reading
 
 
 def read_subjects(
@@ -33,7 +35,7 @@ def read_subjects(
     The ids come first, in a column named `id`. A column of numbers becomes numbers, any other stays text, and the
     names keep their case. The options are those of `read`.
     """
-    reading = Reading(
+    reading = start_reading(
         Options(id_column=id_column, decimal=decimal, encoding=encoding, sheet=sheet, max_gigabytes=max_gigabytes)
     )
     table = _open(source, reading)
@@ -62,7 +64,7 @@ def _open(source: PathLike | pd.DataFrame, reading: Reading) -> Table:
     file, *others = find_files(source, reading)
     if others:
         raise InputError(f"The subjects must be in one file, but {source} has several. Give the file's own path.")
-    return open_table(file, file.content())
+    return open_table(file)
 
 
 def _read_ids(table: Table, column: int) -> np.ndarray:

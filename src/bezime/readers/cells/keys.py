@@ -86,7 +86,7 @@ def read_weekdays(table: Table, column: int | None = None) -> np.ndarray | None:
     if column is None or pa.types.is_nested((cells := plain(table.column(column))).type):
         return None
     spellings, codes = distinct(cells)
-    numbered = has_role(table.names[column], WEEKDAY[:1])
+    numbered = has_role(table.names[column], table.reading, WEEKDAY[:1])
     weekdays = []
     for key in _as_keys(spellings):
         weekday = (int(key) - 2) % 7 if numbered and key in list("1234567") else name_number(key, WEEKDAYS)

@@ -13,9 +13,9 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from bezime.errors import InputError, counted
-from bezime.readers.cells.names import HEADER_ROWS, find_header, tidy_name
 from bezime.readers.cells.table import MISSING_WORDS, Table, quoted, text_bytes
 from bezime.readers.containers.encoding import as_utf8
+from bezime.readers.containers.header import HEADER_ROWS, find_header, tidy_name
 from bezime.readers.files import Content, File, parsing
 
 # In order of preference: commas also turn up inside the numbers of a file that uses one of the others.
@@ -37,7 +37,7 @@ class _Body:
 
     def records(self) -> Iterator[tuple[int, list[str]]]:
         """Each record, with the line on which it begins."""
-        content = as_utf8(self.file, self.file.content())
+        content = as_utf8(self.file, self.file.load())
         stream = io.TextIOWrapper(io.BytesIO(content[self.start :]), "utf-8", newline="")
         reader, line = csv.reader(stream, delimiter=self.separator), self.first_line
         try:
@@ -64,8 +64,8 @@ class _Body:
                 )
 
 
-def read_delimited(file: File, content: Content) -> Table:
-    content = as_utf8(file, content)
+def read_delimited(file: File) -> Table:
+    content = as_utf8(file, file.content())
     return _read_body(content, *_read_header(file, content), MISSING_WORDS)
 
 
@@ -109,7 +109,7 @@ def _read_header(file: File, content: Content, skipped: int = 0, named: bool = T
         if not named:
             width = Counter(map(len, rows)).most_common(1)[0][0]
             return [""] * width, _Body(file, sum(map(len, lines[: top[0]])), top[0] + 1, separator, width)
-        header = find_header(rows, file.reading.options)
+        header = find_header(rows, file.reading)
         # A spreadsheet's heading can run over several lines, inside quotes.
         reader = csv.reader((line.decode(errors="ignore") for line in lines[top[header] :]), delimiter=separator)
         names = [tidy_name(name) for name in next(reader)]

@@ -9,10 +9,11 @@ import pyarrow as pa
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from bezime.errors import InputError, counted, listed, suggestion
-from bezime.readers.cells.names import HEADER_ROWS, find_header, known_names, tidy_name
 from bezime.readers.cells.table import Table
 from bezime.readers.containers.frame import cell_text, text_array
+from bezime.readers.containers.header import HEADER_ROWS, find_header, known_names, tidy_name
 from bezime.readers.files import Content, File, parsing
+from bezime.readers.format import Container
 from bezime.readers.options import option
 
 # The parser's 32 bytes for each cell of the sheet's rectangle, full or empty, and Python's object for it.
@@ -21,29 +22,31 @@ _COLUMN = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]+)\d""")
 _ROW = re.compile(rb"""\sr\s*=\s*["'][A-Za-z]*(\d+)""")
 
 
-def is_zip(head: bytes) -> bool:
-    return head.startswith(b"PK\x03\x04")
+class Excel(Container):
+    def claims(self, file: File) -> bool:
+        """Any zip archive: `read` tells the user if it is not a workbook."""
+        return file.head().startswith(b"PK\x03\x04")
 
-
-def read_excel(file: File, content: Content) -> Table:
-    with parsing(file.name, "Excel"):
-        _inspect_archive(file, content)
-        workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        sheet = _choose_sheet(file, workbook)
-        rows = workbook.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
-    name = file.name if len(workbook.sheet_names) == 1 else f"{file.name}, sheet {sheet!r}"
-    top = list(itertools.islice((index for index, row in enumerate(rows) if any(_texts(row))), HEADER_ROWS))
-    if not top:
-        raise InputError(f"{name} is empty. Export it again, or choose another sheet with {option('sheet')}.")
-    above = find_header([_texts(rows[index]) for index in top], file.reading.options)
-    if above:
-        file.reading.note(f"Skipped {counted(above, 'row')} above the column names.", name)
-    header, decimal = top[above], file.reading.options.decimal or "."
-    columns = [text_array(column[1:], decimal) for column in zip(*rows[header:], strict=True)]
-    cells = pa.table({str(index): column for index, column in enumerate(columns)})
-    table = Table(name, _texts(rows[header]), cells, lambda row: f"{name}, row {header + row + 2:,}", file.reading)
-    table.tidy()
-    return table
+    def read(self, file: File) -> Table:
+        content = file.content()
+        with parsing(file.name, "Excel"):
+            _inspect_archive(file, content)
+            workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
+            sheet = _choose_sheet(file, workbook)
+            rows = workbook.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
+        name = file.name if len(workbook.sheet_names) == 1 else f"{file.name}, sheet {sheet!r}"
+        top = list(itertools.islice((index for index, row in enumerate(rows) if any(_texts(row))), HEADER_ROWS))
+        if not top:
+            raise InputError(f"{name} is empty. Export it again, or choose another sheet with {option('sheet')}.")
+        above = find_header([_texts(rows[index]) for index in top], file.reading)
+        if above:
+            file.reading.note(f"Skipped {counted(above, 'row')} above the column names.", name)
+        header, decimal = top[above], file.reading.options.decimal or "."
+        columns = [text_array(column[1:], decimal) for column in zip(*rows[header:], strict=True)]
+        cells = pa.table({str(index): column for index, column in enumerate(columns)})
+        table = Table(name, _texts(rows[header]), cells, lambda row: f"{name}, row {header + row + 2:,}", file.reading)
+        table.tidy()
+        return table
 
 
 def _texts(row: list) -> list[str]:
@@ -92,7 +95,7 @@ def _choose_sheet(file: File, workbook: CalamineWorkbook) -> str:
     known = {}
     for name in shown:
         if rows := [_texts(row) for row in workbook.get_sheet_by_name(name).to_python(nrows=HEADER_ROWS)]:
-            known[name] = known_names(rows[find_header(rows, options)], options) > 0
+            known[name] = known_names(rows[find_header(rows, file.reading)], file.reading) > 0
     chosen = max(known, key=known.__getitem__, default=shown[0])
     if others := [repr(name) for name in known if name != chosen]:
         file.reading.note(f"Read sheet {chosen!r}, not {listed(others)}. Choose with {option('sheet')}.", file.name)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bezime.readers.cells.names import tidy_name
 from bezime.readers.cells.table import Table
+from bezime.readers.containers.header import tidy_name
 from bezime.readers.options import Reading
 
 

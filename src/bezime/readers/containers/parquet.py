@@ -6,9 +6,10 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from bezime.errors import InputError
-from bezime.readers.cells.names import tidy_name
 from bezime.readers.cells.table import BATCH_CELLS, Table
-from bezime.readers.files import Content, File, damage, parsing
+from bezime.readers.containers.header import tidy_name
+from bezime.readers.files import File, damage, parsing
+from bezime.readers.format import Container
 
 
 class _ParquetTable(Table):
@@ -44,20 +45,21 @@ class _ParquetTable(Table):
             raise damage(self.name, "Parquet", f"it lists {len(self):,} rows and holds {rows:,}")
 
 
-def is_parquet(head: bytes) -> bool:
-    return head.startswith(b"PAR1")
+class Parquet(Container):
+    def claims(self, file: File) -> bool:
+        return file.head().startswith(b"PAR1")
 
-
-def read_parquet(file: File, content: Content) -> Table:
-    with parsing(file.name, "Parquet"):
-        parquet = pyarrow.parquet.ParquetFile(pa.BufferReader(pa.py_buffer(content)), page_checksum_verification=True)
-        metadata, table = parquet.metadata, _ParquetTable(file, parquet)
-        unpacked = sum(metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups))
-    if metadata.num_rows < 0:
-        raise damage(file.name, "Parquet", "it lists a negative number of rows")
-    if len(set(table.names)) < len(table.names):
-        raise InputError(f"{file.name} has two columns of the same name. Rename one.")
-    # A run of equal values takes next to no room even in an unpacked page, so the cells are counted too.
-    size = max(unpacked, 4 * metadata.num_rows * metadata.num_columns)
-    file.reading.options.require_room(size, f"{file.name}, with {metadata.num_rows:,} rows,")
-    return table
+    def read(self, file: File) -> Table:
+        source = pa.BufferReader(pa.py_buffer(file.content()))
+        with parsing(file.name, "Parquet"):
+            parquet = pyarrow.parquet.ParquetFile(source, page_checksum_verification=True)
+            metadata, table = parquet.metadata, _ParquetTable(file, parquet)
+            unpacked = sum(metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups))
+        if metadata.num_rows < 0:
+            raise damage(file.name, "Parquet", "it lists a negative number of rows")
+        if len(set(table.names)) < len(table.names):
+            raise InputError(f"{file.name} has two columns of the same name. Rename one.")
+        # A run of equal values takes next to no room even in an unpacked page, so the cells are counted too.
+        size = max(unpacked, 4 * metadata.num_rows * metadata.num_columns)
+        file.reading.options.require_room(size, f"{file.name}, with {metadata.num_rows:,} rows,")
+        return table

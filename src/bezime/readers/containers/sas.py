@@ -1,7 +1,9 @@
-"""SAS transport files (.xpt, version 5), as NHANES publishes them."""
+"""SAS transport files (.xpt, version 5), whole or a piece at a time."""
 
 import io
-from collections.abc import Iterator
+import re
+import zipfile
+from collections.abc import Generator, Iterator
 
 import numpy as np
 import pandas as pd
@@ -10,7 +12,8 @@ import pyarrow as pa
 from bezime.errors import InputError
 from bezime.readers.cells.table import Table
 from bezime.readers.containers.frame import read_frame
-from bezime.readers.files import Content, File, damage, parsing
+from bezime.readers.files import File, damage, parsing
+from bezime.readers.format import Container
 from bezime.readers.options import option
 
 _CARD = 80
@@ -18,36 +21,54 @@ _CARD = 80
 _FALSE_ZERO = 1e-70
 _ROWS_BEGIN = b"HEADER RECORD*******OBS "
 _MISSING_MARKS = np.frombuffer(b"._ABCDEFGHIJKLMNOPQRSTUVWXYZ", np.uint8)
+# A zip archive whose first member has the ending of a transport file.
+_ZIPPED = re.compile(rb"PK\x03\x04.{26}[ -~]{1,200}\.xpt", re.I | re.S)
 PIECE_BYTES = 2**23
 
 
-def is_sas_transport(head: bytes) -> bool:
-    return head.startswith(b"HEADER RECORD*******LIB")
+class SasTransport(Container):
+    def claims(self, file: File) -> bool:
+        return file.head().startswith(b"HEADER RECORD*******LIB")
+
+    def read(self, file: File) -> Table:
+        content = file.content()
+        if content[20:25] == b"LIBV8":
+            raise InputError(f"{file.name} is a version 8 transport file. Export it as version 5, or as CSV.")
+        if len(content) % _CARD:
+            raise damage(file.name, "SAS transport", "it ends in the middle of a record")
+        member = b"HEADER RECORD*******MEMBER "
+        if content.find(member) != content.rfind(member):
+            raise InputError(f"{file.name} holds several SAS data sets. Export the one you need to a file of its own.")
+        with (
+            parsing(file.name, "SAS transport"),
+            pd.read_sas(io.BytesIO(content), format="xport", encoding=None, iterator=True) as reader,
+        ):
+            # pandas takes any blank text in the last 80 bytes for padding, and can lose the last row by it.
+            reader.nobs = _count_rows(file, content[reader.record_start :], reader.record_length)
+            frame = reader.read() if reader.nobs else pd.DataFrame(columns=reader.columns, dtype=float)
+        for name, column in frame.items():
+            is_number = column.dtype.kind == "f"
+            frame[name] = column.mask(column.abs() < _FALSE_ZERO, 0) if is_number else _decode(file, column)
+        return read_frame(frame, file.reading, file.name)
 
 
-def read_sas_transport(file: File, content: Content) -> Table:
-    if content[20:25] == b"LIBV8":
-        raise InputError(f"{file.name} is a version 8 transport file. Export it as version 5, or as CSV.")
-    if len(content) % _CARD:
-        raise damage(file.name, "SAS transport", "it ends in the middle of a record")
-    member = b"HEADER RECORD*******MEMBER "
-    if content.find(member) != content.rfind(member):
-        raise InputError(f"{file.name} holds several SAS data sets. Export the one you need to a file of its own.")
-    with (
-        parsing(file.name, "SAS transport"),
-        pd.read_sas(io.BytesIO(content), format="xport", encoding=None, iterator=True) as reader,
-    ):
-        # pandas takes any blank text in the last 80 bytes for padding, and can lose the last row by it.
-        reader.nobs = _count_rows(file, content[reader.record_start :], reader.record_length)
-        frame = reader.read() if reader.nobs else pd.DataFrame(columns=reader.columns, dtype=float)
-    for name, column in frame.items():
-        frame[name] = column.mask(column.abs() < _FALSE_ZERO, 0) if column.dtype.kind == "f" else _decode(file, column)
-    return read_frame(frame, file.reading, file.name)
+def read_pieces(file: File, size: int) -> Generator[bytes, None, None]:
+    """As `File.pieces`, but a transport file in a zip archive is unpacked too. It opens the file twice: no pipes."""
+    with file.opened() as stream:
+        if _ZIPPED.match(stream.peek(256)):
+            with parsing(file.name, "zip"), zipfile.ZipFile(stream) as archive:
+                first, *others = archive.namelist()
+                if any(name.lower().endswith(".xpt") and not name.startswith("__MACOSX") for name in others):
+                    raise InputError(f"{file.name} holds several SAS transport files. Unzip it.")
+                with archive.open(first) as member:
+                    yield from file.within_limit(member, stream, size)
+            return
+    yield from file.pieces(size)
 
 
 def read_numbers_in_chunks(file: File) -> Iterator[pa.Table]:
     """The numeric columns of a file too large to hold. pandas would need its length, which a packed file hides."""
-    pieces = file.pieces(PIECE_BYTES)
+    pieces = read_pieces(file, PIECE_BYTES)
     held = next(pieces)
     size, start = len(held), held.find(_ROWS_BEGIN) + _CARD
     if not _CARD <= start <= size or start % _CARD:

@@ -8,25 +8,28 @@ import pandas as pd
 
 from bezime.readers.cells.table import Table
 from bezime.readers.containers.frame import read_frame
-from bezime.readers.files import Content, File, damage, parsing
+from bezime.readers.files import File, damage, parsing
+from bezime.readers.format import Container
 
 
-def is_stata(head: bytes) -> bool:
-    # Before Stata 13: the format's number, the byte order, and a 1.
-    return head.startswith(b"<stata_dta>") or re.match(rb"[\x66-\x73][\x01\x02]\x01", head) is not None
+class Stata(Container):
+    def claims(self, file: File) -> bool:
+        head = file.head()
+        # Before Stata 13: the format's number, the byte order, and a 1.
+        return head.startswith(b"<stata_dta>") or re.match(rb"[\x66-\x73][\x01\x02]\x01", head) is not None
 
-
-def read_stata(file: File, content: Content) -> Table:
-    if content[:1] == b"<" and b"</stata_dta>" not in content[-64:]:
-        raise damage(file.name, "Stata", "its end is missing")
-    with parsing(file.name, "Stata"), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        frame = pd.read_stata(io.BytesIO(content), convert_categoricals=False)
-        try:
-            frame = pd.read_stata(io.BytesIO(content), order_categoricals=False)
-        except ValueError:
-            file.reading.note("Some value labels are not unique, so the codes were kept in their place.", file.name)
-        table = read_frame(frame, file.reading, file.name)
-    if any(issubclass(warning.category, UnicodeWarning) for warning in caught):
-        table.note("Some text is not UTF-8, and was read as Latin-1.")
-    return table
+    def read(self, file: File) -> Table:
+        content = file.content()
+        if content[:1] == b"<" and b"</stata_dta>" not in content[-64:]:
+            raise damage(file.name, "Stata", "its end is missing")
+        with parsing(file.name, "Stata"), warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            frame = pd.read_stata(io.BytesIO(content), convert_categoricals=False)
+            try:
+                frame = pd.read_stata(io.BytesIO(content), order_categoricals=False)
+            except ValueError:
+                file.reading.note("Some value labels are not unique, so the codes were kept in their place.", file.name)
+            table = read_frame(frame, file.reading, file.name)
+        if any(issubclass(warning.category, UnicodeWarning) for warning in caught):
+            table.note("Some text is not UTF-8, and was read as Latin-1.")
+        return table

@@ -9,17 +9,20 @@ from bezime.errors import InputError, counted, listed
 from bezime.readers.assembly.stamped import to_days
 from bezime.readers.cells import names
 from bezime.readers.cells.keys import require_rows
-from bezime.readers.cells.names import find_column, has_role
+from bezime.readers.cells.names import columns_with_role, find_column
 from bezime.readers.cells.numbers import column_numbers
 from bezime.readers.cells.table import Table, first_cell, is_blank
 from bezime.readers.cells.times import clock_time, holds_dates
 from bezime.readers.containers.delimited import read_below, top_lines
 from bezime.readers.containers.encoding import as_utf8, rough_text
-from bezime.readers.files import Content, File
+from bezime.readers.files import File
+from bezime.readers.format import Format
 from bezime.readers.layouts.long import read_long
 from bezime.readers.layouts.series import PADDING, Field, read_series, read_start
 from bezime.readers.options import DATE_ORDERS
 from bezime.readers.rows import Rows
+
+SYNONYMS = {"Axis1": "vertical axis"}
 
 _TITLE = re.compile(
     r'(?:^|[\r\n])[-\s"\']*data (table )?file created by actigraph|\(hh:mm:ss\)[^\r\n]*\s+"?\s*download time'
@@ -86,42 +89,44 @@ class _Header:
         return order if order in DATE_ORDERS else None
 
 
-def recognises(head: bytes) -> bool:
-    return bool(_TITLE.search(rough_text(head)))
+class ActiLifeCsv(Format):
+    synonyms = SYNONYMS
 
+    def claims(self, file: File) -> bool:
+        return bool(_TITLE.search(rough_text(file.head())))
 
-def read(file: File, content: Content) -> list[Rows]:
-    content = as_utf8(file, content)
-    raw_lines = top_lines(content)
-    lines = [re.sub(r"[^\S\t]+", " ", line[:500].decode(errors="ignore")).strip(PADDING) for line in raw_lines]
-    header = _Header(file, lines[:40])
-    epoch = header.epoch()
-    first = next((index for index in range(header.length, len(lines)) if _ROW.match(lines[index])), None)
-    if first is None:
-        raise InputError(f"{file.name} has no rows of data below its header. Export or copy it again.")
-    above = [index for index in range(header.length, first) if lines[index]]
-    named = any(_NAMES.search(lines[index]) for index in above)
-    if above and not named:
-        stray = Field(lines[above[0]], f"{file.name}, line {above[0] + 1}")
-        raise stray.fault("is neither the column names nor an epoch. Correct or remove the line.")
-    table = read_below(file, content, header.length, named)
-    require_rows(table)
-    table.names = _usual_names(table) if named else _name_columns(table, header)
-    subject = subject_in_name(file.stem, epoch)
+    def read(self, file: File) -> list[Rows]:
+        content = as_utf8(file, file.content())
+        raw_lines = top_lines(content)
+        lines = [re.sub(r"[^\S\t]+", " ", line[:500].decode(errors="ignore")).strip(PADDING) for line in raw_lines]
+        header = _Header(file, lines[:40])
+        epoch = header.epoch()
+        first = next((index for index in range(header.length, len(lines)) if _ROW.match(lines[index])), None)
+        if first is None:
+            raise InputError(f"{file.name} has no rows of data below its header. Export or copy it again.")
+        above = [index for index in range(header.length, first) if lines[index]]
+        named = any(_NAMES.search(lines[index]) for index in above)
+        if above and not named:
+            stray = Field(lines[above[0]], f"{file.name}, line {above[0] + 1}")
+            raise stray.fault("is neither the column names nor an epoch. Correct or remove the line.")
+        table = read_below(file, content, header.length, named)
+        require_rows(table)
+        table.names = _usual_names(table) if named else _name_columns(table, header)
+        subject = subject_in_name(file.stem, epoch)
 
-    stamps = [index for index, name in enumerate(table.names) if has_role(name, names.DATE, names.TIME)]
-    if stamps:
-        table.usual_date_order = header.date_order(str(first_cell(table.column(stamps[0]))))
-        return read_stamped(table, subject)
-    if (counts := find_column(table, names.COUNTS)) is not None:
-        # A remark typed into the first column would otherwise pass for an epoch without steps, and delay the rest.
-        column_numbers(table, counts, whole=True)
-    date = header.field("Start Date")
-    start = read_start(
-        file, date, header.field("Start Time"), header.date_order(date.text), header.text("Download Date")
-    )
-    body = content[sum(map(len, raw_lines[:first])) :].strip(PADDING.encode("ascii", "ignore"))
-    return read_series(table, subject, start, epoch, body.count(b"\n") + 1)
+        stamps = columns_with_role(table, names.DATE, names.TIME)
+        if stamps:
+            table.usual_date_order = header.date_order(str(first_cell(table.column(stamps[0]))))
+            return read_stamped(table, subject)
+        if (counts := find_column(table, names.COUNTS)) is not None:
+            # A remark typed into the first column would otherwise pass for an epoch without steps, and delay the rest.
+            column_numbers(table, counts, whole=True)
+        date = header.field("Start Date")
+        start = read_start(
+            file, date, header.field("Start Time"), header.date_order(date.text), header.text("Download Date")
+        )
+        body = content[sum(map(len, raw_lines[:first])) :].strip(PADDING.encode("ascii", "ignore"))
+        return read_series(table, subject, start, epoch, body.count(b"\n") + 1)
 
 
 def subject_in_name(stem: str, epoch: object) -> str:
@@ -141,7 +146,7 @@ def read_stamped(table: Table, subject: str) -> list[Rows]:
 
 def _usual_names(table: Table) -> list[str]:
     """Some versions call the column of clock times 'Epoch'."""
-    if any(has_role(name, names.TIME) for name in table.names):
+    if columns_with_role(table, names.TIME):
         return table.names
     return ["time" if _holds_times(table, index) else name for index, name in enumerate(table.names)]
 

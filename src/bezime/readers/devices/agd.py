@@ -8,8 +8,9 @@ import pyarrow as pa
 
 from bezime.errors import InputError
 from bezime.readers.cells.table import Table
-from bezime.readers.devices.actilife import read_stamped, subject_in_name
-from bezime.readers.files import Content, File, damage, parsing
+from bezime.readers.devices.actilife import SYNONYMS, read_stamped, subject_in_name
+from bezime.readers.files import File, damage, parsing
+from bezime.readers.format import Format
 from bezime.readers.layouts.long import find_value_column
 from bezime.readers.rows import Rows
 
@@ -20,33 +21,38 @@ _STEPS_BETWEEN_CHECKS = 1000
 _MOST_STEPS_PER_BYTE = 20
 
 
-def recognises(head: bytes) -> bool:
-    return head.startswith(b"SQLite format 3\0")
+class Agd(Format):
+    synonyms = SYNONYMS
+
+    def claims(self, file: File) -> bool:
+        return file.head().startswith(b"SQLite format 3\0")
+
+    def read(self, file: File) -> list[Rows]:
+        name = file.name
+        with parsing(name, ".agd"), closing(sqlite3.connect(":memory:")) as database:
+            _load(database, file)
+            settings = dict(database.execute("SELECT lower(settingName), settingValue FROM settings"))
+            channels = [column[1] for column in database.execute("PRAGMA table_info(data)")]
+            table = Table(name, channels, pa.table({}), lambda row: f"{name}, epoch {row + 1:,}", file.reading)
+            table.cells = pa.table({str(index): pa.array([], pa.float64()) for index in range(len(channels))})
+            channel = channels[find_value_column(table)]
+            escaped = channel.replace('"', '""')
+            rows = database.execute(f'SELECT {_SECONDS}, "{escaped}" FROM data NOT INDEXED').fetchall()
+            if not rows:
+                raise InputError(f"{name} has no epochs. Export it from ActiLife again.")
+            seconds, values = zip(*rows, strict=True)
+            table.names = ["timestamp", channel]
+            table.cells = pa.table({"0": pa.array(seconds, pa.timestamp("s")), "1": pa.array(values, pa.float64())})
+        if (listed := str(settings.get("epochcount"))).isdecimal() and listed not in ("0", str(len(rows))):
+            table.note(
+                f"The settings list {listed[:20]} epochs, and the file holds {len(rows)}. It may have been edited."
+            )
+        return read_stamped(table, subject_in_name(file.stem, settings.get("epochlength")))
 
 
-def read(file: File, content: Content) -> list[Rows]:
-    name = file.name
-    with parsing(name, ".agd"), closing(sqlite3.connect(":memory:")) as database:
-        _load(database, file, content)
-        settings = dict(database.execute("SELECT lower(settingName), settingValue FROM settings"))
-        channels = [column[1] for column in database.execute("PRAGMA table_info(data)")]
-        table = Table(name, channels, pa.table({}), lambda row: f"{name}, epoch {row + 1:,}", file.reading)
-        table.cells = pa.table({str(index): pa.array([], pa.float64()) for index in range(len(channels))})
-        channel = channels[find_value_column(table)]
-        escaped = channel.replace('"', '""')
-        rows = database.execute(f'SELECT {_SECONDS}, "{escaped}" FROM data NOT INDEXED').fetchall()
-        if not rows:
-            raise InputError(f"{name} has no epochs. Export it from ActiLife again.")
-        seconds, values = zip(*rows, strict=True)
-        table.names = ["timestamp", channel]
-        table.cells = pa.table({"0": pa.array(seconds, pa.timestamp("s")), "1": pa.array(values, pa.float64())})
-    if (listed := str(settings.get("epochcount"))).isdecimal() and listed not in ("0", str(len(rows))):
-        table.note(f"The settings list {listed[:20]} epochs, and the file holds {len(rows)}. It may have been edited.")
-    return read_stamped(table, subject_in_name(file.stem, settings.get("epochlength")))
-
-
-def _load(database: sqlite3.Connection, file: File, content: Content) -> None:
+def _load(database: sqlite3.Connection, file: File) -> None:
     """SQLite gets a copy in memory, so it cannot lock or change the file, and only so many steps to read it in."""
+    content = file.content()
     if len(content) % 512:
         raise damage(file.name, ".agd", "it ends in the middle of a page")
     for ending in ("-wal", "-journal"):

@@ -4,20 +4,46 @@ import re
 
 from bezime.readers.cells.names import plain_name
 from bezime.readers.cells.table import Table, first_cell
+from bezime.readers.format import TableFormat
+from bezime.readers.layouts.any_layout import read_any_layout
+from bezime.readers.rows import Rows
 
 _FILE_NAME = re.compile(r"(.+)_(?:\d*minute|hourly)Steps(?:Narrow|Wide)?_\d{8}_\d{8}(?: ?\(\d+\))?", re.I)
 _STAMP = re.compile(r"[1-9]\d?/[1-9]\d?/\d{4} [1-9]\d?:\d\d:\d\d [AP]M", re.I)
+_STAMP_COLUMNS = ("activityminute", "activityhour")
+_SYNONYMS = {
+    "ActivityMinute": "timestamp",
+    "ActivityHour": "timestamp",
+    "ActivityDate": "date",
+    "ActivityDay": "date",
+    "StepTotal": "steps",
+}
 
 
-def subject_in_name(stem: str) -> str | None:
+class Fitabase(TableFormat):
+    synonyms = _SYNONYMS
+
+    def claims(self, table: Table, stem: str) -> bool:
+        """Either sign is enough, since people rename the files and the columns."""
+        return bool(_FILE_NAME.fullmatch(stem) or _columns_named(table, *_STAMP_COLUMNS))
+
+    def read(self, table: Table, stem: str) -> list[Rows]:
+        table.usual_date_order = _date_order(table)
+        hour_column = min(_columns_named(table, "activityhour"), default=None)
+        return read_any_layout(table, _subject_in_name(stem), hour_column)
+
+
+def _columns_named(table: Table, *plain_names: str) -> list[int]:
+    return [index for index, name in enumerate(table.names) if plain_name(name) in plain_names]
+
+
+def _subject_in_name(stem: str) -> str:
     """'P01' for P01_minuteStepsNarrow_20240301_20240331."""
     match = _FILE_NAME.fullmatch(stem)
-    return match[1] if match else None
+    return match[1] if match else stem
 
 
-def date_order(table: Table) -> str | None:
+def _date_order(table: Table) -> str | None:
     """Month first, unless the stamps have been respelled: a spreadsheet may have turned them about too."""
-    columns = (
-        index for index, name in enumerate(table.names) if plain_name(name) in ("activityminute", "activityhour")
-    )
-    return "mdy" if any(_STAMP.fullmatch(str(first_cell(table.column(index)))) for index in columns) else None
+    stamps = (str(first_cell(table.column(index))) for index in _columns_named(table, *_STAMP_COLUMNS))
+    return "mdy" if any(map(_STAMP.fullmatch, stamps)) else None

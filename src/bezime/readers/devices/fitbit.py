@@ -9,34 +9,52 @@ from typing import Any
 
 import pyarrow as pa
 
-from bezime.errors import InputError
+from bezime.errors import InputError, listed
 from bezime.readers.cells.names import ID, has_role
 from bezime.readers.cells.table import Table, quoted
 from bezime.readers.containers.encoding import as_utf8, rough_text
-from bezime.readers.files import Content, File, parsing
+from bezime.readers.files import File, parsing
+from bezime.readers.format import Format
 from bezime.readers.layouts.long import read_long
+from bezime.readers.options import Reading
 from bezime.readers.rows import Rows
 
 _OPENING = re.compile(r'\s*(\[\s*\]\s*$|\[\s*\{[^}]*"datetime"|\{.*"activities-)', re.S)
 # The export's other series look just like its steps inside.
 _OTHER_SERIES = re.compile(r"(calories|distance|altitude|heart_rate|active_minutes|sedentary_minutes)-\d{4}-", re.I)
 _STEPS_AND_DATE = re.compile(r"(steps[ _-]?)?\d{4}-\d\d-\d\d( ?\(\d+\))?|(?<![a-z])steps(?![a-z])", re.I)
+_STEPS_FILE = re.compile(r"steps-\d{4}-\d\d-\d\d.*\.json(\.gz)?", re.I)
+_OTHER_FILE = re.compile(r"(?!.*steps)([a-z_2]+-\d{4}-\d\d-\d\d\.(json|csv)|[a-z_]+(-\d+)?\.json)(\.gz)?")
 _OWN_FOLDERS = re.compile(
     r"takeout|fitbit|myfitbitdata|global export data|physical activity|user-site-export|steps", re.I
 )
 
 
-def recognises(head: bytes) -> bool:
-    return bool(_OPENING.match(rough_text(head)))
+class FitbitJson(Format):
+    def claims(self, file: File) -> bool:
+        return bool(_OPENING.match(rough_text(file.head())))
+
+    def read(self, file: File) -> list[Rows]:
+        if other := _OTHER_SERIES.search(file.stem):
+            raise InputError(
+                f"{file.name} holds Fitbit's {other[1]}, not its steps. Give the files named steps-YYYY-MM-DD.json."
+            )
+        return [read_long(_read_entries(file), _subject(file))]
+
+    def choose_files(self, paths: list[Path], reading: Reading) -> list[Path]:
+        """The export keeps sleep, calories and a dozen other kinds of file beside the steps."""
+        if not any(_STEPS_FILE.fullmatch(path.name) for path in paths):
+            return paths
+        if extras := [path.name for path in paths if _OTHER_FILE.fullmatch(path.name)]:
+            reading.note(
+                f"Passed over {listed(extras, 3)}: of Fitbit's export only the steps are read.", str(paths[0].parent)
+            )
+        return [path for path in paths if not _OTHER_FILE.fullmatch(path.name)]
 
 
-def read(file: File, content: Content) -> list[Rows]:
-    name = file.name
-    if other := _OTHER_SERIES.search(file.stem):
-        raise InputError(
-            f"{name} holds Fitbit's {other[1]}, not its steps. Give the files named steps-YYYY-MM-DD.json."
-        )
-    document = _parse(file, content)
+def _read_entries(file: File) -> Table:
+    """A row for each of the document's minutes."""
+    name, document = file.name, _parse(file)
     exported = isinstance(document, list)
     day, entries = ("", document) if exported else _intraday(name, document)
     if not entries:
@@ -45,7 +63,7 @@ def read(file: File, content: Content) -> list[Rows]:
     def place(row: int) -> str:
         return f"{name}, entry {row + 1:,}"
 
-    ids = [key for key in entries[0] if has_role(key, ID)] if isinstance(entries[0], dict) else []
+    ids = [key for key in entries[0] if has_role(key, file.reading, ID)] if isinstance(entries[0], dict) else []
     columns: dict[str, list[str | None]] = {key: [] for key in ("datetime" if exported else "time", "value", *ids)}
     for row, entry in enumerate(entries):
         for key, cells in columns.items():
@@ -57,18 +75,17 @@ def read(file: File, content: Content) -> list[Rows]:
         columns["date"] = [day] * len(entries)
     with parsing(name, "JSON"):
         texts = pa.table({key: pa.array(cells, pa.string()) for key, cells in columns.items()})
-    table = Table(name, list(columns), texts, place, file.reading, usual_date_order="mdy", utc=exported)
-    return [read_long(table, _subject(file))]
+    return Table(name, list(columns), texts, place, file.reading, usual_date_order="mdy", utc=exported)
 
 
-def _parse(file: File, content: Content) -> Any:
+def _parse(file: File) -> Any:
     def as_entry(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         entry = {key.strip().lower(): value for key, value in pairs}
         if len(entry) < len(pairs):
             raise InputError(f"{file.name}: two entries run together at {quoted(pairs[0][1])}. Export it again.")
         return entry
 
-    text = str(as_utf8(file, content), "utf-8")
+    text = str(as_utf8(file, file.content()), "utf-8")
     with parsing(file.name, "JSON"):
         return json.loads(text, object_pairs_hook=as_entry, parse_int=str, parse_float=str, parse_constant=str)
 

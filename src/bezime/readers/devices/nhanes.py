@@ -15,6 +15,7 @@ from bezime.readers.cells.numbers import column_numbers
 from bezime.readers.cells.table import Table
 from bezime.readers.containers import sas
 from bezime.readers.files import File, damage
+from bezime.readers.format import Format, TableFormat
 from bezime.readers.layouts.long import find_value_column, read_values
 from bezime.readers.rows import Rows, StampedRows
 
@@ -27,29 +28,48 @@ _RANGES = {
     "paxminut": (0, 59),
 }
 _FLAGS = {"paxstat": "data of doubtful reliability", "paxcal": "a monitor not known to be in calibration"}
+_SYNONYMS = {"SEQN": "respondent id", "PAXDAY": "dow", "PAXSTEP": "steps", "PAXINTEN": "vertical axis"}
 _HEAD_BYTES = 2**13
 
 
-def is_paxraw(names: Iterable[str]) -> bool:
+class PaxrawFile(Format):
+    """The SAS transport file as it is published, zipped or not."""
+
+    streams = True
+    synonyms = _SYNONYMS
+
+    def claims(self, file: File) -> bool:
+        # A pipe can be read only once, so it is left to be read whole, as a table.
+        if not file.path.is_file():
+            return False
+        with closing(sas.read_pieces(file, _HEAD_BYTES)) as pieces:
+            head = next(pieces, b"").lower()
+        is_transport = head.startswith(b"header record*******library")
+        return is_transport and all(name.encode().ljust(8) in head for name in _RANGES)
+
+    def read(self, file: File) -> list[Rows]:
+        if parts := _read_chunks(_whole_subjects(file)):
+            return parts
+        raise InputError(f"{file.name} has no rows of data below its column names. Download it again.")
+
+
+class PaxrawTable(TableFormat):
+    """The same columns in any other container."""
+
+    synonyms = _SYNONYMS
+
+    def claims(self, table: Table, stem: str) -> bool:
+        return _is_paxraw(table.names)
+
+    def read(self, table: Table, stem: str) -> list[Rows]:
+        return _read_chunks([table])
+
+
+def _is_paxraw(names: Iterable[str]) -> bool:
     return _RANGES.keys() <= set(map(plain_name, names))
 
 
-def recognises(file: File) -> bool:
-    # A pipe can be read only once.
-    if not file.path.is_file():
-        return False
-    with closing(file.pieces(_HEAD_BYTES)) as pieces:
-        head = next(pieces, b"").lower()
-    return head.startswith(b"header record*******library") and all(name.encode().ljust(8) in head for name in _RANGES)
-
-
-def read(file: File) -> list[Rows]:
-    if parts := read_paxraw(_whole_subjects(file)):
-        return parts
-    raise InputError(f"{file.name} has no rows of data below its column names. Download it again.")
-
-
-def read_paxraw(chunks: Iterable[Table]) -> list[Rows]:
+def _read_chunks(chunks: Iterable[Table]) -> list[Rows]:
     """Each chunk becomes compact days before the next is read."""
     parts: list[Rows] = []
     flagged: dict[str, dict[str, None]] = {flag: {} for flag in _FLAGS}
@@ -83,7 +103,7 @@ def _whole_subjects(file: File) -> Iterator[Table]:
 
     held, first = None, 0
     for chunk in sas.read_numbers_in_chunks(file):
-        if not is_paxraw(chunk.column_names):
+        if not _is_paxraw(chunk.column_names):
             raise damage(
                 file.name, "SAS transport", f"one of {listed(map(str.upper, _RANGES))} is not a column of numbers"
             )

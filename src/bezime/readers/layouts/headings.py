@@ -9,10 +9,10 @@ import numpy as np
 from bezime.data.clock import DAY_SECONDS, Clock
 from bezime.errors import InputError, counted, listed, suggestion
 from bezime.readers.cells import names
-from bezime.readers.cells.names import has_role, measure_named, plain_name
+from bezime.readers.cells.names import columns_with_role, measure_named, plain_name
 from bezime.readers.cells.table import Table
 from bezime.readers.cells.times import clock_time
-from bezime.readers.options import option
+from bezime.readers.options import Reading, option
 
 # R turns 08:00 into X08.00, and other programs into t08_00.
 _CLOCKED = re.compile(r"(\D*?)(\d\d?)[:._h](\d\d)(?:[:._](\d\d))?(\s*[ap]m)?(?:\s*[-–]\s*\d\d?:\d\d)?", re.I)
@@ -48,8 +48,8 @@ def _find_families(table: Table) -> dict[_Family, dict[int, int]]:
                 families[_Family(plain_name(match[1]), True)][index] = time[0]
         elif match := _NUMBERED.fullmatch(name):
             families[_Family(plain_name(match[1]), False)][index] = int(match[2])
-    # A long table can have axis1 to axis3, and a wide one a time at which the device was put on.
-    fewest = 24 if any(has_role(name, names.TIME) for name in table.names) else 2
+    # A long table can have three numbered axes, and a wide one a time at which the device was put on.
+    fewest = 24 if columns_with_role(table, names.TIME) else 2
     return {
         family: columns
         for family, columns in families.items()
@@ -72,7 +72,7 @@ def read_minute_headings(table: Table) -> Headings | None:
             f"{table.name} has a row for each hour, but {counted(minutes.count(odd), 'column')} for minute {odd:02d}. "
             "It needs one for each minute, as in Steps00 to Steps59."
         )
-    measure = None if family.prefix in _NAMELESS else _measure_of(family.prefix)
+    measure = None if family.prefix in _NAMELESS else _measure_of(family.prefix, table.reading)
     return Headings(
         list(families[family]), np.array(minutes), Clock(0, 60, 60), measure, set().union(*families.values())
     )
@@ -107,21 +107,22 @@ def read_headings(table: Table) -> Headings | None:
     clock = Clock(int(epochs.min()) * epoch, epoch, int(np.ptp(epochs)) + 1)
     if absent := clock.length - len(columns):
         table.note(f"There is no column for {counted(absent, 'epoch')} within {clock.span()}; taken as missing.")
-    measure = None if family.prefix in _NAMELESS else _measure_of(family.prefix)
+    measure = None if family.prefix in _NAMELESS else _measure_of(family.prefix, table.reading)
     return Headings(columns, epochs - epochs.min(), clock, measure, set().union(*families.values()))
 
 
-def _measure_of(prefix: str) -> str:
+def _measure_of(prefix: str, reading: Reading) -> str:
     name = re.sub("(?<=...)(minute|min|hour)$", "", prefix)
-    return measure_named(name) or measure_named(name.removesuffix("m")) or name
+    return measure_named(name, reading) or measure_named(name.removesuffix("m"), reading) or name
 
 
 def _choose_family(table: Table, families: dict[_Family, dict[int, int]]) -> _Family:
     most = max(map(len, families.values()))
-    measures = {_measure_of(family.prefix): family for family in families if 2 * len(families[family]) > most}
+    large = [family for family, columns in families.items() if 2 * len(columns) > most]
+    measures = {_measure_of(family.prefix, table.reading): family for family in large}
     value = table.reading.options.value
     if value is not None:
-        if (wanted := _measure_of(plain_name(value))) in measures:
+        if (wanted := _measure_of(plain_name(value), table.reading)) in measures:
             return measures[wanted]
         if not all(name in _NAMELESS for name in measures):
             raise InputError(f"{table.name} has no columns of {value!r}. {suggestion(value, measures)}")

@@ -1,4 +1,4 @@
-"""The layout of Fitabase's wide exports: a row for each subject and hour, and a column for each minute."""
+"""The hourly layout: a row for each subject and hour, and a column for each minute."""
 
 import numpy as np
 
@@ -7,19 +7,13 @@ from bezime.readers.cells.keys import read_subjects_of_rows, read_weekdays
 from bezime.readers.cells.names import find_column
 from bezime.readers.cells.table import Table
 from bezime.readers.cells.times import on_local_clock
-from bezime.readers.layouts.headings import read_minute_headings
+from bezime.readers.layouts.headings import Headings
 from bezime.readers.layouts.long import read_when
 from bezime.readers.layouts.wide import find_measure, read_block
-from bezime.readers.rows import Rows, StampedRows, widened
-
-_HOUR_COLUMN = (("activityhour",), *names.HOUR)
+from bezime.readers.rows import StampedRows, widened
 
 
-def read_hours(table: Table, stem: str) -> list[Rows]:
-    """Nothing if the table has another layout."""
-    hour_column = find_column(table, _HOUR_COLUMN)
-    if hour_column is None or (headings := read_minute_headings(table)) is None:
-        return []
+def read_hours(table: Table, headings: Headings, hour_column: int, stem: str) -> StampedRows:
     id_column, date_column = find_column(table, names.ID, "id_column"), find_column(table, names.DATE, "date_column")
     used = {hour_column, date_column, find_column(table, names.WEEKDAY), *headings.family_columns}
     ids, subjects = read_subjects_of_rows(table, id_column, stem, used)
@@ -35,7 +29,7 @@ def read_hours(table: Table, stem: str) -> list[Rows]:
         blocks.append(read_block(table, batch, headings, first, whole=measure in ("steps", "counts")))
         first += batch.num_rows
     kind = np.result_type(*blocks)
-    rows = StampedRows(
+    return StampedRows(
         name=table.name,
         place=lambda minute: place(minute // 60),
         ids=ids,
@@ -47,4 +41,3 @@ def read_hours(table: Table, stem: str) -> list[Rows]:
         seconds=(hours.seconds[:, None] + headings.clock.seconds).ravel(),
         offsets=None if hours.offsets is None else np.repeat(hours.offsets, 60),
     )
-    return [rows]

@@ -13,7 +13,7 @@ from bezime.readers.cells.names import find_column, has_role, measure_in_file_na
 from bezime.readers.cells.numbers import column_numbers
 from bezime.readers.cells.table import Table, first_cell, plain
 from bezime.readers.cells.times import Moments, holds_dates, on_local_clock, read_moments, read_times_of_day
-from bezime.readers.options import option
+from bezime.readers.options import Reading, option
 from bezime.readers.rows import StampedRows
 
 _NAMELESS = ("value", "values", "y", "")
@@ -25,9 +25,7 @@ def read_long(table: Table, stem: str, ids_unlikely: bool = False) -> StampedRow
     time_column, date_column = _find_time_columns(table)
     value_column = find_value_column(table, (id_column, time_column, date_column))
     used = [id_column, time_column, date_column, value_column]
-    used += [
-        index for index, name in enumerate(table.names) if ids_unlikely or _is_spoken_for(name) or measure_named(name)
-    ]
+    used += [index for index, name in enumerate(table.names) if ids_unlikely or _is_known(name, table.reading)]
 
     ids, subjects = read_subjects_of_rows(table, id_column, stem, used)
     moments = on_local_clock(table, read_when(table, time_column, date_column, subjects))
@@ -49,14 +47,18 @@ def read_long(table: Table, stem: str, ids_unlikely: bool = False) -> StampedRow
 def read_values(table: Table, column: int, stem: str) -> tuple[np.ndarray, str]:
     """The column in compact form, and what it measures."""
     name = table.names[column]
-    measure = measure_named(name) or (measure_in_file_name(stem) if plain_name(name) in _NAMELESS else name)
-    measure = table.reading.options.measure or measure
+    otherwise = measure_in_file_name(stem) if plain_name(name) in _NAMELESS else name
+    measure = table.reading.options.measure or measure_named(name, table.reading) or otherwise
     return column_numbers(table, column, whole=measure in ("steps", "counts")).compacted(table.reading), measure
 
 
-def _is_spoken_for(name: str) -> bool:
+def _is_known(name: str, reading: Reading) -> bool:
+    return _is_spoken_for(name, reading) or measure_named(name, reading) is not None
+
+
+def _is_spoken_for(name: str, reading: Reading) -> bool:
     roles = (names.ID, names.TIME, names.DATE, names.WEEKDAY)
-    return has_role(name, *roles) or bool(_ROW_NUMBERS.fullmatch(plain_name(name)))
+    return has_role(name, reading, *roles) or bool(_ROW_NUMBERS.fullmatch(plain_name(name)))
 
 
 def _find_time_columns(table: Table) -> tuple[int | None, int | None]:
@@ -78,7 +80,9 @@ def find_value_column(table: Table, keys: tuple[int | None, ...] = ()) -> int:
     column = find_column(table, names.STEPS + names.COUNTS, "value")
     if column is not None:
         return column
-    spare = [index for index, name in enumerate(table.names) if index not in keys and not _is_spoken_for(name)]
+    spare = [
+        index for index, name in enumerate(table.names) if index not in keys and not _is_spoken_for(name, table.reading)
+    ]
     numeric = [index for index in spare if _begins_with_number(table.column(index))] if len(spare) > 1 else spare
     if len(numeric) == 1:
         return numeric[0]

@@ -14,7 +14,7 @@ from bezime.errors import InputError
 from bezime.readers.cells import names
 from bezime.readers.cells.dates import WEEKDAYS, name_number
 from bezime.readers.cells.keys import read_subjects_of_rows, read_weekdays
-from bezime.readers.cells.names import find_column, has_role, measure_in_file_name, measure_named
+from bezime.readers.cells.names import columns_with_role, find_column, measure_in_file_name, measure_named
 from bezime.readers.cells.numbers import to_numbers
 from bezime.readers.cells.table import Place, Table, first_cell
 from bezime.readers.cells.times import holds_dates, read_moments
@@ -27,7 +27,7 @@ def read_wide(table: Table, headings: Headings, stem: str) -> Iterator[DayRows]:
     """The table a batch of rows at a time, each made compact before the next is read."""
     id_column = find_column(table, names.ID, "id_column")
     day_column, weekday_column = _find_day_columns(table, headings, id_column)
-    weekday_columns = (index for index, name in enumerate(table.names) if has_role(name, names.WEEKDAY, names.DATE))
+    weekday_columns = columns_with_role(table, names.WEEKDAY, names.DATE)
     used = {day_column, *weekday_columns, *headings.family_columns}
     ids, subjects = read_subjects_of_rows(table, id_column, stem, used)
     days, dated = _read_days(table, day_column, subjects)
@@ -63,7 +63,8 @@ def read_wide(table: Table, headings: Headings, stem: str) -> Iterator[DayRows]:
 def find_measure(table: Table, headings: Headings, stem: str) -> str:
     options = table.reading.options
     measure = options.measure or headings.measure or measure_in_file_name(stem)
-    if options.value and not headings.measure and (measure_named(options.value) or options.value) != measure:
+    wanted = options.value and (measure_named(options.value, table.reading) or options.value)
+    if wanted and not headings.measure and wanted != measure:
         raise InputError(
             f"{table.name} has a column for each time of day and a single measure, so there is no {options.value!r} "
             f"to choose. To say what it holds, give {option('measure', options.value)}."

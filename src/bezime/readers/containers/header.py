@@ -1,0 +1,47 @@
+"""Which row of a sheet or a text file holds the column names."""
+
+import re
+from collections.abc import Sequence
+
+from bezime.readers.cells.names import COUNTS, DATE, ID, STEPS, TIME, WEEKDAY, has_role, plain_name
+from bezime.readers.cells.table import MISSING_WORDS
+from bezime.readers.options import Reading
+
+HEADER_ROWS = 100
+
+_ORDINARY_NAMES = {name for role in (ID, TIME, DATE, WEEKDAY, STEPS, COUNTS) for rank in role for name in rank}
+
+
+def known_names(row: Sequence[str], reading: Reading) -> int:
+    """How many different names in the row are ordinary ones, a device's own, or given in an option."""
+    options = reading.options
+    given = filter(None, (options.id_column, options.time_column, options.date_column, options.value))
+    names = {plain_name(cell) for cell in set(row) if re.search(r"[^\W\d]", cell)}
+    return len(names & {*_ORDINARY_NAMES, *reading.synonyms, *map(plain_name, given)})
+
+
+def find_header(rows: Sequence[Sequence[str]], reading: Reading) -> int:
+    """Which of a table's first rows names its columns: titles are narrower, and data have fewer words."""
+    filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
+    widest = max(filled)
+
+    def likeness(index: int) -> tuple[int, int]:
+        if 2 * filled[index] <= widest:
+            return -1, 0
+        cells = {cell.strip() for cell in rows[index]}.difference(MISSING_WORDS)
+        words = [cell for cell in cells if re.match(r'"?[^\W\d]', cell)]
+        known = known_names(words, reading) + any(_surely_names_ids(word, reading) for word in words)
+        # Unless it is the id's, one name proves little: 'patient' is also a category, and 'Date:' a line of a title.
+        return known if known > 1 else 0, len(words) + known
+
+    return max(range(len(rows)), key=likeness)
+
+
+def _surely_names_ids(word: str, reading: Reading) -> bool:
+    """Whether it is 'id' or a device's own name for ids, neither of which turns up in a title or as a category."""
+    name = plain_name(word)
+    return name == "id" or (name in reading.synonyms and has_role(word, reading, ID))
+
+
+def tidy_name(name: object) -> str:
+    return str(name).replace("\ufeff", "").strip().strip('"').strip()

@@ -1,0 +1,25 @@
+"""Kinds of file that are known by their first bytes, but not read."""
+
+import re
+
+from bezime.errors import InputError
+from bezime.readers.files import File
+
+_SIGNATURES = {
+    rb"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected Excel workbook",
+    rb"\$FL[23]": "an SPSS file",
+    rb"\x00{12}\xc2\xea\x81\x60": "a SAS data set (.sas7bdat)",
+    rb"(RD[XA]\d\n)?X\n\x00": "an R data file",
+    rb"SQLite format 3": "an SQLite database",
+    rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf": "compressed with something other than gzip",
+    rb"%PDF": "a PDF document",
+    rb"(?i)\s*<(!doctype|html|\?xml)": "a web page or XML, as a failed download leaves",
+    rb'\s*(\[\s*)?\{\s*"': "JSON",
+}
+
+
+def refuse_unsupported(file: File) -> None:
+    """Name what the file is, which helps more than the error from reading it as text would."""
+    for signature, kind in _SIGNATURES.items():
+        if re.match(signature, file.head()):
+            raise InputError(f"{file.name} is {kind}, which bezime does not read. Save it as CSV, Parquet or .xlsx.")

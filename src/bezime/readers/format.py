@@ -1,0 +1,73 @@
+"""What a format is. A new one subclasses one of three classes, and gets a line in `registry.FORMATS`.
+
+- `Format`: a device's own kind of file, read into rows.
+- `TableFormat`: a device's rules for a table, whichever container the table came in.
+- `Container`: a kind of file that can hold any table.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from types import MappingProxyType
+
+from bezime.readers.cells.table import Table
+from bezime.readers.files import File
+from bezime.readers.options import Reading
+from bezime.readers.rows import Rows
+
+
+class BaseFormat:
+    """The optional hooks, which all three kinds have."""
+
+    synonyms: Mapping[str, str] = MappingProxyType({})
+    """The format's own column names, each with the ordinary name in `cells/names.py` that it stands for.
+
+    They hold in every table, since people keep a device's names in files of their own making. So list only names that
+    can mean nothing else; `read` can rename the others.
+    """
+
+    def choose_files(self, paths: list[Path], reading: Reading) -> list[Path]:
+        """Those of a folder's files to read. Every folder is offered, so leave alone one that is not this format's."""
+        return paths
+
+
+class Format(BaseFormat, ABC):
+    """A device's own kind of file."""
+
+    streams: bool = False
+    """Whether files can be too large to unpack whole, so that `claims` and `read` take them a piece at a time.
+
+    Such formats are asked first, because `File.head` and `File.content` unpack the whole file.
+    """
+
+    @abstractmethod
+    def claims(self, file: File) -> bool:
+        """Whether the file is of this format, usually told from `file.head()`."""
+
+    @abstractmethod
+    def read(self, file: File) -> Iterable[Rows]:
+        """The file's rows, or an `InputError` that names the line and the remedy."""
+
+
+class TableFormat(BaseFormat, ABC):
+    """A device's table. `stem` is its file's name without endings, which may give an id that the table lacks."""
+
+    @abstractmethod
+    def claims(self, table: Table, stem: str) -> bool:
+        """Whether the table is this device's, usually told from `table.names`."""
+
+    @abstractmethod
+    def read(self, table: Table, stem: str) -> Iterable[Rows]:
+        """The table's rows. Most devices apply their rules to the table, and then call `read_any_layout`."""
+
+
+class Container(BaseFormat, ABC):
+    """A kind of file that holds a table, be it of activity or of subjects."""
+
+    @abstractmethod
+    def claims(self, file: File) -> bool:
+        """Whether the file is of this kind, usually told from `file.head()`."""
+
+    @abstractmethod
+    def read(self, file: File) -> Table:
+        """The table's column names and cells, with no view on what they mean."""
