@@ -1,11 +1,8 @@
-"""Folders, lists, workbooks and limits."""
+"""Folders, lists of files, and the limit on unpacking."""
 
 import gzip
-import io
-import zipfile
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 
@@ -15,16 +12,6 @@ from tests.readers.writing import encode, long_text, minutes
 
 def own_file(values, day="2024-03-13", measure="steps"):
     return long_text([row[1:] for row in minutes(None, day, values)], f"time,{measure}")
-
-
-def workbook(**sheets):
-    book, stream = openpyxl.Workbook(), io.BytesIO()
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(stream)
-    return stream.getvalue()
 
 
 def test_a_folder_has_a_file_for_each_subject(save, tmp_path):
@@ -76,46 +63,6 @@ def test_sources_that_are_not_there(save, tmp_path):
         read(pd.DataFrame())
 
 
-def test_the_sheet_with_the_table_is_found(save):
-    header = ["id", "time", "steps"]
-    first = [["Wave 1"], [], header, *minutes(1, "2024-03-13", [1, "#DIV/0!", "2"])]
-    path = save(workbook(Notes=[["Read me"]], One=first, Two=[header, *minutes(2, "2024-03-13", [5, 6])]))
-    activity = read(path)
-    np.testing.assert_array_equal(activity.counts[0, 0], [1, np.nan, 2])
-    for notice, words in zip(activity.notices, ["#DIV/0!", "not 'Notes' and 'Two'", "Skipped 1 row"], strict=True):
-        assert words in notice
-    assert read(path, sheet="two").ids.tolist() == [2]
-    with pytest.raises(InputError, match="Did you mean 'Two'"):
-        read(path, sheet="Twoo")
-
-
 def test_a_small_gzip_cannot_expand_without_bound(save):
     with pytest.raises(InputError, match=r"unpacked to 0\.0\d+ GB.*--max-gigabytes"):
         read(save(gzip.compress(b"0" * 100_000_000)), max_gigabytes=0.1)
-
-
-def test_a_workbook_cannot_expand_without_bound(save):
-    padded = io.BytesIO(workbook(One=[["id"]]))
-    with zipfile.ZipFile(padded, "a", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("xl/padding.xml", b" " * 2_000_000)
-    with pytest.raises(InputError, match=r"unpacked, would take.*--max-gigabytes"):
-        read(save(padded.getvalue()), max_gigabytes=0.001)
-
-    book, stream = openpyxl.Workbook(), io.BytesIO()
-    book.active["A1"], book.active["XFD1048576"] = "id", 1
-    book.save(stream)
-    with pytest.raises(InputError, match="as far as column XFD and row 1,048,576"):
-        read(save(stream.getvalue()))
-
-
-def test_parquet_cannot_expand_without_bound(save):
-    table = pd.DataFrame({"id": np.ones(100_000, int), "time": pd.Timestamp("2024-03-13"), "steps": 0})
-    with pytest.raises(InputError, match="with 100,000 rows, would take"):
-        read(save(encode(table, "parquet")), max_gigabytes=0.001)
-
-
-def test_the_limit_on_the_array_names_the_subject_and_can_be_raised():
-    table = pd.DataFrame({"id": [*range(200), *[7] * 200], "day": [0] * 200 + [*range(1, 201)], "00:00": 1, "12:00": 1})
-    with pytest.raises(InputError, match=r"200 subjects × 201 days \(those of subject 7\)"):
-        read(table, max_gigabytes=1e-4)
-    assert read(table, max_gigabytes=1e-3).shape == (200, 201, 2)

@@ -18,6 +18,10 @@ def minutes(subject, start, values, step=60):
     return [(subject, first + pd.Timedelta(seconds=step * index), value) for index, value in enumerate(values)]
 
 
+def long_frame(rows):
+    return pd.DataFrame(rows, columns=["id", "timestamp", "steps"])
+
+
 def encode(frame, container):
     stream = io.BytesIO()
     if container == "csv":

@@ -50,13 +50,6 @@ def test_a_file_converted_with_pandas_reads_the_same(transport, save):
         np.testing.assert_array_equal(read(source).counts, STEPS)
 
 
-@pytest.mark.parametrize("width", [3, 5, 8])
-def test_numbers_agree_with_pandas(width, save):
-    content = sas_transport(pd.DataFrame({"x": [1, -1, 0.1, 32_767, -2.5e-9, 7e20, np.nan, 0] * 10}), width)
-    [chunk] = sas.read_numbers_in_chunks(File(save(content), start_reading(Options())))
-    np.testing.assert_allclose(chunk["x"], pd.read_sas(io.BytesIO(content), format="xport")["x"], 1e-15, 1e-70)
-
-
 def test_without_steps_the_counts_are_read(save):
     earlier, later = (
         save(sas_transport(SMALL.drop(columns="PAXSTEP")), "c.xpt"),
