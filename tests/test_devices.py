@@ -17,6 +17,10 @@ from bezime.correction.method import Method
 from bezime.correction.settings import METHODS
 from bezime.data.activity import selection_of
 from bezime.data.mapped import MappedValues
+from bezime.outcomes.mean import Mean
+from bezime.outcomes.outcome import Outcome
+from bezime.terms.design import Design
+from bezime.terms.term import Given
 from tests import sharded_program
 
 
@@ -75,7 +79,7 @@ def test_a_table_too_large_for_memory_waits_on_disk(study, fitted, tmp_path, mon
     rows = pd.DataFrame(study.activity.counts.values.reshape(-1, 60)).add_prefix("m")
     rows.assign(id=np.arange(600) // 5, day=np.arange(600) % 5)[::-1].to_parquet(tmp_path / "steps.parquet")
     monkeypatch.setattr("bezime.data.mapped.IN_MEMORY", 1000)
-    monkeypatch.setattr("bezime.readers.parquet.BATCH_CELLS", 3000)
+    monkeypatch.setattr("bezime.readers.containers.parquet.BATCH_CELLS", 3000)
     activity = bezime.read(tmp_path / "steps.parquet", epoch_seconds=60)
     assert isinstance(selection_of(activity).recording.values, MappedValues)
     assert_allclose(bezime.fit(study.formula, study.subjects, activity, n_basis=5).beta, fitted.beta, rtol=0, atol=1e-8)
@@ -109,7 +113,12 @@ def test_every_kernel_lowers_for_cuda_without_the_host(study, monkeypatch):
 
     def watched(name, kernel):
         def call(*arguments):
-            key = name, str(arguments[0]) if isinstance(arguments[0], str | Method) else jax.tree.structure(arguments)
+            key = (
+                name,
+                str(arguments[0])
+                if isinstance(arguments[0], str | Method | Outcome)
+                else jax.tree.structure(arguments),
+            )
             if key not in exported:
                 exported[key] = jax.export.export(kernel, platforms=["cuda"])(*arguments).mlir_module()
             return kernel(*arguments)
@@ -134,6 +143,8 @@ def test_every_kernel_lowers_for_cuda_without_the_host(study, monkeypatch):
     bezime.fit(study.formula, study.subjects, study.activity, n_basis=5).bootstrap(2)
     bezime.fit(study.formula, study.subjects, study.activity, method="pooled").bootstrap(2)
     bezime.fit(study.formula, study.subjects, study.activity, method="pooled", outcome="mean").bootstrap(2)
+    # The built-in outcomes have scores of their own, so the general ones are asked for directly.
+    Outcome.scores(Mean(), Design((Given("level", np.ones((120, 1))),)), study.subjects.y.to_numpy(), np.ones(120))
     bezime.correct(study.activity, "average", zeros="runs")
     posterior = bezime.bayes.sample(study.formula, study.subjects, study.activity, 0.5, chains=1, draws=20)
     posterior.bands(), posterior.curve_draws(200), posterior.zero_inflation_draws(200)
