@@ -88,24 +88,3 @@ def test_a_full_disk_leaves_the_earlier_file(fitted, saved, monkeypatch):
 def test_text_does_not_become_a_spreadsheet_formula(tmp_path):
     write_csv(pd.DataFrame({"=id": ["=1+1", "@a", "-7", "007"], "value": [-1.5, 2, 3, 4]}), tmp_path / "table.csv")
     assert (tmp_path / "table.csv").read_text() == "'=id,value\n'=1+1,-1.5\n'@a,2.0\n-7,3.0\n007,4.0\n"
-
-
-@pytest.mark.parametrize("version", range(1, netcdf.FORMAT_VERSION + 1))
-@pytest.mark.parametrize("kind", ["fit", "pooled"])
-def test_a_fit_of_every_format_opens_whole(kind, version):
-    """The root of each file has what the version that wrote it computed; its activity lies beside it."""
-    folder = Path(__file__).parent / "saved"
-    fit, written = bezime.load(folder / f"{kind}_{version}.nc"), xr.load_dataset(folder / f"{kind}_{version}.nc")
-    assert_allclose(fit.beta, written["beta"], atol=1e-10)
-    assert_allclose(fit.bands.upper, written["upper"], atol=1e-10)
-    assert (len(fit.tests), fit.exclusions.reason.tolist()) == (1, ["missing y"])
-    subjects, activity = pd.read_csv(folder / "subjects.csv")[1:], bezime.read(folder / "steps.npy")
-    assert_allclose(fit.predict(subjects, activity), written["fitted"], atol=1e-8)
-
-
-@pytest.mark.parametrize("version", range(1, netcdf.FORMAT_VERSION + 1))
-def test_a_posterior_of_every_format_opens_whole(version):
-    path = Path(__file__).parent / "saved" / f"posterior_{version}.nc"
-    posterior, written = bezime.load(path), xr.load_dataset(path)
-    assert_allclose(posterior.beta, written["beta"], atol=1e-10)
-    assert_allclose(posterior.bands().upper, written["upper"], atol=1e-6)

@@ -1,7 +1,7 @@
 """Every field of a saved file, by name. The names on the left are the format; the classes behind them may change.
 
 To add, remove or rename a field, add a migration to `migrations.py`, which gives the format its next version, and keep
-a small saved fit of that version in `tests/storage/saved`.
+small files of that version with `tests/storage/saved/make.py`.
 """
 
 from dataclasses import asdict
@@ -101,6 +101,8 @@ def _study(text: str, encoding: Encoding, columns: np.ndarray, **others: Any) ->
 
 def _regression(study: Study, correction: Correction, penalised: bool, names: tuple[str, ...]) -> Regression:
     design = make_regression(study, correction, penalised).design
+    if sorted(names) != sorted(design.names):
+        raise ValueError(f"The terms {names} are not those of the design.")
     return Regression(study, Design(tuple(design[name] for name in names)))
 
 

@@ -1,0 +1,39 @@
+"""Save the small results that are kept of each format, in the present one: `python -m tests.storage.saved.make`"""
+
+from pathlib import Path
+
+import pandas as pd
+
+import bezime
+from bezime.storage.migrations import FORMAT_VERSION
+
+FOLDER = Path(__file__).parent
+FITS = {
+    "fit": {"quantiles": (0.25, 0.75), "n_basis": 4},
+    "pooled": {"quantiles": (0.25, 0.75), "n_basis": 5, "method": "pooled", "zeros": "runs"},
+    "mean": {"outcome": "mean", "method": "average"},
+}
+
+
+def arguments():
+    return "y ~ center(z1) + z2", pd.read_csv(FOLDER / "subjects.csv"), bezime.read(FOLDER / "steps.npy")
+
+
+def make_fit(kind):
+    fit = bezime.fit(*arguments(), **FITS[kind])
+    fit.bootstrap(20)
+    fit.test()
+    return fit
+
+
+if __name__ == "__main__":
+    results = {kind: make_fit(kind) for kind in FITS}
+    results["posterior"] = bezime.bayes.sample(
+        *arguments(), 0.5, zeros="runs", n_basis=5, chains=1, draws=40, warmup=40
+    )
+    for kind, result in results.items():
+        path = FOLDER / f"{kind}_{FORMAT_VERSION}.nc"
+        if path.exists():
+            print(f"{path.name} is left as it is.")
+        else:
+            result.save(path)

@@ -1,0 +1,102 @@
+"""The root of each kept file has what the version that wrote it computed; its activity lies beside it."""
+
+import json
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+import bezime
+from bezime import InputError
+from bezime.storage import netcdf
+from bezime.storage.fields import ARRAY, TEXT, Record
+from bezime.storage.migrations import FORMAT_VERSION
+from tests.storage.saved.make import FITS, FOLDER, arguments, make_fit
+
+VERSIONS = range(1, FORMAT_VERSION + 1)
+KEPT = [(kind, version) for kind in FITS for version in VERSIONS if (kind, version) != ("mean", 1)]
+
+
+@pytest.mark.parametrize(("kind", "version"), KEPT)
+def test_a_fit_of_every_format_opens_whole(kind, version, tmp_path):
+    path, (_, subjects, activity) = FOLDER / f"{kind}_{version}.nc", arguments()
+    written = xr.load_dataset(path)
+    bezime.load(path).save(tmp_path / "again.nc")
+    for fit in (bezime.load(path), bezime.load(tmp_path / "again.nc")):
+        assert_allclose(fit.beta, written["beta"], atol=1e-10)
+        assert_allclose(fit.theta.squeeze(), written["theta"], atol=1e-10)
+        assert_allclose(fit.bands.upper, written["upper"], atol=1e-10)
+        assert (len(fit.tests), fit.exclusions.reason.tolist()) == (1, ["missing y"])
+        assert_allclose(fit.predict(subjects[1:], activity), written["fitted"], atol=1e-8)
+    assert (fit.effective_parameters is not None) == (kind == "pooled")
+    # Bands made anew need all that the fit was made from. That one file has a wider kernel than any release uses.
+    if (kind, version) != ("pooled", 1):
+        assert_allclose(fit.bootstrap(fit.bands.replicates).upper, written["upper"], atol=1e-6)
+    assert fit.test().p_value == bezime.load(path).tests.p_value[0]
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_a_posterior_of_every_format_opens_whole(version):
+    path = FOLDER / f"posterior_{version}.nc"
+    posterior, written = bezime.load(path), xr.load_dataset(path)
+    assert_allclose(posterior.beta, written["beta"], atol=1e-10)
+    assert_allclose(posterior.bands().upper, written["upper"], atol=1e-6)
+
+
+def field_names(path):
+    def walk(value, prefix):
+        if isinstance(value, list):
+            return {name for item in value for name in walk(item, prefix)}
+        if not isinstance(value, dict) or any(key.startswith("$") for key in value):
+            return {prefix}
+        return {name for key, item in value.items() for name in walk(item, f"{prefix}/{key}")}
+
+    return walk(json.loads(xr.load_dataset(path, group="state")["document"].values.tobytes()), "")
+
+
+@pytest.mark.parametrize("kind", [*FITS, "posterior"])
+def test_the_fields_do_not_change_without_a_new_version(kind, tmp_path):
+    kept = FOLDER / f"{kind}_{FORMAT_VERSION}.nc"
+    (make_fit(kind) if kind in FITS else bezime.load(kept)).save(tmp_path / "new.nc")
+    assert field_names(tmp_path / "new.nc") == field_names(kept)
+
+
+class Before(NamedTuple):
+    values: np.ndarray
+    label: str
+
+
+class After(NamedTuple):
+    title: str
+    values: np.ndarray
+
+
+def test_a_class_can_be_renamed_and_reordered_under_the_same_format():
+    data = Record(Before, values=ARRAY, label=TEXT).dump(Before(np.ones(2), "steps"))
+    renamed = Record(After, values=ARRAY, label=TEXT.at("title"))
+    assert renamed.restore(data).title == "steps"
+    assert list(renamed.dump(renamed.restore(data))) == list(data) == ["values", "label"]
+
+
+def test_a_class_cannot_reach_a_file_without_the_schema(tmp_path):
+    with pytest.raises(TypeError, match="must be named in the schema"):
+        netcdf.write(tmp_path / "fit.nc", xr.Dataset(), {"part": Before(np.ones(2), "steps")})
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda state: state.pop("fits"), "damaged"),
+        (lambda state: state["fits"].update(coefficients="many"), "damaged"),
+        (lambda state: state["regression"].update(terms=["curve"]), "damaged"),
+        (lambda state: state["regression"]["study"]["outcome"].update(name="rate"), "There is no outcome 'rate'"),
+    ],
+)
+def test_a_field_that_is_missing_or_wrong_is_refused(spoil, message, tmp_path):
+    state = netcdf.read(FOLDER / "fit_1.nc")
+    spoil(state)
+    netcdf.write(tmp_path / "fit.nc", xr.Dataset(), state)
+    with pytest.raises(InputError, match=message):
+        bezime.load(tmp_path / "fit.nc")
