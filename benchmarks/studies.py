@@ -28,19 +28,20 @@ def resumable(name, runs, one_run):
 
 
 def coverage_rows(bands, truth, /, **labels):
-    """For each quantile, how the bands did against the true β."""
-    truth, estimate, lower, upper = (np.asarray(it) for it in (truth, bands.estimate, bands.lower, bands.upper))
+    """For each quantile, or for the mean, how the bands did against the true β."""
+    truth, estimate, lower, upper = (np.atleast_2d(it) for it in (truth, bands.estimate, bands.lower, bands.upper))
+    quantiles = bands.estimate["quantile"].values.tolist() if "quantile" in bands.estimate.dims else ["mean"]
     whole = (np.asarray(bands.simultaneous_lower) <= truth) & (truth <= np.asarray(bands.simultaneous_upper))
     return [
         labels
         | {
-            "τ": float(quantile),
+            "τ": quantile,
             "pointwise": float(((lower <= truth) & (truth <= upper))[index].mean()),
             "simultaneous": float(whole[index].all()),
             "width": float((upper - lower)[index].mean()),
             "MISE": float(((estimate - truth)[index] ** 2).mean()),
         }
-        for index, quantile in enumerate(bands.estimate["quantile"].values)
+        for index, quantile in enumerate(quantiles)
     ]
 
 

@@ -15,6 +15,7 @@ from typer.testing import CliRunner
 import bezime
 from bezime.cli.main import app
 from bezime.correction.settings import METHODS
+from bezime.outcomes.table import OUTCOMES
 from bezime.readers.read import FORMATS
 from tests.readers.devices import paxraw, zipped
 from tests.readers.writing import sas_transport
@@ -56,10 +57,11 @@ def files(tmp_path_factory):
 
 @pytest.fixture
 def among_files(files, monkeypatch):
-    """The page on the architecture adds a method and a format, which must not outlast it."""
+    """The page on the architecture adds an outcome, a method and a format, which must not outlast it."""
     monkeypatch.chdir(files)
     formats = list(FORMATS)
     yield
+    OUTCOMES.pop("count", None)
     METHODS.pop("median", None)
     FORMATS[:] = formats
 

@@ -116,3 +116,11 @@ def test_without_the_extra_it_says_what_to_install(sample, monkeypatch):
     monkeypatch.setattr(extra, "find_spec", lambda name: None)
     with pytest.raises(ImportError, match=r"pip install .*\[bayes\]"):
         sample()
+
+
+def test_a_fit_of_the_mean_cannot_stand_beside_it(study, fitted, posterior, tmp_path):
+    fit = bezime.fit(study.formula, study.subjects, fitted.curves, outcome="mean")
+    with pytest.raises(bezime.InputError, match="Bayesian model is of quantiles"):
+        posterior.compare(fit)
+    with pytest.raises(bezime.InputError, match="Bayesian model is of quantiles"):
+        fit.report(tmp_path / "report.html", posterior=posterior)

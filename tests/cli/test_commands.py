@@ -63,6 +63,12 @@ def test_fit_on_real_steps(cli, real_data, tmp_path):
         (["--formula", "bmi ~ 1", "--quantiles", "25,50"], "between 0 and 1"),
         (["--formula", "bmi ~ 1", "--cap-drops", "day"], "nothing without --cap"),
         (["--formula", "bmi ~ 1", "--bayes", "--model", "jiont"], "Did you mean 'joint'"),
+        (
+            ["--formula", "bmi ~ 1", "--outcome", "mean", "--quantiles", "0.5"],
+            "--outcome mean has no use for quantiles",
+        ),
+        (["--formula", "bmi ~ 1", "--outcome", "mean", "--bayes"], "Bayesian model is of quantiles"),
+        (["--formula", "bmi ~ 1", "--outcome", "means"], "Did you mean 'mean'"),
         (["--formula", "bmi ~ 1"], "lower --n-basis"),
     ],
 )
@@ -102,6 +108,25 @@ def test_simulated_files_run_through_the_whole_analysis(cli, study, tmp_path):
     assert {"bayes_comparison", "beta", "comparison", "zeros"} == {path.stem for path in tmp_path.glob("*.png")}
 
 
+def test_the_mean_runs_through_the_whole_analysis(cli, study, tmp_path):
+    np.save(tmp_path / "steps.npy", study.activity.counts.values.astype(np.int16))
+    study.subjects.to_csv(tmp_path / "subjects.csv", index=False)
+    common = "fit", tmp_path / "steps.npy", tmp_path / "subjects.csv", "--formula", study.formula, "--n-basis", 5
+    assert cli(*common, "--outcome", "mean", "--method", "average", "--out", tmp_path / "average").exit_code == 0
+    options = "--bootstrap", 100, "--cross-validate", 3, "--compare", tmp_path / "average" / "fit.nc"
+    result = cli(*common, "--outcome", "mean", *options, "--out", tmp_path / "out")
+    assert result.exit_code == 0
+    assert "Held-out squared error" in result.stdout
+
+    tables = {path.stem: pd.read_csv(path) for path in (tmp_path / "out").glob("*.csv")}
+    expected = bezime.fit(study.formula, study.subjects, study.activity, outcome="mean", n_basis=5).bootstrap(100)
+    assert_allclose(tables["beta"].upper, expected.upper, atol=1e-8)
+    assert_allclose(tables["theta"].set_index("term"), expected.theta, atol=1e-8)
+    assert (len(tables["tests"]), len(tables["cross_validation"]), len(tables["deviation"])) == (1, 1, 2)
+    assert "differences" not in tables
+    assert not any("quantile" in table for table in tables.values())
+
+
 def test_the_pooled_method_and_runs_reach_the_fit(cli, tmp_path):
     assert cli("simulate", "--design", "realistic", "--n-subjects", 60, "--out", tmp_path).exit_code == 0
     files, options = (tmp_path / "steps.csv", tmp_path / "subjects.csv"), ("--method", "pooled", "--zeros", "runs")
@@ -111,11 +136,25 @@ def test_the_pooled_method_and_runs_reach_the_fit(cli, tmp_path):
     assert_allclose(pd.read_csv(tmp_path / "beta.csv").estimate, expected.beta.values.ravel(), atol=1e-7)
 
 
-def test_the_raw_national_cohort_is_screened_in_one_command(cli, real_data, tmp_path):
+@pytest.mark.parametrize("outcome", ["quantile", "mean"])
+def test_the_raw_national_cohort_is_screened_in_one_command(cli, real_data, tmp_path, outcome):
     files = real_data / "nhanes" / "steps.parquet", real_data / "nhanes" / "subjects.csv"
     screens = ["--nonwear", "zeros", "--cap", 300, "--cap-drops", "subject", "--min-hours", 10, "--min-days", 4]
-    result = cli("fit", *files, "--formula", "bmi ~ age + sex", *screens, "--window", "08:00-20:00", "--out", tmp_path)
+    result = cli(
+        "fit",
+        *files,
+        "--formula",
+        "bmi ~ age + sex",
+        *screens,
+        "--window",
+        "08:00-20:00",
+        "--outcome",
+        outcome,
+        "--out",
+        tmp_path,
+    )
     assert result.exit_code == 0
+    assert f"go with the {outcome}" in (tmp_path / "report.html").read_text("utf-8")
     assert "reliability" not in result.stderr
     left_out = pd.read_csv(tmp_path / "exclusions.csv").query("day.isna()").id
     analysed = bezime.load(tmp_path / "fit.nc").curves.ids

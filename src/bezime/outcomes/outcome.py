@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
@@ -12,7 +13,7 @@ from jaxtyping import Array, Bool
 
 from bezime.data.formula import Model
 from bezime.errors import InputError, notify
-from bezime.kernels.solvers.newton import minimise_loss, slopes
+from bezime.kernels.solvers.newton import Slopes, minimise_loss, slopes
 from bezime.kernels.solvers.problem import Fits, Roughness, Rows
 from bezime.outcomes.scales import DIFFERENCE, Scale
 from bezime.runtime import pad, padded_size, run
@@ -143,7 +144,7 @@ class Outcome(ABC):
 
     def scores(self, design: Design, response: np.ndarray, weights: np.ndarray) -> Scores:
         """Fit this design, and give each subject's score. For an outcome of one target."""
-        first, second = run(slopes, self.loss, self._predictor_for_test(design, response, weights), response)
+        first, second = run(_slopes, self, self._predictor_for_test(design, response, weights), response)
         return Scores(-first, second)
 
     def _predictor_for_test(self, design: Design, response: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -190,6 +191,11 @@ class Outcome(ABC):
 @jax.jit
 def solve(solver: Solver, data: Rows, wanted: Array, roughness: Roughness | None) -> Fits:
     return solver(data, wanted, roughness)
+
+
+@partial(jax.jit, static_argnums=0)
+def _slopes(outcome: Outcome, predictor: Array, response: Array) -> Slopes:
+    return slopes(outcome.loss, predictor, response)
 
 
 @jax.tree_util.register_static

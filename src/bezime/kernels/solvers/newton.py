@@ -59,7 +59,9 @@ def minimise_loss(loss: Loss, data: Rows, wanted: Bool[Array, " column"], roughn
         proposal = fit_least_squares(working, wanted, roughness)
 
         change = proposal.coefficients - last.coefficients
-        converged = working.weights @ (data.design @ change) ** 2 <= _TOLERANCE**2 * working.weights @ working.target**2
+        # Not weighted by the curvature, which vanishes for subjects whose predictor is running off to infinity.
+        moved = shares @ (data.design @ change) ** 2
+        converged = moved <= _TOLERANCE**2 * (working.weights @ working.target**2) / working.weights.sum()
         length = _step_length(mean_loss, last.coefficients, proposal, working.weights.sum())
         coefficients = last.coefficients + jnp.where(converged, 1.0, length) * change
         return _Search(coefficients, proposal.kept, proposal.freedom, converged, last.steps + 1)
