@@ -72,13 +72,27 @@ class Several(Kind):
 
 
 class Named(Kind):
-    """A dict of plain data whose names are not ours to list, such as a method's arrays or a transform's state."""
+    """A dict of plain data whose names are not ours to list, such as the state of a formula's transforms."""
 
     def dump(self, value: Any) -> dict[str, Any]:
         return self.restore(value)
 
     def restore(self, data: Any) -> dict[str, Any]:
         return _checked(data, dict)
+
+
+class MethodsOwn(Kind):
+    """Whatever a method keeps. A user's own method cannot add to the schema, so any nesting of arrays is taken."""
+
+    def dump(self, value: Any) -> Any:
+        if hasattr(value, "_asdict"):
+            value = value._asdict()
+        if isinstance(value, dict):
+            return {name: self.dump(item) for name, item in value.items()}
+        return [self.dump(item) for item in value] if isinstance(value, list | tuple) else value
+
+    def restore(self, data: Any) -> Any:
+        return data
 
 
 class Record(Kind):

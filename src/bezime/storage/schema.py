@@ -35,7 +35,7 @@ from bezime.kernels.solvers.problem import Fits
 from bezime.kernels.zero_runs import Mixture
 from bezime.outcomes.outcome import Outcome
 from bezime.outcomes.table import make_outcome, name_of
-from bezime.storage.fields import ARRAY, FLAG, ID, NUMBER, TEXT, WHOLE, Kind, Maybe, Named, Record, Several
+from bezime.storage.fields import ARRAY, FLAG, ID, NUMBER, TEXT, WHOLE, Kind, Maybe, MethodsOwn, Named, Record, Several
 from bezime.terms.covariates import Covariates
 from bezime.terms.design import Design
 
@@ -66,7 +66,7 @@ COHORT = Record(
     plan=PLAN,
     ids=ARRAY,
     days=WHOLE,
-    summaries=Named(),
+    summaries=MethodsOwn(),
     dispersion=NUMBER,
     exclusions=EXCLUSIONS,
     notices=NOTICES,
@@ -74,7 +74,7 @@ COHORT = Record(
 STAGE_ONE = Record(
     StageOne,
     subjects=Record(Subjects, coordinates=ARRAY, zero_inflation=Maybe(ARRAY)),
-    population=Named(),
+    population=MethodsOwn(),
     reliability=Maybe(ARRAY),
     converged=ARRAY,
     iterations=ARRAY,
