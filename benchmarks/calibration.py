@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import bezime
-from benchmarks.studies import QUANTILES, coverage_rows, coverage_table, markdown, resumable
+from benchmarks.studies import QUANTILES, coverage_rows, coverage_table, rejection_table, resumable
 
 REPLICATES = 200
 # Shape of β, subjects, zero-inflation, basis functions, data sets.
@@ -62,11 +62,14 @@ def rejections(result, seed):
     return {name: result.test(999, quantile=quantile, seed=seed).p_value <= 0.05 for name, quantile in tests.items()}
 
 
-def tests_run(strength, seed):
+def weak_effect(strength, seed):
     study = bezime.simulate(shape="zero", seed=seed)
     effect = study.curves.to_numpy() @ np.sin(np.pi * np.linspace(0, 1, 100)) / 100
-    subjects = study.subjects.assign(y=study.subjects.y + strength * effect)
-    return [{"case": f"β = {strength:g} sin(πt)"} | rejections(fit(subjects, study.activity), seed)]
+    return study.subjects.assign(y=study.subjects.y + strength * effect), study.activity
+
+
+def tests_run(strength, seed):
+    return [{"case": f"β = {strength:g} sin(πt)"} | rejections(fit(*weak_effect(strength, seed)), seed)]
 
 
 def school_tests_run(seed):
@@ -83,10 +86,7 @@ def main():
     print(coverage_table(resumable("schools", 100, schools_run), ["resampling"]), end="\n\n", flush=True)
     cases = ((0, 1000), (0.05, 200), (0.5, 200))
     tests = [resumable(f"tests_{strength}", runs, partial(tests_run, strength)) for strength, runs in cases]
-    by_case = pd.concat([*tests, resumable("school_tests", 300, school_tests_run)]).groupby("case", sort=False)
-    print(
-        markdown(pd.concat([by_case.size().rename("data sets"), (100 * by_case.mean()).round(1)], axis=1).reset_index())
-    )
+    print(rejection_table(pd.concat([*tests, resumable("school_tests", 300, school_tests_run)])))
 
 
 if __name__ == "__main__":

@@ -62,6 +62,14 @@ def coverage_table(rows, keys):
     return markdown(pd.DataFrame(lines))
 
 
+def rejection_table(rows):
+    """For each case, how often each test rejected, in percent."""
+    by_case = rows.groupby("case", sort=False)
+    return markdown(
+        pd.concat([by_case.size().rename("data sets"), (100 * by_case.mean()).round(1)], axis=1).reset_index()
+    )
+
+
 def side_by_side(values, style):
     return " / ".join(format(value, style) for value in values)
 

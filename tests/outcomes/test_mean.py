@@ -121,12 +121,31 @@ def test_standard_errors_under_a_survey_design_are_those_of_linearisation(subjec
     assert_allclose(bands.theta.standard_error, expected[:3], rtol=0.15)
 
 
-def test_the_test_is_the_papers_whichever_outcome_was_fitted(study, subjects, fitted, mean_fit):
-    table = subjects.assign(y=np.random.default_rng(1).normal(size=120))
-    fit, of_quantiles = mean_fit(table=table), bezime.fit(study.formula, table, fitted.curves)
-    assert fit.test() == of_quantiles.test()
-    assert fit.test().statistic == pytest.approx((fit.beta**2).mean().item())
+def test_the_test_is_a_wild_bootstrap_of_the_explained_sum_of_squares(subjects, mean_fit):
+    response, weights = np.random.default_rng(1).normal(size=120), subjects.weight.to_numpy()
+    fit = mean_fit(table=subjects.assign(y=response), weights="weight")
+    design, root = design_of(fit, subjects), np.sqrt(weights / weights.sum())
+    residuals = response - design[:, :3] @ least_squares(design[:, :3], response, weights)
+    full, reduced = (np.linalg.qr(root[:, None] * columns).Q for columns in (design, design[:, :3]))
+
+    def explained(values):
+        return (((root * values) @ full) ** 2).sum(axis=-1) - (((root * values) @ reduced) ** 2).sum(axis=-1)
+
+    simulated = explained(np.random.default_rng(2).choice([-1, 1], (20_000, 120)) * residuals)
+    test = fit.test(20_000)
+    assert test.statistic == pytest.approx(explained(residuals))
+    assert test.p_value == pytest.approx((simulated > test.statistic).mean(), abs=0.015)
     assert fit.tests.columns.tolist() == ["statistic", "p_value", "replicates", "seed"]
+
+
+def test_a_wild_or_two_valued_outcome_is_pointed_out(subjects, mean_fit):
+    wild = subjects.assign(y=subjects.y.mask(ORDER == 4, 1e6))
+    with pytest.warns(bezime.BezimeWarning, match="y is far from the rest for 1 subject: 4"):
+        mean_fit(table=wild)
+    with pytest.warns(bezime.BezimeWarning, match="linear probability model"):
+        mean_fit(table=subjects.assign(y=1 * (subjects.y > subjects.y.median())))
+    # That subject has no weight.
+    assert mean_fit(table=wild, weights="weight").notices == mean_fit().notices
 
 
 def test_bic_is_schwarzs(study, subjects, mean_fit):
@@ -168,7 +187,7 @@ def test_results_have_no_quantiles_and_survive_saving(study, subjects, mean_fit,
     assert (fit.beta.dims, bands.upper.dims, fit.fitted.dims) == (("time",), ("time",), ("subject",))
     assert bands.theta.index.tolist() == ["Intercept", "z1", "z2"]
     assert ((bands.lower < study.beta(0.5)[0]) & (study.beta(0.5)[0] < bands.upper)).mean() > 0.8
-    assert bands.failed == 0
+    assert (bands.failed, test.p_value < 0.05) == (0, True)
     assert_allclose(fit.plot(Figure().subplots()).lines[1].get_ydata(), fit.beta)
 
     fit.save(tmp_path / "fit.nc")

@@ -187,9 +187,10 @@ class Fit(Facade[Analysis]):
         return BootstrapBands(result, self._estimate)
 
     def test(self, replicates: int = 1000, *, quantile: float | None = None, seed: int = 0) -> Significance:
-        """Test whether β is zero at every time: for the mean, as the paper does, or for a `quantile`.
+        """Test whether β is zero at every time.
 
-        The result has `p_value` and `statistic`. The fit keeps it, in `tests`. Only a fit of quantiles tests one.
+        A fit of quantiles tests the mean, as the paper does, or a `quantile`. A fit of the mean has a score test,
+        which has far more power than the paper's. The result has `p_value` and `statistic`, and is kept in `tests`.
         """
         quantile = None if quantile is None else require_share("quantile", quantile, 0.5)
         replicates, seed = require_whole("replicates", replicates, 1), require_whole("seed", seed, 0)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bezime.data.outliers import far_from_the_rest
 from bezime.data.survey import effective_number
 from bezime.errors import counted, listed
 from bezime.inference.study import Study
@@ -9,7 +10,6 @@ from bezime.inference.study import Study
 _FEWEST_BEYOND = 10
 # A term that rests on two subjects or clusters gives each about half of its variance.
 _LARGEST_SHARE = 0.4
-_WILD = 10
 
 
 def study_cautions(study: Study, quantiles: np.ndarray) -> list[str]:
@@ -46,10 +46,9 @@ def _lone_terms(study: Study) -> list[str]:
 def _wild_outcomes(study: Study) -> list[str]:
     """The Laplace scale follows the mean loss, so a few wild values flatten everyone's likelihood."""
     weights, usual = study.survey.weights, study.response[study.survey.weights > 0]
-    low, middle, high = np.quantile(usual, [0.1, 0.5, 0.9])
-    distance = np.abs(study.response - middle)
-    wild = (distance > _WILD * (high - low)) & (weights > 0)
-    if low == high or weights[wild] @ distance[wild] < weights @ distance / 2:
+    distance = np.abs(study.response - np.median(usual))
+    wild = far_from_the_rest(study.response, usual) & (weights > 0)
+    if weights[wild] @ distance[wild] < weights @ distance / 2:
         return []
     return [
         f"{study.model.outcome_name} is so far from the rest for {counted(wild.sum(), 'subject')}, "

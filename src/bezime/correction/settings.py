@@ -52,7 +52,8 @@ class Settings:
         if self.family in _OUTCOMES_FAMILIES:
             raise InputError(
                 f"There is no family {self.family!r}: family is the distribution of the activity, 'poisson' or "
-                "'gaussian'. What is modelled of the outcome is chosen with outcome=, as in outcome='mean'."
+                "'gaussian'. What is modelled is chosen with outcome='quantile' or outcome='mean'; "
+                "neither is a logistic or a Cox model."
             )
         require_choice("family", self.family, FAMILIES)
         require_choice("shrinkage", self.shrinkage, SHRINKAGES)

@@ -43,7 +43,7 @@ def significance(estimate: Estimate, at: float | None, replicates: int, seed: in
     contributions = (scores.values * np.sqrt(shares / scores.curvature))[:, None] * left
     if tested.tests_size_of_beta and not curve.penalised:
         # The paper's statistic, ∫ β̂², where β̂ is by least squares and so a sum over subjects too. It gives the
-        # noisiest shapes the most weight, which a rich basis could not afford.
+        # noisiest shapes the most weight, and so has far less power than the score statistic.
         length = np.linalg.qr(curve.basis[:, kept] / np.sqrt(len(curve.basis))).R
         contributions = contributions / singular @ right @ length.T
 

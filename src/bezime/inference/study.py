@@ -56,7 +56,8 @@ def make_study(
 def value_notices(study: Study, table: pd.DataFrame) -> tuple[str, ...]:
     """Point out values that can be fitted, but that were probably not meant to be."""
     model, levels = study.model, study.covariates.encoding.levels
-    notices = list(study.outcome.response_notices(model.outcome_name, study.response))
+    weighted = study.survey.weights > 0
+    notices = list(study.outcome.response_notices(model.outcome_name, study.response[weighted], study.ids[weighted]))
     for name in dict.fromkeys(model.columns):
         if table[name].dtype.kind not in "iuf" or name in levels or f"C({name})" in levels:
             continue

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from bezime.data.outliers import far_from_the_rest
+from bezime.errors import counted, listed
 from bezime.outcomes.outcome import Outcome, Scores, Wording
 from bezime.terms.design import Design
 
@@ -12,10 +14,22 @@ class Mean(Outcome):
     target = "mean"
     loss_name = "squared error"
     fitted_by = "least squares"
-    tests_size_of_beta = True
 
     def loss(self, predictor: Any, response: Any) -> Any:
         return (response - predictor) ** 2
+
+    def response_notices(self, name: str, response: np.ndarray, ids: np.ndarray) -> tuple[str, ...]:
+        if len(np.unique(response)) == 2:
+            return (
+                f"{name} takes only 2 values, so its mean is a linear probability model: effects are differences, "
+                "not odds ratios, and fitted values can lie outside the two.",
+            )
+        if (wild := far_from_the_rest(response, response)).any():
+            return (
+                f"{name} is far from the rest for {counted(wild.sum(), 'subject')}: {listed(ids[wild])}. A few such "
+                "values can decide a fit of the mean. Check them, take logarithms, or fit quantiles.",
+            )
+        return ()
 
     def bic(self, mean_loss: np.ndarray, coefficients: int, subjects: int) -> float:
         # With the variance estimated too, the deviance is the logarithm of the mean squared error.

@@ -53,7 +53,8 @@ class Wording(NamedTuple):
     """What "of bmi" follows: "the quantiles", and "each quantile"."""
     how: str
     """What follows "fitted": "by least squares"."""
-    beta: str = "β(t)"
+    beta: str
+    """What "bmi" follows on a plot's axis: "β(t) for the mean of"."""
     under_penalty: str = ""
     """What else a penalised fit does, beginning with " and"."""
     tested: str = "the loss's scores"
@@ -73,7 +74,10 @@ class Scores(NamedTuple):
 
 @dataclass(frozen=True)
 class Outcome(ABC):
-    """A new outcome needs a `target` and a `loss`. Its fields, if any, are options of `bezime.fit` and are saved."""
+    """A new outcome needs a `target` and a `loss`.
+
+    Its fields, if any, are its options. They are saved, and each needs an argument of `bezime.fit` and a flag.
+    """
 
     target: ClassVar[str]
     """What is modelled, in a word or two: "mean", as in "the mean of bmi"."""
@@ -97,8 +101,8 @@ class Outcome(ABC):
         """The formula's left-hand side. An outcome that cannot take every number refuses the others here."""
         return model.response(table)
 
-    def response_notices(self, name: str, response: np.ndarray) -> tuple[str, ...]:
-        """Point out a response that can be fitted, but should not be."""
+    def response_notices(self, name: str, response: np.ndarray, ids: np.ndarray) -> tuple[str, ...]:
+        """Point out a response that can be fitted, but perhaps should not be. These subjects carry weight."""
         return ()
 
     # Fitting
@@ -174,7 +178,15 @@ class Outcome(ABC):
     def wording(self) -> Wording:
         name = self.targets[0].name
         heading = f"The {self.target}"
-        return Wording(self.target, heading, f"{heading} was", together=name, each=name, how=f"by {self.fitted_by}")
+        return Wording(
+            self.target,
+            heading,
+            f"{heading} was",
+            together=name,
+            each=name,
+            how=f"by {self.fitted_by}",
+            beta=f"β(t) for {name} of",
+        )
 
     @classmethod
     def from_options(cls, **options: Any) -> Self:

@@ -39,7 +39,7 @@ class Quantile(Outcome):
         residuals = response - predictor
         return residuals * (self.axis.values - (residuals < 0))
 
-    def response_notices(self, name: str, response: np.ndarray) -> tuple[str, ...]:
+    def response_notices(self, name: str, response: np.ndarray, ids: np.ndarray) -> tuple[str, ...]:
         if (distinct := len(np.unique(response))) > _FEW_VALUES:
             return ()
         return (
@@ -62,7 +62,7 @@ class Quantile(Outcome):
 
     def under_test(self, at: float | None) -> Outcome:
         """The paper's test is of the mean. A quantile's need not be one that was fitted."""
-        return Mean() if at is None else Quantile((at,))
+        return _MeanAsInThePaper() if at is None else Quantile((at,))
 
     def scores(self, design: Design, response: np.ndarray, weights: np.ndarray) -> Scores:
         """The rank scores of Gutenbrunner and Jurečková, with which a test needs no estimate of the density.
@@ -103,10 +103,14 @@ class Quantile(Outcome):
             together="the quantiles",
             each="each quantile",
             how=_HOW[self.joint],
-            beta="β(t, τ)",
+            beta="β(t, τ) for",
             under_penalty=" and a kernel-smoothed check loss",
             tested="residuals for the mean and of rank scores for a quantile",
         )
+
+
+class _MeanAsInThePaper(Mean):
+    tests_size_of_beta = True
 
 
 @jax.tree_util.register_dataclass

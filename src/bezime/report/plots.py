@@ -66,7 +66,7 @@ def plot_beside(two_stage: Spread, posterior: Spread, index: int, ax: Axes | Non
 def _frame(ax: Axes | None, regression: Regression) -> tuple[Axes, np.ndarray]:
     ax, plan = axes(ax), regression.correction.plan
     ax.axhline(0, color="0.6", linewidth=0.8)
-    ax.set_ylabel(plain(f"{regression.outcome.wording.beta} for {regression.study.model.outcome_name}"))
+    ax.set_ylabel(plain(f"{regression.outcome.wording.beta} {regression.study.model.outcome_name}"))
     ax.set_title(
         plain(f"β is {beta_unit(plan.clock, plan.measure)}".replace(", with", ",\nwith")), fontsize="small", loc="left"
     )

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from bezime.correction.method import Arrays, Method, StageOne
-from bezime.correction.zeros.treatment import Block
+from bezime.correction.zeros.treatment import Counts
 from bezime.correction.zeros.valid import Valid
 from bezime.data.selection import Selection
 from bezime.data.values import is_observed, missing_value
@@ -39,11 +39,11 @@ class Runs(Valid):
             whole = run(_probability, *_whole_recording(selection, rows, chunk), self.mixture)[: len(rows)]
             yield selection.in_window(np.where(is_observed(selection.screened(rows)), whole, np.float32(np.nan)), rows)
 
-    def blocks(self, selection: Selection, subjects: np.ndarray, chunk: int, edges: np.ndarray) -> Iterator[Block]:
+    def blocks(self, selection: Selection, subjects: np.ndarray, chunk: int, edges: np.ndarray) -> Iterator[Counts]:
         probabilities = self.probabilities(selection, subjects, chunk)
         for values, probability in zip(selection.blocks(subjects, chunk), probabilities, strict=True):
             worn = np.where(probability > _LIKELY, values.dtype.type(missing_value(values)), values)
-            yield Block(values, worn, {"nonwear": _count_by_segment(probability, edges)})
+            yield Counts(values, worn, {"nonwear": _count_by_segment(probability, edges)})
 
     def days_kept(self, summaries: Arrays, observed: np.ndarray) -> np.ndarray:
         return np.asarray(wear_of(summaries).kept.any(axis=2))

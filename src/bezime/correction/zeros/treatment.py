@@ -11,7 +11,7 @@ from bezime.correction.method import Arrays, Method, StageOne
 from bezime.data.selection import Selection
 
 
-class Block(NamedTuple):
+class Counts(NamedTuple):
     """A few subjects × days × times."""
 
     recorded: np.ndarray
@@ -28,12 +28,15 @@ class Zeros(ABC):
         return method
 
     def learn(self, selection: Selection, subjects: np.ndarray, chunk: int) -> Self:
-        """This treatment, with whatever it must learn from a cohort before the method sees the counts."""
+        """This treatment, with whatever it must learn from a cohort before the method sees the counts.
+
+        What it learns needs a field in `storage.schema.PLAN`, as the runs' mixture has, or a saved fit loses it.
+        """
         return self
 
-    def blocks(self, selection: Selection, subjects: np.ndarray, chunk: int, edges: np.ndarray) -> Iterator[Block]:
+    def blocks(self, selection: Selection, subjects: np.ndarray, chunk: int, edges: np.ndarray) -> Iterator[Counts]:
         """These subjects, `chunk` at a time. `edges` are the segments'."""
-        return (Block(values, values, {}) for values in selection.blocks(subjects, chunk))
+        return (Counts(values, values, {}) for values in selection.blocks(subjects, chunk))
 
     def days_kept(self, summaries: Arrays, observed: np.ndarray) -> np.ndarray:
         """Subjects × days: which of the `observed` days the method saw any of."""

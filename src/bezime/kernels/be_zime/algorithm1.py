@@ -54,7 +54,7 @@ def one_round(
     models = fit_mixed_models(days, cohort)
     scores = predict_scores(days, models.mean, models.ratio, options)
 
-    # Step 3: update the zero-inflation by maximum likelihood.
+    # Step 3: reconstruct each curve from its scores, and given it, update the zero-inflation by maximum likelihood.
     zero_inflation = update_zero_inflation(problem, scores, last.zero_inflation, options)
 
     return Estimates(scores, zero_inflation), models
@@ -96,7 +96,7 @@ def predict_scores(
 def reconstruct_curves(
     scores: Float[Array, "subject basis"], synthesis: Float[Array, "segment slot basis"]
 ) -> Float[Array, "subject segment slot"]:
-    """Step 2: X_i(t) = Φ(t)ᵀ (∫ Φ Φᵀ)⁻¹ x_i."""
+    """The end of step 2: X_i(t) = Φ(t)ᵀ (∫ Φ Φᵀ)⁻¹ x_i. Only step 3 needs the curves, so it calls this."""
     return jnp.einsum("sk,gtk->sgt", scores, synthesis)
 
 

@@ -81,7 +81,7 @@ def minimise(
         )
 
     def violation(point: _Point) -> Array:
-        return constraints.design @ point.coefficients - constraints.target - point.primal[2]
+        return constraints.design @ point.coefficients - constraints.response - point.primal[2]
 
     def step(state: tuple[_Point, Array, Array]) -> tuple[_Point, Array, Array]:
         point, _, steps = state
@@ -130,10 +130,10 @@ def minimise(
         feasible = (jnp.abs(violation(point)) * (constraints.weights > 0)).max(initial=0.0) < 1e-10
         return point, feasible & (gap(point.primal, point.dual) < _GAP), steps + 1
 
-    residuals = data.target - data.design @ start - width * (0.5 - quantile)
+    residuals = data.response - data.design @ start - width * (0.5 - quantile)
     offset = 0.1
     above, below = jnp.maximum(residuals, 0) + offset, jnp.maximum(-residuals, 0) + offset
-    slack = jnp.maximum(constraints.design @ start - constraints.target, 0) + 1.0
+    slack = jnp.maximum(constraints.design @ start - constraints.response, 0) + 1.0
     ones = jnp.ones_like(residuals)
     first = _Point(start, (above, below, slack), (quantile * ones, (1 - quantile) * ones, 0.01 / slack))
     point, converged, steps = jax.lax.while_loop(

@@ -23,13 +23,13 @@ def fit_least_squares(data: Rows, wanted: Bool[Array, " column"], roughness: Rou
     shares = data.weights / data.weights.sum()
     whitened = whiten(data.design, shares, wanted, roughness)
     if roughness is None:
-        coefficients = whitened.transform @ ((shares * data.target) @ whitened.design)
+        coefficients = whitened.transform @ ((shares * data.response) @ whitened.design)
         return LeastSquares(coefficients, whitened.kept, jnp.zeros((0, len(wanted))), None)
 
     spectrum = diagonalise(whitened, shares, roughness.subjects)
     # The unpenalised columns are fitted first. Left in, a large mean would drown the residuals in rounding error.
-    free = jnp.where(spectrum.stiffness == 0, (shares * data.target) @ spectrum.design, 0.0)
+    free = jnp.where(spectrum.stiffness == 0, (shares * data.response) @ spectrum.design, 0.0)
     given = None if whitened.freedom is None else whitened.freedom[0]
-    ridge = fit_ridge(spectrum, data.target - spectrum.design @ free, given)
+    ridge = fit_ridge(spectrum, data.response - spectrum.design @ free, given)
     coefficients = whitened.transform @ spectrum.rotation @ (free + ridge.coefficients)
     return LeastSquares(coefficients, whitened.kept, jnp.sqrt(ridge.strength) * whitened.bends, ridge.freedom)

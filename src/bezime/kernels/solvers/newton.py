@@ -50,18 +50,18 @@ def minimise_loss(loss: Loss, data: Rows, wanted: Bool[Array, " column"], roughn
 
     def mean_loss(coefficients: Array) -> Array:
         # A row of no weight may be far enough out to have an infinite loss.
-        return shares @ jnp.where(counted, loss(data.design @ coefficients, data.target), 0.0)
+        return shares @ jnp.where(counted, loss(data.design @ coefficients, data.response), 0.0)
 
     def step(last: _Search) -> _Search:
         predictor = data.design @ last.coefficients
-        first, second = (jnp.where(counted, part, 0.0) for part in slopes(loss, predictor, data.target))
+        first, second = (jnp.where(counted, part, 0.0) for part in slopes(loss, predictor, data.response))
         working = Rows(data.design, predictor - divide(first, second), shares * second)
         proposal = fit_least_squares(working, wanted, roughness)
 
         change = proposal.coefficients - last.coefficients
         # Not weighted by the curvature, which vanishes for subjects whose predictor is running off to infinity.
         moved = shares @ (data.design @ change) ** 2
-        converged = moved <= _TOLERANCE**2 * (working.weights @ working.target**2) / working.weights.sum()
+        converged = moved <= _TOLERANCE**2 * (working.weights @ working.response**2) / working.weights.sum()
         length = _step_length(mean_loss, last.coefficients, proposal, working.weights.sum())
         coefficients = last.coefficients + jnp.where(converged, 1.0, length) * change
         return _Search(coefficients, proposal.kept, proposal.freedom, converged, last.steps + 1)

@@ -6,10 +6,10 @@ from jaxtyping import Array, Bool, Float
 
 
 class Rows(NamedTuple):
-    """Observations `design @ coefficients ≈ target`, or constraints `design @ coefficients ≥ target`."""
+    """Observations `design @ coefficients ≈ response`, or constraints `design @ coefficients ≥ response`."""
 
     design: Float[Array, "row column"]
-    target: Float[Array, " row"]
+    response: Float[Array, " row"]
     weights: Float[Array, " row"]
 
 

@@ -33,14 +33,14 @@ def fit_quantiles(
     whitened = whiten(data.design, shares, wanted, roughness)
     design, transform, kept = whitened.design, whitened.transform, whitened.kept
     # The solver sees least-squares residuals of unit size, so its tolerances are relative.
-    least_squares = (shares * data.target) @ design
-    residuals = data.target - design @ least_squares
+    least_squares = (shares * data.response) @ design
+    residuals = data.response - design @ least_squares
     scale = shares @ jnp.abs(residuals)
     standard = Rows(design, divide(residuals, scale), shares)
 
     smoothing = None
     if roughness is not None:
-        smoothing = choose_smoothing(whitened, data.target, shares, roughness.subjects, quantiles)
+        smoothing = choose_smoothing(whitened, data.response, shares, roughness.subjects, quantiles)
 
     if varied is None:
         checked, importance = design[:0], shares[:0]

@@ -1,6 +1,6 @@
 """Choose, for each quantile, how much to smooth β and the check loss's kink.
 
-Near its minimum the loss is a sum of squares in a working outcome, for which `ridge` chooses the penalty.
+Near its minimum the loss is a sum of squares in a working response, for which `ridge` chooses the penalty.
 """
 
 from typing import NamedTuple
@@ -31,18 +31,18 @@ class Smoothing(NamedTuple):
 
 def choose_smoothing(
     whitened: Whitened,
-    outcome: Float[Array, " row"],
+    response: Float[Array, " row"],
     shares: Float[Array, " row"],
     subjects: Float[Array, ""],
     quantiles: Float[Array, " quantile"],
 ) -> Smoothing:
     """`subjects` is their effective number. If `whitened` has a freedom, that settles the penalties' strength."""
-    spectrum, outcome = diagonalise(whitened, shares, subjects), _pulled_in(outcome, shares)
+    spectrum, response = diagonalise(whitened, shares, subjects), _pulled_in(response, shares)
     bandwidth = jnp.sqrt(12) * jnp.minimum((_USUAL_COEFFICIENTS + jnp.log(subjects)) / subjects, 0.25) ** 0.4
 
     def for_quantile(quantile: Array, given: Array | None) -> Smoothing:
         def one_round(fitted: Array, _: None) -> tuple[Array, Smoothing]:
-            residuals = outcome - fitted
+            residuals = response - fitted
             shift, lower, upper = _quantiles(residuals, shares, jnp.stack([quantile, 0.25, 0.75]))
             spread = jnp.maximum((upper - lower) / 1.349, 0.01 * shares @ jnp.abs(residuals - shift) + 1e-12)
             width = bandwidth * spread
@@ -56,18 +56,18 @@ def choose_smoothing(
             smoothing = Smoothing(matrix, narrow, 1 - shares @ narrow_ranks, ridge.freedom)
             return spectrum.design @ ridge.coefficients, smoothing
 
-        start = spectrum.design @ fit_ridge(spectrum, outcome, given).coefficients
+        start = spectrum.design @ fit_ridge(spectrum, response, given).coefficients
         rounds = jax.lax.scan(one_round, start, length=_ROUNDS)[1]
         return jax.tree.map(lambda each: each[-1], rounds)
 
     return jax.vmap(for_quantile)(quantiles, whitened.freedom)
 
 
-def _pulled_in(outcome: Array, shares: Array) -> Array:
-    """The search starts from least squares, which one wild value would ruin. The fit itself sees the true outcome."""
-    low, high = _quantiles(outcome, shares, jnp.array([0.1, 0.9]))
+def _pulled_in(response: Array, shares: Array) -> Array:
+    """The search starts from least squares, which one wild value would ruin. The fit itself sees the true response."""
+    low, high = _quantiles(response, shares, jnp.array([0.1, 0.9]))
     margin = jnp.where(high > low, 10 * (high - low), jnp.inf)
-    return outcome.clip(low - margin, high + margin)
+    return response.clip(low - margin, high + margin)
 
 
 def _quantiles(values: Array, shares: Array, levels: Array) -> Array:

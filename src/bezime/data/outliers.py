@@ -1,0 +1,12 @@
+"""Values so extreme that they are probably mistakes."""
+
+import numpy as np
+
+# In multiples of the distance between the 10th and the 90th percentile.
+_WILD = 10
+
+
+def far_from_the_rest(values: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    """Which `values` lie far from the median of the `usual` ones. None do if nearly all of those are equal."""
+    low, middle, high = np.quantile(usual, [0.1, 0.5, 0.9])
+    return (np.abs(values - middle) > _WILD * (high - low)) & (high > low)
