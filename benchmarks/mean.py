@@ -9,15 +9,21 @@ from benchmarks.calibration import schools, weak_effect
 from benchmarks.studies import coverage_rows, coverage_table, rejection_table, resumable
 
 DATA_SETS, REPLICATES = 200, 200
-OPTIONS = {"be-zime": {"n_basis": 4}, "pooled": {}}
+CELLS = {
+    "pooled": {"method": "pooled", "segments": 1},
+    "be-zime, K = 4": {"n_basis": 4, "segments": 1},
+    "be-zime, K = 6": {"n_basis": 6, "segments": 1},
+    "be-zime, its defaults": {},
+    "the true curves, K = 4": {"method": "average", "n_basis": 4},
+}
 
 
-def bands_run(method, seed):
+def bands_run(cell, seed):
     study = bezime.simulate(100, zero_inflation=0.3, shape="smooth", seed=seed)
-    options = {"outcome": "mean", "method": method, "segments": 1} | OPTIONS[method]
-    fit = bezime.fit(study.formula, study.subjects, study.activity, **options)
+    activity = bezime.Activity(study.curves.values[:, None]) if "true curves" in cell else study.activity
+    fit = bezime.fit(study.formula, study.subjects, activity, outcome="mean", **CELLS[cell])
     # In this design β is the same at every quantile, and so for the mean.
-    return coverage_rows(fit.bootstrap(REPLICATES, seed=seed, progress=False), study.beta(0.5), method=method)
+    return coverage_rows(fit.bootstrap(REPLICATES, seed=seed, progress=False), study.beta(0.5), curves=cell)
 
 
 def rejections(case, subjects, activity, seed, **options):
@@ -35,8 +41,8 @@ def school_test_run(seed):
 
 
 if __name__ == "__main__":
-    cells = [resumable(f"mean_{method}", DATA_SETS, partial(bands_run, method)) for method in OPTIONS]
-    print(coverage_table(pd.concat(cells), ["method"]), end="\n\n", flush=True)
+    cells = [resumable(f"mean_{cell}", DATA_SETS, partial(bands_run, cell)) for cell in CELLS]
+    print(coverage_table(pd.concat(cells), ["curves"]), end="\n\n", flush=True)
     cases = ((0, 1000), (0.05, 200), (0.5, 200))
     tests = [resumable(f"mean_tests_{strength}", runs, partial(test_run, strength)) for strength, runs in cases]
     print(rejection_table(pd.concat([*tests, resumable("mean_school_tests", 300, school_test_run)])))
