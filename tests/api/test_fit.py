@@ -244,3 +244,8 @@ def test_comparing_curves_of_different_meanings_is_pointed_out(study, fitted):
     average = bezime.fit(study.formula, study.subjects, study.activity, method="average", n_basis=5)
     with pytest.warns(BezimeWarning, match="answer different questions"):
         bezime.compare({"be-zime": fitted, "average": average})
+
+
+def test_quantiles_that_only_print_alike_are_not_compared(refit):
+    with pytest.raises(InputError, match="differ in their quantiles"):
+        bezime.compare({"third": refit(quantiles=1 / 3), "rounded": refit(quantiles=0.333333)})

@@ -54,3 +54,13 @@ def test_whatever_a_method_learns_is_saved(study, monkeypatch, tmp_path, form):
     assert loaded.beta.identical(fit.beta)
     population = analysis_of(loaded).regression.correction.result.population
     assert_allclose(jax.tree.leaves(population), jax.tree.leaves(form(np.arange(3.0))))
+
+
+def test_a_users_method_that_still_models_zeros_is_not_said_to_measure_the_amount(study, monkeypatch):
+    class Own(METHODS["be-zime"]):
+        pass
+
+    monkeypatch.setitem(METHODS, "own", Own)
+    own, built_in = (bezime.correct(study.activity, name, zeros="valid", n_basis=5) for name in ("own", "be-zime"))
+    assert "the mean while the device is worn" in own.summary()
+    assert "the amount recorded" in built_in.summary()

@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bezime.api.result import Fit
+from bezime.api.result import Fit, analysis_of
 from bezime.errors import InputError, notify, require_choice
 from bezime.facade import unwrap
 from bezime.inference.analysis import Analysis
-from bezime.inference.regression import Regression
 from bezime.report.labelled import by_target, target_index
 from bezime.report.sections import Section, Summary
 from bezime.report.summary import meaning_in_words
@@ -87,7 +86,7 @@ def compare(fits: Mapping[str, Fit], reference: str | None = None, *, scale: boo
     by_measure: dict[str, np.ndarray] = {}
     ranges = {}
     for name, analysis in analyses.items():
-        _check_alike(name, analysis.regression, reference, analyses[reference].regression)
+        _check_alike(fits, name, reference)
         correction = analysis.regression.correction
         measure = correction.plan.measure
         mean_curve = by_measure.setdefault(measure, correction.mean_curve)
@@ -100,13 +99,14 @@ def compare(fits: Mapping[str, Fit], reference: str | None = None, *, scale: boo
     return Comparison(analyses, reference, pd.Series(ranges, name="range"))
 
 
-def _check_alike(name: str, own: Regression, reference: str, other: Regression) -> None:
-    if type(own.outcome) is not type(other.outcome):
+def _check_alike(fits: Mapping[str, Fit], name: str, reference: str) -> None:
+    own, other = analysis_of(fits[name]).regression, analysis_of(fits[reference]).regression
+    if fits[name].outcome != fits[reference].outcome:
         raise InputError(
             f"{name!r} is a fit of {own.outcome.wording.together}, and {reference!r} of "
             f"{other.outcome.wording.together}. Fit them alike."
         )
-    if own.outcome.targets != other.outcome.targets or own.correction.plan.clock != other.correction.plan.clock:
+    if fits[name].quantiles != fits[reference].quantiles or own.correction.plan.clock != other.correction.plan.clock:
         raise InputError(f"{name!r} and {reference!r} differ in their quantiles, window or epochs. Fit them alike.")
     if own.study.model.outcome_name != other.study.model.outcome_name:
         raise InputError(f"{name!r} and {reference!r} have different outcomes. Fit them alike.")

@@ -1,6 +1,5 @@
 """What a treatment of zeros may do. As it stands here, it hands the counts to the method as they are."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -22,7 +21,7 @@ class Counts(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Zeros(ABC):
+class Zeros:
     def adapt(self, method: type[Method]) -> type[Method]:
         """The form that a method takes under this treatment."""
         return method
@@ -46,6 +45,10 @@ class Zeros(ABC):
         """Subjects × segments, or None if no zero is structural."""
         return result.subjects.zero_inflation
 
-    @abstractmethod
     def meaning(self, method: Method, result: StageOne, dispersion: float) -> str:
         """What the curves measure: the "amount" recorded, the pace while "worn", or the pace while "moving"."""
+        inflation = result.subjects.zero_inflation
+        # A continuous measure may have no zeros to allow for.
+        if inflation is None or not (method.needs_counts or np.nansum(inflation)):
+            return "amount"
+        return "worn" if method.expects_valid_zeros(dispersion, result) else "moving"

@@ -1,6 +1,6 @@
 """`zeros="valid"`: every zero is a measurement, as it is once non-wear has been masked."""
 
-from bezime.correction.method import Method, StageOne
+from bezime.correction.method import Method
 from bezime.correction.methods.be_me import BeMe
 from bezime.correction.methods.be_zime import BeZime
 from bezime.correction.methods.p_pmm import PPmm
@@ -15,6 +15,3 @@ _WITHOUT_INFLATION: dict[type[Method], type[Method]] = {BeZime: BeMe, PZipmm: PP
 class Valid(Zeros):
     def adapt(self, method: type[Method]) -> type[Method]:
         return _WITHOUT_INFLATION.get(method, method)
-
-    def meaning(self, method: Method, result: StageOne, dispersion: float) -> str:
-        return "amount"
