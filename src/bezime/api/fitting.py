@@ -19,7 +19,7 @@ from bezime.devices import Device, using
 from bezime.errors import InputError, listed, require_whole
 from bezime.facade import unwrap
 from bezime.inference.analysis import analyse, analyse_curves
-from bezime.inference.sample import Question, sample_from_activity, sample_from_curves
+from bezime.inference.sample import Request, sample_from_activity, sample_from_curves
 from bezime.inference.selection import SIZES
 from bezime.outcomes.quantile import Joint
 from bezime.outcomes.table import make_outcome
@@ -73,7 +73,7 @@ def fit(
     on the same `device`.
     """
     modelled = make_outcome(outcome, quantiles=quantiles, joint=joint)
-    question = Question(formula, modelled, subjects, SurveyColumns(weights, strata, clusters))
+    request = Request(formula, modelled, subjects, SurveyColumns(weights, strata, clusters))
     options = _given(
         method=method, zeros=zeros, basis=basis, family=family, shrinkage=shrinkage, tol=tol, max_iter=max_iter
     )
@@ -82,13 +82,13 @@ def fit(
         _require_same_options(correction, options, segments, n_basis)
         penalised = _is_penalised(penalty, correction.plan.settings)
         with using(device):
-            return Fit(analyse_curves(sample_from_curves(question, correction), correction, penalised), device, days)
+            return Fit(analyse_curves(sample_from_curves(request, correction), correction, penalised), device, days)
 
     days, settings = selection_of(activity), Settings(**options)
     penalised = _is_penalised(penalty, settings)
     sizes = _sizes(n_basis, settings, days.clock.length, penalised)
     with using(device):
-        sample = sample_from_activity(question, days, settings, 3 if segments is None else segments, sizes, chunk_size)
+        sample = sample_from_activity(request, days, settings, 3 if segments is None else segments, sizes, chunk_size)
         return Fit(analyse(sample, sizes, penalised), device, days)
 
 

@@ -13,7 +13,7 @@ from bezime.data.clock import ClockTime
 from bezime.data.survey import SurveyColumns
 from bezime.devices import Device, using
 from bezime.errors import InputError, require_whole
-from bezime.inference.sample import Question, sample_from_activity
+from bezime.inference.sample import Request, sample_from_activity
 from bezime.outcomes.quantile import Quantile
 
 
@@ -68,7 +68,7 @@ def sample(
         zeros = "valid"
     settings = Settings("pooled", family=family, max_iter=max_iter, zeros=zeros)
     size = settings.usual_size(activity.shape[2]) if n_basis is None else n_basis
-    question = Question(formula, outcome, subjects, SurveyColumns(weights, strata, clusters))
+    request = Request(formula, outcome, subjects, SurveyColumns(weights, strata, clusters))
     with using(device):
-        chosen = sample_from_activity(question, selection, settings, segments, [size])
+        chosen = sample_from_activity(request, selection, settings, segments, [size])
         return Posterior(sample_posterior(chosen, size, priors or Priors(), tuning, chains, draws, seed, progress))

@@ -45,12 +45,12 @@ def _lone_terms(study: Study) -> list[str]:
 
 def _wild_outcomes(study: Study) -> list[str]:
     """The Laplace scale follows the mean loss, so a few wild values flatten everyone's likelihood."""
-    weights, usual = study.survey.weights, study.response[study.survey.weights > 0]
-    distance = np.abs(study.response - np.median(usual))
-    wild = far_from_the_rest(study.response, usual) & (weights > 0)
+    weighted = study.survey.weights > 0
+    weights, response, ids = study.survey.weights[weighted], study.response[weighted], study.ids[weighted]
+    distance, wild = np.abs(response - np.median(response)), far_from_the_rest(response)
     if weights[wild] @ distance[wild] < weights @ distance / 2:
         return []
     return [
         f"{study.model.outcome_name} is so far from the rest for {counted(wild.sum(), 'subject')}, "
-        f"{listed(study.ids[wild])}, that it distorts the whole posterior. Check the values, or take logarithms."
+        f"{listed(ids[wild])}, that it distorts the whole posterior. Check the values, or take logarithms."
     ]

@@ -116,5 +116,5 @@ def _multiplicity(regression: Regression, seed: int, replicate: int) -> np.ndarr
     generator, counts = np.random.default_rng([seed, replicate]), np.zeros(everyone)
     counts[rows] = regression.study.survey.resample(generator)
     # Ready-made curves may have been learnt from subjects who are not in the regression.
-    others = np.delete(np.arange(everyone), rows)
+    others = regression.curve.other_rows
     return counts + np.bincount(generator.choice(others, len(others)), minlength=everyone)

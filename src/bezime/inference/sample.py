@@ -23,7 +23,7 @@ from bezime.outcomes.outcome import Outcome
 from bezime.terms.term import NewSubjects
 
 
-class Question(NamedTuple):
+class Request(NamedTuple):
     """The subjects' side of a fit, as the user gave it."""
 
     formula: str
@@ -42,7 +42,7 @@ class Sample(NamedTuple):
 
 
 def sample_from_activity(
-    question: Question,
+    request: Request,
     selection: Selection,
     settings: Settings,
     segments: int | Iterable[ClockTime],
@@ -50,26 +50,26 @@ def sample_from_activity(
     chunk_size: int | None = None,
 ) -> Sample:
     """Summarise the activity of the subjects who can be analysed, for each of the basis `sizes`."""
-    model, measure = Model.parse(question.formula), selection.measure
-    if measure in model.columns and measure not in getattr(question.subjects, "columns", model.columns):
+    model, measure = Model.parse(request.formula), selection.measure
+    if measure in model.columns and measure not in getattr(request.subjects, "columns", model.columns):
         raise InputError(f"The curve of {measure} is always in the model. Take it out of the formula.")
     plan = make_plan(selection, settings, segment_edges(segments, selection.clock), sizes)
-    table, rows, unmatched = match_subjects(question.subjects, selection.ids, model.columns, selection.exclusions)
+    table, rows, unmatched = match_subjects(request.subjects, selection.ids, model.columns, selection.exclusions)
     unmatched = selection.with_days(unmatched)
     # A mistake in the table should not wait for a pass over a large cohort.
-    make_study(model, question.outcome, table, question.survey, min(sizes))
+    make_study(model, request.outcome, table, request.survey, min(sizes))
 
     cohort = summarise(selection, rows, plan, min(sizes), chunk_size)
     # In the order in which they happened, for a flow diagram.
     exclusions = selection.exclusions + unmatched + cohort.exclusions[len(selection.exclusions) :]
-    sample = _sample(question, model, _with_curves(table, cohort.ids), cohort, exclusions, min(sizes))
+    sample = _sample(request, model, _with_curves(table, cohort.ids), cohort, exclusions, min(sizes))
     return sample._replace(notices=selection.notices + sample.notices)
 
 
-def sample_from_curves(question: Question, correction: Correction) -> Sample:
-    model, cohort = Model.parse(question.formula), correction.cohort
-    table, _, unmatched = match_subjects(question.subjects, cohort.ids, model.columns, cohort.exclusions)
-    return _sample(question, model, table, cohort, cohort.exclusions + unmatched, correction.n_basis)
+def sample_from_curves(request: Request, correction: Correction) -> Sample:
+    model, cohort = Model.parse(request.formula), correction.cohort
+    table, _, unmatched = match_subjects(request.subjects, cohort.ids, model.columns, cohort.exclusions)
+    return _sample(request, model, table, cohort, cohort.exclusions + unmatched, correction.n_basis)
 
 
 def new_subjects(model: Model, correction: Correction, subjects: pd.DataFrame, selection: Selection) -> NewSubjects:
@@ -86,14 +86,14 @@ def new_subjects(model: Model, correction: Correction, subjects: pd.DataFrame, s
 
 
 def _sample(
-    question: Question,
+    request: Request,
     model: Model,
     table: pd.DataFrame,
     cohort: Cohort,
     exclusions: tuple[Exclusion, ...],
     fewest_scores: int,
 ) -> Sample:
-    study = make_study(model, question.outcome, table, question.survey, fewest_scores)
+    study = make_study(model, request.outcome, table, request.survey, fewest_scores)
     notices = (
         *exclusion_notices(exclusions),
         *value_notices(study, table),

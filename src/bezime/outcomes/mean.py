@@ -24,7 +24,7 @@ class Mean(Outcome):
                 f"{name} takes only 2 values, so its mean is a linear probability model: effects are differences, "
                 "not odds ratios, and fitted values can lie outside the two.",
             )
-        if (wild := far_from_the_rest(response, response)).any():
+        if (wild := far_from_the_rest(response)).any():
             return (
                 f"{name} is far from the rest for {counted(wild.sum(), 'subject')}: {listed(ids[wild])}. A few such "
                 "values can decide a fit of the mean. Check them, take logarithms, or fit quantiles.",

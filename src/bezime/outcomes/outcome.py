@@ -190,7 +190,7 @@ class Outcome(ABC):
 
     @classmethod
     def from_options(cls, **options: Any) -> Self:
-        """From the options as a user or a saved file gives them, which an outcome that has any checks here."""
+        """From the options as a user or a saved file gives them. An outcome that has options checks them here."""
         return cls(**options)
 
     def _no_axis(self) -> InputError:

@@ -73,13 +73,13 @@ def _inference(analysis: Analysis) -> list[str]:
     if (bootstrap := analysis.bootstrap) is not None:
         columns = analysis.regression.study.survey.columns
         scheme = "Rao–Wu bootstrap" if columns.strata or columns.clusters else "bootstrap"
-        fit = " of an undersmoothed fit" if analysis.estimate.beta_freedom is not None else ""
+        fit = " of an undersmoothed fit" if analysis.regression.curve.penalised else ""
         sentences.append(
             f"The {100 * bootstrap.level:g}% bands are from {len(bootstrap.converged):,} {scheme} replicates of "
             f"{'both stages' if bootstrap.refit_curves else 'the second stage'}{fit} (seed {bootstrap.seed})."
         )
     if analysis.tests:
-        shapes = "" if analysis.estimate.beta_freedom is None else ", against β's four smoothest shapes"
+        shapes = ", against β's four smoothest shapes" if analysis.regression.curve.penalised else ""
         sentences.append(
             "Whether β is zero throughout was tested by a wild bootstrap with random signs, of "
             f"{analysis.regression.outcome.wording.tested}{shapes}."

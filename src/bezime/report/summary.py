@@ -159,7 +159,7 @@ def inference_section(analysis: Analysis) -> Section:
             f"{' within strata' if survey.columns.strata else ''}, with seed {bootstrap.seed} and {survey.freedom:,} "
             f"degrees of freedom. {bootstrap.failed:,} failed, and {bootstrap.unreliable:,} lost a score's reliability."
         )
-        if analysis.estimate.beta_freedom is not None:
+        if analysis.regression.curve.penalised:
             lines.append("The bands are those of a less penalised fit, so they are not centred on the estimate.")
     if not analysis.tests:
         return Section("Uncertainty", tuple(lines))

@@ -34,6 +34,11 @@ class Curve(Term):
         return id_keys(self.correction.cohort.ids).get_indexer(id_keys(self.ids))
 
     @cached_property
+    def other_rows(self) -> np.ndarray:
+        """The subjects of that cohort who are not in the regression."""
+        return np.delete(np.arange(len(self.correction.cohort.ids)), self.rows)
+
+    @cached_property
     def columns(self) -> np.ndarray:  # type: ignore[override]
         return self.correction.scores[self.rows]
 
