@@ -10,7 +10,6 @@ from benchmarks.studies import coverage_rows, coverage_table, rejection_table, r
 
 DATA_SETS, REPLICATES = 200, 200
 CELLS = {
-    "pooled": {"method": "pooled", "segments": 1},
     "be-zime, K = 4": {"n_basis": 4, "segments": 1},
     "be-zime, K = 6": {"n_basis": 6, "segments": 1},
     "be-zime, its defaults": {},

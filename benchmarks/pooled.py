@@ -1,4 +1,4 @@
-"""How accurate the pooled method is, and whether its bands cover: `python -m benchmarks.pooled [PART...]`"""
+"""How accurate the pooled method is, and whether its tests keep their level: `python -m benchmarks.pooled [PART...]`"""
 
 import sys
 from functools import partial
@@ -9,10 +9,10 @@ import pandas as pd
 import bezime
 from benchmarks.calibration import rejections
 from benchmarks.common import DATA
-from benchmarks.studies import QUANTILES, coverage_rows, coverage_table, markdown, resumable
+from benchmarks.studies import markdown, resumable
 from bezime.simulation.paper import paper_cells
 
-RUNS, DATA_SETS, REPLICATES = 200, 100, 200
+RUNS = 200
 DESIGN = ["n", "L", "pi0", "pi_delta"]
 
 
@@ -99,22 +99,13 @@ def nhanes():
     print(markdown(pd.DataFrame(rows)))
 
 
-def bands_run(design, shape, seed):
-    study = bezime.simulate(design=design, shape=shape, seed=seed)
-    zeros = "runs" if design == "realistic" else "independent"
-    fit = bezime.fit(study.formula, study.subjects, study.activity, QUANTILES, method="pooled", zeros=zeros)
-    bands = fit.bootstrap(REPLICATES, seed=seed, progress=False)
-    rows = coverage_rows(bands, study.beta(QUANTILES), design=design, β=shape)
-    inside = abs(fit.curves.values - study.curves) < 1.96 * fit.curves.standard_errors
-    return [row | {"failed": bands.failed, "curves": float(inside.mean())} for row in rows]
-
-
-def bands(*designs):
-    cells = [(design, shape) for design in designs for shape in ("smooth", "sharp")]
-    rows = pd.concat(resumable("pooled_bands_" + "_".join(it), DATA_SETS, partial(bands_run, *it)) for it in cells)
-    print(coverage_table(rows, ["design", "β"]))
-    print(f"Replicates that failed: {rows.failed.sum() // len(QUANTILES)}")
-    print("Curves within 1.96 standard errors:", rows.groupby("design").curves.mean().round(3).to_dict())
+def whole_day():
+    steps, worn = daytime("nhanes600", "steps.csv.gz", "wear.csv.gz")
+    for zeros, judged in (("valid", steps.counts), ("runs", worn.counts)):
+        curves = bezime.correct(bezime.Activity(steps.counts[:, :4]), "pooled", zeros=zeros).values
+        held_out, mean_curve = judged[:, 4:].sel(subject=curves.subject), judged[:, :4].mean(["subject", "day"])
+        ratio = float(((held_out - curves) ** 2).mean() / ((held_out - mean_curve) ** 2).mean())
+        print(f"24 hours, zeros={zeros}: relative error {ratio:.4f}; least value {float(curves.min()):.1e}")
 
 
 def tests_run(seed):
@@ -132,8 +123,7 @@ PARTS = {
     "tests": tests,
     "paper": paper,
     "nhanes": nhanes,
-    "paper_bands": partial(bands, "paper"),
-    "realistic_bands": partial(bands, "realistic"),
+    "whole_day": whole_day,
 }
 
 if __name__ == "__main__":

@@ -17,10 +17,7 @@ from bezime.correction.method import Method
 from bezime.correction.settings import METHODS
 from bezime.data.activity import selection_of
 from bezime.data.mapped import MappedValues
-from bezime.outcomes.mean import Mean
 from bezime.outcomes.outcome import Outcome
-from bezime.terms.design import Design
-from bezime.terms.term import Given
 from tests import sharded_program
 
 
@@ -140,11 +137,10 @@ def test_every_kernel_lowers_for_cuda_without_the_host(study, monkeypatch):
     for method in METHODS:
         fit = bezime.fit(study.formula, study.subjects, Activity(counts), method=method, n_basis=5)
         fit.predict(study.subjects, Activity(counts))
+    bezime.fit(study.formula, study.subjects, study.activity, method="pooled", outcome="mean").sandwich()
     bezime.fit(study.formula, study.subjects, study.activity, n_basis=5).bootstrap(2)
     bezime.fit(study.formula, study.subjects, study.activity, method="pooled").bootstrap(2)
     bezime.fit(study.formula, study.subjects, study.activity, method="pooled", outcome="mean").bootstrap(2)
-    # The built-in outcomes have scores of their own, so the general ones are asked for directly.
-    Outcome.scores(Mean(), Design((Given("level", np.ones((120, 1))),)), study.subjects.y.to_numpy(), np.ones(120))
     bezime.correct(study.activity, "average", zeros="runs")
     posterior = bezime.bayes.sample(study.formula, study.subjects, study.activity, 0.5, chains=1, draws=20)
     posterior.bands(), posterior.curve_draws(200), posterior.zero_inflation_draws(200)

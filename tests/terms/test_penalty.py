@@ -51,11 +51,11 @@ def test_rounding_the_kink_keeps_a_difference_in_spread(study, curves):
     assert (high - low) / 2 == pytest.approx(4 * stats.norm.ppf(0.9), rel=0.1)
 
 
-def test_bands_hold_the_estimate_and_the_truth_and_survive_saving(study, curves, tmp_path):
+def test_bands_are_centred_hold_the_truth_and_survive_saving(study, curves, tmp_path):
     fit = fit_to(study, curves, study.subjects.y)
     bands = fit.bootstrap(100, seed=0)
     assert bands.failed == 0
-    assert ((bands.lower <= fit.beta) & (fit.beta <= bands.upper)).all()
+    assert_allclose(bands.upper - fit.beta, fit.beta - bands.lower)
     assert ((bands.lower < study.beta()) & (study.beta() < bands.upper)).mean() > 0.85
     assert (bands.upper - bands.lower).mean() < 0.7
     fit.save(tmp_path / "fit.nc")
@@ -86,7 +86,7 @@ def test_a_replicate_that_lacks_a_category_smooths_beta_as_a_fit_without_it(stud
     design, response = regression.design, regression.study.response
     lacking, without = (
         regression.outcome.fit(
-            design, response, drawn, regression.roughness(np.full(3, wanted[:3].sum() + 4.0)), wanted
+            design, response, drawn, regression.roughness(analysis_of(fit).estimate.fits.strength), wanted
         )
         for wanted in (np.ones(15, bool), np.arange(15) != 2)
     )

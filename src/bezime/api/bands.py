@@ -1,4 +1,4 @@
-"""Intervals and bands, whether from the bootstrap or from a posterior."""
+"""Intervals and bands, whether from the sandwich, the bootstrap or a posterior."""
 
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
@@ -56,7 +56,8 @@ class Bands:
         return plot_difference(self._spread, index, baseline_index, ax)
 
     def __repr__(self) -> str:
-        return f"<Bands: {100 * self.level:g}% {self.kind}, {len(self._spread.errors):,} draws>"
+        draws = "" if self._spread.is_normal else f", {len(self._spread.errors):,} draws"
+        return f"<Bands: {100 * self.level:g}% {self.kind}{draws}>"
 
     def _repr_html_(self) -> str:
         return Summary.of([Section(repr(self).strip("<>"), (), self.theta.reset_index())])._repr_html_()

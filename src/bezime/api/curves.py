@@ -8,10 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from bezime.correction.cohort import chunk_subjects, make_plan, summarise
+from bezime.correction.curve_errors import standard_errors
 from bezime.correction.curves import Correction, estimate
 from bezime.correction.notices import curve_notices
 from bezime.correction.settings import Settings
-from bezime.correction.variation import principal_components, standard_errors
+from bezime.correction.variation import principal_components
 from bezime.correction.zeros.runs import Runs
 from bezime.data.activity import Activity, selection_of
 from bezime.data.clock import ClockTime
@@ -186,8 +187,8 @@ def correct(
     Args:
         activity: The days. A subject without a single step is left out, with a notice.
         method: "be-zime", the paper's Algorithm 1; "pooled", which learns from the cohort how smooth the curves are,
-            and is more accurate; or one that the paper compares with: "be-me", "naive", "average", "p-lmm", "p-pmm"
-            or "p-zipmm".
+            is more accurate, and in a fit allows for the covariates; or one that the paper compares with: "be-me",
+            "naive", "average", "p-lmm", "p-pmm" or "p-zipmm".
         n_basis: The number of basis functions, K: by default 6, or 12 for "pooled".
         zeros: "independent", as in the paper: each zero may be structural, whatever its neighbours are. "runs" tells
             non-wear from sitting by how long the zeros last, and suits real steps. "valid" takes every zero for a

@@ -55,7 +55,8 @@ def fit(
         formula: The outcome and covariates, such as "bmi ~ age + sex". The curve is always in the model.
         subjects: A row for each subject, with an `id` column. Those who lack activity or a value that the formula
             needs are left out, with a notice, and listed in `exclusions`.
-        activity: The days, or curves that `correct` has made of them.
+        activity: The days, or curves that `correct` has made of them. "pooled" curves are estimated again, given
+            the covariates, so the answer is the same from either.
         quantiles: Each strictly between 0 and 1; by default 0.25, 0.5 and 0.75. Results have them in ascending order.
         outcome: What is modelled: "quantile", or "mean" for least squares. The mean takes neither `quantiles` nor
             `joint`, and its results have no dimension `quantile`.
@@ -64,7 +65,7 @@ def fit(
         joint: True, the default, fits the quantiles outward from the middle so that none cross; "gcrq" does so with
             the constraints of the paper's R package; False fits each alone.
         penalty: Whether to penalise β's roughness, as far as the data call for. By default only under "pooled".
-        weights: The name of a column of survey weights. They enter stage two only.
+        weights: The name of a column of survey weights. They enter stage two, and under "pooled" stage one too.
         strata: The name of a column of survey strata.
         clusters: The name of a column of clusters, such as schools or sampling units, nested in the strata.
             Bands, tests and folds then go by cluster.

@@ -127,14 +127,14 @@ class Posterior(Facade[Draws]):
         return inference_data(shown.arviz_groups(self._draws))
 
     def compare(self, fit: Fit) -> pd.DataFrame:
-        """By quantile and time: a fit's estimate and bootstrap band, beside this posterior's mean and band."""
+        """By quantile and time: a fit's estimate and band, beside this posterior's mean and band."""
         return shown.comparison_table(self._draws, analysis_of(fit))
 
     def summary(self) -> Summary:
         return Summary.of(shown.posterior_sections(self._draws, self._draws.spread(0.95, calibrated=True)))
 
     def plot(self, ax: "Axes | None" = None, *, quantile: float | None = None, beside: Fit | None = None) -> "Axes":
-        """Draw β with its calibrated band, at every quantile or at one; or at one, `beside` a bootstrapped fit's."""
+        """Draw β with its calibrated band, at every quantile or at one; or at one, `beside` a fit's."""
         from bezime.report.plots import plot_beside
 
         if beside is None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import pandas as pd
 import xarray as xr
 
-from bezime.api.bands import BootstrapBands
+from bezime.api.bands import Bands, BootstrapBands
 from bezime.api.curves import Curves
 from bezime.bayes.draws import Draws
 from bezime.data.activity import Activity, selection_of
@@ -18,8 +18,9 @@ from bezime.devices import Device, using
 from bezime.errors import counted, notify, require_share, require_whole
 from bezime.facade import Facade, unwrap
 from bezime.inference.analysis import Analysis
-from bezime.inference.bootstrap import bootstrap
+from bezime.inference.bootstrap import Bootstrap, bootstrap
 from bezime.inference.sample import new_subjects
+from bezime.inference.sandwich import sandwich
 from bezime.inference.selection import Candidate
 from bezime.inference.significance import significance
 from bezime.inference.validation import cross_validate
@@ -127,9 +128,11 @@ class Fit(Facade[Analysis]):
         return self._inner.all_notices
 
     @property
-    def bands(self) -> BootstrapBands | None:
-        """Those of the last `bootstrap`, if any."""
-        return self._inner.bootstrap and BootstrapBands(self._inner.bootstrap, self._estimate)
+    def bands(self) -> Bands | None:
+        """Those of the last `sandwich` or `bootstrap`, if any."""
+        if isinstance(made := self._inner.bands, Bootstrap):
+            return BootstrapBands(made, self._estimate)
+        return None if made is None else Bands(self._inner.spread)
 
     @property
     def tests(self) -> pd.DataFrame:
@@ -143,12 +146,28 @@ class Fit(Facade[Analysis]):
         """
         regression, selection = self._regression, selection_of(activity, _PREDICT_USAGE)
         with using(self._device):
-            new = new_subjects(regression.study.model, regression.correction, subjects, selection)
+            new = new_subjects(regression.study.covariates, regression.correction, subjects, selection)
         values = self._estimate.predict(regression.design.matrix_for(new))
         return predictions("predicted", values, regression.outcome, new.curves.cohort.ids)
 
     def summary(self) -> Summary:
         return Summary.of(fit_sections(self._inner))
+
+    def sandwich(self, level: float = 0.95, *, refit_curves: bool = True) -> Bands:
+        """Bands for β, and intervals for θ, differences and effects, from a sandwich estimate of their covariance.
+
+        They allow for the uncertainty of both stages, for a penalty's bias, and for weights, strata and clusters. They
+        rest on a large sample, and a notice says where this one is too small. The fit keeps them as `bands`.
+
+        Args:
+            level: The bands' coverage.
+            refit_curves: False holds stage one fixed, and so leaves out its uncertainty.
+        """
+        with using(self._device):
+            result = sandwich(self._estimate, require_share("level", level, 0.95), bool(refit_curves))
+        self._inner = replace(self._inner, sandwich=result)
+        notify(*result.notices)
+        return Bands(self._inner.spread)
 
     def bootstrap(
         self,
@@ -163,8 +182,8 @@ class Fit(Facade[Analysis]):
     ) -> BootstrapBands:
         """Resample subjects, or clusters within strata, and repeat both stages at this fit's `n_basis`.
 
-        The fit keeps the result as `bands`, for its summary, plots and saved file. The bands of a penalised β
-        are those of a less penalised fit, so that its bias costs them little; they are not centred on the estimate.
+        The fit keeps the result as `bands`, for its summary, plots and saved file. A penalty keeps the fit's
+        strength in every replicate, and the bands allow for its bias.
 
         Args:
             level: The bands' coverage.
@@ -182,7 +201,7 @@ class Fit(Facade[Analysis]):
                 None if batch_size is None else require_whole("batch_size", batch_size, 1),
                 progress,
             )
-        self._inner = replace(self._inner, bootstrap=result)
+        self._inner = replace(self._inner, bootstrap=result, sandwich=None)
         notify(*result.notices)
         return BootstrapBands(result, self._estimate)
 
@@ -199,7 +218,7 @@ class Fit(Facade[Analysis]):
         return Significance(quantile, result.statistic, result.p_value, replicates, seed)
 
     def effects(self, hours: str | Iterable[str] | None = None, amount: float | None = None) -> pd.DataFrame:
-        """Associations in plain units, each with a sentence, and with an interval once `bootstrap` has been run.
+        """Associations in plain units, each with a sentence, and with an interval once the fit has `bands`.
 
         Args:
             hours: One window or several, such as "14:00-16:00". By default, up to six that cover the fit's.
@@ -232,7 +251,9 @@ class Fit(Facade[Analysis]):
         posterior: Facade[Draws] | None = None,
         activity: Activity | None = None,
     ) -> Path:
-        """Write one HTML file, which opens offline, with all that the fit has so far. Run `bootstrap` and `test` first.
+        """Write one HTML file, which opens offline, with all that the fit has so far.
+
+        A fit without `bands` is shown with the sandwich's. For tests to be shown, run `test` first.
 
         Args:
             posterior: A result of `bezime.bayes.sample`, to show beside the fit.
@@ -244,7 +265,10 @@ class Fit(Facade[Analysis]):
         complaint = "posterior must be a result of bezime.bayes.sample."
         draws = None if posterior is None else unwrap(posterior, Draws, complaint)
         with using(self._device):
-            page = report(self._inner, days, draws)
+            shown = self._inner
+            if shown.bands is None:
+                shown = replace(shown, sandwich=sandwich(self._estimate, 0.95, refit_curves=True))
+            page = report(shown, days, draws)
         with replacing(path := Path(path).expanduser()) as scratch:
             scratch.write_text(page, "utf-8")
         return path

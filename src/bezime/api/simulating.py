@@ -72,6 +72,7 @@ def simulate(
     shape: str = "smooth",
     beta_heterogeneity: float = 0.0,
     error_heterogeneity: float = 0.0,
+    covariate_correlation: float = 0.0,
     start: ClockTime | None = None,
     seed: int = 0,
 ) -> Simulated:
@@ -88,6 +89,7 @@ def simulate(
         shape: β is "smooth", 0.5 sin(πt); "sharp", sin(2πt); or "zero".
         beta_heterogeneity: The paper's η_β, by which β grows with the quantile.
         error_heterogeneity: The paper's η_ε, by which the error's scale does.
+        covariate_correlation: Between the covariate z1 and a subject's true mean activity. In the paper it is 0.
     """
     require_choice("design", design, _DESIGNS)
     usual = _DESIGNS[design]
@@ -96,4 +98,5 @@ def simulate(
     zero_inflation = usual.zero_inflation if zero_inflation is None else zero_inflation
     days = usual.kind(n_subjects, n_days, n_times, pattern, zero_inflation, spread)
     counts, person = days.draw(np.random.default_rng(require_whole("seed", seed, 0)))
+    person = person.correlated(covariate_correlation)
     return Simulated(Activity(counts, start=usual.start if start is None else start), person, outcome)

@@ -65,7 +65,7 @@ class Draws:
     def problem(self, index: int) -> Problem:
         """That of the quantile with this index."""
         quantile = self.quantiles[index]
-        return make_problem(self.study, self.design, self.latent, self.basis, self.units, quantile, self.priors)
+        return make_problem(self.regression, self.design, self.latent, self.units, quantile, self.priors)
 
     @cached_property
     def coefficients(self) -> np.ndarray:

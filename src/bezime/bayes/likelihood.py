@@ -35,10 +35,9 @@ class Belief(NamedTuple):
 
 def curve_belief(problem: Problem, parameters: Parameters) -> Belief:
     """Along each subject's own axes."""
-    latent = problem.latent
-    return _update(
-        _along_axes(problem, parameters.curve_shift), parameters.curve_spread, latent.precision, latent.linear
-    )
+    latent, factor = problem.latent, problem.latent.factor[:, None]
+    mean, spread = _along_axes(problem, parameters.curve_shift), parameters.curve_spread * jnp.sqrt(factor)
+    return _update(mean, spread, latent.precision / factor, latent.linear / factor)
 
 
 def angle_belief(problem: Problem, parameters: Parameters) -> Belief:

@@ -8,15 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bezime.correction.curve_errors import variance_factors
 from bezime.correction.curves import Correction
 from bezime.correction.zeros.runs import wear_of
 
 
 class Latent(NamedTuple):
-    """A subject's spline coefficients are `mean + root @ axes @ x`. In the cohort, x is standard normal; the counts
-    add the log-likelihood `linear * x - precision * x**2 / 2`, coordinate by coordinate."""
+    """A subject's spline coefficients are `mean + root @ axes @ x`. Among those with their covariates, x is
+    standard normal; the counts add the log-likelihood `linear * x - precision * x**2 / 2`, coordinate by coordinate.
+    Both log-densities are then divided by the subject's `factor`."""
 
     mean: np.ndarray
+    """Subjects × basis."""
     root: np.ndarray
     axes: np.ndarray
     """Subjects × basis × basis, orthogonal."""
@@ -26,6 +29,8 @@ class Latent(NamedTuple):
     """Subjects × segments: arcsin √π, on which scale the likelihood is nearly normal."""
     angle_precision: np.ndarray
     """Zero for a segment without information."""
+    factor: np.ndarray
+    """By which each subject's variances exceed the usual ones, as the active vary more."""
 
     @property
     def expected(self) -> np.ndarray:
@@ -44,15 +49,15 @@ class Latent(NamedTuple):
 
 
 def measure(correction: Correction) -> Latent:
-    population, (covariance, _, chance_of_zero) = correction.result.population, correction.uncertainty
+    population, uncertainty = correction.result.population, correction.uncertainty
     directions, deviations, _ = np.linalg.svd(population["between"])
     root, inverse = ((directions * deviations**power) @ directions.T for power in (1, -1))
-    variances, axes = np.linalg.eigh(inverse @ covariance @ inverse)
-    means = np.einsum("sk,skl->sl", (correction.result.subjects.coordinates - population["mean"]) @ inverse, axes)
+    variances, axes = np.linalg.eigh(inverse @ uncertainty.covariance @ inverse)
+    prior_means = correction.prior_means
+    means = np.einsum("sk,skl->sl", (correction.result.subjects.coordinates - prior_means) @ inverse, axes)
     precision = np.maximum(1 / variances - 1, 0)
-    return Latent(
-        population["mean"], root, axes, precision, means * (1 + precision), *_angles(correction, chance_of_zero)
-    )
+    angles = _angles(correction, uncertainty.chance_of_zero)
+    return Latent(prior_means, root, axes, precision, means * (1 + precision), *angles, variance_factors(correction))
 
 
 def _zero_counts(correction: Correction, chance_of_zero: np.ndarray) -> list[np.ndarray]:

@@ -19,7 +19,7 @@ def quantile_model(model: str, problem: Problem) -> Parameters:
     bends = _coefficients("bends", roughness, problem.bends_guess, problem.information * problem.bends_size)
     scale = problem.scale_guess * jnp.exp(_normal("log_scale", 0.0, scale_prior, 0.0, error))
 
-    no_shift = jnp.zeros_like(problem.latent.mean)
+    no_shift = jnp.zeros(len(problem.latent.root))
     if model == "joint":
         cohort = (
             _normal("curve_shift", 0.0, 5.0, no_shift, error),

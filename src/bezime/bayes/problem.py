@@ -13,6 +13,7 @@ import numpy as np
 from bezime.bayes.measurement import Latent
 from bezime.bayes.priors import Priors
 from bezime.errors import InputError
+from bezime.inference.regression import Regression
 from bezime.inference.study import Study
 from bezime.terms.design import Design
 from bezime.terms.term import CURVE, Given, Term
@@ -57,21 +58,22 @@ def expected_curve(latent: Latent, basis: np.ndarray) -> Term:
     return Given(CURVE, latent.expected @ (basis.T @ basis) / len(basis), from_activity=True)
 
 
-def make_units(study: Study, design: Design) -> Units:
+def make_units(study: Study, design: Design, cyclic: bool) -> Units:
     """The `design` has the `expected_curve`."""
     shares = study.survey.weights / study.survey.weights.sum()
-    transform, mean = _orthogonalise(design, shares), shares @ study.response
+    transform, mean = _orthogonalise(design, shares, cyclic), shares @ study.response
     # The prior is centred on fitted values that all equal the outcome's mean.
-    plain = transform[:, : _n_plain(design)]
+    plain = transform[:, : _n_plain(design, cyclic)]
     offset = plain @ (mean * shares @ design.matrix @ plain)
     return Units(offset, float(np.sqrt(shares @ (study.response - mean) ** 2)), transform)
 
 
 def make_problem(
-    study: Study, design: Design, latent: Latent, basis: np.ndarray, units: Units, quantile: float, priors: Priors
+    regression: Regression, design: Design, latent: Latent, units: Units, quantile: float, priors: Priors
 ) -> Problem:
+    study, basis, cyclic = regression.study, regression.curve.basis, regression.correction.plan.cyclic
     matrix, shares = design.matrix, study.survey.weights / study.survey.weights.sum()
-    plain, bends = np.split(matrix @ units.transform, [_n_plain(design)], axis=1)
+    plain, bends = np.split(matrix @ units.transform, [_n_plain(design, cyclic)], axis=1)
     outcome, sizes = (study.response - matrix @ units.offset) / units.unit, np.maximum(shares @ bends**2, 1e-14)
     plain_guess, bends_guess = (shares * outcome) @ plain, (shares * outcome) @ bends / sizes
     residuals = outcome - plain @ plain_guess - bends @ bends_guess
@@ -97,20 +99,30 @@ def make_problem(
     )
 
 
-def _n_plain(design: Design) -> int:
-    """How many of the sampler's columns have no smoothing prior: the covariates, and β's level and slope."""
-    return design.without(CURVE).width + 2
+def _n_plain(design: Design, cyclic: bool) -> int:
+    """How many of the sampler's columns have no smoothing prior: the covariates, and β's level and any slope."""
+    return design.without(CURVE).width + (1 if cyclic else 2)
 
 
-def _orthogonalise(design: Design, shares: np.ndarray) -> np.ndarray:
-    """The matrix that takes the design to the sampler's columns."""
-    size, free = design[CURVE].width, _n_plain(design)
+def _shapes(size: int, cyclic: bool) -> np.ndarray:
+    """Shapes × spline coefficients: those without a smoothing prior, then those with independent second differences."""
+    if cyclic:
+        # Around the clock nothing but a constant is straight. The other shapes are waves, smaller as they bend more.
+        differences = np.roll(np.eye(size), 1, axis=1) - 2 * np.eye(size) + np.roll(np.eye(size), -1, axis=1)
+        bending, waves = np.linalg.eigh(-differences)
+        return np.vstack([np.ones(size), (waves[:, 1:] / bending[1:]).T])
     # Straight lines in time, whose coefficients lie at the Greville points; then changes of slope between them.
     knots = np.pad(np.linspace(0, 1, size - 2), 2, mode="edge")
     points = np.convolve(knots, np.ones(3) / 3, mode="valid")
     hinges = np.maximum(points[:, None] - points[1:-1], 0) * np.sqrt(points[2:] - points[:-2])
+    return np.vstack([np.ones(size), points, hinges.T])
+
+
+def _orthogonalise(design: Design, shares: np.ndarray, cyclic: bool) -> np.ndarray:
+    """The matrix that takes the design to the sampler's columns."""
+    free = _n_plain(design, cyclic)
     others = [design.embed(term.name, np.eye(term.width)) for term in design.without(CURVE).terms]
-    shapes = design.embed(CURVE, np.vstack([np.ones(size), points, hinges.T]))
+    shapes = design.embed(CURVE, _shapes(design[CURVE].width, cyclic))
     transform = np.vstack([*others, shapes]).T.copy()
 
     triangle = np.linalg.qr(np.sqrt(shares)[:, None] * design.matrix @ transform).R
@@ -120,6 +132,6 @@ def _orthogonalise(design: Design, shares: np.ndarray) -> np.ndarray:
     rotation = right.T / np.linalg.norm(singular)
     inverse = np.linalg.inv(triangle[:free, :free])
     whitening = np.block(
-        [[inverse, -inverse @ triangle[:free, free:] @ rotation], [np.zeros((size - 2, free)), rotation]]
+        [[inverse, -inverse @ triangle[:free, free:] @ rotation], [np.zeros((design.width - free, free)), rotation]]
     )
     return transform @ whitening

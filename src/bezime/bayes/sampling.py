@@ -36,16 +36,16 @@ def sample_posterior(
     regression, latent = make_regression(study, correction), measure(correction)
     basis, quantiles = regression.curve.basis, cast(Quantile, study.outcome).axis.values
     design = regression.design.replacing(expected_curve(latent, basis))
-    units, results = make_units(study, design), []
+    units, results = make_units(study, design, correction.plan.cyclic), []
     with progress_bar(len(quantiles) * chains * (tuning.warmup + draws), "Sampling", progress) as bar:
         for index, quantile in enumerate(quantiles):
-            problem = make_problem(study, design, latent, basis, units, quantile, priors)
+            problem = make_problem(regression, design, latent, units, quantile, priors)
             results.append(run_chains(problem, tuning, chains, draws, [seed, index], bar.update))
     parameters, statistics = jax.tree.map(lambda *arrays: np.stack(arrays), *results)
     posterior = Draws(regression, latent, tuning.model, priors, seed, units, parameters, statistics, sample.exclusions)
 
     result = mixing(posterior)
-    notices = [*meaning_notices(correction), *silence_notices(correction), *study_cautions(study, quantiles)]
+    notices = [*meaning_notices(correction), *silence_notices(correction), *study_cautions(study)]
     notices += mixing_notices(result)
     if np.median(np.asarray(correction.result.reliability)) < LOW_RELIABILITY:
         notices.append(

@@ -10,7 +10,10 @@ from bezime.bayes.draws import Draws
 from bezime.bayes.likelihood import Belief, Parameters, angle_belief, curve_belief, outcome_terms
 from bezime.bayes.problem import Problem
 from bezime.kernels.asymmetric_laplace import sides
-from bezime.runtime import run, take
+from bezime.kernels.nonnegative import nearest_nonnegative
+from bezime.runtime import pad, padded_size, run, take
+
+_nonnegative = jax.jit(nearest_nonnegative)
 
 
 def draw_coefficients(draws: Draws, quantile: int, number: int, generator: np.random.Generator) -> np.ndarray:
@@ -26,7 +29,13 @@ def draw_coefficients(draws: Draws, quantile: int, number: int, generator: np.ra
         share = sign * deviation * (rate * deviation + stats.truncnorm.rvs(-np.inf, bound, random_state=generator))
         departures += slopes * belief.variance * ((share - (slopes * departures).sum(axis=2)) / deviation**2)[..., None]
     latent = draws.latent
-    return latent.mean + np.einsum("skl,dsl->dsk", latent.axes, belief.mean + departures) @ latent.root.T
+    coefficients = latent.mean + np.einsum("skl,dsl->dsk", latent.axes, belief.mean + departures) @ latent.root.T
+    if not draws.correction.never_negative:
+        return coefficients
+    # The posterior is normal, but an amount is not negative. B-splines add up to one.
+    flat = coefficients.reshape(-1, coefficients.shape[2])
+    mended = run(_nonnegative, pad(flat, padded_size(len(flat))), draws.basis, np.ones(flat.shape[1]))
+    return mended[: len(flat)].reshape(coefficients.shape)
 
 
 def draw_zero_inflation(draws: Draws, quantile: int, number: int, generator: np.random.Generator) -> np.ndarray:

@@ -29,6 +29,13 @@ def fit(
     formula: Annotated[str, Option(help='The outcome and covariates, as in "bmi ~ age + sex".')],
     out: options.Out,
     window: Annotated[str | None, Option(help="The hours to use, as in 08:00-20:00.")] = None,
+    screen: Annotated[
+        bool,
+        Option(
+            "--screen",
+            help="The usual screen: non-wear, faulty monitors, 4 days of 10 hours. The next flags change its steps.",
+        ),
+    ] = False,
     nonwear: Annotated[
         str | None, Option(help="zeros, troiano, choi, window, or a file of wear flags.", metavar="RULE")
     ] = None,
@@ -68,7 +75,8 @@ def fit(
     strata: Annotated[str | None, Option(help="The column of survey strata.")] = None,
     clusters: Annotated[str | None, Option(help="The column of clusters, such as schools.")] = None,
     bootstrap: Annotated[
-        int, Option(help="Replicates for the bands; this also runs the tests.", metavar="B", min=0)
+        int,
+        Option(help="Replicates for bands in place of the sandwich's; this also runs the tests.", metavar="B", min=0),
     ] = 0,
     level: Annotated[float, Option(help="The bands' coverage.")] = 0.95,
     cross_validate: Annotated[int, Option(help="Folds for the held-out loss.", metavar="FOLDS", min=0)] = 0,
@@ -131,6 +139,8 @@ def fit(
         comparison = bezime.compare({"this fit": result} | others) if others else None
         if bootstrap or bayes:
             outputs.assess(result, bootstrap or _REPLICATES_BESIDE_BAYES, level, seed)
+        else:
+            result.sandwich(level)
         printed, posterior = [outputs.write_fit(result, folder)], None
         if bayes:
             posterior = bezime.bayes.sample(formula, table, days, **shared, **options.given(chosen, _BAYES))

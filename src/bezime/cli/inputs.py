@@ -20,7 +20,9 @@ def read_activity(path: Path, chosen: dict[str, Any]) -> bezime.Activity:
     if chosen["only"] is not None:
         activity = activity.only(chosen["only"])
     hours, days = chosen["min_hours"], chosen["min_days"]
-    if hours is not None or days is not None:
+    if chosen["screen"]:
+        activity = activity.screen(**options.given({"hours": hours, "days": days}, ("hours", "days")))
+    elif hours is not None or days is not None:
         activity = activity.valid_days(hours or 0, 1 if days is None else days)
     if chosen["sum_epochs"] is not None:
         activity = activity.sum_epochs(chosen["sum_epochs"])

@@ -35,6 +35,7 @@ def simulate(
     shape: Annotated[str, Option(help="Of β: smooth, sharp or zero.")] = "smooth",
     beta_heterogeneity: Annotated[float, Option(help="How much β grows with the quantile, η_β.")] = 0.0,
     error_heterogeneity: Annotated[float, Option(help="How much the error's scale does, η_ε.")] = 0.0,
+    covariate_correlation: Annotated[float, Option(help="Between z1 and a subject's mean activity.")] = 0.0,
     start: Annotated[str | None, Option(help="The time of the first epoch. [default: 00:00, or 08:00]")] = None,
     seed: options.Seed = 0,
 ) -> None:

@@ -4,11 +4,11 @@ import numpy as np
 
 from bezime.correction.settings import Settings
 from bezime.data.clock import Clock
-from bezime.data.tally import Tally
+from bezime.data.tally import Tally, sampled_times
+from bezime.data.usual_screen import PLAUSIBLE_PER_MINUTE
 from bezime.errors import InputError, counted, listed
 
-# Sprinters stay under 300 steps a minute; 20,000 is the usual limit for ActiGraph counts.
-PLAUSIBLE_PER_MINUTE = {"steps": 300, "counts": 20_000}
+_LITTLE_WEAR = 0.25
 
 
 def moving(clock: Clock) -> str:
@@ -28,14 +28,18 @@ def require_fit_for_method(settings: Settings, counts: Tally, ids: np.ndarray, f
             f"The Poisson model needs whole counts, but subject {listed(ids[counts.fractional], 3)} has fractional "
             f"or negative values. For a continuous measure such as energy expenditure, use {remedy}."
         )
-    if not (fitting and method.needs_replicates):
-        return
-    if (np.count_nonzero(counts.observed, axis=1) < 2).all():
+    if fitting and method.needs_replicates:
+        require_replicates(settings, np.count_nonzero(counts.observed, axis=1))
+
+
+def require_replicates(settings: Settings, days: np.ndarray) -> None:
+    """`days` has each subject's number."""
+    if (days < 2).all():
         raise InputError(
             f"Every subject has a single day, but {settings.method} needs repeated days to tell noise from real "
             "differences. Give more days, or use method='naive'."
         )
-    if len(ids) < 2:
+    if len(days) < 2:
         raise InputError(f"{settings.method} learns from a cohort. Give more subjects, or use method='average'.")
 
 
@@ -48,20 +52,36 @@ def data_notices(
         notices.append(
             f"{counted(idle.sum(), 'day')} of {counted(idle.any(axis=1).sum(), 'subject')} passed without a "
             f"{'step' if measure == 'steps' else 'value above zero'} in {clock.span()}, so the device was probably not "
-            "worn. They were kept, and add noise; consider screening for non-wear."
+            "worn. They were kept, and add noise; activity.screen() or --screen removes non-wear."
         )
     limit = PLAUSIBLE_PER_MINUTE.get(measure, np.inf) * max(clock.epoch_seconds / 60, 1)
     if (faulty := counts.largest > limit).any():
         notices.append(
             f"Implausible values, over {limit:,.0f} {measure} in an epoch and up to {counts.largest.max():,.0f}, "
             f"suggest a faulty monitor for {counted(faulty.sum(), 'subject')}: {listed(ids[faulty])}. "
-            f"They were kept, and can dominate the fit; cap or remove them. "
+            "They were kept, and can dominate the fit; activity.screen() or --screen removes them. "
             f"If the values are not {measure}, say what they are with measure=."
         )
     if not seen.all():
-        bounds = np.flatnonzero(np.diff(~seen, prepend=False, append=False)).reshape(-1, 2)
         notices.append(
-            f"Nobody was observed in {listed(clock.span(*pair) for pair in bounds.tolist())}, so the curves and β "
+            f"Nobody was observed in {_hours(clock, ~seen)}, so the curves and β "
             "there are extrapolated. Consider a window without those hours."
         )
     return tuple(notices)
+
+
+def little_wear_notices(clock: Clock, shares: np.ndarray, seen: np.ndarray) -> tuple[str, ...]:
+    """`shares` are those of the days that are left at the `sampled_times`. Hours never `seen` have their own notice."""
+    share = shares.repeat(sampled_times(clock.length).step)[: clock.length]
+    if not (thin := (share < _LITTLE_WEAR) & seen).any():
+        return ()
+    return (
+        f"The curves and β rest on little wear in {_hours(clock, thin)}, where only {share[thin].mean():.0%} of the "
+        "epochs were worn and recorded. There they describe the few who wore the device, who may be far more active "
+        "than the rest. Consider a window without those hours.",
+    )
+
+
+def _hours(clock: Clock, chosen: np.ndarray) -> str:
+    bounds = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
+    return listed(clock.span(*pair) for pair in bounds.tolist())

@@ -3,12 +3,14 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple, Self
 
 import jax
 import numpy as np
 from jaxtyping import Array
 
-from bezime.correction.checks import data_notices, require_fit_for_method
+from bezime.correction.checks import data_notices, little_wear_notices, require_fit_for_method
+from bezime.correction.conditioning import Standardiser
 from bezime.correction.method import Arrays, Layout, Method
 from bezime.correction.settings import ZEROS, Settings
 from bezime.correction.zeros.runs import Runs
@@ -18,7 +20,7 @@ from bezime.data.clock import Clock
 from bezime.data.exclusions import Exclusion, leave_out
 from bezime.data.segments import segment_slots
 from bezime.data.selection import Screen, Selection
-from bezime.data.tally import Tally, observed_times, tally
+from bezime.data.tally import Tally, days_observed, observed_times, tally
 from bezime.data.values import code_notices, missing_value
 from bezime.errors import InputError, require_whole
 from bezime.kernels.zero_runs import Mixture
@@ -39,6 +41,10 @@ class Plan:
     frame: np.ndarray
     screens: tuple[Screen, ...]
     zeros: Zeros
+    cyclic: bool = False
+    """Whether the window is a whole day, and the basis joins at its ends."""
+    standardiser: Standardiser | None = None
+    """Of the covariates given which the curves are estimated, if they are."""
 
     @property
     def runs(self) -> Mixture | None:
@@ -46,7 +52,7 @@ class Plan:
         return self.zeros.mixture if isinstance(self.zeros, Runs) else None
 
     def basis(self, size: int) -> np.ndarray:
-        return make_basis(self.settings.basis, size, self.clock.length)
+        return make_basis(self.settings.basis, size, self.clock.length, self.cyclic)
 
     def layout(self, size: int, width: int = 0) -> Layout:
         """The layout for `size` basis functions, padded to `width` columns."""
@@ -67,12 +73,32 @@ class Cohort:
     """By the screens, and then here."""
     notices: tuple[str, ...]
 
+    def given(self, covariates: np.ndarray, weights: np.ndarray) -> Self:
+        """With a fit's covariates and weights, in the order of `ids`, if the method uses them."""
+        if not self.plan.settings.steps.uses_covariates:
+            return self
+        standardiser = Standardiser.learn(covariates, weights)
+        summaries = self.summaries | standardiser.summaries(covariates, weights)
+        return replace(self, plan=replace(self.plan, standardiser=standardiser), summaries=summaries)
+
+
+class _Pass(NamedTuple):
+    summaries: Arrays
+    counts: Tally
+    seen: np.ndarray
+    """The times at which anyone was observed."""
+    worn: np.ndarray
+    """See `days_observed`. Non-wear that the treatment of zeros has found does not count."""
+    codes: np.ndarray
+    """Those that were found on the way."""
+
 
 def make_plan(selection: Selection, settings: Settings, edges: np.ndarray, sizes: Sequence[int]) -> Plan:
     """A plan whose summaries serve each of the basis `sizes`."""
-    bases = [make_basis(settings.basis, size, selection.shape[2]) for size in sizes]
-    frame = settings.steps.frame(bases, edges)
-    return Plan(settings, selection.clock, selection.measure, edges, frame, selection.screens, ZEROS[settings.zeros]())
+    clock = selection.clock
+    cyclic = settings.steps.learns_smoothness and clock.is_whole_day
+    frame = settings.steps.frame([make_basis(settings.basis, size, clock.length, cyclic) for size in sizes], edges)
+    return Plan(settings, clock, selection.measure, edges, frame, selection.screens, ZEROS[settings.zeros](), cyclic)
 
 
 def summarise(
@@ -81,8 +107,10 @@ def summarise(
     """Pass the subjects in `rows` through the device once, and leave out those with nothing to go on."""
     chunk = chunk_subjects(selection, len(rows), chunk_size)
     if fitting:
-        plan = replace(plan, zeros=plan.zeros.learn(selection, rows, chunk))
-    summaries, counts, seen, codes = _one_pass(selection, rows, plan, size, chunk)
+        # Such a method's fit is the same from ready curves, which were made before anyone was matched to a table.
+        learnt_from = np.arange(selection.shape[0]) if plan.settings.steps.uses_covariates else rows
+        plan = replace(plan, zeros=plan.zeros.learn(selection, learnt_from, chunk))
+    summaries, counts, seen, worn, codes = _one_pass(selection, rows, plan, size, chunk)
     ids = selection.ids[rows]
     unobserved, active = ~counts.observed.any(axis=1), np.asarray(counts.active.any(axis=1))
     nothing = "no step" if plan.measure == "steps" else "only zeros"
@@ -98,12 +126,15 @@ def summarise(
     if not active.any():
         raise InputError(f"No subject has a value above zero in {plan.clock.span()}. Choose another window or measure.")
     if not active.all():
-        ids, summaries, counts = take((ids, summaries, counts), active)
+        ids, summaries, counts, worn = take((ids, summaries, counts, worn), active)
     require_fit_for_method(plan.settings, counts, ids, fitting)
     known = counts.dispersion[np.isfinite(counts.dispersion)]
     dispersion = float(np.median(known)) if known.size else np.nan
     notices = code_notices(*codes) + data_notices(plan.settings, plan.clock, plan.measure, counts, ids, seen)
-    return Cohort(plan, ids, summaries, dispersion, int(counts.observed.sum()), exclusions, notices)
+    days = int(counts.observed.sum())
+    if fitting:
+        notices += little_wear_notices(plan.clock, worn.sum(axis=0) / max(days, 1), seen)
+    return Cohort(plan, ids, summaries, dispersion, days, exclusions, notices)
 
 
 def chunk_subjects(selection: Selection, subjects: int, chunk_size: int | None = None) -> int:
@@ -114,17 +145,15 @@ def chunk_subjects(selection: Selection, subjects: int, chunk_size: int | None =
     return 2 ** min(max(CHUNK_VALUES // (days * times), 1).bit_length() - 1, 7)
 
 
-def _one_pass(
-    selection: Selection, rows: np.ndarray, plan: Plan, size: int, chunk: int
-) -> tuple[Arrays, Tally, np.ndarray, np.ndarray]:
-    """The summaries, the tally, the times at which anyone was observed, and the codes that were found on the way."""
+def _one_pass(selection: Selection, rows: np.ndarray, plan: Plan, size: int, chunk: int) -> _Pass:
     times, own = selection.shape[2], own_share(rows)
-    seen, tallies, of_zeros = np.zeros(times, bool), [], []
+    seen, tallies, worn, of_zeros = np.zeros(times, bool), [], [], []
 
     def chunks() -> Iterator[np.ndarray]:
         for block in plan.zeros.blocks(selection, own, chunk, plan.edges):
             yield pad(block.kept, chunk, missing_value(block.kept))
             tallies.append(tally(block.recorded))
+            worn.append(days_observed(block.kept))
             of_zeros.append(block.summaries)
             if not seen.all():
                 np.logical_or(seen, observed_times(block.kept), out=seen)
@@ -137,10 +166,12 @@ def _one_pass(
         summaries,
         counts,
         np.broadcast_to(np.packbits(seen), (len(own), -(-times // 8))),
+        np.concatenate(worn),
         selection.codes(own),
     )
-    summaries, counts, packed, codes = gathered(by_subject, len(rows))
-    return summaries, counts, np.unpackbits(np.bitwise_or.reduce(packed), count=times).view(bool), codes.sum(axis=0)
+    summaries, counts, packed, days, codes = gathered(by_subject, len(rows))
+    seen = np.unpackbits(np.bitwise_or.reduce(packed), count=times).view(bool)
+    return _Pass(summaries, counts, seen, days, codes.sum(axis=0))
 
 
 @partial(jax.jit, static_argnums=0)

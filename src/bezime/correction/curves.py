@@ -1,6 +1,6 @@
 """Run stage one on a summarised cohort, and hold its result."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Self
@@ -10,6 +10,8 @@ import numpy as np
 from jaxtyping import Array
 
 from bezime.correction.cohort import Cohort, Plan, summarise
+from bezime.correction.conditioning import covariates_and_weights
+from bezime.correction.day_scores import gram
 from bezime.correction.method import Arrays, Layout, Method, StageOne, Subjects, scores_of
 from bezime.correction.methods.pooled import Pooled, Uncertainty
 from bezime.data.ids import id_keys
@@ -17,6 +19,7 @@ from bezime.data.selection import Selection
 from bezime.data.windows import align
 from bezime.errors import InputError
 from bezime.kernels.blocks import SUBJECTS
+from bezime.kernels.pooled.influence import Influence
 from bezime.runtime import pad, padded_size, run, run_sharded, take
 
 
@@ -74,12 +77,52 @@ class Correction:
         """Whether the method learnt the curves' covariance, and so has standard errors and principal components."""
         return isinstance(self.method, Pooled)
 
+    @property
+    def given_covariates(self) -> bool:
+        return self.plan.standardiser is not None and bool(self.plan.standardiser.transform.any())
+
+    @property
+    def is_first_model(self) -> bool:
+        """Whether these are pooled curves from a file of format 1, which keep that release's numbers."""
+        return self.knows_variation and not len(self.result.population["slopes"])
+
+    @property
+    def never_negative(self) -> bool:
+        """Whether the method kept the curves from dipping below zero."""
+        return self.knows_variation and bool(self.result.population["amounts"])
+
     @cached_property
     def uncertainty(self) -> Uncertainty:
         """Of the pooled method's curves."""
         prepared, subjects = prepare(self.cohort, self.layout)[0], len(self.cohort.ids)
-        covariance, fine, chance = run(_uncertainty, self.method, prepared, self.layout, self.result.population)
-        return Uncertainty(covariance[:subjects], fine, chance[:subjects])
+        result = run(_uncertainty, self.method, prepared, self.layout, self.result.population)
+        return jax.tree.map(lambda part: part[:subjects] if part.ndim else part, result)
+
+    @property
+    def prior_means(self) -> np.ndarray:
+        """Of the pooled method's curves: the coefficients that each subject's covariates alone would suggest."""
+        population = self.result.population
+        covariates, _ = covariates_and_weights(self.cohort.summaries, len(self.cohort.ids))
+        return population["mean"] + covariates[:, : len(population["slopes"])] @ population["slopes"]
+
+    def influence(self, slopes: np.ndarray) -> Influence | None:
+        """Each subject's, on a regression with these targets × `slopes` on the scores, in the scores' units.
+
+        None unless the curves were estimated given that regression's covariates, as the formula supposes.
+        """
+        if self.plan.standardiser is None:
+            return None
+        products, prepared = gram(self.layout.basis), prepare(self.cohort, self.layout)[0]
+        result = run(_influence, self.method, prepared, self.layout, self.result.population, slopes @ products)
+        return take(result._replace(offset=result.offset @ products), slice(len(self.cohort.ids)))
+
+    def reweighted_scores(self, multiplicities: Iterable[np.ndarray]) -> Iterator[tuple[np.ndarray, bool]]:
+        """Everyone's scores, had the cohort held each subject so many times, and whether that fit converged."""
+        prepared, ones = prepare(self.cohort, self.layout)
+        for multiplicity in multiplicities:
+            result = _solve(self.method, prepared, self.layout, pad(multiplicity, len(ones)))
+            coordinates = result.subjects.coordinates[: len(self.cohort.ids)]
+            yield scores_of(coordinates, self.expansion, self.layout.basis), bool(result.converged)
 
     def values(self, rows: slice | Sequence[int] | np.ndarray) -> np.ndarray:
         coordinates = self.result.subjects.coordinates[rows]
@@ -104,14 +147,20 @@ class Correction:
             return estimate(self.cohort, n_basis, width)
         return replace(self, n_basis=n_basis, width=width)
 
-    def predict(self, selection: Selection, rows: np.ndarray) -> Self:
-        """The curves of other subjects, under this cohort's parameters."""
+    def summarise_others(self, selection: Selection, rows: np.ndarray) -> Cohort:
+        """Other subjects, summarised as this cohort was."""
         if selection.measure != self.plan.measure:
             raise InputError(
                 f"The fit is of {self.plan.measure}, but the new activity is of {selection.measure}. Give the same "
                 "measure; if it is the same, name it with measure=."
             )
-        cohort = summarise(align(selection, self.plan.clock), rows, self.plan, self.n_basis, fitting=False)
+        return summarise(align(selection, self.plan.clock), rows, self.plan, self.n_basis, fitting=False)
+
+    def predict(self, cohort: Cohort, covariates: np.ndarray) -> Self:
+        """The curves of other subjects, who have these `covariates` of the fit's, under this cohort's parameters."""
+        if (standardiser := self.plan.standardiser) is not None:
+            given = standardiser.summaries(covariates, np.ones(len(covariates)))
+            cohort = replace(cohort, summaries=cohort.summaries | given)
         subjects = run(_predict, self.method, prepare(cohort, self.layout)[0], self.layout, self.result.population)
         return replace(
             self, cohort=cohort, result=self.result._replace(subjects=take(subjects, slice(len(cohort.ids))))
@@ -127,9 +176,7 @@ def prepare(cohort: Cohort, layout: Layout) -> tuple[Any, np.ndarray]:
 def estimate(cohort: Cohort, n_basis: int, width: int = 0) -> Correction:
     layout = cohort.plan.layout(n_basis, width)
     prepared, multiplicity = prepare(cohort, layout)
-    result = run_sharded(
-        SUBJECTS, len(multiplicity), partial(_estimate, cohort.plan.settings.steps), prepared, layout, multiplicity
-    )
+    result = _solve(cohort.plan.settings.steps, prepared, layout, multiplicity)
     result = result._replace(subjects=take(result.subjects, slice(len(cohort.ids))))
     if not np.isfinite(result.subjects.coordinates).all():
         raise InputError(
@@ -137,6 +184,10 @@ def estimate(cohort: Cohort, n_basis: int, width: int = 0) -> Correction:
             "Narrow the window to the hours with data, or lower n_basis."
         )
     return Correction(cohort, n_basis, result, width)
+
+
+def _solve(method: Method, prepared: Any, layout: Layout, multiplicity: np.ndarray) -> StageOne:
+    return run_sharded(SUBJECTS, len(multiplicity), partial(_estimate, method), prepared, layout, multiplicity)
 
 
 @partial(jax.jit, static_argnums=0)
@@ -152,3 +203,8 @@ def _predict(method: Method, prepared: Any, layout: Layout, population: Arrays) 
 @partial(jax.jit, static_argnums=0)
 def _uncertainty(method: Pooled, prepared: Any, layout: Layout, population: Arrays) -> Uncertainty:
     return method.uncertainty(prepared, layout, population)
+
+
+@partial(jax.jit, static_argnums=0)
+def _influence(method: Pooled, prepared: Any, layout: Layout, population: Arrays, slopes: Array) -> Influence:
+    return method.influence(prepared, layout, population, slopes)

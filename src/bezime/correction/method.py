@@ -57,7 +57,9 @@ class Method(ABC):
     """Whether the curves themselves depend on the basis, so that each size in a search needs a fit of its own."""
     zero_inflated: ClassVar[bool] = False
     learns_smoothness: ClassVar[bool] = False
-    """If so, the basis is by default a rich one, and β is penalised."""
+    """If so, the basis is by default a rich one, β is penalised, and over a whole day both join at midnight."""
+    uses_covariates: ClassVar[bool] = False
+    """Whether a fit's curves are estimated given its covariates and weights: see `correction.conditioning`."""
     batch_subjects: ClassVar[int] = 4096
     """Subjects × replicates in a batch of refits, which bounds the memory whatever the number of replicates."""
 

@@ -1,4 +1,4 @@
-"""What a pooled fit says besides the curves: how sure each is, and how they differ in the cohort."""
+"""How the true curves of a pooled fit differ in the cohort."""
 
 from typing import NamedTuple
 
@@ -16,18 +16,13 @@ class Components(NamedTuple):
     """Subjects × components."""
 
 
-def standard_errors(correction: Correction, rows: slice | list[int] = slice(None)) -> np.ndarray:
-    """Subjects × times."""
-    (covariance, fine, _), basis = correction.uncertainty, correction.layout.basis
-    products = (basis[:, :, None] * basis[:, None]).reshape(len(basis), -1)
-    return np.sqrt(covariance.reshape(len(covariance), -1)[rows] @ products.T + fine)
-
-
 def principal_components(correction: Correction) -> Components:
     """Of the covariance between subjects' true curves, which the shrunken estimates would understate."""
     population, basis = correction.result.population, correction.layout.basis
     root = np.linalg.cholesky(gram(basis)).T
-    directions, deviations, _ = np.linalg.svd(root @ population["between"])
+    # The covariates are standardised, so their slopes are a root of the covariance that they explain.
+    whole = np.hstack([population["between"], population["slopes"].T])
+    directions, deviations, _ = np.linalg.svd(root @ whole, full_matrices=False)
     functions = basis @ np.linalg.solve(root, directions)
     # The sign is arbitrary; this one makes a high score on the first component more activity.
     signs = np.where(functions.sum(axis=0) < 0, -1, 1)

@@ -17,6 +17,7 @@ from bezime.data.exclusions import exclusion_table
 from bezime.data.nonwear import make_rule
 from bezime.data.recording import Recording
 from bezime.data.selection import Selection
+from bezime.data.usual_screen import usual_screen
 from bezime.data.values import MISSING, as_floats, code_notices, is_observed
 from bezime.errors import InputError, counted, notify
 from bezime.facade import Facade, unwrap
@@ -103,6 +104,18 @@ class Activity(Facade[Selection]):
     def sum_epochs(self, seconds: int) -> Self:
         """Sum to longer epochs, counted from midnight. One that lacks a part is missing."""
         return self._with(windows.sum_epochs(self._inner, seconds))
+
+    def screen(self, hours: float = 10, days: int = 4) -> Self:
+        """Apply the field's usual screen for this measure. A fit's summary lists its steps, and what each removed.
+
+        1. Non-wear becomes missing: 60 minutes of zeros for steps, or Choi's rule for ActiGraph counts.
+        2. Subjects with a faulty monitor are removed: over 300 steps, or 20,000 counts, in a minute.
+        3. Days with under `hours` of wear are removed, and then subjects with fewer than `days` left.
+
+        To do a step in another way, call `mask_nonwear`, `cap` or `valid_days` first; it is then not repeated.
+        Afterwards the zeros that remain are measurements, so fit with zeros="valid".
+        """
+        return self._with(usual_screen(self._inner, hours, days))
 
     def mask_nonwear(
         self,

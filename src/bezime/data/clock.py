@@ -45,6 +45,10 @@ class Clock:
         return self.start + self.length * self.epoch_seconds
 
     @property
+    def is_whole_day(self) -> bool:
+        return self.end - self.start == DAY_SECONDS
+
+    @property
     def seconds(self) -> np.ndarray:
         """When each epoch begins. A window that crosses midnight keeps counting."""
         return self.start + self.epoch_seconds * np.arange(self.length)

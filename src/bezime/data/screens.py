@@ -16,7 +16,12 @@ from bezime.data.selection import Screen, Selection
 from bezime.data.values import is_observed
 from bezime.errors import InputError, counted, require_choice, require_whole
 
-NONWEAR, _VALID_DAYS = "Non-wear", "Valid days"
+# How the rule of each kind of screen begins.
+NONWEAR, CAP, VALID_DAYS = "Non-wear", "Each", "Valid days"
+
+
+def has_screen(selection: Selection, kind: str) -> bool:
+    return any(screen.rule.startswith(kind) for screen in selection.screens)
 
 
 def nonwear_of(selection: Selection, rule: Rule, rows: np.ndarray) -> np.ndarray:
@@ -83,7 +88,7 @@ def cap_values(selection: Selection, per_minute: float, drop: str) -> Selection:
     require_choice("unit to drop", drop, ("epoch", "day", "subject"))
     _require_positive("The cap", per_minute, math.inf)
     selection, reason = _in_order(selection, "cap"), f"over {per_minute:,g} {selection.recording.measure} a minute"
-    rule, axes = f"Each {drop} with a value {reason}", {"epoch": (), "day": (2,), "subject": (1, 2)}[drop]
+    rule, axes = f"{CAP} {drop} with a value {reason}", {"epoch": (), "day": (2,), "subject": (1, 2)}[drop]
 
     def faulty(rows: np.ndarray) -> np.ndarray:
         return np.asarray(_over(selection, rows, per_minute).any(axis=axes, keepdims=True))
@@ -115,8 +120,8 @@ def keep_valid_days(selection: Selection, hours: float, days: int) -> Selection:
         epochs = np.count_nonzero(is_observed(selection.screened(rows)), axis=2, keepdims=True)
         return epochs * clock.epoch_seconds < hours * 3600 - 1e-6
 
-    knows_wear = any(screen.rule.startswith(NONWEAR) for screen in selection.screens)
-    rule = f"{_VALID_DAYS} have {hours:g} hours of {'wear' if knows_wear else 'data, worn or not'}"
+    knows_wear = has_screen(selection, NONWEAR)
+    rule = f"{VALID_DAYS} have {hours:g} hours of {'wear' if knows_wear else 'data, worn or not'}"
     masked = _mask(selection, rule, f"under {hours:g} hours of wear", too_short)
     if not knows_wear and (doubtful := _days_valid_by_zeros(masked, hours)):
         masked = masked.noting(
@@ -141,7 +146,7 @@ def _days_valid_by_zeros(selection: Selection, hours: float) -> int:
 
 def _in_order(selection: Selection, name: str, by_value: bool = True) -> Selection:
     """Point out a screen that comes too late to do what is expected of it."""
-    if any(screen.rule.startswith(_VALID_DAYS) for screen in selection.screens):
+    if has_screen(selection, VALID_DAYS):
         selection = selection.noting(f"Valid days were counted before {name} removed anything. Call {name} first.")
     if by_value and selection.summed:
         selection = selection.noting(

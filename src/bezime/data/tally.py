@@ -8,6 +8,7 @@ from bezime.data.values import is_observed
 
 # Enough times of day to tell a dispersion of 1 from one of 3, at a small part of the cost of using them all.
 _DISPERSION_TIMES = 48
+_WEAR_TIMES = 96
 
 
 class Tally(NamedTuple):
@@ -36,6 +37,16 @@ def tally(block: np.ndarray) -> Tally:
 def observed_times(block: np.ndarray) -> np.ndarray:
     """The times at which anyone was observed."""
     return is_observed(np.fmax.reduce(block.reshape(-1, block.shape[2]), axis=0))
+
+
+def sampled_times(times: int) -> slice:
+    """Enough of them to place a change in wear to within a quarter of an hour."""
+    return slice(None, None, max(times // _WEAR_TIMES, 1))
+
+
+def days_observed(block: np.ndarray) -> np.ndarray:
+    """Subjects × `sampled_times`: on how many days each was observed."""
+    return is_observed(block[..., sampled_times(block.shape[2])]).sum(axis=1, dtype=np.uint16)
 
 
 def _dispersion(block: np.ndarray) -> np.ndarray:

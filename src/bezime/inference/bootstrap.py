@@ -7,14 +7,10 @@ import numpy as np
 from bezime.errors import InputError, counted
 from bezime.inference.estimate import Estimate
 from bezime.inference.intervals import Spread
+from bezime.inference.linearisation import bias_root, linearise
 from bezime.inference.refits import refit
-from bezime.inference.regression import Regression
 from bezime.progress import progress_bar
 from bezime.terms.term import COVARIATES
-
-# A penalised β is biased, which resampling cannot see. So its bands are those of a fit with so many more effective
-# coefficients, whose bias is small beside its spread.
-UNDERSMOOTHING = 2
 
 
 class Bootstrap(NamedTuple):
@@ -29,7 +25,9 @@ class Bootstrap(NamedTuple):
     seed: int
     refit_curves: bool
     centre: np.ndarray
-    """The coefficients that the replicates repeat: the fit's own, or if that is penalised, an undersmoothed fit's."""
+    """The coefficients that the replicates repeat: the fit's own, or in a file of format 1, a less penalised fit's."""
+    bias: np.ndarray | None = None
+    """A penalty's bias, which resampling cannot see: for each replicate, a draw of it under the penalty's prior."""
 
     @property
     def failed(self) -> int:
@@ -61,7 +59,7 @@ class Bootstrap(NamedTuple):
         return tuple(notices)
 
     def spread(self, estimate: Estimate) -> Spread:
-        errors = self.coefficients - self.centre
+        errors = self.coefficients - self.centre + (0 if self.bias is None else self.bias)
         errors[~self.converged] = np.nan
         regression, freedom = estimate.regression, estimate.regression.study.survey.freedom
         return Spread(regression, estimate.fits.coefficients, errors, self.level, freedom, "bootstrap", self.centre)
@@ -77,11 +75,10 @@ def bootstrap(
     progress: bool,
 ) -> Bootstrap:
     regression, study = estimate.regression, estimate.regression.study
-    centre, freedom = _centre(estimate)
-    multiplicities = (_multiplicity(regression, seed, replicate) for replicate in range(replicates))
+    multiplicities = (regression.resample(seed, replicate) for replicate in range(replicates))
     results = []
     with progress_bar(replicates, "Bootstrap", progress) as bar:
-        for result in refit(estimate, multiplicities, refit_curves, batch_size, freedom):
+        for result in refit(estimate, multiplicities, refit_curves, batch_size, estimate.tuned.strength):
             results.append((result.coefficients, result.kept, result.converged))
             bar.update()
     coefficients, kept, converged = map(np.array, zip(*results, strict=True))
@@ -93,28 +90,15 @@ def bootstrap(
     complete = np.asarray(regression.design.part(COVARIATES, as_fitted).all(axis=1))
     reliable = np.asarray(as_fitted[:, regression.design.from_activity].all(axis=1))
     for replicate in np.flatnonzero(~complete).tolist():
-        drawn = _multiplicity(regression, seed, replicate)[regression.curve.rows] * study.survey.weights > 0
+        drawn = regression.resample(seed, replicate)[regression.curve.rows] * study.survey.weights > 0
         regression.design.part(COVARIATES, coefficients[replicate])[:, study.covariates.confounded(drawn)] = np.nan
-    return Bootstrap(coefficients, converged, complete, reliable, level, seed, refit_curves, centre)
+    centre, bias = estimate.fits.coefficients, _penalty_bias(estimate, replicates, seed)
+    return Bootstrap(coefficients, converged, complete, reliable, level, seed, refit_curves, centre, bias)
 
 
-def _centre(estimate: Estimate) -> tuple[np.ndarray, np.ndarray | None]:
-    """The coefficients that the replicates repeat, and under a penalty their effective number."""
+def _penalty_bias(estimate: Estimate, replicates: int, seed: int) -> np.ndarray | None:
     if estimate.fits.freedom is None:
-        return estimate.fits.coefficients, None
-    freedom = estimate.fits.freedom + UNDERSMOOTHING
-    undersmoothed = estimate.with_freedom(freedom)
-    if not undersmoothed.converged.all():
-        raise InputError("The less penalised fit behind the bands did not converge. Look for extreme values.")
-    return undersmoothed.coefficients, freedom
-
-
-def _multiplicity(regression: Regression, seed: int, replicate: int) -> np.ndarray:
-    """How many times a replicate counts each subject of the curves' cohort."""
-    everyone, rows = len(regression.correction.cohort.ids), regression.curve.rows
-    # A stream for each replicate, so that the batch size cannot matter.
-    generator, counts = np.random.default_rng([seed, replicate]), np.zeros(everyone)
-    counts[rows] = regression.study.survey.resample(generator)
-    # Ready-made curves may have been learnt from subjects who are not in the regression.
-    others = regression.curve.other_rows
-    return counts + np.bincount(generator.choice(others, len(others)), minlength=everyone)
+        return None
+    root = bias_root(linearise(estimate), estimate.regression.study.survey.weights)
+    # A stream of its own, after those of the replicates.
+    return np.tensordot(np.random.default_rng([seed, replicates]).standard_normal((replicates, len(root))), root, 1)

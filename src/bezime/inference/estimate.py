@@ -1,6 +1,7 @@
 """Fit a regression, and hold its result."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -41,12 +42,13 @@ class Estimate:
         """Subjects × targets, from the design's columns for any subjects."""
         return self.regression.outcome.prediction(matrix @ self.fits.coefficients.T)
 
-    def with_freedom(self, freedom: np.ndarray) -> Fits:
-        """A penalised stage two again, with so many effective coefficients for each target."""
-        regression, study = self.regression, self.regression.study
-        return regression.outcome.fit(
-            regression.design, study.response, study.survey.weights, regression.roughness(freedom), self.fits.kept
-        )
+    @cached_property
+    def tuned(self) -> Fits:
+        """The fits, with the strength of any penalty. A file of format 1 lacks that, so it is chosen again."""
+        if self.fits.freedom is None or self.fits.strength is not None:
+            return self.fits
+        again = regress(self.regression).fits
+        return self.fits._replace(strength=again.strength, width=again.width)
 
 
 def regress(regression: Regression) -> Estimate:

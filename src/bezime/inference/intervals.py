@@ -35,6 +35,8 @@ class Spread:
     """What kind of band this gives, for tables and plots."""
     centre: np.ndarray | None = None
     """The coefficients whose errors these are, if not the estimate's own. Bands are stretched to hold the estimate."""
+    is_normal: bool = False
+    """Whether the errors are `normal_draws`, whose standard deviations are exact."""
 
     @property
     def has_bands(self) -> bool:
@@ -69,26 +71,37 @@ class Spread:
         return [self.regression.design.part(term, array) for array in (self.estimate, centre, self.errors)]
 
     def _band(self, estimate: np.ndarray, centre: np.ndarray, errors: np.ndarray) -> Band:
-        return make_band(estimate, centre, errors, self.level, self.freedom)
+        return make_band(estimate, centre, errors, self.level, self.freedom, self.is_normal)
 
 
-def make_band(estimate: np.ndarray, centre: np.ndarray, errors: np.ndarray, level: float, freedom: float) -> Band:
+def normal_draws(root: np.ndarray, draws: int, generator: np.random.Generator) -> np.ndarray:
+    """At least so many draws, whose sample mean is zero and whose sample covariance is exactly `root`' `root`."""
+    noise = generator.standard_normal((max(draws, 2 * len(root)), len(root)))
+    noise -= noise.mean(axis=0)
+    standard = np.linalg.solve(np.linalg.cholesky(noise.T @ noise / (len(noise) - 1)), noise.T).T
+    return np.tensordot(standard, root, 1)
+
+
+def make_band(
+    estimate: np.ndarray, centre: np.ndarray, errors: np.ndarray, level: float, freedom: float, is_normal: bool = False
+) -> Band:
     """Symmetric about the centre, and simultaneous along the last axis. `errors` has draws on a first axis.
 
-    Widths are quantiles of the errors' size rather than multiples of their standard deviation, which a few
-    replicates with a barely reliable score can make as large as they please.
+    Unless the errors are normal, widths are quantiles of their size rather than multiples of their standard deviation,
+    which a few replicates with a barely reliable score can make as large as they please.
     """
     errors = errors[np.isfinite(errors).all(axis=(1, 2))]
     if len(errors) < 2 or not estimate.size:
         return Band(estimate, *[np.full_like(estimate, np.nan)] * 5)
     normal = stats.norm.isf((1 - level) / 2)
-    scale = np.quantile(np.abs(errors), level, axis=0) / normal
+    deviation = errors.std(axis=0, ddof=1)
+    scale = deviation if is_normal else np.quantile(np.abs(errors), level, axis=0) / normal
     largest = (np.abs(errors) / np.where(scale > 0, scale, np.inf)).max(axis=2)
     together = np.maximum(np.quantile(largest, level, axis=0), normal)[:, None]
     point, whole = scale * _widened(normal, freedom), scale * _widened(together, freedom)
     lower, whole_lower = np.minimum(centre - np.stack([point, whole]), estimate)
     upper, whole_upper = np.maximum(centre + np.stack([point, whole]), estimate)
-    return Band(estimate, lower, upper, whole_lower, whole_upper, errors.std(axis=0, ddof=1))
+    return Band(estimate, lower, upper, whole_lower, whole_upper, deviation)
 
 
 def _widened(critical: np.ndarray, freedom: float) -> np.ndarray:

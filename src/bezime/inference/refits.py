@@ -44,11 +44,11 @@ def refit(
     multiplicities: Iterable[np.ndarray],
     refit_curves: bool = True,
     batch_size: int | None = None,
-    freedom: np.ndarray | None = None,
+    strength: np.ndarray | None = None,
 ) -> Iterator[Refit]:
     """One refit for each array of multiplicities, which has an entry for each subject of the curves.
 
-    A penalised β has the effective number of coefficients `freedom`, or else chooses its smoothness anew.
+    A penalty has this `strength` for each target, or else each refit chooses its own.
     """
     regression = estimate.regression
     study, design, correction = regression.study, regression.design, regression.correction
@@ -61,7 +61,7 @@ def refit(
             pad(study.response, size),
             pad(study.survey.weights, size),
             pad(regression.curve.rows, size),
-            regression.roughness(freedom),
+            regression.roughness(strength),
         )
     )
     remaining = iter(multiplicities)
@@ -81,7 +81,7 @@ def _refit_once(multiplicity: Float[Array, " subject"], shared: _Shared) -> Refi
     design = resample(shared.terms, multiplicity)
     data = Rows(design.columns, shared.response, shared.weights * multiplicity[shared.rows])
     roughness = shared.roughness
-    if roughness is not None and roughness.freedom is None:
+    if roughness is not None and roughness.strength is None:
         roughness = roughness._replace(subjects=effective_number(data.weights))
     fits = shared.solver(data, design.wanted, roughness)
     converged = design.converged & fits.converged.all()

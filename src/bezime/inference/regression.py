@@ -32,11 +32,20 @@ class Regression:
     def correction(self) -> Correction:
         return self.curve.correction
 
-    def roughness(self, freedom: np.ndarray | None = None) -> Roughness | None:
-        """The design's penalty, if any. Its strength is chosen from the data, or by each target's `freedom`."""
+    def roughness(self, strength: np.ndarray | None = None) -> Roughness | None:
+        """The design's penalty, if any. Its strength is chosen from the data, unless each target's is given."""
         if (penalty := self.design.penalty) is None:
             return None
-        return Roughness(penalty, np.asarray(effective_number(self.study.survey.weights)), freedom)
+        return Roughness(penalty, np.asarray(effective_number(self.study.survey.weights)), strength)
+
+    def resample(self, seed: int, replicate: int) -> np.ndarray:
+        """How many times a bootstrap replicate counts each subject of the curves' cohort."""
+        everyone, others = len(self.correction.cohort.ids), self.curve.other_rows
+        # A stream for each replicate, so that the batch size cannot matter.
+        generator, counts = np.random.default_rng([seed, replicate]), np.zeros(everyone)
+        counts[self.curve.rows] = self.study.survey.resample(generator)
+        # Ready-made curves may have been learnt from subjects who are not in the regression.
+        return counts + np.bincount(generator.choice(others, len(others)), minlength=everyone)
 
     def theta(self, coefficients: np.ndarray) -> np.ndarray:
         """Anything × covariates, from anything × the design's columns."""

@@ -1,13 +1,16 @@
 """Who is analysed: the subjects who have both activity and every value that the formula needs."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from bezime.correction.checks import require_replicates
 from bezime.correction.cohort import Cohort, make_plan, summarise
 from bezime.correction.curves import Correction
+from bezime.correction.methods.pooled import Pooled
 from bezime.correction.settings import Settings
 from bezime.data.clock import ClockTime
 from bezime.data.exclusions import Exclusion, exclusion_notices
@@ -20,6 +23,8 @@ from bezime.data.survey import SurveyColumns, survey_notices
 from bezime.errors import InputError, notify
 from bezime.inference.study import Study, make_study, value_notices
 from bezime.outcomes.outcome import Outcome
+from bezime.runtime import take
+from bezime.terms.covariates import Covariates
 from bezime.terms.term import NewSubjects
 
 
@@ -68,21 +73,35 @@ def sample_from_activity(
 
 def sample_from_curves(request: Request, correction: Correction) -> Sample:
     model, cohort = Model.parse(request.formula), correction.cohort
-    table, _, unmatched = match_subjects(request.subjects, cohort.ids, model.columns, cohort.exclusions)
+    table, rows, unmatched = match_subjects(request.subjects, cohort.ids, model.columns, cohort.exclusions)
+    if isinstance(correction.method, Pooled):
+        # These curves will be estimated again, given the covariates, from the same subjects as the activity would give.
+        days = correction.method.days_with_data(cohort.summaries)
+        require_replicates(cohort.plan.settings, days[rows])
+        lost = dict(zip(id_keys(cohort.ids), days.tolist(), strict=True))
+        keys = id_keys(it.id for it in unmatched)
+        unmatched = tuple(it._replace(days=lost.get(key, 0)) for it, key in zip(unmatched, keys, strict=True))
+        cohort = replace(
+            cohort, ids=cohort.ids[rows], summaries=take(cohort.summaries, rows), days=int(days[rows].sum())
+        )
     return _sample(request, model, table, cohort, cohort.exclusions + unmatched, correction.n_basis)
 
 
-def new_subjects(model: Model, correction: Correction, subjects: pd.DataFrame, selection: Selection) -> NewSubjects:
+def new_subjects(
+    covariates: Covariates, correction: Correction, subjects: pd.DataFrame, selection: Selection
+) -> NewSubjects:
     """Those who can be predicted, in the table's order, with their curves under the fitted cohort's parameters."""
-    table, rows, unmatched = match_subjects(subjects, selection.ids, model.covariate_columns, selection.exclusions)
-    curves = correction.predict(selection, rows)
-    notify(*exclusion_notices(unmatched + curves.cohort.exclusions), *curves.cohort.notices)
+    needed = covariates.model.covariate_columns
+    table, rows, unmatched = match_subjects(subjects, selection.ids, needed, selection.exclusions)
+    cohort = correction.summarise_others(selection, rows)
+    notify(*exclusion_notices(unmatched + cohort.exclusions), *cohort.notices)
     rules = [screen.rule for screen in correction.plan.screens]
     if rules != [screen.rule for screen in selection.screens]:
         notify(
             f"The new activity is not screened as the fit's was ({'; '.join(rules) or 'not at all'}). Screen it alike."
         )
-    return NewSubjects(_with_curves(table, curves.cohort.ids), curves)
+    table = _with_curves(table, cohort.ids)
+    return NewSubjects(table, correction.predict(cohort, covariates.encode(table)))
 
 
 def _sample(
@@ -102,7 +121,7 @@ def _sample(
         *cohort.notices,
     )
     notify(*notices)
-    return Sample(study, cohort, exclusions, notices)
+    return Sample(study, cohort.given(study.covariates.columns, study.survey.weights), exclusions, notices)
 
 
 def _with_curves(table: pd.DataFrame, ids: np.ndarray) -> pd.DataFrame:

@@ -33,7 +33,7 @@ def significance(estimate: Estimate, at: float | None, replicates: int, seed: in
     if not kept.any():
         raise InputError("No score differs between subjects, so there is no β to test. See the fit's notices.")
     reduced, shares = regression.design.without(CURVE), study.survey.weights / study.survey.weights.sum()
-    scores = tested.scores(reduced, study.response, study.survey.weights)
+    scores = tested.scores_for_test(reduced, study.response, study.survey.weights)
 
     # What the curve adds to the other terms, in orthonormal directions.
     information = shares * scores.curvature

@@ -35,7 +35,7 @@ class Mean(Outcome):
         # With the variance estimated too, the deviance is the logarithm of the mean squared error.
         return super().bic(np.log(np.maximum(mean_loss, np.finfo(float).tiny)), coefficients, subjects)
 
-    def scores(self, design: Design, response: np.ndarray, weights: np.ndarray) -> Scores:
+    def scores_for_test(self, design: Design, response: np.ndarray, weights: np.ndarray) -> Scores:
         # In NumPy, so that the paper's test of the mean compiles nothing after a fit of quantiles.
         return Scores(design.residuals(response, weights), np.ones(len(response)))
 

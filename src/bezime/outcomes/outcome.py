@@ -65,11 +65,24 @@ class Scores(NamedTuple):
     """For each subject, at one target."""
 
     values: np.ndarray
-    """Minus the slope of the loss in the linear predictor, up to a factor. They are orthogonal to the design."""
+    """Minus the slope of the loss in the linear predictor. They are orthogonal to an unpenalised design."""
     curvature: np.ndarray
-    """The loss's expected second derivative, up to a factor."""
+    """The loss's second derivative, or if it has a kink, an estimate of that derivative's expectation."""
     are_ranks: bool = False
     """Fitted ranks vary less than true ones, which a test must allow for."""
+
+
+class Fitted(NamedTuple):
+    """One target's fit, as `Outcome.scores` needs it. The arrays have an entry for each subject."""
+
+    target: int
+    predictor: np.ndarray
+    response: np.ndarray
+    weights: np.ndarray
+    leverage: np.ndarray
+    """The share of the subject's own response in their predictor, were the fit by least squares."""
+    width: float
+    """See `Fits.width`. Zero if the loss was not rounded."""
 
 
 @dataclass(frozen=True)
@@ -138,7 +151,16 @@ class Outcome(ABC):
         """The start of a notice."""
         return "The regression did not converge."
 
-    # Tests
+    # Bands and tests
+
+    def scores(self, fitted: Fitted) -> Scores:
+        """All that the sandwich needs of an outcome."""
+        first, second = run(_slopes, self, fitted.predictor, fitted.response)
+        return Scores(-first, second)
+
+    def band_cautions(self, response: np.ndarray, weights: np.ndarray) -> tuple[str, ...]:
+        """Why bands that rest on a large sample cannot be trusted for this response, if they cannot."""
+        return ()
 
     def under_test(self, at: float | None) -> "Outcome":
         """The outcome of one target that a test is about: at this place on the axis, or by default."""
@@ -146,8 +168,8 @@ class Outcome(ABC):
             raise self._no_axis()
         return self
 
-    def scores(self, design: Design, response: np.ndarray, weights: np.ndarray) -> Scores:
-        """Fit this design, and give each subject's score. For an outcome of one target."""
+    def scores_for_test(self, design: Design, response: np.ndarray, weights: np.ndarray) -> Scores:
+        """Fit this design, and give each subject's score, up to a factor. For an outcome of one target."""
         first, second = run(_slopes, self, self._predictor_for_test(design, response, weights), response)
         return Scores(-first, second)
 

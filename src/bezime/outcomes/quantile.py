@@ -8,17 +8,21 @@ import jax
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from bezime.data.survey import effective_number
 from bezime.errors import InputError, listed, one_or_several, require_share
 from bezime.kernels.solvers.problem import Fits, Roughness, Rows
 from bezime.kernels.solvers.quantiles import fit_quantiles
+from bezime.outcomes.density import densities
 from bezime.outcomes.mean import Mean
-from bezime.outcomes.outcome import Axis, Outcome, Scores, Solver, Target, Wording
+from bezime.outcomes.outcome import Axis, Fitted, Outcome, Scores, Solver, Target, Wording
 from bezime.terms.design import Design
 
 Joint = bool | Literal["gcrq"]
 
 _HOW = {True: "jointly, so that none cross", False: "each alone", "gcrq": "jointly, as gcrq does, so that none cross"}
 _FEW_VALUES = 5
+_FEWEST_BEYOND = 10
+_HEAPED = 0.2
 
 
 @dataclass(frozen=True)
@@ -60,11 +64,40 @@ class Quantile(Outcome):
     def non_convergence(self, converged: np.ndarray) -> str:
         return f"The quantile regression did not converge at {listed(self.axis.values[~converged])}."
 
+    def scores(self, fitted: Fitted) -> Scores:
+        quantile, residuals = self.quantiles[fitted.target], fitted.response - fitted.predictor
+        if fitted.width > 0:
+            ranks = np.clip(0.5 + residuals / fitted.width, 0, 1)
+            values = ranks - np.average(ranks, weights=fitted.weights)
+        else:
+            # A subject on the fit, whose residual is rounding error, lies as far above it as below.
+            on_fit = np.abs(residuals) <= 1e-7 * np.abs(residuals).mean()
+            values = np.where(on_fit, quantile - 0.5, quantile - (residuals < 0))
+        return Scores(values, densities(residuals, values, fitted.weights, fitted.leverage, quantile, fitted.width))
+
+    def band_cautions(self, response: np.ndarray, weights: np.ndarray) -> tuple[str, ...]:
+        levels, notices = self.axis.values, []
+        thin = effective_number(weights) * np.minimum(levels, 1 - levels) < _FEWEST_BEYOND - 1e-9
+        if thin.any():
+            notices.append(
+                f"Fewer than {_FEWEST_BEYOND} subjects lie beyond the quantile {listed(levels[thin])}, too few to "
+                "calibrate its bands, which can be far too narrow. Use a quantile nearer the median, or the bootstrap."
+            )
+        values = np.quantile(response, levels, weights=weights, method="inverted_cdf")
+        ties = (response == values[:, None]) & (weights > 0)
+        heaped = (ties @ weights > _HEAPED * weights.sum()) & (ties.sum(axis=1) >= _FEWEST_BEYOND)
+        if heaped.any():
+            notices.append(
+                f"Over {_HEAPED:.0%} of the subjects share one value of the outcome at the quantile "
+                f"{listed(levels[heaped])}. Its bands suppose a continuous outcome, and can be far too narrow."
+            )
+        return tuple(notices)
+
     def under_test(self, at: float | None) -> Outcome:
         """The paper's test is of the mean. A quantile's need not be one that was fitted."""
         return _MeanAsInThePaper() if at is None else Quantile((at,))
 
-    def scores(self, design: Design, response: np.ndarray, weights: np.ndarray) -> Scores:
+    def scores_for_test(self, design: Design, response: np.ndarray, weights: np.ndarray) -> Scores:
         """The rank scores of Gutenbrunner and Jurečková, with which a test needs no estimate of the density.
 
         They are τ above the fit and τ - 1 below it; on it, they are whatever balances the design.

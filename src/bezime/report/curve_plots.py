@@ -3,8 +3,9 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from bezime.correction.curve_errors import standard_errors
 from bezime.correction.curves import Correction
-from bezime.correction.variation import principal_components, standard_errors
+from bezime.correction.variation import principal_components
 from bezime.data.selection import Selection
 from bezime.data.values import is_observed
 from bezime.report.labelled import per_epoch

@@ -53,11 +53,7 @@ def _parts(analysis: Analysis, selection: Selection | None, draws: Draws | None)
     yield _zeros(correction, selection)
     yield _curves(correction, selection)
     yield from _coefficients(analysis.spread)
-    inference = summary.inference_section(analysis)
-    if analysis.bootstrap is None:
-        missing = "There are no bands or intervals, as the bootstrap has not been run."
-        inference = inference._replace(lines=(missing, *inference.lines))
-    yield Part(inference)
+    yield Part(summary.inference_section(analysis))
     yield from bayesian
     yield Part(methods_section(analysis, draws))
 

@@ -44,7 +44,8 @@ def ask(correction: Correction, windows: str | Iterable[str] | None, amount: flo
     spans = default_spans(clock) if windows is None else [_span(clock, it) for it in one_or_several(windows)]
     changes = np.zeros((len(spans), clock.length))
     for change, (first, stop) in zip(changes, spans, strict=True):
-        change[first:stop] = amount / (stop - first) if meaning == "amount" else amount * clock.epoch_seconds / 60
+        rise = amount / (stop - first) if meaning == "amount" else amount * clock.epoch_seconds / 60
+        change[np.arange(first, stop) % clock.length] = rise
     phrase = _WORDING[meaning].format(amount=f"{amount:,.10g}", measure=correction.plan.measure, moving=moving(clock))
     return Question([clock.span(*span) for span in spans], changes / clock.length, phrase)
 
@@ -100,6 +101,8 @@ def default_spans(clock: Clock) -> list[tuple[int, int]]:
 def _span(clock: Clock, window: str) -> tuple[int, int]:
     first, stop = map(clock.offset, parse_window(window))
     stop = stop or DAY_SECONDS // clock.epoch_seconds
+    if clock.is_whole_day and stop < first:
+        return first, stop + clock.length
     if not first < stop <= clock.length:
         raise InputError(f"The hours {window} do not lie inside the fit's window. Choose them within {clock.span()}.")
     return first, stop

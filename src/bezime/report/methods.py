@@ -50,6 +50,8 @@ def _stage_one(correction: Correction) -> list[str]:
         f"({'; '.join(f'{name}: {value}' for name, value in options.items())}), within the two-stage approach of "
         "Qin and others (2026)."
     )
+    if correction.given_covariates:
+        sentences.append("The curves were estimated given the covariates, as regression calibration requires.")
     return sentences
 
 
@@ -57,6 +59,8 @@ def _stage_two(analysis: Analysis) -> list[str]:
     study, correction = analysis.regression.study, analysis.regression.correction
     wording = study.outcome.wording
     basis = f"{correction.n_basis} {_BASES.get(correction.plan.settings.basis, 'functions')}"
+    if correction.plan.cyclic:
+        basis += " that join around the clock"
     if analysis.candidates:
         basis += ", a number chosen by BIC"
     elif analysis.regression.curve.penalised:
@@ -64,20 +68,27 @@ def _stage_two(analysis: Analysis) -> list[str]:
     return [
         f"{wording.subject} regressed on the curve and the covariates ({study.model.text}), {wording.how}, "
         f"with β on {basis}.",
-        *survey_lines(study),
+        *survey_lines(analysis.regression),
     ]
 
 
 def _inference(analysis: Analysis) -> list[str]:
     sentences = []
-    if (bootstrap := analysis.bootstrap) is not None:
-        columns = analysis.regression.study.survey.columns
+    columns = analysis.regression.study.survey.columns
+    if (sandwich := analysis.sandwich) is not None:
+        sentences.append(
+            f"The {100 * sandwich.level:g}% bands are from a {'design-based ' if any(columns) else ''}sandwich "
+            f"estimate of the variance of {'both stages' if sandwich.refit_curves else 'the second stage'}."
+        )
+    elif (bootstrap := analysis.bootstrap) is not None:
         scheme = "Rao–Wu bootstrap" if columns.strata or columns.clusters else "bootstrap"
-        fit = " of an undersmoothed fit" if analysis.regression.curve.penalised else ""
+        fit = " of an undersmoothed fit" if analysis.is_undersmoothed else ""
         sentences.append(
             f"The {100 * bootstrap.level:g}% bands are from {len(bootstrap.converged):,} {scheme} replicates of "
             f"{'both stages' if bootstrap.refit_curves else 'the second stage'}{fit} (seed {bootstrap.seed})."
         )
+    if analysis.bands is not None and analysis.regression.curve.penalised and not analysis.is_undersmoothed:
+        sentences.append("They allow for the penalty's bias, as its Bayesian interpretation gives it.")
     if analysis.tests:
         shapes = ", against β's four smoothest shapes" if analysis.regression.curve.penalised else ""
         sentences.append(

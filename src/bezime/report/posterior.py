@@ -90,7 +90,7 @@ def sampler_section(draws: Draws) -> Section:
         draws.study.model.text,
         data_line(draws.correction),
         f"The {draws.model} model: {counted(chains, 'chain')} of {number:,} draws a quantile, seed {draws.seed}.",
-        *survey_lines(draws.study),
+        *survey_lines(draws.regression),
     )
     table = mixing_table(draws).reset_index()
     return Section("Bayesian model", lines, table.assign(rhat=table["rhat"].map("{:.3f}".format)))
@@ -104,8 +104,8 @@ def comparable_spread(draws: Draws, analysis: Analysis) -> Spread:
             f"The Bayesian model is of quantiles, and the fit is of {fit.outcome.wording.together}, so their βs mean "
             "different things. Fit with outcome='quantile'."
         )
-    if analysis.bootstrap is None:
-        raise InputError("The fit has no bands to compare. Call its bootstrap first.")
+    if analysis.bands is None:
+        raise InputError("The fit has no bands to compare. Call its sandwich or its bootstrap first.")
     if not np.isin(draws.quantiles, fit.outcome.quantiles).all() or theirs.plan.clock != ours.plan.clock:
         raise InputError("The fit lacks one of the posterior's quantiles, or has another window. Fit them alike.")
     if fit.study.model.outcome_name != draws.study.model.outcome_name or theirs.plan.measure != ours.plan.measure:
@@ -116,11 +116,11 @@ def comparable_spread(draws: Draws, analysis: Analysis) -> Spread:
             "The fit and the posterior treat zeros differently, so their βs mean different things. "
             "Sample with the fit's method and zeros."
         )
-    return draws.spread(analysis.bootstrap.level, calibrated=True)
+    return draws.spread(analysis.bands.level, calibrated=True)
 
 
 def comparison_table(draws: Draws, analysis: Analysis) -> pd.DataFrame:
-    """The two-stage estimate with its bootstrap band, beside the posterior mean with its credible band."""
+    """The two-stage estimate with its band, beside the posterior mean with its credible band."""
     sides = {"two_stage": analysis.spread, "posterior": comparable_spread(draws, analysis)}
     first, second = (
         beta_table(spread).set_index(["quantile", "time"]).add_prefix(f"{name}_") for name, spread in sides.items()

@@ -15,7 +15,7 @@ from bezime.data.exclusions import Exclusion
 from bezime.errors import counted
 from bezime.inference.analysis import Analysis
 from bezime.inference.intervals import Band, Spread
-from bezime.inference.study import Study
+from bezime.inference.regression import Regression
 from bezime.outcomes.outcome import Outcome
 from bezime.report.effects import Effects, answer, ask
 from bezime.report.labelled import beta_unit, zero_inflation
@@ -29,7 +29,7 @@ def fit_sections(analysis: Analysis) -> Iterator[Section]:
     yield flow_section(len(regression.study.ids), regression.correction.cohort, analysis.exclusions)
     yield curves_section(regression.correction)
     yield from coefficient_sections(analysis.spread)
-    if analysis.bootstrap is not None or analysis.tests:
+    if analysis.bands is not None or analysis.tests:
         yield inference_section(analysis)
 
 
@@ -37,22 +37,23 @@ def model_section(analysis: Analysis) -> Section:
     study, correction = analysis.regression.study, analysis.regression.correction
     sizes, wording = [candidate.n_basis for candidate in analysis.candidates], study.outcome.wording
     chosen = f", chosen by BIC from {min(sizes)} to {max(sizes)}" if sizes else ""
+    joined = " that join around the clock" if correction.plan.cyclic else ""
     lines = [
         study.model.text,
         f"{wording.heading}, fitted {wording.how}.",
-        f"{correction.n_basis} {correction.plan.settings.basis} basis functions{chosen}.",
+        f"{correction.n_basis} {correction.plan.settings.basis} basis functions{joined}{chosen}.",
     ]
     if (freedom := analysis.estimate.beta_freedom) is not None:
         lines.append(f"β is penalised, to {' / '.join(f'{it:.1f}' for it in freedom)} effective coefficients.")
-    return Section("Model", (*lines, *survey_lines(study)))
+    return Section("Model", (*lines, *survey_lines(analysis.regression)))
 
 
-def survey_lines(study: Study) -> list[str]:
+def survey_lines(regression: Regression) -> list[str]:
+    study = regression.study
     named = [f"{role} {name}" for role, name in study.survey.columns._asdict().items() if name]
     weightless = len(study.ids) - study.counted
-    zeros = (
-        f" Of those analysed, {weightless:,} have a weight of zero and inform only the curves." if weightless else ""
-    )
+    part = "inform only the curves" if regression.correction.plan.standardiser is None else "are only predicted"
+    zeros = f" Of those analysed, {weightless:,} have a weight of zero and {part}." if weightless else ""
     return [f"Survey design: {', '.join(named)}.{zeros}"] if named else []
 
 
@@ -85,12 +86,16 @@ def curves_section(correction: Correction) -> Section:
         f"The method {plan.settings.method} {outcome} in {counted(int(result.iterations), 'round')}.",
     ]
     lines.append(f"The curves measure {meaning_in_words(correction)}.")
+    if correction.given_covariates:
+        lines.append("Each is shrunk towards the mean for subjects with the same covariates.")
+    if correction.never_negative:
+        lines.append("A curve that would dip below zero is replaced by the nearest that does not.")
     if (zeros := zero_inflation(correction)) is not None:
         means, name = zeros.to_pandas().mean(), "zero-inflation" if plan.runs is None else "share of time not worn"
         lines.append(f"Mean {name}: " + ", ".join(f"{mean:.2f} in {span}" for span, mean in means.items()) + ".")
     if result.reliability is None:
         return Section("Curves", tuple(lines))
-    hours = [plan.clock.span(*pair) for pair in zip(*reach(plan.basis(correction.n_basis)), strict=True)]
+    hours = [plan.clock.span(*pair) for pair in zip(*reach(plan.basis(correction.n_basis), plan.cyclic), strict=True)]
     table = pd.DataFrame({"score": np.arange(len(hours)) + 1, "hours": hours, "reliability": result.reliability})
     return Section("Curves", tuple(lines), table)
 
@@ -151,16 +156,24 @@ def coefficient_sections(spread: Spread) -> Iterator[Section]:
 
 def inference_section(analysis: Analysis) -> Section:
     lines, survey = [], analysis.regression.study.survey
-    if (bootstrap := analysis.bootstrap) is not None:
-        units = "clusters" if survey.columns.clusters else "subjects"
+    units = "clusters" if survey.columns.clusters else "subjects"
+    if analysis.sandwich is not None:
+        lines.append(
+            f"Sandwich bands for {'both stages' if analysis.sandwich.refit_curves else 'stage two'}, from the spread "
+            f"of {units}{' within strata' if survey.columns.strata else ''}, with {survey.freedom:,} degrees of "
+            "freedom."
+        )
+    elif (bootstrap := analysis.bootstrap) is not None:
         lines.append(
             f"{counted(len(bootstrap.converged), 'bootstrap replicate')} of "
             f"{'both stages' if bootstrap.refit_curves else 'stage two'}, resampling {units}"
             f"{' within strata' if survey.columns.strata else ''}, with seed {bootstrap.seed} and {survey.freedom:,} "
             f"degrees of freedom. {bootstrap.failed:,} failed, and {bootstrap.unreliable:,} lost a score's reliability."
         )
-        if analysis.regression.curve.penalised:
-            lines.append("The bands are those of a less penalised fit, so they are not centred on the estimate.")
+    if analysis.is_undersmoothed:
+        lines.append("The bands are those of a less penalised fit, so they are not centred on the estimate.")
+    elif analysis.bands is not None and analysis.regression.curve.penalised:
+        lines.append("The bands allow for the penalty's bias.")
     if not analysis.tests:
         return Section("Uncertainty", tuple(lines))
     table = significance_table(analysis).drop(columns=["statistic", "seed"])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import astuple, dataclass
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ SHAPES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 # The times at which zero-inflation switches between its level and one minus that.
 PATTERNS = {"constant": (), "case1": (0.5,), "case2": (0.2, 0.4, 0.6, 0.8), "case3": (0.1, 0.6)}
 THETA = (0.5, 0.6)
+_COVARIATE_MEAN, _COVARIATE_SPREAD = 1.0, 0.5
 
 
 class Person(NamedTuple):
@@ -28,6 +30,18 @@ class Person(NamedTuple):
     covariates: np.ndarray
     rank: np.ndarray
     """The quantile of the outcome's distribution at which the subject lies."""
+
+    def correlated(self, correlation: float) -> "Person":
+        """The same subjects, with the first covariate remade to have this correlation with their mean activity."""
+        if not isinstance(correlation, Real) or not -1 < float(correlation) < 1:
+            raise InputError(f"covariate_correlation must lie between -1 and 1, as 0.7 does; got {correlation!r}.")
+        levels = self.curves.mean(axis=1)
+        if not correlation or len(levels) < 2:
+            return self
+        shared = _COVARIATE_SPREAD * (levels - levels.mean()) / levels.std()
+        own = self.covariates[:, 0] - _COVARIATE_MEAN
+        first = _COVARIATE_MEAN + correlation * shared + np.sqrt(1 - correlation**2) * own
+        return self._replace(covariates=np.column_stack([first, self.covariates[:, 1]]))
 
 
 @dataclass(frozen=True)
@@ -73,7 +87,8 @@ class ActivityDesign:
 
 def draw_traits(generator: np.random.Generator, subjects: int) -> tuple[np.ndarray, np.ndarray]:
     """Each subject's two covariates, and rank."""
-    covariates = np.column_stack([generator.normal(1, 0.5, subjects), generator.random(subjects) < 0.6])
+    first = generator.normal(_COVARIATE_MEAN, _COVARIATE_SPREAD, subjects)
+    covariates = np.column_stack([first, generator.random(subjects) < 0.6])
     return covariates, generator.random(subjects)
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 State = dict[str, Any]
 
 
@@ -25,8 +27,31 @@ def _name_the_outcome_and_the_terms(state: State) -> State:
     return state
 
 
+def _keep_the_first_model(state: State) -> State:
+    """In format 1 pooled curves have no covariates, may dip below zero, and do not join at midnight."""
+    curves = state["regression"]["curves"]
+    plan, population = curves["cohort"]["plan"], curves["result"]["population"]
+    plan |= {"cyclic": False, "standardiser": None}
+    if plan["settings"]["method"] == "pooled":
+        population |= {"slopes": np.zeros((0, len(population["mean"]))), "amounts": np.array(False)}
+
+    if state["kind"] == "posterior":
+        latent = state["latent"]
+        subjects = len(latent["axes"])
+        latent |= {"mean": np.tile(latent["mean"], (subjects, 1)), "factor": np.ones(subjects)}
+        return state
+    state["fits"] |= {"strength": None, "width": None}
+    if state["bootstrap"] is not None:
+        state["bootstrap"]["bias"] = None
+    return state | {"sandwich": None}
+
+
+def _from_format_1(state: State) -> State:
+    return _keep_the_first_model(_name_the_outcome_and_the_terms(state))
+
+
 # Entry n turns the state of format n into that of format n + 1.
-MIGRATIONS: dict[int, Callable[[State], State]] = {1: _name_the_outcome_and_the_terms}
+MIGRATIONS: dict[int, Callable[[State], State]] = {1: _from_format_1}
 FORMAT_VERSION = max(MIGRATIONS) + 1
 
 

@@ -15,6 +15,7 @@ from bezime.bayes.measurement import Latent
 from bezime.bayes.priors import Priors
 from bezime.bayes.problem import Units
 from bezime.correction.cohort import Cohort, Plan
+from bezime.correction.conditioning import Standardiser
 from bezime.correction.curves import Correction
 from bezime.correction.method import StageOne, Subjects
 from bezime.correction.settings import ZEROS, Settings
@@ -28,6 +29,7 @@ from bezime.inference.analysis import Analysis
 from bezime.inference.bootstrap import Bootstrap
 from bezime.inference.estimate import Estimate
 from bezime.inference.regression import Regression, make_regression
+from bezime.inference.sandwich import Sandwich
 from bezime.inference.selection import Candidate
 from bezime.inference.significance import SignFlipTest
 from bezime.inference.study import Study
@@ -60,6 +62,8 @@ PLAN = Record(
     frame=ARRAY,
     screens=Several(Record(Screen, rule=TEXT, outcome=TEXT)),
     runs=Maybe(Record(Mixture, shares=ARRAY, means=ARRAY, converged=ARRAY)),
+    cyclic=FLAG,
+    standardiser=Maybe(Record(Standardiser, centre=ARRAY, transform=ARRAY)),
 )
 COHORT = Record(
     Cohort,
@@ -149,8 +153,18 @@ BOOTSTRAP = Record(
     seed=WHOLE,
     refit_curves=FLAG,
     centre=ARRAY,
+    bias=Maybe(ARRAY),
 )
-FITS = Record(Fits, coefficients=ARRAY, loss=ARRAY, converged=ARRAY, kept=ARRAY, freedom=Maybe(ARRAY))
+FITS = Record(
+    Fits,
+    coefficients=ARRAY,
+    loss=ARRAY,
+    converged=ARRAY,
+    kept=ARRAY,
+    freedom=Maybe(ARRAY),
+    strength=Maybe(ARRAY),
+    width=Maybe(ARRAY),
+)
 FIT = Record(
     _analysis,
     regression=REGRESSION,
@@ -159,6 +173,7 @@ FIT = Record(
     exclusions=EXCLUSIONS,
     notices=NOTICES,
     bootstrap=Maybe(BOOTSTRAP),
+    sandwich=Maybe(Record(Sandwich, root=ARRAY, level=NUMBER, refit_curves=FLAG, notices=NOTICES)),
     tests=Several(
         Record(SignFlipTest, at=Maybe(NUMBER), statistic=NUMBER, p_value=NUMBER, replicates=WHOLE, seed=WHOLE)
     ),
@@ -170,7 +185,15 @@ POSTERIOR = Record(
     Draws,
     regression=REGRESSION,
     latent=Record(
-        Latent, mean=ARRAY, root=ARRAY, axes=ARRAY, precision=ARRAY, linear=ARRAY, angle=ARRAY, angle_precision=ARRAY
+        Latent,
+        mean=ARRAY,
+        root=ARRAY,
+        axes=ARRAY,
+        precision=ARRAY,
+        linear=ARRAY,
+        angle=ARRAY,
+        angle_precision=ARRAY,
+        factor=ARRAY,
     ),
     model=TEXT,
     priors=Record(Priors, coefficients=NUMBER, roughness=NUMBER, scale=NUMBER),

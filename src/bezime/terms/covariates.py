@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import null_space
 
 from bezime.data.formula import Encoding, Model, encode_covariates
@@ -25,7 +26,10 @@ class Covariates(Term):
         return self.encoding.terms
 
     def columns_for(self, subjects: NewSubjects) -> np.ndarray:
-        return encode_covariates(self.model, self.encoding, subjects.table)
+        return self.encode(subjects.table)
+
+    def encode(self, table: pd.DataFrame) -> np.ndarray:
+        return encode_covariates(self.model, self.encoding, table)
 
     def require_independent(self, counted: np.ndarray) -> None:
         """Refuse columns that are collinear among the `counted` subjects, and name them."""

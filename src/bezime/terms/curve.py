@@ -58,7 +58,12 @@ class Curve(Term):
 
     @cached_property
     def penalty(self) -> np.ndarray | None:
-        return roughness(self.basis) if self.penalised else None
+        if not self.penalised:
+            return None
+        correction = self.correction
+        # The paper's methods, and fits saved in format 1, keep the prior with which they were released.
+        allow_peak = correction.method.learns_smoothness and not correction.is_first_model
+        return roughness(self.basis, correction.plan.cyclic, allow_peak)
 
     def columns_for(self, subjects: NewSubjects) -> np.ndarray:
         return subjects.curves.scores

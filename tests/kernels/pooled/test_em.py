@@ -24,7 +24,7 @@ def planted(subjects):
 def joint_normal(totals, epochs, variation):
     """One subject's observed means, their design and their covariance."""
     seen = epochs.ravel() > 0
-    between, within = (BASIS @ root @ root.T @ BASIS.T for root in variation[1:3])
+    between, within = (BASIS @ root @ root.T @ BASIS.T for root in (variation.between, variation.within))
     covariance = np.kron(np.ones((3, 3)), between) + linalg.block_diag(*[within] * 3)
     noise = np.diag(np.tile(variation.noise, 3)[seen] / epochs.ravel()[seen])
     return totals.ravel()[seen] / epochs.ravel()[seen], np.tile(BASIS, (3, 1))[seen], covariance[seen][:, seen] + noise
@@ -32,37 +32,53 @@ def joint_normal(totals, epochs, variation):
 
 def test_a_subject_is_predicted_as_by_one_large_normal():
     random, (totals, epochs) = np.random.default_rng(0), planted(4)
-    variation = Variation(np.array([2.0, 0]), *random.normal(size=(2, 2, 2)), random.uniform(1, 3, 6), np.zeros(2), 1.0)
-    belief = run(jax.jit(posterior), totals, epochs, BASIS, variation)
-    ours, prior = run(jax.jit(coefficients), belief, variation), variation.between @ variation.between.T
+    variation = Variation(np.array([2.0, 0]), *random.normal(size=(3, 2, 2)), random.uniform(1, 3, 6), np.zeros(2), 1.0)
+    expected = variation.mean + random.normal(size=(4, 2)) @ variation.slopes
+    belief = run(jax.jit(posterior), totals, epochs, expected, BASIS, variation)
+    ours, prior = run(jax.jit(coefficients), belief, expected, variation), variation.between @ variation.between.T
     for subject in range(4):
         means, design, covariance = joint_normal(totals[subject], epochs[subject], variation)
         gain = prior @ np.linalg.solve(covariance, design).T
-        assert_allclose(ours[subject], variation.mean + gain @ (means - design @ variation.mean))
+        assert_allclose(ours[subject], expected[subject] + gain @ (means - design @ expected[subject]))
         doubt = variation.between @ belief.subject_covariance[..., subject] @ variation.between.T
         assert_allclose(doubt, prior - gain @ design @ prior)
 
 
-def test_the_loop_ends_at_the_maximum_of_the_likelihood():
-    totals, epochs = planted(40)
+@jax.jit
+def fit(bins, basis, constant, ones, tol):
+    population = initial_population(bins, constant, ones, False)
+    return em.solve(bins, basis, ones, initial_state(bins, population), population, tol, 200)
 
-    @jax.jit
-    def fit(bins, basis, constant, ones, tol):
-        population = initial_population(bins, constant, ones, False)
-        return em.solve(bins, basis, ones, initial_state(bins, population), population, tol, 200)
 
-    solution = run(fit, Bins(totals, epochs, None), BASIS, np.array([1.0, 0]), np.ones(40), 1e-14)
-    found = solution.population.variation
-
-    def deviance(change):
-        roots = np.array(found[1:3]) + change[3:].reshape(2, 2, 2)
-        variation = Variation(found.mean + change[:2], *roots, found.noise * np.exp(change[2]), *found[4:])
-        prior = ((variation.mean - found.flat) ** 2).sum() / found.scale / 2
-        parts = (joint_normal(*subject, variation) for subject in zip(totals, epochs, strict=True))
-        return prior - sum(
-            stats.multivariate_normal.logpdf(y, design @ variation.mean, cov) for y, design, cov in parts
-        )
-
+def solve(totals, epochs, covariates):
+    ones = np.ones(len(totals))
+    solution = run(fit, Bins(totals, epochs, None, covariates), BASIS, np.array([1.0, 0]), ones, 1e-14)
     assert solution.converged
-    assert np.abs(optimize.approx_fprime(np.zeros(11), deviance, 1e-7)).max() < 1e-3
-    assert deviance(np.full(11, 0.1)) > deviance(np.zeros(11)) + 0.1
+    return solution.population.variation
+
+
+def deviance(change, found, totals, epochs, covariates):
+    """At the `found` parameters plus a `change`: two for the mean, two for the slope, the noise, and the two roots."""
+    between, within = np.array([found.between, found.within]) + change[5:].reshape(2, 2, 2)
+    mean, slopes = found.mean + change[:2], found.slopes + change[2:4]
+    variation = found._replace(between=between, within=within, noise=found.noise * np.exp(change[4]))
+    total = (((mean - found.flat) ** 2).sum() + (slopes**2).sum()) / found.scale / 2
+    for *subject, expected in zip(totals, epochs, mean + covariates @ slopes, strict=True):
+        means, design, covariance = joint_normal(*subject, variation)
+        total -= stats.multivariate_normal.logpdf(means, design @ expected, covariance)
+    return total
+
+
+def test_the_loop_ends_at_the_maximum_of_the_likelihood():
+    data = *planted(40), np.zeros((40, 1))
+    found = solve(*data)
+    assert np.abs(optimize.approx_fprime(np.zeros(13), deviance, 1e-7, found, *data)).max() < 1e-3
+    assert deviance(np.full(13, 0.1), found, *data) > deviance(np.zeros(13), found, *data) + 0.1
+
+
+def test_the_slopes_on_a_covariate_maximise_it_too():
+    (totals, epochs), covariates = planted(40), np.random.default_rng(1).normal(size=(40, 1))
+    data = totals + epochs * (covariates * [2.0, -1.0] @ BASIS.T)[:, None], epochs, covariates
+    found = solve(*data)
+    assert np.abs(optimize.approx_fprime(np.zeros(13), deviance, 1e-7, found, *data)[:5]).max() < 1e-3
+    assert_allclose(found.slopes, [[2, -1]], atol=0.6)

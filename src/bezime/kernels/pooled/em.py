@@ -3,7 +3,7 @@
 1. Weigh each zero by its probability of being valid.
 2. E step: find the posterior of each subject's curve, and of their days' departures from it.
 3. Update each subject's zero-inflation, given that curve.
-4. M step: improve the cohort's mean, covariances and noise, from sums of the posterior moments.
+4. M step: improve the mean given the covariates, the covariances and the noise, from sums of the posterior moments.
 """
 
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from bezime.kernels.blocks import map_blocks
 from bezime.kernels.pooled.maximisation import maximise
 from bezime.kernels.pooled.moments import Moments, sum_moments
 from bezime.kernels.pooled.state import Bins, Population, State
-from bezime.kernels.pooled.two_level import Posterior, coefficients, posterior
+from bezime.kernels.pooled.two_level import Posterior, coefficients, posterior, prior_mean
 from bezime.kernels.pooled.zeros import update_zero_inflation, valid_epochs
 
 
@@ -42,8 +42,9 @@ def update_subjects(
     epochs = valid_epochs(bins, basis, population, last)
 
     # Step 2: the E step.
-    belief = posterior(bins.totals, epochs, basis, population.variation)
-    curves = coefficients(belief, population.variation)
+    expected = prior_mean(bins.covariates, population.variation)
+    belief = posterior(bins.totals, epochs, expected, basis, population.variation)
+    curves = coefficients(belief, expected, population.variation)
 
     # Step 3: update the zero-inflation.
     zero_inflation = update_zero_inflation(bins, basis, population, curves, last.zero_inflation)
@@ -99,7 +100,7 @@ def _update_block(
     bins: Bins, last: State, multiplicity: Array, basis: Array, population: Population
 ) -> tuple[State, Moments]:
     state, belief, epochs = update_subjects(bins, basis, population, last)
-    sums = sum_moments(bins.totals, epochs, basis, population.variation, belief, multiplicity)
+    sums = sum_moments(bins, epochs, basis, population.variation, belief, multiplicity)
     return state, jax.tree.map(lambda total: total[None], sums)
 
 

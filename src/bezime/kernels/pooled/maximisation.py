@@ -1,9 +1,12 @@
-"""The pooled method's M step: the cohort's mean, its two covariances, and the size of the noise."""
+"""The pooled method's M step: the mean given the covariates, the two covariances, and the size of the noise."""
+
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from bezime.kernels.linear import cholesky, eigh, solve
+from bezime.kernels.arithmetic import divide
+from bezime.kernels.linear import cholesky, eigh, solve_each
 from bezime.kernels.pooled.moments import Level, Moments
 from bezime.kernels.pooled.two_level import Variation
 
@@ -13,17 +16,26 @@ LEAST_BETWEEN = 0.1
 LEAST_WITHIN = 0.01
 
 
+class _Regression(NamedTuple):
+    change: Float[Array, "regressor basis"]
+    """To the mean, and then to its slopes."""
+    length: Float[Array, ""]
+    explained: Float[Array, "basis basis"]
+    """The part of the departures' second moment that the change removes."""
+    covariates: Float[Array, ""]
+    """How many the subjects can tell apart."""
+
+
 def maximise(variation: Variation, sums: Moments, pace: Float[Array, ""]) -> tuple[Variation, Float[Array, ""]]:
     """Take the share `pace` of the step. Also returns the whole step's squared length, in the data's own units."""
-    # The mean, by Newton's method. Its weak prior settles the hours that nobody observed.
-    prior = variation.between.T / variation.scale
-    gradient = sums.subjects.mean + prior @ (variation.flat - variation.mean)
-    shift = solve(sums.subjects.precision + prior @ variation.between, gradient)
-    mean = variation.mean + variation.between @ shift * pace
-    mean_step = shift @ gradient / sums.subjects.count
+    # The mean and its slopes on the covariates.
+    regression = _next_regression(variation, sums)
+    mean, slopes = variation.mean + pace * regression.change[0], variation.slopes + pace * regression.change[1:]
 
-    # The covariance between subjects, about the new mean.
-    centred = sums.subjects._replace(excess=sums.subjects.excess - jnp.outer(gradient, gradient) / sums.subjects.count)
+    # The covariance between subjects, about the new means. As in restricted likelihood, it allows for the variance
+    # that fitted slopes take from the departures; otherwise every covariate would add to the shrinkage.
+    taken = regression.covariates * sums.subjects.precision / sums.subjects.count
+    centred = sums.subjects._replace(excess=sums.subjects.excess - regression.explained + taken)
     between, between_step = _next_covariance(centred, variation.between, variation.scale, LEAST_BETWEEN, pace)
 
     # The covariance between one subject's days.
@@ -32,10 +44,29 @@ def maximise(variation: Variation, sums: Moments, pace: Float[Array, ""]) -> tup
     # The noise, which keeps its shape over the day.
     noise_factor = (sums.pearson + 1) / (jnp.maximum(sums.freedom, 0) + 1)
     noise = variation.noise * noise_factor**pace
-    noise_step = len(shift) * (noise_factor - 1) ** 2
+    noise_step = len(mean) * (noise_factor - 1) ** 2
 
-    longest_step = jnp.stack([between_step, within_step, noise_step, mean_step]).max()
-    return variation._replace(mean=mean, between=between, within=within, noise=noise), longest_step
+    longest_step = jnp.stack([between_step, within_step, noise_step, regression.length]).max()
+    return variation._replace(mean=mean, slopes=slopes, between=between, within=within, noise=noise), longest_step
+
+
+def _next_regression(variation: Variation, sums: Moments) -> _Regression:
+    """Newton's step. Giving every subject the mean precision parts it into a small system for each regressor.
+
+    A weak prior settles the hours that nobody observed, and a category that a bootstrap replicate lacks.
+    """
+    prior = variation.between.T / variation.scale
+    gradient = sums.departures + jnp.vstack([variation.flat - variation.mean, -variation.slopes]) @ prior.T
+    sizes, directions = eigh(sums.regressors / sums.subjects.count)
+    gradient, present = directions.T @ gradient, sizes > 1e-9
+    curvatures = (present * sizes)[:, None, None] * sums.subjects.precision + prior @ variation.between
+    shift = solve_each(curvatures, gradient[..., None])[..., 0]
+    return _Regression(
+        change=directions @ shift @ variation.between.T,
+        length=(shift * gradient).sum() / sums.subjects.count,
+        explained=gradient.T * divide(present, present * sizes) @ gradient / sums.subjects.count,
+        covariates=present.sum() - 1.0,
+    )
 
 
 def _next_covariance(

@@ -6,13 +6,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from bezime.kernels.arithmetic import divide
 from bezime.kernels.blocks import map_blocks
 from bezime.kernels.pooled.em import update_subjects
 from bezime.kernels.pooled.start import initial_state
 from bezime.kernels.pooled.state import Bins, Population, State
 from bezime.kernels.pooled.two_level import covariance_of_coefficients
-from bezime.kernels.pooled.zeros import valid_epochs
 
 
 class Prediction(NamedTuple):
@@ -49,24 +47,6 @@ def predict(
         return jax.lax.while_loop(unfinished, one_round, (start, jnp.array(0)))[0]
 
     return map_blocks(in_block, bins, shared=(basis, population))
-
-
-def fine_variance(
-    bins: Bins,
-    basis: Float[Array, "bin basis"],
-    population: Population,
-    state: State,
-    covariance: Float[Array, "subject basis basis"],
-) -> Float[Array, ""]:
-    """The variance of subjects' true curves that is too fine for the basis.
-
-    It shows as residuals that agree from day to day. Without it they would disagree, by the estimates' own variance.
-    """
-    epochs = valid_epochs(bins, basis, population, state)
-    residuals = bins.totals - epochs * (state.coefficients @ basis.T)[:, None]
-    products, pairs = (part.sum(axis=1) ** 2 - (part**2).sum(axis=1) for part in (residuals, epochs))
-    doubt = covariance.reshape(len(pairs), -1) @ (basis[:, :, None] * basis[:, None]).reshape(len(basis), -1).T
-    return jnp.maximum(divide((products + pairs * doubt).sum(), pairs.sum()), 0.0)
 
 
 def _has_settled(

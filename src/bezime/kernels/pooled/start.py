@@ -5,7 +5,7 @@ from jaxtyping import Array, Float
 
 from bezime.kernels.arithmetic import divide
 from bezime.kernels.pooled.state import Bins, Population, State
-from bezime.kernels.pooled.two_level import Variation
+from bezime.kernels.pooled.two_level import Variation, prior_mean
 from bezime.kernels.pooled.zeros import share_of_zeros
 
 # Simulated counts have a dispersion near 1, and real steps near 100. Past this one, movement comes in bouts, and the
@@ -38,11 +38,11 @@ def initial_population(
     noise = jnp.maximum((squares + _PRIOR_PAIRS * overall) / (number + _PRIOR_PAIRS), 0.02 * overall)
 
     root = jnp.sqrt(scale) * jnp.eye(len(constant))
-    variation = Variation(level * constant, root, root / 3, noise, level * constant, scale)
-    return Population(variation, shares, bouts=(overall > BOUTS * level) | (not counts))
+    slopes = jnp.zeros((bins.covariates.shape[1], len(constant)))
+    variation = Variation(level * constant, slopes, root, root / 3, noise, level * constant, scale)
+    return Population(variation, shares, bouts=(overall > BOUTS * level) | (not counts), amounts=(totals >= 0).all())
 
 
 def initial_state(bins: Bins, population: Population) -> State:
-    """Everyone has the cohort's curve, and every zero is structural."""
-    mean = population.variation.mean
-    return State(jnp.broadcast_to(mean, (len(bins.totals), len(mean))), share_of_zeros(bins))
+    """Everyone has the curve that is expected of them, and every zero is structural."""
+    return State(prior_mean(bins.covariates, population.variation), share_of_zeros(bins))

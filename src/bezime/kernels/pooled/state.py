@@ -15,6 +15,8 @@ class Bins(NamedTuple):
     """Those that are surely valid."""
     zeros: Real[Array, "subject day segment part"] | None
     """Those that may be structural. None if every zero is taken at its word."""
+    covariates: Float[Array, "subject covariate"]
+    """Centred and standardised. Columns of zeros may pad them."""
 
 
 class Population(NamedTuple):
@@ -25,6 +27,8 @@ class Population(NamedTuple):
     """Of the cohort's epochs."""
     bouts: Bool[Array, ""]
     """Whether every zero is taken for structural."""
+    amounts: Bool[Array, ""]
+    """Whether the measure is never negative. If so, neither are the curves, and their noise grows with their level."""
 
 
 class State(NamedTuple):

@@ -17,6 +17,7 @@ class LeastSquares(NamedTuple):
     """The sum of squares of this matrix times the coefficients was added to the mean squared residual."""
     freedom: Float[Array, ""] | None
     """Under a penalty: the effective number of coefficients."""
+    strength: Float[Array, ""] | None
 
 
 def fit_least_squares(data: Rows, wanted: Bool[Array, " column"], roughness: Roughness | None) -> LeastSquares:
@@ -24,12 +25,13 @@ def fit_least_squares(data: Rows, wanted: Bool[Array, " column"], roughness: Rou
     whitened = whiten(data.design, shares, wanted, roughness)
     if roughness is None:
         coefficients = whitened.transform @ ((shares * data.response) @ whitened.design)
-        return LeastSquares(coefficients, whitened.kept, jnp.zeros((0, len(wanted))), None)
+        return LeastSquares(coefficients, whitened.kept, jnp.zeros((0, len(wanted))), None, None)
 
     spectrum = diagonalise(whitened, shares, roughness.subjects)
     # The unpenalised columns are fitted first. Left in, a large mean would drown the residuals in rounding error.
     free = jnp.where(spectrum.stiffness == 0, (shares * data.response) @ spectrum.design, 0.0)
-    given = None if whitened.freedom is None else whitened.freedom[0]
+    given = None if roughness.strength is None else roughness.strength[0] / whitened.unit
     ridge = fit_ridge(spectrum, data.response - spectrum.design @ free, given)
     coefficients = whitened.transform @ spectrum.rotation @ (free + ridge.coefficients)
-    return LeastSquares(coefficients, whitened.kept, jnp.sqrt(ridge.strength) * whitened.bends, ridge.freedom)
+    bends = jnp.sqrt(ridge.strength) * whitened.bends
+    return LeastSquares(coefficients, whitened.kept, bends, ridge.freedom, ridge.strength * whitened.unit)

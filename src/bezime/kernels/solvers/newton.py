@@ -35,6 +35,7 @@ class _Search(NamedTuple):
     coefficients: Float[Array, " column"]
     kept: Bool[Array, " column"]
     freedom: Float[Array, ""] | None
+    strength: Float[Array, ""] | None
     converged: Bool[Array, ""]
     steps: Array
 
@@ -64,13 +65,13 @@ def minimise_loss(loss: Loss, data: Rows, wanted: Bool[Array, " column"], roughn
         converged = moved <= _TOLERANCE**2 * (working.weights @ working.response**2) / working.weights.sum()
         length = _step_length(mean_loss, last.coefficients, proposal, working.weights.sum())
         coefficients = last.coefficients + jnp.where(converged, 1.0, length) * change
-        return _Search(coefficients, proposal.kept, proposal.freedom, converged, last.steps + 1)
+        return _Search(coefficients, proposal.kept, proposal.freedom, proposal.strength, converged, last.steps + 1)
 
     def unfinished(search: _Search) -> Array:
         return ~search.converged & (search.steps < _MOST_STEPS) & jnp.isfinite(search.coefficients).all()
 
-    freedom = None if roughness is None else jnp.array(0.0)
-    start = _Search(jnp.zeros(len(wanted)), wanted, freedom, jnp.array(False), jnp.array(0))
+    unknown = None if roughness is None else jnp.array(0.0)
+    start = _Search(jnp.zeros(len(wanted)), wanted, unknown, unknown, jnp.array(False), jnp.array(0))
     end = jax.lax.while_loop(unfinished, step, start)
     return Fits(
         end.coefficients[None],
@@ -78,6 +79,7 @@ def minimise_loss(loss: Loss, data: Rows, wanted: Bool[Array, " column"], roughn
         end.converged[None],
         end.kept,
         None if end.freedom is None else end.freedom[None],
+        None if end.strength is None else end.strength[None],
     )
 
 

@@ -18,8 +18,8 @@ class Roughness(NamedTuple):
     """The sum of squares of this matrix times the coefficients is penalised. Its singular values lie around 1."""
     subjects: Float[Array, ""]
     """Their effective number, given their weights."""
-    freedom: Float[Array, " fit"] | None = None
-    """The effective number of the wanted columns' coefficients, if it is not to be chosen from the data."""
+    strength: Float[Array, " fit"] | None = None
+    """See `Fits.strength`. By default it is chosen from the data."""
 
 
 class Fits(NamedTuple):
@@ -33,3 +33,7 @@ class Fits(NamedTuple):
     """False for a column whose coefficient was set to zero, because it was not wanted or was redundant."""
     freedom: Float[Array, " fit"] | None = None
     """Of a penalised fit: the effective number of coefficients."""
+    strength: Float[Array, " fit"] | None = None
+    """Of a penalised fit: the penalty's factor, where the loss is taken as a mean squared working residual."""
+    width: Float[Array, " fit"] | None = None
+    """Of the kernel that rounded the loss's kink, if one did, in the response's units."""

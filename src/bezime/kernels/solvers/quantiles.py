@@ -40,7 +40,7 @@ def fit_quantiles(
 
     smoothing = None
     if roughness is not None:
-        smoothing = choose_smoothing(whitened, data.response, shares, roughness.subjects, quantiles)
+        smoothing = choose_smoothing(whitened, data.response, shares, roughness, quantiles)
 
     if varied is None:
         checked, importance = design[:0], shares[:0]
@@ -67,4 +67,6 @@ def fit_quantiles(
     solved, converged = jax.lax.scan(fit_next, jnp.zeros((len(quantiles), len(kept))), outward)
     loss = check_loss(residuals - scale * solved @ design.T, quantiles[:, None]) @ shares
     fits = Fits((least_squares + scale * solved) @ transform.T, loss, converged[jnp.argsort(outward)], kept)
-    return fits if smoothing is None else fits._replace(freedom=smoothing.freedom)
+    if smoothing is None:
+        return fits
+    return fits._replace(freedom=smoothing.freedom, strength=smoothing.strength, width=smoothing.width)

@@ -66,14 +66,16 @@ def diagonalise(whitened: Whitened, shares: Float[Array, " row"], subjects: Floa
     )
 
 
-def fit_ridge(spectrum: Spectrum, response: Float[Array, " row"], freedom: Float[Array, ""] | None) -> Ridge:
-    """The fit with this effective number of coefficients, or by default with that number's posterior mean."""
+def fit_ridge(spectrum: Spectrum, response: Float[Array, " row"], strength: Float[Array, ""] | None) -> Ridge:
+    """The fit with this strength, or by default with the posterior mean of the effective number of coefficients."""
     products = (spectrum.shares * response) @ spectrum.design
-    if freedom is None:
+    if strength is None:
         penalties = jnp.exp(spectrum.log_strengths)[:, None] * spectrum.stiffness
         explained = (products**2 / (spectrum.sizes + penalties)).sum(axis=1)
         squares = jnp.maximum(spectrum.shares @ response**2 - explained, 1e-300)
         log_likelihood = -(spectrum.residual_freedom * jnp.log(squares) + spectrum.complexity) / 2
         freedom = jax.nn.softmax(spectrum.log_prior + log_likelihood) @ spectrum.freedom
-    strength = jnp.exp(jnp.interp(-freedom, -spectrum.freedom, spectrum.log_strengths))
+        strength = jnp.exp(jnp.interp(-freedom, -spectrum.freedom, spectrum.log_strengths))
+    else:
+        freedom = jnp.interp(jnp.log(strength), spectrum.log_strengths, spectrum.freedom)
     return Ridge(products / (spectrum.sizes + strength * spectrum.stiffness), strength, freedom)

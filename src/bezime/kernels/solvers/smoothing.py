@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jax.scipy.special import ndtri
 from jaxtyping import Array, Float
 
+from bezime.kernels.solvers.problem import Roughness
 from bezime.kernels.solvers.ridge import diagonalise, fit_ridge
 from bezime.kernels.solvers.whitening import Whitened
 
@@ -27,16 +28,18 @@ class Smoothing(NamedTuple):
     """Rounding spreads the residuals. This quantile of the spread ones is the wanted quantile of the true ones."""
     freedom: Float[Array, "*quantile"]
     """The effective number of coefficients."""
+    strength: Float[Array, "*quantile"]
+    """See `Fits.strength`."""
 
 
 def choose_smoothing(
     whitened: Whitened,
     response: Float[Array, " row"],
     shares: Float[Array, " row"],
-    subjects: Float[Array, ""],
+    roughness: Roughness,
     quantiles: Float[Array, " quantile"],
 ) -> Smoothing:
-    """`subjects` is their effective number. If `whitened` has a freedom, that settles the penalties' strength."""
+    subjects = roughness.subjects
     spectrum, response = diagonalise(whitened, shares, subjects), _pulled_in(response, shares)
     bandwidth = jnp.sqrt(12) * jnp.minimum((_USUAL_COEFFICIENTS + jnp.log(subjects)) / subjects, 0.25) ** 0.4
 
@@ -53,14 +56,17 @@ def choose_smoothing(
             density = shares @ (jnp.abs(residuals - shift) < width / 2) / width
             ridge = fit_ridge(spectrum, fitted + (ranks - shares @ ranks) / density, given)
             matrix = (spectrum.rotation * density * (ridge.strength * spectrum.stiffness)) @ spectrum.rotation.T
-            smoothing = Smoothing(matrix, narrow, 1 - shares @ narrow_ranks, ridge.freedom)
+            smoothing = Smoothing(
+                matrix, narrow, 1 - shares @ narrow_ranks, ridge.freedom, ridge.strength * whitened.unit
+            )
             return spectrum.design @ ridge.coefficients, smoothing
 
         start = spectrum.design @ fit_ridge(spectrum, response, given).coefficients
         rounds = jax.lax.scan(one_round, start, length=_ROUNDS)[1]
         return jax.tree.map(lambda each: each[-1], rounds)
 
-    return jax.vmap(for_quantile)(quantiles, whitened.freedom)
+    strengths = None if roughness.strength is None else roughness.strength / whitened.unit
+    return jax.vmap(for_quantile)(quantiles, strengths)
 
 
 def _pulled_in(response: Array, shares: Array) -> Array:

@@ -20,8 +20,8 @@ class Whitened(NamedTuple):
     """False for a column that was not wanted or is redundant. It is zero in the whitened design."""
     bends: Float[Array, "bend column"] | None = None
     """Under a penalty: the sum of squares of this matrix times the original coefficients is what is penalised."""
-    freedom: Float[Array, " fit"] | None = None
-    """If the penalty's strength is given: the effective number of coefficients of the kept columns."""
+    unit: Float[Array, ""] | None = None
+    """Their sum of squares over that of the `Roughness.differences` that they were scaled from."""
 
     @property
     def roughness(self) -> Float[Array, "column column"]:
@@ -42,12 +42,11 @@ def whiten(
         return Whitened(design @ transform, transform, kept)
 
     # With the penalty's rows, scores that are collinear still have coefficients.
-    bends = _like_in_size(roughness.differences, design, shares)
+    unit = _mean_variance(design, shares, roughness.differences.any(axis=0))
+    bends = roughness.differences * jnp.sqrt(unit)
     weights = jnp.pad(shares, (0, len(bends)), constant_values=1)
     transform, kept = _orthonormalise(jnp.concatenate([design, bends]), weights, wanted)
-    # A covariate that a replicate lacks takes its share of the freedom with it, or β would be left rougher.
-    freedom = None if roughness.freedom is None else roughness.freedom - (wanted & ~kept).sum()
-    return Whitened(design @ transform, transform, kept, bends, freedom)
+    return Whitened(design @ transform, transform, kept, bends, unit)
 
 
 def _orthonormalise(design: Array, weights: Array, wanted: Array) -> tuple[Array, Array]:
@@ -57,7 +56,6 @@ def _orthonormalise(design: Array, weights: Array, wanted: Array) -> tuple[Array
     return invert_triangle(triangle) * jnp.outer(kept, kept), kept
 
 
-def _like_in_size(differences: Array, design: Array, shares: Array) -> Float[Array, "bend column"]:
-    """Scaled to the spread of the columns that they penalise, so that the columns' units do not matter."""
-    penalised = differences.any(axis=0)
-    return differences * jnp.sqrt(shares @ (design - shares @ design) ** 2 @ penalised / penalised.sum() + 1e-30)
+def _mean_variance(design: Array, shares: Array, penalised: Array) -> Float[Array, ""]:
+    """The penalty is scaled to the spread of the columns that it acts on, so that their units do not matter."""
+    return shares @ (design - shares @ design) ** 2 @ penalised / penalised.sum() + 1e-30

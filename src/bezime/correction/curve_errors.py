@@ -1,0 +1,127 @@
+"""How far a pooled curve may lie from the truth.
+
+In units of the subjects' departures, let C be a subject's posterior covariance and Λ = I − C their reliability. Their
+curve's error has three parts:
+
+    C Λ         the noise of their days that gets through;
+    C C         the part of their habit that shrinkage takes away;
+    C Λ̄⁻¹ C     times a small share, from the error of the cohort's parameters (as in Prasad and Rao).
+
+Active people vary more, between days and within them, and their habits differ more. So each of the first two parts is
+multiplied by a power of the subject's level, which the cohort shows. The curves themselves are left as they are:
+giving the active less weight would tie each weight to the subject's own error, which biases the curves downwards and
+leaves confounding in θ.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+
+from bezime.correction.conditioning import covariates_and_weights
+from bezime.correction.curves import Correction
+from bezime.correction.day_scores import gram
+from bezime.kernels.pooled.influence import LEAST_RELIABILITY
+
+# As a share of the cohort's mean level. Added to each level, it leaves some noise to those who hardly move.
+_LEAST_LEVEL = 0.1
+_LARGEST_POWER = 3.0
+
+
+class _Parts(NamedTuple):
+    posterior: np.ndarray
+    """Subjects × basis × basis: C."""
+    noise: np.ndarray
+    habit: np.ndarray
+    """Each subject's factor for the first part, and for the second."""
+    weights: np.ndarray
+
+    @property
+    def own_error(self) -> np.ndarray:
+        """The first two parts."""
+        squared = self.posterior @ self.posterior
+        return self.noise[:, None, None] * (self.posterior - squared) + self.habit[:, None, None] * squared
+
+    @property
+    def reliability(self) -> np.ndarray:
+        """Λ̄, the cohort's mean."""
+        return np.eye(self.posterior.shape[1]) - np.average(self.posterior, axis=0, weights=self.weights)
+
+
+def standard_errors(correction: Correction, rows: slice | list[int] = slice(None)) -> np.ndarray:
+    """Subjects × times."""
+    uncertainty, functions = correction.uncertainty, correction.layout.basis
+    if correction.is_first_model:
+        covariance, fine = uncertainty.covariance, np.full(len(uncertainty.covariance), uncertainty.fine_variance)
+    else:
+        parts, functions = _parts(correction), functions @ correction.result.population["between"]
+        covariance = parts.own_error + _error_of_parameters(correction, parts)
+        fine = parts.habit * uncertainty.fine_variance
+    products = (functions[:, :, None] * functions[:, None]).reshape(len(functions), -1)
+    return np.sqrt(covariance.reshape(len(covariance), -1)[rows] @ products.T + fine[rows, None])
+
+
+def variance_factors(correction: Correction) -> np.ndarray:
+    """For each subject: their curve's mean squared error, over what it would be if they varied as much as is usual."""
+    parts, root = _parts(correction), correction.result.population["between"]
+    metric = root.T @ gram(correction.layout.basis) @ root
+    return np.tensordot(parts.own_error, metric) / np.tensordot(parts.posterior, metric)
+
+
+def _parts(correction: Correction) -> _Parts:
+    uncertainty, inverse = correction.uncertainty, np.linalg.inv(correction.result.population["between"])
+    _, weights = covariates_and_weights(correction.cohort.summaries, len(uncertainty.scatter))
+    ones = np.ones(len(weights))
+    alike = _Parts(inverse @ uncertainty.covariance @ inverse.T, ones, ones, weights)
+    if not correction.never_negative:
+        # A measure that can be negative has no level for its variance to follow.
+        return alike
+
+    coordinates, to_level = correction.result.subjects.coordinates, correction.layout.basis.mean(axis=0)
+    levels = coordinates @ to_level
+    log_levels = np.log(levels / np.average(levels, weights=weights) + _LEAST_LEVEL)
+    noise, power = _grow(log_levels, uncertainty.scatter, 1.0, 0.0, weights * uncertainty.bins, _LARGEST_POWER)
+
+    # Habits are judged by their shape. Departures in level would grow with the level by construction.
+    level = alike.reliability @ correction.result.population["between"].T @ to_level
+    shape = np.eye(len(level)) - np.outer(level, level) / (level @ level)
+    squares = (((coordinates - correction.prior_means) @ inverse.T @ shape) ** 2).sum(axis=1)
+    own = np.eye(len(level)) - alike.posterior
+    of_habit, of_noise = np.tensordot(own @ own, shape), np.tensordot(own @ alike.posterior, shape)
+    habit, _ = _grow(log_levels, squares, of_habit, noise * of_noise, weights, power)
+    return alike._replace(noise=noise, habit=habit)
+
+
+def _grow(
+    log_levels: np.ndarray,
+    squares: np.ndarray,
+    growing: np.ndarray | float,
+    fixed: np.ndarray | float,
+    weights: np.ndarray,
+    largest: float,
+) -> tuple[np.ndarray, float]:
+    """A gamma regression, in which the `squares` have the mean `fixed` + `growing` × a constant × levelᵖ.
+
+    Returns each subject's levelᵖ, scaled to a mean of one, and the power p.
+    """
+    shares = weights / weights.sum()
+    regressors = np.column_stack([np.ones(len(shares)), log_levels - shares @ log_levels])
+
+    def deviance(parameters: np.ndarray) -> tuple[float, np.ndarray]:
+        grown = growing * np.exp(regressors @ parameters)
+        mean = grown + fixed + 1e-12
+        return shares @ (np.log(mean) + squares / mean), (shares * grown * (mean - squares) / mean**2) @ regressors
+
+    bounds, closely = [(-10, 10), (0, largest)], {"ftol": 1e-14, "gtol": 1e-10}
+    power = minimize(deviance, [0.0, largest / 2], jac=True, bounds=bounds, options=closely).x[1]
+    factors = np.exp(power * regressors[:, 1])
+    return factors / (shares @ factors), power
+
+
+def _error_of_parameters(correction: Correction, parts: _Parts) -> np.ndarray:
+    covariates, _ = covariates_and_weights(correction.cohort.summaries, len(parts.weights))
+    values, vectors = np.linalg.eigh(parts.reliability)
+    unshrunk = (vectors / np.maximum(values, LEAST_RELIABILITY)) @ vectors.T
+    # The mean's share is the subject's leverage. The covariances' counts twice, as C itself comes out too small by it.
+    shares = (1 + (covariates**2).sum(axis=1) + 2 * len(values) * parts.noise) / parts.weights.sum()
+    return shares[:, None, None] * (parts.posterior @ unshrunk @ parts.posterior)

@@ -1,0 +1,34 @@
+"""The screen that most studies apply, put together from the single ones."""
+
+from bezime.data import screens
+from bezime.data.nonwear import make_rule
+from bezime.data.selection import Selection
+from bezime.errors import InputError
+
+# Sprinters stay under 300 steps a minute; 20,000 is the usual limit for ActiGraph counts.
+PLAUSIBLE_PER_MINUTE = {"steps": 300, "counts": 20_000}
+_NONWEAR_RULES = {"steps": "zeros", "counts": "choi"}
+
+
+def usual_screen(selection: Selection, hours: float, days: int) -> Selection:
+    """Non-wear, faulty monitors, then valid days. A step of a kind that has been taken already is not repeated."""
+    measure, clock = selection.measure, selection.recording.clock
+    recorded = (clock.end - clock.start) / 3600
+    if isinstance(hours, int | float) and hours > recorded:
+        raise InputError(
+            f"A valid day needs {hours:g} hours of wear, but the recording covers only {clock.span()}. "
+            "Ask for fewer, with screen(hours=) or --min-hours."
+        )
+    if measure not in _NONWEAR_RULES:
+        selection = selection.noting(
+            f"There is no usual rule for non-wear or for faulty monitors in {measure}, so the screen looks for "
+            "neither. Call mask_nonwear and cap first, if the device needs them."
+        )
+    else:
+        if not screens.has_screen(selection, screens.NONWEAR):
+            selection = screens.mask_by_rule(selection, make_rule(_NONWEAR_RULES[measure], clock.epoch_seconds))
+        if not screens.has_screen(selection, screens.CAP):
+            selection = screens.cap_values(selection, PLAUSIBLE_PER_MINUTE[measure], "subject")
+    if screens.has_screen(selection, screens.VALID_DAYS):
+        return selection
+    return screens.keep_valid_days(selection, hours, days)

@@ -1,0 +1,86 @@
+"""Studies whose estimates or bands mislead, although everything has converged."""
+
+import numpy as np
+from scipy import stats
+
+from bezime.correction.conditioning import Standardiser
+from bezime.data.survey import effective_number
+from bezime.errors import counted, listed
+from bezime.inference.estimate import Estimate
+from bezime.inference.regression import Regression
+from bezime.inference.study import Study
+
+# A share of the variance of the curves' level.
+_LEAST_EXPLAINED = 0.05
+_BY_CHANCE = 0.001
+# A term that rests on two subjects or clusters gives each about half of its variance.
+_LARGEST_SHARE = 0.4
+_FEWEST_PER_COEFFICIENT = 10
+_FEWEST_CLUSTERS = 20
+
+
+def confounding_notices(regression: Regression) -> tuple[str, ...]:
+    """Curves that ignore the covariates leave part of their effect to the covariates that go with them."""
+    study, correction = regression.study, regression.correction
+    weights, varying = study.survey.weights, np.ptp(study.covariates.columns[study.survey.weights > 0], axis=0) > 0
+    if correction.method.uses_covariates or not varying.any():
+        return ()
+    coordinates, expansion = correction.result.subjects.coordinates, correction.expansion
+    levels = coordinates.mean(axis=1) if expansion is None else coordinates @ expansion.mean(axis=0)
+    explained, p_value = _explained(levels[regression.curve.rows], study.covariates.columns, weights)
+    if not (explained >= _LEAST_EXPLAINED and p_value < _BY_CHANCE):
+        return ()
+    return (
+        f"The covariates explain {explained:.0%} of the differences in activity between subjects, but "
+        f"{correction.plan.settings.method} estimates the curves without them. Part of the effect of activity is then "
+        "credited to the covariates, which biases both β and θ. method='pooled' allows for this.",
+    )
+
+
+def _explained(values: np.ndarray, columns: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
+    """The adjusted R² of a weighted regression, and the p-value of its F test."""
+    standard = Standardiser.learn(columns, weights).apply(columns)
+    shares, fitted = weights / weights.sum(), np.count_nonzero(standard.any(axis=0))
+    centred, freedom = values - shares @ values, effective_number(weights) - fitted - 1
+    if freedom < 1 or (total := shares @ centred**2) <= 1e-20 * (shares @ values**2):
+        return 0.0, 1.0
+    share = min((((shares * centred) @ standard) ** 2).sum() / total, 1.0)
+    return 1 - (1 - share) * (freedom + fitted) / freedom, float(stats.beta.sf(share, fitted / 2, freedom / 2))
+
+
+def sandwich_cautions(estimate: Estimate) -> tuple[str, ...]:
+    study, fits = estimate.regression.study, estimate.fits
+    notices = [*study.outcome.band_cautions(study.response, study.survey.weights), *lone_term_cautions(study)]
+    subjects = effective_number(study.survey.weights)
+    coefficients = fits.kept.sum() if fits.freedom is None else fits.freedom.max()
+    if subjects < _FEWEST_PER_COEFFICIENT * coefficients:
+        notices.append(
+            f"The sandwich's bands rest on a large sample, and in effect {subjects:.0f} subjects are few for "
+            f"{coefficients:.0f} coefficients, so they may be too narrow. Check them with the bootstrap."
+        )
+    clusters = len(np.unique(study.survey.clusters[study.survey.weights > 0]))
+    if study.survey.columns.clusters and clusters < _FEWEST_CLUSTERS:
+        notices.append(
+            f"With only {counted(clusters, 'cluster')} the sandwich's bands tend to be too narrow. "
+            "Check them with the bootstrap."
+        )
+    if not estimate.converged:
+        notices.append("The fit did not converge, so its sandwich bands cannot be trusted.")
+    return tuple(notices)
+
+
+def lone_term_cautions(study: Study) -> tuple[str, ...]:
+    """A sum of squared scores cannot see the noise of a subject or a cluster that has a coefficient to itself."""
+    if not study.covariates.labels:
+        return ()
+    root = np.sqrt(study.survey.weights)[:, None]
+    design = root * study.covariates.columns
+    variances = study.survey.by_cluster((root * np.linalg.pinv(design / np.linalg.norm(design, axis=0)).T) ** 2)
+    lone = variances.max(axis=0) > _LARGEST_SHARE * variances.sum(axis=0)
+    if not lone.any():
+        return ()
+    return (
+        f"The intervals of {listed(np.array(study.covariates.labels)[lone])} rest on one or two "
+        f"{'clusters' if study.survey.columns.clusters else 'subjects'}, and are too narrow. Merge rare categories, or "
+        "do not quote those.",
+    )

@@ -1,0 +1,73 @@
+"""A fit near its optimum, where the coefficients' error is linear in the subjects' scores.
+
+For one target, with D the design, w the weights (adding up to one), and s and c each subject's score and curvature:
+
+    H = D' diag(w c) D + P        the curvature of the loss and of the penalty
+    error = H⁻¹ (D' (w s) − P b)   noise, less the penalty's pull on the true coefficients b
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bezime.data.survey import effective_number
+from bezime.inference.estimate import Estimate
+from bezime.outcomes.outcome import Fitted
+
+
+class Linearised(NamedTuple):
+    """One target's. Columns that the fit did not keep have zeros."""
+
+    scores: np.ndarray
+    curvature: np.ndarray
+    leverage: np.ndarray
+    """Each of these has an entry for each subject."""
+    bread: np.ndarray
+    """H⁻¹."""
+    bias: np.ndarray
+    """Bends × columns. Its cross-product is the mean square of the penalty's bias, under the prior that it implies."""
+
+
+def linearise(estimate: Estimate) -> list[Linearised]:
+    return [_for_target(estimate, target) for target in range(len(estimate.fits.coefficients))]
+
+
+def bias_root(parts: list[Linearised], weights: np.ndarray) -> np.ndarray:
+    """Rows × targets × columns, whose cross-product is the mean square of the penalty's bias for all targets together.
+
+    The targets' true β are alike but not the same, so their biases are taken to be as correlated as their scores are.
+    """
+    scores = np.sqrt(weights)[:, None] * np.column_stack([part.scores for part in parts])
+    lengths = np.linalg.norm(scores, axis=0)
+    mixing = np.linalg.qr(scores / np.where(lengths > 0, lengths, 1)).R
+    rows = np.einsum("mt,tbc->mbtc", mixing, np.stack([part.bias for part in parts]))
+    return rows.reshape(-1, *rows.shape[2:])
+
+
+def _for_target(estimate: Estimate, target: int) -> Linearised:
+    regression, fits, study = estimate.regression, estimate.tuned, estimate.regression.study
+    matrix, shares = regression.design.matrix, study.survey.weights / study.survey.weights.sum()
+    bends = np.zeros((0, matrix.shape[1]))
+    if fits.strength is not None:
+        bends = np.sqrt(fits.strength[target]) * regression.design.penalty
+
+    leverage = shares * ((matrix @ _inverse_root(matrix, shares, bends, fits.kept)) ** 2).sum(axis=1)
+    width = 0.0 if fits.width is None else float(fits.width[target])
+    fitted = Fitted(target, matrix @ fits.coefficients[target], study.response, shares, leverage, width)
+    # A subject of no weight may be far enough out to have an infinite loss.
+    scores, curvature = (np.where(shares > 0, part, 0.0) for part in regression.outcome.scores(fitted)[:2])
+
+    root = _inverse_root(matrix, shares * curvature, np.sqrt(shares @ curvature) * bends, fits.kept)
+    bread = root @ root.T
+    # The penalty's strength was chosen as the ratio of the working response's noise to the prior's variance.
+    noise = shares @ scores**2 / effective_number(shares)
+    return Linearised(scores, curvature, leverage, bread, np.sqrt(noise) * bends @ bread)
+
+
+def _inverse_root(matrix: np.ndarray, weights: np.ndarray, bends: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """Columns × kept columns: a root of (matrix' diag(weights) matrix + bends' bends)⁻¹."""
+    # By QR, so that the columns' units cannot matter.
+    triangle = np.linalg.qr(np.vstack([np.sqrt(weights)[:, None] * matrix, bends])[:, kept], mode="r")
+    root = np.zeros((len(kept), len(triangle)))
+    root[kept] = np.linalg.inv(triangle)
+    return root

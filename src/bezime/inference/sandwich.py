@@ -1,0 +1,66 @@
+"""The coefficients' covariance without resampling, for any outcome. It has three parts:
+
+1. Sampling: the spread of the subjects' influences H⁻¹ d s, summed by cluster within strata, as in survey software.
+2. Stage one: the same subjects also set the cohort's parameters, and so move everyone's curve.
+3. The penalty's bias, as the prior behind the penalty expects it (Wahba; Marra and Wood).
+
+See `linearisation` for the symbols.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bezime.inference.cautions import sandwich_cautions
+from bezime.inference.estimate import Estimate
+from bezime.inference.intervals import Spread, normal_draws
+from bezime.inference.linearisation import Linearised, bias_root, linearise
+from bezime.inference.stage_one_error import influences_through_curves, perturb_stage_one
+
+_DRAWS = 4000
+
+
+class Sandwich(NamedTuple):
+    root: np.ndarray
+    """Rows × targets × the design's columns. Its cross-product is the covariance."""
+    level: float
+    refit_curves: bool
+    notices: tuple[str, ...]
+
+    def spread(self, estimate: Estimate) -> Spread:
+        regression, errors = estimate.regression, normal_draws(self.root, _DRAWS, np.random.default_rng(0))
+        freedom = regression.study.survey.freedom
+        return Spread(regression, estimate.fits.coefficients, errors, self.level, freedom, "sandwich", is_normal=True)
+
+
+def sandwich(estimate: Estimate, level: float, refit_curves: bool) -> Sandwich:
+    regression, parts = estimate.regression, linearise(estimate)
+    survey, matrix = regression.study.survey, regression.design.matrix
+    shares, notices = survey.weights / survey.weights.sum(), sandwich_cautions(estimate)
+
+    # Subjects × targets × columns.
+    influences = np.stack([(shares * _scores(estimate, part))[:, None] * matrix @ part.bread for part in parts], axis=1)
+    independent = [bias_root(parts, survey.weights)]
+    if refit_curves and (known := influences_through_curves(estimate, parts)) is not None:
+        influences += known
+    elif refit_curves and regression.correction.result.population:
+        perturbed = perturb_stage_one(estimate, parts)
+        independent.append(perturbed.root)
+        notices += perturbed.notices
+
+    rows = np.vstack([survey.centred_totals(_flat(influences)), *map(_flat, independent)])
+    triangle = np.asarray(np.linalg.qr(rows, mode="r"))
+    # With its signs settled the root is unique, so that the simultaneous bands do not depend on the subjects' order.
+    root = triangle * np.where(np.diag(triangle) < 0, -1, 1)[:, None]
+    return Sandwich(root.reshape(-1, *influences.shape[1:]), level, refit_curves, notices)
+
+
+def _flat(array: np.ndarray) -> np.ndarray:
+    return array.reshape(len(array), array.shape[1] * array.shape[2])
+
+
+def _scores(estimate: Estimate, part: Linearised) -> np.ndarray:
+    """Enlarged for each subject's leverage. Without a penalty they are not, so as to agree with survey software."""
+    if estimate.fits.freedom is None:
+        return part.scores
+    return part.scores / np.sqrt(np.maximum(1 - part.leverage, 0.1))
