@@ -39,6 +39,7 @@ def band_rows(bands, beta, theta, **labels):
             "theta covered": float(((lower[index] <= theta) & (theta <= upper[index])).mean()),
             "total": level[index],
             "true total": beta.mean(),
+            "total's half-width": (high[index] - low[index]) / 2,
             "total covered": float(low[index] <= beta.mean() <= high[index]),
         }
         for index, row in enumerate(rows)
@@ -102,7 +103,11 @@ def real_days(*windows):
     rows = pd.concat(resumable(f"planted_{it[:2]}", DATA_SETS, partial(planted_run, it)) for it in windows)
     print(sandwich_table(rows, ["window", "β"]), end="\n\n")
     print(recovery_table(rows, ["τ", "window", "β"]), end="\n\n")
-    print(recovery_table(rows, ["τ"]))
+    print(recovery_table(rows, ["τ"]), end="\n\n")
+    # Away from the median the planted β is not the truth, as the two days' noise spreads the outcome of the active.
+    errors = rows.total - rows.groupby(["window", "β", "τ"]).total.transform("mean")
+    inside = (errors.abs() <= rows["total's half-width"]).groupby(rows["τ"]).mean()
+    print(f"Intervals for the total that cover the mean of its estimates, %: {side_by_side(100 * inside, '.1f')}")
 
 
 def others_run(seed):

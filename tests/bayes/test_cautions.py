@@ -14,9 +14,7 @@ ORDER = np.arange(120)
 def cautions(study):
     def found(formula="y ~ z1 + z2", quantiles=(0.1, 0.5, 0.9), clusters=None, **columns):
         table, survey = study.subjects.assign(**columns), SurveyColumns(clusters=clusters)
-        return " ".join(
-            study_cautions(make_study(Model.parse(formula), Quantile(), table, survey, 4), np.array(quantiles))
-        )
+        return " ".join(study_cautions(make_study(Model.parse(formula), Quantile(quantiles), table, survey, 4)))
 
     return found
 

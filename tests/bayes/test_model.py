@@ -44,18 +44,24 @@ def planted(subjects):
     precision, hidden = random.uniform(1, 8, (subjects, 4)), random.normal(size=(subjects, 4))
     linear = precision * hidden + np.sqrt(precision) * random.normal(size=hidden.shape)
     angles = random.normal(0.6, np.hypot(0.1, 0.05), (subjects, 1))
-    latent = Latent(np.full(4, 5.0), 4 * np.eye(4), axes, precision, linear, angles, np.full((subjects, 1), 400.0))
-    coefficients, z = 5 + 4 * np.einsum("skl,sl->sk", axes, hidden), random.normal(size=subjects)
+    z, factor = random.normal(size=subjects), random.uniform(0.5, 2, subjects)
+    means, wider = np.tile(5 + z[:, None], 4), np.sqrt(factor)[:, None]
+    latent = Latent(
+        means, 4 * np.eye(4), axes, precision, wider * linear, angles, np.full((subjects, 1), 400.0), factor
+    )
+    coefficients = means + 4 * np.einsum("skl,sl->sk", axes, wider * hidden)
     outcome = coefficients @ GRAM @ GAMMA + THETA[0] + THETA[1] * z + laplace(SCALE).rvs(subjects, random)
     table = pd.DataFrame({"id": range(subjects), "y": outcome, "z": z})
     study = make_study(Model.parse("y ~ z"), Quantile((QUANTILE,)), table, SurveyColumns(), 4)
     design = Design((study.covariates, expected_curve(latent, BASIS)))
-    units = make_units(study, design)
-    return study, units, make_problem(study, design, latent, BASIS, units, QUANTILE, Priors()), coefficients
+    units = make_units(study, design, cyclic=False)
+    ready = bezime.correct(bezime.simulate(subjects, n_times=30).activity, "average", n_basis=4)._correction
+    regression = make_regression(study, ready)
+    return regression, units, make_problem(regression, design, latent, units, QUANTILE, Priors()), coefficients
 
 
 def test_planted_parameters_and_curves_are_recovered():
-    study, units, problem, coefficients = planted(600)
+    regression, units, problem, coefficients = planted(600)
     parameters, statistics = run_chains(problem, Tuning("joint", 150, 0.8), 2, 200, [0], lambda steps: None)
     assert not statistics["diverging"].any()
     draws = np.concatenate(
@@ -72,9 +78,8 @@ def test_planted_parameters_and_curves_are_recovered():
     assert (np.abs(mean - truth) < 3 * spread).all()
     assert (spread < np.abs(truth) / 2).all()
 
-    ready = bezime.correct(bezime.simulate(600, n_times=30).activity, "average", n_basis=4)._correction
     stacked = jax.tree.map(lambda array: array[None], parameters)
-    posterior = Draws(make_regression(study, ready), problem.latent, "joint", Priors(), 0, units, stacked, {}, ())
+    posterior = Draws(regression, problem.latent, "joint", Priors(), 0, units, stacked, {}, ())
     errors = {}
     for model in ("joint", "modular"):
         shares = draw_coefficients(replace(posterior, model=model), 0, 200, np.random.default_rng(1)) @ GRAM @ GAMMA
@@ -85,8 +90,8 @@ def test_planted_parameters_and_curves_are_recovered():
 
 @pytest.mark.parametrize("model", ["modular", "joint"])
 def test_the_log_density_agrees_with_scipy(model):
-    study, units, problem, _ = planted(12)
-    latent, random = problem.latent, np.random.default_rng(1)
+    regression, units, problem, _ = planted(12)
+    study, latent, random = regression.study, problem.latent, np.random.default_rng(1)
 
     @jax.jit
     def ours(sites, problem):
@@ -102,10 +107,11 @@ def test_the_log_density_agrees_with_scipy(model):
         total += stats.norm.logpdf(np.log(values.scale), np.log(problem.scale_guess))
         # The Jacobian of the sampler's coordinates, where it is not constant.
         total -= np.log(problem.information * problem.bends_size + values.roughness**-2).sum() / 2
-        prior_mean, prior = 5 + 4 * values.curve_shift, (4 * values.curve_spread) ** 2 * np.eye(4)
         for i, residual in enumerate(study.response - study.covariates.columns @ theta):
-            seen = 5 + 4 * latent.axes[i] @ (latent.linear[i] / latent.precision[i])
-            noise = 16 * latent.axes[i] / latent.precision[i] @ latent.axes[i].T
+            prior_mean = latent.mean[i] + 4 * values.curve_shift
+            prior = latent.factor[i] * (4 * values.curve_spread) ** 2 * np.eye(4)
+            seen = latent.mean[i] + 4 * latent.axes[i] @ (latent.linear[i] / latent.precision[i])
+            noise = latent.factor[i] * 16 * latent.axes[i] / latent.precision[i] @ latent.axes[i].T
             gain = prior @ np.linalg.inv(prior + noise)
             location, variance = slopes @ (prior_mean + gain @ (seen - prior_mean)), slopes @ gain @ noise @ slopes
             if model == "modular":
@@ -141,7 +147,7 @@ def test_the_gaussian_summaries_match_the_exact_zero_inflated_posterior():
     curves = np.maximum(prior.rvs(120, random) @ basis.T, 0)
     counts = random.poisson(curves[:, None] * (random.random((120, 5, 60)) > 0.4))
     latent = measure(bezime.correct(bezime.Activity(counts), "pooled", n_basis=4, segments=1)._correction)
-    prior = stats.multivariate_normal(latent.mean, latent.root @ latent.root)
+    prior = stats.multivariate_normal(latent.mean[0], latent.root @ latent.root)
     angles, angle_precisions, shifts, ratios = latent.angle, latent.angle_precision, [], []
     for i in range(12):
         axes = latent.root @ latent.axes[i]

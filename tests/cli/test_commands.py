@@ -49,8 +49,10 @@ def test_fit_on_real_steps(cli, real_data, tmp_path):
     assert "pace while moving" in result.stderr
     assert "--zeros runs" in result.stderr
     beta = pd.read_csv(tmp_path / "beta.csv")
-    assert beta.columns.tolist() == ["quantile", "time", "estimate"]
-    assert_allclose(beta.estimate, bezime.load(tmp_path / "fit.nc").beta.values.ravel())
+    assert beta.columns[:5].tolist() == ["quantile", "time", "estimate", "lower", "upper"]
+    saved = bezime.load(tmp_path / "fit.nc")
+    assert_allclose(beta.estimate, saved.beta.values.ravel())
+    assert_allclose(beta.upper, saved.sandwich().upper.values.ravel())
     assert len(pd.read_csv(tmp_path / "zero_inflation.csv")) == 1800
     assert pd.read_csv(tmp_path / "exclusions.csv").empty
 
@@ -180,3 +182,17 @@ def test_a_fit_with_nothing_to_test_still_writes_its_report_and_names_stale_file
     assert "no β to test" in result.stderr
     assert "An earlier run left tests.csv" in result.stderr
     assert (tmp_path / "report.html").exists()
+
+
+def test_screen_is_the_usual_screen_and_other_flags_change_its_steps(cli, nhanes600, real_data, tmp_path):
+    files = real_data / "nhanes600" / "steps.csv.gz", real_data / "nhanes600" / "subjects.csv"
+    options = "--formula", "bmi ~ age", "--window", "08:00-20:00", "--method", "average", "--n-basis", 4, "--screen"
+    for flags, expected in (
+        ((), nhanes600[1].screen()),
+        (("--cap", 150, "--min-days", 6), nhanes600[1].cap(150).screen(days=6)),
+    ):
+        result = cli("fit", *files, *options, *flags, "--out", tmp_path)
+        assert result.exit_code == 0
+        assert "Valid days have 10 hours of wear" in result.stdout
+        direct = bezime.fit("bmi ~ age", nhanes600[0], expected.between("08:00-20:00"), method="average", n_basis=4)
+        assert_allclose(pd.read_csv(tmp_path / "beta.csv").estimate, direct.beta.values.ravel(), atol=1e-8)

@@ -17,6 +17,7 @@ _BY_CHANCE = 0.001
 _LARGEST_SHARE = 0.4
 _FEWEST_PER_COEFFICIENT = 10
 _FEWEST_CLUSTERS = 20
+_LEAST_RELIABILITY = 0.5
 
 
 def confounding_notices(regression: Regression) -> tuple[str, ...]:
@@ -63,6 +64,13 @@ def sandwich_cautions(estimate: Estimate) -> tuple[str, ...]:
         notices.append(
             f"With only {counted(clusters, 'cluster')} the sandwich's bands tend to be too narrow. "
             "Check them with the bootstrap."
+        )
+    correction = estimate.regression.correction
+    if correction.knows_variation and (best := np.asarray(correction.result.reliability).max()) < _LEAST_RELIABILITY:
+        notices.append(
+            f"The days say little about each subject: no score's reliability is over {best:.2f}. Chance then passes "
+            "for differences between subjects, so β tends to come out too small, and its bands do not allow for that. "
+            "More days for each subject are the remedy."
         )
     if not estimate.converged:
         notices.append("The fit did not converge, so its sandwich bands cannot be trusted.")

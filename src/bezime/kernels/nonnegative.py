@@ -30,7 +30,7 @@ def nearest_nonnegative(
 def _project(given: Array, basis: Array, coarse: Array, to_coefficients: Array, constant: Array) -> Array:
     """By the alternating direction method of multipliers, between the basis and the values that are not negative."""
 
-    def one_round(_: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
+    def one_round(_: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         coefficients, shortfall = state
         wanted = coefficients @ coarse.T + shortfall
         shortfall = jnp.minimum(wanted, 0)

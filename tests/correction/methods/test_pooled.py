@@ -81,3 +81,13 @@ def test_real_steps_give_the_flags_non_wear_and_predict_later_days(nhanes600, re
     early = bezime.correct(Activity(counts).between("08:00", "20:00"), "pooled", zeros="runs").values
     later, mean_curve = worn[:, 4:].sel(subject=early.subject), worn[:, :4].mean(["subject", "day"])
     assert ((later - early) ** 2).mean() < 0.955 * ((later - mean_curve) ** 2).mean()
+
+
+def test_standard_errors_cover_in_every_fifth_of_activity():
+    inside = []
+    for seed in range(8):
+        study = bezime.simulate(design="realistic", seed=seed)
+        curves = bezime.correct(study.activity, "pooled", zeros="runs")
+        covered = (abs(curves.values - study.curves) < 1.96 * curves.standard_errors).mean("time").values
+        inside.append(covered[np.argsort(study.curves.mean("time").values)].reshape(5, -1).mean(axis=1))
+    assert_allclose(np.mean(inside, axis=0), 0.95, atol=0.04)
