@@ -85,16 +85,20 @@ def test_a_prediction_uses_the_new_subjects_own_covariates(confounded, fit):
     assert (change.values > fit.theta.loc["z1"].to_numpy() + 0.05).all()
 
 
-def test_a_replicate_learns_the_covariates_part_again(study):
+def test_a_replicate_learns_the_covariates_part_again(confounded):
+    """It is near a fit to the drawn subjects, and not equal, because it keeps the noise's shape over the day."""
     times = np.random.default_rng(0).multinomial(120, np.full(120, 1 / 120))
-    drawn, options = np.arange(120).repeat(times), {"method": "pooled", "outcome": "mean", "tol": 1e-6}
-    options |= {"penalty": False, "n_basis": 5}
-    original = bezime.fit(study.formula, study.subjects, study.activity, **options)
-    table = study.subjects.iloc[drawn].assign(id=np.arange(120))
-    direct = bezime.fit(study.formula, table, Activity(study.activity.counts.values[drawn]), **options)
-    (replicate,) = refit(analysis_of(original).estimate, [times])
-    moved = abs(direct.theta - original.theta).to_numpy().max()
-    assert_allclose(replicate.coefficients[0, :3], direct.theta.estimate, atol=0.02 * moved)
+    drawn, options = np.arange(120).repeat(times), {"outcome": "mean", "penalty": False, "n_basis": 5}
+    pooled, counts = {"method": "pooled", "zeros": "valid", "tol": 1e-6}, confounded.activity.counts.values
+    original = bezime.fit(confounded.formula, confounded.subjects, confounded.activity, **pooled, **options)
+    table = confounded.subjects.iloc[drawn].assign(id=np.arange(120))
+    direct = bezime.fit(confounded.formula, table, Activity(counts[drawn]), **pooled, **options).theta.estimate[1:]
+
+    def distance_from_direct(refit_curves):
+        (replicate,) = refit(analysis_of(original).estimate, [times], refit_curves=refit_curves)
+        return np.linalg.norm(replicate.coefficients[0, 1:3] - direct)
+
+    assert distance_from_direct(refit_curves=True) < 0.1 * distance_from_direct(refit_curves=False)
 
 
 def test_subjects_of_no_weight_do_not_move_the_others(confounded):

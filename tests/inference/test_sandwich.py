@@ -120,6 +120,13 @@ def test_units_and_order_change_nothing(fresh, subjects, survey_design):
     )
 
 
+def test_how_far_out_an_outcome_lies_does_not_matter_to_a_quantile(fresh, subjects):
+    highest = subjects.y == subjects.y.max()
+    far, wild = (fresh(table=subjects.assign(y=subjects.y.mask(highest, it))) for it in (100.0, 9_999_999.0))
+    assert_allclose(wild.sandwich().standard_error, far.sandwich().standard_error, rtol=1e-3)
+    assert wild.test(quantile=0.5).statistic == pytest.approx(far.test(quantile=0.5).statistic, rel=1e-3)
+
+
 def test_the_last_bands_are_kept_and_saved(fresh, survey_design, tmp_path):
     fit = fresh(**survey_design)
     fit.bootstrap(20)

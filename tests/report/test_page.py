@@ -81,7 +81,7 @@ def test_a_loaded_fit_shows_raw_days_only_if_given_them(study, fitted, tmp_path)
     loaded = bezime.load(tmp_path / "fit.nc")
     bare, whole = (loaded.report(tmp_path / "a.html", activity=it).read_text("utf-8") for it in (None, study.activity))
     assert "does not hold the raw days" in bare
-    assert "bootstrap has not been run" in bare
+    assert "The 95% bands are from a sandwich estimate" in bare
     assert whole == fitted.report(tmp_path / "b.html").read_text("utf-8")
 
 

@@ -21,7 +21,9 @@ def densities(
     """
     shares, subjects = weights / weights.sum(), effective_number(weights)
     lower, upper = np.quantile(residuals, [0.25, 0.75], weights=shares, method="inverted_cdf")
-    spread = max((upper - lower) / 1.349, 0.01 * shares @ np.abs(residuals), np.finfo(float).tiny ** 0.25)
+    # Ties can leave no room between the quartiles. A floor from the mean would follow one wild outcome.
+    large = np.quantile(np.abs(residuals), 0.9, weights=shares, method="inverted_cdf")
+    spread = max((upper - lower) / 1.349, 0.01 * large, np.finfo(float).tiny ** 0.25)
 
     # The fit is drawn towards each subject, which crowds the residuals around zero. This takes that pull out again.
     rough_density = stats.norm.pdf(stats.norm.ppf(quantile)) / spread

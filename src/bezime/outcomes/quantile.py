@@ -71,8 +71,7 @@ class Quantile(Outcome):
             values = ranks - np.average(ranks, weights=fitted.weights)
         else:
             # A subject on the fit, whose residual is rounding error, lies as far above it as below.
-            on_fit = np.abs(residuals) <= 1e-7 * np.abs(residuals).mean()
-            values = np.where(on_fit, quantile - 0.5, quantile - (residuals < 0))
+            values = np.where(_on_the_fit(residuals), quantile - 0.5, quantile - (residuals < 0))
         return Scores(values, densities(residuals, values, fitted.weights, fitted.leverage, quantile, fitted.width))
 
     def band_cautions(self, response: np.ndarray, weights: np.ndarray) -> tuple[str, ...]:
@@ -104,7 +103,7 @@ class Quantile(Outcome):
         """
         (quantile,), matrix = self.quantiles, design.matrix
         residuals = response - self._predictor_for_test(design, response, weights)
-        on_fit = np.abs(residuals) <= 1e-7 * np.abs(residuals).mean()
+        on_fit = _on_the_fit(residuals)
         ranks = np.where(on_fit, 0.0, quantile - (residuals < 0))
         balancing = np.linalg.lstsq((weights[on_fit, None] * matrix[on_fit]).T, -(weights * ranks) @ matrix)[0]
         ranks[on_fit] = np.clip(balancing, quantile - 1, quantile)
@@ -165,6 +164,12 @@ def tidy_quantiles(quantiles: float | Iterable[float]) -> np.ndarray:
     if not given:
         raise InputError("Give at least one quantile, as in quantiles=(0.25, 0.5, 0.75).")
     return np.unique([require_share("A quantile", quantile, 0.5) for quantile in given])
+
+
+def _on_the_fit(residuals: np.ndarray) -> np.ndarray:
+    """Which residuals are only the solver's rounding error, which grows with their mean size, wild ones and all."""
+    sizes = np.abs(residuals)
+    return sizes <= max(1e-7 * np.quantile(sizes, 0.9, method="inverted_cdf"), 1e-10 * sizes.mean())
 
 
 def _tidy_joint(joint: object) -> Joint:
