@@ -109,6 +109,12 @@ def test_subjects_of_no_weight_do_not_move_the_others(confounded):
     assert_allclose(weighted.curves.values[10:], alone.curves.values, atol=1e-6)
 
 
+def test_a_missing_value_code_in_subjects_of_no_weight_does_not_stop_convergence(study):
+    counted = np.arange(120) >= 40
+    table = study.subjects.assign(weight=1.0 * counted, z1=study.subjects.z1.where(counted, 99_999))
+    assert bezime.fit(study.formula, table, study.activity, method="pooled", weights="weight").converged
+
+
 def test_the_papers_methods_say_when_it_matters(confounded, fit, fitted):
     other = bezime.fit(confounded.formula, confounded.subjects, confounded.activity, method="average", n_basis=4)
     levels, columns = other.curves.values.mean("time"), confounded.subjects[["z1", "z2"]].assign(one=1)

@@ -36,7 +36,12 @@ def test_a_step_that_was_taken_is_not_repeated():
     assert week().cap(300).screen().ids.tolist() == ["sound", "faulty"]
     assert week().mask_nonwear(minutes=90).screen().counts[0, 0].notnull().sum() == 840
     assert week().screen(days=3).ids.tolist() == ["sound", "seldom"]
-    assert week().screen().screen().exclusions.equals(week().screen().exclusions)
+
+
+def test_valid_days_that_were_counted_too_early_are_refused():
+    for counted in (week().valid_days(10, 4), week().screen()):
+        with pytest.raises(InputError, match="in place of valid_days"):
+            counted.screen(hours=14)
 
 
 def test_it_judges_the_whole_day_wherever_the_window_comes():

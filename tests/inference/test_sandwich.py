@@ -167,6 +167,29 @@ def test_it_says_where_it_cannot_be_trusted(fresh, subjects, formula, options, m
     assert any(message in notice for notice in fit.notices)
 
 
+def with_morning(study, counts):
+    """A fit to the study's days, of which the first 20 minutes are replaced."""
+    days = study.activity.counts.values.copy()
+    days[..., :20] = counts
+    return bezime.fit(study.formula, study.subjects, Activity(days), n_basis=6)
+
+
+def test_it_names_the_hours_in_which_beta_rests_on_a_few_subjects(study):
+    """Only four move much in the morning, each in five minutes of their own."""
+    rates = np.where(np.arange(120)[:, None, None] == np.arange(20) // 5, 200, 3)
+    fit = with_morning(study, np.random.default_rng(0).poisson(rates, (120, 5, 20)))
+    fit.sandwich()
+    assert any(it.startswith("In 00:00-") and "rests on fewer than 5 subjects" in it for it in fit.notices)
+
+
+def test_it_says_that_a_score_held_at_zero_has_no_error(study):
+    """Everyone's days have the same five levels in some order, so subjects differ by nothing."""
+    levels = np.random.default_rng(0).permuted(np.tile([2, 10, 20, 30, 40], (120, 1)), axis=1)
+    fit = with_morning(study, levels[..., None])
+    assert fit.sandwich().standard_error[0, 0] == 0
+    assert any("held at zero, with no error" in it for it in fit.notices)
+
+
 def test_a_sound_study_brings_no_notice_and_a_bad_level_is_refused(fresh):
     fit = fresh()
     before = fit.notices

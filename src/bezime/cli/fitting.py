@@ -33,7 +33,8 @@ def fit(
         bool,
         Option(
             "--screen",
-            help="The usual screen: non-wear, faulty monitors, 4 days of 10 hours. The next flags change its steps.",
+            help="The usual screen: non-wear, faulty monitors, 4 days of 10 hours. "
+            "--nonwear, --cap, --min-hours and --min-days each replace that part of it.",
         ),
     ] = False,
     nonwear: Annotated[

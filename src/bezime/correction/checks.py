@@ -64,7 +64,7 @@ def data_notices(
         )
     if not seen.all():
         notices.append(
-            f"Nobody was observed in {_hours(clock, ~seen)}, so the curves and β "
+            f"Nobody was observed in {listed(clock.spans(~seen))}, so the curves and β "
             "there are extrapolated. Consider a window without those hours."
         )
     return tuple(notices)
@@ -76,12 +76,7 @@ def little_wear_notices(clock: Clock, shares: np.ndarray, seen: np.ndarray) -> t
     if not (thin := (share < _LITTLE_WEAR) & seen).any():
         return ()
     return (
-        f"The curves and β rest on little wear in {_hours(clock, thin)}, where only {share[thin].mean():.0%} of the "
-        "epochs were worn and recorded. There they describe the few who wore the device, who may be far more active "
-        "than the rest. Consider a window without those hours.",
+        f"The curves and β rest on little wear in {listed(clock.spans(thin))}, where only "
+        f"{share[thin].mean():.0%} of the epochs were worn and recorded. There they describe the few who wore the "
+        "device, who may be far more active than the rest. Consider a window without those hours.",
     )
-
-
-def _hours(clock: Clock, chosen: np.ndarray) -> str:
-    bounds = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
-    return listed(clock.span(*pair) for pair in bounds.tolist())

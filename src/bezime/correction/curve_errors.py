@@ -51,7 +51,7 @@ class _Parts(NamedTuple):
 def standard_errors(correction: Correction, rows: slice | list[int] = slice(None)) -> np.ndarray:
     """Subjects × times."""
     uncertainty, functions = correction.uncertainty, correction.layout.basis
-    if correction.is_first_model:
+    if correction.is_from_format_1:
         covariance, fine = uncertainty.covariance, np.full(len(uncertainty.covariance), uncertainty.fine_variance)
     else:
         parts, functions = _parts(correction), functions @ correction.result.population["between"]

@@ -82,7 +82,7 @@ class Correction:
         return self.plan.standardiser is not None and bool(self.plan.standardiser.transform.any())
 
     @property
-    def is_first_model(self) -> bool:
+    def is_from_format_1(self) -> bool:
         """Whether these are pooled curves from a file of format 1, which keep that release's numbers."""
         return self.knows_variation and not len(self.result.population["slopes"])
 

@@ -59,7 +59,7 @@ class Method(ABC):
     learns_smoothness: ClassVar[bool] = False
     """If so, the basis is by default a rich one, β is penalised, and over a whole day both join at midnight."""
     uses_covariates: ClassVar[bool] = False
-    """Whether a fit's curves are estimated given its covariates and weights: see `correction.conditioning`."""
+    """Whether a fit's curves are estimated given its covariates and weights. Only `Pooled` can do so."""
     batch_subjects: ClassVar[int] = 4096
     """Subjects × replicates in a batch of refits, which bounds the memory whatever the number of replicates."""
 

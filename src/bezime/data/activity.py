@@ -112,7 +112,7 @@ class Activity(Facade[Selection]):
         2. Subjects with a faulty monitor are removed: over 300 steps, or 20,000 counts, in a minute.
         3. Days with under `hours` of wear are removed, and then subjects with fewer than `days` left.
 
-        To do a step in another way, call `mask_nonwear`, `cap` or `valid_days` first; it is then not repeated.
+        To do step 1 or 2 in another way, as for another device's counts, call `mask_nonwear` or `cap` first.
         Afterwards the zeros that remain are measurements, so fit with zeros="valid".
         """
         return self._with(usual_screen(self._inner, hours, days))

@@ -63,6 +63,11 @@ class Clock:
         ends = self.end if stop is None else self.start + stop * self.epoch_seconds
         return f"{self._label(begins % DAY_SECONDS)}-{self._label((ends - 1) % DAY_SECONDS + 1)}"
 
+    def spans(self, chosen: np.ndarray) -> list[str]:
+        """The `span` of each run of `chosen` epochs."""
+        bounds = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
+        return [self.span(*pair) for pair in bounds.tolist()]
+
     def offset(self, time: ClockTime) -> int:
         """How many of the epochs begin before `time` is next reached."""
         return -(-((seconds_of(time) - self.start) % DAY_SECONDS) // self.epoch_seconds)

@@ -11,8 +11,13 @@ _NONWEAR_RULES = {"steps": "zeros", "counts": "choi"}
 
 
 def usual_screen(selection: Selection, hours: float, days: int) -> Selection:
-    """Non-wear, faulty monitors, then valid days. A step of a kind that has been taken already is not repeated."""
+    """Non-wear, faulty monitors, then valid days. Either of the first two is left out if it has been done."""
     measure, clock = selection.measure, selection.recording.clock
+    if screens.has_screen(selection, screens.VALID_DAYS):
+        raise InputError(
+            "This activity's valid days have been counted already, but the screen counts them last, once non-wear is "
+            "out. Call screen(hours=, days=) once, in place of valid_days."
+        )
     recorded = (clock.end - clock.start) / 3600
     if isinstance(hours, int | float) and hours > recorded:
         raise InputError(
@@ -29,6 +34,4 @@ def usual_screen(selection: Selection, hours: float, days: int) -> Selection:
             selection = screens.mask_by_rule(selection, make_rule(_NONWEAR_RULES[measure], clock.epoch_seconds))
         if not screens.has_screen(selection, screens.CAP):
             selection = screens.cap_values(selection, PLAUSIBLE_PER_MINUTE[measure], "subject")
-    if screens.has_screen(selection, screens.VALID_DAYS):
-        return selection
     return screens.keep_valid_days(selection, hours, days)

@@ -7,8 +7,10 @@ from bezime.correction.conditioning import Standardiser
 from bezime.data.survey import effective_number
 from bezime.errors import counted, listed
 from bezime.inference.estimate import Estimate
+from bezime.inference.linearisation import Linearised
 from bezime.inference.regression import Regression
 from bezime.inference.study import Study
+from bezime.terms.term import CURVE
 
 # A share of the variance of the curves' level.
 _LEAST_EXPLAINED = 0.05
@@ -18,6 +20,9 @@ _LARGEST_SHARE = 0.4
 _FEWEST_PER_COEFFICIENT = 10
 _FEWEST_CLUSTERS = 20
 _LEAST_RELIABILITY = 0.5
+# A variance estimated from so few has as many degrees of freedom, with which a 95% band covers under 90%.
+_FEWEST_BEHIND_BETA = 5
+_TIMES_CHECKED = 24
 
 
 def confounding_notices(regression: Regression) -> tuple[str, ...]:
@@ -49,7 +54,7 @@ def _explained(values: np.ndarray, columns: np.ndarray, weights: np.ndarray) -> 
     return 1 - (1 - share) * (freedom + fitted) / freedom, float(stats.beta.sf(share, fitted / 2, freedom / 2))
 
 
-def sandwich_cautions(estimate: Estimate) -> tuple[str, ...]:
+def sandwich_cautions(estimate: Estimate, parts: list[Linearised]) -> tuple[str, ...]:
     study, fits = estimate.regression.study, estimate.fits
     notices = [*study.outcome.band_cautions(study.response, study.survey.weights), *lone_term_cautions(study)]
     subjects = effective_number(study.survey.weights)
@@ -72,9 +77,33 @@ def sandwich_cautions(estimate: Estimate) -> tuple[str, ...]:
             "for differences between subjects, so β tends to come out too small, and its bands do not allow for that. "
             "More days for each subject are the remedy."
         )
+    if not estimate.regression.design.part(CURVE, fits.kept).all():
+        notices.append(
+            "A score that carries no information has its coefficient held at zero, with no error. The bands of β "
+            "are therefore too narrow in the hours that rest on it."
+        )
+    notices += _thin_hours_cautions(estimate.regression, parts[len(parts) // 2])
     if not estimate.converged:
         notices.append("The fit did not converge, so its sandwich bands cannot be trusted.")
     return tuple(notices)
+
+
+def _thin_hours_cautions(regression: Regression, part: Linearised) -> tuple[str, ...]:
+    """Where few people move, as at night, β follows those few so closely that their residuals hide its error."""
+    design, clock = regression.design, regression.correction.plan.clock
+    step = -(-clock.length // _TIMES_CHECKED)
+    middles = np.minimum(np.arange(0, clock.length, step) + step // 2, clock.length - 1)
+    to_beta = design.part(CURVE, part.bread) @ regression.curve.basis[middles].T
+    # How far each subject's outcome pulls β at each of those times. Its square is their part in β's variance.
+    by_time = (regression.study.survey.weights * (design.matrix @ column) for column in to_beta.T)
+    thin = np.array([pulls.any() and effective_number(pulls**2) < _FEWEST_BEHIND_BETA for pulls in by_time])
+    if not thin.any():
+        return ()
+    hours = listed(clock.spans(thin.repeat(step)[: clock.length]))
+    return (
+        f"In {hours}, β rests on fewer than {_FEWEST_BEHIND_BETA} subjects in effect, so the sandwich's bands can be "
+        "far too narrow there. Check them with the bootstrap, or choose a window without those hours.",
+    )
 
 
 def lone_term_cautions(study: Study) -> tuple[str, ...]:

@@ -36,7 +36,7 @@ class Sandwich(NamedTuple):
 def sandwich(estimate: Estimate, level: float, refit_curves: bool) -> Sandwich:
     regression, parts = estimate.regression, linearise(estimate)
     survey, matrix = regression.study.survey, regression.design.matrix
-    shares, notices = survey.weights / survey.weights.sum(), sandwich_cautions(estimate)
+    shares, notices = survey.weights / survey.weights.sum(), sandwich_cautions(estimate, parts)
 
     # Subjects × targets × columns.
     influences = np.stack([(shares * _scores(estimate, part))[:, None] * matrix @ part.bread for part in parts], axis=1)

@@ -62,7 +62,7 @@ class Curve(Term):
             return None
         correction = self.correction
         # The paper's methods, and fits saved in format 1, keep the prior with which they were released.
-        allow_peak = correction.method.learns_smoothness and not correction.is_first_model
+        allow_peak = correction.method.learns_smoothness and not correction.is_from_format_1
         return roughness(self.basis, correction.plan.cyclic, allow_peak)
 
     def columns_for(self, subjects: NewSubjects) -> np.ndarray:

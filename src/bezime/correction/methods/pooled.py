@@ -100,7 +100,7 @@ class Pooled(Method):
             _subjects(prepared, layout, population, state),
             _arrays_of(population),
             jnp.maximum(reliability, 0),
-            converged & (settled | (multiplicity == 0)).all(),
+            converged & (settled | (counted == 0)).all(),
             rounds,
         )
 
