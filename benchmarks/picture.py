@@ -8,7 +8,7 @@ from benchmarks.common import HERE
 
 study = bezime.simulate(2000, design="realistic", shape="sharp")
 fit = bezime.fit(study.formula, study.subjects, study.activity, 0.5, method="pooled", zeros="runs")
-fit.bootstrap(300)
+fit.sandwich()
 
 figure = Figure(figsize=(10, 3.4), layout="constrained")
 days, beta = figure.subplots(1, 2)
