@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from bezime.api.reproducing import reproduce
     from bezime.api.result import Fit
     from bezime.api.simulating import simulate
+    from bezime.cache.enabling import enable_cache
     from bezime.data.activity import Activity
     from bezime.readers.read import read
     from bezime.readers.subjects import read_subjects
@@ -31,6 +32,7 @@ __all__ = [
     "compare",
     "correct",
     "diagnose",
+    "enable_cache",
     "fit",
     "load",
     "read",
@@ -47,6 +49,7 @@ _HOMES = {
     "compare": "api.comparing",
     "correct": "api.curves",
     "diagnose": "api.diagnosing",
+    "enable_cache": "cache.enabling",
     "fit": "api.fitting",
     "load": "api.loading",
     "read": "readers.read",

@@ -1,13 +1,11 @@
 """Results go to standard output; notices and errors to standard error, without a traceback."""
 
-import os
 import re
 import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache, partial
-from pathlib import Path
 
 from bezime.errors import BezimeWarning, InputError
 
@@ -48,15 +46,3 @@ def reporting() -> Iterator[None]:
         except KeyboardInterrupt:
             tell("error", "Interrupted; earlier results are unchanged.")
             sys.exit(130)
-
-
-def keep_compilation_cache() -> None:
-    """Have JAX, when it is imported, keep its compiled kernels between runs. The user's own settings come first."""
-    folder = Path(os.environ.get("XDG_CACHE_HOME") or Path("~/.cache").expanduser()) / "bezime"
-    try:
-        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
-    except OSError:
-        return
-    if os.access(folder, os.W_OK):
-        os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(folder))
-        os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")

@@ -2,17 +2,24 @@
 
 import io
 import sys
-from typing import Annotated
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated, Any
 
 import typer
 
+import bezime
 from bezime._version import __version__
 from bezime.cli import fitting, inspecting, simulating
-from bezime.cli.console import keep_compilation_cache, reporting
+from bezime.cli.console import reporting
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (simulating.demo, inspecting.inspect, fitting.fit, simulating.simulate, simulating.reproduce):
-    app.command()(reporting()(command))
+_COMMANDS: tuple[Callable[..., None], ...] = (
+    simulating.demo,
+    inspecting.inspect,
+    fitting.fit,
+    simulating.simulate,
+    simulating.reproduce,
+)
 
 
 def _show_version(asked: bool) -> None:
@@ -21,16 +28,39 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _start(
     version: Annotated[bool, typer.Option("--version", help="Print the version.", callback=_show_version)] = False,
 ) -> None:
     """Relate activity at each time of day to an outcome's quantiles or mean, from noisy, zero-inflated step counts."""
 
 
+def _with_cache(command: Callable[..., None]) -> Callable[..., None]:
+    @wraps(command)
+    def run(**options: Any) -> None:
+        bezime.enable_cache()
+        command(**options)
+
+    return run
+
+
+def _make_app(cached: bool) -> typer.Typer:
+    made = typer.Typer(
+        add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+    )
+    made.callback()(_start)
+    for command in _COMMANDS:
+        # Inspecting compiles nothing, so it need not wait for JAX.
+        compiles = command is not inspecting.inspect
+        made.command()(reporting()(_with_cache(command) if cached and compiles else command))
+    return made
+
+
+app = _make_app(cached=False)
+"""The commands for use inside another program, whose settings of JAX they leave alone."""
+
+
 def main() -> None:
-    keep_compilation_cache()
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Redirected output on Windows has no Greek letters.
         sys.stdout.reconfigure(errors="backslashreplace")
-    app(prog_name="bezime")
+    _make_app(cached=True)(prog_name="bezime")

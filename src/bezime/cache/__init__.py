@@ -1,0 +1,1 @@
+"""The folder in which JAX keeps compiled kernels between processes."""
