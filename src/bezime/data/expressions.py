@@ -7,6 +7,7 @@ against this small language: columns, constants, arithmetic, comparisons and the
 import ast
 import re
 
+from bezime.data.formula_limits import MOST_NESTED_CALLS
 from bezime.errors import InputError
 
 _ELEMENTWISE = ("abs", "clip", "exp", "expm1", "log", "log10", "log1p", "log2", "maximum", "minimum", "sqrt", "square")
@@ -16,7 +17,7 @@ TRANSFORMS = frozenset(
     | {f"contr.{name}" for name in ("SAS", "diff", "helmert", "poly", "sum", "treatment")}
     | {f"np.{name}" for name in (*_ELEMENTWISE, "cos", "sin", "where")}
 )
-_CONTRASTS = frozenset(name for name in TRANSFORMS if name.startswith("contr.")) | {
+CONTRASTS = frozenset(name for name in TRANSFORMS if name.startswith("contr.")) | {
     "Diff",
     "Helmert",
     "Poly",
@@ -39,7 +40,9 @@ def columns_in(expression: str) -> list[str]:
     try:
         if "`" in plain or "\\" in plain:
             raise SyntaxError
-        names = _read(ast.parse(plain.strip(), mode="eval").body)
+        tree = ast.parse(plain.strip(), mode="eval").body
+        _require_shallow(tree)
+        names = _read(tree)
     except InputError:
         raise
     except (SyntaxError, ValueError, RecursionError):
@@ -49,6 +52,19 @@ def columns_in(expression: str) -> list[str]:
             "A column's name with spaces or brackets goes between backticks."
         ) from None
     return [quoted.get(name, name) for name in names]
+
+
+def _require_shallow(tree: ast.expr) -> None:
+    """formulaic writes out the text of every call, so its work grows with the depth times the length."""
+    pending: list[tuple[ast.AST, int]] = [(tree, 0)]
+    while pending:
+        node, depth = pending.pop()
+        depth += isinstance(node, ast.Call)
+        if depth > MOST_NESTED_CALLS:
+            raise InputError(
+                f"The formula nests transforms beyond the limit of {MOST_NESTED_CALLS}. Compute that as a column first."
+            )
+        pending += [(child, depth) for child in ast.iter_child_nodes(node)]
 
 
 def _read(node: ast.expr) -> list[str]:
@@ -75,15 +91,13 @@ def _read(node: ast.expr) -> list[str]:
             return [name for part in (left, *others) for name in _read(part)]
         case ast.List(elts=items) | ast.Tuple(elts=items):
             return [name for item in items for name in _read(item)]
-        case ast.Call(func=function, args=[], keywords=[]) if ast.unparse(function) in _CONTRASTS:
+        case ast.Call(func=function, args=[], keywords=[]) if ast.unparse(function) in CONTRASTS:
             return []
         case ast.Call(func=function, args=arguments, keywords=keywords) if ast.unparse(function) in TRANSFORMS:
             if all(keyword.arg and not keyword.arg.startswith("_") for keyword in keywords):
                 first, *others = (*arguments, *(keyword.value for keyword in keywords))
                 # Only here is Treatment a contrast; anywhere else it is a column.
-                others = [
-                    part for part in others if ast.unparse(function) != "C" or ast.unparse(part) not in _CONTRASTS
-                ]
+                others = [part for part in others if ast.unparse(function) != "C" or ast.unparse(part) not in CONTRASTS]
                 return [name for part in (first, *others) for name in _read(part)]
     raise ValueError
 

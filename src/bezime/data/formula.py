@@ -3,18 +3,20 @@
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
-from formulaic import Formula, ModelSpec, SimpleFormula
-from formulaic.errors import DataMismatchWarning, FormulaicError
+from formulaic import ModelSpec, SimpleFormula
+from formulaic.errors import DataMismatchWarning, FactorEvaluationError, FormulaicError
 from formulaic.parser.types import Factor
 
 from bezime.data.expressions import columns_in
+from bezime.data.formula_size import Size, measure
+from bezime.data.formula_terms import expand
 from bezime.errors import InputError, listed, suggestion
 
 _Unknown = Literal["error", "ignore"]
@@ -41,8 +43,14 @@ class Model:
                 f"The formula cannot use a dot for every other column, which would take the ids. {example}"
             )
         try:
-            formula = Formula(text)
-        except (FormulaicError, SyntaxError, ValueError, KeyError) as error:
+            formula = expand(text)
+        except InputError:
+            raise
+        except (RecursionError, MemoryError):  # Python's parser raises either when its stack is full.
+            raise InputError(
+                "A term of the formula passes Python's limit on nesting. Compute it as a column first."
+            ) from None
+        except (FormulaicError, SyntaxError, ValueError, KeyError, TypeError) as error:
             raise InputError(f"Cannot read the formula {text!r}: {str(error).splitlines()[0]} {example}") from None
         left, right = getattr(formula, "lhs", None), getattr(formula, "rhs", None)
         if not isinstance(left, SimpleFormula) or not isinstance(right, SimpleFormula) or len(left) != 1:
@@ -50,7 +58,7 @@ class Model:
         if left[0] in list(right):
             raise InputError(f"The outcome {left[0]} is also among the covariates. Take it out of the right-hand side.")
         for side in (left, right):
-            _columns(side)
+            _check_without_data(side)
         return cls(text, left, right)
 
     @property
@@ -70,8 +78,10 @@ class Model:
         return self.outcome_columns + self.covariate_columns
 
     def response(self, table: pd.DataFrame) -> np.ndarray:
-        matrix = _evaluate(ModelSpec(self.left), table, self.outcome_columns)
-        if _levels(matrix.model_spec) or matrix.shape[1] != 1:
+        data = _data(table, self.outcome_columns)
+        size = _size(self.left, data, {}, {})
+        one_column = size.columns == 1 and not size.categories
+        if not one_column or (matrix := _evaluate(ModelSpec(self.left), data, table)).shape[1] != 1:
             text = table[self.outcome_columns[0]]
             odd = listed(map(repr, text[pd.to_numeric(text.astype(object), errors="coerce").isna()].unique()), 3)
             raise InputError(
@@ -102,7 +112,9 @@ def learn_covariates(model: Model, table: pd.DataFrame, counted: np.ndarray) -> 
 
 
 def _learn(model: Model, table: pd.DataFrame) -> tuple[np.ndarray, Encoding]:
-    matrix = _evaluate(ModelSpec(model.right), table, model.covariate_columns)
+    data = _data(table, model.covariate_columns)
+    _size(model.right, data, {}, {}).require_within_limit(subjects=len(table))
+    matrix = _evaluate(ModelSpec(model.right), data, table)
     spec = matrix.model_spec
     for factor, levels in _levels(spec).items():
         if len(levels) == 1:
@@ -113,7 +125,9 @@ def _learn(model: Model, table: pd.DataFrame) -> tuple[np.ndarray, Encoding]:
 def encode_covariates(model: Model, encoding: Encoding, table: pd.DataFrame, unknown: _Unknown = "error") -> np.ndarray:
     state = {factor: (Factor.Kind.CATEGORICAL, {"categories": levels}) for factor, levels in encoding.levels.items()}
     spec = ModelSpec(model.right, transform_state=dict(encoding.transforms), encoder_state=state)
-    matrix = _evaluate(spec, table, model.covariate_columns, unknown)
+    data = _data(table, model.covariate_columns)
+    _size(model.right, data, encoding.levels, encoding.transforms).require_within_limit()
+    matrix = _evaluate(spec, data, table, unknown)
     if tuple(matrix.columns) != encoding.terms:
         raise InputError(
             f"The new subjects give the terms {listed(matrix.columns)}, but the fit has {listed(encoding.terms)}. "
@@ -145,12 +159,25 @@ def require_columns(table: pd.DataFrame, columns: list[str]) -> None:
 
 def _columns(side: SimpleFormula) -> list[str]:
     columns = []
-    for factor in (factor for term in side for factor in term.factors):
+    for factor in dict.fromkeys(factor for term in side for factor in term.factors):
         if factor.eval_method is Factor.EvalMethod.LOOKUP:
             columns.append(factor.expr)
         elif factor.eval_method is Factor.EvalMethod.PYTHON:
             columns += columns_in(factor.expr)
     return list(dict.fromkeys(columns))
+
+
+def _check_without_data(side: SimpleFormula) -> None:
+    """Refuse a term that is not allowed, or a size that is too large for any table."""
+    nobody = pd.DataFrame(columns=_columns(side), dtype=np.float64)
+    # What cannot be computed from empty columns of numbers is judged when the real ones are known.
+    with suppress(FactorEvaluationError), warnings.catch_warnings(action="ignore"):
+        measure(side, nobody, {}, {}).require_within_limit()
+
+
+def _size(side: SimpleFormula, data: pd.DataFrame, levels: dict[str, list[Any]], states: dict[str, Any]) -> Size:
+    with _explained("error"):
+        return measure(side, data, levels, states)
 
 
 def _levels(spec: ModelSpec) -> dict[str, list[Any]]:
@@ -161,8 +188,12 @@ def _levels(spec: ModelSpec) -> dict[str, list[Any]]:
     }
 
 
-def _evaluate(spec: ModelSpec, table: pd.DataFrame, columns: list[str], unknown: _Unknown = "error") -> Any:
-    data = pd.DataFrame({name: _plain(table[name]) for name in columns}, index=table.index).reset_index(drop=True)
+def _data(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    return pd.DataFrame({name: _plain(table[name]) for name in columns}, index=table.index).reset_index(drop=True)
+
+
+def _evaluate(spec: ModelSpec, data: pd.DataFrame, table: pd.DataFrame, unknown: _Unknown = "error") -> Any:
+    """The matrix of `data`, whose size has been checked. The subjects' `table` names those at fault."""
     with _explained(unknown):
         matrix = spec.get_model_matrix(data, context={}, na_action="ignore")
         finite = np.isfinite(matrix.to_numpy(np.float64))
@@ -195,6 +226,8 @@ def _explained(unknown: _Unknown) -> Iterator[None]:
             # Left alone, formulaic warns and treats an unknown category as the reference.
             warnings.simplefilter(unknown, DataMismatchWarning)
             yield
+    except InputError:
+        raise
     except DataMismatchWarning as warning:
         names = str(warning).partition("{")[2].partition("}")[0]
         raise InputError(f"The category {names} is not among the levels. Recode it, or leave those out.") from None

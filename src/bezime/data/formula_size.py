@@ -1,0 +1,87 @@
+"""How many columns one side of a formula will give, counted before any of them is built."""
+
+from collections.abc import Mapping
+from itertools import combinations
+from math import prod
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from formulaic import SimpleFormula
+from formulaic.errors import FactorEvaluationError
+from formulaic.parser.types import Factor
+
+from bezime.data.formula_limits import MOST_BARE_CATEGORIES, MOST_COLUMNS
+from bezime.data.formula_trial import Block, Categories, try_factor
+from bezime.errors import InputError, listed
+
+
+class Size(NamedTuple):
+    columns: int
+    """Counting stops at the first term that passes the limit."""
+    categories: dict[str, int]
+    """The number of levels of each categorical factor."""
+
+    def require_within_limit(self, subjects: int | None = None) -> None:
+        """Given the `subjects` who are to be fitted, the message says if they would be too few in any case."""
+        if self.columns <= MOST_COLUMNS:
+            return
+        crowded = [f"{name} has {levels:,} categories" for name, levels in self.categories.items() if levels > 9]
+        too_few = subjects is not None and self.columns >= subjects
+        raise InputError(
+            (f"{self.columns:,} coefficients need more than {subjects:,} subjects. " if too_few else "")
+            + f"The formula gives at least {self.columns:,} columns{f' ({listed(crowded)})' if crowded else ''}, and "
+            f"the limit is {MOST_COLUMNS:,}. Merge categories, or use fewer covariates, interactions or knots."
+        )
+
+
+def measure(
+    side: SimpleFormula, data: pd.DataFrame, levels: Mapping[str, list[Any]], states: Mapping[str, Any]
+) -> Size:
+    factors = dict.fromkeys(factor for term in side for factor in term.factors)
+    shapes = {factor.expr: _shape(factor, data, levels.get(factor.expr), states) for factor in factors}
+    categories = {name: shape.levels for name, shape in shapes.items() if isinstance(shape, Categories)}
+    return Size(_count_columns(side, shapes), categories)
+
+
+def _count_columns(side: SimpleFormula, shapes: Mapping[str, Block | Categories]) -> int:
+    """A term spans the product of its numeric factors with each subset of its categorical ones, less their references.
+
+    So a:b has the parts 1, a, b and a:b, of which formulaic keeps those that no earlier term had.
+    """
+    widths, has_reference = {}, {}
+    for name, shape in shapes.items():
+        drops_column = isinstance(shape, Block) and shape.spans_intercept
+        has_reference[name] = drops_column or isinstance(shape, Categories)
+        # A factor without columns must not hide the size of the others, which are built all the same.
+        widths[name] = max(shape.columns - drops_column, 1)
+
+    columns = 0
+    spanned: set[frozenset[str]] = set()
+    for term in side:
+        names = {factor.expr for factor in term.factors if factor.eval_method is not Factor.EvalMethod.LITERAL}
+        optional = [name for name in names if has_reference[name]]
+        subsets = (subset for size in range(len(optional) + 1) for subset in combinations(optional, size))
+        parts = {frozenset(names.difference(subset)) for subset in subsets} - spanned
+        spanned |= parts
+        columns += sum(prod(widths[name] for name in part) for part in parts)
+        if columns > MOST_COLUMNS:
+            break
+        if len(parts) > 2**MOST_BARE_CATEGORIES:
+            raise InputError(
+                f"The formula joins {len(optional)} categorical variables without their lower-order terms, and the "
+                f"limit is {MOST_BARE_CATEGORIES}. Join them with * instead of a colon, or combine them in one column."
+            )
+    return columns
+
+
+def _shape(factor: Factor, data: pd.DataFrame, levels: list[Any] | None, states: Any) -> Block | Categories:
+    try:
+        with np.errstate(all="ignore"):
+            return try_factor(factor, data, levels, states)
+    except InputError:
+        raise
+    except Exception as error:  # A term is the user's own Python, so formulaic too reports whatever it raises.
+        raise FactorEvaluationError(
+            f"Unable to evaluate factor `{factor}`. [{type(error).__name__}: {error}]"
+        ) from error

@@ -1,0 +1,107 @@
+"""A formula's text, expanded into terms by formulaic's own parser, but stopped as soon as it passes a limit."""
+
+from collections.abc import Iterable
+from functools import partial
+from itertools import islice
+
+from formulaic import Formula
+from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
+from formulaic.parser.algos.tokenize import tokenize
+from formulaic.parser.types import Factor, Operator, OrderedSet, Term
+
+from bezime.data.formula_limits import MOST_CHARACTERS, MOST_COLUMNS, MOST_ORDER, MOST_PRODUCTS, MOST_TOKENS
+from bezime.errors import InputError
+
+_REMEDY = "Use a lower power, or write out only the interactions that you need."
+
+
+def expand(text: str) -> Formula:
+    if len(text) > MOST_CHARACTERS:
+        raise InputError(
+            f"The formula has {len(text):,} characters, and the limit is {MOST_CHARACTERS:,}. "
+            "Use fewer covariates or shorter names, or compute long terms as columns first."
+        )
+    if len(list(islice(tokenize(text), MOST_TOKENS + 1))) > MOST_TOKENS:
+        raise InputError(
+            f"The formula passes the limit of {MOST_TOKENS:,} names, operators and brackets. Use fewer covariates."
+        )
+    return Formula(text, _parser=DefaultFormulaParser(operator_resolver=_BoundedOperators()))
+
+
+class _BoundedOperators(DefaultOperatorResolver):
+    """The usual operators, which count their work before they do it. An instance serves one formula."""
+
+    products = 0
+
+    @property
+    def operators(self) -> list[Operator]:
+        return [self._bounded(it) if it.arity == 2 and not it.structural else it for it in super().operators]
+
+    def _bounded(self, usual: Operator) -> Operator:
+        return Operator(
+            usual.symbol,
+            arity=usual.arity,
+            precedence=usual.precedence,
+            associativity=usual.associativity,
+            to_terms=partial(self._apply, usual),
+        )
+
+    def _apply(self, usual: Operator, left: OrderedSet[Term], right: OrderedSet[Term]) -> OrderedSet[Term]:
+        match usual.symbol:
+            case "+" | "-":
+                return _few_enough(usual.to_terms(left, right))
+            case "**" | "^":
+                return self._power(left, _exponent(right))
+            case "/" | "in":
+                # Each nested term is multiplied by all the outer ones at once.
+                outer = left if usual.symbol == "/" else right
+                _require_order({factor for term in outer for factor in term.factors})
+                self._count(len(left) + len(right))
+            case _:
+                self._count(len(left) * len(right))
+        return _checked(usual.to_terms(left, right))
+
+    def _power(self, base: OrderedSet[Term], exponent: int) -> OrderedSet[Term]:
+        """formulaic's terms in formulaic's order. It drops repeats only at the end, after len(base) ** exponent."""
+        terms = base
+        for _ in range(exponent - 1):
+            self._count(len(terms) * len(base))
+            terms = _checked(OrderedSet(term * other for term in terms for other in base))
+        return terms
+
+    def _count(self, products: int) -> None:
+        self.products += products
+        if self.products > MOST_PRODUCTS:
+            raise InputError(f"Expanding the formula passes the limit of {MOST_PRODUCTS:,} products. {_REMEDY}")
+
+
+def _exponent(terms: OrderedSet[Term]) -> int:
+    match [factor for term in terms for factor in term.factors]:
+        case [Factor(eval_method=Factor.EvalMethod.LITERAL, expr=digits)] if digits.isdecimal() and int(digits) > 0:
+            if int(digits) > MOST_ORDER:
+                raise InputError(
+                    f"The formula raises terms to the power {digits}, and the limit is {MOST_ORDER}. {_REMEDY} "
+                    f"For a power of a column's values, write I(x**{digits})."
+                )
+            return int(digits)
+    raise ValueError("The power after ** or ^ must be a positive whole number.")
+
+
+def _checked(terms: OrderedSet[Term]) -> OrderedSet[Term]:
+    for term in _few_enough(terms):
+        _require_order(term.factors)
+    return terms
+
+
+def _few_enough(terms: OrderedSet[Term]) -> OrderedSet[Term]:
+    if len(terms) > MOST_COLUMNS:
+        raise InputError(f"The formula expands to more than the limit of {MOST_COLUMNS:,} terms. {_REMEDY}")
+    return terms
+
+
+def _require_order(factors: Iterable[Factor]) -> None:
+    if (order := sum(factor.expr != "1" for factor in factors)) > MOST_ORDER:
+        raise InputError(
+            f"The formula has an interaction of {order:,} variables, and the limit is {MOST_ORDER}. "
+            "Write out only the interactions that you need, or compute the product as a column first."
+        )
