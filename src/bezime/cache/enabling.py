@@ -19,7 +19,7 @@ def enable_cache(folder: str | os.PathLike[str] | None = None) -> Path | None:
     """Keep compiled kernels on disk, so that later processes need not compile them again.
 
     It holds for all that JAX compiles from then on in this process, your own functions too. Each kind of processor
-    gets a subfolder, and each call trims the whole cache to 500 MB, removing the least recently used kernels first.
+    gets a subfolder, and each call trims the whole cache to 200 MB, removing the least recently used kernels first.
 
     JAX runs whatever is in the folder. So one that is not yours, or that others can write to, is refused with a
     notice, and the work goes on without a cache.

@@ -18,7 +18,8 @@ from pathlib import Path
 from bezime.cache.subfolder import SUBFOLDER
 from bezime.errors import counted, notify
 
-MOST_BYTES = 500_000_000
+MOST_BYTES = 200_000_000
+"""Some thousands of kernels. Every call looks at each of them, so a larger cache would slow the start."""
 
 _KERNEL = re.compile(r".+-[0-9a-f]{64}-cache")
 _ZSTANDARD_MARK = b"\x28\xb5\x2f\xfd"
