@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -18,7 +17,7 @@ from bezime.data.nonwear import make_rule
 from bezime.data.recording import Recording
 from bezime.data.selection import Selection
 from bezime.data.usual_screen import usual_screen
-from bezime.data.values import MISSING, as_floats, code_notices, is_observed
+from bezime.data.values import as_floats, code_notices, is_observed
 from bezime.errors import InputError, counted, notify
 from bezime.facade import Facade, unwrap
 
@@ -145,14 +144,8 @@ class Activity(Facade[Selection]):
 
     def wear_flags(self, rule: str = "zeros", minutes: int | None = None, **options: int) -> "Activity":
         """The whole recording as flags, 1 for worn, with which to mask another measure. See `mask_nonwear`."""
-        chosen, recording = make_rule(rule, self.epoch_seconds, minutes=minutes, **options), self._inner.recording
-        whole = Selection.whole(recording)
-        flags = [
-            np.where(is_observed(recording.values[rows]), ~screens.nonwear_of(whole, chosen, rows), np.int16(MISSING))
-            for rows in whole.chunks()
-        ]
-        notices = screens.rule_notices(whole, chosen)
-        return Activity(replace(recording, values=np.concatenate(flags), measure="wear", notices=notices))
+        chosen = make_rule(rule, self.epoch_seconds, minutes=minutes, **options)
+        return Activity(screens.wear_recording(self._inner.recording, chosen))
 
     def cap(self, per_minute: float, drop: str = "epoch") -> Self:
         """Remove each "epoch", "day" or "subject" with a value over `per_minute`, such as 300 steps."""
@@ -172,20 +165,20 @@ class Activity(Facade[Selection]):
     def describe(self) -> dict[str, Any]:
         """The figures that `bezime inspect` prints. `days` counts the subject-days with an observed value."""
         days = observed = zeros = 0
-        total, first_epochs, recording = 0.0, [], self._inner.recording
-        for block in self._inner.blocks():
+        total, earliest, selection = 0.0, [], self._inner
+        for rows in selection.sweep("Counting"):
+            block = selection.windowed(rows)
             seen = is_observed(block)
-            days += int(np.count_nonzero(seen.any(axis=2)))
+            has_data = seen.any(axis=2)
+            days += int(np.count_nonzero(has_data))
             observed += int(np.count_nonzero(seen))
             zeros += int(np.count_nonzero(block == 0))
             total += float(block.sum(where=seen, dtype=np.float64))
-            first_epochs.append(np.where(seen.any(axis=2), seen.argmax(axis=2), -1))
-        notify(*code_notices(*self._inner.codes(np.arange(self.shape[0])).sum(axis=0)))
-        first = None
-        if recording.dated and observed:
-            epochs, dates = np.concatenate(first_epochs), recording.days[self._inner.rows]
-            moments = dates[epochs >= 0] * DAY_SECONDS + self._inner.clock.seconds[epochs[epochs >= 0]]
-            first = str(np.datetime64(int(moments.min()), "s"))
+            if selection.recording.dated and has_data.any():
+                midnights = selection.recording.days[rows][has_data] * DAY_SECONDS
+                earliest.append(int((midnights + selection.clock.seconds[seen.argmax(axis=2)[has_data]]).min()))
+        notify(*code_notices(*selection.codes(np.arange(self.shape[0])).sum(axis=0)))
+        first = str(np.datetime64(min(earliest), "s")) if earliest else None
         return {
             "subjects": self.shape[0],
             "days": days,

@@ -36,7 +36,7 @@ def array_recording(
             f"{times:,} epochs of {epoch_seconds} seconds are longer than a day. "
             "Give the true epoch_seconds, and put the days on the second axis."
         )
-    ids = tidy_ids(range(subjects) if ids is None else one_or_several(ids), "the activity")
+    ids = np.arange(subjects, dtype=np.int64) if ids is None else tidy_ids(one_or_several(ids), "the activity")
     if len(ids) != subjects:
         raise InputError(f"There are {counted(len(ids), 'id')} for {counted(subjects, 'subject')}. Give one each.")
     values: np.ndarray | MappedValues

@@ -39,6 +39,25 @@ def _cover(length: int, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
     return (np.arange(len(edges) - 1) % 2 == 1).repeat(np.diff(edges))
 
 
+def _long_zeros(block: np.ndarray, followed: np.ndarray, epochs: int) -> np.ndarray:
+    """Runs of zeros at least `epochs` long, of two or more. Counts have too many short runs to list them quickly."""
+    zeros = (block == 0).ravel()
+    # Whether `length` zeros begin at each epoch, for a length that doubles until it is `epochs`.
+    found, length = np.append(zeros[:-1] & zeros[1:], False), 2
+    found.reshape(block.shape)[..., -1] &= followed
+    while length < epochs:
+        # The two halves share an epoch, so that a break between days cannot fall between them.
+        step = min(length - 1, epochs - length)
+        found, length = found[:-step] & found[step:], length + step
+    # Spread each beginning over the epochs of its run, by doubling again.
+    covered, length = np.zeros(block.size, bool), 1
+    covered[: len(found)] = found
+    while length < epochs:
+        step = min(length, epochs - length)
+        covered[step:], length = covered[step:] | covered[:-step], length + step
+    return covered.reshape(block.shape)
+
+
 def _bridged_zeros(counts: np.ndarray, rule: Rule, epochs: int) -> np.ndarray:
     """Runs of zeros at least `epochs` long, once those on either side of a tolerated spike have been joined."""
     starts, ends = _runs(counts == 0)
@@ -90,6 +109,8 @@ def make_rule(name: str, epoch_seconds: int, **options: int | None) -> Rule:
 def find_nonwear(block: np.ndarray, followed: np.ndarray, epoch_seconds: int, lead: int, rule: Rule) -> np.ndarray:
     """Subjects × days × times. `followed` says which days run straight into the next; `lead` is the number of
     seconds by which the first epoch begins after a whole minute."""
+    if rule.spike_minutes is None and rule.minutes * 60 > epoch_seconds:
+        return _long_zeros(block, followed, -(-rule.minutes * 60 // epoch_seconds))
     counts = np.where(is_observed(block), np.abs(block, dtype=np.float32), _BREAK)
     # The published thresholds are for counts a minute, so shorter epochs are summed first.
     minute = (lead + epoch_seconds * np.arange(block.shape[2])) // 60

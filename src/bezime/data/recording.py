@@ -33,6 +33,12 @@ class Recording:
     """'steps', 'counts' for an accelerometer's activity counts, or the name of another column, such as 'kcal'."""
     notices: tuple[str, ...] = ()
 
+    def at_times(self, rows: np.ndarray, times: slice) -> np.ndarray:
+        """A copy of these rows' values for part of each day."""
+        if isinstance(self.values, MappedValues):
+            return self.values.at_times(rows, times)
+        return self.values[rows, :, times]
+
     def followed(self, rows: np.ndarray) -> np.ndarray:
         """Rows × days: whether the next slot holds the very next day."""
         days = self.days[rows]

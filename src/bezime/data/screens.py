@@ -7,27 +7,32 @@ from numbers import Real
 
 import numpy as np
 
+from bezime.data import bits
 from bezime.data.clock import DAY_SECONDS
-from bezime.data.exclusions import leave_out
+from bezime.data.exclusions import Exclusion
 from bezime.data.ids import id_keys
+from bezime.data.mapped import allocate, as_values, put_rows
 from bezime.data.nonwear import Rule, find_nonwear, make_rule
-from bezime.data.recording import NO_DAY, NO_WEEKDAY
+from bezime.data.recording import NO_DAY, NO_WEEKDAY, Recording
 from bezime.data.selection import Screen, Selection
-from bezime.data.values import is_observed
+from bezime.data.values import MISSING, is_observed
 from bezime.errors import InputError, counted, require_choice, require_whole
 
 # How the rule of each kind of screen begins.
 NONWEAR, CAP, VALID_DAYS = "Non-wear", "Each", "Valid days"
+
+Find = Callable[[np.ndarray, np.ndarray], np.ndarray]
+"""From some rows and their values to the epochs, or the whole days, that a screen removes."""
 
 
 def has_screen(selection: Selection, kind: str) -> bool:
     return any(screen.rule.startswith(kind) for screen in selection.screens)
 
 
-def nonwear_of(selection: Selection, rule: Rule, rows: np.ndarray) -> np.ndarray:
+def nonwear_of(selection: Selection, rule: Rule, rows: np.ndarray, block: np.ndarray) -> np.ndarray:
     """Always on the recording as it was read, so that neither a window nor another screen can cut a run short."""
     recording, clock = selection.recording, selection.recording.clock
-    return find_nonwear(recording.values[rows], recording.unbroken(rows), clock.epoch_seconds, clock.start % 60, rule)
+    return find_nonwear(block, recording.unbroken(rows), clock.epoch_seconds, clock.start % 60, rule)
 
 
 def rule_notices(selection: Selection, rule: Rule) -> tuple[str, ...]:
@@ -39,14 +44,30 @@ def rule_notices(selection: Selection, rule: Rule) -> tuple[str, ...]:
     )
 
 
-def mask_by_rule(selection: Selection, rule: Rule) -> Selection:
-    noted = selection.noting(*rule_notices(selection, rule))
-    return _mask(
-        _in_order(noted, "mask_nonwear"),
-        f"{NONWEAR} by {rule}",
-        "not worn",
-        lambda rows: nonwear_of(selection, rule, rows),
-    )
+def wear_recording(recording: Recording, rule: Rule) -> Recording:
+    """The whole recording as flags: 1 for worn, and 0 for not."""
+    whole, flags = Selection.whole(recording), allocate(recording.values.shape, np.dtype(np.int16))
+    for rows in whole.sweep("Finding non-wear"):
+        block = recording.values[rows]
+        put_rows(flags, rows, np.where(is_observed(block), ~nonwear_of(whole, rule, rows, block), np.int16(MISSING)))
+    return replace(recording, values=as_values(flags), measure="wear", notices=rule_notices(whole, rule))
+
+
+def mask_by_rule(selection: Selection, rule: Rule, faulty_over: float | None = None) -> Selection:
+    """Given `faulty_over`, the same pass over the values serves `cap_values(faulty_over, "subject")` as well."""
+    faulty = []
+
+    def not_worn(rows: np.ndarray, block: np.ndarray) -> np.ndarray:
+        if faulty_over is not None:
+            faulty.append(_ever_over(selection, block, faulty_over))
+        return nonwear_of(selection, rule, rows, block)
+
+    noted = _in_order(selection.noting(*rule_notices(selection, rule)), "mask_nonwear")
+    masked = _mask_values(noted, f"{NONWEAR} by {rule}", "not worn", not_worn)
+    if faulty_over is None:
+        return masked
+    rule_words, reason = _cap_words(selection, faulty_over, "subject")
+    return _drop_subjects(_in_order(masked, "cap"), rule_words, np.concatenate(faulty), reason)
 
 
 def mask_by_flags(selection: Selection, flags: Selection) -> Selection:
@@ -59,7 +80,7 @@ def mask_by_flags(selection: Selection, flags: Selection) -> Selection:
     partners = id_keys(theirs.ids).get_indexer(id_keys(ours.ids))
     covered, unflagged, flagged = places < theirs.clock.length, 0, 0
 
-    def not_worn(rows: np.ndarray) -> np.ndarray:
+    def not_worn(rows: np.ndarray, block: np.ndarray) -> np.ndarray:
         nonlocal unflagged, flagged
         same_day = np.eye(ours.days.shape[1], dtype=bool)
         if ours.dated == theirs.dated:
@@ -67,16 +88,13 @@ def mask_by_flags(selection: Selection, flags: Selection) -> Selection:
         same_day = same_day & (partners[rows] >= 0)[:, None, None]
         values = np.take_along_axis(theirs.values[partners[rows]], same_day.argmax(axis=2)[..., None], axis=1)
         values = values[..., places * covered]
-        known, observed = (
-            is_observed(values) & covered & same_day.any(axis=2)[..., None],
-            is_observed(ours.values[rows]),
-        )
+        known, observed = is_observed(values) & covered & same_day.any(axis=2)[..., None], is_observed(block)
         if (known & (values != 0) & (values != 1)).any():
             raise InputError("Wear flags must be 1 for worn and 0 for not worn. Check which file holds the flags.")
         unflagged, flagged = unflagged + int((observed & ~known).sum()), flagged + int((observed & known).sum())
         return known & (values == 0)
 
-    masked = _mask(
+    masked = _mask_values(
         _in_order(selection, "mask_nonwear", by_value=False), f"{NONWEAR} by the flags given", "not worn", not_worn
     )
     if not flagged:
@@ -87,15 +105,23 @@ def mask_by_flags(selection: Selection, flags: Selection) -> Selection:
 def cap_values(selection: Selection, per_minute: float, drop: str) -> Selection:
     require_choice("unit to drop", drop, ("epoch", "day", "subject"))
     _require_positive("The cap", per_minute, math.inf)
-    selection, reason = _in_order(selection, "cap"), f"over {per_minute:,g} {selection.recording.measure} a minute"
-    rule, axes = f"{CAP} {drop} with a value {reason}", {"epoch": (), "day": (2,), "subject": (1, 2)}[drop]
-
-    def faulty(rows: np.ndarray) -> np.ndarray:
-        return np.asarray(_over(selection, rows, per_minute).any(axis=axes, keepdims=True))
-
+    selection, (rule, reason) = _in_order(selection, "cap"), _cap_words(selection, per_minute, drop)
     if drop == "subject":
-        return _drop_subjects(selection, rule, np.concatenate(list(map(faulty, selection.chunks()))).ravel(), reason)
-    return _mask(selection, rule, reason, faulty)
+        values = selection.recording.values
+        faulty = [_ever_over(selection, values[rows], per_minute) for rows in selection.sweep("Screening")]
+        return _drop_subjects(selection, rule, np.concatenate(faulty), reason)
+
+    def too_high(rows: np.ndarray, block: np.ndarray) -> np.ndarray:
+        over = _over(selection, block, per_minute)
+        return over if drop == "epoch" else np.asarray(over.any(axis=2, keepdims=True))
+
+    return _mask_values(selection, rule, reason, too_high)
+
+
+def _cap_words(selection: Selection, per_minute: float, drop: str) -> tuple[str, str]:
+    """The rule, and the reason for an exclusion."""
+    reason = f"over {per_minute:,g} {selection.recording.measure} a minute"
+    return f"{CAP} {drop} with a value {reason}", reason
 
 
 def keep_days(selection: Selection, which: str) -> Selection:
@@ -106,7 +132,10 @@ def keep_days(selection: Selection, which: str) -> Selection:
     unwanted = (recording.weekdays >= 5) != weekends
     reason = "a weekday" if weekends else "a weekend day"
     return _mask(
-        _in_order(selection, "only", by_value=False), f"Only {which}", reason, lambda rows: unwanted[rows][..., None]
+        _in_order(selection, "only", by_value=False),
+        f"Only {which}",
+        reason,
+        lambda rows: _without_days(selection.remaining(rows), unwanted[rows]),
     )
 
 
@@ -116,13 +145,13 @@ def keep_valid_days(selection: Selection, hours: float, days: int) -> Selection:
         _require_positive("The hours of a valid day", hours, (clock.end - clock.start) / 3600)
     require_whole("The fewest valid days", days, 1)
 
-    def too_short(rows: np.ndarray) -> np.ndarray:
-        epochs = np.count_nonzero(is_observed(selection.screened(rows)), axis=2, keepdims=True)
-        return epochs * clock.epoch_seconds < hours * 3600 - 1e-6
+    def without_short_days(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        had = selection.remaining(rows)
+        return _without_days(had, bits.count(had) * clock.epoch_seconds < hours * 3600 - 1e-6)
 
     knows_wear = has_screen(selection, NONWEAR)
     rule = f"{VALID_DAYS} have {hours:g} hours of {'wear' if knows_wear else 'data, worn or not'}"
-    masked = _mask(selection, rule, f"under {hours:g} hours of wear", too_short)
+    masked = _mask(selection, rule, f"under {hours:g} hours of wear", without_short_days)
     if not knows_wear and (doubtful := _days_valid_by_zeros(masked, hours)):
         masked = masked.noting(
             f"Non-wear has not been masked, so zeros count as wear: {counted(doubtful, 'valid day')} would have under "
@@ -137,10 +166,10 @@ def keep_valid_days(selection: Selection, hours: float, days: int) -> Selection:
 def _days_valid_by_zeros(selection: Selection, hours: float) -> int:
     days, seconds = 0, selection.recording.clock.epoch_seconds
     rule = make_rule("zeros", seconds)
-    for rows in selection.chunks() if hours else ():
-        observed = is_observed(selection.screened(rows))
-        worn = np.count_nonzero(observed & ~nonwear_of(selection, rule, rows), axis=2)
-        days += int(np.count_nonzero(observed.any(axis=2) & (worn * seconds < hours * 3600 - 1e-6)))
+    for rows in selection.sweep("Checking for non-wear") if hours else ():
+        left = selection.remaining(rows)
+        worn = bits.count(left & ~bits.pack(nonwear_of(selection, rule, rows, selection.recording.values[rows])))
+        days += int(np.count_nonzero(left.any(axis=2) & (worn * seconds < hours * 3600 - 1e-6)))
     return days
 
 
@@ -155,27 +184,51 @@ def _in_order(selection: Selection, name: str, by_value: bool = True) -> Selecti
     return selection
 
 
-def _over(selection: Selection, rows: np.ndarray, per_minute: float) -> np.ndarray:
+def _ever_over(selection: Selection, block: np.ndarray, per_minute: float) -> np.ndarray:
+    """For each subject, whether any value is over the cap."""
+    if selection.recording.clock.epoch_seconds >= 60:
+        block = np.fmax.reduce(block, axis=(1, 2), keepdims=True)
+    return np.asarray(_over(selection, block, per_minute).any(axis=(1, 2)))
+
+
+def _over(selection: Selection, block: np.ndarray, per_minute: float) -> np.ndarray:
     """Short epochs are judged by the minute that they fall in: six steps in one second are no fault."""
-    clock, block = selection.recording.clock, selection.recording.values[rows]
+    clock = selection.recording.clock
     if clock.epoch_seconds >= 60:
         return block > per_minute * clock.epoch_seconds / 60
     _, firsts, minute = np.unique(clock.seconds // 60, return_index=True, return_inverse=True)
     return (np.add.reduceat(np.fmax(block, 0), firsts, axis=2, dtype=np.float64) > per_minute)[..., minute]
 
 
-def _mask(selection: Selection, rule: str, reason: str, find: Callable[[np.ndarray], np.ndarray]) -> Selection:
-    """Remove the epochs that `find` gives for some rows. A day left with nothing is excluded, for `reason`."""
+def _without_days(had: np.ndarray, unwanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Some rows' bits before and after the days that are `unwanted` go."""
+    return had, had * ~unwanted[..., None]
+
+
+def _mask_values(selection: Selection, rule: str, reason: str, find: Find) -> Selection:
+    """`_mask`, for a screen that has to read the values."""
+
+    def change(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        block = selection.recording.values[rows]
+        had = selection.remaining(rows, block)
+        return had, had & ~bits.pack(np.broadcast_to(find(rows, block), block.shape))
+
+    return _mask(selection, rule, reason, change)
+
+
+def _mask(
+    selection: Selection, rule: str, reason: str, change: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+) -> Selection:
+    """`change` gives some rows' bits before and after the screen. A day left with nothing is excluded, for `reason`."""
     recording, exclusions = selection.recording, list(selection.exclusions)
-    kept = np.zeros((*recording.days.shape, -(-recording.clock.length // 8)), np.uint8)
+    kept = allocate((*recording.days.shape, -(-recording.clock.length // 8)), np.dtype(np.uint8))
     before = after = 0
-    for rows in selection.chunks():
-        flags, observed = selection.flags(rows), is_observed(recording.values[rows])
-        remaining = flags & ~find(rows)
-        kept[rows] = np.packbits(remaining, axis=2)
-        had, has = observed & flags, observed & remaining
-        before, after = before + int(np.count_nonzero(had)), after + int(np.count_nonzero(has))
-        exclusions += selection.day_exclusions(rows, had.any(axis=2) & ~has.any(axis=2), reason)
+    for rows in selection.sweep("Screening"):
+        old_bits, new_bits = change(rows)
+        put_rows(kept, rows, new_bits)
+        had, has = bits.count(old_bits), bits.count(new_bits)
+        before, after = before + int(had.sum()), after + int(has.sum())
+        exclusions += selection.day_exclusions(rows, (had > 0) & (has == 0), reason)
     outcome = f"{counted(before - after, 'epoch')} removed, {(before - after) / max(before, 1):.1%} of those left"
     return replace(
         selection, kept=kept, screens=(*selection.screens, Screen(rule, outcome)), exclusions=tuple(exclusions)
@@ -186,7 +239,8 @@ def _drop_subjects(selection: Selection, rule: str, dropped: np.ndarray, reason:
     if dropped.all():
         raise InputError(f"Every subject has {reason}. Loosen that screen, or check the measure and the epoch length.")
     ids = selection.recording.ids[selection.rows[dropped]]
-    exclusions = selection.with_days(leave_out(ids, reason))
+    days = selection.days_with_data(np.flatnonzero(dropped)).sum(axis=1).tolist()
+    exclusions = (Exclusion(subject, None, reason, had) for subject, had in zip(ids.tolist(), days, strict=True))
     return replace(
         selection,
         rows=selection.rows[~dropped],

@@ -5,13 +5,16 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
+from bezime.data import bits
 from bezime.data.clock import DAY_SECONDS, Clock
 from bezime.data.exclusions import Exclusion
 from bezime.data.ids import id_keys
-from bezime.data.mapped import MappedValues
+from bezime.data.mapped import MappedValues, take_rows
 from bezime.data.recording import Recording
-from bezime.data.values import is_observed, missing_value
+from bezime.data.values import blank, is_observed, missing_value
+from bezime.progress import progress_bar
 
 _BLOCK_VALUES = 2**21
 
@@ -29,7 +32,8 @@ class Selection:
     rows: np.ndarray
     """The recording's subjects that remain."""
     kept: np.ndarray | None = None
-    """For each epoch of the recording a bit, which screens clear. None before any screen."""
+    """For each epoch of the recording a bit, set if it was observed and no screen has removed it. None before any
+    screen. What remains of a day can so be counted without reading the values."""
     screens: tuple[Screen, ...] = ()
     exclusions: tuple[Exclusion, ...] = ()
     notices: tuple[str, ...] = ()
@@ -63,20 +67,35 @@ class Selection:
         size = size or max(_BLOCK_VALUES // (self.recording.days.shape[1] * self.recording.clock.length), 1)
         return (rows[first : first + size] for first in range(0, len(rows), size))
 
-    def flags(self, rows: np.ndarray) -> np.ndarray:
-        """Which epochs of these rows no screen has removed."""
-        shape = (len(rows), self.recording.days.shape[1], self.recording.clock.length)
-        if self.kept is None:
-            return np.ones(shape, bool)
-        return np.unpackbits(self.kept[rows], axis=2, count=shape[2]).view(bool)
+    def sweep(self, description: str) -> Iterator[np.ndarray]:
+        """The `chunks` of all remaining subjects, with a progress bar."""
+        with progress_bar(len(self.rows), description, shown=True) as bar:
+            for rows in self.chunks():
+                yield rows
+                bar.update(len(rows))
+
+    def remaining(self, rows: np.ndarray, block: np.ndarray | None = None) -> np.ndarray:
+        """These rows' bits, as in `kept`. `block` is their values, if the caller has read them already."""
+        if self.kept is not None:
+            return take_rows(self.kept, rows)
+        return bits.pack(is_observed(self.recording.values[rows] if block is None else block))
 
     def screened(self, rows: np.ndarray) -> np.ndarray:
         """The whole days of these rows, with what screens removed as missing."""
-        block = self.recording.values[rows]
-        return block if self.kept is None else np.where(self.flags(rows), block, block.dtype.type(missing_value(block)))
+        return self._screened_at(rows, slice(0, self.recording.clock.length))
 
     def windowed(self, rows: np.ndarray) -> np.ndarray:
+        whole = self.recording.clock
+        first = (self.clock.start - whole.start) // whole.epoch_seconds
+        if first >= 0 and first + self.clock.length <= whole.length:
+            return self._screened_at(rows, slice(first, first + self.clock.length))
         return self.in_window(self.screened(rows), rows)
+
+    def _screened_at(self, rows: np.ndarray, times: slice) -> np.ndarray:
+        block = self.recording.at_times(rows, times)
+        if self.kept is not None:
+            blank(block, bits.unpack(~take_rows(self.kept, rows), times))
+        return block
 
     def in_window(self, block: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """The window's part of an array that is laid out like these rows' whole days."""
@@ -103,24 +122,30 @@ class Selection:
 
     def days_with_data(self, subjects: np.ndarray | None = None) -> np.ndarray:
         """Subjects × days: whether anything of the whole day remains."""
-        parts = [is_observed(self.screened(rows)).any(axis=2) for rows in self.chunks(subjects)]
+        parts = [self.remaining(rows).any(axis=2) for rows in self.chunks(subjects)]
         return np.concatenate(parts or [np.zeros((0, self.recording.days.shape[1]), bool)])
 
     def day_exclusions(self, rows: np.ndarray, lost: np.ndarray, reason: str) -> tuple[Exclusion, ...]:
         subjects, slots = np.nonzero(lost)
-        days = self.recording.days[rows[subjects], slots]
+        days, which = np.unique(self.recording.days[rows[subjects], slots], return_inverse=True)
+        # The entries share their ids and labels, which halves the memory that a million of them take.
         labels = (days.astype("datetime64[D]") if self.recording.dated else days).astype(str).tolist()
-        ids = self.recording.ids[rows[subjects]].tolist()
-        return tuple(Exclusion(subject, label, reason, 1) for subject, label in zip(ids, labels, strict=True))
+        ids = self.recording.ids[rows].tolist()
+        pairs = zip(subjects.tolist(), which.tolist(), strict=True)
+        return tuple(Exclusion(ids[subject], labels[day], reason, 1) for subject, day in pairs)
 
     def with_days(self, exclusions: tuple[Exclusion, ...]) -> tuple[Exclusion, ...]:
         """Exclusions of whole subjects, each with the number of days that the subject still had."""
         if not exclusions:
             return ()
-        subjects = id_keys(self.ids).get_indexer(id_keys(it.id for it in exclusions))
+        ours, theirs = self.ids, pd.Index([it.id for it in exclusions])
+        if ours.dtype.kind == theirs.dtype.kind == "i":
+            subjects = pd.Index(ours).get_indexer(theirs)
+        else:
+            subjects = id_keys(ours).get_indexer(id_keys(it.id for it in exclusions))
         days = np.zeros(len(subjects), int)
         days[subjects >= 0] = self.days_with_data(subjects[subjects >= 0]).sum(axis=1)
-        return tuple(it._replace(days=number) for it, number in zip(exclusions, days.tolist(), strict=True))
+        return tuple(Exclusion(*it[:3], number) for it, number in zip(exclusions, days.tolist(), strict=True))
 
     def noting(self, *notices: str) -> Self:
         return replace(self, notices=(*self.notices, *notices))

@@ -30,8 +30,10 @@ def usual_screen(selection: Selection, hours: float, days: int) -> Selection:
             "neither. Call mask_nonwear and cap first, if the device needs them."
         )
     else:
+        cap = None if screens.has_screen(selection, screens.CAP) else PLAUSIBLE_PER_MINUTE[measure]
         if not screens.has_screen(selection, screens.NONWEAR):
-            selection = screens.mask_by_rule(selection, make_rule(_NONWEAR_RULES[measure], clock.epoch_seconds))
-        if not screens.has_screen(selection, screens.CAP):
-            selection = screens.cap_values(selection, PLAUSIBLE_PER_MINUTE[measure], "subject")
+            rule = make_rule(_NONWEAR_RULES[measure], clock.epoch_seconds)
+            selection = screens.mask_by_rule(selection, rule, faulty_over=cap)
+        elif cap is not None:
+            selection = screens.cap_values(selection, cap, "subject")
     return screens.keep_valid_days(selection, hours, days)

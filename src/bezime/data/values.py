@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bezime.data import bits
 from bezime.errors import InputError, counted
 
 MISSING = -1
@@ -24,16 +25,13 @@ def as_floats(block: np.ndarray) -> np.ndarray:
 
 def compact(values: np.ndarray, keep_negative: bool = False) -> tuple[np.ndarray, int, int]:
     """A compact copy of `values`, and how many negative codes and saturated values became missing in it."""
-    if values.dtype.kind not in "biuf":
-        raise InputError(f"Activity must be numbers, with NaN for missing; these are of type {values.dtype}.")
+    _require_numbers(values)
     negative = np.zeros((), bool) if keep_negative else values < 0
     saturated = values == SATURATED
     missing = negative | saturated
     tallies = int(np.count_nonzero(negative)), int(np.count_nonzero(saturated))
 
     if values.dtype.kind == "f":
-        if np.isinf(values).any():
-            raise InputError("The activity has infinite values. Set them to NaN, or leave them empty, if unknown.")
         missing |= np.isnan(values)
         values = np.where(np.abs(values) < _NOISE_AROUND_ZERO, 0, values)
     known = np.where(missing, 0, values)
@@ -45,6 +43,41 @@ def compact(values: np.ndarray, keep_negative: bool = False) -> tuple[np.ndarray
         block = known.astype(np.float64, copy=False)
     block[missing] = missing_value(block)
     return block, *tallies
+
+
+def clean_subjects(block: np.ndarray, kind: np.dtype, keep_negative: bool) -> tuple[np.ndarray, np.ndarray]:
+    """As `compact`, but to a given type, and with subjects × 2 tallies. It may overwrite `block`."""
+    _require_numbers(block)
+    cleaned, codes = block.astype(kind, copy=False), np.zeros((len(block), 2), np.int64)
+    flat = cleaned.reshape(len(block), -1) if block.size else cleaned
+    # Most blocks have no code at all, which their extremes show at little cost.
+    if not keep_negative and np.fmin.reduce(block, axis=None, initial=0) < 0:
+        negative = flat < 0
+        codes[:, 0] = bits.count(bits.pack(negative))
+        blank(flat, negative)
+    if float(np.fmax.reduce(block, axis=None, initial=0)) >= SATURATED:
+        saturated = flat == SATURATED
+        codes[:, 1] = bits.count(bits.pack(saturated))
+        blank(flat, saturated)
+    if block.dtype.kind == "f":
+        flat *= np.abs(flat) >= _NOISE_AROUND_ZERO
+    return flat.reshape(block.shape), codes
+
+
+def blank(block: np.ndarray, unwanted: np.ndarray) -> None:
+    """Make values missing, in place."""
+    if block.dtype.kind == "f":
+        np.copyto(block, np.nan, where=unwanted)
+    else:
+        # MISSING has every bit set, so this needs no branch, and is several times quicker than a masked copy.
+        block |= -unwanted.view(np.int8)
+
+
+def _require_numbers(values: np.ndarray) -> None:
+    if values.dtype.kind not in "biuf":
+        raise InputError(f"Activity must be numbers, with NaN for missing; these are of type {values.dtype}.")
+    if values.dtype.kind == "f" and np.isinf(values).any():
+        raise InputError("The activity has infinite values. Set them to NaN, or leave them empty, if unknown.")
 
 
 def code_notices(negative: int, saturated: int) -> tuple[str, ...]:

@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from bezime.data import bits
 from bezime.data.clock import DAY_SECONDS, Clock, ClockTime, seconds_of
+from bezime.data.mapped import allocate, as_values, put_rows
 from bezime.data.selection import Selection
-from bezime.data.values import code_notices, is_observed, missing_value
+from bezime.data.values import blank, code_notices, is_observed
 from bezime.errors import InputError, counted, require_whole
 
 
@@ -65,30 +67,41 @@ def sum_epochs(selection: Selection, seconds: int) -> Selection:
     if window.length < 1:
         raise InputError(f"No epoch of {seconds} s fits in {selection.clock.span()}. Choose shorter epochs.")
 
-    def grouped(array: np.ndarray) -> np.ndarray:
-        padding = ((0, 0), (0, 0), (lead, clock.length * factor - lead - old.length))
-        return np.pad(array, padding).reshape(*array.shape[:2], clock.length, factor)
+    def totals(array: np.ndarray, kind: np.dtype) -> np.ndarray:
+        """The sum over each new epoch. Those at the ends of the day may lack parts."""
+        if (trail := clock.length * factor - lead - old.length) or lead:
+            array = np.pad(array, ((0, 0), (0, 0), (lead, trail)))
+        # Several times quicker than `sum` over so short an axis.
+        return np.einsum("sdtf->sdt", array.reshape(*array.shape[:2], clock.length, factor), dtype=kind)
 
-    whole = Selection.whole(recording)
-    values, kept, begun, incomplete, exclusions = [], [], 0, 0, list(selection.exclusions)
-    for rows in whole.chunks():
+    whole, shape = Selection.whole(recording), recording.days.shape
+    kind = np.dtype(np.int32 if recording.values.dtype == np.int16 and factor < 2**16 else np.float64)
+    tally_kind = np.min_scalar_type(factor)
+    values = allocate((*shape, clock.length), kind)
+    kept = None if selection.kept is None else allocate((*shape, -(-clock.length // 8)), np.dtype(np.uint8))
+    remains = np.zeros(shape[0], bool)
+    remains[selection.rows] = True
+    begun, incomplete, exclusions = 0, 0, list(selection.exclusions)
+    for rows in whole.sweep("Summing epochs"):
         block = recording.values[rows]
-        seen = is_observed(block)
-        sums = grouped(np.where(seen, block, 0)).sum(
-            axis=3, dtype=np.int32 if block.dtype == np.int16 and factor < 2**16 else np.float64
-        )
-        values.append(np.where(grouped(seen).all(axis=3), sums, sums.dtype.type(missing_value(sums))))
-        usable = grouped(seen & selection.flags(rows) & np.isin(rows, selection.rows)[:, None, None])
-        kept.append(np.packbits(usable.all(axis=3), axis=2))
-        begun += int(np.count_nonzero(usable.any(axis=3)))
-        incomplete += int(np.count_nonzero(usable.any(axis=3) & ~usable.all(axis=3)))
-        emptied = np.any(usable, axis=(2, 3)) & ~np.any(np.all(usable, axis=3), axis=2)
-        exclusions += whole.day_exclusions(rows, np.asarray(emptied), "no whole epoch")
+        sums, parts = totals(block, kind), totals(is_observed(block), tally_kind)
+        blank(sums, parts < factor)
+        put_rows(values, rows, sums)
+        # From here on `parts` counts only what the screens have left.
+        if kept is not None:
+            parts = totals(bits.unpack(selection.remaining(rows), slice(0, old.length)), tally_kind)
+        parts[~remains[rows]] = 0
+        complete = parts == factor
+        if kept is not None:
+            put_rows(kept, rows, bits.pack(complete))
+        begun += int(np.count_nonzero(parts))
+        incomplete += int(np.count_nonzero(parts)) - int(np.count_nonzero(complete))
+        exclusions += whole.day_exclusions(rows, parts.any(axis=2) & ~complete.any(axis=2), "no whole epoch")
     summed = replace(
         selection,
-        recording=replace(recording, values=np.concatenate(values), clock=clock),
+        recording=replace(recording, values=as_values(values), clock=clock),
         clock=window,
-        kept=None if selection.kept is None else np.concatenate(kept),
+        kept=kept,
         exclusions=tuple(exclusions),
         notices=selection.notices + code_notices(*whole.codes(whole.rows).sum(axis=0)),
         summed=True,
