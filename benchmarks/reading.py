@@ -10,17 +10,23 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute
 import pyarrow.csv
+import pyarrow.parquet
 
 import bezime
 
 WEEK = 7 * 1440
+ISO = "%Y-%m-%d %H:%M:%S"
 SUBJECTS = 600
 REPEATS = 5
+# Both are past the size at which rows go to scratch. The larger has 30 million rows, 0.9 GB as text.
+FEW, MANY = 300, 3000
 
-# A process of its own, since a peak cannot be reset. The pages of the mapped file count towards it.
+# A process of its own, since a peak cannot be reset. The activity goes to scratch, as a large cohort's does.
 PEAK = """
 import re, sys
 from bezime import read
+from bezime.data import mapped
+mapped.IN_MEMORY = 0
 def peak():
     return int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 before = peak()
@@ -29,14 +35,39 @@ print((peak() - before) * 1024)
 """
 
 
-def write_long(path, subjects, stamps="%Y-%m-%d %H:%M:%S"):
+def long_tables(subjects, stamps=None):
+    """A hundred subjects at a time. `stamps` is how to write the times, if as text."""
     rng = np.random.default_rng(0)
-    subject, minute = np.divmod(np.arange(subjects * WEEK), WEEK)
-    calendar = np.datetime64("2024-01-01T00:00:00") + 60 * np.arange(372 * 1440)
-    written = pa.compute.strftime(pa.array(calendar), stamps).take(subject % 365 * 1440 + minute)
-    steps = rng.poisson(25, subject.size) * (rng.random(subject.size) < 0.35)
-    table = pa.table({"id": 10_000 + subject, "timestamp": written, "steps": steps})
-    pyarrow.csv.write_csv(table, path, pyarrow.csv.WriteOptions(quoting_style="none"))
+    calendar = pa.array(np.datetime64("2024-01-01T00:00:00") + 60 * np.arange(372 * 1440))
+    calendar = pa.compute.strftime(calendar, stamps) if stamps else calendar
+    for first in range(0, subjects, 100):
+        subject, minute = np.divmod(np.arange(first * WEEK, min(first + 100, subjects) * WEEK), WEEK)
+        steps = rng.integers(50, size=subject.size) * (rng.random(subject.size) < 0.35)
+        times = calendar.take(subject % 365 * 1440 + minute)
+        yield pa.table({"id": 10_000 + subject, "timestamp": times, "steps": steps})
+
+
+def write_long(path, subjects, stamps=ISO):
+    with path.open("wb") as file:
+        for table in long_tables(subjects, stamps):
+            options = pyarrow.csv.WriteOptions(include_header=not file.tell(), quoting_style="none")
+            pyarrow.csv.write_csv(table, file, options)
+    return path
+
+
+def write_parquet(path, subjects):
+    with pyarrow.parquet.ParquetWriter(path, next(long_tables(1)).schema) as writer:
+        for table in long_tables(subjects):
+            writer.write_table(table)
+    return path
+
+
+def write_folder(path, subjects):
+    path.mkdir()
+    for table in long_tables(subjects, ISO):
+        for first in range(0, len(table), WEEK):
+            week, name = table.slice(first, WEEK).drop_columns("id"), f"{table['id'][first]}.csv"
+            pyarrow.csv.write_csv(week, path / name, pyarrow.csv.WriteOptions(quoting_style="none"))
     return path
 
 
@@ -52,6 +83,15 @@ def best_seconds(*calls):
 
 def peak_bytes(path):
     return int(subprocess.run([sys.executable, "-c", PEAK, path], capture_output=True, check=True).stdout)
+
+
+def memory_for_ten_times_the_rows(what, write):
+    with tempfile.TemporaryDirectory() as folder:
+        least, most = (peak_bytes(write(Path(folder, str(subjects)), subjects)) for subjects in (FEW, MANY))
+    return (
+        f"Peak memory for {what}, {FEW * WEEK:,} and {MANY * WEEK:,} rows",
+        f"{least / 1e6:,.0f} and {most / 1e6:,.0f} MB, {most / least:.1f} times",
+    )
 
 
 def measure() -> list[tuple[str, str]]:
@@ -71,9 +111,9 @@ def measure() -> list[tuple[str, str]]:
             ("bezime.read, the same rows with stamps like 03/13/2024 08:00:00 AM", f"{ours_american:.2f} s"),
             ("Time for ten times the rows", f"{ours / tenth:.1f} times"),
         ]
-        if sys.platform == "linux":
-            most, least = peak_bytes(large), peak_bytes(small)
-            rows.append(("Peak memory for ten times the rows", f"{most / least:.1f} times, {most / 1e6:,.0f} MB"))
+    if sys.platform == "linux":
+        writers = {"a long CSV": write_long, "a long Parquet file": write_parquet, "a folder": write_folder}
+        rows += [memory_for_ten_times_the_rows(what, write) for what, write in writers.items()]
     return rows
 
 

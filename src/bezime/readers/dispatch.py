@@ -1,42 +1,55 @@
 """Each file and each table, handed to the format that claims it."""
 
+from bezime.readers.assembly.gathering import Gathering
 from bezime.readers.cells.keys import require_rows
 from bezime.readers.cells.table import Table
-from bezime.readers.containers.delimited import read_delimited
+from bezime.readers.containers.delimited import delimited_pieces, read_delimited
 from bezime.readers.containers.unsupported import refuse_unsupported
 from bezime.readers.files import File
 from bezime.readers.format import Container, Format, TableFormat
 from bezime.readers.layouts.any_layout import read_any_layout
+from bezime.readers.piecewise import read_in_pieces
 from bezime.readers.registry import all_formats
 from bezime.readers.rows import Rows
 
 
-def read_file(file: File) -> list[Rows]:
-    """A file that is no device's own is taken to hold a table."""
+def read_file(file: File, gathering: Gathering) -> None:
+    """Add the file's rows. A file that is no device's own is taken to hold a table."""
     formats = [format for format in all_formats() if isinstance(format, Format)]
     streaming_first = sorted(formats, key=lambda format: not format.streams)
     try:
-        for format in streaming_first:
-            if format.claims(file):
-                return list(format.read(file))
-        return read_table(open_table(file), file.stem)
+        if device := next((format for format in streaming_first if format.claims(file)), None):
+            gathering.add(list(device.read(file)))
+            return
+        container = _container(file)
+        pieces = container.pieces(file) if container else delimited_pieces(file)
+        if pieces is None or not read_in_pieces(file, pieces, _table_format, gathering):
+            gathering.add(read_table(container.read(file) if container else read_delimited(file), file.stem))
     finally:
         file.release()
 
 
 def open_table(file: File) -> Table:
-    """Delimited text has no mark to be known by, so it is what remains when no container claims the file."""
+    container = _container(file)
+    return container.read(file) if container else read_delimited(file)
+
+
+def _container(file: File) -> Container | None:
+    """None for delimited text, which has no mark to be known by, and so is what remains."""
     for format in all_formats():
         if isinstance(format, Container) and format.claims(file):
-            return format.read(file)
+            return format
     refuse_unsupported(file)
-    return read_delimited(file)
+    return None
 
 
 def read_table(table: Table, stem: str) -> list[Rows]:
     """`stem` stands in for an id or a measure that the table does not give."""
     require_rows(table)
-    for format in all_formats():
-        if isinstance(format, TableFormat) and format.claims(table, stem):
-            return list(format.read(table, stem))
-    return read_any_layout(table, stem)
+    format = _table_format(table, stem)
+    return list(format.read(table, stem)) if format else read_any_layout(table, stem)
+
+
+def _table_format(table: Table, stem: str) -> TableFormat | None:
+    formats = (format for format in all_formats() if isinstance(format, TableFormat))
+    return next((format for format in formats if format.claims(table, stem)), None)

@@ -6,7 +6,7 @@
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Generator, Iterable, Mapping
 from pathlib import Path
 from types import MappingProxyType
 
@@ -14,6 +14,9 @@ from bezime.readers.cells.table import Table
 from bezime.readers.files import File
 from bezime.readers.options import Reading
 from bezime.readers.rows import Rows
+
+Pieces = Callable[[], Generator[Table, None, None]]
+"""Gives a table's rows from the top, some at a time and never none. It may be called more than once."""
 
 
 class BaseFormat:
@@ -37,7 +40,7 @@ class Format(BaseFormat, ABC):
     streams: bool = False
     """Whether files can be too large to unpack whole, so that `claims` and `read` take them a piece at a time.
 
-    Such formats are asked first, because `File.head` and `File.content` unpack the whole file.
+    Such formats are asked first, because another format's `claims` may unpack the whole file.
     """
 
     @abstractmethod
@@ -51,6 +54,12 @@ class Format(BaseFormat, ABC):
 
 class TableFormat(BaseFormat, ABC):
     """A device's table. `stem` is its file's name without endings, which may give an id that the table lacks."""
+
+    takes_pieces: bool = False
+    """Whether `read` can be given a large table a piece of its rows at a time. Otherwise the table is read whole.
+
+    It can if it treats each row by itself, or goes by `table.top`. Either way `claims` may see only the first piece.
+    """
 
     @abstractmethod
     def claims(self, table: Table, stem: str) -> bool:
@@ -71,3 +80,7 @@ class Container(BaseFormat, ABC):
     @abstractmethod
     def read(self, file: File) -> Table:
         """The table's column names and cells, with no view on what they mean."""
+
+    def pieces(self, file: File) -> Pieces | None:
+        """For a table that is too large to `read` whole, a way to read it in pieces."""
+        return None

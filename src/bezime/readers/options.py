@@ -11,6 +11,8 @@ from bezime.errors import InputError, listed, require_choice, require_whole
 
 DATE_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 MAX_GIGABYTES = 8.0
+# Real tables of activity pack about 10 to 1, and fill most of their array. Bombs and stray rows give far more.
+PLAUSIBLE_GROWTH = 50
 
 
 def option(name: str, example: object = ...) -> str:
@@ -70,8 +72,9 @@ class Options:
     def max_bytes(self) -> float:
         return self.max_gigabytes * 1e9
 
-    def require_room(self, size: float, what: str) -> None:
-        if size > self.max_bytes:
+    def require_room(self, size: float, what: str, source_size: float = 0) -> None:
+        """What is never in memory whole gives its `source_size`, and may outgrow the limit in step with that."""
+        if size > max(self.max_bytes, PLAUSIBLE_GROWTH * source_size):
             raise InputError(
                 f"{what} would take {size / 1e9:.3g} GB, over the limit of {self.max_gigabytes:g} GB. "
                 f"If the data really are that large, raise {option('max_gigabytes')}."
@@ -90,14 +93,27 @@ class Reading:
     used_time_zone: bool = False
     negative: int = 0
     saturated: int = 0
-    _notes: dict[str, dict[str, None]] = field(default_factory=dict)
+    notes: dict[str, dict[str, None]] = field(default_factory=dict)
+    """The words of each notice, with the files that it is about."""
 
     def note(self, text: str, where: str | None = None) -> None:
         """Keep a notice. The same words about a thousand files make one notice."""
-        places = self._notes.setdefault(text, {})
+        places = self.notes.setdefault(text, {})
         if where:
             places[where] = None
 
+    def trial(self) -> "Reading":
+        """A state for an attempt that may be given up. It counts for nothing until it is adopted."""
+        return Reading(self.options, self.synonyms, set(self.date_orders))
+
+    def adopt(self, trial: "Reading") -> None:
+        self.date_orders |= trial.date_orders
+        self.used_time_zone |= trial.used_time_zone
+        self.negative += trial.negative
+        self.saturated += trial.saturated
+        for text, places in trial.notes.items():
+            self.notes.setdefault(text, {}).update(places)
+
     @property
     def notices(self) -> tuple[str, ...]:
-        return tuple(f"{listed(places, 3)}: {text}" if places else text for text, places in self._notes.items())
+        return tuple(f"{listed(places, 3)}: {text}" if places else text for text, places in self.notes.items())

@@ -2,12 +2,15 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import closing
 
 import pandas as pd
 
 from bezime.data.activity import Activity
 from bezime.data.ids import id_key
 from bezime.errors import listed
+from bezime.progress import progress_bar
+from bezime.readers.assembly.gathering import Gathering
 from bezime.readers.assembly.recording import assemble
 from bezime.readers.cells.dates import UndecidedDatesError
 from bezime.readers.containers import arrays
@@ -17,7 +20,6 @@ from bezime.readers.files import File
 from bezime.readers.finding import PathLike, find_files
 from bezime.readers.options import MAX_GIGABYTES, Options, Reading, option
 from bezime.readers.registry import FORMATS, start_reading
-from bezime.readers.rows import Rows
 
 # Programs that add a format import FORMATS from here.
 __all__ = ["FORMATS", "read"]
@@ -60,7 +62,8 @@ def read(
         encoding: Of text that is not UTF-8 and has no byte-order mark.
         sheet: The name of the Excel sheet.
         keep_negative: Take negative values as measurements rather than as error codes.
-        max_gigabytes: The most that a file may unpack to, or the activity take in memory.
+        max_gigabytes: The most that a file may unpack to, or the activity take. What goes to scratch files may be
+            larger, if it is at most 50 times what it was made from.
     """
     options = Options(
         value=value,
@@ -78,31 +81,43 @@ def read(
         max_gigabytes=max_gigabytes,
     )
     reading = start_reading(options)
-    if isinstance(source, pd.DataFrame):
-        parts = read_table(read_frame(source, reading), stem="0")
-    else:
-        files = find_files(source, reading)
-        # An array needs no assembling, and stays on disk.
-        if len(files) == 1 and arrays.recognises(files[0]):
-            return arrays.read(files[0])
-        parts = _read_files(files, reading)
-    if time_zone is not None and not reading.used_time_zone:
-        reading.note(f"{option('time_zone')} was not used: it moves only time stamps in UTC, with a row for each.")
-    return Activity(assemble(parts, reading))
+    with closing(Gathering(reading)) as gathering:
+        if isinstance(source, pd.DataFrame):
+            gathering.add(read_table(read_frame(source, reading), stem="0"))
+        else:
+            files = find_files(source, reading)
+            # An array needs no assembling, and stays on disk.
+            if len(files) == 1 and arrays.recognises(files[0]):
+                return arrays.read(files[0])
+            _read_files(files, gathering, reading)
+        if time_zone is not None and not reading.used_time_zone:
+            reading.note(f"{option('time_zone')} was not used: it moves only time stamps in UTC, with a row for each.")
+        return Activity(assemble(gathering, reading))
 
 
-def _read_files(files: list[File], reading: Reading) -> list[Rows]:
-    parts: list[list[Rows]] = []
-    for file in files:
-        try:
-            parts.append(read_file(file))
-        except UndecidedDatesError:
-            if len(files) == 1:
-                raise
-            parts.append([])
-    # By now a later file may have shown whether the day or the month comes first.
-    parts = [rows or read_file(file) for file, rows in zip(files, parts, strict=True)]
-    stems = Counter(file.stem for file, rows in zip(files, parts, strict=True) if rows[0].ids == [id_key(file.stem)])
+def _read_files(files: list[File], gathering: Gathering, reading: Reading) -> None:
+    if len(files) == 1:
+        read_file(files[0], gathering)
+        return
+    named_for_subject: set[int] = set()
+
+    def read_one(position: int) -> None:
+        gathering.begin_file(position)
+        read_file(files[position], gathering)
+        if gathering.file_ids == {id_key(files[position].stem)}:
+            named_for_subject.add(position)
+        bar.update(1)
+
+    with progress_bar(len(files), "Reading files", shown=True) as bar:
+        undecided = []
+        for position in range(len(files)):
+            try:
+                read_one(position)
+            except UndecidedDatesError:
+                undecided.append(position)
+        # By now a later file may have shown whether the day or the month comes first.
+        for position in undecided:
+            read_one(position)
+    stems = Counter(files[position].stem for position in sorted(named_for_subject))
     if shared := [repr(stem) for stem, count in stems.items() if count > 1]:
         reading.note(f"Files that share a name ({listed(shared)}) were taken to be of the same subject.")
-    return [part for rows in parts for part in rows]

@@ -1,10 +1,13 @@
 """The two shapes in which a format hands over what it has read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from bezime.data.clock import DAY_SECONDS, Clock
+from bezime.data.recording import NO_WEEKDAY
+from bezime.errors import counted
 from bezime.readers.cells.table import Place
 
 
@@ -65,9 +68,52 @@ def number_subjects(parts: list[StampedRows] | list[DayRows]) -> tuple[list[str]
     return list(numbers), [positions[id(part.ids)][part.subjects] for part in parts]
 
 
+def joined_stamps(parts: list[StampedRows]) -> StampedRows:
+    if len(parts) == 1:
+        return parts[0]
+    offsets = [part.offsets for part in parts if part.offsets is not None]
+    return replace(
+        parts[0],
+        **_joined_fields(parts),
+        name=joined_name(parts[0].name, len(parts)),
+        seconds=np.concatenate([part.seconds for part in parts]),
+        offsets=np.concatenate(offsets) if len(offsets) == len(parts) else None,
+    )
+
+
+def joined_days(parts: list[DayRows]) -> DayRows:
+    """Of parts that are on one clock."""
+    if len(parts) == 1:
+        return parts[0]
+    return replace(parts[0], **_joined_fields(parts), days=np.concatenate([part.days for part in parts]))
+
+
+def _joined_fields(parts: list[StampedRows] | list[DayRows]) -> dict[str, Any]:
+    ids, subjects = number_subjects(parts)
+    kind = np.result_type(*{part.values.dtype for part in parts})
+    weekdays = (
+        np.full(len(part.values), NO_WEEKDAY, np.int8) if part.weekdays is None else part.weekdays for part in parts
+    )
+    return {
+        "place": joined_place(parts),
+        "ids": ids,
+        "subjects": np.concatenate(subjects),
+        "values": np.concatenate([widened(part.values, kind) for part in parts]),
+        "weekdays": None if parts[0].dated else np.concatenate(list(weekdays)),
+    }
+
+
+def joined_name(first: str, files: int) -> str:
+    return first if files == 1 else f"{first} (with {counted(files - 1, 'other file')})"
+
+
 def joined_place(parts: list[StampedRows] | list[DayRows]) -> Place:
-    firsts = np.cumsum([0, *(len(part.subjects) for part in parts)])
-    places = [part.place for part in parts]
+    return chained_place([part.place for part in parts], [len(part.subjects) for part in parts])
+
+
+def chained_place(places: list[Place], sizes: list[int]) -> Place:
+    """For the rows of several parts, one part after another."""
+    firsts = np.cumsum([0, *sizes])
 
     def place(row: int) -> str:
         part = int(np.searchsorted(firsts, row, side="right")) - 1

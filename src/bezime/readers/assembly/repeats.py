@@ -9,89 +9,113 @@ import numpy as np
 
 from bezime.data.values import as_floats
 from bezime.errors import InputError, counted, listed
+from bezime.readers.cells.table import picked
 from bezime.readers.options import Reading, option
 from bezime.readers.rows import StampedRows, moment_words
 
 _HOUR = 3600
 
 
-def in_order(rows: StampedRows, reading: Reading) -> StampedRows:
-    """Each subject's rows together, and strictly rising in time."""
-    same_subject = rows.subjects[1:] == rows.subjects[:-1]
-    not_rising = same_subject & (rows.seconds[1:] <= rows.seconds[:-1])
-    if not not_rising.any() and len(same_subject) - np.count_nonzero(same_subject) < len(rows.ids):
-        return rows
+class Repeats:
+    """Takes a group of subjects at a time, and keeps account over all of them."""
 
-    keys = (rows.subjects.astype(np.int64) << 34) + (rows.seconds - rows.seconds.min())
-    # In a file that runs from newest to oldest, the first pass of a repeated hour is the lower down.
-    falling = np.count_nonzero(same_subject & (rows.seconds[1:] < rows.seconds[:-1]))
-    if falling > 0.9 * np.count_nonzero(same_subject):
-        order = len(keys) - 1 - np.argsort(keys[::-1], kind="stable")
-    else:
-        order = np.argsort(keys, kind="stable")
-    again = np.r_[False, np.diff(keys[order]) == 0]
-    if again.any():
-        shared = again | np.r_[again[1:], False]
-        firsts = shared & ~again
-        order[firsts] = _choose(rows, order[shared], np.flatnonzero(firsts[shared]), keys, reading)
-        order = order[~again]
-    place = rows.place
-    return dataclasses.replace(
-        rows,
-        place=lambda row: place(int(order[row])),
-        subjects=rows.subjects[order],
-        seconds=rows.seconds[order],
-        values=rows.values[order],
-        weekdays=None if rows.weekdays is None else rows.weekdays[order],
-        offsets=None,
-    )
+    def __init__(self, newest_first: bool) -> None:
+        self.conflict: str | None = None
+        """The first two rows that disagree, in words."""
+        self._newest_first = newest_first
+        self._disputed = self._repeated = self._second_pass = 0
+        self._went_back: list[str] = []
+        self._first_changes: list[tuple[int, str]] = []
 
+    def in_order(self, rows: StampedRows) -> StampedRows:
+        """Each subject's rows together, and strictly rising in time."""
+        same_subject = rows.subjects[1:] == rows.subjects[:-1]
+        not_rising = same_subject & (rows.seconds[1:] <= rows.seconds[:-1])
+        if not not_rising.any() and len(same_subject) - np.count_nonzero(same_subject) < len(rows.ids):
+            return rows
 
-def _choose(
-    rows: StampedRows, members: np.ndarray, starts: np.ndarray, keys: np.ndarray, reading: Reading
-) -> np.ndarray:
-    """The row to keep from each group of `members`, which share a subject and a moment."""
-    group = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(members)))
-    values = as_floats(rows.values[members])
-    second_pass = np.zeros(len(members), bool)
-    if rows.offsets is not None:
-        offsets = rows.offsets[members]
-        second_pass = offsets < np.maximum.reduceat(offsets, starts)[group]
-    candidates = np.where(second_pass, np.nan, values)
-    # An empty cell in one download does not contradict a value in another.
-    ranks = np.where(second_pass, 2, np.isnan(candidates)) * len(members) + np.arange(len(members))
-    kept = np.minimum.reduceat(ranks, starts) % len(members)
-    differs = ~np.isnan(candidates) & (candidates != values[kept][group])
-
-    if differs.any():
-        hours = (rows.subjects[members].astype(np.int64) << 32) + rows.seconds[members] // _HOUR
-        by_hour = None
-        for hour in np.unique(hours[differs]):
-            inside = slice(*np.searchsorted(hours, [hour, hour + 1]))
-            row = members[inside.start]
-            if rows.dated and rows.offsets is None and _clocks_went_back(int(rows.seconds[row]) // _HOUR):
-                by_hour = np.unique(keys) if by_hour is None else by_hour
-                begins = keys[row] - rows.seconds[row] % _HOUR
-                stamps = np.diff(np.searchsorted(by_hour, [begins, begins + _HOUR]))[0]
-                if _is_two_passes(group[inside], values[inside], differs[inside], stamps):
-                    groups = np.unique(group[inside])
-                    kept[groups] = starts[groups]
-                    second_pass[inside] = True
-                    second_pass[starts[groups]] = False
-                    continue
-            other = inside.start + int(differs[inside].argmax())
-            raise _conflict(rows, members[kept[group[other]]], members[other], len(np.unique(group[differs])))
-
-    if second_pass.any():
-        subjects = [rows.ids[subject] for subject in np.unique(rows.subjects[members[second_pass]])]
-        when = moment_words(rows.seconds[members[second_pass]].min(), rows.dated)
-        reading.note(
-            f"The clock went back for {counted(len(subjects), 'subject')} ({listed(subjects)}), first at {when}. The "
-            f"first pass through the repeated time was kept, and {counted(int(second_pass.sum()), 'row')} left out."
+        keys = (rows.subjects.astype(np.int64) << 34) + (rows.seconds - rows.seconds.min())
+        # In a file that runs from newest to oldest, the first pass of a repeated hour is the lower down.
+        if self._newest_first:
+            order = len(keys) - 1 - np.argsort(keys[::-1], kind="stable")
+        else:
+            order = np.argsort(keys, kind="stable")
+        again = np.r_[False, np.diff(keys[order]) == 0]
+        if again.any():
+            shared = again | np.r_[again[1:], False]
+            firsts = shared & ~again
+            order[firsts] = self._choose(rows, order[shared], np.flatnonzero(firsts[shared]), keys)
+            order = order[~again]
+        return dataclasses.replace(
+            rows,
+            place=picked(rows.place, order),
+            subjects=rows.subjects[order],
+            seconds=rows.seconds[order],
+            values=rows.values[order],
+            weekdays=None if rows.weekdays is None else rows.weekdays[order],
+            offsets=None,
         )
-    if repeats := len(members) - len(starts) - int(second_pass.sum()):
-        reading.note(f"{counted(repeats, 'repeated row')}, as overlapping downloads leave, counted only once.")
-    return members[kept]
+
+    def _choose(self, rows: StampedRows, members: np.ndarray, starts: np.ndarray, keys: np.ndarray) -> np.ndarray:
+        """The row to keep from each group of `members`, which share a subject and a moment."""
+        group = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(members)))
+        values = as_floats(rows.values[members])
+        second_pass = np.zeros(len(members), bool)
+        if rows.offsets is not None:
+            offsets = rows.offsets[members]
+            second_pass = offsets < np.maximum.reduceat(offsets, starts)[group]
+        candidates = np.where(second_pass, np.nan, values)
+        # An empty cell in one download does not contradict a value in another.
+        ranks = np.where(second_pass, 2, np.isnan(candidates)) * len(members) + np.arange(len(members))
+        kept = np.minimum.reduceat(ranks, starts) % len(members)
+        differs = ~np.isnan(candidates) & (candidates != values[kept][group])
+
+        self._disputed += len(np.unique(group[differs]))
+        if differs.any() and not self.conflict:
+            hours = (rows.subjects[members].astype(np.int64) << 32) + rows.seconds[members] // _HOUR
+            by_hour = None
+            for hour in np.unique(hours[differs]):
+                inside = slice(*np.searchsorted(hours, [hour, hour + 1]))
+                row = members[inside.start]
+                if rows.dated and rows.offsets is None and _clocks_went_back(int(rows.seconds[row]) // _HOUR):
+                    by_hour = np.unique(keys) if by_hour is None else by_hour
+                    begins = keys[row] - rows.seconds[row] % _HOUR
+                    stamps = np.diff(np.searchsorted(by_hour, [begins, begins + _HOUR]))[0]
+                    if _is_two_passes(group[inside], values[inside], differs[inside], stamps):
+                        groups = np.unique(group[inside])
+                        kept[groups] = starts[groups]
+                        second_pass[inside] = True
+                        second_pass[starts[groups]] = False
+                        continue
+                other = inside.start + int(differs[inside].argmax())
+                self.conflict = _conflict(rows, members[kept[group[other]]], members[other])
+                break
+
+        if second_pass.any():
+            self._went_back += [rows.ids[subject] for subject in np.unique(rows.subjects[members[second_pass]])]
+            first = int(rows.seconds[members[second_pass]].min())
+            self._first_changes.append((first, moment_words(first, rows.dated)))
+        self._second_pass += int(second_pass.sum())
+        self._repeated += len(members) - len(starts) - int(second_pass.sum())
+        return members[kept]
+
+    def report(self, reading: Reading) -> None:
+        """Raise the first conflict, or say what was left out."""
+        if self.conflict:
+            others = f" In all, {self._disputed:,} times have more than one value." if self._disputed > 1 else ""
+            raise InputError(
+                f"{self.conflict}{others} Remove the wrong row. If the rows are different people's, give "
+                f"{option('id_column')}; if the times have lost their seconds or their AM and PM, export them again."
+            )
+        if subjects := self._went_back:
+            reading.note(
+                f"The clock went back for {counted(len(subjects), 'subject')} ({listed(subjects)}), first at "
+                f"{min(self._first_changes)[1]}. The first pass through the repeated time was kept, and "
+                f"{counted(self._second_pass, 'row')} left out."
+            )
+        if self._repeated:
+            repeated = counted(self._repeated, "repeated row")
+            reading.note(f"{repeated}, as overlapping downloads leave, counted only once.")
 
 
 def _is_two_passes(group: np.ndarray, values: np.ndarray, differs: np.ndarray, stamps: int) -> bool:
@@ -114,11 +138,8 @@ def _clocks_went_back(hour: int) -> bool:
     return False
 
 
-def _conflict(rows: StampedRows, first: int, second: int, count: int) -> InputError:
-    others = f" In all, {count:,} times have more than one value." if count > 1 else ""
-    return InputError(
+def _conflict(rows: StampedRows, first: int, second: int) -> str:
+    return (
         f"Subject {rows.ids[rows.subjects[first]]} has two values for {moment_words(rows.seconds[first], rows.dated)}: "
         f"{rows.values[first]:g} ({rows.place(int(first))}) and {rows.values[second]:g} ({rows.place(int(second))})."
-        f"{others} Remove the wrong row. If the rows are different people's, give {option('id_column')}; if the times "
-        "have lost their seconds or their AM and PM, export them again."
     )

@@ -1,173 +1,179 @@
-"""From time-stamped rows to a row for each subject and day."""
+"""From time-stamped rows to a row for each subject and day.
+
+The rows come as groups of whole subjects: one group if they fit in memory. Notices and errors wait until all groups
+have been seen, so that they do not depend on the grouping.
+"""
 
 import dataclasses
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
 
 import numpy as np
 
 from bezime.data.clock import DAY_SECONDS, Clock
-from bezime.data.recording import NO_WEEKDAY
 from bezime.data.values import missing_value
 from bezime.errors import InputError, counted
-from bezime.readers.assembly.repeats import in_order
-from bezime.readers.cells.table import Place
+from bezime.readers.assembly.epochs import EpochFinder
+from bezime.readers.assembly.repeats import Repeats
+from bezime.readers.assembly.stamp_counts import StampCounts, nearest_minute
+from bezime.readers.cells.table import picked
 from bezime.readers.options import Reading, option
-from bezime.readers.rows import DayRows, StampedRows, joined_place, moment_words, number_subjects, widened
+from bezime.readers.rows import DayRows, StampedRows, joined_stamps, moment_words
 
-# Fewer equal gaps than this could be chance, in a day of which little was recorded.
-_CONVINCING_GAPS = 5
-_DRIFT_SECONDS = 2
-_UNKNOWN = DAY_SECONDS
+Held = TypeVar("Held")
 
 
 def to_days(parts: list[StampedRows], reading: Reading, known_epoch: int | None = None) -> Iterator[DayRows]:
     """One DayRows for each length of epoch among the subject-days. A format that states the length gives it."""
-    rows = _joined(parts)
-    rows = in_order(rows if known_epoch else _without_drift(rows, reading), reading)
-    days = rows.seconds // DAY_SECONDS
-    starts = np.flatnonzero(np.r_[True, (days[1:] != days[:-1]) | (rows.subjects[1:] != rows.subjects[:-1])])
-    lengths, days = np.diff(starts, append=len(days)), days[starts]
-    times = np.empty(len(rows.seconds), np.int32)
-    # The difference is small, so it is right even though both terms wrap around in 32 bits.
-    np.subtract(rows.seconds, np.repeat((days * DAY_SECONDS).astype(np.int32), lengths), out=times, casting="unsafe")
-    if not known_epoch and len(starts) == len(times) and (times == times[0]).all():
-        raise InputError(
-            f"{rows.name} has one value for each day. Curves need activity within the day: "
-            "export it by the minute or by the hour."
-        )
-    given = known_epoch or reading.options.epoch_seconds
-    if reading.options.epoch_seconds not in (None, given):
-        reading.note(f"The epochs are of {given} seconds, so {option('epoch_seconds')} was not used.", rows.name)
-    epochs = np.full(len(starts), given) if given else _find_epochs(rows, times, starts, lengths)
-
-    for epoch in np.unique(epochs).tolist():
-        chosen = epochs == epoch
-        inside = slice(None) if chosen.all() else np.flatnonzero(np.repeat(chosen, lengths))
-        values, clock = _spread(rows, inside, times[inside], lengths[chosen], epoch, reading)
-        yield DayRows(
-            name=rows.name,
-            place=_at_rows(rows.place, starts[chosen]),
-            ids=rows.ids,
-            subjects=rows.subjects[starts[chosen]],
-            values=values,
-            measure=rows.measure,
-            dated=rows.dated,
-            weekdays=None if rows.weekdays is None else rows.weekdays[starts[chosen]],
-            days=days[chosen],
-            clock=clock,
-        )
+    rows = joined_stamps(parts)
+    yield from groups_to_days(lambda: [rows], StampCounts.of(rows), reading, lambda days: days, known_epoch)
 
 
-def _at_rows(place: Place, rows: np.ndarray) -> Place:
-    return lambda day: place(int(rows[day]))
+def groups_to_days(
+    groups: Callable[[], Iterable[StampedRows]],
+    stamps: StampCounts,
+    reading: Reading,
+    hold: Callable[[DayRows], Held],
+    known_epoch: int | None = None,
+) -> list[Held]:
+    """`stamps` is of all the groups' rows. Each group's days go to `hold` before the next group is asked for."""
+    finder = EpochFinder()
+    while True:
+        conversion = _Conversion(stamps, reading, known_epoch, finder)
+        held = [hold(days) for rows in groups() for days in conversion.add(rows)]
+        if not finder.guessed_wrong:
+            conversion.report()
+            return held
+        finder = EpochFinder(known=finder.usual)
 
 
-def _joined(parts: list[StampedRows]) -> StampedRows:
-    if len(parts) == 1:
-        return parts[0]
-    ids, subjects = number_subjects(parts)
-    kind = np.result_type(*{part.values.dtype for part in parts})
-    offsets = [part.offsets for part in parts if part.offsets is not None]
-    weekdays = [
-        np.full(len(part.values), NO_WEEKDAY, np.int8) if part.weekdays is None else part.weekdays for part in parts
-    ]
-    return StampedRows(
-        name=f"{parts[0].name} (with {counted(len(parts) - 1, 'other file')})",
-        place=joined_place(parts),
-        ids=ids,
-        subjects=np.concatenate(subjects),
-        values=np.concatenate([widened(part.values, kind) for part in parts]),
-        measure=parts[0].measure,
-        dated=parts[0].dated,
-        weekdays=None if parts[0].dated else np.concatenate(weekdays),
-        seconds=np.concatenate([part.seconds for part in parts]),
-        offsets=np.concatenate(offsets) if len(offsets) == len(parts) else None,
-    )
+@dataclasses.dataclass
+class _Grid:
+    """What the days with one length of epoch have in common."""
+
+    days: int = 0
+    rows: int = 0
+    first: int = DAY_SECONDS
+    last: int = 0
+    """The earliest and the latest epoch of the day that has a row."""
+    moved: int = 0
+    may_omit_zeros: bool = True
+    fault: InputError | None = None
+
+    @property
+    def size(self) -> int:
+        return self.days * (self.last - self.first + 1)
 
 
-def _without_drift(rows: StampedRows, reading: Reading) -> StampedRows:
-    """Spreadsheets and phones write 07:59:59 or 08:00:01 for 08:00."""
-    # A sample spares most files the whole pass; drift that it misses is found where rows share an epoch.
-    sample = rows.seconds[:: len(rows.seconds) // 200_000 + 1] % 60
-    if not sample.any() or sample.all():
-        return rows
-    drift = (rows.seconds + 30) % 60 - 30
-    if np.abs(drift).max() > _DRIFT_SECONDS or (np.abs(np.diff(rows.seconds)) == 1).mean() > 0.25:
-        return rows
-    reading.note(f"{counted(int(np.count_nonzero(drift)), 'time')} within 2 seconds of a whole minute, rounded to it.")
-    return dataclasses.replace(rows, seconds=rows.seconds - drift)
+class _Conversion:
+    def __init__(self, stamps: StampCounts, reading: Reading, known_epoch: int | None, finder: EpochFinder) -> None:
+        self._reading, self._finder = reading, finder
+        self._given = known_epoch or reading.options.epoch_seconds
+        self._rounded = stamps.off_minute if stamps.drifts and not known_epoch else 0
+        self._repeats = Repeats(stamps.newest_first)
+        self._grids: defaultdict[int, _Grid] = defaultdict(_Grid)
+        self._name = ""
+        self._all_rows, self._in_groups = stamps.rows, False
+        self._may_be_daily = not known_epoch
+        self._daily_time: int | None = None
 
+    def add(self, rows: StampedRows) -> Iterator[DayRows]:
+        self._name, self._in_groups = rows.name, len(rows.seconds) < self._all_rows
+        if self._rounded:
+            rows = dataclasses.replace(rows, seconds=nearest_minute(rows.seconds))
+        rows = self._repeats.in_order(rows)
+        if self._repeats.conflict:
+            return
+        days = rows.seconds // DAY_SECONDS
+        starts = np.flatnonzero(np.r_[True, (days[1:] != days[:-1]) | (rows.subjects[1:] != rows.subjects[:-1])])
+        lengths, days = np.diff(starts, append=len(days)), days[starts]
+        times = np.empty(len(rows.seconds), np.int32)
+        # The difference is small, so it is right even though both terms wrap around in 32 bits.
+        midnights = (days * DAY_SECONDS).astype(np.int32)
+        np.subtract(rows.seconds, np.repeat(midnights, lengths), out=times, casting="unsafe")
+        self._daily_time = int(times[0]) if self._daily_time is None else self._daily_time
+        self._may_be_daily &= len(starts) == len(times) and bool((times == self._daily_time).all())
+        epochs = np.full(len(starts), self._given) if self._given else self._finder.find(rows, times, starts, lengths)
+        if self._finder.fault:
+            return
 
-def _find_epochs(rows: StampedRows, times: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """Each subject-day's epoch, since a subject can change devices. Days with few rows follow the others."""
-    gaps = np.empty_like(times)
-    np.subtract(times[1:], times[:-1], out=gaps[:-1])
-    lasts = starts + lengths - 1
-    gaps[lasts] = _UNKNOWN
-    own = np.minimum.reduceat(gaps, starts)
-    even = times[lasts] - times[starts] == own.astype(np.int64) * (lengths - 1)
-    convincing = even & (lengths > _CONVINCING_GAPS)
-    for day in np.flatnonzero(~even).tolist():
-        sizes, counts = np.unique(gaps[starts[day] : lasts[day]], return_counts=True)
-        common = int(np.argmax(10 * counts >= counts.max()))
-        own[day] = sizes[common]
-        convincing[day] = counts[common] >= _CONVINCING_GAPS and not (sizes % sizes[common]).any()
-
-    subjects = rows.subjects[starts]
-    of_subject = np.full(len(rows.ids), _UNKNOWN)
-    np.minimum.at(of_subject, subjects[convincing], own[convincing])
-    if convincing.any():
-        sizes, counts = np.unique(own[convincing], return_counts=True)
-        usual = sizes[counts.argmax()]
-    else:
-        usual = own.min()
-    borrowed = np.where(of_subject == _UNKNOWN, usual, of_subject)[subjects]
-    # An even but shorter spacing is a finer device, however few its rows. An uneven one is a fault, reported later.
-    finer = (own < borrowed) & (borrowed % own == 0) & (even | (of_subject[subjects] == _UNKNOWN))
-    epochs = np.where(convincing | finer, own, borrowed)
-    if (wrong := (DAY_SECONDS % epochs > 0) | (epochs == _UNKNOWN)).any():
-        day = int(np.argmin(np.where(wrong, own, _UNKNOWN + 1)))
-        why = "no day has two rows" if own[day] == _UNKNOWN else f"rows are {own[day]:,} seconds apart"
-        raise InputError(
-            f"{rows.place(int(starts[day]))}: {why}, which shows no epoch that divides the day. "
-            f"Give its length, as in {option('epoch_seconds', 60)}."
-        )
-    return epochs
-
-
-def _spread(
-    rows: StampedRows, inside: slice | np.ndarray, times: np.ndarray, lengths: np.ndarray, epoch: int, reading: Reading
-) -> tuple[np.ndarray, Clock]:
-    """The rows `inside`, `lengths` of them to a day, as days × times."""
-    slots = times // np.int32(epoch)
-    first = int(slots.min())
-    clock = Clock(first * epoch, epoch, int(slots.max()) - first + 1)
-    size = len(lengths) * clock.length
-    what = f"{rows.name}, as {counted(len(lengths), 'day')} in epochs of {epoch} seconds,"
-    reading.options.require_room(size * rows.values.itemsize, what)
-
-    def cells() -> np.ndarray:
-        return np.repeat(np.arange(len(lengths)) * clock.length - first, lengths) + slots
-
-    if moved := int(np.count_nonzero(slots * np.int32(epoch) != times)):
-        if (shared := np.diff(cells()) == 0).any():
-            row = int(np.arange(len(rows.seconds))[inside][shared.argmax() + 1])
-            raise InputError(
-                f"{rows.place(row)}: {moment_words(rows.seconds[row], rows.dated)} falls in the same epoch of {epoch} "
-                f"seconds as subject {rows.ids[rows.subjects[row]]}'s row before it. Put the rows on a regular grid, "
-                f"or give their true length with {option('epoch_seconds')}."
+        for epoch in np.unique(epochs).tolist():
+            chosen = epochs == epoch
+            inside = slice(None) if chosen.all() else np.flatnonzero(np.repeat(chosen, lengths))
+            values, clock = self._spread(rows, inside, times[inside], lengths[chosen], epoch)
+            yield DayRows(
+                name=rows.name,
+                place=picked(rows.place, starts[chosen]),
+                ids=rows.ids,
+                subjects=rows.subjects[starts[chosen]],
+                values=values,
+                measure=rows.measure,
+                dated=rows.dated,
+                weekdays=None if rows.weekdays is None else rows.weekdays[starts[chosen]],
+                days=days[chosen],
+                clock=clock,
             )
-        reading.note(
-            f"{counted(moved, 'row')} began part-way into an epoch of {epoch} seconds, and moved to its start."
-        )
-    given = rows.values[inside]
-    if len(given) == size:
-        return given.reshape(len(lengths), -1), clock
-    if rows.measure in ("steps", "counts") and given.all():
-        reading.note(
-            "No value is zero and some epochs have no row. These were taken as missing; "
-            "if the export leaves out the zeros, put them back."
-        )
-    values = np.full(size, missing_value(given), given.dtype)
-    values[cells()] = given
-    return values.reshape(len(lengths), -1), clock
+
+    def report(self) -> None:
+        """Raise the first error, or make the notices."""
+        reading = self._reading
+        if self._rounded:
+            reading.note(f"{counted(self._rounded, 'time')} within 2 seconds of a whole minute, rounded to it.")
+        self._repeats.report(reading)
+        if self._may_be_daily:
+            raise InputError(
+                f"{self._name} has one value for each day. Curves need activity within the day: "
+                "export it by the minute or by the hour."
+            )
+        if reading.options.epoch_seconds not in (None, self._given):
+            unused = f"The epochs are of {self._given} seconds, so {option('epoch_seconds')} was not used."
+            reading.note(unused, self._name)
+        if self._finder.fault:
+            raise self._finder.fault
+        for epoch, grid in sorted(self._grids.items()):
+            if grid.fault:
+                raise grid.fault
+            if grid.moved:
+                moved = counted(grid.moved, "row")
+                reading.note(f"{moved} began part-way into an epoch of {epoch} seconds, and moved to its start.")
+            if grid.may_omit_zeros and grid.rows < grid.size:
+                reading.note(
+                    "No value is zero and some epochs have no row. These were taken as missing; "
+                    "if the export leaves out the zeros, put them back."
+                )
+
+    def _spread(
+        self, rows: StampedRows, inside: slice | np.ndarray, times: np.ndarray, lengths: np.ndarray, epoch: int
+    ) -> tuple[np.ndarray, Clock]:
+        """The rows `inside`, `lengths` of them to a day, as days × times."""
+        slots, given, grid = times // np.int32(epoch), rows.values[inside], self._grids[epoch]
+        first, last = int(slots.min()), int(slots.max())
+        clock = Clock(first * epoch, epoch, last - first + 1)
+        grid.days, grid.rows = grid.days + len(lengths), grid.rows + len(given)
+        grid.first, grid.last = min(grid.first, first), max(grid.last, last)
+        grid.may_omit_zeros = grid.may_omit_zeros and rows.measure in ("steps", "counts") and bool(given.all())
+        what = f"{rows.name}, as {counted(grid.days, 'day')} in epochs of {epoch} seconds,"
+        source_size = grid.rows * given.itemsize if self._in_groups else 0
+        self._reading.options.require_room(grid.size * given.itemsize, what, source_size)
+
+        def cells() -> np.ndarray:
+            return np.repeat(np.arange(len(lengths)) * clock.length - first, lengths) + slots
+
+        if moved := int(np.count_nonzero(slots * np.int32(epoch) != times)):
+            grid.moved += moved
+            if grid.fault is None and (shared := np.diff(cells()) == 0).any():
+                grid.fault = _same_epoch(rows, int(np.arange(len(rows.seconds))[inside][shared.argmax() + 1]), epoch)
+        if len(given) == len(lengths) * clock.length:
+            return given.reshape(len(lengths), -1), clock
+        values = np.full(len(lengths) * clock.length, missing_value(given), given.dtype)
+        values[cells()] = given
+        return values.reshape(len(lengths), -1), clock
+
+
+def _same_epoch(rows: StampedRows, row: int, epoch: int) -> InputError:
+    return InputError(
+        f"{rows.place(row)}: {moment_words(rows.seconds[row], rows.dated)} falls in the same epoch of {epoch} "
+        f"seconds as subject {rows.ids[rows.subjects[row]]}'s row before it. Put the rows on a regular grid, "
+        f"or give their true length with {option('epoch_seconds')}."
+    )

@@ -2,11 +2,12 @@
 
 import datetime
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from bezime.errors import InputError
+from bezime.readers.cells.findings import DATE_ORDER, Findings, SubjectDates
 from bezime.readers.cells.table import Table, quoted
 from bezime.readers.options import DATE_ORDERS, option
 
@@ -70,16 +71,17 @@ def looks_like_date(text: str) -> bool:
 
 def parse_dates(table: Table, column: int, texts: Sequence[str], codes: np.ndarray, subjects: np.ndarray) -> np.ndarray:
     """Days since 1970 for each row, whose date is `texts[codes[row]]`."""
-    readings = dict(zip(DATE_ORDERS, np.array([_readings(text) for text in texts]).T, strict=True))
-    given = table.reading.options.date_order
+    readings, given, findings = _by_order(texts), table.reading.options.date_order, table.findings
     allowed = {given: readings[given]} if given else readings
+    if findings is not None:
+        allowed = {order: days for order, days in allowed.items() if ("misfit", column, order) not in findings.facts}
 
     def first(chosen: np.ndarray) -> tuple[int, str]:
         row = int(chosen[codes].argmax())
         return row, quoted(texts[codes[row]].strip(" T"))
 
-    fitting = {order: days for order, days in allowed.items() if (days != _NOT_A_DATE).all()}
-    if not fitting:
+    misfits = {order: (days == _NOT_A_DATE).any() for order, days in allowed.items()}
+    if all(misfits.values()):
         order = max(allowed, key=lambda order: np.count_nonzero(allowed[order][codes] != _NOT_A_DATE))
         row, text = first(allowed[order] == _NOT_A_DATE)
         if not looks_like_date(texts[codes[row]]):
@@ -87,39 +89,62 @@ def parse_dates(table: Table, column: int, texts: Sequence[str], codes: np.ndarr
         remedy = f"Change {option('date_order')}" if given else "The other dates are: write them all one way"
         raise table.fault(row, column, f"{text} is not a date with the {DATE_ORDERS[order]}. {remedy}.")
 
+    fitting = {
+        order: days for order, days in allowed.items() if not table.anywhere(("misfit", column, order), misfits[order])
+    }
+    if findings is not None and len(fitting) > 1:
+        dates, changes = findings.dates.setdefault(column, SubjectDates()), _changes(codes, subjects)
+        if dates.neighbours is None:
+            dates.add(findings.numbered(subjects[changes]), list(texts), codes[changes])
     order = next(iter(fitting))
     differing = np.any([days != fitting[order] for days in fitting.values()], axis=0)
     if differing.any():
-        order = _choose_order(table, column, fitting, _neighbour_counter(codes, subjects), *first(differing))
+        if findings is None:
+            neighbours = _count_neighbours(fitting, codes, subjects)
+        else:
+            neighbours = _neighbours_in_all_pieces(findings, column, list(fitting))
+        order = _choose_order(table, column, neighbours, *first(differing))
     elif len(fitting) == 1:
         table.reading.date_orders.add(order)
     return fitting[order][codes]
 
 
-def _neighbour_counter(codes: np.ndarray, subjects: np.ndarray) -> Callable[[np.ndarray], int]:
-    """A function that counts how often one of a subject's days follows another."""
-    changes = np.flatnonzero(np.r_[True, (codes[1:] != codes[:-1]) | (subjects[1:] != subjects[:-1])])
-    owners, dates = subjects[changes].astype(np.int64) << 32, codes[changes]
-    return lambda days: int(np.count_nonzero(np.diff(np.unique(owners + days[dates])) == 1))
+def _by_order(texts: Sequence[str]) -> dict[str, np.ndarray]:
+    return dict(zip(DATE_ORDERS, np.array([_readings(text) for text in texts]).T, strict=True))
 
 
-def _choose_order(
-    table: Table,
-    column: int,
-    fitting: dict[str, np.ndarray],
-    count_neighbours: Callable[[np.ndarray], int],
-    row: int,
-    example: str,
-) -> str:
+def _changes(codes: np.ndarray, subjects: np.ndarray) -> np.ndarray:
+    """The rows whose subject or date is not that of the row before."""
+    return np.flatnonzero(np.r_[True, (codes[1:] != codes[:-1]) | (subjects[1:] != subjects[:-1])])
+
+
+def _count_neighbours(fitting: dict[str, np.ndarray], codes: np.ndarray, subjects: np.ndarray) -> dict[str, int]:
+    """For each order that reads the dates differently, how often one of a subject's days follows another."""
     # With a month's name, day first and month first are the same reading.
     if "dmy" in fitting and "mdy" in fitting and np.array_equal(fitting["dmy"], fitting["mdy"]):
         fitting = {order: days for order, days in fitting.items() if order != "mdy"}
-    neighbours = {order: count_neighbours(days) for order, days in fitting.items()}
+    changes = _changes(codes, subjects)
+    owners, dates = subjects[changes].astype(np.int64) << 32, codes[changes]
+    return {
+        order: int(np.count_nonzero(np.diff(np.sort(owners + days[dates])) == 1)) for order, days in fitting.items()
+    }
+
+
+def _neighbours_in_all_pieces(findings: Findings, column: int, orders: list[str]) -> dict[str, int]:
+    findings.wait_for(DATE_ORDER)
+    dates = findings.dates[column]
+    if dates.neighbours is None:
+        readings, (subjects, codes) = _by_order(list(dates.texts)), dates.pairs()
+        dates.neighbours = _count_neighbours({order: readings[order] for order in orders}, codes, subjects)
+    return dates.neighbours
+
+
+def _choose_order(table: Table, column: int, neighbours: dict[str, int], row: int, example: str) -> str:
     best, second = sorted(neighbours, key=neighbours.__getitem__, reverse=True)[:2]
-    if (usual := table.usual_date_order) in fitting and neighbours[best] <= 2 * neighbours[usual]:
+    if (usual := table.usual_date_order) in neighbours and neighbours[best] <= 2 * neighbours[usual]:
         return usual
-    elsewhere = table.reading.date_orders & set(fitting)
-    year_last = [order for order in fitting if order != "ymd"]
+    elsewhere = table.reading.date_orders & set(neighbours)
+    year_last = [order for order in neighbours if order != "ymd"]
     if neighbours[best] > 2 * neighbours[second]:
         order, reason = best, "only that makes the days consecutive"
         table.reading.date_orders.add(order)

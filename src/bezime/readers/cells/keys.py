@@ -22,9 +22,16 @@ _SUMMARY = re.compile(r"\s*((grand )?totals?|sum|mean|average):?\s*", re.I)
 def require_rows(table: Table) -> None:
     """Refuse a table without data, and drop a closing row of totals."""
     if not len(table):
-        raise InputError(f"{table.name} has no rows of data below its column names. Export it again.")
-    if table.cells.num_rows < 2:
-        return
+        raise no_rows(table.name)
+    if table.cells.num_rows > 1:
+        drop_totals(table)
+
+
+def no_rows(name: str) -> InputError:
+    return InputError(f"{name} has no rows of data below its column names. Export it again.")
+
+
+def drop_totals(table: Table) -> None:
     columns = (find_column(table, ID, "id_column"), find_column(table, TIME + DATE))
     last = [cells[-1].as_py() if is_text(cells) else cells[-1].is_valid or None for cells in table.cells.columns]
     labels = [cell for cell in last if isinstance(cell, str) and _SUMMARY.fullmatch(cell)]
@@ -54,6 +61,8 @@ def read_ids(table: Table, column: int) -> tuple[list[str], np.ndarray]:
         raise table.fault(int(lengths[:run].sum()), column, f"{why} or remove the row.")
     numbers: dict[str, int] = {}
     positions = np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int32)
+    if table.findings is not None:
+        table.findings.piece_ids = list(numbers)
     return list(numbers), np.repeat(positions[codes], lengths)
 
 
@@ -87,14 +96,15 @@ def read_weekdays(table: Table, column: int | None = None) -> np.ndarray | None:
         return None
     spellings, codes = distinct(cells)
     numbered = has_role(table.names[column], table.reading, WEEKDAY[:1])
-    weekdays = []
-    for key in _as_keys(spellings):
-        weekday = (int(key) - 2) % 7 if numbered and key in list("1234567") else name_number(key, WEEKDAYS)
-        if key and weekday is None:
-            table.note(
-                f"Days of the week were not taken from {table.names[column]!r}, which has {quoted(key)}. "
-                "To use them, give their names, or 1 (Sunday) to 7 in a column named dow."
-            )
-            return None
-        weekdays.append(NO_WEEKDAY if weekday is None else weekday)
-    return np.array(weekdays, np.int8)[codes]
+    keys = _as_keys(spellings)
+    weekdays = [
+        (int(key) - 2) % 7 if numbered and key in list("1234567") else name_number(key, WEEKDAYS) for key in keys
+    ]
+    strays = (key for key, weekday in zip(keys, weekdays, strict=True) if key and weekday is None)
+    if stray := table.first(("no weekday", column), next(strays, None)):
+        table.note(
+            f"Days of the week were not taken from {table.names[column]!r}, which has {quoted(stray)}. "
+            "To use them, give their names, or 1 (Sunday) to 7 in a column named dow."
+        )
+        return None
+    return np.array([NO_WEEKDAY if weekday is None else weekday for weekday in weekdays], np.int8)[codes]

@@ -1,5 +1,6 @@
 """Which column is which, going by ordinary names. A device adds its own with `synonyms`, in its file."""
 
+import functools
 import re
 import unicodedata
 
@@ -35,6 +36,8 @@ COUNTS: Role = (
 _OTHER_MEASURES = ("wear", "kcal", "calories", "mets", "enmo", "mims")
 
 
+# The same names come again in each piece of a table and each file of a folder.
+@functools.lru_cache(maxsize=2**13)
 def plain_name(name: str) -> str:
     """'Step_Count (n)' as 'stepcount'."""
     return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", unicodedata.normalize("NFKC", name[:200]).casefold())

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from bezime.data.values import compact, missing_value
 from bezime.errors import InputError
+from bezime.readers.cells.findings import DECIMAL_MARK
 from bezime.readers.cells.table import Table, distinct, is_text, plain, quoted, text_bytes, trimmed
 from bezime.readers.options import Reading, option
 
@@ -73,9 +74,14 @@ class Spellings:
 
         if self.words.any():
             raise fault(self.words, "is not a number. Correct it, or leave the cell empty if the value is unknown.")
-        table.decimal = table.reading.options.decimal or self.shown_mark() or table.decimal
-        mark = table.decimal or self._unshown_mark(table, whole)
+        column = locate(0)[1]
+        table.decimal = (
+            table.reading.options.decimal or table.first(("mark", column), self.shown_mark()) or table.decimal
+        )
+        mark = table.decimal or self._unshown_mark(table, column, whole)
         if mark is None:
+            if table.findings is not None:
+                table.findings.wait_for(DECIMAL_MARK)
             raise fault(
                 _matches(self.texts, "[.,]"),
                 f"could have a decimal mark or a thousands separator. Give {option('decimal', '.')} or ','.",
@@ -91,11 +97,14 @@ class Spellings:
         values = digits.cast(pa.float64()).fill_null(0).to_numpy()
         return Numbers(values[self.codes], self.missing[self.codes] if self.missing.any() else None)
 
-    def _unshown_mark(self, table: Table, whole: bool) -> str | None:
+    def _unshown_mark(self, table: Table, column: int, whole: bool) -> str | None:
         """Every mark here is followed by just three digits, as in 1,234."""
-        points, commas = (_matches(self.texts, f"[{mark}]").any() for mark in ".,")
+        here = {mark: _matches(self.texts, f"[{mark}]").any() for mark in ".,"}
+        if not any(here.values()):
+            return "."
+        points, commas = (table.anywhere((mark, column), found) for mark, found in here.items())
         if not commas:
-            return table.usual_decimal if points else "."
+            return table.usual_decimal
         if whole and not points and table.usual_decimal == ".":
             return "."
         return None
@@ -109,7 +118,7 @@ def to_numbers(table: Table, cells: pa.ChunkedArray, locate: Locate, whole: bool
     """`whole` says that the cells are counts, so that 1,234 in a comma-separated file is over a thousand."""
     cells = plain(cells)
     if is_text(cells):
-        cells = _cast_if_plain(table, cells)
+        cells = _cast_if_plain(table, cells, locate(0)[1])
     if is_text(cells):
         numbers = Spellings(cells).numbers(table, locate, whole)
     elif pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type) or pa.types.is_boolean(cells.type):
@@ -129,7 +138,7 @@ def column_numbers(table: Table, column: int, whole: bool = False) -> Numbers:
     return to_numbers(table, table.column(column), lambda row: (row, column), whole)
 
 
-def _cast_if_plain(table: Table, cells: pa.ChunkedArray) -> pa.ChunkedArray:
+def _cast_if_plain(table: Table, cells: pa.ChunkedArray, column: int) -> pa.ChunkedArray:
     """The quick way, for text that needs no judgement."""
     point = (table.reading.options.decimal or table.decimal or table.usual_decimal) == "."
     # Arrow would take 0x15 for the integer 21.
@@ -138,7 +147,10 @@ def _cast_if_plain(table: Table, cells: pa.ChunkedArray) -> pa.ChunkedArray:
         try:
             # A cast that fails is slow, so the top of the column goes first.
             cells.slice(0, 200).cast(kind)
-            return cells.cast(kind)
+            numbers = cells.cast(kind)
         except pa.ArrowInvalid:
             continue
+        # Another piece's 1,5 would make this one's 1.234 over a thousand.
+        return cells if kind == pa.float64() and table.anywhere(("not plain", column), False) else numbers
+    table.anywhere(("not plain", column), True)
     return cells

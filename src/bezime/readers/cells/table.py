@@ -1,13 +1,15 @@
 """A table of cells from any container, which can say where each row came from."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from bezime.errors import InputError
+from bezime.readers.cells.findings import Findings
 from bezime.readers.options import Reading
 
 Place = Callable[[int], str]
@@ -15,6 +17,21 @@ Place = Callable[[int], str]
 
 MISSING_WORDS = ("", ".", "NA", "N/A", "na", "n/a", "NaN", "nan", "NaT", "<NA>", "NULL", "null", "#N/A")
 BATCH_CELLS = 2**22
+TOP_ROWS = 5000
+
+
+@dataclass(frozen=True)
+class _Picked:
+    place: Place
+    rows: np.ndarray
+
+    def __call__(self, row: int) -> str:
+        return self.place(int(self.rows[row]))
+
+
+def picked(place: Place, rows: np.ndarray) -> Place:
+    """The place of each of these rows. Picking again lets go of the earlier rows, which may be far more."""
+    return _Picked(place.place, place.rows[rows]) if isinstance(place, _Picked) else _Picked(place, rows)
 
 
 @dataclass
@@ -34,12 +51,26 @@ class Table:
     """How the format writes 03/04/2024, unless the dates show otherwise."""
     utc: bool | None = None
     """Whether the format's times are in UTC; None to go by how they are marked."""
+    findings: Findings | None = None
+    """If this is a piece of a large table, what it shares with the other pieces."""
 
     def __len__(self) -> int:
         return self.cells.num_rows
 
     def column(self, index: int) -> pa.ChunkedArray:
         return self.cells.column(index)
+
+    def top(self, index: int) -> pa.ChunkedArray:
+        """At least the first cells of the whole table's column, by which to tell what kind of column it is."""
+        return self.column(index) if self.findings is None else self.findings.top.column(index)
+
+    def first(self, fact: Hashable, shown: Any) -> Any:
+        """The first thing that the whole table shows about a fact, given what these rows show. None is nothing."""
+        return shown if self.findings is None else self.findings.first(fact, shown)
+
+    def anywhere(self, fact: Hashable, here: object) -> bool:
+        """Whether something is so anywhere in the whole table, given whether it is in these rows."""
+        return self.first(fact, True if here else None) is not None
 
     def batches(self, indices: Sequence[int]) -> Iterator[pa.Table]:
         """These columns, some rows at a time."""
@@ -72,9 +103,10 @@ class Table:
 
     def _drop(self, rows: np.ndarray) -> bool:
         if rows.size:
-            kept, place = np.delete(np.arange(len(self)), rows), self.place
-            self.cells = self.cells.take(kept)
-            self.place = lambda row: place(int(kept[row]))
+            # For each dropped row, how many kept rows come before it. This is all that the place has to hold on to.
+            kept_before, place = rows - np.arange(len(rows)), self.place
+            self.cells = self.cells.take(np.delete(np.arange(len(self)), rows))
+            self.place = lambda row: place(row + int(np.searchsorted(kept_before, row, side="right")))
         return bool(rows.size)
 
 
@@ -127,7 +159,7 @@ def distinct(cells: pa.ChunkedArray) -> tuple[pa.Array, np.ndarray]:
 
 def first_cell(cells: pa.ChunkedArray) -> object:
     """The first cell near the top that is not missing, to tell what kind of column this is."""
-    top = plain(cells.slice(0, 5000))
+    top = plain(cells.slice(0, TOP_ROWS))
     top = (trimmed(top) if is_text(top) else top).drop_null()
     if not len(top):
         return None

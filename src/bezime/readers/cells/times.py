@@ -78,7 +78,7 @@ def read_moments(table: Table, column: int, subjects: np.ndarray) -> Moments:
     cells = _complete(table, column)
     if pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type):
         moments = _from_timestamps(table, column, cells)
-    elif _holds_numbers(cells) and not holds_dates(cells):
+    elif _holds_numbers(top := plain(table.top(column))) and not holds_dates(top):
         moments = _from_numbers(table, column, subjects)
     elif is_text(cells):
         moments = _from_text(table, column, cells, subjects)
@@ -86,7 +86,7 @@ def read_moments(table: Table, column: int, subjects: np.ndarray) -> Moments:
         raise table.fault(0, column, f"holds {cells.type}, not dates. Convert it to dates or time stamps.")
     if moments.dated and not YEARS[0] <= moments.seconds.min() <= moments.seconds.max() < YEARS[1]:
         _refuse_year(table, column, moments.seconds)
-    _note_utc(table, moments.offsets)
+    _note_utc(table, moments.offsets, column)
     return moments
 
 
@@ -95,17 +95,15 @@ def read_times_of_day(table: Table, column: int) -> Moments:
     cells = _complete(table, column)
     if pa.types.is_duration(cells.type):
         seconds = np.rint(cells.cast(pa.int64()).to_numpy() / _TICKS[cells.type.unit])
-    elif _holds_numbers(cells):
+    elif _holds_numbers(plain(table.top(column))):
         numbers, name = _complete_numbers(table, column), plain_name(table.names[column])
         unit = 60 if name.startswith("min") else 3600 if name == "hour" else DAY_SECONDS
-        from_one = unit < DAY_SECONDS and numbers.min() >= 1 and numbers.max() == DAY_SECONDS // unit
-        if unit == 60 and numbers.min() == 1 and not from_one:
-            table.note(f"{table.names[column]!r} starts at 1, which was read as one minute past. If not, subtract 1.")
+        from_one = unit < DAY_SECONDS and _counts_from_one(table, column, numbers, DAY_SECONDS // unit)
         seconds = np.rint((numbers - from_one) * unit)
     elif is_text(cells) or pa.types.is_time(cells.type):
         texts, codes = distinct(cells.cast(pa.string()))
         moments = _parse_clocks(table, column, [text or "" for text in trimmed(texts).to_pylist()], codes)
-        _note_utc(table, moments.offsets)
+        _note_utc(table, moments.offsets, column)
         return moments
     else:
         raise table.fault(0, column, f"holds {cells.type}, not times. Name another with {option('time_column')}.")
@@ -113,6 +111,17 @@ def read_times_of_day(table: Table, column: int) -> Moments:
         row = int(wrong.argmax())
         raise table.fault(row, column, f"{quoted(cells[row])} is not a time of day. Write times as in 08:00.")
     return Moments(seconds.astype(np.int64), dated=False)
+
+
+def _counts_from_one(table: Table, column: int, numbers: np.ndarray, in_a_day: int) -> bool:
+    """Whether minutes run from 1 to 1,440, or hours from 1 to 24."""
+    if table.anywhere(("under one", column), numbers.min() < 1):
+        return False
+    if table.anywhere(("ends the day", column), (numbers == in_a_day).any()):
+        return not table.anywhere(("past the day", column), numbers.max() > in_a_day)
+    if in_a_day == 1440 and numbers.min() == 1:
+        table.note(f"{table.names[column]!r} starts at 1, which was read as one minute past. If not, subtract 1.")
+    return False
 
 
 def _complete(table: Table, column: int) -> pa.ChunkedArray:
@@ -141,12 +150,14 @@ def _refuse_year(table: Table, column: int, seconds: np.ndarray) -> None:
     raise table.fault(row, column, f"the year {year} is outside 1900 to 2099. Correct it or remove the row.")
 
 
-def _in_utc(table: Table, offsets: np.ndarray | None) -> bool:
-    return bool(table.utc) if offsets is None else table.utc is not False and not offsets.any()
+def _in_utc(table: Table, offsets: np.ndarray | None, column: int | None = None) -> bool:
+    if offsets is None:
+        return bool(table.utc)
+    return table.utc is not False and not table.anywhere(("not in UTC", column), offsets.any())
 
 
-def _note_utc(table: Table, offsets: np.ndarray | None) -> None:
-    if _in_utc(table, offsets) and table.reading.options.time_zone is None:
+def _note_utc(table: Table, offsets: np.ndarray | None, column: int) -> None:
+    if table.reading.options.time_zone is None and _in_utc(table, offsets, column):
         table.note(
             f"The times are {'in' if offsets is None else 'marked as'} UTC and were taken as the local clock. If it "
             f"differs, the curves are shifted: give its zone, as in {option('time_zone', 'America/New_York')}."
@@ -183,9 +194,10 @@ def _from_timestamps(table: Table, column: int, cells: pa.ChunkedArray) -> Momen
 def _from_numbers(table: Table, column: int, subjects: np.ndarray) -> Moments:
     numbers = _complete_numbers(table, column)
     whole = numbers == np.floor(numbers)
-    if abs(numbers[0]) < 10_000:
+    first = table.first(("number", column), numbers[0])
+    if abs(first) < 10_000:
         wrong, moments = ~whole | (np.abs(numbers) >= 10_000), Moments(numbers * DAY_SECONDS, dated=False)
-    elif 19_000_101 <= numbers[0] <= 20_991_231 and whole.all():
+    elif 19_000_101 <= first <= 20_991_231 and not table.anywhere(("fraction", column), not whole.all()):
         dates, codes = np.unique(numbers, return_inverse=True)
         return Moments(parse_dates(table, column, [f"{date:.0f}" for date in dates], codes, subjects) * DAY_SECONDS)
     else:
@@ -202,10 +214,13 @@ def _from_numbers(table: Table, column: int, subjects: np.ndarray) -> Moments:
 def _from_text(table: Table, column: int, cells: pa.ChunkedArray, subjects: np.ndarray) -> Moments:
     try:
         cells.slice(0, 200).cast(pa.timestamp("s"))
-        return Moments(cells.cast(pa.timestamp("s")).cast(pa.int64()).to_numpy())
+        seconds = cells.cast(pa.timestamp("s")).cast(pa.int64()).to_numpy()
     except pa.ArrowInvalid:
         pass
-    sample = str(first_cell(cells))
+    else:
+        table.anywhere(("no offset", column), True)
+        return Moments(seconds)
+    sample = str(first_cell(table.top(column)))
     for pattern, spelling in _RESPELLINGS:
         if re.search(pattern, sample) and (":" not in sample or pattern.endswith(":")) and not looks_like_date(sample):
             cells = pc.replace_substring_regex(trimmed(cells).fill_null(""), pattern, spelling)
@@ -243,6 +258,6 @@ def _parse_clocks(table: Table, column: int, texts: list[str], codes: np.ndarray
         row = int(np.array([time is None for time in parsed])[codes].argmax())
         raise table.fault(row, column, f"{quoted(texts[codes[row]])} is not a time of day. Write it as in 08:00.")
     seconds = np.array([seconds for seconds, _ in times], np.int64)[codes]
-    if any(offset is None for _, offset in times):
+    if table.anywhere(("no offset", column), any(offset is None for _, offset in times)):
         return Moments(seconds, dated=False)
     return Moments(seconds, False, np.array([offset for _, offset in times], np.int32)[codes])

@@ -5,52 +5,77 @@ import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
+from dataclasses import dataclass, replace
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
 from bezime.errors import InputError, counted
+from bezime.progress import progress_bar
+from bezime.readers.cells.keys import drop_totals
 from bezime.readers.cells.table import MISSING_WORDS, Table, quoted, text_bytes
-from bezime.readers.containers.encoding import as_utf8
+from bezime.readers.containers.encoding import LONGEST_RECORD, as_utf8, count_lines, utf8_pieces
 from bezime.readers.containers.header import HEADER_ROWS, find_header, tidy_name
+from bezime.readers.containers.quotes import last_record_end
 from bezime.readers.files import Content, File, parsing
+from bezime.readers.format import Pieces
 
 # In order of preference: commas also turn up inside the numbers of a file that uses one of the others.
 _SEPARATORS = "\t;|,"
 _HEAD_BYTES = 2**22
+PIECE_BYTES = 2**24
 _MOST_COLUMNS = 100_000
 _FILLER = re.compile(r'[\s,;|"\x1a]*|\s*```\w*\s*')
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class _Body:
     """Where the rows of a file are. It reads the file again to find a line, rather than keep it in memory."""
 
     file: File
     start: int
-    first_line: int
     separator: str
     width: int
+    end: int | None = None
+    """For a piece of the file, where it ends. Like `start`, it counts the bytes of the text as UTF-8."""
 
     def records(self) -> Iterator[tuple[int, list[str]]]:
         """Each record, with the line on which it begins."""
-        content = as_utf8(self.file, self.file.load())
-        stream = io.TextIOWrapper(io.BytesIO(content[self.start :]), "utf-8", newline="")
-        reader, line = csv.reader(stream, delimiter=self.separator), self.first_line
+        lines_above, content = self._text()
+        stream = io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="")
+        reader, line = csv.reader(stream, delimiter=self.separator), lines_above + 1
         try:
             for record in reader:
                 yield line, record
-                line = self.first_line + reader.line_num
+                line = lines_above + 1 + reader.line_num
         except csv.Error as error:
             raise _open_quote(f"{self.file.name}, line {line:,}") from error
+
+    def _text(self) -> tuple[int, bytes]:
+        """The number of lines above the rows, and the rows."""
+        if self.end is None:
+            content = as_utf8(self.file, self.file.load())
+            return count_lines(content[: self.start]), content[self.start :]
+        lines, offset, inside = 0, 0, []
+        with closing(utf8_pieces(self.file, PIECE_BYTES)) as pieces:
+            for piece in pieces:
+                begin = max(self.start - offset, 0)
+                lines += count_lines(piece[:begin])
+                inside.append(piece[begin : self.end - offset])
+                if (offset := offset + len(piece)) >= self.end:
+                    break
+        return lines, b"".join(inside)
 
     def place(self, row: int) -> str:
         lines = (line for line, record in self.records() if len(record) == self.width)
         line = next(itertools.islice(lines, row, None), None)
-        return f"{self.file.name}, " + (f"row {row + 1:,}" if line is None else f"line {line:,}")
+        if line is not None:
+            return f"{self.file.name}, line {line:,}"
+        below = "" if self.end is None else f" below line {self._text()[0]:,}"
+        return f"{self.file.name}, row {row + 1:,}{below}"
 
     def require_even_rows(self) -> None:
         for line, record in self.records():
@@ -66,12 +91,59 @@ class _Body:
 
 def read_delimited(file: File) -> Table:
     content = as_utf8(file, file.content())
-    return _read_body(content, *_read_header(file, content), MISSING_WORDS)
+    names, body = _read_header(file, content)
+    return _as_table(content, body.start, names, body, MISSING_WORDS)
+
+
+def delimited_pieces(file: File) -> Pieces | None:
+    """For a file that is too large to read whole, a way to read it in pieces."""
+    if not file.is_large():
+        return None
+    head = b""
+    with closing(utf8_pieces(file, _HEAD_BYTES)) as pieces:
+        while len(head) < _HEAD_BYTES and (piece := next(pieces, None)) is not None:
+            head += piece
+    names, body = _read_header(file, head)
+    return lambda: _read_pieces(names, body)
+
+
+def _read_pieces(names: list[str], body: _Body) -> Generator[Table, None, None]:
+    file = body.file
+    # A piece waits for the next, since only the last can end in a row of totals.
+    waiting, rows = None, 0
+    with progress_bar(file.path.stat().st_size // 10**6, "Reading megabytes", shown=True) as bar:
+        for text, piece in _whole_records(body, lambda position: bar.update(position // 10**6 - bar.n)):
+            table = _as_table(text, 0, list(names), piece, MISSING_WORDS)
+            if len(table):
+                if waiting is not None:
+                    yield waiting
+                waiting, rows = table, rows + len(table)
+    if waiting is not None:
+        if rows > 1:
+            drop_totals(waiting)
+        if len(waiting):
+            yield waiting
+
+
+def _whole_records(body: _Body, watch: Callable[[int], object]) -> Iterator[tuple[bytes, _Body]]:
+    """The text of the rows in pieces that end where a row does, each with where it lies."""
+    start, to_skip, rest = body.start, body.start, b""
+    for piece in utf8_pieces(body.file, PIECE_BYTES, watch):
+        text, to_skip = rest + piece[to_skip:], max(to_skip - len(piece), 0)
+        if end := last_record_end(text, body.separator):
+            yield text[:end], replace(body, start=start, end=start + end)
+        start, rest = start + end, text[end:]
+        if len(rest) > LONGEST_RECORD:
+            line, _ = next(replace(body, start=start, end=start + 1).records())
+            raise _open_quote(f"{body.file.name}, line {line:,}")
+    if rest:
+        yield rest, replace(body, start=start, end=start + len(rest))
 
 
 def read_below(file: File, content: Content, skipped: int, named: bool) -> Table:
     """The table under a device's header, in UTF-8. A row of NA is kept: without stamps, it takes up time."""
-    return _read_body(content, *_read_header(file, content, skipped, named), ("",))
+    names, body = _read_header(file, content, skipped, named)
+    return _as_table(content, body.start, names, body, ("",))
 
 
 def top_lines(content: Content) -> list[bytes]:
@@ -85,10 +157,11 @@ def note_open_end(file: File, content: Content) -> None:
         )
 
 
-def _read_body(content: Content, names: list[str], body: _Body, missing: tuple[str, ...]) -> Table:
-    file, cells = body.file, _read_cells(content, body, missing)
+def _as_table(content: Content, start: int, names: list[str], body: _Body, missing: tuple[str, ...]) -> Table:
+    """The rows begin at `start` in `content`. Of a file's pieces, only the last can lack a line end."""
+    file, cells = body.file, _read_cells(content, start, body, missing)
     table = Table(file.name, names, cells, body.place, file.reading, "." if body.separator == "," else None)
-    if content.find(b'"', body.start) >= 0:
+    if content.find(b'"', start) >= 0:
         _require_closed_quotes(table, body)
     note_open_end(file, content)
     table.tidy()
@@ -108,7 +181,7 @@ def _read_header(file: File, content: Content, skipped: int = 0, named: bool = T
         rows = [_split(texts[index], separator) for index in top]
         if not named:
             width = Counter(map(len, rows)).most_common(1)[0][0]
-            return [""] * width, _Body(file, sum(map(len, lines[: top[0]])), top[0] + 1, separator, width)
+            return [""] * width, _Body(file, sum(map(len, lines[: top[0]])), separator, width)
         header = find_header(rows, file.reading)
         # A spreadsheet's heading can run over several lines, inside quotes.
         reader = csv.reader((line.decode(errors="ignore") for line in lines[top[header] :]), delimiter=separator)
@@ -124,7 +197,7 @@ def _read_header(file: File, content: Content, skipped: int = 0, named: bool = T
     if header:
         file.reading.note(f"Skipped {counted(header, 'line')} above the column names.", file.name)
     names = _match_trailing_separators(names, rows)
-    return names, _Body(file, sum(map(len, lines[:below])), below + 1, separator, len(names))
+    return names, _Body(file, sum(map(len, lines[:below])), separator, len(names))
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -155,22 +228,22 @@ def _match_trailing_separators(names: list[str], rows: list[list[str]]) -> list[
     return (names + [""] * width)[:width]
 
 
-def _read_cells(content: Content, body: _Body, missing: tuple[str, ...]) -> pa.Table:
+def _read_cells(content: Content, start: int, body: _Body, missing: tuple[str, ...]) -> pa.Table:
     """Everything is read as text: a guess at types from the top of a column loses 007 and late decimals."""
     columns = {str(index): pa.string() for index in range(body.width)}
-    if body.start == len(content):
+    if start == len(content):
         return pa.schema(columns).empty_table()
 
     def parse(forgiving: bool) -> pa.Table:
         return pyarrow.csv.read_csv(
-            pa.BufferReader(pa.py_buffer(content).slice(body.start)),
+            pa.BufferReader(pa.py_buffer(content).slice(start)),
             # Arrow's threads can hang the interpreter's exit if they still hold a Python callback.
             pyarrow.csv.ReadOptions(
                 column_names=list(columns), block_size=2**24 if body.width > 50 else 2**21, use_threads=not forgiving
             ),
             pyarrow.csv.ParseOptions(
                 delimiter=body.separator,
-                newlines_in_values=content.find(b'"', body.start) >= 0,
+                newlines_in_values=content.find(b'"', start) >= 0,
                 invalid_row_handler=_skip_filler if forgiving else None,
             ),
             pyarrow.csv.ConvertOptions(

@@ -1,15 +1,22 @@
-"""Parquet, read a column or a batch at a time."""
+"""Parquet, read a column at a time, or if it is large a piece of its rows at a time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet
 
 from bezime.errors import InputError
-from bezime.readers.cells.table import BATCH_CELLS, Table
+from bezime.progress import progress_bar
+from bezime.readers.cells.table import BATCH_CELLS, Place, Table
 from bezime.readers.containers.header import tidy_name
 from bezime.readers.files import File, damage, parsing
-from bezime.readers.format import Container
+from bezime.readers.format import Container, Pieces
+
+PIECE_ROWS = 2**19
+PIECE_CELLS = 2**23
+# Without a buffer, Arrow reads all of a row group's column at once, however large the group.
+_BUFFER_BYTES = 2**16
 
 
 class _ParquetTable(Table):
@@ -17,7 +24,7 @@ class _ParquetTable(Table):
         self._parquet = parquet
         self._fields = parquet.schema_arrow.names
         name, names = file.name, [tidy_name(field) for field in self._fields]
-        super().__init__(name, names, pa.table({}), lambda row: f"{name}, row {row + 1:,}", file.reading)
+        super().__init__(name, names, pa.table({}), _rows_from(name, 0), file.reading)
 
     def __len__(self) -> int:
         return self._parquet.metadata.num_rows
@@ -30,9 +37,21 @@ class _ParquetTable(Table):
         return cells
 
     def batches(self, indices: Sequence[int]) -> Iterator[pa.Table]:
+        return self._in_batches(indices, max(1, BATCH_CELLS // len(indices)))
+
+    def pieces(self, size: int) -> Generator[Table, None, None]:
+        first = 0
+        with progress_bar(len(self), "Reading rows", shown=True) as bar:
+            for cells in self._in_batches(range(len(self.names)), size):
+                if cells.num_rows:
+                    yield Table(self.name, list(self.names), cells, _rows_from(self.name, first), self.reading)
+                first += cells.num_rows
+                bar.update(cells.num_rows)
+
+    def _in_batches(self, indices: Sequence[int], size: int) -> Iterator[pa.Table]:
         fields, rows = [self._fields[index] for index in indices], 0
         with parsing(self.name, "Parquet"):
-            for batch in self._parquet.iter_batches(max(1, BATCH_CELLS // len(fields)), columns=fields):
+            for batch in self._parquet.iter_batches(size, columns=fields):
                 batch.validate(full=True)
                 rows += batch.num_rows
                 if rows > len(self):
@@ -45,21 +64,41 @@ class _ParquetTable(Table):
             raise damage(self.name, "Parquet", f"it lists {len(self):,} rows and holds {rows:,}")
 
 
+def _rows_from(name: str, first: int) -> Place:
+    return lambda row: f"{name}, row {first + row + 1:,}"
+
+
 class Parquet(Container):
     def claims(self, file: File) -> bool:
         return file.head().startswith(b"PAR1")
 
     def read(self, file: File) -> Table:
-        source = pa.BufferReader(pa.py_buffer(file.content()))
-        with parsing(file.name, "Parquet"):
-            parquet = pyarrow.parquet.ParquetFile(source, page_checksum_verification=True)
-            metadata, table = parquet.metadata, _ParquetTable(file, parquet)
-            unpacked = sum(metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups))
-        if metadata.num_rows < 0:
-            raise damage(file.name, "Parquet", "it lists a negative number of rows")
-        if len(set(table.names)) < len(table.names):
-            raise InputError(f"{file.name} has two columns of the same name. Rename one.")
-        # A run of equal values takes next to no room even in an unpacked page, so the cells are counted too.
-        size = max(unpacked, 4 * metadata.num_rows * metadata.num_columns)
-        file.reading.options.require_room(size, f"{file.name}, with {metadata.num_rows:,} rows,")
+        table, size = _open(file, pa.BufferReader(pa.py_buffer(file.content())))
+        file.reading.options.require_room(size, f"{file.name}, with {len(table):,} rows,")
         return table
+
+    def pieces(self, file: File) -> Pieces | None:
+        # Pages of a mapped file would count as memory. A gzipped file has to be unpacked whole, to reach its index.
+        with parsing(file.name, "Parquet"):
+            on_disk = file.is_large() and not file.is_packed()
+            source = pa.OSFile(file.name) if on_disk else pa.BufferReader(pa.py_buffer(file.content()))
+        table, size = _open(file, source, buffer_size=_BUFFER_BYTES, pre_buffer=False)
+        rows = max(min(PIECE_ROWS, PIECE_CELLS // max(len(table.names), 1)), 1)
+        if len(table) <= 2 * rows:
+            return None
+        file.reading.options.require_room(size, f"{file.name}, with {len(table):,} rows,", source.size())
+        return lambda: table.pieces(rows)
+
+
+def _open(file: File, source: pa.NativeFile, **options: Any) -> tuple[_ParquetTable, int]:
+    """The table, and about how many bytes it unpacks to."""
+    with parsing(file.name, "Parquet"):
+        parquet = pyarrow.parquet.ParquetFile(source, page_checksum_verification=True, **options)
+        metadata, table = parquet.metadata, _ParquetTable(file, parquet)
+        unpacked = sum(metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups))
+    if metadata.num_rows < 0:
+        raise damage(file.name, "Parquet", "it lists a negative number of rows")
+    if len(set(table.names)) < len(table.names):
+        raise InputError(f"{file.name} has two columns of the same name. Rename one.")
+    # A run of equal values takes next to no room even in an unpacked page, so the cells are counted too.
+    return table, max(unpacked, 4 * metadata.num_rows * metadata.num_columns)

@@ -22,6 +22,7 @@ _SYNONYMS = {
 
 class Fitabase(TableFormat):
     synonyms = _SYNONYMS
+    takes_pieces = True
 
     def claims(self, table: Table, stem: str) -> bool:
         """Either sign is enough, since people rename the files and the columns."""
@@ -45,5 +46,5 @@ def _subject_in_name(stem: str) -> str:
 
 def _date_order(table: Table) -> str | None:
     """Month first, unless the stamps have been respelled: a spreadsheet may have turned them about too."""
-    stamps = (str(first_cell(table.column(index))) for index in _columns_named(table, *_STAMP_COLUMNS))
+    stamps = (str(first_cell(table.top(index))) for index in _columns_named(table, *_STAMP_COLUMNS))
     return "mdy" if any(map(_STAMP.fullmatch, stamps)) else None

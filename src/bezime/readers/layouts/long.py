@@ -65,7 +65,7 @@ def _find_time_columns(table: Table) -> tuple[int | None, int | None]:
     time_column = find_column(table, names.TIME, "time_column")
     date_column = find_column(table, names.DATE, "date_column")
     if time_column is None and date_column is None:
-        dated = [index for index in range(min(len(table.names), 50)) if holds_dates(table.column(index))]
+        dated = [index for index in range(min(len(table.names), 50)) if holds_dates(table.top(index))]
         if len(dated) != 1:
             raise InputError(
                 f"{table.name} has no column of times that bezime knows, among {listed(map(repr, table.names), 8)}. "
@@ -83,7 +83,7 @@ def find_value_column(table: Table, keys: tuple[int | None, ...] = ()) -> int:
     spare = [
         index for index, name in enumerate(table.names) if index not in keys and not _is_spoken_for(name, table.reading)
     ]
-    numeric = [index for index in spare if _begins_with_number(table.column(index))] if len(spare) > 1 else spare
+    numeric = [index for index in spare if _begins_with_number(table.top(index))] if len(spare) > 1 else spare
     if len(numeric) == 1:
         return numeric[0]
     if not spare:
@@ -106,7 +106,7 @@ def read_when(table: Table, time_column: int | None, date_column: int | None, su
     if time_column is None or date_column is None or time_column == date_column:
         column = date_column if time_column is None else time_column
         assert column is not None
-        if re.fullmatch(r"\d\d?:.*", str(first_cell(table.column(column)))):
+        if re.fullmatch(r"\d\d?:.*", str(first_cell(table.top(column)))):
             raise table.fault(0, column, f"has times but no days. Name the days' column with {option('date_column')}.")
         moments = read_moments(table, column, subjects)
         if not moments.dated and time_column is not None:
@@ -114,17 +114,18 @@ def read_when(table: Table, time_column: int | None, date_column: int | None, su
             raise table.fault(0, column, f"numbers alone do not tell the day and time. {remedy}")
         return moments
 
-    cells = table.column(time_column)
+    cells = table.top(time_column)
     if holds_dates(cells) or re.fullmatch(r"\d{5,}([.,]\d+)?", str(first_cell(cells))):
         times = read_moments(table, time_column, subjects)
         # Programs that have no type for a time of day put it on 1 January 1900 or 1970.
-        if times.seconds.max() >= DAY_SECONDS:
+        if table.anywhere("dated times", times.seconds.max() >= DAY_SECONDS):
             return times
         times = times._replace(seconds=times.seconds % DAY_SECONDS)
     else:
         times = _read_clock_columns(table, time_column)
     days = read_moments(table, date_column, subjects)
-    if (own_times := days.seconds % DAY_SECONDS).any() and (own_times // 60 != times.seconds // 60).any():
+    own_times = days.seconds % DAY_SECONDS
+    if table.anywhere("timed dates", own_times.any()) and (own_times // 60 != times.seconds // 60).any():
         date, time = table.names[date_column], table.names[time_column]
         raise InputError(
             f"{table.name}: the times of day in {date!r} are not those in {time!r}. If the first are right, give "
@@ -135,6 +136,6 @@ def read_when(table: Table, time_column: int | None, date_column: int | None, su
 
 def _read_clock_columns(table: Table, column: int) -> Moments:
     times, hours = read_times_of_day(table, column), find_column(table, names.HOUR)
-    if hours is not None and hours != column and times.seconds.max() < 3600:
+    if hours is not None and hours != column and not table.anywhere("past the hour", times.seconds.max() >= 3600):
         return times._replace(seconds=times.seconds + read_times_of_day(table, hours).seconds)
     return times

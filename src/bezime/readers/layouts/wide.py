@@ -43,7 +43,7 @@ def read_wide(table: Table, headings: Headings, stem: str) -> Iterator[DayRows]:
         if values.dtype not in held:
             held[values.dtype] = allocate((len(subjects), values.shape[1]), values.dtype)
         held[values.dtype][rows] = values
-        release(held[values.dtype])
+        release(held[values.dtype][rows])
         yield DayRows(
             name=table.name,
             place=_from_row(table.place, first),
@@ -82,19 +82,19 @@ def _find_day_columns(table: Table, headings: Headings, id_column: int | None) -
         column = find_column(table, names.TIME[:2])
     if column is None:
         others = [index for index in range(len(table.names)) if index not in headings.family_columns]
-        dated = [index for index in others[:50] if index != id_column and holds_dates(table.column(index))]
+        dated = [index for index in others[:50] if index != id_column and holds_dates(table.top(index))]
         # A date of birth or of examination is the same on all of a subject's rows.
         if len(dated) == 1 and (id_column is None or _varies_within(table, id_column, dated[0])):
             table.note(f"The days were taken from {table.names[dated[0]]!r}.")
             return dated[0], None
         return None, None
-    if name_number(str(first_cell(table.column(column))), WEEKDAYS) is not None:
+    if name_number(str(first_cell(table.top(column))), WEEKDAYS) is not None:
         return None, column
     return column, None
 
 
 def _varies_within(table: Table, id_column: int, column: int) -> bool:
-    pairs = list(zip(*(map(str, table.column(index).slice(0, 100)) for index in (id_column, column)), strict=True))
+    pairs = list(zip(*(map(str, table.top(index).slice(0, 100)) for index in (id_column, column)), strict=True))
     return len(set(pairs)) > len(dict(pairs))
 
 
@@ -104,17 +104,19 @@ def _read_days(table: Table, column: int | None, subjects: np.ndarray) -> tuple[
             "No column of days was found, so each subject's rows were numbered in order. "
             f"If there is one, give {option('date_column')}."
         )
-        return pd.Series(subjects).groupby(subjects).cumcount().to_numpy(np.int64) + 1, False
+        earlier = 0 if table.findings is None else table.findings.count_rows(subjects)
+        return earlier + pd.Series(subjects).groupby(subjects).cumcount().to_numpy(np.int64) + 1, False
     moments = read_moments(table, column, subjects)
     days, times = np.divmod(moments.seconds, DAY_SECONDS)
-    if (times != times[0]).any():
+    start = table.first("start of the day", times[0])
+    if (times != start).any():
         raise table.fault(
-            int((times != times[0]).argmax()),
+            int((times != start).argmax()),
             column,
             "the rows begin at different times of day, but their columns count from midnight. "
             "Give a row for each calendar day with its date alone, or a row for each epoch.",
         )
-    if times[0]:
+    if start:
         table.note(f"The time of day in {table.names[column]!r} was ignored: the columns count from midnight.")
     return days, moments.dated
 

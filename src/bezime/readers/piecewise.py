@@ -1,0 +1,59 @@
+"""A large table, read a piece of its rows at a time. `cells/findings.py` says how the pieces come to agree."""
+
+from collections.abc import Callable
+from contextlib import closing
+
+from bezime.errors import InputError
+from bezime.readers.assembly.gathering import Gathering
+from bezime.readers.cells.findings import Findings, TooEarlyError
+from bezime.readers.cells.keys import no_rows
+from bezime.readers.cells.table import TOP_ROWS, Table
+from bezime.readers.files import File
+from bezime.readers.format import Pieces, TableFormat
+from bezime.readers.layouts.any_layout import read_any_layout
+
+FindsFormat = Callable[[Table, str], TableFormat | None]
+
+
+def read_in_pieces(file: File, pieces: Pieces, find_format: FindsFormat, gathering: Gathering) -> bool:
+    """Add the table's rows. False, with nothing added, if the format that claims it needs it whole."""
+    findings: Findings | None = None
+    while True:
+        # A pass that has to be repeated must leave no notice behind, and count nothing twice.
+        trial = file.reading.trial()
+        with closing(pieces()) as tables:
+            for table in tables:
+                if findings is None:
+                    format = find_format(table, file.stem)
+                    if format is not None and not format.takes_pieces:
+                        return False
+                    findings = Findings(table.cells.slice(0, TOP_ROWS))
+                    gathering.move_to_disk()
+                table.reading, table.findings = trial, findings
+                _add_piece(table, findings, format, file.stem, gathering)
+                if findings.overturned:
+                    break
+        if findings is None:
+            raise no_rows(file.name)
+        if not findings.overturned:
+            if not findings.waiting:
+                file.reading.adopt(trial)
+                return True
+            findings.settle()
+        gathering.forget_file()
+        findings.begin_pass()
+
+
+def _add_piece(table: Table, findings: Findings, format: TableFormat | None, stem: str, gathering: Gathering) -> None:
+    try:
+        parts = list(format.read(table, stem)) if format else read_any_layout(table, stem)
+    except TooEarlyError:
+        return
+    except InputError:
+        # With the new finding, the first fault may lie in an earlier piece.
+        if findings.overturned:
+            return
+        gathering.forget_file()
+        raise
+    if not findings.waiting:
+        gathering.add(parts)
