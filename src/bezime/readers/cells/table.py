@@ -159,11 +159,13 @@ def distinct(cells: pa.ChunkedArray) -> tuple[pa.Array, np.ndarray]:
 
 def first_cell(cells: pa.ChunkedArray) -> object:
     """The first cell near the top that is not missing, to tell what kind of column this is."""
-    top = plain(cells.slice(0, TOP_ROWS))
-    top = (trimmed(top) if is_text(top) else top).drop_null()
-    if not len(top):
-        return None
-    return top[0].as_py() if is_text(top) else top[0]
+    # The very first cell nearly always serves, and a folder asks this several times of each file.
+    for rows in (1, TOP_ROWS):
+        top = plain(cells.slice(0, rows))
+        top = (trimmed(top) if is_text(top) else top).drop_null()
+        if len(top):
+            return top[0].as_py() if is_text(top) else top[0]
+    return None
 
 
 def quoted(cell: object) -> str:

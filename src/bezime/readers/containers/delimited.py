@@ -170,8 +170,9 @@ def _as_table(content: Content, start: int, names: list[str], body: _Body, missi
 
 def _read_header(file: File, content: Content, skipped: int = 0, named: bool = True) -> tuple[list[str], _Body]:
     lines = top_lines(content)
-    texts = {index: line.decode(errors="ignore") for index, line in enumerate(lines)}
-    texts = {index: text for index, text in texts.items() if index >= skipped and not _FILLER.fullmatch(text)}
+    decoded = ((index, line.decode(errors="ignore")) for index, line in enumerate(lines) if index >= skipped)
+    filled = ((index, text) for index, text in decoded if not _FILLER.fullmatch(text))
+    texts = dict(itertools.islice(filled, HEADER_ROWS + 1))
     declared = re.fullmatch(r'"?sep=([\t -~])"?[\s,;]*', next(iter(texts.values()), ""), re.I)
     top = list(texts)[bool(declared) :][:HEADER_ROWS]
     if not top:
