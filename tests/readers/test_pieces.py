@@ -72,6 +72,8 @@ NOTES = [(*row, ['"one\ntwo"', "5'9\"", '"a ""b"",\n"', '""'][index % 4]) for in
 # Each is a file's text, and words that its notices or its error must have. None is for no notice.
 TEXTS = {
     "sorted": (long_text(ROWS), None),
+    "a flag after counts": (long_text(with_value(ROWS, -1, "TRUE")), "'TRUE' is not a number"),
+    "a flag before counts": (long_text(with_value(ROWS, 0, "TRUE")), "'TRUE' is not a number"),
     "shuffled": (long_text(shuffled(ROWS)), None),
     "by time": (long_text(sorted(ROWS, key=lambda row: row[1])), None),
     "repeats": (long_text(ROWS + ROWS[::3]), "22 repeated rows"),

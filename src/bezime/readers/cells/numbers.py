@@ -150,7 +150,13 @@ def _cast_if_plain(table: Table, cells: pa.ChunkedArray, column: int) -> pa.Chun
             numbers = cells.cast(kind)
         except pa.ArrowInvalid:
             continue
+        if kind == pa.bool_():
+            # TRUE is 1 only in a column of flags, and another piece may hold counts.
+            return cells if table.anywhere(("not flags", column), False) else numbers
+        if kind == pa.float64() or not set(pc.min_max(numbers).as_py().values()) <= {0, 1, None}:
+            table.anywhere(("not flags", column), True)
         # Another piece's 1,5 would make this one's 1.234 over a thousand.
         return cells if kind == pa.float64() and table.anywhere(("not plain", column), False) else numbers
     table.anywhere(("not plain", column), True)
+    table.anywhere(("not flags", column), True)
     return cells
