@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import bezime
 from bezime import Activity, BezimeWarning, InputError, runtime
-from bezime.correction import curves
+from bezime.correction import running
 from bezime.correction.method import Method
 from bezime.correction.settings import METHODS
 from bezime.data.activity import selection_of
@@ -83,9 +83,9 @@ def test_a_table_too_large_for_memory_waits_on_disk(study, fitted, tmp_path, mon
 
 
 def test_a_cohort_of_nearly_the_same_size_compiles_nothing(study, fitted):
-    before = curves._estimate._cache_size()
+    before = running._estimate._cache_size()
     bezime.fit(study.formula, study.subjects[:101], study.activity, n_basis=5)
-    assert curves._estimate._cache_size() == before > 0
+    assert running._estimate._cache_size() == before > 0
 
 
 @pytest.mark.skipif(jax.default_backend() == "gpu", reason="this machine has a GPU")
@@ -106,7 +106,7 @@ def test_every_kernel_lowers_for_cuda_without_the_host(study, monkeypatch):
     import bezime.simulation.paper
     import bezime.simulation.runs
 
-    jitted, exported, expected = type(curves._estimate), {}, set()
+    jitted, exported, expected = type(running._estimate), {}, set()
 
     def watched(name, kernel):
         def call(*arguments):
@@ -138,7 +138,7 @@ def test_every_kernel_lowers_for_cuda_without_the_host(study, monkeypatch):
         fit = bezime.fit(study.formula, study.subjects, Activity(counts), method=method, n_basis=5)
         fit.predict(study.subjects, Activity(counts))
     bezime.fit(study.formula, study.subjects, study.activity, method="pooled", outcome="mean").sandwich()
-    bezime.fit(study.formula, study.subjects, study.activity, n_basis=5).bootstrap(2)
+    bezime.fit(study.formula, study.subjects, study.activity, n_basis=5).bootstrap(2, batch_size=2)
     bezime.fit(study.formula, study.subjects, study.activity, method="pooled").bootstrap(2)
     bezime.fit(study.formula, study.subjects, study.activity, method="pooled", outcome="mean").bootstrap(2)
     bezime.correct(study.activity, "average", zeros="runs")

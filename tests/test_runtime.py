@@ -1,5 +1,13 @@
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import jax.numpy as jnp
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from bezime.runtime import in_parallel
+from bezime.threads import one_blas_thread
 
 USER_PROGRAM = """
 import jax, jax.numpy as jnp, numpy as np
@@ -20,3 +28,29 @@ for array in (counts, fit.beta.values, fit.curves.scores.values):
 def test_the_callers_float32_jax_is_untouched():
     result = subprocess.run([sys.executable, "-c", USER_PROGRAM], capture_output=True, text=True, timeout=300)
     assert result.returncode == 0, result.stderr
+
+
+def blas_threads():
+    return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+
+def test_blas_gets_its_threads_back_even_if_another_thread_outlasts_the_call():
+    with threadpool_limits(2, "blas"), ThreadPoolExecutor(1) as other:
+        before, overlapping = blas_threads(), one_blas_thread()
+        with one_blas_thread():
+            other.submit(overlapping.__enter__).result()
+            assert blas_threads() <= {1}
+        other.submit(overlapping.__exit__, None, None, None).result()
+        assert blas_threads() == before
+
+
+def test_work_in_parallel_comes_back_in_order_in_float64_and_with_its_errors():
+    def work(item):
+        if item == 30:
+            raise MemoryError
+        return jnp.asarray(item + 1e-12)
+
+    results = in_parallel(work, range(100))
+    assert [next(results).item() for _ in range(30)] == [item + 1e-12 for item in range(30)]
+    with pytest.raises(MemoryError):
+        next(results)

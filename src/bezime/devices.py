@@ -8,6 +8,7 @@ from typing import Any
 import jax
 
 from bezime.errors import InputError, require_choice
+from bezime.threads import one_blas_thread
 
 Device = Any
 """None for JAX's default, "cpu", "gpu", "all", a `jax.Device`, or a sequence of them."""
@@ -17,12 +18,20 @@ _CHOSEN: ContextVar[tuple[jax.Device, ...]] = ContextVar("devices", default=())
 
 @contextmanager
 def using(device: Device) -> Iterator[None]:
-    """Run the kernels that are called in this block on `device`."""
+    """Run the kernels that are called in this block on `device`, with the cores left to them."""
     token = _CHOSEN.set(_resolve(device))
     try:
-        yield
+        with one_blas_thread():
+            yield
     finally:
         _CHOSEN.reset(token)
+
+
+@contextmanager
+def alone() -> Iterator[None]:
+    """Run the kernels that are called in this block on this process's own devices, with no word to the others."""
+    with using(local() if spans_processes() else None):
+        yield
 
 
 def chosen() -> tuple[jax.Device, ...]:

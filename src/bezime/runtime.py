@@ -1,9 +1,11 @@
 """The boundary between NumPy and JAX. Nothing here changes a global setting."""
 
+import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from itertools import cycle
+from itertools import cycle, islice
 from math import ceil
 from typing import Any
 
@@ -14,6 +16,9 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from bezime import devices
 from bezime.kernels.blocks import BLOCK
+
+# Beyond this the threads would only wait for each other's Python.
+_MOST_THREADS = 8
 
 
 @contextmanager
@@ -63,32 +68,44 @@ def on_device(arrays: Any) -> Any:
         return jax.device_put(arrays)
 
 
-def stream(kernel: Callable[..., Any], chunks: Iterable[Any], rows: int, *shared: Any) -> Any:
-    """The first `rows` rows of the kernel's results on each chunk, which go to this process's devices in turn.
+def on_host(arrays: Any) -> Any:
+    """As NumPy arrays, which may not be written to."""
+    return jax.tree.map(np.asarray, arrays)
 
-    A few chunks are under way at once, so reading overlaps with computing.
+
+def in_parallel(work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+    """`work(item)` for each item, in order. Each call is `computing` on the next of this process's devices.
+
+    A kernel for a few subjects is too small for XLA to spread over the cores, so each core takes whole items instead.
+    Only a few results wait to be taken at any time.
     """
-    results, done, targets = None, 0, devices.local()
-    pending: deque[Any] = deque()
 
-    def collect() -> None:
-        nonlocal results, done
-        part = take(jax.tree.map(np.asarray, pending.popleft()), slice(rows - done))
-        if results is None:
-            results = jax.tree.map(lambda array: np.empty((rows, *array.shape[1:]), array.dtype), part)
-        for whole, piece in zip(jax.tree.leaves(results), jax.tree.leaves(part), strict=True):
-            whole[done : done + len(piece)] = piece
-        done += len(piece)
+    def call(item: Any, device: jax.Device | None) -> Any:
+        with devices.using(device), computing():
+            return work(item)
 
-    with computing():
-        # Each call follows its shared arguments to their device.
-        for chunk, copy in zip(chunks, cycle([jax.device_put(shared, target) for target in targets])):
-            pending.append(kernel(chunk, *copy))
-            if len(pending) > 2 * len(targets):
-                collect()
+    calls = zip(items, cycle(devices.local()))
+    # The first goes alone, or every thread would compile the same kernels.
+    yield from (call(*first) for first in islice(calls, 1))
+
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    threads = max(min(cores, _MOST_THREADS), len(devices.local()))
+    pool, pending = ThreadPoolExecutor(threads), deque[Future[Any]]()
+    try:
+        for arguments in calls:
+            pending.append(pool.submit(call, *arguments))
+            if len(pending) > 2 * threads:
+                yield pending.popleft().result()
         while pending:
-            collect()
-    return results
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def block_size() -> int:
+    """The subjects in a block: on a CPU few enough to stay in its cache, and on a GPU enough to keep it busy."""
+    device = devices.local()[0]
+    return 128 if (jax.default_backend() if device is None else device.platform) == "cpu" else 4096
 
 
 def own_share(rows: np.ndarray) -> np.ndarray:
@@ -103,6 +120,18 @@ def gathered(arrays: Any, rows: int) -> Any:
         return arrays
     with computing():
         return take(process_allgather(pad(arrays, ceil(rows / jax.process_count())), tiled=True), slice(rows))
+
+
+def summed(parts: Iterable[Any], rows: int) -> Any:
+    """The total of the parts' arrays, over every process's share of so many `rows` (see `own_share`)."""
+    total = None
+    for part in parts:
+        total = part if total is None else jax.tree.map(np.add, total, part)
+    if not devices.spans_processes():
+        return total
+    with_a_share = ceil(rows / ceil(rows / jax.process_count()))
+    with computing():
+        return jax.tree.map(lambda each: each[:with_a_share].sum(axis=0), on_host(process_allgather(total)))
 
 
 def padded_size(subjects: int) -> int:

@@ -249,3 +249,20 @@ def test_comparing_curves_of_different_meanings_is_pointed_out(study, fitted):
 def test_quantiles_that_only_print_alike_are_not_compared(refit):
     with pytest.raises(InputError, match="differ in their quantiles"):
         bezime.compare({"third": refit(quantiles=1 / 3), "rounded": refit(quantiles=0.333333)})
+
+
+@pytest.mark.parametrize("outcome", ["quantile", "mean"])
+def test_a_large_penalised_fit_takes_an_outcome_in_any_units(outcome):
+    study = bezime.simulate(1200, n_days=2, n_times=24)
+    curves, options = bezime.correct(study.activity, "average", n_basis=5), {"outcome": outcome, "penalty": True}
+    usual, huge = (
+        bezime.fit(study.formula, study.subjects.assign(y=study.subjects.y * unit), curves, **options)
+        for unit in (1, 1e160)
+    )
+    assert huge.converged
+    assert_allclose(huge.beta / 1e160, usual.beta, atol=1e-5)
+
+
+def test_an_outcome_beyond_the_solvers_precision_is_pointed_out(refit, study):
+    with pytest.warns(bezime.BezimeWarning, match="rounding error can reach β: 3"):
+        refit(subjects=study.subjects.assign(y=study.subjects.y.mask(study.subjects.id == 3, 1e12)))

@@ -86,7 +86,6 @@ def test_a_prediction_uses_the_new_subjects_own_covariates(confounded, fit):
 
 
 def test_a_replicate_learns_the_covariates_part_again(confounded):
-    """It is near a fit to the drawn subjects, and not equal, because it keeps the noise's shape over the day."""
     times = np.random.default_rng(0).multinomial(120, np.full(120, 1 / 120))
     drawn, options = np.arange(120).repeat(times), {"outcome": "mean", "penalty": False, "n_basis": 5}
     pooled, counts = {"method": "pooled", "zeros": "valid", "tol": 1e-6}, confounded.activity.counts.values
@@ -98,7 +97,7 @@ def test_a_replicate_learns_the_covariates_part_again(confounded):
         (replicate,) = refit(analysis_of(original).estimate, [times], refit_curves=refit_curves)
         return np.linalg.norm(replicate.coefficients[0, 1:3] - direct)
 
-    assert distance_from_direct(refit_curves=True) < 0.1 * distance_from_direct(refit_curves=False)
+    assert distance_from_direct(refit_curves=True) < 0.01 * distance_from_direct(refit_curves=False)
 
 
 def test_subjects_of_no_weight_do_not_move_the_others(confounded):

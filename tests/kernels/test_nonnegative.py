@@ -1,16 +1,14 @@
-import jax
 import numpy as np
 from scipy.optimize import LinearConstraint, minimize
 
 from bezime.data.bases import make_basis
 from bezime.kernels.nonnegative import nearest_nonnegative
-from bezime.runtime import run
 
 
 def test_it_is_nearly_the_solution_of_the_quadratic_program_and_leaves_other_curves_alone():
     basis, given = make_basis("bspline", 12, 240), np.random.default_rng(0).normal(1, 2, (16, 12))
     given[0] = abs(given[0])
-    ours, gram = run(jax.jit(nearest_nonnegative), given, basis, np.ones(12)), basis.T @ basis / 240
+    ours, gram = nearest_nonnegative(given, basis, np.ones(12)), basis.T @ basis / 240
     assert (ours[0] == given[0]).all()
     assert (ours @ basis.T).min() >= 0
     for start, found in zip(given[1:], ours[1:], strict=True):

@@ -14,7 +14,7 @@ from bezime.bayes.draws import Draws
 from bezime.data.activity import Activity, selection_of
 from bezime.data.exclusions import exclusion_table
 from bezime.data.selection import Selection
-from bezime.devices import Device, using
+from bezime.devices import Device, alone, using
 from bezime.errors import counted, notify, require_share, require_whole
 from bezime.facade import Facade, unwrap
 from bezime.inference.analysis import Analysis
@@ -176,6 +176,7 @@ class Fit(Facade[Analysis]):
         seed: int = 0,
         level: float = 0.95,
         refit_curves: bool = True,
+        shortcut: bool = True,
         batch_size: int | None = None,
         device: Device = None,
         progress: bool = True,
@@ -188,7 +189,10 @@ class Fit(Facade[Analysis]):
         Args:
             level: The bands' coverage.
             refit_curves: False holds stage one fixed, which is quicker and leaves out its uncertainty.
-            batch_size: How many replicates are fitted at once on a device. It changes speed and memory, not the bands.
+            shortcut: In a large cohort "pooled" updates stage one linearly, if that agrees with full refits of the
+                first few replicates, and the summary says so. False refits it in full every time.
+            batch_size: How many replicates of stage one a device takes at once, under any method but "pooled". It
+                changes speed and memory, not the bands.
             device: By default the fit's. Replicates are shared among several.
         """
         with using(self._device if device is None else device):
@@ -200,6 +204,7 @@ class Fit(Facade[Analysis]):
                 bool(refit_curves),
                 None if batch_size is None else require_whole("batch_size", batch_size, 1),
                 progress,
+                bool(shortcut),
             )
         self._inner = replace(self._inner, bootstrap=result, sandwich=None)
         notify(*result.notices)
@@ -233,7 +238,7 @@ class Fit(Facade[Analysis]):
         Both stages are fitted inside each fold, at this fit's `n_basis`. `improvement` is the share of the loss that
         the curve removes. The same seed gives the same folds for any method on the same subjects.
         """
-        with using(self._device):
+        with using(self._device), alone():
             result = cross_validate(self._estimate, require_whole("folds", folds, 2), require_whole("seed", seed, 0))
         return validation_table(result, self._regression.outcome)
 

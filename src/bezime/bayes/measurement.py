@@ -52,7 +52,8 @@ def measure(correction: Correction) -> Latent:
     population, uncertainty = correction.result.population, correction.uncertainty
     directions, deviations, _ = np.linalg.svd(population["between"])
     root, inverse = ((directions * deviations**power) @ directions.T for power in (1, -1))
-    variances, axes = np.linalg.eigh(inverse @ uncertainty.covariance @ inverse)
+    rotation = inverse @ population["between"]
+    variances, axes = np.linalg.eigh(rotation @ uncertainty.covariance @ rotation.T)
     prior_means = correction.prior_means
     means = np.einsum("sk,skl->sl", (correction.result.subjects.coordinates - prior_means) @ inverse, axes)
     precision = np.maximum(1 / variances - 1, 0)

@@ -11,9 +11,7 @@ from bezime.bayes.likelihood import Belief, Parameters, angle_belief, curve_beli
 from bezime.bayes.problem import Problem
 from bezime.kernels.asymmetric_laplace import sides
 from bezime.kernels.nonnegative import nearest_nonnegative
-from bezime.runtime import pad, padded_size, run, take
-
-_nonnegative = jax.jit(nearest_nonnegative)
+from bezime.runtime import run, take
 
 
 def draw_coefficients(draws: Draws, quantile: int, number: int, generator: np.random.Generator) -> np.ndarray:
@@ -34,8 +32,7 @@ def draw_coefficients(draws: Draws, quantile: int, number: int, generator: np.ra
         return coefficients
     # The posterior is normal, but an amount is not negative. B-splines add up to one.
     flat = coefficients.reshape(-1, coefficients.shape[2])
-    mended = run(_nonnegative, pad(flat, padded_size(len(flat))), draws.basis, np.ones(flat.shape[1]))
-    return mended[: len(flat)].reshape(coefficients.shape)
+    return nearest_nonnegative(flat, draws.basis, np.ones(flat.shape[1])).reshape(coefficients.shape)
 
 
 def draw_zero_inflation(draws: Draws, quantile: int, number: int, generator: np.random.Generator) -> np.ndarray:

@@ -39,7 +39,7 @@ def enable_cache(folder: str | os.PathLike[str] | None = None) -> Path | None:
         return None
     try:
         in_use = _checked(users_own) if users_own else _prepared(_usual_folder() if folder is None else Path(folder))
-    except (OSError, RuntimeError) as error:  # pathlib raises the second for an unknown home or a loop of links.
+    except (OSError, RuntimeError, ValueError) as error:  # The last two: an unknown home, a loop of links, a bad name.
         _tell_jax(None)
         setting = "JAX_COMPILATION_CACHE_DIR" if users_own else "XDG_CACHE_HOME"
         remedy = f"set {setting} to" if folder is None else "give enable_cache"

@@ -79,6 +79,9 @@ def fit(
         int,
         Option(help="Replicates for bands in place of the sandwich's; this also runs the tests.", metavar="B", min=0),
     ] = 0,
+    shortcut: Annotated[
+        bool, Option(help="Let pooled's replicates update stage one linearly, where that agrees with full refits.")
+    ] = True,
     level: Annotated[float, Option(help="The bands' coverage.")] = 0.95,
     cross_validate: Annotated[int, Option(help="Folds for the held-out loss.", metavar="FOLDS", min=0)] = 0,
     diagnose: Annotated[bool, Option("--diagnose", help="Also describe the zeros, by subject and by hour.")] = False,
@@ -139,7 +142,7 @@ def fit(
         result = bezime.fit(formula, table, days, **shared, **own)
         comparison = bezime.compare({"this fit": result} | others) if others else None
         if bootstrap or bayes:
-            outputs.assess(result, bootstrap or _REPLICATES_BESIDE_BAYES, level, seed)
+            outputs.assess(result, bootstrap or _REPLICATES_BESIDE_BAYES, level, seed, shortcut)
         else:
             result.sandwich(level)
         printed, posterior = [outputs.write_fit(result, folder)], None
@@ -166,6 +169,8 @@ def _check_early(context: Context, chosen: dict[str, Any]) -> None:
                 raise InputError(
                     f"--{name.replace('_', '-')} does nothing without --{needed}. Add that, or leave it out."
                 )
+    if not (chosen["shortcut"] or chosen["bootstrap"] or chosen["bayes"]):
+        raise InputError("--no-shortcut does nothing without --bootstrap. Add that, or leave it out.")
     require_share("--level", chosen["level"], 0.95)
     require_whole("--seed", chosen["seed"], 0)
     for name in ("bootstrap", "cross_validate"):

@@ -48,9 +48,9 @@ def load_fit(path: Path) -> Fit:
     return result
 
 
-def assess(fit: Fit, replicates: int, level: float, seed: int) -> None:
+def assess(fit: Fit, replicates: int, level: float, seed: int, shortcut: bool) -> None:
     """Give the fit its bands, and its tests: the default one, and one for each quantile."""
-    fit.bootstrap(replicates, seed=seed, level=level)
+    fit.bootstrap(replicates, seed=seed, level=level, shortcut=shortcut)
     try:
         for quantile in (None, *fit.quantiles):
             fit.test(max(replicates, 1000), quantile=quantile, seed=seed)

@@ -1,6 +1,6 @@
 """The one pass over an activity, and the summaries that remain of it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple, Self
@@ -9,6 +9,7 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
+from bezime.correction.by_subject import collect, select
 from bezime.correction.checks import data_notices, little_wear_notices, require_fit_for_method
 from bezime.correction.conditioning import Standardiser
 from bezime.correction.method import Arrays, Layout, Method
@@ -24,7 +25,8 @@ from bezime.data.tally import Tally, days_observed, observed_times, tally
 from bezime.data.values import code_notices, missing_value
 from bezime.errors import InputError, require_whole
 from bezime.kernels.zero_runs import Mixture
-from bezime.runtime import gathered, own_share, pad, padded_size, stream, take
+from bezime.progress import with_progress
+from bezime.runtime import gathered, in_parallel, on_host, own_share, pad, padded_size, summed, take
 
 # Small enough that a chunk's temporaries stay in the processor's cache.
 CHUNK_VALUES = 2**21
@@ -88,7 +90,7 @@ class _Pass(NamedTuple):
     seen: np.ndarray
     """The times at which anyone was observed."""
     worn: np.ndarray
-    """See `days_observed`. Non-wear that the treatment of zeros has found does not count."""
+    """`days_observed`, summed over the active subjects. Non-wear that the treatment of zeros finds does not count."""
     codes: np.ndarray
     """Those that were found on the way."""
 
@@ -126,14 +128,14 @@ def summarise(
     if not active.any():
         raise InputError(f"No subject has a value above zero in {plan.clock.span()}. Choose another window or measure.")
     if not active.all():
-        ids, summaries, counts, worn = take((ids, summaries, counts, worn), active)
+        ids, counts, summaries = ids[active], take(counts, active), select(summaries, np.flatnonzero(active))
     require_fit_for_method(plan.settings, counts, ids, fitting)
     known = counts.dispersion[np.isfinite(counts.dispersion)]
     dispersion = float(np.median(known)) if known.size else np.nan
     notices = code_notices(*codes) + data_notices(plan.settings, plan.clock, plan.measure, counts, ids, seen)
     days = int(counts.observed.sum())
     if fitting:
-        notices += little_wear_notices(plan.clock, worn.sum(axis=0) / max(days, 1), seen)
+        notices += little_wear_notices(plan.clock, worn / max(days, 1), seen)
     return Cohort(plan, ids, summaries, dispersion, days, exclusions, notices)
 
 
@@ -146,32 +148,23 @@ def chunk_subjects(selection: Selection, subjects: int, chunk_size: int | None =
 
 
 def _one_pass(selection: Selection, rows: np.ndarray, plan: Plan, size: int, chunk: int) -> _Pass:
-    times, own = selection.shape[2], own_share(rows)
-    seen, tallies, worn, of_zeros = np.zeros(times, bool), [], [], []
+    own, method, layout = own_share(rows), plan.settings.steps, plan.layout(size)
+    seen, worn = np.zeros(selection.shape[2], bool), []
 
-    def chunks() -> Iterator[np.ndarray]:
-        for block in plan.zeros.blocks(selection, own, chunk, plan.edges):
-            yield pad(block.kept, chunk, missing_value(block.kept))
-            tallies.append(tally(block.recorded))
-            worn.append(days_observed(block.kept))
-            of_zeros.append(block.summaries)
-            if not seen.all():
-                np.logical_or(seen, observed_times(block.kept), out=seen)
+    def work(subjects: np.ndarray) -> tuple[Arrays, Tally]:
+        block = plan.zeros.counts(selection, subjects, chunk, plan.edges)
+        summaries = summarise_values(method, pad(block.kept, chunk, missing_value(block.kept)), layout)
+        counts = tally(block.recorded)
+        worn.append(counts.active.any(axis=1) @ days_observed(block.kept).astype(float))
+        if not seen.all():
+            seen[observed_times(block.kept)] = True
+        return take(on_host(summaries), slice(len(subjects))) | block.summaries, counts
 
-    summaries = stream(partial(summarise_values, plan.settings.steps), chunks(), len(own), plan.layout(size))
-    for name in of_zeros[0]:
-        summaries[name] = np.concatenate([part[name] for part in of_zeros])
-    counts = Tally(*map(np.concatenate, zip(*tallies, strict=True)))
-    by_subject = (
-        summaries,
-        counts,
-        np.broadcast_to(np.packbits(seen), (len(own), -(-times // 8))),
-        np.concatenate(worn),
-        selection.codes(own),
-    )
-    summaries, counts, packed, days, codes = gathered(by_subject, len(rows))
-    seen = np.unpackbits(np.bitwise_or.reduce(packed), count=times).view(bool)
-    return _Pass(summaries, counts, seen, days, codes.sum(axis=0))
+    chunks = [own[first : first + chunk] for first in range(0, len(own), chunk)]
+    parts = with_progress(in_parallel(work, chunks), len(chunks), "Summarising the days")
+    summaries, counts = gathered(collect(parts, len(own)), len(rows))
+    times_seen, days, codes = summed([(seen.astype(int), sum(worn), selection.codes(own).sum(axis=0))], len(rows))
+    return _Pass(summaries, counts, times_seen > 0, days, codes)
 
 
 @partial(jax.jit, static_argnums=0)

@@ -10,9 +10,6 @@ import numpy as np
 
 from bezime.correction.method import Arrays
 
-# The covariates are padded to a multiple of this many columns, so that most formulas share one compiled kernel.
-_COLUMNS = 8
-
 
 class Standardiser(NamedTuple):
     """From a formula's columns to ones that are centred and orthonormal, so that their coding cannot matter."""
@@ -29,8 +26,8 @@ class Standardiser(NamedTuple):
         # The intercept, or the dummies that add up to it, leave a direction without spread.
         varying = spreads > 1e-10
         transform = directions[varying].T / spreads[varying] / sizes[:, None]
-        width = _COLUMNS * max(-(-transform.shape[1] // _COLUMNS), 1)
-        return cls(centre, np.pad(transform, ((0, 0), (0, width - transform.shape[1]))))
+        # Without covariates there is a column of zeros: only a fit saved in format 1 has no slopes at all.
+        return cls(centre, transform if transform.size else np.zeros((len(centre), 1)))
 
     def apply(self, columns: np.ndarray) -> np.ndarray:
         return (columns - self.centre) @ self.transform
@@ -43,4 +40,4 @@ class Standardiser(NamedTuple):
 
 def covariates_and_weights(summaries: Arrays, subjects: int) -> tuple[np.ndarray, np.ndarray]:
     """Without a formula there are no covariates, and everyone counts once."""
-    return summaries.get("covariates", np.zeros((subjects, _COLUMNS))), summaries.get("weights", np.ones(subjects))
+    return summaries.get("covariates", np.zeros((subjects, 1))), summaries.get("weights", np.ones(subjects))

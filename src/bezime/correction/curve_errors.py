@@ -18,64 +18,56 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
+from bezime.correction.by_subject import map_rows, read_rows
 from bezime.correction.conditioning import covariates_and_weights
 from bezime.correction.curves import Correction
 from bezime.correction.day_scores import gram
-from bezime.kernels.pooled.influence import LEAST_RELIABILITY
+from bezime.kernels.pooled.influence import unshrinking
 
 # As a share of the cohort's mean level. Added to each level, it leaves some noise to those who hardly move.
 _LEAST_LEVEL = 0.1
 _LARGEST_POWER = 3.0
 
 
-class _Parts(NamedTuple):
-    posterior: np.ndarray
-    """Subjects × basis × basis: C."""
+class _Factors(NamedTuple):
+    """Each subject's, for the first part and for the second."""
+
     noise: np.ndarray
     habit: np.ndarray
-    """Each subject's factor for the first part, and for the second."""
-    weights: np.ndarray
-
-    @property
-    def own_error(self) -> np.ndarray:
-        """The first two parts."""
-        squared = self.posterior @ self.posterior
-        return self.noise[:, None, None] * (self.posterior - squared) + self.habit[:, None, None] * squared
-
-    @property
-    def reliability(self) -> np.ndarray:
-        """Λ̄, the cohort's mean."""
-        return np.eye(self.posterior.shape[1]) - np.average(self.posterior, axis=0, weights=self.weights)
 
 
 def standard_errors(correction: Correction, rows: slice | list[int] = slice(None)) -> np.ndarray:
     """Subjects × times."""
-    uncertainty, functions = correction.uncertainty, correction.layout.basis
-    if correction.is_from_format_1:
-        covariance, fine = uncertainty.covariance, np.full(len(uncertainty.covariance), uncertainty.fine_variance)
-    else:
-        parts, functions = _parts(correction), functions @ correction.result.population["between"]
-        covariance = parts.own_error + _error_of_parameters(correction, parts)
-        fine = parts.habit * uncertainty.fine_variance
+    uncertainty, functions = correction.uncertainty, correction.layout.basis @ correction.result.population["between"]
+    covariance = posterior = read_rows(uncertainty.covariance, rows)
+    fine = np.full(len(posterior), uncertainty.fine_variance)
+    if not correction.is_from_format_1:
+        factors = read_rows(_factors(correction), rows)
+        covariance = _own_error(posterior, factors) + _error_of_parameters(correction, posterior, factors, rows)
+        fine *= factors.habit
     products = (functions[:, :, None] * functions[:, None]).reshape(len(functions), -1)
-    return np.sqrt(covariance.reshape(len(covariance), -1)[rows] @ products.T + fine[rows, None])
+    return np.sqrt(covariance.reshape(len(covariance), -1) @ products.T + fine[:, None])
 
 
 def variance_factors(correction: Correction) -> np.ndarray:
     """For each subject: their curve's mean squared error, over what it would be if they varied as much as is usual."""
-    parts, root = _parts(correction), correction.result.population["between"]
+    posterior, root = np.asarray(correction.uncertainty.covariance), correction.result.population["between"]
     metric = root.T @ gram(correction.layout.basis) @ root
-    return np.tensordot(parts.own_error, metric) / np.tensordot(parts.posterior, metric)
+    return np.tensordot(_own_error(posterior, _factors(correction)), metric) / np.tensordot(posterior, metric)
 
 
-def _parts(correction: Correction) -> _Parts:
-    uncertainty, inverse = correction.uncertainty, np.linalg.inv(correction.result.population["between"])
+def _own_error(posterior: np.ndarray, factors: _Factors) -> np.ndarray:
+    """The first two parts, from subjects × basis × basis of C."""
+    squared = posterior @ posterior
+    return factors.noise[:, None, None] * (posterior - squared) + factors.habit[:, None, None] * squared
+
+
+def _factors(correction: Correction) -> _Factors:
+    uncertainty, population = correction.uncertainty, correction.result.population
     _, weights = covariates_and_weights(correction.cohort.summaries, len(uncertainty.scatter))
-    ones = np.ones(len(weights))
-    alike = _Parts(inverse @ uncertainty.covariance @ inverse.T, ones, ones, weights)
     if not correction.never_negative:
         # A measure that can be negative has no level for its variance to follow.
-        return alike
+        return _Factors(np.ones(len(weights)), np.ones(len(weights)))
 
     coordinates, to_level = correction.result.subjects.coordinates, correction.layout.basis.mean(axis=0)
     levels = coordinates @ to_level
@@ -83,13 +75,17 @@ def _parts(correction: Correction) -> _Parts:
     noise, power = _grow(log_levels, uncertainty.scatter, 1.0, 0.0, weights * uncertainty.bins, _LARGEST_POWER)
 
     # Habits are judged by their shape. Departures in level would grow with the level by construction.
-    level = alike.reliability @ correction.result.population["between"].T @ to_level
+    level = population["reliability"] @ population["between"].T @ to_level
     shape = np.eye(len(level)) - np.outer(level, level) / (level @ level)
-    squares = (((coordinates - correction.prior_means) @ inverse.T @ shape) ** 2).sum(axis=1)
-    own = np.eye(len(level)) - alike.posterior
-    of_habit, of_noise = np.tensordot(own @ own, shape), np.tensordot(own @ alike.posterior, shape)
-    habit, _ = _grow(log_levels, squares, of_habit, noise * of_noise, weights, power)
-    return alike._replace(noise=noise, habit=habit)
+    departures = (coordinates - correction.prior_means) @ np.linalg.inv(population["between"]).T
+
+    def expected_squares(posterior: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        own = np.eye(len(level)) - posterior
+        return np.tensordot(own @ own, shape), np.tensordot(own @ posterior, shape)
+
+    of_habit, of_noise = map_rows(expected_squares, uncertainty.covariance)
+    habit, _ = _grow(log_levels, ((departures @ shape) ** 2).sum(axis=1), of_habit, noise * of_noise, weights, power)
+    return _Factors(noise, habit)
 
 
 def _grow(
@@ -118,10 +114,11 @@ def _grow(
     return factors / (shares @ factors), power
 
 
-def _error_of_parameters(correction: Correction, parts: _Parts) -> np.ndarray:
-    covariates, _ = covariates_and_weights(correction.cohort.summaries, len(parts.weights))
-    values, vectors = np.linalg.eigh(parts.reliability)
-    unshrunk = (vectors / np.maximum(values, LEAST_RELIABILITY)) @ vectors.T
+def _error_of_parameters(
+    correction: Correction, posterior: np.ndarray, factors: _Factors, rows: slice | list[int]
+) -> np.ndarray:
+    covariates, weights = covariates_and_weights(correction.cohort.summaries, len(correction.cohort.ids))
+    inverse = unshrinking(correction.result.population["reliability"])
     # The mean's share is the subject's leverage. The covariances' counts twice, as C itself comes out too small by it.
-    shares = (1 + (covariates**2).sum(axis=1) + 2 * len(values) * parts.noise) / parts.weights.sum()
-    return shares[:, None, None] * (parts.posterior @ unshrunk @ parts.posterior)
+    shares = (1 + (covariates[rows] ** 2).sum(axis=1) + 2 * len(inverse) * factors.noise) / weights.sum()
+    return shares[:, None, None] * (posterior @ inverse @ posterior)

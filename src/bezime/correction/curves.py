@@ -2,25 +2,31 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import Any, Self
+from functools import cached_property
+from typing import NamedTuple, Self, cast
 
-import jax
 import numpy as np
-from jaxtyping import Array
 
+from bezime import devices
 from bezime.correction.cohort import Cohort, Plan, summarise
 from bezime.correction.conditioning import covariates_and_weights
-from bezime.correction.day_scores import gram
-from bezime.correction.method import Arrays, Layout, Method, StageOne, Subjects, scores_of
+from bezime.correction.method import Layout, Method, StageOne, scores_of
 from bezime.correction.methods.pooled import Pooled, Uncertainty
+from bezime.correction.running import run_estimate, run_predict, run_re_estimates
 from bezime.data.ids import id_keys
 from bezime.data.selection import Selection
 from bezime.data.windows import align
 from bezime.errors import InputError
-from bezime.kernels.blocks import SUBJECTS
 from bezime.kernels.pooled.influence import Influence
-from bezime.runtime import pad, padded_size, run, run_sharded, take
+
+
+class Rescored(NamedTuple):
+    """Stage one, had the cohort held each subject some other number of times."""
+
+    scores: np.ndarray
+    """Everyone's."""
+    usable: np.ndarray
+    converged: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,9 +100,10 @@ class Correction:
     @cached_property
     def uncertainty(self) -> Uncertainty:
         """Of the pooled method's curves."""
-        prepared, subjects = prepare(self.cohort, self.layout)[0], len(self.cohort.ids)
-        result = run(_uncertainty, self.method, prepared, self.layout, self.result.population)
-        return jax.tree.map(lambda part: part[:subjects] if part.ndim else part, result)
+        method = cast(Pooled, self.method)
+        with devices.alone():
+            prepared = method.prepare(self.cohort.summaries, self.layout)
+            return method.uncertainty(prepared, self.layout, self.result.population)
 
     @property
     def prior_means(self) -> np.ndarray:
@@ -105,24 +112,23 @@ class Correction:
         covariates, _ = covariates_and_weights(self.cohort.summaries, len(self.cohort.ids))
         return population["mean"] + covariates[:, : len(population["slopes"])] @ population["slopes"]
 
-    def influence(self, slopes: np.ndarray) -> Influence | None:
-        """Each subject's, on a regression with these targets × `slopes` on the scores, in the scores' units.
+    @property
+    def has_influence(self) -> bool:
+        """Whether the curves were estimated given a regression's covariates, as the formula of `influence` supposes."""
+        return self.plan.standardiser is not None
 
-        None unless the curves were estimated given that regression's covariates, as the formula supposes.
-        """
-        if self.plan.standardiser is None:
-            return None
-        products, prepared = gram(self.layout.basis), prepare(self.cohort, self.layout)[0]
-        result = run(_influence, self.method, prepared, self.layout, self.result.population, slopes @ products)
-        return take(result._replace(offset=result.offset @ products), slice(len(self.cohort.ids)))
+    def influence(self, slopes: np.ndarray) -> Influence:
+        """Each subject's, on a regression with these targets × `slopes` on the scores, in the scores' units."""
+        method = cast(Pooled, self.method)
+        with devices.alone():
+            prepared = method.prepare(self.cohort.summaries, self.layout)
+            return method.influence(prepared, self.layout, self.result.population, slopes)
 
-    def reweighted_scores(self, multiplicities: Iterable[np.ndarray]) -> Iterator[tuple[np.ndarray, bool]]:
-        """Everyone's scores, had the cohort held each subject so many times, and whether that fit converged."""
-        prepared, ones = prepare(self.cohort, self.layout)
-        for multiplicity in multiplicities:
-            result = _solve(self.method, prepared, self.layout, pad(multiplicity, len(ones)))
-            coordinates = result.subjects.coordinates[: len(self.cohort.ids)]
-            yield scores_of(coordinates, self.expansion, self.layout.basis), bool(result.converged)
+    def rescored(self, multiplicities: Iterable[np.ndarray], batch_size: int | None = None) -> Iterator[Rescored]:
+        method, layout = self.method, self.layout
+        for result in run_re_estimates(method, self.cohort.summaries, layout, self.result, multiplicities, batch_size):
+            scores = scores_of(result.subjects.coordinates, self.expansion, layout.basis)
+            yield Rescored(scores, np.asarray(method.usable(result, layout)), bool(result.converged))
 
     def values(self, rows: slice | Sequence[int] | np.ndarray) -> np.ndarray:
         coordinates = self.result.subjects.coordinates[rows]
@@ -161,50 +167,16 @@ class Correction:
         if (standardiser := self.plan.standardiser) is not None:
             given = standardiser.summaries(covariates, np.ones(len(covariates)))
             cohort = replace(cohort, summaries=cohort.summaries | given)
-        subjects = run(_predict, self.method, prepare(cohort, self.layout)[0], self.layout, self.result.population)
-        return replace(
-            self, cohort=cohort, result=self.result._replace(subjects=take(subjects, slice(len(cohort.ids))))
-        )
-
-
-def prepare(cohort: Cohort, layout: Layout) -> tuple[Any, np.ndarray]:
-    """The method's inputs at a common size, and a multiplicity that leaves out the padding."""
-    size = padded_size(len(cohort.ids))
-    return cohort.plan.settings.steps.prepare(pad(cohort.summaries, size), layout), pad(np.ones(len(cohort.ids)), size)
+        subjects = run_predict(self.method, cohort.summaries, self.layout, self.result.population, len(cohort.ids))
+        return replace(self, cohort=cohort, result=self.result._replace(subjects=subjects))
 
 
 def estimate(cohort: Cohort, n_basis: int, width: int = 0) -> Correction:
-    layout = cohort.plan.layout(n_basis, width)
-    prepared, multiplicity = prepare(cohort, layout)
-    result = _solve(cohort.plan.settings.steps, prepared, layout, multiplicity)
-    result = result._replace(subjects=take(result.subjects, slice(len(cohort.ids))))
+    plan = cohort.plan
+    result = run_estimate(plan.settings.steps, cohort.summaries, plan.layout(n_basis, width), len(cohort.ids))
     if not np.isfinite(result.subjects.coordinates).all():
         raise InputError(
             f"Too little of {cohort.plan.clock.span()} was observed to fit {n_basis} basis functions. "
             "Narrow the window to the hours with data, or lower n_basis."
         )
     return Correction(cohort, n_basis, result, width)
-
-
-def _solve(method: Method, prepared: Any, layout: Layout, multiplicity: np.ndarray) -> StageOne:
-    return run_sharded(SUBJECTS, len(multiplicity), partial(_estimate, method), prepared, layout, multiplicity)
-
-
-@partial(jax.jit, static_argnums=0)
-def _estimate(method: Method, prepared: Any, layout: Layout, multiplicity: Array) -> StageOne:
-    return method.estimate(prepared, layout, multiplicity)
-
-
-@partial(jax.jit, static_argnums=0)
-def _predict(method: Method, prepared: Any, layout: Layout, population: Arrays) -> Subjects:
-    return method.predict(prepared, layout, population)
-
-
-@partial(jax.jit, static_argnums=0)
-def _uncertainty(method: Pooled, prepared: Any, layout: Layout, population: Arrays) -> Uncertainty:
-    return method.uncertainty(prepared, layout, population)
-
-
-@partial(jax.jit, static_argnums=0)
-def _influence(method: Pooled, prepared: Any, layout: Layout, population: Arrays, slopes: Array) -> Influence:
-    return method.influence(prepared, layout, population, slopes)

@@ -60,8 +60,8 @@ class Method(ABC):
     """If so, the basis is by default a rich one, β is penalised, and over a whole day both join at midnight."""
     uses_covariates: ClassVar[bool] = False
     """Whether a fit's curves are estimated given its covariates and weights. Only `Pooled` can do so."""
-    batch_subjects: ClassVar[int] = 4096
-    """Subjects × replicates in a batch of refits, which bounds the memory whatever the number of replicates."""
+    goes_by_blocks: ClassVar[bool] = False
+    """If so, the steps after `summarise` are NumPy, and send a block of subjects at a time to kernels of their own."""
 
     @property
     def needs_counts(self) -> bool:

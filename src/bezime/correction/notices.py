@@ -22,7 +22,8 @@ def curve_notices(correction: Correction) -> tuple[str, ...]:
         notices.append(f"{plan.settings.method} did not converge {correction.method.non_convergence(result)}")
     notices += silence_notices(correction)
     signed = plan.settings.family == "gaussian" and correction.mean_curve.min() < 0
-    if not signed and (dipping := sum(int((block.min(axis=1) < -1e-8).sum()) for block in correction.value_blocks())):
+    blocks = () if signed or correction.never_negative else correction.value_blocks()
+    if dipping := sum(int((block.min(axis=1) < -1e-8).sum()) for block in blocks):
         notices.append(
             f"The curves of {dipping:,} of {counted(subjects, 'subject')} dip below zero, as smooth curves do next to "
             "hours of little activity or around outlying values. They are not clipped. A window of waking hours helps."

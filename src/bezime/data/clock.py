@@ -3,6 +3,7 @@
 import datetime
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -55,6 +56,10 @@ class Clock:
 
     @property
     def labels(self) -> np.ndarray:
+        return self._labels.copy()
+
+    @cached_property
+    def _labels(self) -> np.ndarray:
         return np.array([self._label(second % DAY_SECONDS) for second in self.seconds.tolist()])
 
     def span(self, first: int = 0, stop: int | None = None) -> str:

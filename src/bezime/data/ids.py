@@ -21,13 +21,16 @@ def id_key(value: object) -> str:
 
 
 def id_keys(ids: Iterable[object]) -> pd.Index:
-    if isinstance(ids, np.ndarray) and ids.dtype.kind in "iu":
-        return pd.Index(ids.astype(str), dtype=object)
+    if (numbers := _whole_numbers(ids)) is not None:
+        return pd.Index(list(map(str, numbers.tolist())), dtype=object)
     return pd.Index([id_key(value) for value in ids], dtype=object)
 
 
 def tidy_ids(ids: Iterable[object], where: str) -> np.ndarray:
     """Check that ids are present and distinct. They become integers if all are plain numbers, else text."""
+    numbers = _whole_numbers(ids)
+    if numbers is not None and ((numbers >= 0) & (numbers < 10**18)).all() and pd.Index(numbers).is_unique:
+        return numbers.astype(np.int64)
     given = list(ids)
     keys = id_keys(given)
     blank = np.flatnonzero(pd.isna(pd.Series(given, dtype=object)).to_numpy() | (keys == ""))
@@ -39,3 +42,9 @@ def tidy_ids(ids: Iterable[object], where: str) -> np.ndarray:
     if all(len(key) < 19 and _WHOLE.fullmatch(key) for key in keys):
         return np.array([int(key) for key in keys], dtype=np.int64)
     return keys.to_numpy(dtype=object)
+
+
+def _whole_numbers(ids: Iterable[object]) -> np.ndarray | None:
+    """The ids, if their type says that they are integers, and so spares a look at each."""
+    kind = getattr(ids, "dtype", None)
+    return np.asarray(ids) if isinstance(kind, np.dtype) and kind.kind in "iu" else None

@@ -1,10 +1,11 @@
 """How the subjects were sampled: their weights, strata and clusters."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from bezime.data.formula import require_columns
 from bezime.data.ids import id_keys
@@ -48,16 +49,21 @@ class Survey(NamedTuple):
 
     def by_cluster(self, values: np.ndarray) -> np.ndarray:
         """The sums of the subjects' rows over each cluster."""
-        sums = np.zeros((len(self.strata), *values.shape[1:]))
-        np.add.at(sums, self.clusters, values)
-        return sums
+        return _sum_by(self.clusters, len(self.strata), values)
 
     def centred_totals(self, values: np.ndarray) -> np.ndarray:
         """A row for each cluster, whose cross-products add up to the design's covariance of the columns' totals."""
-        totals, sizes = self.by_cluster(values), np.bincount(self.strata)[self.strata, None]
-        by_stratum = np.zeros((self.strata.max() + 1, totals.shape[1]))
-        np.add.at(by_stratum, self.strata, totals)
-        return (totals - by_stratum[self.strata] / sizes) * np.sqrt(sizes / (sizes - 1))
+        totals, sizes = self.by_cluster(values), np.bincount(self.strata)
+        means = _sum_by(self.strata, len(sizes), totals) / sizes[:, None]
+        # In place, as a large cohort's totals are the largest array of the whole analysis.
+        totals -= means if len(sizes) == 1 else means[self.strata]
+        totals *= np.sqrt(sizes / (sizes - 1))[self.strata, None]
+        return totals
+
+
+def _sum_by(groups: np.ndarray, number: int, values: np.ndarray) -> np.ndarray:
+    members = sparse.csc_array((np.ones(len(groups)), groups, np.arange(len(groups) + 1)), (number, len(groups)))
+    return members @ values
 
 
 def read_survey(table: pd.DataFrame, columns: SurveyColumns) -> Survey:
@@ -120,6 +126,6 @@ def _weights(table: pd.DataFrame, column: str | None) -> np.ndarray:
     return weights
 
 
-def effective_number(weights: Any) -> Any:
-    """Kish's, as survey weights have no natural scale. In NumPy or in JAX."""
+def effective_number(weights: np.ndarray) -> float:
+    """Kish's, as survey weights have no natural scale."""
     return weights.sum() ** 2 / (weights @ weights)

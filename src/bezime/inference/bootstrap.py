@@ -4,12 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bezime import devices
 from bezime.errors import InputError, counted
 from bezime.inference.estimate import Estimate
 from bezime.inference.intervals import Spread
 from bezime.inference.linearisation import bias_root, linearise
 from bezime.inference.refits import refit
-from bezime.progress import progress_bar
+from bezime.inference.shortcut import TRIALS, with_shortcut
+from bezime.progress import passes_hidden, progress_bar
+from bezime.runtime import gathered, own_share
 from bezime.terms.term import COVARIATES
 
 
@@ -28,6 +31,8 @@ class Bootstrap(NamedTuple):
     """The coefficients that the replicates repeat: the fit's own, or in a file of format 1, a less penalised fit's."""
     bias: np.ndarray | None = None
     """A penalty's bias, which resampling cannot see: for each replicate, a draw of it under the penalty's prior."""
+    took_shortcut: bool = False
+    """Whether stage one took the `shortcut`."""
 
     @property
     def failed(self) -> int:
@@ -73,15 +78,20 @@ def bootstrap(
     refit_curves: bool,
     batch_size: int | None,
     progress: bool,
+    may_take_shortcut: bool = True,
 ) -> Bootstrap:
+    """Each process takes its own share of the replicates."""
     regression, study = estimate.regression, estimate.regression.study
-    multiplicities = (regression.resample(seed, replicate) for replicate in range(replicates))
-    results = []
-    with progress_bar(replicates, "Bootstrap", progress) as bar:
-        for result in refit(estimate, multiplicities, refit_curves, batch_size, estimate.tuned.strength):
+    own, strength = own_share(np.arange(replicates)).tolist(), estimate.tuned.strength
+    multiplicities = (regression.resample(seed, replicate) for replicate in own)
+    with devices.alone(), passes_hidden(), progress_bar(len(own), "Bootstrap", progress) as bar:
+        quick, results = None, []
+        if refit_curves and may_take_shortcut and replicates > TRIALS:
+            quick = with_shortcut(estimate, (regression.resample(seed, replicate) for replicate in range(TRIALS)))
+        for result in refit(quick or estimate, multiplicities, refit_curves, batch_size, strength):
             results.append((result.coefficients, result.kept, result.converged))
             bar.update()
-    coefficients, kept, converged = map(np.array, zip(*results, strict=True))
+    coefficients, kept, converged = map(np.array, gathered(list(map(np.array, zip(*results, strict=True))), replicates))
     converged &= np.isfinite(coefficients).all(axis=(1, 2))
     if np.count_nonzero(converged) < 2:
         raise InputError("The bootstrap's replicates did not converge. Mend what the fit's own notices point out.")
@@ -93,7 +103,10 @@ def bootstrap(
         drawn = regression.resample(seed, replicate)[regression.curve.rows] * study.survey.weights > 0
         regression.design.part(COVARIATES, coefficients[replicate])[:, study.covariates.confounded(drawn)] = np.nan
     centre, bias = estimate.fits.coefficients, _penalty_bias(estimate, replicates, seed)
-    return Bootstrap(coefficients, converged, complete, reliable, level, seed, refit_curves, centre, bias)
+    took_shortcut = quick is not None
+    return Bootstrap(
+        coefficients, converged, complete, reliable, level, seed, refit_curves, centre, bias, took_shortcut
+    )
 
 
 def _penalty_bias(estimate: Estimate, replicates: int, seed: int) -> np.ndarray | None:

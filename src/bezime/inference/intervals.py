@@ -7,7 +7,11 @@ import numpy as np
 from scipy import stats
 
 from bezime.inference.regression import Regression
+from bezime.kernels.solvers.triangle import triangle_of
 from bezime.terms.term import COVARIATES, CURVE
+from bezime.threads import one_blas_thread
+
+_POINTS_AT_ONCE = 24
 
 
 class Band(NamedTuple):
@@ -55,10 +59,8 @@ class Spread:
         basis = self.regression.curve.basis
         functions = basis if over_times is None else over_times @ basis
         contrasts = np.eye(len(self.estimate)) if over_targets is None else over_targets
-        parts = [contrasts @ part for part in self._parts(CURVE)]
-        # A row at a time, as draws × times is large.
-        bands = [self._band(*(part[..., [row], :] @ functions.T for part in parts)) for row in range(len(contrasts))]
-        return Band(*map(np.concatenate, zip(*bands, strict=True)))
+        estimate, centre, errors = (contrasts @ part for part in self._parts(CURVE))
+        return self._band(estimate, centre, errors, functions)
 
     def difference(self, index: int, baseline: int) -> Band:
         """One row: β for the target with this `index`, less β for the `baseline`."""
@@ -70,10 +72,13 @@ class Spread:
         centre = self.estimate if self.centre is None else self.centre
         return [self.regression.design.part(term, array) for array in (self.estimate, centre, self.errors)]
 
-    def _band(self, estimate: np.ndarray, centre: np.ndarray, errors: np.ndarray) -> Band:
-        return make_band(estimate, centre, errors, self.level, self.freedom, self.is_normal)
+    def _band(
+        self, estimate: np.ndarray, centre: np.ndarray, errors: np.ndarray, functions: np.ndarray | None = None
+    ) -> Band:
+        return make_band(estimate, centre, errors, self.level, self.freedom, self.is_normal, functions)
 
 
+@one_blas_thread()
 def normal_draws(root: np.ndarray, draws: int, generator: np.random.Generator) -> np.ndarray:
     """At least so many draws, whose sample mean is zero and whose sample covariance is exactly `root`' `root`."""
     noise = generator.standard_normal((max(draws, 2 * len(root)), len(root)))
@@ -82,21 +87,40 @@ def normal_draws(root: np.ndarray, draws: int, generator: np.random.Generator) -
     return np.tensordot(standard, root, 1)
 
 
+@one_blas_thread()
 def make_band(
-    estimate: np.ndarray, centre: np.ndarray, errors: np.ndarray, level: float, freedom: float, is_normal: bool = False
+    estimate: np.ndarray,
+    centre: np.ndarray,
+    errors: np.ndarray,
+    level: float,
+    freedom: float,
+    is_normal: bool = False,
+    functions: np.ndarray | None = None,
 ) -> Band:
     """Symmetric about the centre, and simultaneous along the last axis. `errors` has draws on a first axis.
+
+    Given points × `functions`, the last axis has their coefficients, and the band is for the values at the points.
 
     Unless the errors are normal, widths are quantiles of their size rather than multiples of their standard deviation,
     which a few replicates with a barely reliable score can make as large as they please.
     """
+    functions = np.eye(estimate.shape[-1]) if functions is None else functions
+    estimate, centre = estimate @ functions.T, centre @ functions.T
     errors = errors[np.isfinite(errors).all(axis=(1, 2))]
     if len(errors) < 2 or not estimate.size:
         return Band(estimate, *[np.full_like(estimate, np.nan)] * 5)
     normal = stats.norm.isf((1 - level) / 2)
-    deviation = errors.std(axis=0, ddof=1)
-    scale = deviation if is_normal else np.quantile(np.abs(errors), level, axis=0) / normal
-    largest = (np.abs(errors) / np.where(scale > 0, scale, np.inf)).max(axis=2)
+    deviation, scale, largest = np.empty_like(estimate), np.empty_like(estimate), np.zeros(errors.shape[:2])
+    for row, draws in enumerate(errors.swapaxes(0, 1)):
+        deviation[row] = np.linalg.norm(functions @ triangle_of(draws - draws.mean(axis=0)).T, axis=1)
+        deviation[row] /= np.sqrt(len(draws) - 1)
+        # A few points at a time, as points × draws is large.
+        for first in range(0, len(functions), _POINTS_AT_ONCE):
+            points = slice(first, first + _POINTS_AT_ONCE)
+            sizes = np.abs(functions[points] @ draws.T)
+            scale[row, points] = deviation[row, points] if is_normal else np.quantile(sizes, level, axis=1) / normal
+            sizes /= np.where(scale[row, points] > 0, scale[row, points], np.inf)[:, None]
+            largest[:, row] = np.maximum(largest[:, row], sizes.max(axis=0))
     together = np.maximum(np.quantile(largest, level, axis=0), normal)[:, None]
     point, whole = scale * _widened(normal, freedom), scale * _widened(together, freedom)
     lower, whole_lower = np.minimum(centre - np.stack([point, whole]), estimate)

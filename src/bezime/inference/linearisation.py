@@ -12,6 +12,7 @@ import numpy as np
 
 from bezime.data.survey import effective_number
 from bezime.inference.estimate import Estimate
+from bezime.kernels.solvers.triangle import triangle_of
 from bezime.outcomes.outcome import Fitted
 
 
@@ -67,7 +68,7 @@ def _for_target(estimate: Estimate, target: int) -> Linearised:
 def _inverse_root(matrix: np.ndarray, weights: np.ndarray, bends: np.ndarray, kept: np.ndarray) -> np.ndarray:
     """Columns × kept columns: a root of (matrix' diag(weights) matrix + bends' bends)⁻¹."""
     # By QR, so that the columns' units cannot matter.
-    triangle = np.linalg.qr(np.vstack([np.sqrt(weights)[:, None] * matrix, bends])[:, kept], mode="r")
+    triangle = triangle_of(np.vstack([triangle_of(np.sqrt(weights)[:, None] * matrix), bends])[:, kept])
     root = np.zeros((len(kept), len(triangle)))
     root[kept] = np.linalg.inv(triangle)
     return root

@@ -1,42 +1,27 @@
 """Repeat both stages with each subject counted some number of times: the engine of the bootstrap and of folds."""
 
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import islice, tee
 from typing import NamedTuple
 
-import jax
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
 
-from bezime import devices
 from bezime.data.survey import effective_number
 from bezime.inference.estimate import Estimate
-from bezime.kernels.blocks import REPLICATES, on_each_device
-from bezime.kernels.solvers.problem import Roughness, Rows
-from bezime.outcomes.outcome import Solver
-from bezime.runtime import on_device, pad, padded_size, run_sharded, take
-from bezime.terms.design import resample
-from bezime.terms.term import Resampler
+from bezime.kernels.solvers.problem import Problem, Rows
+from bezime.terms.term import Block
+
+# Stage two takes small refits together, up to so many subjects in all, which stay in the processor's cache.
+_ROWS_AT_ONCE = 4096
 
 
 class Refit(NamedTuple):
-    coefficients: Float[Array, "target column"]
-    kept: Bool[Array, " column"]
-    converged: Bool[Array, ""]
-    predictor: Float[Array, "subject target"]
-    """For every subject of the study, including those counted zero times."""
-
-
-class _Shared(NamedTuple):
-    """What every refit has in common."""
-
-    terms: list[Resampler]
-    solver: Solver
-    response: Float[Array, " subject"]
-    weights: Float[Array, " subject"]
-    rows: Int[Array, " subject"]
-    """Where each subject of the study is among the multiplicities."""
-    roughness: Roughness | None
+    coefficients: np.ndarray
+    """Targets × columns."""
+    kept: np.ndarray
+    converged: bool
+    matrix: np.ndarray
+    """The design's, for every subject of the study, including those counted zero times."""
 
 
 def refit(
@@ -50,39 +35,28 @@ def refit(
 
     A penalty has this `strength` for each target, or else each refit chooses its own.
     """
-    regression = estimate.regression
-    study, design, correction = regression.study, regression.design, regression.correction
-    size = padded_size(len(correction.cohort.ids))
-    batch_size = (batch_size or max(correction.method.batch_subjects // size, 1)) * max(len(devices.chosen()), 1)
-    shared = on_device(
-        _Shared(
-            design.resamplers(size, estimate.fits.kept, held_fixed=not refit_curves),
-            regression.outcome.solver(design),
-            pad(study.response, size),
-            pad(study.survey.weights, size),
-            pad(regression.curve.rows, size),
-            regression.roughness(strength),
-        )
-    )
-    remaining = iter(multiplicities)
-    while batch := [pad(np.asarray(counts, np.float64), size) for counts in islice(remaining, batch_size)]:
-        whole = np.stack(batch + batch[-1:] * (batch_size - len(batch)))
-        results = run_sharded(REPLICATES, batch_size, _refit_batch, shared, whole)
-        results = results._replace(predictor=results.predictor[:, : len(study.ids)])
-        yield from (take(results, index) for index in range(len(batch)))
+    regression, fits = estimate.regression, estimate.fits
+    study, design = regression.study, regression.design
+    solver, penalty = regression.outcome.solver(design), regression.roughness(strength)
 
+    def problem(multiplicity: np.ndarray, block: Block) -> Problem | None:
+        """None if stage one has failed, or nobody who carries weight was drawn."""
+        weights, roughness = study.survey.weights * multiplicity[regression.curve.rows], penalty
+        if not (weights.any() and np.isfinite(block.columns).all()):
+            return None
+        if roughness is not None and strength is None:
+            roughness = roughness._replace(subjects=effective_number(weights))
+        return Problem(Rows(block.columns, study.response, weights), block.wanted, roughness, fits.coefficients)
 
-@jax.jit
-def _refit_batch(shared: _Shared, multiplicities: Float[Array, "replicate subject"]) -> Refit:
-    return on_each_device(REPLICATES, jax.vmap(_refit_once, (0, None)), multiplicities, shared)
-
-
-def _refit_once(multiplicity: Float[Array, " subject"], shared: _Shared) -> Refit:
-    design = resample(shared.terms, multiplicity)
-    data = Rows(design.columns, shared.response, shared.weights * multiplicity[shared.rows])
-    roughness = shared.roughness
-    if roughness is not None and roughness.strength is None:
-        roughness = roughness._replace(subjects=effective_number(data.weights))
-    fits = shared.solver(data, design.wanted, roughness)
-    converged = design.converged & fits.converged.all()
-    return Refit(fits.coefficients, fits.kept, converged, design.columns @ fits.coefficients.T)
+    multiplicities, for_terms = tee(np.asarray(counts, np.float64) for counts in multiplicities)
+    blocks = design.resampled(for_terms, fits.kept, batch_size, held_fixed=not refit_curves)
+    remaining = ((problem(counts, block), block) for counts, block in zip(multiplicities, blocks, strict=True))
+    while batch := list(islice(remaining, max(_ROWS_AT_ONCE // len(study.ids), 1))):
+        sound = [each for each, _ in batch if each is not None]
+        solved = iter(solver(sound) if sound else ())
+        for each, (matrix, wanted, converged) in batch:
+            if each is None:
+                yield Refit(np.full_like(fits.coefficients, np.nan), wanted, False, matrix)
+            else:
+                new = next(solved)
+                yield Refit(new.coefficients, new.kept, converged and bool(new.converged.all()), matrix)

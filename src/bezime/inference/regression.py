@@ -36,7 +36,7 @@ class Regression:
         """The design's penalty, if any. Its strength is chosen from the data, unless each target's is given."""
         if (penalty := self.design.penalty) is None:
             return None
-        return Roughness(penalty, np.asarray(effective_number(self.study.survey.weights)), strength)
+        return Roughness(penalty, effective_number(self.study.survey.weights), strength)
 
     def resample(self, seed: int, replicate: int) -> np.ndarray:
         """How many times a bootstrap replicate counts each subject of the curves' cohort."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bezime.correction.by_subject import select
 from bezime.correction.checks import require_replicates
 from bezime.correction.cohort import Cohort, make_plan, summarise
 from bezime.correction.curves import Correction
@@ -23,7 +24,6 @@ from bezime.data.survey import SurveyColumns, survey_notices
 from bezime.errors import InputError, notify
 from bezime.inference.study import Study, make_study, value_notices
 from bezime.outcomes.outcome import Outcome
-from bezime.runtime import take
 from bezime.terms.covariates import Covariates
 from bezime.terms.term import NewSubjects
 
@@ -62,12 +62,15 @@ def sample_from_activity(
     table, rows, unmatched = match_subjects(request.subjects, selection.ids, model.columns, selection.exclusions)
     unmatched = selection.with_days(unmatched)
     # A mistake in the table should not wait for a pass over a large cohort.
-    make_study(model, request.outcome, table, request.survey, min(sizes))
+    study = make_study(model, request.outcome, table, request.survey, min(sizes))
 
     cohort = summarise(selection, rows, plan, min(sizes), chunk_size)
     # In the order in which they happened, for a flow diagram.
     exclusions = selection.exclusions + unmatched + cohort.exclusions[len(selection.exclusions) :]
-    sample = _sample(request, model, _with_curves(table, cohort.ids), cohort, exclusions, min(sizes))
+    if len(cohort.ids) < len(table):
+        table = _with_curves(table, cohort.ids)
+        study = make_study(model, request.outcome, table, request.survey, min(sizes))
+    sample = _sample(study, table, cohort, exclusions)
     return sample._replace(notices=selection.notices + sample.notices)
 
 
@@ -82,9 +85,10 @@ def sample_from_curves(request: Request, correction: Correction) -> Sample:
         keys = id_keys(it.id for it in unmatched)
         unmatched = tuple(it._replace(days=lost.get(key, 0)) for it, key in zip(unmatched, keys, strict=True))
         cohort = replace(
-            cohort, ids=cohort.ids[rows], summaries=take(cohort.summaries, rows), days=int(days[rows].sum())
+            cohort, ids=cohort.ids[rows], summaries=select(cohort.summaries, rows), days=int(days[rows].sum())
         )
-    return _sample(request, model, table, cohort, cohort.exclusions + unmatched, correction.n_basis)
+    study = make_study(model, request.outcome, table, request.survey, correction.n_basis)
+    return _sample(study, table, cohort, cohort.exclusions + unmatched)
 
 
 def new_subjects(
@@ -104,15 +108,7 @@ def new_subjects(
     return NewSubjects(table, correction.predict(cohort, covariates.encode(table)))
 
 
-def _sample(
-    request: Request,
-    model: Model,
-    table: pd.DataFrame,
-    cohort: Cohort,
-    exclusions: tuple[Exclusion, ...],
-    fewest_scores: int,
-) -> Sample:
-    study = make_study(model, request.outcome, table, request.survey, fewest_scores)
+def _sample(study: Study, table: pd.DataFrame, cohort: Cohort, exclusions: tuple[Exclusion, ...]) -> Sample:
     notices = (
         *exclusion_notices(exclusions),
         *value_notices(study, table),

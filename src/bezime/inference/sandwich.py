@@ -16,6 +16,7 @@ from bezime.inference.estimate import Estimate
 from bezime.inference.intervals import Spread, normal_draws
 from bezime.inference.linearisation import Linearised, bias_root, linearise
 from bezime.inference.stage_one_error import influences_through_curves, perturb_stage_one
+from bezime.kernels.solvers.triangle import triangle_of
 
 _DRAWS = 4000
 
@@ -38,18 +39,20 @@ def sandwich(estimate: Estimate, level: float, refit_curves: bool) -> Sandwich:
     survey, matrix = regression.study.survey, regression.design.matrix
     shares, notices = survey.weights / survey.weights.sum(), sandwich_cautions(estimate, parts)
 
-    # Subjects × targets × columns.
-    influences = np.stack([(shares * _scores(estimate, part))[:, None] * matrix @ part.bread for part in parts], axis=1)
-    independent = [bias_root(parts, survey.weights)]
-    if refit_curves and (known := influences_through_curves(estimate, parts)) is not None:
-        influences += known
-    elif refit_curves and regression.correction.result.population:
-        perturbed = perturb_stage_one(estimate, parts)
-        independent.append(perturbed.root)
-        notices += perturbed.notices
+    independent, correction = [bias_root(parts, survey.weights)], regression.correction
+    if refit_curves and correction.has_influence:
+        influences = influences_through_curves(estimate, parts)
+    else:
+        influences = np.zeros((len(matrix), *estimate.fits.coefficients.shape))
+        if refit_curves and correction.result.population:
+            perturbed = perturb_stage_one(estimate, parts)
+            independent.append(perturbed.root)
+            notices += perturbed.notices
+    for target, part in enumerate(parts):
+        influences[:, target] += (shares * _scores(estimate, part))[:, None] * matrix @ part.bread
 
-    rows = np.vstack([survey.centred_totals(_flat(influences)), *map(_flat, independent)])
-    triangle = np.asarray(np.linalg.qr(rows, mode="r"))
+    sampling = triangle_of(survey.centred_totals(_flat(influences)))
+    triangle = triangle_of(np.vstack([sampling, *map(_flat, independent)]))
     # With its signs settled the root is unique, so that the simultaneous bands do not depend on the subjects' order.
     root = triangle * np.where(np.diag(triangle) < 0, -1, 1)[:, None]
     return Sandwich(root.reshape(-1, *influences.shape[1:]), level, refit_curves, notices)

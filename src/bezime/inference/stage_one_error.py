@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bezime import devices
 from bezime.inference.estimate import Estimate
 from bezime.inference.linearisation import Linearised
+from bezime.kernels.solvers.triangle import triangle_of
 from bezime.progress import progress_bar
 from bezime.terms.term import CURVE
 
@@ -23,20 +25,28 @@ class Perturbed(NamedTuple):
     notices: tuple[str, ...]
 
 
-def influences_through_curves(estimate: Estimate, parts: list[Linearised]) -> np.ndarray | None:
-    """Subjects × targets × columns, from the formula in `kernels.pooled.influence`. None for a method without one."""
+def influences_through_curves(estimate: Estimate, parts: list[Linearised]) -> np.ndarray:
+    """Subjects × targets × columns, from the formula in `kernels.pooled.influence`, for curves that have one."""
     design, weights = estimate.regression.design, estimate.regression.study.survey.weights
     known = estimate.regression.correction.influence(design.part(CURVE, estimate.fits.coefficients))
-    if known is None:
-        return None
     shares, matrix = weights / weights.sum(), design.matrix
-    terms = shares[:, None, None] * (known.along_row[..., None] * matrix[:, None] - design.embed(CURVE, known.offset))
 
-    # A subject's term is D' (w m), for an m that is linear in the design. This turns it into D' (w c m).
+    root = least_squares_root(matrix, shares)
+    influences = np.empty((len(matrix), len(parts), design.width))
+    for target, part in enumerate(parts):
+        terms = known.along_row[:, [target]] * matrix
+        design.part(CURVE, terms)[:] -= known.offset[:, target]
+        # A subject's term is D' (w m), for an m that is linear in the design. This turns it into D' (w c m).
+        curved = root @ ((matrix @ root).T * (shares * part.curvature) @ matrix)
+        influences[:, target] = terms @ (curved @ part.bread)
+    influences *= -shares[:, None, None]
+    return influences
+
+
+def least_squares_root(matrix: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """This times its transpose is a generalised inverse of D' diag(w) D, whatever the units of the columns."""
     sizes = np.sqrt(shares @ matrix**2 + np.finfo(float).tiny)
-    least_squares = np.linalg.pinv(np.sqrt(shares)[:, None] * matrix / sizes, rtol=1e-9) / sizes[:, None]
-    curved = [least_squares @ ((np.sqrt(shares) * part.curvature)[:, None] * matrix) for part in parts]
-    return -np.stack([terms[:, target] @ curved[target] @ part.bread for target, part in enumerate(parts)], axis=1)
+    return np.linalg.pinv(triangle_of(np.sqrt(shares)[:, None] * matrix) / sizes, rtol=1e-9) / sizes[:, None]
 
 
 def perturb_stage_one(estimate: Estimate, parts: list[Linearised]) -> Perturbed:
@@ -52,8 +62,8 @@ def perturb_stage_one(estimate: Estimate, parts: list[Linearised]) -> Perturbed:
 
     multiplicities = (1 + _PERTURBED_BY * (regression.resample(0, it) - 1) for it in range(_PERTURBATIONS))
     rows, unconverged = [], 0
-    with progress_bar(_PERTURBATIONS, "Sandwich", True) as bar:
-        for scores, converged in regression.correction.reweighted_scores(multiplicities):
+    with progress_bar(_PERTURBATIONS, "Sandwich", True) as bar, devices.alone():
+        for scores, _, converged in regression.correction.rescored(multiplicities):
             moves = slopes @ (scores[curve.rows] - curve.columns).T
             rows.append(np.einsum("tc,tcd->td", (pulls * moves) @ matrix, breads))
             unconverged += not converged

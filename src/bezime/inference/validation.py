@@ -42,9 +42,9 @@ def cross_validate(estimate: Estimate, folds: int, seed: int) -> Validation:
 
     reduced, troubled = regression.design.without(CURVE), 0
     full_predictor, reduced_predictor = np.zeros((2, len(study.ids), len(outcome.targets)))
-    for fold, result in enumerate(refit(estimate, training, batch_size=1)):
+    for fold, result in enumerate(refit(estimate, training)):
         held, sound = fold_of == fold, result.converged and (result.kept | ~estimate.fits.kept).all()
-        full_predictor[held] = result.predictor[held]
+        full_predictor[held] = result.matrix[held] @ result.coefficients.T
         if reduced.width:
             fits = outcome.fit(reduced, study.response, weights * ~held)
             reduced_predictor[held] = reduced.matrix[held] @ fits.coefficients.T

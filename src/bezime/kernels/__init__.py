@@ -1,1 +1,1 @@
-"""Pure JAX: arrays in, NamedTuples out. Callers switch float64 on."""
+"""Arrays in, NamedTuples out. The work on subjects' days is JAX, for which callers switch float64 on."""

@@ -4,13 +4,11 @@ import jax.numpy as jnp
 from jax.scipy.special import log_ndtr
 from jaxtyping import Array, Float
 
-from bezime.kernels.solvers.interior_point import check_loss
-
 
 def log_density(
     residuals: Float[Array, " subject"], scale: Float[Array, ""], quantile: Float[Array, ""]
 ) -> Float[Array, " subject"]:
-    return jnp.log(quantile * (1 - quantile) / scale) - check_loss(residuals, quantile) / scale
+    return jnp.log(quantile * (1 - quantile) / scale) - residuals * (quantile - (residuals < 0)) / scale
 
 
 def sides(

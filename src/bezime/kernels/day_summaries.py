@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, Real, UInt, UInt8
 
-from bezime.kernels.arithmetic import count_days, split_missing
+from bezime.kernels.arithmetic import count_days, split_missing, sums
 
 
 class DaySummaries(NamedTuple):
@@ -38,7 +38,14 @@ def summarise_bins(
     values: Real[Array, "subject day time"], slots: Int[Array, "segment slot"], frame: Float[Array, "segment slot part"]
 ) -> dict[str, Real[Array, "subject day segment part"]]:
     """For each bin that the frame marks out: the total, and how many epochs were zero and how many were not."""
+    (segments, length, parts), are_even = frame.shape, slots.size == values.shape[2]
     values = _by_slot(values, slots)
+    if are_even and not length % parts:
+        # Bins of one length need no frame, and are summed several times as fast without it.
+        by_bin = values.reshape(*values.shape[:2], segments, parts, -1)
+        known = split_missing(by_bin)[0]
+        terms = known.astype(float), (by_bin == 0).astype(jnp.uint16), (known != 0).astype(jnp.uint16)
+        return dict(zip(("totals", "zeros", "others"), sums(terms, axis=4), strict=True))
 
     def count(flags: Callable[[Array], Array]) -> Array:
         return _project(lambda part: flags(part).astype(jnp.float32), values, frame).round().astype(jnp.uint16)

@@ -6,13 +6,11 @@ small systems goes to `solve_each`, and the rest to wrappers that `vmap` turns i
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax.custom_batching import sequential_vmap
-from jax.scipy.linalg import cho_solve, solve_triangular
 from jaxtyping import Array, Float
 
 
@@ -21,11 +19,6 @@ def _one_at_a_time(routine: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *arrays: jax.lax.platform_dependent(*arrays, cpu=looped, default=routine)
 
 
-cholesky = _one_at_a_time(partial(jnp.linalg.cholesky, symmetrize_input=False))
-solve_cholesky = _one_at_a_time(lambda lower, right: cho_solve((lower, True), right))
-qr_triangle = _one_at_a_time(partial(jnp.linalg.qr, mode="r"))
-invert_triangle = _one_at_a_time(lambda upper: solve_triangular(upper, jnp.eye(len(upper))))
-eigh = _one_at_a_time(lambda matrix: tuple(jnp.linalg.eigh(matrix)))
 solve = _one_at_a_time(jnp.linalg.solve)
 
 

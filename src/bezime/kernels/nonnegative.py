@@ -4,45 +4,45 @@ A true curve of amounts is one of those, and they form a convex set, so the near
 the curve that it replaces.
 """
 
-import jax
-import jax.numpy as jnp
-from jaxtyping import Array, Float
-
-from bezime.kernels.blocks import map_blocks
-from bezime.kernels.linear import solve
+import numpy as np
+from jaxtyping import Float
+from numpy import ndarray
 
 # The search looks at so many times for each basis function. What it misses between them, the last step mends.
 _TIMES_PER_FUNCTION = 8
 _ROUNDS = 60
 _STIFFNESS = 8.0
+_SUBJECTS_AT_ONCE = 256
 
 
 def nearest_nonnegative(
-    coefficients: Float[Array, "subject basis"], basis: Float[Array, "time basis"], constant: Float[Array, " basis"]
-) -> Float[Array, "subject basis"]:
+    coefficients: Float[ndarray, "subject basis"],
+    basis: Float[ndarray, "time basis"],
+    constant: Float[ndarray, " basis"],
+) -> Float[ndarray, "subject basis"]:
     """In squared distance over time. `constant` has the coefficients of the curve that is 1 throughout."""
-    times, size = basis.shape
-    coarse = basis[jnp.linspace(0, times - 1, min(times, _TIMES_PER_FUNCTION * size)).round().astype(int)]
-    to_coefficients = solve(coarse.T @ coarse, coarse.T).T
-    return map_blocks(_project, coefficients, shared=(basis, coarse, to_coefficients, constant))
+    # B-splines are nowhere negative, so only a curve with a negative coefficient needs looking at.
+    suspects = np.flatnonzero((coefficients < 0).any(axis=1) | (basis < 0).any())
+    mended = coefficients.copy()
+    for first in range(0, len(suspects), _SUBJECTS_AT_ONCE):
+        some = suspects[first : first + _SUBJECTS_AT_ONCE]
+        if (dipping := some[(coefficients[some] @ basis.T).min(axis=1) < 0]).size:
+            mended[dipping] = _project(coefficients[dipping], basis, constant)
+    return mended
 
 
-def _project(given: Array, basis: Array, coarse: Array, to_coefficients: Array, constant: Array) -> Array:
+def _project(given: ndarray, basis: ndarray, constant: ndarray) -> ndarray:
     """By the alternating direction method of multipliers, between the basis and the values that are not negative."""
+    times, size = basis.shape
+    coarse = basis[np.linspace(0, times - 1, min(times, _TIMES_PER_FUNCTION * size)).round().astype(int)]
+    to_coefficients = np.linalg.pinv(coarse).T
+    near, shortfall = given, np.zeros((len(given), len(coarse)))
+    for _ in range(_ROUNDS):
+        wanted = near @ coarse.T + shortfall
+        shortfall = np.minimum(wanted, 0)
+        near = (given + _STIFFNESS * (np.abs(wanted) @ to_coefficients)) / (1 + _STIFFNESS)
 
-    def one_round(_: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        coefficients, shortfall = state
-        wanted = coefficients @ coarse.T + shortfall
-        shortfall = jnp.minimum(wanted, 0)
-        target = (wanted - 2 * shortfall) @ to_coefficients
-        return (given + _STIFFNESS * target) / (1 + _STIFFNESS), shortfall
-
-    def mend() -> Array:
-        near = jax.lax.fori_loop(0, _ROUNDS, one_round, (given, jnp.zeros((len(given), len(coarse)))))[0]
-        values = near @ basis.T
-        # The margin keeps rounding from taking a value back below zero.
-        lift = jnp.maximum(-values.min(axis=1), 0) + 1e-12 * jnp.abs(values).max(axis=1)
-        return jnp.where(dips[:, None], near + lift[:, None] * constant, given)
-
-    dips = (given @ basis.T).min(axis=1) < 0
-    return jax.lax.cond(dips.any(), mend, lambda: given)
+    values = near @ basis.T
+    # The margin keeps rounding from taking a value back below zero.
+    lift = np.maximum(-values.min(axis=1), 0) + 1e-12 * np.abs(values).max(axis=1)
+    return near + lift[:, None] * constant

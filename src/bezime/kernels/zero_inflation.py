@@ -30,9 +30,10 @@ def maximise_poisson(
 
     def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         current, _, steps = state
-        inverse = 1 / (by_chance + current[..., None] * (1 - by_chance))
-        expected, slope = sums((zeros * inverse, zeros * inverse**2 * (1 - by_chance)), axis=2)
-        newton = current + divide(expected * (divide(expected, observations) - 1), slope, -1.0)
+        inverse = 1 / (current[..., None] + (1 - current[..., None]) * by_chance)
+        # The slope has (1 − by_chance) × inverse², written so that only `by_chance` is kept from step to step.
+        expected, excess = sums((zeros * inverse, zeros * inverse * (inverse - 1)), axis=2)
+        newton = current + divide((1 - current) * expected * (divide(expected, observations) - 1), excess, -1.0)
         updated = jnp.clip(newton, 0, CEILING) * (observations > 0)
         # Convergence is quadratic, so a relative step of 1e-5 leaves a relative error of 1e-10.
         return updated, (jnp.abs(updated - current) <= 1e-5 * updated).all(), steps + 1

@@ -1,26 +1,28 @@
 """What an outcome must provide, and all that follows from its loss unless it says otherwise."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Array, Bool
+from jaxtyping import Array
 
 from bezime.data.formula import Model
 from bezime.errors import InputError, notify
-from bezime.kernels.solvers.newton import Slopes, minimise_loss, slopes
-from bezime.kernels.solvers.problem import Fits, Roughness, Rows
+from bezime.kernels.solvers.newton import Expansion, minimise_loss
+from bezime.kernels.solvers.problem import Fits, Problem, Roughness, Rows
 from bezime.outcomes.scales import DIFFERENCE, Scale
-from bezime.runtime import pad, padded_size, run
+from bezime.runtime import pad, padded_size, run, take
 from bezime.terms.design import Design
+from bezime.threads import one_blas_thread
 
-Solver = Callable[[Rows, Bool[Array, " column"], Roughness | None], Fits]
-"""From the rows, the wanted columns and any penalty to the fits. It is pure JAX, and a pytree."""
+Solver = Callable[[Sequence[Problem]], list[Fits]]
+"""It takes several problems with the same columns, as small ones may be quicker to solve together."""
 
 
 class Target(NamedTuple):
@@ -121,8 +123,14 @@ class Outcome(ABC):
     # Fitting
 
     def solver(self, design: Design) -> Solver:
-        return _Newton(self)
+        return lambda problems: [minimise_loss(self.expansion, problem) for problem in problems]
 
+    def expansion(self, predictor: np.ndarray, response: np.ndarray) -> Expansion:
+        """The loss and its derivatives, in NumPy."""
+        subjects = len(response)
+        return take(run(_expand, self, *pad((predictor, response), padded_size(subjects))), slice(subjects))
+
+    @one_blas_thread()
     def fit(
         self,
         design: Design,
@@ -131,9 +139,9 @@ class Outcome(ABC):
         roughness: Roughness | None = None,
         wanted: np.ndarray | None = None,
     ) -> Fits:
-        """The solver's fits, one for each target, in NumPy. By default the design says which columns are `wanted`."""
-        data = pad(Rows(design.matrix, response, weights), padded_size(len(response)))
-        return run(solve, self.solver(design), data, design.wanted if wanted is None else wanted, roughness)
+        """The solver's fits, one for each target. By default the design says which columns are `wanted`."""
+        data = Rows(design.matrix, response, weights)
+        return self.solver(design)([Problem(data, design.wanted if wanted is None else wanted, roughness)])[0]
 
     def losses(self, predictor: np.ndarray, response: np.ndarray) -> np.ndarray:
         """Subjects × targets, in NumPy, from a predictor of that shape."""
@@ -155,8 +163,8 @@ class Outcome(ABC):
 
     def scores(self, fitted: Fitted) -> Scores:
         """All that the sandwich needs of an outcome."""
-        first, second = run(_slopes, self, fitted.predictor, fitted.response)
-        return Scores(-first, second)
+        _, slope, curvature = self.expansion(fitted.predictor, fitted.response)
+        return Scores(-slope, curvature)
 
     def band_cautions(self, response: np.ndarray, weights: np.ndarray) -> tuple[str, ...]:
         """Why bands that rest on a large sample cannot be trusted for this response, if they cannot."""
@@ -170,8 +178,8 @@ class Outcome(ABC):
 
     def scores_for_test(self, design: Design, response: np.ndarray, weights: np.ndarray) -> Scores:
         """Fit this design, and give each subject's score, up to a factor. For an outcome of one target."""
-        first, second = run(_slopes, self, self._predictor_for_test(design, response, weights), response)
-        return Scores(-first, second)
+        _, slope, curvature = self.expansion(self._predictor_for_test(design, response, weights), response)
+        return Scores(-slope, curvature)
 
     def _predictor_for_test(self, design: Design, response: np.ndarray, weights: np.ndarray) -> np.ndarray:
         if not design.width:
@@ -222,22 +230,7 @@ class Outcome(ABC):
         )
 
 
-@jax.jit
-def solve(solver: Solver, data: Rows, wanted: Array, roughness: Roughness | None) -> Fits:
-    return solver(data, wanted, roughness)
-
-
 @partial(jax.jit, static_argnums=0)
-def _slopes(outcome: Outcome, predictor: Array, response: Array) -> Slopes:
-    return slopes(outcome.loss, predictor, response)
-
-
-@jax.tree_util.register_static
-@dataclass(frozen=True)
-class _Newton:
-    """Equal for equal outcomes, as a bound method would not be, so that a second fit compiles nothing."""
-
-    outcome: Outcome
-
-    def __call__(self, data: Rows, wanted: Array, roughness: Roughness | None) -> Fits:
-        return minimise_loss(self.outcome.loss, data, wanted, roughness)
+def _expand(outcome: Outcome, predictor: Array, response: Array) -> Expansion:
+    gradient = jax.grad(lambda at: outcome.loss(at, response).sum())
+    return Expansion(outcome.loss(predictor, response), *jax.jvp(gradient, (predictor,), (jnp.ones_like(predictor),)))

@@ -4,13 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
-import jax
 import numpy as np
-from jaxtyping import Array, Bool, Float
 
+from bezime.data.outliers import far_from_the_rest
 from bezime.data.survey import effective_number
-from bezime.errors import InputError, listed, one_or_several, require_share
-from bezime.kernels.solvers.problem import Fits, Roughness, Rows
+from bezime.errors import InputError, counted, listed, one_or_several, require_share
 from bezime.kernels.solvers.quantiles import fit_quantiles
 from bezime.outcomes.density import densities
 from bezime.outcomes.mean import Mean
@@ -23,6 +21,8 @@ _HOW = {True: "jointly, so that none cross", False: "each alone", "gcrq": "joint
 _FEW_VALUES = 5
 _FEWEST_BEYOND = 10
 _HEAPED = 0.2
+# The solver's tolerance is relative to the mean residual, which a value this far out decides.
+_BEYOND_PRECISION = 1e7
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,11 @@ class Quantile(Outcome):
         return residuals * (self.axis.values - (residuals < 0))
 
     def response_notices(self, name: str, response: np.ndarray, ids: np.ndarray) -> tuple[str, ...]:
+        if (wild := far_from_the_rest(response, _BEYOND_PRECISION)).any():
+            return (
+                f"{name} is so far from the rest for {counted(wild.sum(), 'subject')} that rounding error can reach "
+                f"β: {listed(ids[wild])}. If that is a code for a missing value, leave those cells empty.",
+            )
         if (distinct := len(np.unique(response))) > _FEW_VALUES:
             return ()
         return (
@@ -52,9 +57,9 @@ class Quantile(Outcome):
         )
 
     def solver(self, design: Design) -> Solver:
-        if self.joint is False or len(self.quantiles) == 1:
-            return _InteriorPoint(self.axis.values, None)
-        return _InteriorPoint(self.axis.values, design.from_activity | (self.joint == "gcrq"))
+        separate = self.joint is False or len(self.quantiles) == 1
+        varied = None if separate else design.from_activity | (self.joint == "gcrq")
+        return lambda problems: fit_quantiles(problems, self.axis.values, varied)
 
     def bic(self, mean_loss: np.ndarray, coefficients: int, subjects: int) -> float:
         """The sum over quantiles of log(mean check loss) + p log(n) / 2n."""
@@ -143,19 +148,6 @@ class Quantile(Outcome):
 
 class _MeanAsInThePaper(Mean):
     tests_size_of_beta = True
-
-
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True, eq=False)
-class _InteriorPoint:
-    """The quantiles are data rather than constants, so that others compile nothing."""
-
-    quantiles: Float[Array, " quantile"]
-    varied: Bool[Array, " column"] | None
-    """The columns in which a joint fit takes corners, or None for separate fits."""
-
-    def __call__(self, data: Rows, wanted: Array, roughness: Roughness | None) -> Fits:
-        return fit_quantiles(data, self.quantiles, wanted, self.varied, roughness)
 
 
 def tidy_quantiles(quantiles: float | Iterable[float]) -> np.ndarray:

@@ -87,6 +87,8 @@ def _inference(analysis: Analysis) -> list[str]:
             f"The {100 * bootstrap.level:g}% bands are from {len(bootstrap.converged):,} {scheme} replicates of "
             f"{'both stages' if bootstrap.refit_curves else 'the second stage'}{fit} (seed {bootstrap.seed})."
         )
+        if bootstrap.took_shortcut:
+            sentences.append("Each replicate updated the first stage linearly, by its influence function.")
     if analysis.bands is not None and analysis.regression.curve.penalised and not analysis.is_undersmoothed:
         sentences.append("They allow for the penalty's bias, as its Bayesian interpretation gives it.")
     if analysis.tests:

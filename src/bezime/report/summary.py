@@ -170,6 +170,8 @@ def inference_section(analysis: Analysis) -> Section:
             f"{' within strata' if survey.columns.strata else ''}, with seed {bootstrap.seed} and {survey.freedom:,} "
             f"degrees of freedom. {bootstrap.failed:,} failed, and {bootstrap.unreliable:,} lost a score's reliability."
         )
+        if bootstrap.took_shortcut:
+            lines.append("Stage one was updated linearly in each, as that agreed with full refits of the first few.")
     if analysis.is_undersmoothed:
         lines.append("The bands are those of a less penalised fit, so they are not centred on the estimate.")
     elif analysis.bands is not None and analysis.regression.curve.penalised:

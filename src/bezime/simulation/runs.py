@@ -16,8 +16,7 @@ from bezime.correction.settings import Settings
 from bezime.data.bases import make_basis
 from bezime.data.clock import Clock
 from bezime.data.segments import segment_edges, segment_slots, spanning_frame
-from bezime.kernels.solvers.problem import Rows
-from bezime.outcomes.outcome import solve
+from bezime.kernels.solvers.problem import Problem, Rows
 from bezime.outcomes.quantile import Joint, Quantile
 from bezime.runtime import run, take
 from bezime.simulation.designs import ActivityDesign, OutcomeDesign, Person
@@ -122,10 +121,11 @@ def _stage_two(regression: Regression, scores: np.ndarray, people: Sequence[Pers
     ones, covariates = np.ones(scores.shape[:2]), np.stack([person.covariates for person in people])
     with_intercept = np.concatenate([ones[..., None], covariates], axis=2)
     design = Design((Given(COVARIATES, with_intercept), Given(CURVE, scores, from_activity=True)))
-    data = Rows(design.matrix, np.stack([regression.outcome.outcome(person) for person in people]), ones)
-    solver = Quantile(regression.quantiles, regression.joint).solver(design)
-    fits = run(_solve_each, solver, data, design.wanted, None)
-    return design.part(CURVE, fits.coefficients), fits.converged.all(axis=1)
+    runs = zip(design.matrix, map(regression.outcome.outcome, people), ones, strict=True)
+    solver, wanted = Quantile(regression.quantiles, regression.joint).solver(design), design.wanted
+    fits = solver([Problem(Rows(*data), wanted) for data in runs])
+    coefficients = np.stack([each.coefficients for each in fits])
+    return design.part(CURVE, coefficients), np.array([each.converged.all() for each in fits])
 
 
 def _joined(join: Callable[..., np.ndarray], trees: list[Any]) -> Any:
@@ -135,6 +135,3 @@ def _joined(join: Callable[..., np.ndarray], trees: list[Any]) -> Any:
 @partial(jax.jit, static_argnums=0)
 def _estimate(method: Method, prepared: Any, layout: Layout, multiplicity: Array) -> StageOne:
     return jax.vmap(method.estimate, (0, None, None))(prepared, layout, multiplicity)
-
-
-_solve_each = jax.jit(jax.vmap(solve, (None, 0, None, None)))

@@ -42,7 +42,7 @@ def _keep_the_first_model(state: State) -> State:
         return state
     state["fits"] |= {"strength": None, "width": None}
     if state["bootstrap"] is not None:
-        state["bootstrap"]["bias"] = None
+        state["bootstrap"] |= {"bias": None, "took_shortcut": False}
     return state | {"sandwich": None}
 
 

@@ -30,7 +30,7 @@ def write(path: Path, results: xr.Dataset, state: dict[str, Any]) -> None:
     buffer = io.BytesIO()
     tree.to_netcdf(buffer, engine="h5netcdf", encoding={"/state": checked})
     with replacing(path) as scratch:
-        scratch.write_bytes(buffer.getvalue())
+        scratch.write_bytes(buffer.getbuffer())
 
 
 def read(path: Path) -> dict[str, Any]:

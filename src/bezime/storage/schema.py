@@ -154,6 +154,7 @@ BOOTSTRAP = Record(
     refit_curves=FLAG,
     centre=ARRAY,
     bias=Maybe(ARRAY),
+    took_shortcut=FLAG,
 )
 FITS = Record(
     Fits,

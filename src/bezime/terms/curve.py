@@ -1,19 +1,15 @@
 """The activity curve: its scores are the columns, and their coefficients are β's on the basis."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
-import jax
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
 
-from bezime.correction.curves import Correction, prepare
-from bezime.correction.method import Layout, Method, StageOne, scores_of
+from bezime.correction.curves import Correction
 from bezime.data.ids import id_keys
-from bezime.runtime import pad
 from bezime.terms.roughness import roughness
-from bezime.terms.term import CURVE, Block, NewSubjects, Resampler, Term
+from bezime.terms.term import CURVE, Block, NewSubjects, Term
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,33 +64,8 @@ class Curve(Term):
     def columns_for(self, subjects: NewSubjects) -> np.ndarray:
         return subjects.curves.scores
 
-    def resampler(self, rows: int, kept: np.ndarray) -> Resampler:
-        correction = self.correction
-        return _StageOneAgain(
-            correction.method,
-            prepare(correction.cohort, correction.layout)[0],
-            correction.result._replace(subjects=pad(correction.result.subjects, rows)),
-            correction.layout,
-            correction.expansion,
-            pad(self.rows, rows),
-            kept if self.penalised else None,
-        )
-
-
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True, eq=False)
-class _StageOneAgain:
-    method: Method = field(metadata={"static": True})
-    prepared: Any
-    fitted: StageOne
-    layout: Layout
-    expansion: Float[Array, "time coordinate"] | None
-    rows: Int[Array, " subject"]
-    wanted: Bool[Array, " column"] | None
-    """None if each refit takes the scores that it finds usable."""
-
-    def block(self, multiplicity: Float[Array, " subject"]) -> Block:
-        result = self.method.re_estimate(self.prepared, self.layout, multiplicity, self.fitted)
-        scores = scores_of(result.subjects.coordinates, self.expansion, self.layout.basis)
-        wanted = self.method.usable(result, self.layout) if self.wanted is None else self.wanted
-        return Block(scores[self.rows], wanted, result.converged)
+    def resampled(
+        self, multiplicities: Iterable[np.ndarray], kept: np.ndarray, batch_size: int | None
+    ) -> Iterator[Block]:
+        for scores, usable, converged in self.correction.rescored(multiplicities, batch_size):
+            yield Block(scores[self.rows], kept if self.penalised else usable, converged)

@@ -1,13 +1,12 @@
 """Terms side by side. Anything with an entry for each column, along its last axis, is taken apart here, by name."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import tee
 
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
 
-from bezime.terms.term import Block, NewSubjects, Resampler, Term
+from bezime.terms.term import Block, NewSubjects, Term
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,23 +75,21 @@ class Design:
         orthonormal, triangle = np.linalg.qr(root[:, None] * matrix)
         return values - matrix @ np.linalg.solve(triangle, (orthonormal.T * root) @ values)
 
-    def resamplers(self, rows: int, kept: np.ndarray, held_fixed: bool) -> list[Resampler]:
-        """What `resample` needs, for refits of a fit that `kept` these columns. See `Term.resampler`."""
-        return [
-            (term.held_fixed if held_fixed else term.resampler)(rows, self.part(term.name, kept)) for term in self.terms
-        ]
+    def resampled(
+        self, multiplicities: Iterable[np.ndarray], kept: np.ndarray, batch_size: int | None, held_fixed: bool
+    ) -> Iterator[Block]:
+        """The whole design for each refit of a fit that `kept` these columns. See `Term.resampled`."""
+        if held_fixed:
+            fixed = Block(self.matrix, kept, True)
+            yield from (fixed for _ in multiplicities)
+            return
+        copies = zip(self.terms, tee(multiplicities, len(self.terms)), strict=True)
+        by_term = [term.resampled(copy, self.part(term.name, kept), batch_size) for term, copy in copies]
+        for blocks in zip(*by_term, strict=True):
+            columns, wanted, converged = zip(*blocks, strict=True)
+            yield Block(np.hstack(columns), np.concatenate(wanted), all(converged))
 
     def _place(self, name: str) -> slice:
         index = self.names.index(name)
         first = sum(term.width for term in self.terms[:index])
         return slice(first, first + self.terms[index].width)
-
-
-def resample(resamplers: Sequence[Resampler], multiplicity: Float[Array, " subject"]) -> Block:
-    """In JAX: the whole design for one refit."""
-    blocks = [resampler.block(multiplicity) for resampler in resamplers]
-    return Block(
-        jnp.concatenate([block.columns for block in blocks], axis=1),
-        jnp.concatenate([block.wanted for block in blocks]),
-        jnp.stack([block.converged for block in blocks]).all(),
-    )

@@ -1,16 +1,14 @@
 """What a term must provide."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Array, Bool, Float
 
 from bezime.correction.curves import Correction
-from bezime.runtime import pad
 
 COVARIATES, CURVE = "covariates", "curve"
 
@@ -25,27 +23,10 @@ class NewSubjects(NamedTuple):
 class Block(NamedTuple):
     """Columns for one refit."""
 
-    columns: Float[Array, "subject column"]
-    wanted: Bool[Array, " column"]
-    converged: Bool[Array, ""]
+    columns: np.ndarray
+    wanted: np.ndarray
+    converged: bool
     """Whether whatever made the columns did."""
-
-
-class Resampler(Protocol):
-    """A pytree, so that it can be passed to a jitted function, whose `block` is pure JAX."""
-
-    def block(self, multiplicity: Float[Array, " subject"]) -> Block:
-        """The columns as they would have been, had the cohort held each subject `multiplicity` times."""
-
-
-class Fixed(NamedTuple):
-    """The resampler of columns that do not depend on who else is in the cohort."""
-
-    columns: Float[Array, "subject column"]
-    wanted: Bool[Array, " column"]
-
-    def block(self, multiplicity: Float[Array, " subject"]) -> Block:
-        return Block(self.columns, self.wanted, jnp.array(True))
 
 
 class Term(ABC):
@@ -80,13 +61,14 @@ class Term(ABC):
     def columns_for(self, subjects: NewSubjects) -> np.ndarray:
         """The same columns, for subjects who were not in the fit."""
 
-    def resampler(self, rows: int, kept: np.ndarray) -> Resampler:
-        """For refits, padded to so many `rows`. The fit itself `kept` these columns."""
-        return self.held_fixed(rows, kept)
+    def resampled(
+        self, multiplicities: Iterable[np.ndarray], kept: np.ndarray, batch_size: int | None
+    ) -> Iterator[Block]:
+        """For each array of multiplicities: the columns, had the cohort held each subject so many times.
 
-    def held_fixed(self, rows: int, kept: np.ndarray) -> Resampler:
-        """For refits that leave the columns as they are."""
-        return Fixed(pad(self.columns, rows), kept)
+        The fit itself `kept` these columns. By default they do not depend on who else is in the cohort.
+        """
+        return (Block(self.columns, kept, True) for _ in multiplicities)
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,10 +3,11 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy import linalg, optimize, stats
 
+from bezime.correction.binned import Binned, Rounds
 from bezime.kernels.pooled import em
-from bezime.kernels.pooled.start import initial_population, initial_state
-from bezime.kernels.pooled.state import Bins
-from bezime.kernels.pooled.two_level import Variation, coefficients, posterior
+from bezime.kernels.pooled.start import initial_population
+from bezime.kernels.pooled.state import Population, Variation, make_model
+from bezime.kernels.pooled.two_level import posterior
 from bezime.runtime import run
 
 BASIS = np.column_stack([np.ones(6), np.linspace(-1, 1, 6)])
@@ -34,25 +35,23 @@ def test_a_subject_is_predicted_as_by_one_large_normal():
     random, (totals, epochs) = np.random.default_rng(0), planted(4)
     variation = Variation(np.array([2.0, 0]), *random.normal(size=(3, 2, 2)), random.uniform(1, 3, 6), np.zeros(2), 1.0)
     expected = variation.mean + random.normal(size=(4, 2)) @ variation.slopes
-    belief = run(jax.jit(posterior), totals, epochs, expected, BASIS, variation)
-    ours, prior = run(jax.jit(coefficients), belief, expected, variation), variation.between @ variation.between.T
+    model = make_model(Population(variation, np.full(6, 1 / 6), True, False), BASIS)
+    belief = run(jax.jit(posterior), totals, epochs, expected, model)
+    ours, prior = expected + belief.subject_mean @ variation.between.T, variation.between @ variation.between.T
     for subject in range(4):
         means, design, covariance = joint_normal(totals[subject], epochs[subject], variation)
         gain = prior @ np.linalg.solve(covariance, design).T
         assert_allclose(ours[subject], expected[subject] + gain @ (means - design @ expected[subject]))
-        doubt = variation.between @ belief.subject_covariance[..., subject] @ variation.between.T
+        doubt = variation.between @ belief.subject_covariance[subject] @ variation.between.T
         assert_allclose(doubt, prior - gain @ design @ prior)
 
 
-@jax.jit
-def fit(bins, basis, constant, ones, tol):
-    population = initial_population(bins, constant, ones, False)
-    return em.solve(bins, basis, ones, initial_state(bins, population), population, tol, 200)
-
-
 def solve(totals, epochs, covariates):
-    ones = np.ones(len(totals))
-    solution = run(fit, Bins(totals, epochs, None, covariates), BASIS, np.array([1.0, 0]), ones, 1e-14)
+    ones, constant = np.ones(len(totals)), np.array([1.0, 0])
+    summaries = {"totals": totals, "zeros": np.zeros_like(epochs), "others": epochs}
+    cohort = Binned(summaries, False, covariates, ones, BASIS, np.eye(2), constant)
+    start = initial_population(cohort.sum_bins(ones), constant, 1, False)
+    solution = em.solve(Rounds(cohort, ones).expect, start, 1e-14, 200)
     assert solution.converged
     return solution.population.variation
 

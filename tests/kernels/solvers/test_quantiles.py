@@ -1,4 +1,3 @@
-import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -6,20 +5,17 @@ from scipy import optimize
 from scipy.optimize import linprog
 
 from bezime.data.bases import make_basis
-from bezime.kernels.solvers.interior_point import Penalty, minimise
-from bezime.kernels.solvers.problem import Rows
+from bezime.kernels.solvers.interior_point import Penalty, Programme, minimise
+from bezime.kernels.solvers.problem import Problem, Rows
 from bezime.kernels.solvers.quantiles import fit_quantiles
-from bezime.runtime import run
 from bezime.simulation.designs import ActivityDesign, OutcomeDesign
 from bezime.simulation.runs import draw_run
-
-FIT = jax.jit(fit_quantiles)
 
 
 def fit(design, y, quantiles, weights=None, varied=None):
     design = np.array(design, float)
     rows = Rows(design, np.array(y, float), np.ones(len(y)) if weights is None else np.array(weights, float))
-    return run(FIT, rows, np.array(quantiles), np.ones(design.shape[1], bool), varied)
+    return fit_quantiles([Problem(rows, np.ones(design.shape[1], bool))], np.array(quantiles), varied)[0]
 
 
 @pytest.mark.parametrize("name", ["heavy_tails", "weighted", "badly_scaled", "ties"])
@@ -44,16 +40,17 @@ def test_joint_fits_agree_with_highs_and_gcrq(golden, name):
     assert_allclose(gcrq.coefficients[:, 1:], case["r_slopes"], atol=0.01)
 
 
-def test_batched_constrained_fits_agree_with_highs():
+def test_stacked_constrained_fits_of_unequal_length_agree_with_highs():
     random = np.random.default_rng(0)
     design, y, weights = random.normal(size=(20, 40, 4)), random.standard_t(2, (20, 40)), random.poisson(2, (20, 40))
     bounds = random.normal(size=(20, 6, 4))
     floors = np.einsum("bck,bk->bc", bounds, random.normal(size=(20, 4))) - random.random((20, 6))
     quantiles = random.uniform(0.05, 0.95, 20)
-    problem = Rows(design, y, weights / 80), Rows(bounds, floors, np.full((20, 6), 0.1)), quantiles, np.zeros((20, 4))
-    result = run(jax.jit(jax.vmap(minimise)), *problem)
-    assert result.converged.all()
-    for case, quantile in enumerate(quantiles):
+    data = [Rows(*case).only(case[2] > 0) for case in zip(design, y, weights / 80, strict=True)]
+    constraints = map(Rows, bounds, floors, np.full((20, 6), 0.1))
+    results = minimise(list(map(Programme, data, constraints, quantiles)), list(np.zeros((20, 4))))
+    for case, (quantile, result) in enumerate(zip(quantiles, results, strict=True)):
+        assert result.converged
         exact = linprog(
             np.r_[np.zeros(4), quantile * weights[case], (1 - quantile) * weights[case]],
             A_ub=np.c_[-bounds[case], np.zeros((6, 80))],
@@ -62,7 +59,7 @@ def test_batched_constrained_fits_agree_with_highs():
             b_eq=y[case],
             bounds=[(None, None)] * 4 + [(0, None)] * 80,
         )
-        assert_allclose(result.coefficients[case], exact.x[:4], atol=1e-6)
+        assert_allclose(result.coefficients, exact.x[:4], atol=1e-6)
 
 
 @pytest.mark.parametrize(("quantiles", "free"), [((0.45, 0.55), 0), ((0.1, 0.2, 0.45), 2), ((0.7, 0.75, 0.9), 0)])
@@ -95,7 +92,7 @@ def test_a_problem_on_which_mehrotras_steps_cycle():
 def test_the_penalised_smoothed_solver_agrees_with_scipy():
     random, quantile, width = np.random.default_rng(0), 0.8, 0.7
     design, target, weights = random.normal(size=(50, 4)), random.normal(size=50), random.dirichlet(np.ones(50))
-    penalty = Penalty(np.diag([0, 0.1, 1, 5]), random.normal(size=4), np.array(width))
+    penalty = Penalty(np.diag([0, 0.1, 1, 5]), random.normal(size=4), width)
     constraints = Rows(np.eye(4)[:2], np.array([0.9, -5]), np.full(2, 0.1))
 
     def objective(coefficients):
@@ -105,7 +102,7 @@ def test_the_penalised_smoothed_solver_agrees_with_scipy():
 
     bounds = [(0.9, None), (-5, None), (None, None), (None, None)]
     expected = optimize.minimize(objective, np.ones(4), method="SLSQP", bounds=bounds, tol=1e-15).x
-    ours = run(jax.jit(minimise), Rows(design, target, weights), constraints, np.array(quantile), np.zeros(4), penalty)
+    (ours,) = minimise([Programme(Rows(design, target, weights), constraints, quantile, penalty)], [np.zeros(4)])
     assert ours.converged
     assert_allclose(ours.coefficients, expected, atol=1e-6)
     assert expected[0] == pytest.approx(0.9)

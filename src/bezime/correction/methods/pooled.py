@@ -1,12 +1,13 @@
 """Pooled: a rich basis, shrunk by the covariances of subjects' and of days' curves as the cohort shows them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
+from bezime.correction.binned import Binned, Block, Prediction, Predictor, Rounds
+from bezime.correction.by_subject import collect
 from bezime.correction.conditioning import covariates_and_weights
 from bezime.correction.day_scores import by_segment, gram
 from bezime.correction.method import Arrays, Layout, Method, StageOne, Subjects
@@ -14,40 +15,44 @@ from bezime.data.bases import RICH_BASIS
 from bezime.data.segments import bin_frame
 from bezime.errors import counted
 from bezime.kernels.day_summaries import summarise_bins
-from bezime.kernels.linear import solve
 from bezime.kernels.nonnegative import nearest_nonnegative
 from bezime.kernels.pooled import em
-from bezime.kernels.pooled.errors import fine_variance, scatter
-from bezime.kernels.pooled.influence import Influence, influence
-from bezime.kernels.pooled.prediction import predict
-from bezime.kernels.pooled.start import initial_population, initial_state
-from bezime.kernels.pooled.state import Bins, Population, State
-from bezime.kernels.pooled.two_level import Variation
-from bezime.kernels.pooled.zeros import valid_epochs, zero_rates
+from bezime.kernels.pooled.errors import fine_detail, scatter
+from bezime.kernels.pooled.influence import Influence, influence, unshrinking
+from bezime.kernels.pooled.start import initial_population, warm_start
+from bezime.kernels.pooled.state import Population, State, Variation
+from bezime.runtime import gathered, summed
 
 _BINS_PER_FUNCTION = 4
-# A replicate lies far from the fit, beside the tolerance, so it need not be located as finely.
-_REPLICATE_SLACK = 10
-
-
-class Binned(NamedTuple):
-    bins: Bins
-    basis: Float[Array, "bin basis"]
-    """Each function's mean over each bin."""
-    gram: Float[Array, "basis basis"]
-    constant: Float[Array, " basis"]
-    weights: Float[Array, " subject"]
 
 
 class Uncertainty(NamedTuple):
-    covariance: Float[Array, "subject basis basis"]
-    """Of each subject's coefficients, given the cohort's parameters, for a subject who varies as much as is usual."""
-    scatter: Float[Array, " subject"]
-    bins: Float[Array, " subject"]
-    fine_variance: Float[Array, ""]
-    """See `kernels.pooled.errors` for these three."""
-    chance_of_zero: Float[Array, "subject bin"]
-    """For a valid epoch."""
+    """Each has a row for each subject."""
+
+    covariance: np.ndarray
+    """Of the subject's departure u, given the cohort's parameters, if the subject varies as much as is usual."""
+    scatter: np.ndarray
+    bins: np.ndarray
+    fine_products: np.ndarray
+    fine_pairs: np.ndarray
+    """See `kernels.pooled.errors` for these four."""
+    chance_of_zero: np.ndarray
+    """For a valid epoch of each bin."""
+
+    @property
+    def fine_variance(self) -> float:
+        """Of the part of the subjects' true curves that is too fine for the basis."""
+        pairs = self.fine_pairs.sum()
+        return max(self.fine_products.sum() / pairs, 0.0) if pairs else 0.0
+
+
+class _Curves(NamedTuple):
+    """Everyone's, under the cohort's parameters."""
+
+    subjects: Subjects
+    reliability: np.ndarray
+    """The identity less the mean covariance of the subjects' departures."""
+    settled: bool
 
 
 class Pooled(Method):
@@ -55,8 +60,7 @@ class Pooled(Method):
     zero_inflated = True
     learns_smoothness = True
     uses_covariates = True
-    # One replicate already fills the processor's cache.
-    batch_subjects = 1
+    goes_by_blocks = True
 
     @property
     def needs_counts(self) -> bool:
@@ -73,75 +77,91 @@ class Pooled(Method):
         return np.count_nonzero((summaries["zeros"] | summaries["others"]).any(axis=(2, 3)), axis=1)
 
     def prepare(self, summaries: Arrays, layout: Layout) -> Binned:
-        totals, zeros, others = (summaries[name] for name in ("totals", "zeros", "others"))
-        flat, (covariates, weights) = (*totals.shape[:2], -1), covariates_and_weights(summaries, len(totals))
-        if self.zero_inflated:
-            # A segment that is never positive says nothing about the curve, so it is a gap on every day.
-            doubtful = zeros * others.any(axis=(1, 3), keepdims=True)
-            bins = Bins(totals.reshape(flat), others.reshape(flat), doubtful, covariates)
-        else:
-            bins = Bins(totals.reshape(flat), (zeros + others).reshape(flat), None, covariates)
+        covariates, weights = covariates_and_weights(summaries, len(summaries["totals"]))
         means = layout.frame.mT @ by_segment(layout.basis, layout.slots) / layout.frame.sum(axis=1).clip(1)[..., None]
         products = gram(layout.basis)
         constant = np.linalg.solve(products, layout.basis.mean(axis=0))
-        return Binned(bins, means.reshape(-1, len(products)), products, constant, weights)
+        basis = means.reshape(-1, len(products))
+        return Binned(summaries, self.zero_inflated, covariates, weights, basis, products, constant)
 
-    def estimate(self, prepared: Binned, layout: Layout, multiplicity: Array) -> StageOne:
-        bins, basis, products, constant, weights = prepared
-        counted = multiplicity * weights
-        population = initial_population(bins, constant, counted, self.needs_counts)
-        _, population, converged, rounds = em.solve(
-            bins, basis, counted, initial_state(bins, population), population, layout.tol, self.max_iter
+    def estimate(self, prepared: Binned, layout: Layout, multiplicity: np.ndarray) -> StageOne:
+        weights = multiplicity * prepared.weights
+        solution = em.solve(
+            Rounds(prepared, weights).expect, self._cold_start(prepared, weights), layout.tol, self.max_iter
         )
-        state, covariance, settled = predict(bins, basis, population, layout.tol, self.max_iter)
-        unknown = jnp.diag(products @ jnp.tensordot(counted / counted.sum(), covariance, 1) @ products)
-        reliability = 1 - unknown / ((products @ population.variation.between) ** 2).sum(axis=1)
-        return StageOne(
-            _subjects(prepared, layout, population, state),
-            _arrays_of(population),
-            jnp.maximum(reliability, 0),
-            converged & (settled | (counted == 0)).all(),
-            rounds,
-        )
+        # Afresh, so that the fit's own subjects are predicted exactly as new ones are.
+        return _stage_one(prepared, solution, self._curves(prepared, layout, solution.population, weights))
 
-    def re_estimate(self, prepared: Binned, layout: Layout, multiplicity: Array, fitted: StageOne) -> StageOne:
-        state, population = _state_of(fitted.subjects), _population_of(fitted.population, prepared)
-        counted, tol = multiplicity * prepared.weights, _REPLICATE_SLACK * layout.tol
-        state, _, converged, rounds = em.solve(
-            prepared.bins, prepared.basis, counted, state, population, tol, self.max_iter
-        )
-        subjects = _subjects(prepared, layout, population, state)
-        return fitted._replace(subjects=subjects, converged=converged, iterations=rounds)
+    def re_estimate(self, prepared: Binned, layout: Layout, multiplicity: np.ndarray, fitted: StageOne) -> StageOne:
+        weights, (coordinates, inflation) = multiplicity * prepared.weights, fitted.subjects
+        start = warm_start(self._cold_start(prepared, weights), _population_of(fitted.population, prepared))
+        rounds = Rounds(prepared, weights, State(coordinates, None if inflation is None else np.nan_to_num(inflation)))
+        solution = em.solve(rounds.expect, start, layout.tol, self.max_iter)
+        return _stage_one(prepared, solution, self._curves(prepared, layout, solution.population, weights, rounds))
 
     def predict(self, prepared: Binned, layout: Layout, population: Arrays) -> Subjects:
-        fitted = _population_of(population, prepared)
-        state, *_ = predict(prepared.bins, prepared.basis, fitted, layout.tol, self.max_iter)
-        return _subjects(prepared, layout, fitted, state)
+        return self._curves(prepared, layout, _population_of(population, prepared), prepared.weights).subjects
 
     def uncertainty(self, prepared: Binned, layout: Layout, population: Arrays) -> Uncertainty:
-        bins, basis, fitted = prepared.bins, prepared.basis, _population_of(population, prepared)
-        state, covariance, _ = predict(bins, basis, fitted, layout.tol, self.max_iter)
-        epochs = valid_epochs(bins, basis, fitted, state)
-        residuals = bins.totals - epochs * (state.coefficients @ basis.T)[:, None]
-        return Uncertainty(
-            covariance,
-            *scatter(residuals, epochs, basis, fitted.variation),
-            fine_variance(residuals, epochs, basis, covariance),
-            jnp.exp(-zero_rates(basis, fitted, state.coefficients)),
-        )
+        predictor = Predictor(_population_of(population, prepared), prepared.basis, layout.tol, self.max_iter)
+        model = predictor.model
 
-    def influence(
-        self, prepared: Binned, layout: Layout, population: Arrays, slopes: Float[Array, "target basis"]
-    ) -> Influence:
-        """Of each subject, on a regression with these `slopes` on the curves' coefficients."""
-        bins, basis, fitted = prepared.bins, prepared.basis, _population_of(population, prepared)
-        state, covariance, _ = predict(bins, basis, fitted, layout.tol, self.max_iter)
-        unknown, root = (
-            jnp.tensordot(prepared.weights / prepared.weights.sum(), covariance, 1),
-            fitted.variation.between,
-        )
-        reliability = jnp.eye(len(root)) - solve(root, solve(root, unknown).T)
-        return influence(bins, basis, fitted, state, reliability, slopes)
+        def work(block: Block) -> Uncertainty:
+            prediction, beliefs = predictor.beliefs(block)
+            coefficients, covariance, epochs = prediction.state.coefficients, prediction.covariance, beliefs.epochs
+            residuals = block.bins.totals - epochs * (coefficients @ model.basis.T)[:, None]
+            return Uncertainty(
+                covariance,
+                *scatter(residuals, epochs, model),
+                *fine_detail(residuals, epochs, model.basis @ model.between, covariance),
+                np.exp(-model.zero_rates(coefficients)),
+            )
+
+        return collect(prepared.each_block(work, "Standard errors"), len(prepared.weights))
+
+    def influence(self, prepared: Binned, layout: Layout, population: Arrays, slopes: np.ndarray) -> Influence:
+        """Of each subject, on a regression with these targets × `slopes` on the scores, in the scores' units."""
+        predictor = Predictor(_population_of(population, prepared), prepared.basis, layout.tol, self.max_iter)
+        inverse = unshrinking(population["reliability"])
+
+        def work(block: Block) -> Influence:
+            found = influence(predictor.beliefs(block)[1], predictor.model, inverse, slopes @ prepared.gram)
+            return found._replace(offset=found.offset @ prepared.gram)
+
+        return collect(prepared.each_block(work, "Stage one's uncertainty"), len(prepared.weights))
+
+    def _cold_start(self, prepared: Binned, weights: np.ndarray) -> Population:
+        covariates = prepared.covariates.shape[1]
+        # A replicate can draw only subjects of no weight. It is then counted among those that did not converge.
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return initial_population(prepared.sum_bins(weights), prepared.constant, covariates, self.needs_counts)
+
+    def _curves(
+        self, prepared: Binned, layout: Layout, population: Population, weights: np.ndarray, after: Rounds | None = None
+    ) -> _Curves:
+        predictor = Predictor(population, prepared.basis, layout.tol, self.max_iter)
+        sums: list[tuple[np.ndarray, float]] = []
+
+        def work(block: Block) -> tuple[Subjects, tuple[np.ndarray, float]]:
+            prediction = predictor.predict(block, None if after is None else after.last_state(block))
+            own = block.part(weights)
+            return _subjects(block, prediction), (
+                np.tensordot(own, prediction.covariance, 1),
+                own @ ~prediction.settled,
+            )
+
+        def by_block() -> Iterator[Subjects]:
+            for subjects, block_sums in prepared.each_block(work, "Curves"):
+                sums.append(block_sums)
+                yield subjects
+
+        subjects = gathered(collect(by_block(), len(prepared.own_rows)), len(weights))
+        covariance, unsettled = summed(sums, len(weights))
+        if population.amounts:
+            mended = nearest_nonnegative(subjects.coordinates, layout.basis, prepared.constant)
+            subjects = subjects._replace(coordinates=mended)
+        with np.errstate(invalid="ignore"):
+            return _Curves(subjects, np.eye(len(covariance)) - covariance / weights.sum(), not unsettled)
 
     def expansion(self, layout: Layout) -> np.ndarray:
         return layout.basis
@@ -162,9 +182,10 @@ class PooledValid(Pooled):
     zero_inflated = False
 
 
-def _arrays_of(population: Population) -> Arrays:
-    variation = population.variation
-    return {
+def _stage_one(prepared: Binned, solution: em.Solution, curves: _Curves) -> StageOne:
+    variation, shares, bouts, amounts = solution.population
+    # These keys are part of the format of saved fits.
+    population = {
         "mean": variation.mean,
         "slopes": variation.slopes,
         "between": variation.between,
@@ -172,28 +193,27 @@ def _arrays_of(population: Population) -> Arrays:
         "noise": variation.noise,
         "flat": variation.flat,
         "scale": variation.scale,
-        "shares": population.shares,
-        "bouts": population.bouts,
-        "amounts": population.amounts,
+        "shares": shares,
+        "bouts": bouts,
+        "amounts": amounts,
+        "reliability": curves.reliability,
     }
+    to_scores = prepared.gram @ variation.between
+    of_scores = ((to_scores @ curves.reliability) * to_scores).sum(axis=1) / (to_scores**2).sum(axis=1)
+    converged = np.array(solution.converged and curves.settled)
+    return StageOne(curves.subjects, population, np.maximum(of_scores, 0), converged, np.array(solution.rounds))
 
 
 def _population_of(arrays: Arrays, prepared: Binned) -> Population:
     # A fit saved in format 1 has no slopes.
-    slopes = jnp.pad(arrays["slopes"], ((0, prepared.bins.covariates.shape[1] - len(arrays["slopes"])), (0, 0)))
+    slopes = np.pad(arrays["slopes"], ((0, prepared.covariates.shape[1] - len(arrays["slopes"])), (0, 0)))
     others = (arrays[name] for name in ("between", "within", "noise", "flat", "scale"))
     return Population(Variation(arrays["mean"], slopes, *others), arrays["shares"], arrays["bouts"], arrays["amounts"])
 
 
-def _state_of(subjects: Subjects) -> State:
-    inflation = subjects.zero_inflation
-    return State(subjects.coordinates, None if inflation is None else jnp.nan_to_num(inflation))
-
-
-def _subjects(prepared: Binned, layout: Layout, population: Population, state: State) -> Subjects:
-    bins, mended = prepared.bins, nearest_nonnegative(state.coefficients, layout.basis, prepared.constant)
-    coefficients = jnp.where(population.amounts, mended, state.coefficients)
-    if bins.zeros is None:
+def _subjects(block: Block, prediction: Prediction) -> Subjects:
+    bins, (coefficients, inflation) = block.bins, prediction.state
+    if bins.zeros is None or inflation is None:
         return Subjects(coefficients)
     informative = bins.epochs.reshape(bins.zeros.shape).any(axis=(1, 3))
-    return Subjects(coefficients, jnp.where(informative, state.zero_inflation, jnp.nan))
+    return Subjects(coefficients, np.where(informative, inflation, np.nan))

@@ -13,7 +13,8 @@ from bezime.correction.zeros.valid import Valid
 from bezime.data.selection import Selection
 from bezime.data.values import is_observed, missing_value
 from bezime.kernels.zero_runs import Mixture, RunLengths, count_runs, fit_mixture, nonwear_probability
-from bezime.runtime import gathered, own_share, pad, run, stream
+from bezime.progress import with_progress
+from bezime.runtime import in_parallel, own_share, pad, run, summed
 
 _LIKELY = 0.5
 _count, _fit, _probability = jax.jit(count_runs), jax.jit(fit_mixture), jax.jit(nonwear_probability)
@@ -27,10 +28,12 @@ class Runs(Valid):
     """Of the lengths of runs of zeros. None until a cohort has been read."""
 
     def learn(self, selection: Selection, subjects: np.ndarray, chunk: int) -> Self:
-        own = own_share(subjects)
-        chunks = (_whole_recording(selection, rows, chunk) for rows in selection.chunks(own, chunk))
-        by_subject = gathered(stream(lambda arrays: _count(*arrays), chunks, len(own)), len(subjects))
-        lengths = RunLengths(*(part.sum(axis=0) for part in by_subject))
+        def count(rows: np.ndarray) -> RunLengths:
+            by_subject = run(_count, *_whole_recording(selection, rows, chunk))
+            return RunLengths(*(part.sum(axis=0) for part in by_subject))
+
+        chunks = list(selection.chunks(own_share(subjects), chunk))
+        lengths = summed(with_progress(in_parallel(count, chunks), len(chunks), "Runs of zeros"), len(subjects))
         return replace(self, mixture=run(_fit, lengths, np.float64(selection.clock.epoch_seconds / 60)))
 
     def probabilities(self, selection: Selection, subjects: np.ndarray, chunk: int) -> Iterator[np.ndarray]:
@@ -39,11 +42,10 @@ class Runs(Valid):
             whole = run(_probability, *_whole_recording(selection, rows, chunk), self.mixture)[: len(rows)]
             yield selection.in_window(np.where(is_observed(selection.screened(rows)), whole, np.float32(np.nan)), rows)
 
-    def blocks(self, selection: Selection, subjects: np.ndarray, chunk: int, edges: np.ndarray) -> Iterator[Counts]:
-        probabilities = self.probabilities(selection, subjects, chunk)
-        for values, probability in zip(selection.blocks(subjects, chunk), probabilities, strict=True):
-            worn = np.where(probability > _LIKELY, values.dtype.type(missing_value(values)), values)
-            yield Counts(values, worn, {"nonwear": _count_by_segment(probability, edges)})
+    def counts(self, selection: Selection, subjects: np.ndarray, chunk: int, edges: np.ndarray) -> Counts:
+        (values,), (probability,) = selection.blocks(subjects, chunk), self.probabilities(selection, subjects, chunk)
+        worn = np.where(probability > _LIKELY, values.dtype.type(missing_value(values)), values)
+        return Counts(values, worn, {"nonwear": _count_by_segment(probability, edges)})
 
     def days_kept(self, summaries: Arrays, observed: np.ndarray) -> np.ndarray:
         return np.asarray(wear_of(summaries).kept.any(axis=2))

@@ -1,6 +1,5 @@
 """What a treatment of zeros may do. As it stands here, it hands the counts to the method as they are."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -33,9 +32,10 @@ class Zeros:
         """
         return self
 
-    def blocks(self, selection: Selection, subjects: np.ndarray, chunk: int, edges: np.ndarray) -> Iterator[Counts]:
-        """These subjects, `chunk` at a time. `edges` are the segments'."""
-        return (Counts(values, values, {}) for values in selection.blocks(subjects, chunk))
+    def counts(self, selection: Selection, subjects: np.ndarray, chunk: int, edges: np.ndarray) -> Counts:
+        """Of these subjects, who are at most `chunk`. `edges` are the segments'. Several threads call this at once."""
+        values = selection.windowed(selection.rows[subjects])
+        return Counts(values, values, {})
 
     def days_kept(self, summaries: Arrays, observed: np.ndarray) -> np.ndarray:
         """Subjects × days: which of the `observed` days the method saw any of."""

@@ -1,34 +1,33 @@
 """What the residuals about the subjects' curves show: detail finer than the basis, and how much each subject varies."""
 
-import jax.numpy as jnp
-from jaxtyping import Array, Float
+import numpy as np
+from jaxtyping import Float
+from numpy import ndarray
 
-from bezime.kernels.arithmetic import divide
-from bezime.kernels.pooled.two_level import Variation
+from bezime.kernels.pooled.state import Model
 
 
-def fine_variance(
-    residuals: Float[Array, "subject day bin"],
-    epochs: Float[Array, "subject day bin"],
-    basis: Float[Array, "bin basis"],
-    covariance: Float[Array, "subject basis basis"],
-) -> Float[Array, ""]:
-    """The variance of subjects' true curves that is too fine for the basis. `residuals` are of the bins' totals.
+def fine_detail(
+    residuals: Float[ndarray, "subject day bin"],
+    epochs: Float[ndarray, "subject day bin"],
+    basis: Float[ndarray, "bin basis"],
+    covariance: Float[ndarray, "subject basis basis"],
+) -> tuple[Float[ndarray, " subject"], Float[ndarray, " subject"]]:
+    """The ratio of these two sums is the variance of subjects' true curves that is too fine for the basis.
 
-    It shows as residuals that agree from day to day. Without it they would disagree, by the estimates' own variance.
+    It shows as `residuals`, of the bins' totals, that agree from day to day. Without it they would disagree, by the
+    estimates' own variance.
     """
     products, pairs = (part.sum(axis=1) ** 2 - (part**2).sum(axis=1) for part in (residuals, epochs))
     doubt = covariance.reshape(len(pairs), -1) @ (basis[:, :, None] * basis[:, None]).reshape(len(basis), -1).T
-    return jnp.maximum(divide((products + pairs * doubt).sum(), pairs.sum()), 0.0)
+    return (products + pairs * doubt).sum(axis=1), pairs.sum(axis=1)
 
 
 def scatter(
-    residuals: Float[Array, "subject day bin"],
-    epochs: Float[Array, "subject day bin"],
-    basis: Float[Array, "bin basis"],
-    variation: Variation,
-) -> tuple[Float[Array, " subject"], Float[Array, " subject"]]:
+    residuals: Float[ndarray, "subject day bin"], epochs: Float[ndarray, "subject day bin"], model: Model
+) -> tuple[Float[ndarray, " subject"], Float[ndarray, " subject"]]:
     """Each subject's mean squared residual over the cohort's usual one, and how many bins that is the mean of."""
-    usual = epochs * variation.noise + epochs**2 * ((basis @ variation.within) ** 2).sum(axis=1)
-    bins = jnp.minimum(epochs, 1).sum(axis=(1, 2))
-    return divide(divide(residuals**2, usual).sum(axis=(1, 2)), bins), bins
+    usual = epochs * model.noise + epochs**2 * (model.functions**2).sum(axis=1)
+    bins = np.minimum(epochs, 1).sum(axis=(1, 2))
+    squares = (residuals**2 / np.where(usual > 0, usual, np.inf)).sum(axis=(1, 2))
+    return squares / np.where(bins > 0, bins, np.inf), bins

@@ -15,64 +15,50 @@ alike, and otherwise takes the effect on others to be that on a typical subject.
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
-from jaxtyping import Array, Float
+import numpy as np
+from jaxtyping import Float
+from numpy import ndarray
 
-from bezime.kernels.blocks import map_blocks
-from bezime.kernels.linear import eigh, solve
-from bezime.kernels.pooled.em import update_subjects
-from bezime.kernels.pooled.state import Bins, Population, State
-from bezime.kernels.pooled.two_level import day_departures
+from bezime.kernels.pooled.expectation import Beliefs
+from bezime.kernels.pooled.state import Model
 
 # Below this a direction is one that nobody observed. Its curves come from the prior, and not from any subject.
-LEAST_RELIABILITY = 0.05
+_LEAST_RELIABILITY = 0.05
 
 
 class Influence(NamedTuple):
     """A subject's term is their row of the design times `along_row`, less `offset` in the curve's columns."""
 
-    along_row: Float[Array, "subject target"]
-    offset: Float[Array, "subject target basis"]
+    along_row: Float[ndarray, "subject target"]
+    offset: Float[ndarray, "subject target basis"]
+
+
+def unshrinking(reliability: Float[ndarray, "basis basis"]) -> Float[ndarray, "basis basis"]:
+    """The inverse of the cohort's mean Λ."""
+    values, vectors = np.linalg.eigh(reliability)
+    return (vectors / np.maximum(values, _LEAST_RELIABILITY)) @ vectors.T
 
 
 def influence(
-    bins: Bins,
-    basis: Float[Array, "bin basis"],
-    population: Population,
-    state: State,
-    reliability: Float[Array, "basis basis"],
-    slopes: Float[Array, "target basis"],
+    beliefs: Beliefs, model: Model, inverse: Float[ndarray, "basis basis"], slopes: Float[ndarray, "target basis"]
 ) -> Influence:
-    """`reliability` is the cohort's mean Λ, and `slopes` are the regression's on a curve's coefficients."""
-    slopes = slopes @ population.variation.between
-    values, vectors = eigh(reliability)
-    unshrunk = slopes @ (vectors / jnp.maximum(values, LEAST_RELIABILITY)) @ vectors.T
-    return map_blocks(_in_block, bins, state, shared=(basis, population, slopes, unshrunk))
-
-
-def _in_block(
-    bins: Bins, state: State, basis: Array, population: Population, slopes: Array, unshrunk: Array
-) -> Influence:
-    variation = population.variation
-    _, belief, epochs = update_subjects(bins, basis, population, state)
-    departure, covariance = belief.subject_mean, belief.subject_covariance
-    reliability = jnp.eye(len(departure))[..., None] - covariance
+    """`inverse` is from `unshrinking`, and `slopes` are the regression's on a curve's coefficients."""
+    slopes = slopes @ model.between
+    unshrunk = slopes @ inverse
+    departure, covariance, day_mean, day_precision = beliefs.posterior
+    subjects, size = departure.shape
+    reliability, to_day_units = np.eye(size) - covariance, model.to_day_units
 
     # What each day says of the subject's departure, beyond the estimate, and how much it can say.
-    to_day_units = solve(variation.within, variation.between)
-    day_mean, day_precision = day_departures(belief, variation)
-    pulls = jnp.einsum("ka,kds->ads", to_day_units, day_mean)
-    precisions = jnp.einsum("ka,klds,lb->abds", to_day_units, day_precision, to_day_units)
+    pulls, side_by_side = day_mean @ to_day_units, day_precision.reshape(subjects, size, -1)
+    passed_on = (to_day_units @ covariance @ to_day_units.T @ side_by_side).reshape(subjects, -1, size)
+    expected = np.einsum("skdl->skl", day_precision) - passed_on.mT @ day_precision.reshape(passed_on.shape)
 
     # The scatter of those pulls about their mean, less its expectation.
-    days = jnp.maximum((epochs.sum(axis=2) > 0).sum(axis=1), 1)
-    expected = precisions.sum(axis=2) - jnp.einsum("akds,kls,lbds->abs", precisions, covariance, precisions)
-    scatter = jnp.einsum("ads,bds->abs", pulls, pulls) - expected
-    scatter -= (departure[:, None] * departure - reliability) / days
-    noise = jnp.einsum(
-        "aks,kls,lbs,tb->sta", covariance, scatter * days / jnp.maximum(days - 1, 1), covariance, unshrunk
-    )
+    days = np.maximum((beliefs.epochs.sum(axis=2) > 0).sum(axis=1), 1)[:, None, None]
+    scatter = pulls.mT @ pulls - to_day_units.T @ expected @ to_day_units
+    scatter -= (departure[:, :, None] * departure[:, None] - reliability) / days
+    noise = unshrunk @ covariance @ scatter @ covariance * (days / np.maximum(days - 1, 1))
 
     missed = unshrunk - slopes
-    offset = jnp.einsum("abs,tb->sta", reliability, missed) + noise
-    return Influence((missed @ departure).T, offset @ variation.between.T)
+    return Influence(departure @ missed.T, (missed @ reliability + noise) @ model.between.T)

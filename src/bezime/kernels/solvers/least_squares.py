@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+import numpy as np
+from jaxtyping import Bool, Float
+from numpy import ndarray
 
 from bezime.kernels.solvers.problem import Roughness, Rows
 from bezime.kernels.solvers.ridge import diagonalise, fit_ridge
@@ -11,27 +12,27 @@ from bezime.kernels.solvers.whitening import whiten
 
 
 class LeastSquares(NamedTuple):
-    coefficients: Float[Array, " column"]
-    kept: Bool[Array, " column"]
-    bends: Float[Array, "bend column"]
+    coefficients: Float[ndarray, " column"]
+    kept: Bool[ndarray, " column"]
+    bends: Float[ndarray, "bend column"]
     """The sum of squares of this matrix times the coefficients was added to the mean squared residual."""
-    freedom: Float[Array, ""] | None
+    freedom: float | None
     """Under a penalty: the effective number of coefficients."""
-    strength: Float[Array, ""] | None
+    strength: float | None
 
 
-def fit_least_squares(data: Rows, wanted: Bool[Array, " column"], roughness: Roughness | None) -> LeastSquares:
+def fit_least_squares(data: Rows, wanted: Bool[ndarray, " column"], roughness: Roughness | None) -> LeastSquares:
     shares = data.weights / data.weights.sum()
     whitened = whiten(data.design, shares, wanted, roughness)
     if roughness is None:
         coefficients = whitened.transform @ ((shares * data.response) @ whitened.design)
-        return LeastSquares(coefficients, whitened.kept, jnp.zeros((0, len(wanted))), None, None)
+        return LeastSquares(coefficients, whitened.kept, whitened.bends, None, None)
 
     spectrum = diagonalise(whitened, shares, roughness.subjects)
     # The unpenalised columns are fitted first. Left in, a large mean would drown the residuals in rounding error.
-    free = jnp.where(spectrum.stiffness == 0, (shares * data.response) @ spectrum.design, 0.0)
+    free = np.where(spectrum.stiffness == 0, (shares * data.response) @ spectrum.design, 0.0)
     given = None if roughness.strength is None else roughness.strength[0] / whitened.unit
     ridge = fit_ridge(spectrum, data.response - spectrum.design @ free, given)
     coefficients = whitened.transform @ spectrum.rotation @ (free + ridge.coefficients)
-    bends = jnp.sqrt(ridge.strength) * whitened.bends
+    bends = np.sqrt(ridge.strength) * whitened.bends
     return LeastSquares(coefficients, whitened.kept, bends, ridge.freedom, ridge.strength * whitened.unit)

@@ -7,16 +7,12 @@ for that working response, as in penalised quasi-likelihood. A squared error is 
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+import numpy as np
+from numpy import ndarray
+from scipy.linalg import norm
 
-from bezime.kernels.arithmetic import divide
 from bezime.kernels.solvers.least_squares import LeastSquares, fit_least_squares
-from bezime.kernels.solvers.problem import Fits, Roughness, Rows
-
-Loss = Callable[[Array, Array], Array]
-"""From the linear predictor and the response to each subject's loss, element by element."""
+from bezime.kernels.solvers.problem import Fits, Problem, Rows
 
 _MOST_STEPS = 100
 _MOST_HALVINGS = 60
@@ -24,79 +20,76 @@ _MOST_HALVINGS = 60
 _TOLERANCE = 1e-9
 
 
-class Slopes(NamedTuple):
-    """The first two derivatives of each subject's loss in their linear predictor."""
+class Expansion(NamedTuple):
+    """Each subject's loss, and its first two derivatives in their linear predictor."""
 
-    first: Float[Array, "*shape"]
-    second: Float[Array, "*shape"]
-
-
-class _Search(NamedTuple):
-    coefficients: Float[Array, " column"]
-    kept: Bool[Array, " column"]
-    freedom: Float[Array, ""] | None
-    strength: Float[Array, ""] | None
-    converged: Bool[Array, ""]
-    steps: Array
+    loss: ndarray
+    slope: ndarray
+    curvature: ndarray
 
 
-def slopes(loss: Loss, predictor: Float[Array, "*shape"], response: Float[Array, "..."]) -> Slopes:
-    gradient = jax.grad(lambda at: loss(at, response).sum())
-    return Slopes(*jax.jvp(gradient, (predictor,), (jnp.ones_like(predictor),)))
+Loss = Callable[[ndarray, ndarray], Expansion]
+"""Of the linear predictor and the response, element by element."""
 
 
-def minimise_loss(loss: Loss, data: Rows, wanted: Bool[Array, " column"], roughness: Roughness | None) -> Fits:
-    """One fit, starting from coefficients of zero."""
-    shares, counted = data.weights / data.weights.sum(), data.weights > 0
+def minimise_loss(loss: Loss, problem: Problem) -> Fits:
+    """One fit, starting from the coefficients that it is expected to be near, or else from zero."""
+    data, wanted, roughness, near = problem
+    # A row of no weight may be far enough out to have an infinite loss.
+    data = data.only(data.weights > 0)
+    shares = data.weights / data.weights.sum()
 
-    def mean_loss(coefficients: Array) -> Array:
-        # A row of no weight may be far enough out to have an infinite loss.
-        return shares @ jnp.where(counted, loss(data.design @ coefficients, data.response), 0.0)
+    def mean_loss(coefficients: ndarray) -> float:
+        return float(shares @ loss(data.design @ coefficients, data.response).loss)
 
-    def step(last: _Search) -> _Search:
-        predictor = data.design @ last.coefficients
-        first, second = (jnp.where(counted, part, 0.0) for part in slopes(loss, predictor, data.response))
-        working = Rows(data.design, predictor - divide(first, second), shares * second)
+    coefficients = np.zeros(len(wanted)) if near is None else near[0] * wanted
+    unknown = None if roughness is None else np.nan
+    proposal, converged = LeastSquares(coefficients, wanted, data.design[:0], unknown, unknown), False
+    for _ in range(_MOST_STEPS):
+        predictor = data.design @ coefficients
+        _, slope, curvature = loss(predictor, data.response)
+        response = predictor - np.divide(slope, curvature, out=np.zeros(len(slope)), where=curvature != 0)
+        working = Rows(data.design, response, shares * curvature)
+        if not (np.isfinite(response).all() and np.isfinite(curvature).all() and curvature.any()):
+            break
         proposal = fit_least_squares(working, wanted, roughness)
 
-        change = proposal.coefficients - last.coefficients
+        change = proposal.coefficients - coefficients
         # Not weighted by the curvature, which vanishes for subjects whose predictor is running off to infinity.
-        moved = shares @ (data.design @ change) ** 2
-        converged = moved <= _TOLERANCE**2 * (working.weights @ working.response**2) / working.weights.sum()
-        length = _step_length(mean_loss, last.coefficients, proposal, working.weights.sum())
-        coefficients = last.coefficients + jnp.where(converged, 1.0, length) * change
-        return _Search(coefficients, proposal.kept, proposal.freedom, proposal.strength, converged, last.steps + 1)
+        moved = _root_mean_square(data.design @ change, shares)
+        if converged := moved <= _TOLERANCE * _root_mean_square(response, working.weights):
+            coefficients = proposal.coefficients
+            break
+        coefficients = coefficients + _step_length(mean_loss, coefficients, proposal, working.weights.sum()) * change
 
-    def unfinished(search: _Search) -> Array:
-        return ~search.converged & (search.steps < _MOST_STEPS) & jnp.isfinite(search.coefficients).all()
-
-    unknown = None if roughness is None else jnp.array(0.0)
-    start = _Search(jnp.zeros(len(wanted)), wanted, unknown, unknown, jnp.array(False), jnp.array(0))
-    end = jax.lax.while_loop(unfinished, step, start)
     return Fits(
-        end.coefficients[None],
-        mean_loss(end.coefficients)[None],
-        end.converged[None],
-        end.kept,
-        None if end.freedom is None else end.freedom[None],
-        None if end.strength is None else end.strength[None],
+        coefficients[None],
+        np.array([mean_loss(coefficients)]),
+        np.array([converged]),
+        proposal.kept,
+        None if roughness is None else np.array([proposal.freedom]),
+        None if roughness is None else np.array([proposal.strength]),
     )
 
 
+def _root_mean_square(values: ndarray, weights: ndarray) -> float:
+    """SciPy's norm, unlike NumPy's, does not overflow in squaring."""
+    return float(norm(values * np.sqrt(weights / weights.sum()), check_finite=False))
+
+
+@np.errstate(over="ignore", invalid="ignore")
 def _step_length(
-    mean_loss: Callable[[Array], Array], present: Array, proposal: LeastSquares, curvature: Array
-) -> Float[Array, ""]:
+    mean_loss: Callable[[ndarray], float], present: ndarray, proposal: LeastSquares, curvature: float
+) -> float:
     """The whole step, or the longest of its halves that does not raise the penalised loss."""
 
-    def objective(length: Array) -> Array:
+    def objective(length: float) -> float:
         coefficients = present + length * (proposal.coefficients - present)
         return mean_loss(coefficients) + curvature / 2 * ((proposal.bends @ coefficients) ** 2).sum()
 
-    now = objective(jnp.array(0.0))
+    now, length = objective(0.0), 1.0
     # Near the minimum, rounding error is all that is left to compare.
-    ceiling = now + 1e-10 * jnp.abs(now)
-    return jax.lax.while_loop(
-        lambda length: ~(objective(length) <= ceiling) & (length > 2.0**-_MOST_HALVINGS),
-        lambda length: length / 2,
-        jnp.array(1.0),
-    )
+    ceiling = now + 1e-10 * abs(now)
+    while not objective(length) <= ceiling and length > 2.0**-_MOST_HALVINGS:
+        length /= 2
+    return length

@@ -2,38 +2,54 @@
 
 from typing import NamedTuple
 
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Bool, Float
+from numpy import ndarray
 
 
 class Rows(NamedTuple):
     """Observations `design @ coefficients ≈ response`, or constraints `design @ coefficients ≥ response`."""
 
-    design: Float[Array, "row column"]
-    response: Float[Array, " row"]
-    weights: Float[Array, " row"]
+    design: Float[ndarray, "row column"]
+    response: Float[ndarray, " row"]
+    weights: Float[ndarray, " row"]
+
+    def only(self, rows: ndarray) -> "Rows":
+        """`rows` are flags, or positions."""
+        if rows.dtype != bool:
+            return Rows(self.design.take(rows, axis=0), self.response[rows], self.weights[rows])
+        return self if rows.all() else self.only(rows.nonzero()[0])
 
 
 class Roughness(NamedTuple):
-    differences: Float[Array, "bend column"]
+    differences: Float[ndarray, "bend column"]
     """The sum of squares of this matrix times the coefficients is penalised. Its singular values lie around 1."""
-    subjects: Float[Array, ""]
+    subjects: float
     """Their effective number, given their weights."""
-    strength: Float[Array, " fit"] | None = None
+    strength: Float[ndarray, " fit"] | None = None
     """See `Fits.strength`. By default it is chosen from the data."""
+
+
+class Problem(NamedTuple):
+    data: Rows
+    wanted: Bool[ndarray, " column"]
+    """Which columns may have a coefficient other than zero."""
+    roughness: Roughness | None = None
+    near: Float[ndarray, "fit column"] | None = None
+    """Coefficients that the fits should lie near, as a replicate's lie near its cohort's. They only save time."""
 
 
 class Fits(NamedTuple):
     """One or more regressions on the same design, such as one for each quantile."""
 
-    coefficients: Float[Array, "fit column"]
-    loss: Float[Array, " fit"]
+    coefficients: Float[ndarray, "fit column"]
+    loss: Float[ndarray, " fit"]
     """The weighted mean loss, without any penalty."""
-    converged: Bool[Array, " fit"]
-    kept: Bool[Array, " column"]
+    converged: Bool[ndarray, " fit"]
+    kept: Bool[ndarray, " column"]
     """False for a column whose coefficient was set to zero, because it was not wanted or was redundant."""
-    freedom: Float[Array, " fit"] | None = None
+    freedom: Float[ndarray, " fit"] | None = None
     """Of a penalised fit: the effective number of coefficients."""
-    strength: Float[Array, " fit"] | None = None
+    strength: Float[ndarray, " fit"] | None = None
     """Of a penalised fit: the penalty's factor, where the loss is taken as a mean squared working residual."""
-    width: Float[Array, " fit"] | None = None
+    width: Float[ndarray, " fit"] | None = None
     """Of the kernel that rounded the loss's kink, if one did, in the response's units."""

@@ -1,72 +1,107 @@
 """Several quantiles on one design: each alone, or outward from the middle so that none cross."""
 
-import jax
-import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from collections.abc import Sequence
+from typing import Any
 
-from bezime.kernels.arithmetic import divide
-from bezime.kernels.solvers.interior_point import Penalty, check_loss, minimise
-from bezime.kernels.solvers.problem import Fits, Roughness, Rows
+import numpy as np
+from jaxtyping import Bool, Float
+from numpy import ndarray
+
+from bezime.kernels.solvers.interior_point import Penalty, Programme, check_loss
+from bezime.kernels.solvers.preprocessing import Guess, minimise_all
+from bezime.kernels.solvers.problem import Fits, Problem, Rows
 from bezime.kernels.solvers.smoothing import choose_smoothing
 from bezime.kernels.solvers.whitening import whiten
 
+# `Guess.subjects`, over the rows' effective number: for the working regression that chooses the smoothing, and for the
+# cohort's fit as a guess at a replicate's.
+_WORKING_FIT, _COHORTS_FIT = 4, 2
+
 
 def corners(
-    design: Float[Array, "row column"], shares: Float[Array, " row"], varied: Bool[Array, " column"]
-) -> Float[Array, "column+1 column"]:
+    design: Float[ndarray, "row column"], shares: Float[ndarray, " row"], varied: Bool[ndarray, " column"]
+) -> Float[ndarray, "corner column"]:
     """The `varied` columns all at their minima, then each alone at its maximum; the others stay at their means."""
-    counted = shares[:, None] > 0
-    low, high = jnp.where(counted, design, jnp.inf).min(axis=0), jnp.where(counted, design, -jnp.inf).max(axis=0)
-    base = jnp.where(varied, low, shares @ design)
-    return jnp.concatenate([base[None], base + jnp.diag(varied * (high - low))])
+    low, high = design.min(axis=0), design.max(axis=0)
+    base = np.where(varied, low, shares @ design)
+    return np.concatenate([base[None], base + np.diag(high - low)[varied]])
 
 
 def fit_quantiles(
-    data: Rows,
-    quantiles: Float[Array, " quantile"],
-    wanted: Bool[Array, " column"],
-    varied: Bool[Array, " column"] | None,
-    roughness: Roughness | None = None,
-) -> Fits:
+    problems: Sequence[Problem], quantiles: Float[ndarray, " quantile"], varied: Bool[ndarray, " column"] | None
+) -> list[Fits]:
     """Fit ascending `quantiles`: jointly, with corners in the `varied` columns, or each alone if that is None."""
-    shares = data.weights / data.weights.sum()
-    whitened = whiten(data.design, shares, wanted, roughness)
-    design, transform, kept = whitened.design, whitened.transform, whitened.kept
-    # The solver sees least-squares residuals of unit size, so its tolerances are relative.
-    least_squares = (shares * data.response) @ design
-    residuals = data.response - design @ least_squares
-    scale = shares @ jnp.abs(residuals)
-    standard = Rows(design, divide(residuals, scale), shares)
-
-    smoothing = None
-    if roughness is not None:
-        smoothing = choose_smoothing(whitened, data.response, shares, roughness, quantiles)
-
-    if varied is None:
-        checked, importance = design[:0], shares[:0]
-    else:
-        extremes = corners(data.design, shares, varied) @ transform
-        checked = jnp.concatenate([design, extremes])
-        importance = jnp.concatenate([shares, jnp.concatenate([jnp.ones(1), varied & kept]) / 100])
+    standardised = [_Standardised(problem, quantiles, varied) for problem in problems]
+    solved = np.zeros((len(problems), len(quantiles), len(problems[0].wanted)))
+    converged = np.zeros(solved.shape[:2], bool)
 
     # Of two quantiles equally near the median the lower is free; the rounding stops 0.3 and 0.7 from differing.
-    middle = jnp.argmin(jnp.round(jnp.abs(quantiles - 0.5), 12))
+    middle = int(np.argmin(np.round(np.abs(quantiles - 0.5), 12)))
+    for index in sorted(range(len(quantiles)), key=lambda index: abs(index - middle)):
+        side = int(np.sign(index - middle))
+        neighbours = list(solved[:, index - side])
+        programmes = [it.programme(index, side, start) for it, start in zip(standardised, neighbours, strict=True)]
+        optima = minimise_all(programmes, neighbours, [it.guess(index) for it in standardised])
+        solved[:, index], converged[:, index] = zip(*optima, strict=True)
+    return list(map(_Standardised.fits, standardised, solved, converged))
 
-    def fit_next(solved: Array, index: Array) -> tuple[Array, Array]:
-        side = jnp.sign(index - middle)
-        neighbour = solved[index - side]
-        constraints = Rows(side * checked, side * (checked @ neighbour), jnp.abs(side) * importance)
-        level, penalty = quantiles[index], None
-        if smoothing is not None:
-            matrix, width, level = (part[index] for part in smoothing[:3])
-            penalty = Penalty(scale * matrix, -divide(least_squares, scale), divide(width, scale))
-        optimum = minimise(standard, constraints, level, neighbour, penalty)
-        return solved.at[index].set(optimum.coefficients), optimum.converged
 
-    outward = jnp.argsort(jnp.abs(jnp.arange(len(quantiles)) - middle))
-    solved, converged = jax.lax.scan(fit_next, jnp.zeros((len(quantiles), len(kept))), outward)
-    loss = check_loss(residuals - scale * solved @ design.T, quantiles[:, None]) @ shares
-    fits = Fits((least_squares + scale * solved) @ transform.T, loss, converged[jnp.argsort(outward)], kept)
-    if smoothing is None:
-        return fits
-    return fits._replace(freedom=smoothing.freedom, strength=smoothing.strength, width=smoothing.width)
+class _Standardised:
+    """A problem as the solver sees it: whitened columns, and least-squares residuals of unit size as the response.
+
+    The solver's tolerances are therefore relative.
+    """
+
+    def __init__(self, problem: Problem, quantiles: ndarray, varied: ndarray | None) -> None:
+        self.data, self.near, self.quantiles = problem.data.only(problem.data.weights > 0), problem.near, quantiles
+        (original, response, weights), roughness = self.data, problem.roughness
+        shares = weights / weights.sum()
+        self.whitened = whitened = whiten(original, shares, problem.wanted, roughness)
+
+        self.least_squares = (shares * response) @ whitened.design
+        self.baseline = whitened.design @ self.least_squares
+        self.scale = float(shares @ np.abs(response - self.baseline))
+        self.rows = Rows(whitened.design, self._scaled(response - self.baseline), shares)
+        self.smoothing = [] if roughness is None else choose_smoothing(whitened, response, shares, roughness, quantiles)
+
+        # The points at which a joint fit's quantiles may not cross: every subject, and the corners.
+        self.points, self.importance = whitened.design[:0], shares[:0]
+        if varied is not None:
+            extremes = corners(original, shares, varied & whitened.kept) @ whitened.transform
+            self.points = np.concatenate([whitened.design, extremes])
+            self.importance = np.concatenate([shares, np.full(len(extremes), 0.01)])
+
+    def programme(self, index: int, side: int, neighbour: ndarray) -> Programme:
+        """The fit must lie above its `neighbour` if `side` is 1 and below it if -1. If it is 0 the fit is free."""
+        imposed = slice(None if side else 0)
+        points = side * self.points[imposed]
+        constraints = Rows(points, points @ neighbour, self.importance[imposed])
+        if not self.smoothing:
+            return Programme(self.rows, constraints, self.quantiles[index])
+        chosen = self.smoothing[index]
+        penalty = Penalty(self.scale * chosen.penalty, -self._scaled(self.least_squares), self._scaled(chosen.width))
+        return Programme(self.rows, constraints, chosen.level, penalty)
+
+    def guess(self, index: int) -> Guess | None:
+        subjects = 1 / (self.rows.weights @ self.rows.weights)
+        if self.smoothing:
+            return Guess(self._scaled(self.smoothing[index].fitted - self.baseline), _WORKING_FIT * subjects)
+        if self.near is not None:
+            return Guess(self._scaled(self.data.design @ self.near[index] - self.baseline), _COHORTS_FIT * subjects)
+        return None
+
+    def fits(self, solved: ndarray, converged: ndarray) -> Fits:
+        design, response, shares = self.rows
+        loss = self.scale * check_loss(response - solved @ design.T, self.quantiles[:, None]) @ shares
+        coefficients = (self.least_squares + self.scale * solved) @ self.whitened.transform.T
+        fits = Fits(coefficients, loss, converged, self.whitened.kept)
+        if not self.smoothing:
+            return fits
+        freedom, strength, width = map(
+            np.array, zip(*((it.freedom, it.strength, it.width) for it in self.smoothing), strict=True)
+        )
+        return fits._replace(freedom=freedom, strength=strength, width=width)
+
+    def _scaled(self, values: Any) -> Any:
+        """A fit by least squares that is exact leaves nothing to solve."""
+        return values / self.scale if self.scale else values * 0.0

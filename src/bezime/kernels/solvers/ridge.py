@@ -5,12 +5,14 @@ With a normal prior on β the regression is a linear mixed model, whose restrict
 
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jaxtyping import Array, Float
+import numpy as np
+from jaxtyping import Float
+from numpy import ndarray
+from scipy.special import softmax
 
-from bezime.kernels.linear import eigh
 from bezime.kernels.solvers.whitening import Whitened
+
+_LOG_STRENGTHS = np.linspace(-24.0, 24.0, 121)
 
 
 class Spectrum(NamedTuple):
@@ -19,63 +21,60 @@ class Spectrum(NamedTuple):
     There each strength of the penalty costs only a sum, so a whole grid of them is tried.
     """
 
-    design: Float[Array, "row column"]
-    shares: Float[Array, " row"]
-    rotation: Float[Array, "column column"]
+    design: Float[ndarray, "row column"]
+    shares: Float[ndarray, " row"]
+    rotation: Float[ndarray, "column column"]
     """From these coefficients to the whitened ones."""
-    sizes: Float[Array, " column"]
-    stiffness: Float[Array, " column"]
+    sizes: Float[ndarray, " column"]
+    stiffness: Float[ndarray, " column"]
     """The diagonals of the Gram matrix and of the penalty."""
-    log_strengths: Float[Array, " strength"]
-    freedom: Float[Array, " strength"]
+    freedom: Float[ndarray, " strength"]
     """The effective number of coefficients."""
-    complexity: Float[Array, " strength"]
+    complexity: Float[ndarray, " strength"]
     """The log determinant in the restricted likelihood."""
-    log_prior: Float[Array, " strength"]
-    residual_freedom: Float[Array, ""]
+    log_prior: Float[ndarray, " strength"]
+    residual_freedom: float
 
 
 class Ridge(NamedTuple):
-    coefficients: Float[Array, " column"]
+    coefficients: Float[ndarray, " column"]
     """Of the spectrum's design."""
-    strength: Float[Array, ""]
-    freedom: Float[Array, ""]
+    strength: float
+    freedom: float
 
 
-def diagonalise(whitened: Whitened, shares: Float[Array, " row"], subjects: Float[Array, ""]) -> Spectrum:
+def diagonalise(whitened: Whitened, shares: Float[ndarray, " row"], subjects: float) -> Spectrum:
     """`subjects` is their effective number."""
-    roughness = whitened.roughness
-    absent = jnp.diag(~whitened.design.any(axis=0) & ~roughness.any(axis=0))
-    stiffness, rotation = eigh(roughness + 2 * absent)
-    stiffness, design = jnp.where(stiffness > 1e-13, stiffness, 0.0), whitened.design @ rotation
-    sizes, log_strengths = shares @ design**2, jnp.linspace(-24.0, 24.0, 121)
-    penalties = jnp.exp(log_strengths)[:, None] * stiffness
-    kept = sizes / (sizes + penalties)
+    stiffness, rotation = np.linalg.eigh(whitened.roughness + 2 * np.diag(~whitened.kept))
+    stiffness, design = np.where(stiffness > 1e-13, stiffness, 0.0), whitened.design @ rotation
+    sizes, penalties = shares @ design**2, np.exp(_LOG_STRENGTHS)[:, None] * stiffness
+    shrinkage = sizes / (sizes + penalties)
     return Spectrum(
         design,
         shares,
         rotation,
         sizes,
         stiffness,
-        log_strengths,
-        freedom=kept.sum(axis=1),
-        complexity=jnp.log1p(sizes / jnp.where(stiffness > 0, penalties, jnp.inf)).sum(axis=1),
+        freedom=shrinkage.sum(axis=1),
+        complexity=np.log1p(sizes / np.where(stiffness > 0, penalties, np.inf)).sum(axis=1),
         # Flat in the effective number of coefficients. The likelihood alone often peaks at infinite smoothness.
-        log_prior=jnp.log((kept * (1 - kept)).sum(axis=1) + 1e-300),
-        residual_freedom=jnp.maximum(subjects - (stiffness == 0).sum(), 1),
+        log_prior=np.log((shrinkage * (1 - shrinkage)).sum(axis=1) + 1e-300),
+        residual_freedom=max(float(subjects - (stiffness == 0).sum()), 1.0),
     )
 
 
-def fit_ridge(spectrum: Spectrum, response: Float[Array, " row"], strength: Float[Array, ""] | None) -> Ridge:
+def fit_ridge(spectrum: Spectrum, response: Float[ndarray, " row"], strength: float | None) -> Ridge:
     """The fit with this strength, or by default with the posterior mean of the effective number of coefficients."""
     products = (spectrum.shares * response) @ spectrum.design
     if strength is None:
-        penalties = jnp.exp(spectrum.log_strengths)[:, None] * spectrum.stiffness
-        explained = (products**2 / (spectrum.sizes + penalties)).sum(axis=1)
-        squares = jnp.maximum(spectrum.shares @ response**2 - explained, 1e-300)
-        log_likelihood = -(spectrum.residual_freedom * jnp.log(squares) + spectrum.complexity) / 2
-        freedom = jax.nn.softmax(spectrum.log_prior + log_likelihood) @ spectrum.freedom
-        strength = jnp.exp(jnp.interp(-freedom, -spectrum.freedom, spectrum.log_strengths))
+        penalties = np.exp(_LOG_STRENGTHS)[:, None] * spectrum.stiffness
+        # The choice does not depend on the response's units, and in these its square cannot overflow.
+        unit = np.abs(response).max() or 1.0
+        explained = ((products / unit) ** 2 / (spectrum.sizes + penalties)).sum(axis=1)
+        squares = np.maximum(spectrum.shares @ (response / unit) ** 2 - explained, 1e-300)
+        log_likelihood = -(spectrum.residual_freedom * np.log(squares) + spectrum.complexity) / 2
+        freedom = softmax(spectrum.log_prior + log_likelihood) @ spectrum.freedom
+        strength = float(np.exp(np.interp(-freedom, -spectrum.freedom, _LOG_STRENGTHS)))
     else:
-        freedom = jnp.interp(jnp.log(strength), spectrum.log_strengths, spectrum.freedom)
-    return Ridge(products / (spectrum.sizes + strength * spectrum.stiffness), strength, freedom)
+        freedom = np.interp(np.log(strength), _LOG_STRENGTHS, spectrum.freedom)
+    return Ridge(products / (spectrum.sizes + strength * spectrum.stiffness), strength, float(freedom))

@@ -5,13 +5,13 @@ Near its minimum the loss is a sum of squares in a working response, for which `
 
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jax.scipy.special import ndtri
-from jaxtyping import Array, Float
+import numpy as np
+from jaxtyping import Float
+from numpy import ndarray
+from scipy.special import ndtri
 
 from bezime.kernels.solvers.problem import Roughness
-from bezime.kernels.solvers.ridge import diagonalise, fit_ridge
+from bezime.kernels.solvers.ridge import Spectrum, diagonalise, fit_ridge
 from bezime.kernels.solvers.whitening import Whitened
 
 _ROUNDS = 6
@@ -20,63 +20,68 @@ _USUAL_COEFFICIENTS = 8
 
 
 class Smoothing(NamedTuple):
-    penalty: Float[Array, "*quantile column column"]
+    """For one quantile."""
+
+    penalty: Float[ndarray, "column column"]
     """Half its quadratic form in the coefficients is added to the mean loss."""
-    width: Float[Array, "*quantile"]
+    width: float
     """Of the uniform kernel that rounds the kink."""
-    level: Float[Array, "*quantile"]
+    level: float
     """Rounding spreads the residuals. This quantile of the spread ones is the wanted quantile of the true ones."""
-    freedom: Float[Array, "*quantile"]
+    freedom: float
     """The effective number of coefficients."""
-    strength: Float[Array, "*quantile"]
+    strength: float
     """See `Fits.strength`."""
+    fitted: Float[ndarray, " row"]
+    """By the last working regression, which is close to the fit itself."""
 
 
 def choose_smoothing(
     whitened: Whitened,
-    response: Float[Array, " row"],
-    shares: Float[Array, " row"],
+    response: Float[ndarray, " row"],
+    shares: Float[ndarray, " row"],
     roughness: Roughness,
-    quantiles: Float[Array, " quantile"],
-) -> Smoothing:
+    quantiles: Float[ndarray, " quantile"],
+) -> list[Smoothing]:
     subjects = roughness.subjects
     spectrum, response = diagonalise(whitened, shares, subjects), _pulled_in(response, shares)
-    bandwidth = jnp.sqrt(12) * jnp.minimum((_USUAL_COEFFICIENTS + jnp.log(subjects)) / subjects, 0.25) ** 0.4
-
-    def for_quantile(quantile: Array, given: Array | None) -> Smoothing:
-        def one_round(fitted: Array, _: None) -> tuple[Array, Smoothing]:
-            residuals = response - fitted
-            shift, lower, upper = _quantiles(residuals, shares, jnp.stack([quantile, 0.25, 0.75]))
-            spread = jnp.maximum((upper - lower) / 1.349, 0.01 * shares @ jnp.abs(residuals - shift) + 1e-12)
-            width = bandwidth * spread
-            # One level suits everyone only if their residuals spread alike. Where they do not, the fit is drawn
-            # towards the median's by about the normal score times the squared width, which this keeps small.
-            narrow = width / (1 + 2 * jnp.abs(ndtri(quantile)))
-            ranks, narrow_ranks = ((0.5 + (residuals - shift) / it).clip(0, 1) for it in (width, narrow))
-            density = shares @ (jnp.abs(residuals - shift) < width / 2) / width
-            ridge = fit_ridge(spectrum, fitted + (ranks - shares @ ranks) / density, given)
-            matrix = (spectrum.rotation * density * (ridge.strength * spectrum.stiffness)) @ spectrum.rotation.T
-            smoothing = Smoothing(
-                matrix, narrow, 1 - shares @ narrow_ranks, ridge.freedom, ridge.strength * whitened.unit
-            )
-            return spectrum.design @ ridge.coefficients, smoothing
-
-        start = spectrum.design @ fit_ridge(spectrum, response, given).coefficients
-        rounds = jax.lax.scan(one_round, start, length=_ROUNDS)[1]
-        return jax.tree.map(lambda each: each[-1], rounds)
-
-    strengths = None if roughness.strength is None else roughness.strength / whitened.unit
-    return jax.vmap(for_quantile)(quantiles, strengths)
+    bandwidth = np.sqrt(12) * min((_USUAL_COEFFICIENTS + np.log(subjects)) / subjects, 0.25) ** 0.4
+    strengths = [None] * len(quantiles) if roughness.strength is None else (roughness.strength / whitened.unit).tolist()
+    chosen = [_for_quantile(spectrum, response, bandwidth, *each) for each in zip(quantiles, strengths, strict=True)]
+    return [it._replace(strength=it.strength * whitened.unit) for it in chosen]
 
 
-def _pulled_in(response: Array, shares: Array) -> Array:
+def _for_quantile(
+    spectrum: Spectrum, response: ndarray, bandwidth: float, quantile: float, strength: float | None
+) -> Smoothing:
+    shares, levels = spectrum.shares, np.array([quantile, 0.25, 0.75])
+    fitted = spectrum.design @ fit_ridge(spectrum, response, strength).coefficients
+    for _ in range(_ROUNDS):
+        residuals = response - fitted
+        shift, lower, upper = _quantiles(residuals, shares, levels)
+        residuals -= shift
+        sizes = np.abs(residuals)
+        width = bandwidth * max((upper - lower) / 1.349, 0.01 * (shares @ sizes) + 1e-12)
+        ranks, density = (0.5 + residuals / width).clip(0, 1), shares @ (sizes < width / 2) / width
+        ridge = fit_ridge(spectrum, fitted + (ranks - shares @ ranks) / density, strength)
+        fitted = spectrum.design @ ridge.coefficients
+
+    # One level suits everyone only if their residuals spread alike. Where they do not, the fit is drawn towards the
+    # median's by about the normal score times the squared width, which a narrower kernel keeps small.
+    narrow = width / (1 + 2 * abs(ndtri(quantile)))
+    level = 1 - shares @ (0.5 + residuals / narrow).clip(0, 1)
+    penalty = (spectrum.rotation * density * (ridge.strength * spectrum.stiffness)) @ spectrum.rotation.T
+    return Smoothing(penalty, narrow, level, ridge.freedom, ridge.strength, fitted + shift)
+
+
+def _pulled_in(response: ndarray, shares: ndarray) -> ndarray:
     """The search starts from least squares, which one wild value would ruin. The fit itself sees the true response."""
-    low, high = _quantiles(response, shares, jnp.array([0.1, 0.9]))
-    margin = jnp.where(high > low, 10 * (high - low), jnp.inf)
+    low, high = _quantiles(response, shares, np.array([0.1, 0.9]))
+    margin = 10 * (high - low) if high > low else np.inf
     return response.clip(low - margin, high + margin)
 
 
-def _quantiles(values: Array, shares: Array, levels: Array) -> Array:
-    order = jnp.argsort(values)
+def _quantiles(values: ndarray, shares: ndarray, levels: ndarray) -> ndarray:
+    order = values.argsort()
     # The allowance keeps rounding from deciding a level that the shares reach exactly.
-    return values[order][jnp.searchsorted(jnp.cumsum(shares[order]), levels - 1e-9)]
+    return values[order.take(shares[order].cumsum().searchsorted(levels - 1e-9), mode="clip")]

@@ -2,60 +2,57 @@
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+import numpy as np
+from jaxtyping import Bool, Float
+from numpy import ndarray
 
-from bezime.kernels.linear import invert_triangle, qr_triangle
 from bezime.kernels.solvers.problem import Roughness
+from bezime.kernels.solvers.triangle import triangle_of
 
 # A column is taken to be redundant when those before it leave less than this share of its length.
 REDUNDANT = 1e-9
 
 
 class Whitened(NamedTuple):
-    design: Float[Array, "row column"]
-    """The original times `transform`. Its Gram matrix, plus any `roughness`, is the identity in the kept columns."""
-    transform: Float[Array, "column column"]
-    kept: Bool[Array, " column"]
+    design: Float[ndarray, "row column"]
+    """The original times `transform`. Its Gram matrix, plus the `roughness`, is the identity in the kept columns."""
+    transform: Float[ndarray, "column column"]
+    kept: Bool[ndarray, " column"]
     """False for a column that was not wanted or is redundant. It is zero in the whitened design."""
-    bends: Float[Array, "bend column"] | None = None
-    """Under a penalty: the sum of squares of this matrix times the original coefficients is what is penalised."""
-    unit: Float[Array, ""] | None = None
+    bends: Float[ndarray, "bend column"]
+    """The sum of squares of this matrix times the original coefficients is penalised. Without a penalty it is empty."""
+    unit: float
     """Their sum of squares over that of the `Roughness.differences` that they were scaled from."""
 
     @property
-    def roughness(self) -> Float[Array, "column column"]:
+    def roughness(self) -> Float[ndarray, "column column"]:
         """The penalty, as a quadratic form in the whitened coefficients."""
         bends = self.bends @ self.transform
         return bends.T @ bends
 
 
 def whiten(
-    design: Float[Array, "row column"],
-    shares: Float[Array, " row"],
-    wanted: Bool[Array, " column"],
+    design: Float[ndarray, "row column"],
+    shares: Float[ndarray, " row"],
+    wanted: Bool[ndarray, " column"],
     roughness: Roughness | None,
 ) -> Whitened:
     """`shares` are the rows' weights, which add up to one."""
-    if roughness is None:
-        transform, kept = _orthonormalise(design, shares, wanted)
-        return Whitened(design @ transform, transform, kept)
+    bends, unit = np.zeros((0, len(wanted))), 1.0
+    if roughness is not None:
+        unit = _mean_variance(design[:, roughness.differences.any(axis=0)], shares)
+        bends = roughness.differences * np.sqrt(unit)
 
     # With the penalty's rows, scores that are collinear still have coefficients.
-    unit = _mean_variance(design, shares, roughness.differences.any(axis=0))
-    bends = roughness.differences * jnp.sqrt(unit)
-    weights = jnp.pad(shares, (0, len(bends)), constant_values=1)
-    transform, kept = _orthonormalise(jnp.concatenate([design, bends]), weights, wanted)
+    triangle = triangle_of(np.vstack([triangle_of(design * np.sqrt(shares)[:, None]), bends]) * wanted)
+    # Fewer rows than columns leave the last columns redundant.
+    triangle = np.vstack([triangle, np.zeros((len(wanted) - len(triangle), len(wanted)))])
+    kept = np.abs(np.diag(triangle)) > REDUNDANT * np.linalg.norm(triangle, axis=0)
+    triangle = triangle_of(np.vstack([triangle * kept, np.diag(1.0 - kept)]))
+    transform = np.linalg.inv(triangle) * np.outer(kept, kept)
     return Whitened(design @ transform, transform, kept, bends, unit)
 
 
-def _orthonormalise(design: Array, weights: Array, wanted: Array) -> tuple[Array, Array]:
-    triangle = qr_triangle(design * wanted * jnp.sqrt(weights)[:, None])
-    kept = jnp.abs(jnp.diag(triangle)) > REDUNDANT * jnp.linalg.norm(triangle, axis=0)
-    triangle = qr_triangle(jnp.concatenate([triangle * kept, jnp.diag(1.0 - kept)]))
-    return invert_triangle(triangle) * jnp.outer(kept, kept), kept
-
-
-def _mean_variance(design: Array, shares: Array, penalised: Array) -> Float[Array, ""]:
+def _mean_variance(columns: ndarray, shares: ndarray) -> float:
     """The penalty is scaled to the spread of the columns that it acts on, so that their units do not matter."""
-    return shares @ (design - shares @ design) ** 2 @ penalised / penalised.sum() + 1e-30
+    return float((shares @ (columns - shares @ columns) ** 2).sum() / max(columns.shape[1], 1)) + 1e-30

@@ -1,0 +1,158 @@
+"""A cohort as the pooled method sees it, and the passes that take it through the kernels a block at a time."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from bezime.correction.by_subject import read_rows
+from bezime.correction.method import Arrays
+from bezime.kernels.pooled.expectation import Beliefs, e_step
+from bezime.kernels.pooled.maximisation import Sums
+from bezime.kernels.pooled.moments import sum_moments
+from bezime.kernels.pooled.start import BinSums, sum_bins
+from bezime.kernels.pooled.state import Bins, Model, Population, State, make_model
+from bezime.kernels.pooled.zeros import share_of_zeros
+from bezime.progress import with_progress
+from bezime.runtime import block_size, in_parallel, on_host, own_share, pad, summed
+
+_e_step, _sum_moments, _sum_bins = jax.jit(e_step), jax.jit(sum_moments), jax.jit(sum_bins)
+
+
+class Block(NamedTuple):
+    """Some subjects, padded to the kernels' size."""
+
+    rows: slice
+    bins: Bins
+    covariates: np.ndarray
+
+    def part(self, by_subject: Any) -> Any:
+        """These subjects' rows of the cohort's arrays, padded alike."""
+        return pad(read_rows(by_subject, self.rows), len(self.covariates))
+
+
+class Prediction(NamedTuple):
+    """Of a block's subjects, once the cohort's parameters are known."""
+
+    state: State
+    covariance: np.ndarray
+    """Of each subject's departure."""
+    settled: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Binned:
+    summaries: Arrays
+    zero_inflated: bool
+    covariates: np.ndarray
+    weights: np.ndarray
+    basis: np.ndarray
+    """Bins × functions: each function's mean over each bin."""
+    gram: np.ndarray
+    constant: np.ndarray
+    """The coefficients of the curve that is 1 throughout."""
+
+    @property
+    def own_rows(self) -> np.ndarray:
+        """The subjects that this process works on."""
+        return own_share(np.arange(len(self.weights)))
+
+    def each_block(self, work: Callable[[Block], Any], description: str) -> Iterator[Any]:
+        rows, size = self.own_rows, block_size()
+        spans = [slice(first, min(first + size, rows[-1] + 1)) for first in rows[::size].tolist()]
+        return with_progress(in_parallel(lambda span: work(self._block(span, size)), spans), len(spans), description)
+
+    def sum_bins(self, counted: np.ndarray) -> BinSums:
+        """Each subject is `counted` so many times."""
+
+        def work(block: Block) -> BinSums:
+            return on_host(_sum_bins(block.bins.totals, block.bins.epochs, block.part(counted)))
+
+        return summed(self.each_block(work, "Stage one, starting"), len(counted))
+
+    def _block(self, rows: slice, size: int) -> Block:
+        totals, zeros, others = pad(read_rows([self.summaries[it] for it in ("totals", "zeros", "others")], rows), size)
+        flat = (*totals.shape[:2], -1)
+        if self.zero_inflated:
+            # A segment that is never positive says nothing about the curve, so it is a gap on every day.
+            bins = Bins(totals.reshape(flat), others.reshape(flat), zeros * others.any(axis=(1, 3), keepdims=True))
+        else:
+            bins = Bins(totals.reshape(flat), (zeros + others).reshape(flat), None)
+        return Block(rows, bins, pad(self.covariates[rows], size))
+
+
+class Rounds:
+    """Steps 1 to 3 of each round of the EM algorithm, for a cohort in which each subject is `counted` so many times.
+
+    Only the zeros' weights carry over from one round to the next, so without zero-inflation no state is kept.
+    """
+
+    def __init__(self, cohort: Binned, counted: np.ndarray, start: State | None = None) -> None:
+        self._cohort, self._counted, self._start = cohort, counted, start
+        self._states: dict[int, State] = {}
+        self._done = 0
+
+    def last_state(self, block: Block) -> State | None:
+        if block.rows.start in self._states:
+            return self._states[block.rows.start]
+        return None if self._start is None else block.part(self._start)
+
+    def expect(self, population: Population) -> Sums:
+        model = make_model(population, self._cohort.basis)
+
+        def work(block: Block) -> Sums:
+            counted, beliefs = block.part(self._counted), _step(block, population, model, self.last_state(block))
+            moments = on_host(_sum_moments(block.bins.totals, beliefs, model, counted))
+            if self._cohort.zero_inflated:
+                self._states[block.rows.start] = on_host(beliefs.state)
+            regressors = np.column_stack([np.ones(len(counted)), block.covariates])
+            weighted = regressors.T * counted
+            return Sums(moments, weighted @ regressors, weighted @ on_host(beliefs.posterior.subject_mean))
+
+        self._done += 1
+        return summed(self._cohort.each_block(work, f"Stage one, round {self._done}"), len(self._counted))
+
+
+class Predictor:
+    """The EM algorithm's rounds without their M step."""
+
+    def __init__(self, population: Population, basis: np.ndarray, tol: float, max_iter: int) -> None:
+        self.population, self.model = population, make_model(population, basis)
+        self._tol, self._max_iter = tol, max_iter
+
+    def predict(self, block: Block, start: State | None = None) -> Prediction:
+        """A subject stops when their own zero-inflation does, so that nobody else's data can matter."""
+        last = self._round(block, start)
+        for _ in range(1, self._max_iter):
+            if last.settled.all():
+                break
+            new = self._round(block, last.state)
+            change = np.abs(np.asarray(new.state.zero_inflation) - last.state.zero_inflation).max(axis=1)
+            new = new._replace(settled=change < self._tol)
+            last = jax.tree.map(lambda old, now, done=last.settled: np.where(done, old.T, now.T).T, last, new)
+        return last
+
+    def beliefs(self, block: Block) -> tuple[Prediction, Beliefs]:
+        """The prediction, and all that the E step finds with the zeros weighed as they are there."""
+        prediction = None if self._takes_one_round(block) else self.predict(block)
+        beliefs = on_host(_step(block, self.population, self.model, None if prediction is None else prediction.state))
+        return prediction or self._as_prediction(block, beliefs), beliefs
+
+    def _takes_one_round(self, block: Block) -> bool:
+        """The zeros' weights cannot change when all are valid, or all are structural."""
+        return block.bins.zeros is None or bool(self.population.bouts)
+
+    def _round(self, block: Block, last: State | None) -> Prediction:
+        return self._as_prediction(block, _step(block, self.population, self.model, last))
+
+    def _as_prediction(self, block: Block, beliefs: Beliefs) -> Prediction:
+        state, covariance = on_host((beliefs.state, beliefs.posterior.subject_covariance))
+        return Prediction(state, covariance, np.full(len(covariance), self._takes_one_round(block)))
+
+
+def _step(block: Block, population: Population, model: Model, last: State | None) -> Beliefs:
+    """At first everyone has the curve that is expected of them, and every zero is structural."""
+    expected = population.variation.prior_mean(block.covariates)
+    return _e_step(block.bins, expected, last or State(expected, share_of_zeros(block.bins)), model)

@@ -1,0 +1,88 @@
+"""The pooled method goes through a cohort in blocks, from summaries that may lie on disk."""
+
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import bezime
+from bezime.api.result import analysis_of
+from bezime.correction import binned, by_subject
+
+
+@pytest.fixture(scope="module")
+def cohort():
+    """Three blocks, the last of them partial, and a subject who is left out after the pass over the counts."""
+    study = bezime.simulate(300, n_days=5, n_times=60, seed=2)
+    counts = study.activity.counts.values
+    counts[7], counts[::4, 1, 10:30] = 0, np.nan
+    return study.formula, study.subjects, bezime.Activity(counts)
+
+
+def results(fit, subjects, activity):
+    curves = fit.curves
+    return fit.beta, fit.sandwich().upper, curves.values, curves.standard_errors, fit.predict(subjects, activity)
+
+
+@pytest.mark.parametrize("zeros", ["independent", "valid"])
+def test_summaries_on_disk_give_the_same_results(cohort, zeros, monkeypatch, tmp_path):
+    expected = results(bezime.fit(*cohort, method="pooled", zeros=zeros), *cohort[1:])
+    monkeypatch.setattr("bezime.data.mapped.IN_MEMORY", 50_000)
+    monkeypatch.setattr(by_subject, "_SUBJECTS_AT_ONCE", 70)
+    fit = bezime.fit(*cohort, method="pooled", zeros=zeros)
+    assert isinstance(analysis_of(fit).regression.correction.cohort.summaries["totals"], np.memmap)
+    fit.save(tmp_path / "fit.nc")
+    for each in (fit, bezime.load(tmp_path / "fit.nc")):
+        for ours, theirs in zip(results(each, *cohort[1:]), expected, strict=True):
+            assert_allclose(ours, theirs, rtol=0, atol=1e-10)
+
+
+def test_the_size_of_a_block_does_not_matter(cohort, monkeypatch):
+    expected = results(bezime.fit(*cohort, method="pooled"), *cohort[1:])
+    monkeypatch.setattr(binned, "block_size", lambda: 512)
+    for ours, theirs in zip(results(bezime.fit(*cohort, method="pooled"), *cohort[1:]), expected, strict=True):
+        assert_allclose(ours, theirs, rtol=0, atol=1e-6)
+
+
+@pytest.mark.parametrize("options", [{"method": "pooled", "zeros": "valid"}, {"n_basis": 5}])
+def test_another_formula_other_quantiles_and_the_bootstrap_compile_nothing(cohort, options):
+    compiled = []
+
+    def listen(event, duration, **_):
+        compiled.extend([event] if event.endswith("jaxpr_to_mlir_module_duration") else [])
+
+    formula, subjects, activity = cohort
+    bezime.fit(formula, subjects, activity, **options)
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    try:
+        fit = bezime.fit("y ~ bs(z1, df=9) + z2", subjects[:290], activity, (0.1, 0.3, 0.5, 0.9), **options)
+        fit.sandwich(), fit.bootstrap(3)
+        assert not compiled
+        jax.jit(lambda value: value + 1)(1)
+        assert compiled
+    finally:
+        jax.monitoring.unregister_event_duration_listener(listen)
+
+
+def test_a_long_pass_counts_off_its_blocks(cohort, monkeypatch):
+    bars = []
+
+    class Bar:
+        def __init__(self, total, description, shown):
+            self.total, self.description, self.done = total, description, 0
+            bars.append(self)
+
+        def update(self):
+            self.done += 1
+
+        def __enter__(self):
+            return self
+
+        def __exit__(self, *_):
+            pass
+
+    monkeypatch.setattr("bezime.progress.progress_bar", Bar)
+    monkeypatch.setattr("bezime.progress._MANY_BLOCKS", 3)
+    bezime.fit(*cohort, method="pooled", zeros="valid")
+    assert {"Summarising the days", "Stage one, round 2", "Curves"} <= {bar.description for bar in bars}
+    assert all(bar.done == bar.total == 3 for bar in bars)
