@@ -30,10 +30,10 @@ def warm_seconds(function, repeats=5):
     return statistics.median(seconds(function) for _ in range(repeats))
 
 
-def rscript(script, *arguments):
+def rscript(script, *arguments, **environment):
     """The numbers that an R script prints on its last line."""
     command = ["Rscript", script, *map(str, arguments)]
-    output = subprocess.run(command, cwd=HERE / "r", check=True, capture_output=True, text=True).stdout
+    output = subprocess.check_output(command, cwd=HERE / "r", env=os.environ | environment, text=True)
     return [float(word) for word in output.splitlines()[-1].split()]
 
 

@@ -1,4 +1,7 @@
-"""`bezime fit` from disk on 10,000 and on 100,000 simulated subjects, and how soon `--help` returns."""
+"""From counts on disk to bands, for 100,000 and for 1,000,000 people; and how soon `--help` returns.
+
+Needs Linux, and 12 GB in TMPDIR, which it gives back. `python -m benchmarks.scale 20000` has a smaller cohort.
+"""
 
 import os
 import subprocess
@@ -10,68 +13,76 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 import bezime
 from benchmarks.common import show, warm_seconds
 
 COMMAND = str(Path(sys.executable).with_name("bezime"))
 DISTINCT = 2000
+FORMULA = "y ~ z1 + z2"
+JOB = f"""
+import sys, warnings, bezime
+warnings.simplefilter("ignore", bezime.BezimeWarning)
+activity, subjects = bezime.read(sys.argv[1]).screen(hours=6), bezime.read_subjects(sys.argv[2])
+fit = bezime.fit("{FORMULA}", subjects, activity, method="pooled", zeros="valid")
+assert fit.converged and len(fit.fitted) > 0.95 * len(subjects) and (fit.sandwich().standard_error > 0).all()
+"""
+FLAGS = "--formula", FORMULA, "--screen", "--min-hours", "6", "--method", "pooled", "--zeros", "valid"
 
 
 def write_cohort(study, subjects, folder):
     """Simulating is slower than fitting, so the cohort repeats its counts under new ids, each with a new outcome."""
-    minutes = study.activity.counts.to_numpy().astype(np.int16).reshape(-1, 1440)
-    columns = {f"m{minute}": values for minute, values in enumerate(minutes.T.copy())}
-    keys = {"id": np.arange(DISTINCT).repeat(7), "day": np.tile(np.arange(1, 8), DISTINCT)}
-    with pq.ParquetWriter(folder / "steps.parquet", pa.table(keys | columns).schema) as writer:
-        for first in range(0, subjects, DISTINCT):
-            writer.write_table(pa.table(keys | {"id": keys["id"] + first} | columns))
+    counts = study.activity.counts.to_numpy().clip(max=255).astype(np.uint8)
+    with (folder / "steps.npy").open("wb") as file:
+        header = {"descr": "|u1", "fortran_order": False, "shape": (subjects, *counts.shape[1:])}
+        np.lib.format.write_array_header_1_0(file, header)
+        for _ in range(subjects // DISTINCT):
+            file.write(counts.tobytes())
     table = pd.concat([study.subjects] * (subjects // DISTINCT)).assign(id=range(subjects))
-    table.assign(y=table.y + np.random.default_rng(0).normal(0, 0.3, subjects)).to_csv(
-        folder / "subjects.csv", index=False
-    )
+    table["y"] += np.random.default_rng(0).normal(0, 0.3, subjects)
+    table.to_csv(folder / "subjects.csv", index=False)
+    return folder / "steps.npy", folder / "subjects.csv"
 
 
-def fit(folder):
-    """Seconds and peak gigabytes."""
-    files = folder / "steps.parquet", folder / "subjects.csv"
-    start = time.perf_counter()
-    task = subprocess.Popen(
-        [COMMAND, "fit", *files, "--formula", "y ~ z1 + z2", "--out", folder], stdout=subprocess.DEVNULL
-    )
-    peak = 0
-    # Polled, because the peak that wait4 reports starts from that of this process.
-    while task.poll() is None:
-        lines = Path(f"/proc/{task.pid}/status").read_text().splitlines()
-        peak = max([peak, *(int(line.split()[1]) for line in lines if line.startswith("VmHWM"))])
-        time.sleep(0.05)
-    if task.returncode:
-        raise RuntimeError("bezime fit failed")
-    return time.perf_counter() - start, peak * 1024 / 1e9
+def watch(command):
+    """The seconds, and the peaks in gigabytes: of the process's own memory, and with the pages of files it maps."""
+    start, peaks = time.perf_counter(), {"RssAnon": 0, "VmHWM": 0}
+    environment = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"}
+    with tempfile.TemporaryFile("w+") as log:
+        task = subprocess.Popen(command, stdout=log, stderr=log, env=environment)
+        while task.poll() is None:
+            for line in Path(f"/proc/{task.pid}/status").read_text().splitlines():
+                if (name := line.partition(":")[0]) in peaks:
+                    peaks[name] = max(peaks[name], int(line.split()[1]))
+            time.sleep(0.02)
+        if task.returncode:
+            log.seek(0)
+            raise RuntimeError(log.read())
+    return time.perf_counter() - start, *(peak * 1024 / 1e9 for peak in peaks.values())
 
 
-def measure():
+def in_words(seconds, own, mapped):
+    return f"{seconds:.0f} s and {own:.1f} GB ({mapped:.1f} with mapped files)"
+
+
+def measure(subjects=1_000_000):
     quiet = partial(subprocess.run, check=True, stdout=subprocess.DEVNULL)
     helping, importing = (
         warm_seconds(partial(quiet, it)) for it in ([COMMAND, "--help"], [sys.executable, "-c", "import jax"])
     )
-    study, runs = bezime.simulate(DISTINCT, n_times=1440), []
+    yield "`bezime --help`", f"{helping / importing:.2f} of the time of `import jax`"
+
+    study = bezime.simulate(DISTINCT, design="realistic", n_times=720)
     with tempfile.TemporaryDirectory() as scratch:
-        for subjects in (10_000, 100_000):
-            write_cohort(study, subjects, Path(scratch))
-            os.environ["XDG_CACHE_HOME"] = f"{scratch}/cache{subjects}"
-            runs.append(fit(Path(scratch)))
-    (small, _), (large, peak) = runs
-    return [
-        (
-            "`bezime fit`, 100,000 × 7 × 1,440 from Parquet",
-            f"{large:.0f} s and {peak:.1f} GB: {large / small:.1f} times as long as 10,000",
-        ),
-        ("`bezime --help`", f"{helping / importing:.2f} of the time of `import jax`"),
-    ]
+        files = write_cohort(study, subjects // 10, Path(scratch))
+        small = watch([sys.executable, "-c", JOB, *files])
+        yield f"From disk to bands, {subjects // 10:,} × 7 × 720", in_words(*small)
+        files = write_cohort(study, subjects, Path(scratch))
+        large = watch([sys.executable, "-c", JOB, *files])
+        yield f"The same for {subjects:,}", f"{in_words(*large)}: {large[0] / small[0]:.1f} times as long"
+        command = watch([COMMAND, "fit", *files, *FLAGS, "--out", f"{scratch}/results"])
+        yield "The same by `bezime fit`, which also saves the fit and writes the report", in_words(*command)
 
 
 if __name__ == "__main__":
-    show(measure())
+    show(measure(*map(int, sys.argv[1:])))
