@@ -48,7 +48,7 @@ def load_fit(path: Path) -> Fit:
     return result
 
 
-def assess(fit: Fit, replicates: int, level: float, seed: int, shortcut: bool) -> None:
+def assess(fit: Fit, replicates: int, level: float, seed: int, shortcut: bool = True) -> None:
     """Give the fit its bands, and its tests: the default one, and one for each quantile."""
     fit.bootstrap(replicates, seed=seed, level=level, shortcut=shortcut)
     try:
