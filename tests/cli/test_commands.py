@@ -64,6 +64,7 @@ def test_fit_on_real_steps(cli, real_data, tmp_path):
         (["--formula", "bmi ~ 1", "--window", "morning"], "window takes"),
         (["--formula", "bmi ~ 1", "--quantiles", "25,50"], "between 0 and 1"),
         (["--formula", "bmi ~ 1", "--cap-drops", "day"], "nothing without --cap"),
+        (["--formula", "bmi ~ 1", "--no-shortcut"], "nothing without --bootstrap"),
         (["--formula", "bmi ~ 1", "--bayes", "--model", "jiont"], "Did you mean 'joint'"),
         (
             ["--formula", "bmi ~ 1", "--outcome", "mean", "--quantiles", "0.5"],
