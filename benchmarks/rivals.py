@@ -99,7 +99,7 @@ def measure():
         ("The job again, for the mean", beside("mean", "mgcv", "mgcv's `gam`")),
         (
             "A bootstrap replicate of both stages",
-            f"{1000 * replicate:.0f} ms: {replicate / pwxy:.2g} times quantreg's `pwxy`, for three quantiles",
+            f"{1000 * replicate:.0f} ms: {replicate / pwxy:.1f} times quantreg's `pwxy`, for three quantiles",
         ),
     ]
 
