@@ -304,4 +304,6 @@ def test_memory_does_not_follow_the_rows(layout, save, tmp_path, monkeypatch):
             finally:
                 tracemalloc.stop()
 
+    # The first read of a process also imports modules and fills caches, which have nothing to do with the rows.
+    peak(16)
     assert peak(80) < 1.5 * peak(16)

@@ -5,6 +5,7 @@ Each batch is written sorted by subject, so that whatever the order of the sourc
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -102,8 +103,17 @@ class Spill:
         return np.r_[0, present[1:][np.diff(group) > 0], len(rows)]
 
     def _store(self, fields: dict[str, np.ndarray]) -> Stored:
-        kind = np.dtype([(name, column.dtype) for name, column in fields.items()])
-        return self.scratch.store(np.rec.fromarrays(list(fields.values()), dtype=kind).view(np.ndarray))
+        kind = _record_type(tuple((name, column.dtype) for name, column in fields.items()))
+        records = np.empty(len(next(iter(fields.values()))), kind)
+        for name, column in fields.items():
+            records[name] = column
+        return self.scratch.store(records)
+
+
+@cache
+def _record_type(fields: tuple[tuple[str, np.dtype], ...]) -> np.dtype:
+    """Shared, because every batch holds on to its two types, and they are a large part of its memory."""
+    return np.dtype(list(fields))
 
 
 def _narrow(numbers: np.ndarray) -> np.ndarray:
