@@ -1,7 +1,7 @@
 """Keep NumPy's linear algebra to one thread while the library works.
 
 Its matrices have few columns, so BLAS gains nothing from more. Its idle threads spin, and take the cores from the
-kernels; on a machine that others use too they can make a small product a hundred times as slow.
+kernels; on a machine that others use too they can make a small product many times as slow.
 """
 
 import threading

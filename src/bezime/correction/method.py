@@ -89,7 +89,7 @@ class Method(ABC):
     def re_estimate(
         self, prepared: Any, layout: Layout, multiplicity: Float[Array, " subject"], fitted: StageOne
     ) -> StageOne:
-        """`estimate`, for a replicate of a cohort that has been `fitted`, from which a slow method may start."""
+        """`estimate`, for a replicate of a `fitted` cohort. Only a method that `goes_by_blocks` is asked for it."""
         return self.estimate(prepared, layout, multiplicity)
 
     @abstractmethod

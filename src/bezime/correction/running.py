@@ -48,12 +48,11 @@ def run_re_estimates(
     subjects = len(fitted.subjects.coordinates)
     size = padded_size(subjects)
     prepared, padded = method.prepare(pad(summaries, size), layout), (pad(counts, size) for counts in multiplicities)
-    batch_size = (batch_size or 1) * max(len(devices.chosen()), 1)
-    if batch_size == 1 and type(method).re_estimate is Method.re_estimate:
-        # Unless the method has a `re_estimate` of its own, the fit's kernel serves, and nothing is compiled.
-        results = in_parallel(partial(run, _estimate, method, *on_device((prepared, layout))), padded)
+    shared, batch_size = on_device((prepared, layout)), (batch_size or 1) * max(len(devices.chosen()), 1)
+    if batch_size == 1:
+        # The fit's own kernel serves, so nothing is compiled.
+        results = in_parallel(partial(run, _estimate, method, *shared), padded)
     else:
-        shared = on_device((prepared, layout, fitted._replace(subjects=pad(fitted.subjects, size))))
         results = _in_batches(method, shared, padded, batch_size)
     yield from (_without_padding(result, subjects) for result in results)
 
@@ -61,7 +60,7 @@ def run_re_estimates(
 def _in_batches(method: Method, shared: Any, multiplicities: Iterator[np.ndarray], size: int) -> Iterator[StageOne]:
     while batch := list(islice(multiplicities, size)):
         whole = np.stack(batch + batch[-1:] * (size - len(batch)))
-        results = run_sharded(REPLICATES, size, partial(_re_estimate_batch, method), shared, whole)
+        results = run_sharded(REPLICATES, size, partial(_estimate_batch, method), shared, whole)
         yield from (take(results, index) for index in range(len(batch)))
 
 
@@ -80,9 +79,9 @@ def _predict(method: Method, prepared: Any, layout: Layout, population: Arrays) 
 
 
 @partial(jax.jit, static_argnums=0)
-def _re_estimate_batch(method: Method, shared: Any, multiplicities: Array) -> StageOne:
+def _estimate_batch(method: Method, shared: Any, multiplicities: Array) -> StageOne:
     def once(multiplicity: Array, shared: Any) -> StageOne:
-        prepared, layout, fitted = shared
-        return method.re_estimate(prepared, layout, multiplicity, fitted)
+        prepared, layout = shared
+        return method.estimate(prepared, layout, multiplicity)
 
     return on_each_device(REPLICATES, jax.vmap(once, (0, None)), multiplicities, shared)

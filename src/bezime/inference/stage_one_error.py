@@ -32,12 +32,12 @@ def influences_through_curves(estimate: Estimate, parts: list[Linearised]) -> np
     shares, matrix = weights / weights.sum(), design.matrix
 
     root = least_squares_root(matrix, shares)
-    influences = np.empty((len(matrix), len(parts), design.width))
+    whitened, influences = matrix @ root, np.empty((len(matrix), len(parts), design.width))
     for target, part in enumerate(parts):
         terms = known.along_row[:, [target]] * matrix
         design.part(CURVE, terms)[:] -= known.offset[:, target]
         # A subject's term is D' (w m), for an m that is linear in the design. This turns it into D' (w c m).
-        curved = root @ ((matrix @ root).T * (shares * part.curvature) @ matrix)
+        curved = root @ (whitened.T * (shares * part.curvature) @ matrix)
         influences[:, target] = terms @ (curved @ part.bread)
     influences *= -shares[:, None, None]
     return influences

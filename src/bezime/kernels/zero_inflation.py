@@ -9,7 +9,7 @@ from bezime.kernels.arithmetic import divide, sums
 CEILING = 1 - 1e-6
 CURVE_FLOOR = 1e-8
 # exp(-200) is zero to the likelihood, yet its inverse square is still finite.
-_CURVE_CAP = 200.0
+CURVE_CAP = 200.0
 _MOST_STEPS = 100
 
 
@@ -26,7 +26,7 @@ def maximise_poisson(
     curve, so Newton's method on it converges from any start, usually in three steps. A segment given no
     `observations` gets zero.
     """
-    by_chance = jnp.exp(-jnp.clip(curves, CURVE_FLOOR, _CURVE_CAP))
+    by_chance = jnp.exp(-jnp.clip(curves, CURVE_FLOOR, CURVE_CAP))
 
     def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         current, _, steps = state

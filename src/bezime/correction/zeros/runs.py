@@ -43,7 +43,8 @@ class Runs(Valid):
             yield selection.in_window(np.where(is_observed(selection.screened(rows)), whole, np.float32(np.nan)), rows)
 
     def counts(self, selection: Selection, subjects: np.ndarray, chunk: int, edges: np.ndarray) -> Counts:
-        (values,), (probability,) = selection.blocks(subjects, chunk), self.probabilities(selection, subjects, chunk)
+        values = super().counts(selection, subjects, chunk, edges).recorded
+        (probability,) = self.probabilities(selection, subjects, chunk)
         worn = np.where(probability > _LIKELY, values.dtype.type(missing_value(values)), values)
         return Counts(values, worn, {"nonwear": _count_by_segment(probability, edges)})
 

@@ -6,10 +6,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Real
 from numpy import ndarray
 
-from bezime.kernels.zero_inflation import CURVE_FLOOR
-
-# At this rate a valid epoch is never zero.
-_LARGEST_RATE = 200.0
+from bezime.kernels.zero_inflation import CURVE_CAP, CURVE_FLOOR
 
 
 class Bins(NamedTuple):
@@ -80,7 +77,7 @@ class Model(NamedTuple):
 
     def zero_rates(self, coefficients: Array | ndarray) -> Array | ndarray:
         """Subjects × bins, in NumPy or in JAX: minus the logarithm of a valid epoch's chance of zero."""
-        return (coefficients @ self.basis.T * self.rate_per_mean).clip(self.least_rate, _LARGEST_RATE)
+        return (coefficients @ self.basis.T * self.rate_per_mean).clip(self.least_rate, CURVE_CAP)
 
 
 def make_model(population: Population, basis: Float[ndarray, "bin basis"]) -> Model:
@@ -98,6 +95,6 @@ def make_model(population: Population, basis: Float[ndarray, "bin basis"]) -> Mo
         np.ascontiguousarray(products),
         np.linalg.solve(variation.within, variation.between),
         rate_per_mean=np.asarray(np.log1p(excess) / excess),
-        least_rate=np.where(population.bouts, _LARGEST_RATE, CURVE_FLOOR),
+        least_rate=np.where(population.bouts, CURVE_CAP, CURVE_FLOOR),
         bouts=np.asarray(population.bouts),
     )
