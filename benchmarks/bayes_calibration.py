@@ -1,4 +1,4 @@
-"""Do the credible bands cover? `python -m benchmarks.bayes_calibration [modular] [joint]`"""
+"""Do the credible bands cover? `python -m benchmarks.bayes_calibration [modular] [joint] [density]`"""
 
 import sys
 from functools import partial
@@ -19,6 +19,7 @@ CELLS = {
         *((shape, 100, 0.6, (0.5,)) for shape in ("smooth", "sharp")),
     ],
     "joint": [("smooth", *size, QUANTILES) for size in SIZES],
+    "density": [(shape, *size, QUANTILES) for shape in ("smooth", "sharp") for size in SIZES],
 }
 
 

@@ -76,3 +76,20 @@ def plant(window, seed, subjects=SUBJECTS):
     activity = bezime.Activity(days[:, 2:], start=window[:5])
     table = people.iloc[drawn].assign(id=np.arange(subjects)).reset_index(drop=True)
     return Planted(activity, table, days[:, :2].mean(axis=1, dtype=np.float64), random.normal(0, NOISE, subjects))
+
+
+def redrawn_days(window, seed, subjects, days=7):
+    """The activity, the table and the true curves, where a subject's days are drawn with replacement from their own.
+
+    The mean of their worn days is then exactly their true curve. The mean of two hidden days is not, and its noise
+    would itself make the quantiles differ.
+    """
+    people, counts = eligible(window)
+    random = np.random.default_rng(seed)
+    drawn = random.integers(len(people), size=subjects)
+    missing = np.isnan(counts[drawn]).any(axis=2)
+    among_worn = random.integers((~missing).sum(axis=1, keepdims=True), size=(subjects, days))
+    chosen = np.take_along_axis(np.argsort(missing, axis=1), among_worn, axis=1)
+    curves = counts[drawn].mean(axis=1, where=~missing[..., None], dtype=np.float64)
+    table = people.iloc[drawn].assign(id=np.arange(subjects)).reset_index(drop=True)
+    return bezime.Activity(counts[drawn[:, None], chosen], start=window[:5]), table, curves

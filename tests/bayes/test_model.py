@@ -4,6 +4,8 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+from bezime.bayes.model import quantile_model
+from bezime.bayes.problem import expected_curve, make_problem, make_units
 from numpy.testing import assert_allclose
 from numpyro.handlers import substitute
 from numpyro.infer.util import log_density
@@ -13,9 +15,7 @@ import bezime
 from bezime.bayes.chains import Tuning, run_chains
 from bezime.bayes.draws import Draws
 from bezime.bayes.measurement import Latent, measure
-from bezime.bayes.model import quantile_model
 from bezime.bayes.priors import Priors
-from bezime.bayes.problem import expected_curve, make_problem, make_units
 from bezime.bayes.subjects import draw_coefficients
 from bezime.data.bases import make_basis
 from bezime.data.formula import Model

@@ -39,9 +39,11 @@ class Bands:
         """β at one fitted quantile less β at another, by time, with the same bands."""
         return difference_band(self._spread, self._outcome.index(quantile), self._outcome.index(baseline))
 
-    def effects(self, hours: str | Iterable[str] | None = None, amount: float | None = None) -> pd.DataFrame:
+    def effects(
+        self, hours: str | Iterable[str] | None = None, amount: float | None = None, *, baseline: float | None = None
+    ) -> pd.DataFrame:
         """Associations in plain units, with intervals and a sentence for each: see `Fit.effects`."""
-        return effect_table(self._spread, hours, amount)
+        return effect_table(self._spread, hours, amount, baseline)
 
     def plot(self, ax: "Axes | None" = None, *, quantile: float | None = None, baseline: float | None = None) -> "Axes":
         """Draw β with these bands: at every quantile, at one, or at one less that at a `baseline`."""

@@ -9,33 +9,39 @@ import pandas as pd
 import xarray as xr
 
 from bezime.api.bands import Bands
-from bezime.api.result import Fit, analysis_of
+from bezime.api.result import PREDICT_USAGE, Fit, analysis_of
 from bezime.bayes.draws import Draws
 from bezime.bayes.extra import require_extra
-from bezime.bayes.subjects import draw_coefficients, draw_zero_inflation
+from bezime.bayes.subjects import draw_coefficients, draw_outcomes, draw_zero_inflation, some_parameters
+from bezime.data.activity import Activity, selection_of
 from bezime.data.exclusions import exclusion_table
 from bezime.data.ids import id_keys
 from bezime.data.segments import segment_labels
+from bezime.data.selection import Selection
+from bezime.devices import Device, using
 from bezime.errors import InputError, counted, listed, one_or_several, require_share, require_whole
 from bezime.facade import Facade
+from bezime.inference.sample import new_subjects
 from bezime.report import posterior as shown
 from bezime.report.effects import ask
-from bezime.report.labelled import beta_array, labelled, saved_results, theta_frame
+from bezime.report.for_arviz import arviz_groups
+from bezime.report.labelled import beta_array, labelled, predictions, saved_results, theta_frame
 from bezime.report.sections import Summary
 from bezime.storage import netcdf, schema
+from bezime.storage.atomic import replacing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 class Posterior(Facade[Draws]):
-    """A posterior for each quantile. Made by `bezime.bayes.sample` and `bezime.load`.
+    """The posterior of β and θ at each quantile. Made by `bezime.bayes.sample` and `bezime.load`.
 
     Its draws are those of the raw posterior, whose spread is not calibrated. Take intervals from `bands`.
     """
 
-    def __init__(self, draws: Draws) -> None:
-        self._inner = draws
+    def __init__(self, draws: Draws, device: Device = None, days: Selection | None = None) -> None:
+        self._inner, self._device, self._days = draws, device, days
         self.formula, self.model = draws.study.model.text, draws.model
         self.quantiles: tuple[float, ...] = tuple(draws.quantiles.tolist())
         self.notices = draws.notices
@@ -53,7 +59,7 @@ class Posterior(Facade[Draws]):
 
     @property
     def fitted(self) -> xr.DataArray:
-        """Subjects × quantiles, at the posterior mean and the curves that the counts alone give."""
+        """Subjects × quantiles: what `predict` gives for the posterior's own subjects."""
         return labelled("fitted", self._draws.fitted, subject=self._draws.study.ids, quantile=self._draws.quantiles)
 
     @property
@@ -65,6 +71,17 @@ class Posterior(Facade[Draws]):
     def exclusions(self) -> pd.DataFrame:
         return exclusion_table(self._draws.exclusions)
 
+    def predict(self, subjects: pd.DataFrame, activity: Activity) -> xr.DataArray:
+        """Subjects × quantiles for new subjects, at the posterior mean: see `Fit.predict`.
+
+        Under the modular and the joint model they are θ and β applied to the curves that the counts give. Under the
+        density model they are the quantiles given the counts, which allow for what is unknown of each curve.
+        """
+        draws, selection = self._draws, selection_of(activity, PREDICT_USAGE)
+        with using(self._device):
+            new = new_subjects(draws.study.covariates, draws.correction, subjects, selection)
+            return predictions("predicted", draws.predict(new), draws.regression.outcome, new.curves.cohort.ids)
+
     def bands(self, level: float = 0.95, *, calibrated: bool = True) -> Bands:
         """Bands and intervals, with the fields of `Fit.bootstrap`'s.
 
@@ -73,9 +90,22 @@ class Posterior(Facade[Draws]):
         """
         return Bands(self._draws.spread(require_share("level", level, 0.95), calibrated))
 
-    def effects(self, hours: str | Iterable[str] | None = None, amount: float | None = None) -> pd.DataFrame:
+    def effects(
+        self, hours: str | Iterable[str] | None = None, amount: float | None = None, *, baseline: float | None = None
+    ) -> pd.DataFrame:
         """Associations in plain units, with calibrated intervals: see `Fit.effects`."""
-        return self.bands().effects(hours, amount)
+        return self.bands().effects(hours, amount, baseline=baseline)
+
+    def difference(self, quantile: float, baseline: float) -> xr.Dataset:
+        """β at one quantile less β at another, by time, with calibrated bands."""
+        return self.bands().difference(quantile, baseline)
+
+    def calibration(self) -> pd.DataFrame:
+        """The weighted share of subjects `below` each fitted quantile, in each fifth of activity and in all.
+
+        If the model is right it lies between `lower` and `upper` 95% of the time.
+        """
+        return shown.calibration_table(self._draws)
 
     def beta_draws(self) -> xr.DataArray:
         """Chains × draws × quantiles × times."""
@@ -119,12 +149,33 @@ class Posterior(Facade[Draws]):
             "zero_inflation", values, draw=np.arange(draws), subject=self._draws.study.ids, segment=segments
         )
 
-    def to_arviz(self) -> Any:
-        """An InferenceData under ArviZ 0.23 and a DataTree under 1.x, with the outcome's pointwise log-likelihood."""
+    def outcome_draws(
+        self, draws: int = 100, *, quantile: float | None = None, prior: bool = False, seed: int = 0
+    ) -> xr.DataArray:
+        """Draws × subjects: new outcomes, given the covariates and the counts, from the posterior or the `prior`.
+
+        Under the modular and the joint model each quantile has its own; by default those of the one nearest the median.
+        """
+        source, run, number, generator = self._request(draws, quantile, seed)
+        if prior:
+            source = self._prior(number, generator)
+        values = draw_outcomes(source, run, some_parameters(source, run, number, generator), generator)
+        return labelled("outcome", values, draw=np.arange(number), subject=source.study.ids)
+
+    def to_arviz(self, quantile: float | None = None, *, brief: bool = False, predictive: bool = True) -> Any:
+        """An InferenceData under ArviZ 0.23 and a DataTree under 1.x, with the outcome's pointwise log-likelihood.
+
+        Args:
+            quantile: Give only this one. The modular and the joint model have a likelihood for each quantile, so with
+                several `az.loo` asks for one by `var_name`, such as "quantile_0.5", and there are no predictive draws.
+            brief: Average β over at most six spans of hours, for `az.summary` and `az.plot_trace`.
+            predictive: False leaves out the prior, and the prior and posterior predictive draws.
+        """
         require_extra()
         from bezime.bayes.diagnosis import inference_data
 
-        return inference_data(shown.arviz_groups(self._draws))
+        index = None if quantile is None else self._index(quantile)
+        return inference_data(arviz_groups(self._draws, index, bool(brief), self._prior if predictive else None))
 
     def compare(self, fit: Fit) -> pd.DataFrame:
         """By quantile and time: a fit's estimate and band, beside this posterior's mean and band."""
@@ -133,14 +184,44 @@ class Posterior(Facade[Draws]):
     def summary(self) -> Summary:
         return Summary.of(shown.posterior_sections(self._draws, self._draws.spread(0.95, calibrated=True)))
 
-    def plot(self, ax: "Axes | None" = None, *, quantile: float | None = None, beside: Fit | None = None) -> "Axes":
-        """Draw β with its calibrated band, at every quantile or at one; or at one, `beside` a fit's."""
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        quantile: float | None = None,
+        baseline: float | None = None,
+        beside: Fit | None = None,
+    ) -> "Axes":
+        """Draw β with its calibrated band: at every quantile, at one, at one less a `baseline`, or `beside` a fit's."""
         from bezime.report.plots import plot_beside
 
         if beside is None:
-            return self.bands().plot(ax, quantile=quantile)
+            return self.bands().plot(ax, quantile=quantile, baseline=baseline)
+        if baseline is not None:
+            raise InputError("A plot has either a baseline or a fit beside it. Leave one out.")
         analysis = analysis_of(beside)
         return plot_beside(analysis.spread, shown.comparable_spread(self._draws, analysis), self._index(quantile), ax)
+
+    def plot_calibration(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the table of `calibration`."""
+        from bezime.report.plots import plot_calibration
+
+        return plot_calibration(self._draws, ax)
+
+    def report(self, path: str | Path = "report.html", *, activity: Activity | None = None) -> Path:
+        """Write one HTML file, which opens offline.
+
+        Args:
+            activity: For a loaded posterior, which does not hold the raw days. The report shows three subjects', with
+                ids.
+        """
+        from bezime.report.document import posterior_report
+
+        with using(self._device):
+            page = posterior_report(self._draws, self._days if activity is None else selection_of(activity))
+        with replacing(path := Path(path).expanduser()) as scratch:
+            scratch.write_text(page, "utf-8")
+        return path
 
     def save(self, path: str | Path) -> None:
         """Write the posterior as netCDF, for `bezime.load`. The file holds data on each subject."""
@@ -158,7 +239,13 @@ class Posterior(Facade[Draws]):
 
     def _request(self, draws: int, quantile: float | None, seed: int) -> tuple[Draws, int, int, np.random.Generator]:
         generator = np.random.default_rng(require_whole("seed", seed, 0))
-        return self._draws, self._index(quantile), require_whole("draws", draws, 1), generator
+        return self._draws, int(self._draws.runs[self._index(quantile)]), require_whole("draws", draws, 1), generator
+
+    def _prior(self, number: int, generator: np.random.Generator) -> Draws:
+        require_extra()
+        from bezime.bayes.sampling import sample_prior
+
+        return sample_prior(self._draws, number, generator)
 
     def __repr__(self) -> str:
         subjects = counted(len(self._draws.study.ids), "subject")

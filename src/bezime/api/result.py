@@ -37,7 +37,7 @@ from bezime.storage.atomic import replacing
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_PREDICT_USAGE = "predict takes the new subjects' table and then their Activity, which it corrects itself."
+PREDICT_USAGE = "predict takes the new subjects' table and then their Activity, which it corrects itself."
 
 
 class Significance(NamedTuple):
@@ -144,7 +144,7 @@ class Fit(Facade[Analysis]):
 
         The activity is cut to the fit's window. Subjects who lack activity or a covariate are left out, with a notice.
         """
-        regression, selection = self._regression, selection_of(activity, _PREDICT_USAGE)
+        regression, selection = self._regression, selection_of(activity, PREDICT_USAGE)
         with using(self._device):
             new = new_subjects(regression.study.covariates, regression.correction, subjects, selection)
         values = self._estimate.predict(regression.design.matrix_for(new))
@@ -222,15 +222,18 @@ class Fit(Facade[Analysis]):
         self._inner = self._inner.with_test(result)
         return Significance(quantile, result.statistic, result.p_value, replicates, seed)
 
-    def effects(self, hours: str | Iterable[str] | None = None, amount: float | None = None) -> pd.DataFrame:
+    def effects(
+        self, hours: str | Iterable[str] | None = None, amount: float | None = None, *, baseline: float | None = None
+    ) -> pd.DataFrame:
         """Associations in plain units, each with a sentence, and with an interval once the fit has `bands`.
 
         Args:
             hours: One window or several, such as "14:00-16:00". By default, up to six that cover the fit's.
             amount: For curves of the amount of activity, the extra steps in the window (1,000 by default). For curves
                 of pace, such as be-zime's, the extra steps a minute (10 by default).
+            baseline: A fitted quantile. Each other quantile's effect is then given less this one's.
         """
-        return effect_table(self._inner.spread, hours, amount)
+        return effect_table(self._inner.spread, hours, amount, baseline)
 
     def cross_validate(self, folds: int = 5, *, seed: int = 0) -> pd.DataFrame:
         """The held-out loss with and without the curve: each quantile's check loss, or the mean's squared error.
@@ -267,8 +270,7 @@ class Fit(Facade[Analysis]):
         from bezime.report.document import report
 
         days = self._days if activity is None else selection_of(activity)
-        complaint = "posterior must be a result of bezime.bayes.sample."
-        draws = None if posterior is None else unwrap(posterior, Draws, complaint)
+        draws = None if posterior is None else draws_of(posterior)
         with using(self._device):
             shown = self._inner
             if shown.bands is None:
@@ -293,3 +295,8 @@ class Fit(Facade[Analysis]):
 
 def analysis_of(fit: object) -> Analysis:
     return unwrap(fit, Analysis, f"Expected a result of bezime.fit, not a {type(fit).__name__}.")
+
+
+def draws_of(posterior: object) -> Draws:
+    # mypy takes an abstract class in this place for one that will be called.
+    return unwrap(posterior, Draws, "posterior must be a result of bezime.bayes.sample.")  # type: ignore[type-abstract]

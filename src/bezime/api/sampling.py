@@ -42,13 +42,15 @@ def sample(
     device: Device = None,
     progress: bool = True,
 ) -> Posterior:
-    """Sample the posterior of β and θ at each quantile, under an asymmetric Laplace likelihood.
+    """Sample the posterior of β and θ at each quantile.
 
     Args:
-        model: "modular", in which the outcome does not inform the curves, or "joint", in which it does.
+        model: "density" gives the outcome one distribution given the true curve, and reads every quantile from it:
+            choose it to compare quantiles. The others have an asymmetric Laplace likelihood for each quantile:
+            "modular", in which the outcome does not inform the curves, and "joint", in which it does.
         draws: Kept from each chain, after `warmup` that are not.
         priors: See `Priors`.
-        target_accept: NUTS's target acceptance rate; raise it if there are divergences.
+        target_accept: The sampler's target acceptance rate; raise it if there are divergences.
         method: The counts always have the pooled method's model. Naming another gives curves that mean what its own
             do, to compare with it: beside "be-me" or "average", for example, every zero is taken at its word.
         n_basis: The number of cubic B-splines, by default 12. The prior smooths β, so this seldom needs changing.
@@ -71,4 +73,5 @@ def sample(
     request = Request(formula, outcome, subjects, SurveyColumns(weights, strata, clusters))
     with using(device):
         chosen = sample_from_activity(request, selection, settings, segments, [size])
-        return Posterior(sample_posterior(chosen, size, priors or Priors(), tuning, chains, draws, seed, progress))
+        sampled = sample_posterior(chosen, size, priors or Priors(), tuning, chains, draws, seed, progress)
+    return Posterior(sampled, device, selection)

@@ -2,15 +2,47 @@
 
 import numpy as np
 
+from bezime.bayes.draws import Draws
+from bezime.correction.curves import Correction
+from bezime.correction.notices import LOW_RELIABILITY, meaning_notices, silence_notices
 from bezime.data.outliers import far_from_the_rest
 from bezime.errors import counted, listed
 from bezime.inference.cautions import lone_term_cautions
 from bezime.inference.study import Study
 
 
+def curve_cautions(correction: Correction) -> list[str]:
+    notices = [*meaning_notices(correction), *silence_notices(correction)]
+    if np.median(np.asarray(correction.result.reliability)) < LOW_RELIABILITY:
+        notices.append(
+            f"The curves' reliability is under {LOW_RELIABILITY} for most of the window: subjects differ little more "
+            "than one subject's days do, so β rests largely on its prior. Screen out non-wear and days of little wear."
+        )
+    if not correction.result.converged:
+        notices.append("The model of the curves did not converge. Raise max_iter, or screen out faulty monitors.")
+    return notices
+
+
 def study_cautions(study: Study) -> list[str]:
     thin_tails = study.outcome.band_cautions(study.response, study.survey.weights)
     return [*thin_tails, *lone_term_cautions(study), *_wild_outcomes(study)]
+
+
+def crossing_cautions(draws: Draws) -> list[str]:
+    crossing = (np.diff(draws.lines, axis=1) < 0).any(axis=1)
+    if not crossing.any():
+        return []
+    some = f"{crossing.sum():,} of {counted(crossing.size, 'subject')}"
+    if draws.model == "density":
+        return [
+            f"For {some} ({listed(draws.study.ids[crossing])}) the curve or the covariates lie beyond where θ and β "
+            "bring the quantiles together, so these do not describe them. Their fitted quantiles are still in order. "
+            "Check their activity, or transform the outcome or a skewed covariate."
+        ]
+    return [
+        f"The fitted quantiles cross for {some}, as each has a posterior of its own. Choose quantiles further apart, "
+        "or use model='density' or fit, whose quantiles do not cross."
+    ]
 
 
 def _wild_outcomes(study: Study) -> list[str]:

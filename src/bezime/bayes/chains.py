@@ -1,4 +1,4 @@
-"""NUTS chains, compiled once for any data of the same shape, and run side by side in threads."""
+"""Hamiltonian chains, compiled once for any data of the same shape, and run side by side in threads."""
 
 import os
 from collections.abc import Callable
@@ -13,21 +13,39 @@ from numpyro import handlers
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import constrain_fn, potential_energy
 
-from bezime.bayes.likelihood import MODELS, Parameters
-from bezime.bayes.model import quantile_model
-from bezime.bayes.problem import Problem
+from bezime.bayes.density.model import density_model
+from bezime.bayes.laplace.model import quantile_model
 from bezime.devices import local, using
 from bezime.errors import require_choice, require_share, require_whole
 from bezime.runtime import computing, on_device, take
+from bezime.runtime import run as run_kernel
 
+MODELS: dict[str, Callable[..., Any]] = {
+    "modular": partial(quantile_model, "modular"),
+    "joint": partial(quantile_model, "joint"),
+    "density": density_model,
+}
 # Iterations between two reports of progress.
 _STRIDE = 50
+# The density model's coordinates are nearly standard normal, where a quarter turn, of length π / 2, gives an
+# independent draw. NUTS would go on to a half turn or a whole one, at three times the cost.
+_QUARTER_TURN = (1.0, 2.0)
+_MOST_STEPS = 255
 
 
 class Tuning(NamedTuple):
     model: str
     warmup: int
     target_accept: float
+
+
+class Run(NamedTuple):
+    """What one set of chains is given."""
+
+    arguments: tuple[Any, ...]
+    """The model's."""
+    roughness: np.ndarray | float
+    """Around which the chains begin."""
 
 
 def make_tuning(model: str, warmup: int, target_accept: float, chains: int, draws: int) -> Tuning:
@@ -39,10 +57,10 @@ def make_tuning(model: str, warmup: int, target_accept: float, chains: int, draw
 
 
 def run_chains(
-    problem: Problem, tuning: Tuning, chains: int, draws: int, seed: list[int], advance: Callable[[int], object]
-) -> tuple[Parameters, dict[str, np.ndarray]]:
+    run: Run, tuning: Tuning, chains: int, draws: int, seed: list[int], advance: Callable[[int], object]
+) -> tuple[Any, dict[str, np.ndarray]]:
     """Chains × draws of the parameters, and of the sampler's statistics under ArviZ's names."""
-    shared, total, stopped = on_device(problem), tuning.warmup + draws, Event()
+    shared, total, stopped = on_device(run), tuning.warmup + draws, Event()
 
     device = local()[0]
 
@@ -71,27 +89,54 @@ def run_chains(
             stopped.set()
 
 
+def draw_prior(model: str, arguments: tuple[Any, ...], number: int, generator: np.random.Generator) -> Any:
+    """Draws of the parameters."""
+    return run_kernel(_prior_draws, model, arguments, generator.integers(2**32, size=(number, 2), dtype=np.uint32))
+
+
+@partial(jax.jit, static_argnums=0)
+def _prior_draws(model: str, arguments: tuple[Any, ...], keys: jax.Array) -> Any:
+    # In turn, as a batch of Cholesky factors can deadlock.
+    return jax.lax.map(lambda key: handlers.seed(MODELS[model], _key(key))(*arguments), keys)
+
+
+def _key(bits: jax.Array) -> jax.Array:
+    return jax.random.wrap_key_data(bits, impl="threefry2x32")
+
+
+def _with_new_length(state: Any) -> Any:
+    """At random, so that no direction comes back to its start every time."""
+    key, own = jax.random.split(state.rng_key)
+    length = jax.random.uniform(own, minval=_QUARTER_TURN[0], maxval=_QUARTER_TURN[1])
+    longest = _MOST_STEPS * state.adapt_state.step_size
+    return state._replace(rng_key=key, trajectory_length=jax.numpy.minimum(length, longest))
+
+
 @cache
 def _kernels(tuning: Tuning) -> tuple[Callable[..., Any], Callable[..., Any]]:
-    model = partial(quantile_model, tuning.model)
-    initialise, transition = hmc(potential_fn_gen=lambda problem: partial(potential_energy, model, (problem,), {}))
+    model, is_whitened = MODELS[tuning.model], tuning.model == "density"
+    initialise, transition = hmc(
+        potential_fn_gen=lambda *arguments: partial(potential_energy, model, arguments, {}),
+        algo="HMC" if is_whitened else "NUTS",
+    )
 
-    def start(problem: Problem, key: jax.Array) -> Any:
-        sites = handlers.trace(handlers.seed(model, 0)).get_trace(problem)
+    def start(run: Run, key: jax.Array) -> Any:
+        sites = handlers.trace(handlers.seed(model, 0)).get_trace(*run.arguments)
         shapes = {name: site["value"].shape for name, site in sites.items() if not site["is_observed"]}
-        key, *keys = jax.random.split(jax.random.wrap_key_data(key, impl="threefry2x32"), len(shapes) + 1)
+        key, *keys = jax.random.split(_key(key), len(shapes) + 1)
         position = {
             name: jax.random.uniform(each, shape, minval=-2, maxval=2)
             for each, (name, shape) in zip(keys, shapes.items(), strict=True)
         }
-        position["roughness"] += jax.numpy.log(problem.priors[1]) - 2
+        position["roughness"] += jax.numpy.log(run.roughness)
         # The model's coordinates are nearly independent, so a dense mass matrix would only add noise.
         options = {"step_size": 0.3, "target_accept_prob": tuning.target_accept}
-        return initialise(position, tuning.warmup, model_args=(problem,), rng_key=key, **options)
+        options["adapt_mass_matrix"] = not is_whitened
+        return initialise(position, tuning.warmup, model_args=run.arguments, rng_key=key, **options)
 
-    def step(problem: Problem, state: Any, _: None) -> tuple[Any, Any]:
-        state = transition(state, model_args=(problem,))
-        parameters = handlers.substitute(model, constrain_fn(model, (problem,), {}, state.z))(problem)
+    def step(run: Run, state: Any, _: None) -> tuple[Any, Any]:
+        state = transition(_with_new_length(state) if is_whitened else state, model_args=run.arguments)
+        parameters = handlers.substitute(model, constrain_fn(model, run.arguments, {}, state.z))(*run.arguments)
         statistics = {
             "diverging": state.diverging,
             "energy": state.energy,
@@ -102,13 +147,11 @@ def _kernels(tuning: Tuning) -> tuple[Callable[..., Any], Callable[..., Any]]:
         }
         return state, (parameters, statistics)
 
-    def stride(problem: Problem, state: Any) -> tuple[Any, Any]:
-        return jax.lax.scan(partial(step, problem), state, length=_STRIDE)
+    def stride(run: Run, state: Any) -> tuple[Any, Any]:
+        return jax.lax.scan(partial(step, run), state, length=_STRIDE)
 
-    def settled_start(problem: Problem, key: jax.Array) -> Any:
+    def settled_start(run: Run, key: jax.Array) -> Any:
         # Weak types in the first state would make the second stride compile again.
-        return jax.tree.map(
-            lambda leaf: jax.numpy.asarray(leaf).astype(jax.numpy.asarray(leaf).dtype), start(problem, key)
-        )
+        return jax.tree.map(lambda leaf: jax.numpy.asarray(leaf).astype(jax.numpy.asarray(leaf).dtype), start(run, key))
 
     return jax.jit(settled_start), jax.jit(stride)

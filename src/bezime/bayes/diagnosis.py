@@ -39,15 +39,15 @@ def mixing(draws: Draws) -> Mixing:
     # A chain that never moved has no variance; the NaN that it gives is reported as a failure to mix.
     with np.errstate(invalid="ignore", divide="ignore"):
         rhat, ess = (np.asarray(measure(data)["values"]) for measure in (arviz.rhat, arviz.ess))
-    return Mixing(rhat.max(axis=1), ess.min(axis=1), draws.statistics["diverging"].sum(axis=(1, 2)))
+    return Mixing(rhat.max(axis=1), ess.min(axis=1), draws.statistics["diverging"].sum(axis=(1, 2))[draws.runs])
 
 
-def mixing_notices(result: Mixing) -> tuple[str, ...]:
+def mixing_notices(result: Mixing, draws: Draws) -> tuple[str, ...]:
     notices = []
-    if divergences := int(result.divergences.sum()):
+    if divergences := int(draws.statistics["diverging"].sum()):
         notices.append(
             f"The chains had {counted(divergences, 'divergence')}, so they may have missed part of the posterior. "
-            "Try target_accept=0.95, or the modular model."
+            f"Try target_accept=0.95{'' if draws.model == 'modular' else ', or the modular model'}."
         )
     if not result.rhat.max() <= LARGEST_RHAT:
         notices.append(

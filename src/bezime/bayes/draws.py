@@ -1,17 +1,17 @@
-"""A posterior's draws, and what follows from them. Nothing here needs the `bayes` extra."""
+"""A posterior's draws, and what follows from them under any of the models. Nothing here needs the `bayes` extra."""
 
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import cast
+from typing import Any, cast
 
 import jax
 import numpy as np
 
-from bezime.bayes.likelihood import Parameters, all_log_likelihoods
+from bezime.bayes.coordinates import Standardised, Units, expected_curve, standardise
 from bezime.bayes.measurement import Latent
 from bezime.bayes.priors import Priors
-from bezime.bayes.problem import Problem, Units, expected_curve, make_problem
 from bezime.correction.curves import Correction
 from bezime.data.exclusions import Exclusion
 from bezime.inference.intervals import Spread
@@ -20,13 +20,16 @@ from bezime.inference.study import Study
 from bezime.outcomes.quantile import Quantile
 from bezime.runtime import on_device, pad, run, take
 from bezime.terms.design import Design
+from bezime.terms.term import NewSubjects
 
 _DRAWS_AT_ONCE = 100
 _ERROR_DRAWS = 10_000
 
 
-@dataclass(frozen=True, eq=False)
-class Draws:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Draws(ABC):
+    """A *run* is one set of chains. A model has either a run for each quantile, or one for all."""
+
     regression: Regression
     """Its curves are the pooled estimate, around which the counts' likelihood was summarised."""
     latent: Latent
@@ -34,13 +37,61 @@ class Draws:
     priors: Priors
     seed: int
     units: Units
-    parameters: Parameters
-    """Each is quantiles × chains × draws, then its own shape."""
-    statistics: dict[str, np.ndarray]
-    exclusions: tuple[Exclusion, ...]
+    parameters: Any = None
+    """The model's own NamedTuple. Each field is runs × chains × draws, then its own shape. None before sampling."""
+    statistics: dict[str, np.ndarray] = field(default_factory=dict)
+    """The sampler's. Each is runs × chains × draws."""
+    exclusions: tuple[Exclusion, ...] = ()
     notices: tuple[str, ...] = ()
     mixing: dict[str, np.ndarray] = field(default_factory=dict)
     """By quantile: `rhat`, `ess_bulk` and `divergences`. See `bayes.diagnosis.Mixing`."""
+
+    # What each model provides
+
+    @property
+    @abstractmethod
+    def runs(self) -> np.ndarray:
+        """For each quantile, the index of its run."""
+
+    @abstractmethod
+    def problem(self, run: int) -> Any:
+        """What the run's likelihood is given."""
+
+    @abstractmethod
+    def arguments(self, run: int, from_prior: bool = False) -> tuple[tuple[Any, ...], np.ndarray | float]:
+        """Those of the run's NumPyro model, and a roughness around which its chains may begin."""
+
+    @property
+    @abstractmethod
+    def coordinates(self) -> np.ndarray:
+        """Chains × draws × quantiles × the sampler's columns."""
+
+    @abstractmethod
+    def log_likelihoods(self, run: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """A few `flat` draws × subjects at a time: that of each outcome given the counts, unweighted and in the
+        sampler's units, and each subject's whole term of the posterior."""
+
+    @abstractmethod
+    def predict(self, subjects: NewSubjects) -> np.ndarray:
+        """Subjects × quantiles, as `fitted` is for the posterior's own."""
+
+    @abstractmethod
+    def draw_curves(self, run: int, parameters: Any, generator: np.random.Generator) -> np.ndarray:
+        """For each draw of the `parameters`, subjects × their own axes: the x of `Latent`."""
+
+    @abstractmethod
+    def draw_angles(self, run: int, parameters: Any, generator: np.random.Generator) -> np.ndarray:
+        """For each draw of the `parameters`, subjects × segments: the angles of `Latent`."""
+
+    @abstractmethod
+    def draw_outcomes(self, run: int, parameters: Any, generator: np.random.Generator) -> Iterator[np.ndarray]:
+        """A few draws of the `parameters` × subjects at a time: new outcomes, in the sampler's units."""
+
+    # What follows from that
+
+    @property
+    def n_runs(self) -> int:
+        return int(self.runs[-1]) + 1
 
     @property
     def study(self) -> Study:
@@ -62,36 +113,39 @@ class Draws:
     def design(self) -> Design:
         return self.regression.design.replacing(expected_curve(self.latent, self.basis))
 
-    def problem(self, index: int) -> Problem:
-        """That of the quantile with this index."""
-        quantile = self.quantiles[index]
-        return make_problem(self.regression, self.design, self.latent, self.units, quantile, self.priors)
+    @property
+    def standardised(self) -> Standardised:
+        return standardise(self.regression, self.design, self.latent, self.units)
 
     @cached_property
     def coefficients(self) -> np.ndarray:
         """Chains × draws × quantiles × the design's columns."""
         offset, unit, transform = self.units
-        return np.moveaxis(offset + unit * self.parameters.coordinates @ transform.T, 0, 2)
+        return offset + unit * self.coordinates @ transform.T
 
     @property
     def mean(self) -> np.ndarray:
         return self.coefficients.mean(axis=(0, 1))
 
     @property
-    def fitted(self) -> np.ndarray:
+    def lines(self) -> np.ndarray:
+        """Subjects × quantiles: what θ and β give at the posterior mean and the curves that the counts alone give."""
         return self.design.matrix @ self.mean.T
 
-    def flat(self, quantile: int) -> Parameters:
-        """The draws at one quantile, chain after chain."""
-        return jax.tree.map(lambda array: np.concatenate(array[quantile]), self.parameters)
+    @property
+    def fitted(self) -> np.ndarray:
+        return self.lines
 
-    def log_likelihoods(self, quantile: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """`bayes.likelihood.log_likelihoods`, for a few of the flat draws at a time."""
-        problem, parameters = on_device(self.problem(quantile)), self.flat(quantile)
-        for first in range(0, len(parameters.scale), _DRAWS_AT_ONCE):
+    def flat(self, run: int) -> Any:
+        """The parameters of one run, chain after chain."""
+        return jax.tree.map(lambda array: np.concatenate(array[run]), self.parameters)
+
+    def in_batches(self, kernel: Callable[..., Any], run_index: int, parameters: Any) -> Iterator[Any]:
+        """`kernel(problem, parameters)` for a few draws at a time, which bounds the memory and fixes the shapes."""
+        problem = on_device(self.problem(run_index))
+        for first in range(0, len(parameters.roughness), _DRAWS_AT_ONCE):
             some = take(parameters, slice(first, first + _DRAWS_AT_ONCE))
-            results = run(all_log_likelihoods, self.model, problem, pad(some, _DRAWS_AT_ONCE, 1))
-            yield take(results, slice(len(some.scale)))
+            yield take(run(kernel, problem, pad(some, _DRAWS_AT_ONCE, 1)), slice(len(some.roughness)))
 
     def spread(self, level: float, calibrated: bool) -> Spread:
         if not calibrated:
@@ -102,7 +156,7 @@ class Draws:
     @cached_property
     def _errors(self) -> np.ndarray:
         """Normal draws of the posterior mean's sampling error, by the infinitesimal jackknife."""
-        halves = np.concatenate([self._influence(index) for index in range(len(self.quantiles))], axis=2)
+        halves = np.concatenate([self._influence(run) for run in range(self.n_runs)], axis=2)
         first, second = map(self.study.survey.centred_totals, halves)
         # The halves' Monte Carlo errors are independent, so unlike a square their product does not grow with them.
         values, vectors = np.linalg.eigh(first.T @ second + second.T @ first)
@@ -110,12 +164,13 @@ class Draws:
         errors = np.random.default_rng(self.seed).standard_normal((_ERROR_DRAWS, len(root))) @ root
         return self.units.unit * errors.reshape(_ERROR_DRAWS, *self.mean.shape) @ self.units.transform.T
 
-    def _influence(self, quantile: int) -> np.ndarray:
-        """From each half of the draws, subjects × coordinates: their covariance with the subject's log-likelihood."""
-        halves = np.array_split(self.flat(quantile).coordinates, 2)
+    def _influence(self, run: int) -> np.ndarray:
+        """From each half of the draws, subjects × the run's coordinates: their covariance with the log-likelihood."""
+        coordinates = np.concatenate(self.coordinates)[:, self.runs == run]
+        halves = np.array_split(coordinates.reshape(len(coordinates), -1), 2)
         first, second = ((half - half.mean(axis=0)) / (len(half) - 1) for half in halves)
         centred = np.stack([np.pad(first, ((0, len(second)), (0, 0))), np.pad(second, ((len(first), 0), (0, 0)))])
         total = np.zeros((2, len(self.study.ids), centred.shape[2]))
-        for index, (_, terms) in enumerate(self.log_likelihoods(quantile)):
+        for index, (_, terms) in enumerate(self.log_likelihoods(run)):
             total += terms.T @ centred[:, index * _DRAWS_AT_ONCE :][:, : len(terms)]
         return total

@@ -6,9 +6,10 @@ days × times.
 
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float
 
-from bezime.correction.curve_errors import variance_factors
 from bezime.correction.curves import Correction
 from bezime.correction.zeros.runs import wear_of
 
@@ -35,7 +36,17 @@ class Latent(NamedTuple):
     @property
     def expected(self) -> np.ndarray:
         """Subjects × basis: the coefficients' posterior mean, given the counts alone."""
-        return self.mean + np.einsum("skl,sl->sk", self.axes, self.linear / (1 + self.precision)) @ self.root.T
+        return self.mean + np.einsum("skl,sl->sk", self.axes, self.along_axes) @ self.root.T
+
+    @property
+    def along_axes(self) -> np.ndarray:
+        """Subjects × axes: the posterior mean of x, given the counts alone."""
+        return self.linear / (1 + self.precision)
+
+    @property
+    def variances(self) -> np.ndarray:
+        """Subjects × axes: its variances."""
+        return self.factor[:, None] / (1 + self.precision)
 
     @property
     def angle_moments(self) -> tuple[np.ndarray, np.ndarray]:
@@ -48,7 +59,30 @@ class Latent(NamedTuple):
         return mean, np.sqrt(np.maximum(excess, noise / np.sqrt(count)) + 1e-8)
 
 
-def measure(correction: Correction) -> Latent:
+class Belief(NamedTuple):
+    """Independent normal distributions, given the counts, and the counts' log-likelihood up to a constant."""
+
+    mean: Float[Array, "subject axis"]
+    variance: Float[Array, "subject axis"]
+    evidence: Float[Array, " subject"]
+
+
+def update(mean: Array, spread: Array, precision: Array, linear: Array | float) -> Belief:
+    """From a normal prior, by the log-likelihood `linear * x - precision * x**2 / 2`."""
+    kept = 1 / (1 + precision * spread**2)
+    score = linear - precision * mean
+    evidence = mean * (linear + score) + spread**2 * kept * score**2 + jnp.log(kept)
+    return Belief(mean + spread**2 * kept * score, spread**2 * kept, evidence.sum(axis=1) / 2)
+
+
+def angle_belief(latent: Latent, mean: Float[Array, " segment"], spread: Float[Array, " segment"]) -> Belief:
+    """Given the cohort's `mean` and `spread`."""
+    # Measured from the subject's own estimate, so that the evidence is not a difference of large numbers.
+    belief = update(mean - latent.angle, spread, latent.angle_precision, 0.0)
+    return belief._replace(mean=belief.mean + latent.angle)
+
+
+def measure(correction: Correction, factor: np.ndarray) -> Latent:
     population, uncertainty = correction.result.population, correction.uncertainty
     directions, deviations, _ = np.linalg.svd(population["between"])
     root, inverse = ((directions * deviations**power) @ directions.T for power in (1, -1))
@@ -58,7 +92,7 @@ def measure(correction: Correction) -> Latent:
     means = np.einsum("sk,skl->sl", (correction.result.subjects.coordinates - prior_means) @ inverse, axes)
     precision = np.maximum(1 / variances - 1, 0)
     angles = _angles(correction, uncertainty.chance_of_zero)
-    return Latent(prior_means, root, axes, precision, means * (1 + precision), *angles, variance_factors(correction))
+    return Latent(prior_means, root, axes, precision, means * (1 + precision), *angles, factor)
 
 
 def _zero_counts(correction: Correction, chance_of_zero: np.ndarray) -> list[np.ndarray]:

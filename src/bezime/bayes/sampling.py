@@ -1,24 +1,26 @@
 """From subjects and activity to a posterior."""
 
 from dataclasses import replace
-from typing import cast
+from typing import Any
 
 import jax
 import numpy as np
 
-from bezime.bayes.cautions import study_cautions
-from bezime.bayes.chains import Tuning, run_chains
+from bezime.bayes.cautions import crossing_cautions, curve_cautions, study_cautions
+from bezime.bayes.chains import Run, Tuning, draw_prior, run_chains
+from bezime.bayes.coordinates import expected_curve, make_units
+from bezime.bayes.density.draws import DensityDraws
 from bezime.bayes.diagnosis import mixing, mixing_notices
 from bezime.bayes.draws import Draws
+from bezime.bayes.laplace.draws import LaplaceDraws
 from bezime.bayes.measurement import measure
 from bezime.bayes.priors import Priors
-from bezime.bayes.problem import expected_curve, make_problem, make_units
+from bezime.correction.curve_errors import variance_factors
 from bezime.correction.curves import estimate
-from bezime.correction.notices import LOW_RELIABILITY, meaning_notices, silence_notices
-from bezime.errors import counted, notify
+from bezime.correction.growth import learn_growth
+from bezime.errors import notify
 from bezime.inference.regression import make_regression
 from bezime.inference.sample import Sample
-from bezime.outcomes.quantile import Quantile
 from bezime.progress import progress_bar
 
 
@@ -32,33 +34,44 @@ def sample_posterior(
     seed: int,
     progress: bool,
 ) -> Draws:
-    study, correction = sample.study, estimate(sample.cohort, n_basis)
-    regression, latent = make_regression(study, correction), measure(correction)
-    basis, quantiles = regression.curve.basis, cast(Quantile, study.outcome).axis.values
-    design = regression.design.replacing(expected_curve(latent, basis))
-    units, results = make_units(study, design, correction.plan.cyclic), []
-    with progress_bar(len(quantiles) * chains * (tuning.warmup + draws), "Sampling", progress) as bar:
-        for index, quantile in enumerate(quantiles):
-            problem = make_problem(regression, design, latent, units, quantile, priors)
-            results.append(run_chains(problem, tuning, chains, draws, [seed, index], bar.update))
-    parameters, statistics = jax.tree.map(lambda *arrays: np.stack(arrays), *results)
-    posterior = Draws(regression, latent, tuning.model, priors, seed, units, parameters, statistics, sample.exclusions)
+    empty, results = _before_sampling(sample, n_basis, tuning.model, priors, seed), []
+    with progress_bar(empty.n_runs * chains * (tuning.warmup + draws), "Sampling", progress) as bar:
+        for run in range(empty.n_runs):
+            results.append(run_chains(Run(*empty.arguments(run)), tuning, chains, draws, [seed, run], bar.update))
+    parameters, statistics = _stacked(results)
+    posterior = replace(empty, parameters=parameters, statistics=statistics, exclusions=sample.exclusions)
 
     result = mixing(posterior)
-    notices = [*meaning_notices(correction), *silence_notices(correction), *study_cautions(study)]
-    notices += mixing_notices(result)
-    if np.median(np.asarray(correction.result.reliability)) < LOW_RELIABILITY:
-        notices.append(
-            f"The curves' reliability is under {LOW_RELIABILITY} for most of the window: subjects differ little more "
-            "than one subject's days do, so β rests largely on its prior. Screen out non-wear and days of little wear."
-        )
-    if not correction.result.converged:
-        notices.append("The model of the curves did not converge. Raise max_iter, or screen out faulty monitors.")
-    if crossing := int((np.diff(posterior.fitted, axis=1) < 0).any(axis=1).sum()):
-        notices.append(
-            f"The fitted quantiles cross for {crossing:,} of {counted(len(study.ids), 'subject')}, as each "
-            "has a posterior of its own. Choose quantiles further apart, or use fit, whose quantiles never cross."
-        )
+    notices = [
+        *curve_cautions(posterior.correction),
+        *study_cautions(sample.study),
+        *mixing_notices(result, posterior),
+        *crossing_cautions(posterior),
+    ]
     notify(*notices)
     figures = {"rhat": result.rhat, "ess_bulk": result.ess_bulk, "divergences": result.divergences}
     return replace(posterior, mixing=figures, notices=(*sample.notices, *notices))
+
+
+def sample_prior(posterior: Draws, number: int, generator: np.random.Generator) -> Draws:
+    """The same model before it saw the outcomes, as one chain of independent draws."""
+    arguments = (posterior.arguments(run, from_prior=True)[0] for run in range(posterior.n_runs))
+    runs = [_stacked([draw_prior(posterior.model, each, number, generator)]) for each in arguments]
+    return replace(posterior, parameters=_stacked(runs), statistics={}, mixing={})
+
+
+def _before_sampling(sample: Sample, n_basis: int, model: str, priors: Priors, seed: int) -> Draws:
+    correction = estimate(sample.cohort, n_basis)
+    regression = make_regression(sample.study, correction)
+    growth = learn_growth(correction) if model == "density" else None
+    latent = measure(correction, variance_factors(correction) if growth is None else growth.factors(correction))
+    design = regression.design.replacing(expected_curve(latent, regression.curve.basis))
+    units = make_units(sample.study, design, correction.plan.cyclic)
+    shared: dict[str, Any] = {"latent": latent, "units": units, "model": model, "priors": priors, "seed": seed}
+    if growth is None:
+        return LaplaceDraws(regression=regression, **shared)
+    return DensityDraws(regression=regression, growth=growth, **shared)
+
+
+def _stacked(results: list[Any]) -> Any:
+    return jax.tree.map(lambda *arrays: np.stack(arrays), *results)

@@ -87,11 +87,13 @@ def fit(
     diagnose: Annotated[bool, Option("--diagnose", help="Also describe the zeros, by subject and by hour.")] = False,
     compare: Annotated[list[Path] | None, Option(help="A saved fit to compare β with. May be repeated.")] = None,
     bayes: Annotated[bool, Option("--bayes", help="Also sample the Bayesian model, and compare the two.")] = False,
-    model: Annotated[str, Option(help="The Bayesian model: modular or joint.")] = "modular",
+    model: Annotated[
+        str, Option(help="The Bayesian model: modular, joint, or density to compare quantiles.")
+    ] = "modular",
     draws: Annotated[int, Option(help="Draws kept from each chain.")] = 1000,
     chains: Annotated[int, Option(help="The number of chains.")] = 4,
     warmup: Annotated[int, Option(help="Draws discarded from each chain.")] = 500,
-    target_accept: Annotated[float, Option(help="NUTS's target acceptance rate.")] = 0.8,
+    target_accept: Annotated[float, Option(help="The sampler's target acceptance rate.")] = 0.8,
     seed: options.Seed = 0,
     device: options.Device = None,
     chunk_size: Annotated[int | None, Option(help="Subjects sent to the device at once.")] = None,

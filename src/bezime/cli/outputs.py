@@ -14,13 +14,14 @@ from bezime.api.comparing import Comparison
 from bezime.api.diagnosing import Diagnostics
 from bezime.api.loading import load
 from bezime.api.posterior import Posterior
-from bezime.api.result import Fit, analysis_of
+from bezime.api.result import Fit, analysis_of, draws_of
 from bezime.api.simulating import Simulated
 from bezime.cli.console import tell
 from bezime.errors import InputError, listed
 from bezime.report.labelled import tidy
+from bezime.report.posterior import comparable_spread
 from bezime.report.sections import Section
-from bezime.report.tables import result_tables
+from bezime.report.tables import difference_table, result_tables
 from bezime.report.zero_plots import ZERO_PLOTS
 from bezime.storage.atomic import staged
 from bezime.storage.tables import write_csv
@@ -28,6 +29,7 @@ from bezime.storage.tables import write_csv
 _OPTIONAL = (
     *("tests.csv", "differences.csv", "cross_validation.csv", "zeros.csv", "zeros.png", "deviation.csv"),
     *("comparison.png", "posterior.nc", "bayes_comparison.csv", "bayes_comparison.png"),
+    *("bayes_differences.csv", "bayes_calibration.csv"),
 )
 
 
@@ -72,6 +74,10 @@ def write_posterior(posterior: Posterior, fit: Fit, folder: Path) -> str:
     posterior.save(folder / "posterior.nc")
     write_csv(posterior.compare(fit), folder / "bayes_comparison.csv")
     _draw(folder / "bayes_comparison.png", _panels(partial(posterior.plot, beside=fit), fit))
+    write_csv(posterior.calibration(), folder / "bayes_calibration.csv")
+    if len(posterior.quantiles) > 1:
+        spread = comparable_spread(draws_of(posterior), analysis_of(fit))
+        write_csv(difference_table(spread), folder / "bayes_differences.csv")
     return posterior.summary()
 
 

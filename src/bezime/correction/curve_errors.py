@@ -25,8 +25,8 @@ from bezime.correction.day_scores import gram
 from bezime.kernels.pooled.influence import unshrinking
 
 # As a share of the cohort's mean level. Added to each level, it leaves some noise to those who hardly move.
-_LEAST_LEVEL = 0.1
-_LARGEST_POWER = 3.0
+LEAST_LEVEL = 0.1
+LARGEST_POWER = 3.0
 
 
 class _Factors(NamedTuple):
@@ -71,8 +71,8 @@ def _factors(correction: Correction) -> _Factors:
 
     coordinates, to_level = correction.result.subjects.coordinates, correction.layout.basis.mean(axis=0)
     levels = coordinates @ to_level
-    log_levels = np.log(levels / np.average(levels, weights=weights) + _LEAST_LEVEL)
-    noise, power = _grow(log_levels, uncertainty.scatter, 1.0, 0.0, weights * uncertainty.bins, _LARGEST_POWER)
+    log_levels = np.log(levels / np.average(levels, weights=weights) + LEAST_LEVEL)
+    noise, power = _grow(log_levels, uncertainty.scatter, 1.0, 0.0, weights * uncertainty.bins, LARGEST_POWER)
 
     # Habits are judged by their shape. Departures in level would grow with the level by construction.
     level = population["reliability"] @ population["between"].T @ to_level

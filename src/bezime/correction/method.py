@@ -104,6 +104,13 @@ class Method(ABC):
         """In NumPy. A zero-inflated model that expects none takes every still minute for non-wear."""
         return self.needs_counts and not dispersion > OVERDISPERSED
 
+    def unknown_variance(self, summaries: Arrays, layout: Layout, result: StageOne, slopes: np.ndarray) -> float | None:
+        """In NumPy: a subject's usual variance, given their days, of the true scores times these `slopes`.
+
+        None for a method that keeps nothing from which to tell.
+        """
+        return None
+
     def notices(self, summaries: Arrays, result: StageOne) -> tuple[str, ...]:
         """In NumPy: anything that only this method has to say."""
         return ()

@@ -11,7 +11,7 @@ from bezime.correction.notices import curve_notices
 from bezime.data.exclusions import Exclusion
 from bezime.errors import notify
 from bezime.inference.bootstrap import Bootstrap
-from bezime.inference.cautions import confounding_notices
+from bezime.inference.cautions import confounding_notices, hidden_difference_notices
 from bezime.inference.estimate import Estimate, regress, regression_notices
 from bezime.inference.intervals import Spread
 from bezime.inference.regression import Regression, make_regression
@@ -87,5 +87,6 @@ def analyse_curves(sample: Sample, correction: Correction, penalised: bool) -> A
 def _stage_two(sample: Sample, correction: Correction, penalised: bool) -> Analysis:
     result = regress(make_regression(sample.study, correction, penalised))
     notices = curve_notices(correction) + regression_notices(result) + confounding_notices(result.regression)
+    notices += hidden_difference_notices(result)
     notify(*notices)
     return Analysis(result, (), sample.exclusions, sample.notices + notices)

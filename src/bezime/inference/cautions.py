@@ -23,6 +23,9 @@ _LEAST_RELIABILITY = 0.5
 # A variance estimated from so few has as many degrees of freedom, with which a 95% band covers under 90%.
 _FEWEST_BEHIND_BETA = 5
 _TIMES_CHECKED = 24
+# Where people's levels differ by 30%, a standard deviation more activity widens the outcome by about 0.3 times the
+# curves' share of its variance. That passes the standard error of such a change, 0.9 / √n, at a share of 3 / √n.
+_LEAST_UNKNOWN, _UNKNOWN_TO_MATTER = 0.05, 3.0
 
 
 def confounding_notices(regression: Regression) -> tuple[str, ...]:
@@ -52,6 +55,31 @@ def _explained(values: np.ndarray, columns: np.ndarray, weights: np.ndarray) -> 
         return 0.0, 1.0
     share = min((((shares * centred) @ standard) ** 2).sum() / total, 1.0)
     return 1 - (1 - share) * (freedom + fitted) / freedom, float(stats.beta.sf(share, fitted / 2, freedom / 2))
+
+
+def hidden_difference_notices(estimate: Estimate) -> tuple[str, ...]:
+    """What is unknown of a curve joins the outcome's error. It grows with activity, and passes for a wider spread."""
+    regression, middle = estimate.regression, len(estimate.fits.coefficients) // 2
+    study, correction, coefficients = regression.study, regression.correction, estimate.fits.coefficients[middle]
+    if not study.outcome.follows_spread:
+        return ()
+    slopes, weights = regression.design.part(CURVE, coefficients), study.survey.weights
+    unknown = correction.method.unknown_variance(
+        correction.cohort.summaries, correction.layout, correction.result, slopes
+    )
+    # Half the range of the middle two thirds is a standard deviation that wild values do not reach.
+    residuals = study.response - regression.design.matrix @ coefficients
+    variance = np.ptp(np.quantile(residuals, [0.16, 0.84], weights=weights, method="inverted_cdf")) ** 2 / 4
+    if unknown is None or not variance > 0:
+        return ()
+    share = min(unknown / variance, 1.0)
+    if not share >= max(_LEAST_UNKNOWN, _UNKNOWN_TO_MATTER / np.sqrt(effective_number(weights))):
+        return ()
+    return (
+        f"What the days leave unknown of each curve makes up about {share:.0%} of the variance of "
+        f"{study.model.outcome_name} around the fit. That can hide, or even reverse, how β differs between quantiles. "
+        "To compare them, use bezime.bayes.sample with model='density', or --bayes --model density.",
+    )
 
 
 def sandwich_cautions(estimate: Estimate, parts: list[Linearised]) -> tuple[str, ...]:

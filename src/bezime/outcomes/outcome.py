@@ -166,6 +166,11 @@ class Outcome(ABC):
         _, slope, curvature = self.expansion(fitted.predictor, fitted.response)
         return Scores(-slope, curvature)
 
+    @property
+    def follows_spread(self) -> bool:
+        """Whether any target moves when the response's spread alone does."""
+        return False
+
     def band_cautions(self, response: np.ndarray, weights: np.ndarray) -> tuple[str, ...]:
         """Why bands that rest on a large sample cannot be trusted for this response, if they cannot."""
         return ()

@@ -79,6 +79,10 @@ class Quantile(Outcome):
             values = np.where(_on_the_fit(residuals), quantile - 0.5, quantile - (residuals < 0))
         return Scores(values, densities(residuals, values, fitted.weights, fitted.leverage, quantile, fitted.width))
 
+    @property
+    def follows_spread(self) -> bool:
+        return self.quantiles != (0.5,)
+
     def band_cautions(self, response: np.ndarray, weights: np.ndarray) -> tuple[str, ...]:
         levels, notices = self.axis.values, []
         thin = effective_number(weights) * np.minimum(levels, 1 - levels) < _FEWEST_BEYOND - 1e-9

@@ -12,12 +12,13 @@ from bezime.data.selection import Selection
 from bezime.errors import counted
 from bezime.inference.analysis import Analysis
 from bezime.inference.intervals import Spread
+from bezime.inference.regression import Regression
 from bezime.report import summary
 from bezime.report.curve_plots import plot_cohort, plot_components, plot_subject
-from bezime.report.methods import methods_section
+from bezime.report.methods import methods_section, posterior_methods_section
 from bezime.report.page import Part, picture, render
-from bezime.report.plots import plot_beside, plot_beta
-from bezime.report.posterior import comparable_spread, comparison_section, sampler_section
+from bezime.report.plots import plot_beside, plot_beta, plot_calibration, plot_difference
+from bezime.report.posterior import calibration_section, comparable_spread, comparison_section, sampler_section
 from bezime.report.sections import Section
 from bezime.report.zero_plots import ZERO_PLOTS
 
@@ -32,14 +33,22 @@ _NO_DAYS = "A saved fit does not hold the raw days. To show them, pass its activ
 
 
 def report(analysis: Analysis, selection: Selection | None, draws: Draws | None) -> str:
-    study, plan = analysis.regression.study, analysis.regression.correction.plan
+    return _page(analysis.regression, _parts(analysis, selection, draws))
+
+
+def posterior_report(draws: Draws, selection: Selection | None) -> str:
+    return _page(draws.regression, _posterior_parts(draws, selection))
+
+
+def _page(regression: Regression, parts: Iterator[Part]) -> str:
+    study, plan = regression.study, regression.correction.plan
     response = study.model.outcome_name
     lead = (
         f"How {plan.measure} at each time from {plan.clock.span().replace('-', ' to ')} go with "
         f"{study.outcome.wording.together} of {response}, in {counted(len(study.ids), 'subject')}. "
         "These are associations, not causes."
     )
-    return render(f"Activity by time of day, and {response}", lead, list(_parts(analysis, selection, draws)))
+    return render(f"Activity by time of day, and {response}", lead, list(parts))
 
 
 def _parts(analysis: Analysis, selection: Selection | None, draws: Draws | None) -> Iterator[Part]:
@@ -56,6 +65,32 @@ def _parts(analysis: Analysis, selection: Selection | None, draws: Draws | None)
     yield Part(summary.inference_section(analysis))
     yield from bayesian
     yield Part(methods_section(analysis, draws))
+
+
+def _posterior_parts(draws: Draws, selection: Selection | None) -> Iterator[Part]:
+    correction, spread = draws.correction, draws.spread(0.95, calibrated=True)
+    if draws.notices:
+        yield Part(Section("Notices", draws.notices), is_warning=True)
+    yield Part(sampler_section(draws))
+    yield Part(summary.flow_section(len(draws.study.ids), correction.cohort, draws.exclusions))
+    yield from _coefficients(spread)
+    yield from _quantiles(draws, spread)
+    yield _zeros(correction, selection)
+    yield _curves(correction, selection)
+    yield Part(posterior_methods_section(draws))
+
+
+def _quantiles(draws: Draws, spread: Spread) -> Iterator[Part]:
+    """How a posterior's quantiles differ, and how well they are calibrated."""
+    first, *others = draws.regression.outcome.targets
+    if others:
+        pictures = [
+            picture(partial(plot_difference, spread, index, 0), f"β for {target.name} less β for {first.name}.")
+            for index, target in enumerate(others, 1)
+        ]
+        yield Part(summary.difference_section(spread), pictures)
+    caption = "The share of subjects below each of the posterior's fitted quantiles."
+    yield Part(calibration_section(draws), [picture(partial(plot_calibration, draws), caption)])
 
 
 def _coefficients(spread: Spread) -> list[Part]:
@@ -75,7 +110,7 @@ def _bayesian(draws: Draws, analysis: Analysis) -> list[Part]:
         picture(partial(plot_beside, analysis.spread, credible, index), f"Both estimates at {target.name}.")
         for index, target in enumerate(draws.regression.outcome.targets)
     ]
-    return [Part(sampler_section(draws)), Part(comparison_section(credible), pictures)]
+    return [Part(sampler_section(draws)), Part(comparison_section(credible), pictures), *_quantiles(draws, credible)]
 
 
 def _zeros(correction: Correction, selection: Selection | None) -> Part:

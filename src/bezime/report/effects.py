@@ -58,36 +58,49 @@ class Effects(NamedTuple):
     upper: np.ndarray
 
 
-def answer(question: Question, spread: Spread) -> Effects:
-    """NaN for hours that rest mostly on scores that were dropped, where zero is no estimate."""
-    regression = spread.regression
+def answer(question: Question, spread: Spread, baseline: int | None = None) -> Effects:
+    """Given the index of a `baseline` target, each target's effect less that one's.
+
+    NaN for hours that rest mostly on scores that were dropped, where zero is no estimate.
+    """
+    regression, targets = spread.regression, np.eye(len(spread.estimate))
     dropped = np.abs(regression.curve.basis[:, ~regression.design.part(CURVE, spread.estimate).any(axis=0)])
     blind = (dropped >= dropped.max(axis=0) / 2).any(axis=1)
     known = question.changes @ blind < question.changes.sum(axis=1) / 2
-    band, on_scale = spread.beta(over_times=question.changes), regression.outcome.scale.from_linear
+    band = spread.beta(question.changes, None if baseline is None else targets - targets[baseline])
+    on_scale = regression.outcome.scale.from_linear
     return Effects(*(on_scale(np.where(known, part, np.nan)) for part in (band.estimate, band.lower, band.upper)))
 
 
-def effect_table(spread: Spread, hours: str | Iterable[str] | None = None, amount: float | None = None) -> pd.DataFrame:
-    """A row for each window and target."""
+def effect_table(
+    spread: Spread, hours: str | Iterable[str] | None = None, amount: float | None = None, baseline: float | None = None
+) -> pd.DataFrame:
+    """A row for each window and target. Given a `baseline` on the outcome's axis, for each other target less that."""
     outcome, response = spread.regression.outcome, spread.regression.study.model.outcome_name
+    base = None if baseline is None else outcome.index(baseline)
+    shown = [index for index in range(len(outcome.targets)) if index != base]
+    if not shown:
+        raise InputError(f"Only {outcome.targets[0].name} was fitted, so there is nothing to compare with it.")
+    less = "" if base is None else f" less {outcome.targets[base].name}"
     question = ask(spread.regression.correction, hours, amount)
-    effects, rows = answer(question, spread), []
-    for (column, window), (index, target) in product(enumerate(question.windows), enumerate(outcome.targets)):
+    effects, rows = answer(question, spread, base), []
+    for (column, window), index in product(enumerate(question.windows), shown):
         estimate, lower, upper = (float(part[index, column]) for part in effects)
         interval = (
             f" ({100 * spread.level:g}% interval {number(lower)} to {number(upper)})" if np.isfinite(lower) else ""
         )
         sentence = (
             f"{question.phrase} between {window.replace('-', ' and ')} go with a {outcome.scale.noun} of "
-            f"{number(estimate)}{interval} in {target.name} of {response}."
+            f"{number(estimate)}{interval} in {outcome.targets[index].name} of {response}{less}."
         )
         if np.isnan(estimate):
             sentence = f"No effect can be estimated for {window}: subjects do not differ reliably there."
         rows.append((window, estimate, lower, upper, question.phrase, sentence))
     table = pd.DataFrame(rows, columns=["hours", "estimate", "lower", "upper", "change", "sentence"])
     if outcome.axis is not None:
-        table.insert(1, outcome.axis.name, np.tile(outcome.axis.values, len(question.windows)))
+        table.insert(1, outcome.axis.name, np.tile(outcome.axis.values[shown], len(question.windows)))
+    if baseline is not None:
+        table.insert(2, "baseline", float(baseline))
     return table
 
 

@@ -20,14 +20,37 @@ _BASES = {"bspline": "cubic B-splines", "fourier": "Fourier functions"}
 
 def methods_section(analysis: Analysis, draws: Draws | None) -> Section:
     sentences = [*_stage_one(analysis.regression.correction), *_stage_two(analysis), *_inference(analysis)]
-    if draws is not None:
-        sentences.append(
+    return _section(sentences if draws is None else [*sentences, *_bayesian(draws)])
+
+
+def posterior_methods_section(draws: Draws) -> Section:
+    correction, study = draws.correction, draws.study
+    regression = (
+        f"{study.outcome.wording.subject} regressed on the curve and the covariates ({study.model.text}), with β on "
+        f"{correction.n_basis} cubic B-splines under a smoothing prior."
+    )
+    return _section([*_stage_one(correction), regression, *survey_lines(draws.regression), *_bayesian(draws)])
+
+
+def _bayesian(draws: Draws) -> list[str]:
+    if draws.model != "density":
+        return [
             f"A {draws.model} Bayesian model with asymmetric Laplace likelihoods was sampled by NUTS in NumPyro, and "
             "its credible bands were calibrated by the infinitesimal jackknife."
-        )
+        ]
+    return [
+        "A Bayesian model gave the outcome one conditional distribution, of a learnt shape, whose median and whose "
+        "lower and upper scales are linear in the covariates and the true curve. Each subject's curve was integrated "
+        "out, with an uncertainty that grows with their activity, and every quantile was read from that distribution.",
+        "It was sampled by Hamiltonian Monte Carlo in NumPyro, and its credible bands were calibrated by the "
+        "infinitesimal jackknife.",
+    ]
+
+
+def _section(sentences: list[str]) -> Section:
     versions = ", ".join(f"{name} {version(name)}" for name in ("jax", "numpy"))
-    sentences.append(f"This report is from bezime {__version__} (Python {platform.python_version()}, {versions}).")
-    return Section("Methods", (" ".join(sentences), CITATION))
+    source = f"This report is from bezime {__version__} (Python {platform.python_version()}, {versions})."
+    return Section("Methods", (" ".join([*sentences, source]), CITATION))
 
 
 def _stage_one(correction: Correction) -> list[str]:

@@ -1,4 +1,4 @@
-"""Plots of β. Each draws on the axes that it is given, or on new ones, and returns them."""
+"""Plots of β and of calibration. Each draws on the axes that it is given, or on new ones, and returns them."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from bezime.bayes.calibration import calibration
+from bezime.bayes.draws import Draws
 from bezime.inference.intervals import Band, Spread
 from bezime.inference.regression import Regression
 from bezime.report.labelled import beta_unit
@@ -60,6 +62,23 @@ def plot_beside(two_stage: Spread, posterior: Spread, index: int, ax: Axes | Non
         band, row = spread.beta(), spread.regression.outcome.targets.index(target)
         ax.plot(hours, band.estimate[row], label=f"{name}, {target.label}", **style)
         _shade(ax, hours, band, row, style, _band_name(spread))
+    return legend(ax)
+
+
+def plot_calibration(draws: Draws, ax: Axes | None) -> Axes:
+    """The share of subjects below each fitted quantile, by fifth of activity, over the range that chance gives."""
+    ax, found, study = axes(ax), calibration(draws), draws.study
+    # Everyone stands apart, after the fifths.
+    places = np.arange(len(found.groups)) + 0.5 * (np.arange(len(found.groups)) == len(found.groups) - 1)
+    for row, target in enumerate(study.outcome.targets):
+        style, label = line_style(row), "95% range by chance" if row == len(draws.quantiles) - 1 else None
+        ax.axhline(draws.quantiles[row], color="0.6", linewidth=0.8)
+        ax.plot(places[:-1], found.below[row, :-1], marker="o", label=target.label, **style)
+        ax.plot(places[-1], found.below[row, -1], marker="o", color=style["color"])
+        ax.bar(places, found.upper[row] - found.lower[row], 0.4, found.lower[row], color="0.5", alpha=0.2, label=label)
+    ax.set_xticks(places, found.groups)
+    ax.set(xlabel="Fifth of activity", ylabel=plain(f"Share below the fitted quantile of {study.model.outcome_name}"))
+    ax.set(ylim=(0, 1), yticks=np.linspace(0, 1, 5))
     return legend(ax)
 
 

@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bezime.bayes.calibration import calibration
 from bezime.bayes.draws import Draws
 from bezime.errors import InputError, counted
 from bezime.inference.analysis import Analysis
 from bezime.inference.intervals import Spread
 from bezime.outcomes.quantile import Quantile
 from bezime.report.effects import Question
-from bezime.report.labelled import beta_table, labelled
+from bezime.report.labelled import beta_table, labelled, tidy
 from bezime.report.sections import Section
-from bezime.report.summary import coefficient_sections, data_line, flow_section, survey_lines
+from bezime.report.summary import coefficient_sections, data_line, difference_section, flow_section, survey_lines
 from bezime.terms.term import CURVE
 
 
@@ -38,36 +39,6 @@ def effect_draws(draws: Draws, question: Question) -> xr.DataArray:
     return labelled("effect", values, **draw_axes(draws), hours=question.windows).assign_attrs(of=question.phrase)
 
 
-def arviz_groups(draws: Draws) -> dict[str, xr.Dataset]:
-    axes, study = draw_axes(draws), draws.study
-
-    def scalar(values: np.ndarray) -> xr.DataArray:
-        return xr.DataArray(np.moveaxis(values, 0, 2).copy(), coords=axes, dims=tuple(axes))
-
-    posterior = {
-        "beta": beta_draws(draws),
-        "theta": theta_draws(draws),
-        "scale": scalar(draws.units.unit * draws.parameters.scale),
-        "roughness": scalar(draws.parameters.roughness),
-    }
-    statistics = xr.Dataset({name: scalar(values) for name, values in draws.statistics.items()})
-    # ArviZ expects one value for each chain and draw, so the quantiles' separate chains are taken as one.
-    together = statistics.sum("quantile").assign(
-        diverging=statistics["diverging"].any("quantile"),
-        acceptance_rate=statistics["acceptance_rate"].mean("quantile"),
-        step_size=statistics["step_size"].mean("quantile"),
-    )
-    by_quantile = statistics.rename({name: f"{name}_by_quantile" for name in draws.statistics})
-    pointwise = [np.concatenate([part for part, _ in draws.log_likelihoods(it)]) for it in range(len(draws.quantiles))]
-    values = np.stack(pointwise, axis=1).reshape(*draws.coefficients.shape[:3], -1) - np.log(draws.units.unit)
-    return {
-        "posterior": xr.Dataset(posterior),
-        "sample_stats": together.merge(by_quantile),
-        "log_likelihood": labelled("outcome", values, **axes, subject=study.ids).to_dataset(),
-        "observed_data": labelled("outcome", study.response, subject=study.ids).to_dataset(),
-    }
-
-
 def mixing_table(draws: Draws) -> pd.DataFrame:
     return pd.DataFrame(draws.mixing, index=pd.Index(draws.quantiles, name="quantile"), copy=True)
 
@@ -76,6 +47,26 @@ def posterior_sections(draws: Draws, spread: Spread) -> Iterator[Section]:
     yield sampler_section(draws)
     yield flow_section(len(draws.study.ids), draws.correction.cohort, draws.exclusions)
     yield from coefficient_sections(spread)
+    if len(draws.quantiles) > 1:
+        yield difference_section(spread)
+
+
+def calibration_table(draws: Draws) -> pd.DataFrame:
+    found = calibration(draws)
+    axes = {"quantile": draws.quantiles, "activity": np.array(found.groups)}
+    names = ("below", "lower", "upper")
+    return tidy(**{name: labelled(name, getattr(found, name), **axes) for name in names})
+
+
+def calibration_section(draws: Draws) -> Section:
+    found = calibration(draws)
+    outside = (found.below < found.lower) | (found.below > found.upper)
+    lines = (
+        "If the model is right, the share of subjects below a fitted quantile is that quantile, at every level of "
+        "activity. The subjects are split into fifths by the level of their curves.",
+        f"{outside.sum()} of these {outside.size} shares lie outside the range that chance gives 95% of the time.",
+    )
+    return Section("Calibration of the quantiles", lines)
 
 
 def comparison_section(spread: Spread) -> Section:
@@ -86,10 +77,11 @@ def comparison_section(spread: Spread) -> Section:
 
 def sampler_section(draws: Draws) -> Section:
     chains, number = draws.coefficients.shape[:2]
+    each = "for all quantiles" if draws.model == "density" else "a quantile"
     lines = (
         draws.study.model.text,
         data_line(draws.correction),
-        f"The {draws.model} model: {counted(chains, 'chain')} of {number:,} draws a quantile, seed {draws.seed}.",
+        f"The {draws.model} model: {counted(chains, 'chain')} of {number:,} draws {each}, seed {draws.seed}.",
         *survey_lines(draws.regression),
     )
     table = mixing_table(draws).reset_index()

@@ -154,6 +154,20 @@ def coefficient_sections(spread: Spread) -> Iterator[Section]:
     )
 
 
+def difference_section(spread: Spread) -> Section:
+    """Each target's effects less the first one's, over the whole window and then by hours."""
+    correction, outcome = spread.regression.correction, spread.regression.outcome
+    by_hours = ask(correction, None, None)
+    question = ask(correction, list(dict.fromkeys([correction.plan.clock.span(), *by_hours.windows])), None)
+    first, table = outcome.targets[0], _by_target("hours", question.windows, answer(question, spread, 0), outcome)
+    meaning = (
+        f"By how much the effect of {question.phrase} in these hours is higher at each quantile of "
+        f"{spread.regression.study.model.outcome_name} than at {first.name}. Below zero, activity goes with a "
+        "narrower spread."
+    )
+    return Section("Differences between quantiles", (meaning,), table.drop(columns=first.label))
+
+
 def inference_section(analysis: Analysis) -> Section:
     lines, survey = [], analysis.regression.study.survey
     units = "clusters" if survey.columns.clusters else "subjects"

@@ -1,5 +1,7 @@
 """A fit's tables, as its methods return them and as `bezime fit` writes them."""
 
+from typing import cast
+
 import numpy as np
 import pandas as pd
 
@@ -26,7 +28,7 @@ def result_tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
     if analysis.tests:
         tables["tests"] = significance_table(analysis)
     if spread.has_bands and axis is not None and len(axis.values) > 1:
-        tables["differences"] = _differences(spread, axis)
+        tables["differences"] = difference_table(spread)
     return tables
 
 
@@ -44,8 +46,9 @@ def validation_table(validation: Validation, outcome: Outcome) -> pd.DataFrame:
     return pd.DataFrame(validation._asdict(), target_index(outcome, pd.Index([outcome.target], name="outcome")))
 
 
-def _differences(spread: Spread, axis: Axis) -> pd.DataFrame:
-    """β for each target less β for each earlier one."""
+def difference_table(spread: Spread) -> pd.DataFrame:
+    """β for each target less β for each earlier one. The outcome must have an axis."""
+    axis = cast(Axis, spread.regression.outcome.axis)
     lower, upper = np.triu_indices(len(axis.values), 1)
     rows, times = np.eye(len(axis.values)), spread.regression.correction.plan.clock.labels
     band = spread.beta(over_targets=rows[upper] - rows[lower])

@@ -39,6 +39,8 @@ def _keep_the_first_model(state: State) -> State:
         latent = state["latent"]
         subjects = len(latent["axes"])
         latent |= {"mean": np.tile(latent["mean"], (subjects, 1)), "factor": np.ones(subjects)}
+        # No model of format 1 has a use for it.
+        state["priors"]["spread"] = 0.3
         return state
     state["fits"] |= {"strength": None, "width": None}
     if state["bootstrap"] is not None:

@@ -9,14 +9,18 @@ from typing import Any
 
 import numpy as np
 
+from bezime.bayes.coordinates import Units
+from bezime.bayes.density import likelihood as density
+from bezime.bayes.density.draws import DensityDraws
 from bezime.bayes.draws import Draws
-from bezime.bayes.likelihood import Parameters
+from bezime.bayes.laplace import likelihood as laplace
+from bezime.bayes.laplace.draws import LaplaceDraws
 from bezime.bayes.measurement import Latent
 from bezime.bayes.priors import Priors
-from bezime.bayes.problem import Units
 from bezime.correction.cohort import Cohort, Plan
 from bezime.correction.conditioning import Standardiser
 from bezime.correction.curves import Correction
+from bezime.correction.growth import Growth
 from bezime.correction.method import StageOne, Subjects
 from bezime.correction.settings import ZEROS, Settings
 from bezime.correction.zeros.runs import Runs
@@ -182,26 +186,34 @@ FIT = Record(
 
 # A posterior
 
+LATENT = Record(
+    Latent,
+    mean=ARRAY,
+    root=ARRAY,
+    axes=ARRAY,
+    precision=ARRAY,
+    linear=ARRAY,
+    angle=ARRAY,
+    angle_precision=ARRAY,
+    factor=ARRAY,
+)
+_OF_ANY_MODEL: dict[str, Kind] = {
+    "regression": REGRESSION,
+    "latent": LATENT,
+    "model": TEXT,
+    "priors": Record(Priors, coefficients=NUMBER, roughness=NUMBER, scale=NUMBER, spread=NUMBER),
+    "seed": WHOLE,
+    "units": Record(Units, offset=ARRAY, unit=NUMBER, transform=ARRAY),
+    "statistics": Named(),
+    "exclusions": EXCLUSIONS,
+    "notices": NOTICES,
+    "mixing": Named(),
+}
 POSTERIOR = Record(
-    Draws,
-    regression=REGRESSION,
-    latent=Record(
-        Latent,
-        mean=ARRAY,
-        root=ARRAY,
-        axes=ARRAY,
-        precision=ARRAY,
-        linear=ARRAY,
-        angle=ARRAY,
-        angle_precision=ARRAY,
-        factor=ARRAY,
-    ),
-    model=TEXT,
-    priors=Record(Priors, coefficients=NUMBER, roughness=NUMBER, scale=NUMBER),
-    seed=WHOLE,
-    units=Record(Units, offset=ARRAY, unit=NUMBER, transform=ARRAY),
+    LaplaceDraws,
+    **_OF_ANY_MODEL,
     parameters=Record(
-        Parameters,
+        laplace.Parameters,
         coordinates=ARRAY,
         scale=ARRAY,
         roughness=ARRAY,
@@ -210,17 +222,19 @@ POSTERIOR = Record(
         angle_mean=ARRAY,
         angle_spread=ARRAY,
     ),
-    statistics=Named(),
-    exclusions=EXCLUSIONS,
-    notices=NOTICES,
-    mixing=Named(),
+)
+DENSITY = Record(
+    DensityDraws,
+    **_OF_ANY_MODEL,
+    parameters=Record(density.Parameters, parts=ARRAY, shape=ARRAY, roughness=ARRAY),
+    growth=Record(Growth, power=NUMBER, mean_level=NUMBER, mean_factor=NUMBER),
 )
 
-KINDS = {"fit": FIT, "posterior": POSTERIOR}
+KINDS = {"fit": FIT, "posterior": POSTERIOR, "density": DENSITY}
 
 
 def dump(result: Analysis | Draws) -> dict[str, Any]:
-    kind = "fit" if isinstance(result, Analysis) else "posterior"
+    kind = {Analysis: "fit", LaplaceDraws: "posterior", DensityDraws: "density"}[type(result)]
     return {"kind": kind} | KINDS[kind].dump(result)
 
 

@@ -4,7 +4,16 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from bezime.correction.day_scores import Functionals, by_segment, day_scores, functionals, gram, observed_epochs
+from bezime.correction.by_subject import read_rows
+from bezime.correction.day_scores import (
+    Functionals,
+    by_segment,
+    day_scores,
+    functionals,
+    gram,
+    observed_epochs,
+    partial_scores,
+)
 from bezime.correction.method import Arrays, Layout, Method, StageOne, Subjects
 from bezime.kernels.be_zime import algorithm1
 from bezime.kernels.be_zime.history import History
@@ -12,6 +21,8 @@ from bezime.kernels.be_zime.problem import Options, Problem
 from bezime.kernels.be_zime.replay import replay
 from bezime.kernels.day_summaries import summarise_days
 from bezime.kernels.zero_inflation import CEILING
+
+_ENOUGH_SUBJECTS = 2000
 
 
 class BeZime(Method):
@@ -59,6 +70,25 @@ class BeZime(Method):
 
     def expansion(self, layout: Layout) -> np.ndarray:
         return self._functions(layout).synthesis
+
+    def unknown_variance(self, summaries: Arrays, layout: Layout, result: StageOne, slopes: np.ndarray) -> float | None:
+        """From how the days of some of the subjects differ. Each score's own reliability does not give it."""
+        step = -(-len(result.subjects.coordinates) // _ENOUGH_SUBJECTS)
+        some, inflation = read_rows((summaries, result.subjects.zero_inflation), slice(None, None, step))
+        epochs, lengths = observed_epochs(some), (layout.slots >= 0).sum(axis=1)
+        share_valid = 1.0 if inflation is None else 1 - np.nan_to_num(inflation)[:, None]
+        parts = partial_scores(some, layout, layout.basis @ slopes[:, None])[..., 0]
+        parts *= lengths / np.maximum(epochs, 1) / share_valid
+        whole = (2 * epochs >= lengths).all(axis=2)
+        if (repeated := whole.sum(axis=1) > 1).sum() < 2:
+            return None
+        days = np.maximum(whole.sum(axis=1), 2)
+        means = (whole[..., None] * parts).sum(axis=1, keepdims=True) / days[:, None, None]
+        variances = (whole * (parts - means).sum(axis=2) ** 2).sum(axis=1) / (days - 1)
+        # Days also differ in how many of their epochs were valid, which the subject's own π takes out of their mean.
+        variances -= (means**2 * (1 / share_valid - 1) / lengths).sum(axis=(1, 2))
+        noise, total = max((variances / days)[repeated].mean(), 0), means[repeated].sum(axis=(1, 2)).var(ddof=1)
+        return float(noise * (1 - noise / total)) if total > noise else 0.0
 
     @property
     def _options(self) -> Options:

@@ -17,7 +17,7 @@ from bezime.errors import counted
 from bezime.kernels.day_summaries import summarise_bins
 from bezime.kernels.nonnegative import nearest_nonnegative
 from bezime.kernels.pooled import em
-from bezime.kernels.pooled.errors import fine_detail, scatter
+from bezime.kernels.pooled.errors import fine_detail, scatter, whole_days
 from bezime.kernels.pooled.influence import Influence, influence, unshrinking
 from bezime.kernels.pooled.start import initial_population, warm_start
 from bezime.kernels.pooled.state import Population, State, Variation
@@ -35,7 +35,9 @@ class Uncertainty(NamedTuple):
     bins: np.ndarray
     fine_products: np.ndarray
     fine_pairs: np.ndarray
-    """See `kernels.pooled.errors` for these four."""
+    day_residuals: np.ndarray
+    day_precisions: np.ndarray
+    """See `kernels.pooled.errors` for these six."""
     chance_of_zero: np.ndarray
     """For a valid epoch of each bin."""
 
@@ -114,6 +116,7 @@ class Pooled(Method):
                 covariance,
                 *scatter(residuals, epochs, model),
                 *fine_detail(residuals, epochs, model.basis @ model.between, covariance),
+                *whole_days(residuals, epochs, model),
                 np.exp(-model.zero_rates(coefficients)),
             )
 
@@ -165,6 +168,10 @@ class Pooled(Method):
 
     def expansion(self, layout: Layout) -> np.ndarray:
         return layout.basis
+
+    def unknown_variance(self, summaries: Arrays, layout: Layout, result: StageOne, slopes: np.ndarray) -> float:
+        on_departures = slopes @ gram(layout.basis) @ result.population["between"]
+        return float(on_departures @ on_departures - on_departures @ result.population["reliability"] @ on_departures)
 
     def non_convergence(self, result: StageOne) -> str:
         return (

@@ -31,3 +31,14 @@ def scatter(
     bins = np.minimum(epochs, 1).sum(axis=(1, 2))
     squares = (residuals**2 / np.where(usual > 0, usual, np.inf)).sum(axis=(1, 2))
     return squares / np.where(bins > 0, bins, np.inf), bins
+
+
+def whole_days(
+    residuals: Float[ndarray, "subject day bin"], epochs: Float[ndarray, "subject day bin"], model: Model
+) -> tuple[Float[ndarray, "subject day"], Float[ndarray, "subject day"]]:
+    """Each day's mean residual an epoch, and its precision if the subject varies as much as is usual."""
+    lengths = epochs.sum(axis=2)
+    usual = (epochs * model.noise).sum(axis=2) + ((epochs @ model.functions) ** 2).sum(axis=2)
+    return residuals.sum(axis=2) / np.where(lengths > 0, lengths, np.inf), lengths**2 / np.where(
+        usual > 0, usual, np.inf
+    )

@@ -1,48 +1,20 @@
-"""One quantile's regression, in the coordinates in which it is sampled.
+"""The regression, in the coordinates in which it is sampled.
 
-The outcome is standardised. The columns that the smoothing prior leaves alone (the covariates, and β's level and
-slope) are made orthonormal; the others are made orthogonal to them and to each other, with a prior that is the same in
-every direction. Least squares then says, coordinate by coordinate, roughly where the posterior is and how wide.
+The outcome is standardised. The *plain* columns, which the smoothing prior leaves alone (the covariates, and β's level
+and slope), are made orthonormal. The *bends* are made orthogonal to them and to each other, with a prior that is the
+same in every direction.
 """
 
-from dataclasses import astuple
 from typing import NamedTuple
 
 import numpy as np
 
 from bezime.bayes.measurement import Latent
-from bezime.bayes.priors import Priors
 from bezime.errors import InputError
 from bezime.inference.regression import Regression
 from bezime.inference.study import Study
 from bezime.terms.design import Design
 from bezime.terms.term import CURVE, Given, Term
-
-
-class Problem(NamedTuple):
-    outcome: np.ndarray
-    """Less `design @ offset`, over `unit`."""
-    weights: np.ndarray
-    """With a mean of 1 over the subjects that count."""
-    quantile: np.ndarray
-    plain: np.ndarray
-    bends: np.ndarray
-    """Subjects × columns: those without and with the smoothing prior."""
-    plain_guess: np.ndarray
-    bends_guess: np.ndarray
-    bends_size: np.ndarray
-    """Each column's mean square. They add up to 1."""
-    scale_guess: np.ndarray
-    information: np.ndarray
-    """A guess at the likelihood's precision for a column of mean square 1."""
-    priors: np.ndarray
-    to_latent: np.ndarray
-    """From these coordinates to the outcome's slope on the cohort's standardised spline coefficients."""
-    to_axes: np.ndarray
-    """`latent.axes` as basis × (subject and axis), in which order no gradient has to transpose it."""
-    latent: Latent
-    angle_mean: np.ndarray
-    angle_spread: np.ndarray
 
 
 class Units(NamedTuple):
@@ -68,34 +40,27 @@ def make_units(study: Study, design: Design, cyclic: bool) -> Units:
     return Units(offset, float(np.sqrt(shares @ (study.response - mean) ** 2)), transform)
 
 
-def make_problem(
-    regression: Regression, design: Design, latent: Latent, units: Units, quantile: float, priors: Priors
-) -> Problem:
-    study, basis, cyclic = regression.study, regression.curve.basis, regression.correction.plan.cyclic
-    matrix, shares = design.matrix, study.survey.weights / study.survey.weights.sum()
-    plain, bends = np.split(matrix @ units.transform, [_n_plain(design, cyclic)], axis=1)
-    outcome, sizes = (study.response - matrix @ units.offset) / units.unit, np.maximum(shares @ bends**2, 1e-14)
-    plain_guess, bends_guess = (shares * outcome) @ plain, (shares * outcome) @ bends / sizes
-    residuals = outcome - plain @ plain_guess - bends @ bends_guess
-    shift = np.quantile(residuals, quantile, weights=shares, method="inverted_cdf")
-    loss = shares @ ((residuals - shift) * (quantile - (residuals < shift)))
-    to_latent = latent.root @ (basis.T @ basis / len(basis)) @ design.part(CURVE, units.transform.T).T
-    return Problem(
-        outcome,
-        shares * study.counted,
-        np.asarray(quantile),
+class Standardised(NamedTuple):
+    outcome: np.ndarray
+    """Less `design @ offset`, over `unit`."""
+    shares: np.ndarray
+    """The weights, which add up to 1."""
+    plain: np.ndarray
+    bends: np.ndarray
+    """Subjects × columns: those without and with the smoothing prior."""
+    to_latent: np.ndarray
+    """From these coordinates to the outcome's slope on the cohort's standardised spline coefficients."""
+
+
+def standardise(regression: Regression, design: Design, latent: Latent, units: Units) -> Standardised:
+    study, basis, matrix = regression.study, regression.curve.basis, design.matrix
+    plain, bends = np.split(matrix @ units.transform, [_n_plain(design, regression.correction.plan.cyclic)], axis=1)
+    return Standardised(
+        (study.response - matrix @ units.offset) / units.unit,
+        study.survey.weights / study.survey.weights.sum(),
         plain,
         bends,
-        plain_guess + shift * shares @ plain,
-        bends_guess,
-        sizes,
-        np.maximum(loss, 1e-9),
-        study.counted / np.maximum(shares @ residuals**2, 1e-18),
-        np.array(astuple(priors), np.float64),
-        to_latent,
-        latent.axes.swapaxes(0, 1).reshape(basis.shape[1], -1),
-        latent,
-        *latent.angle_moments,
+        latent.root @ (basis.T @ basis / len(basis)) @ design.part(CURVE, units.transform.T).T,
     )
 
 

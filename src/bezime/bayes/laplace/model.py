@@ -6,8 +6,8 @@ import numpyro.distributions as dist
 from jax.typing import ArrayLike
 from jaxtyping import Array
 
-from bezime.bayes.likelihood import Parameters, log_likelihoods
-from bezime.bayes.problem import Problem
+from bezime.bayes.laplace.likelihood import Parameters, log_likelihoods
+from bezime.bayes.laplace.problem import Problem
 
 
 def quantile_model(model: str, problem: Problem) -> Parameters:

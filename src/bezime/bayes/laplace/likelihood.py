@@ -7,10 +7,9 @@ import jax.numpy as jnp
 from jax.scipy.special import logsumexp
 from jaxtyping import Array, Float
 
-from bezime.bayes.problem import Problem
+from bezime.bayes.laplace.problem import Problem
+from bezime.bayes.measurement import Belief, angle_belief, update
 from bezime.kernels.asymmetric_laplace import log_density, sides
-
-MODELS = ("modular", "joint")
 
 
 class Parameters(NamedTuple):
@@ -25,33 +24,17 @@ class Parameters(NamedTuple):
     angle_spread: Float[Array, " segment"]
 
 
-class Belief(NamedTuple):
-    """Independent normal distributions, given the counts, and the counts' log-likelihood up to a constant."""
-
-    mean: Float[Array, "subject axis"]
-    variance: Float[Array, "subject axis"]
-    evidence: Float[Array, " subject"]
-
-
 def curve_belief(problem: Problem, parameters: Parameters) -> Belief:
     """Along each subject's own axes."""
     latent, factor = problem.latent, problem.latent.factor[:, None]
     mean, spread = _along_axes(problem, parameters.curve_shift), parameters.curve_spread * jnp.sqrt(factor)
-    return _update(mean, spread, latent.precision / factor, latent.linear / factor)
-
-
-def angle_belief(problem: Problem, parameters: Parameters) -> Belief:
-    latent = problem.latent
-    # Measured from the subject's own estimate, so that the evidence is not a difference of large numbers.
-    belief = _update(parameters.angle_mean - latent.angle, parameters.angle_spread, latent.angle_precision, 0.0)
-    return belief._replace(mean=belief.mean + latent.angle)
+    return update(mean, spread, latent.precision / factor, latent.linear / factor)
 
 
 def outcome_terms(problem: Problem, parameters: Parameters, curves: Belief) -> tuple[Array, Array, Array]:
     """Each subject's residual, the outcome's slopes along their axes, and the deviation that their curve adds."""
-    latent = problem.latent
     slopes = _along_axes(problem, problem.to_latent @ parameters.coordinates)
-    moved = (slopes * (curves.mean - latent.linear / (1 + latent.precision))).sum(axis=1)
+    moved = (slopes * (curves.mean - problem.latent.along_axes)).sum(axis=1)
     return _residuals(problem, parameters) - moved, slopes, jnp.sqrt((slopes**2 * curves.variance).sum(axis=1) + 1e-16)
 
 
@@ -63,7 +46,8 @@ def log_likelihoods(model: str, problem: Problem, parameters: Parameters) -> tup
     curves = curve_belief(problem, parameters)
     residuals, _, deviation = outcome_terms(problem, parameters, curves)
     outcome = logsumexp(sides(residuals, deviation, parameters.scale, problem.quantile), axis=0)
-    return outcome, problem.weights * outcome + curves.evidence + angle_belief(problem, parameters).evidence
+    angles = angle_belief(problem.latent, parameters.angle_mean, parameters.angle_spread)
+    return outcome, problem.weights * outcome + curves.evidence + angles.evidence
 
 
 all_log_likelihoods = jax.jit(jax.vmap(log_likelihoods, (None, None, 0)), static_argnums=0)
@@ -76,10 +60,3 @@ def _along_axes(problem: Problem, vector: Float[Array, " basis"]) -> Float[Array
 def _residuals(problem: Problem, parameters: Parameters) -> Float[Array, " subject"]:
     plain, bends = jnp.split(parameters.coordinates, [problem.plain.shape[1]])
     return problem.outcome - problem.plain @ plain - problem.bends @ bends
-
-
-def _update(mean: Array, spread: Array, precision: Array, linear: Array | float) -> Belief:
-    kept = 1 / (1 + precision * spread**2)
-    score = linear - precision * mean
-    evidence = mean * (linear + score) + spread**2 * kept * score**2 + jnp.log(kept)
-    return Belief(mean + spread**2 * kept * score, spread**2 * kept, evidence.sum(axis=1) / 2)

@@ -1,0 +1,1 @@
+"""The "density" model: one distribution of the outcome given the true curve, from which every quantile is read."""

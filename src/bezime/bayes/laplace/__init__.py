@@ -1,0 +1,1 @@
+"""The "modular" and "joint" models: an asymmetric Laplace likelihood, and a posterior, for each quantile."""
