@@ -12,9 +12,9 @@ ORDER = np.arange(120)
 
 @pytest.fixture
 def cautions(study):
-    def found(formula="y ~ z1 + z2", quantiles=(0.1, 0.5, 0.9), clusters=None, **columns):
+    def found(formula="y ~ z1 + z2", quantiles=(0.1, 0.5, 0.9), clusters=None, model="modular", **columns):
         table, survey = study.subjects.assign(**columns), SurveyColumns(clusters=clusters)
-        return " ".join(study_cautions(make_study(Model.parse(formula), Quantile(quantiles), table, survey, 4)))
+        return " ".join(study_cautions(make_study(Model.parse(formula), Quantile(quantiles), table, survey, 4), model))
 
     return found
 

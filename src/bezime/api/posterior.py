@@ -85,8 +85,8 @@ class Posterior(Facade[Draws]):
     def bands(self, level: float = 0.95, *, calibrated: bool = True) -> Bands:
         """Bands and intervals, with the fields of `Fit.bootstrap`'s.
 
-        The asymmetric Laplace density is only a working likelihood, so by default their width comes from the
-        infinitesimal jackknife, which also follows the survey's design. `calibrated=False` gives the raw posterior's.
+        The likelihood need not be the true one, so by default their width comes from the infinitesimal jackknife,
+        which also follows the survey's design. `calibrated=False` gives the raw posterior's.
         """
         return Bands(self._draws.spread(require_share("level", level, 0.95), calibrated))
 

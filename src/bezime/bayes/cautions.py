@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bezime.bayes.density.ties import limit_cautions
 from bezime.bayes.draws import Draws
 from bezime.correction.curves import Correction
 from bezime.correction.notices import LOW_RELIABILITY, meaning_notices, silence_notices
@@ -23,9 +24,10 @@ def curve_cautions(correction: Correction) -> list[str]:
     return notices
 
 
-def study_cautions(study: Study) -> list[str]:
+def study_cautions(study: Study, model: str) -> list[str]:
     thin_tails = study.outcome.band_cautions(study.response, study.survey.weights)
-    return [*thin_tails, *lone_term_cautions(study), *_wild_outcomes(study)]
+    of_the_outcome = limit_cautions(study) if model == "density" else []
+    return [*thin_tails, *lone_term_cautions(study), *of_the_outcome, *_wild_outcomes(study, model)]
 
 
 def crossing_cautions(draws: Draws) -> list[str]:
@@ -45,14 +47,16 @@ def crossing_cautions(draws: Draws) -> list[str]:
     ]
 
 
-def _wild_outcomes(study: Study) -> list[str]:
-    """The Laplace scale follows the mean loss, so a few wild values flatten everyone's likelihood."""
+def _wild_outcomes(study: Study, model: str) -> list[str]:
+    """The Laplace scale follows the mean loss, so a few wild values flatten everyone's likelihood. The density model
+    has a component for them, but its priors are in the outcome's standard deviations."""
     weighted = study.survey.weights > 0
     weights, response, ids = study.survey.weights[weighted], study.response[weighted], study.ids[weighted]
     distance, wild = np.abs(response - np.median(response)), far_from_the_rest(response)
     if weights[wild] @ distance[wild] < weights @ distance / 2:
         return []
+    harm = "loosens the priors" if model == "density" else "distorts the whole posterior"
     return [
         f"{study.model.outcome_name} is so far from the rest for {counted(wild.sum(), 'subject')}, "
-        f"{listed(ids[wild])}, that it distorts the whole posterior. Check the values, or take logarithms."
+        f"{listed(ids[wild])}, that it {harm}. Check the values, or take logarithms."
     ]

@@ -27,8 +27,8 @@ MODELS: dict[str, Callable[..., Any]] = {
 }
 # Iterations between two reports of progress.
 _STRIDE = 50
-# The density model's coordinates are nearly standard normal, where a quarter turn, of length π / 2, gives an
-# independent draw. NUTS would go on to a half turn or a whole one, at three times the cost.
+# Where the coordinates are nearly standard normal, a quarter turn, of length π / 2, gives an independent draw.
+# NUTS would go on to a half turn or a whole one, at three times the cost.
 _QUARTER_TURN = (1.0, 2.0)
 _MOST_STEPS = 255
 
@@ -37,6 +37,8 @@ class Tuning(NamedTuple):
     model: str
     warmup: int
     target_accept: float
+    quarter_turns: bool = False
+    """Plain Hamiltonian paths of about a quarter turn, in place of NUTS with a learnt mass matrix."""
 
 
 class Run(NamedTuple):
@@ -53,7 +55,8 @@ def make_tuning(model: str, warmup: int, target_accept: float, chains: int, draw
     require_choice("model", model, MODELS)
     require_whole("chains", chains, 1)
     require_whole("draws", draws, 20)
-    return Tuning(model, require_whole("warmup", warmup, 20), require_share("target_accept", target_accept, 0.8))
+    warmup, target_accept = require_whole("warmup", warmup, 20), require_share("target_accept", target_accept, 0.8)
+    return Tuning(model, warmup, target_accept, quarter_turns=model == "density")
 
 
 def run_chains(
@@ -114,10 +117,10 @@ def _with_new_length(state: Any) -> Any:
 
 @cache
 def _kernels(tuning: Tuning) -> tuple[Callable[..., Any], Callable[..., Any]]:
-    model, is_whitened = MODELS[tuning.model], tuning.model == "density"
+    model = MODELS[tuning.model]
     initialise, transition = hmc(
         potential_fn_gen=lambda *arguments: partial(potential_energy, model, arguments, {}),
-        algo="HMC" if is_whitened else "NUTS",
+        algo="HMC" if tuning.quarter_turns else "NUTS",
     )
 
     def start(run: Run, key: jax.Array) -> Any:
@@ -131,11 +134,11 @@ def _kernels(tuning: Tuning) -> tuple[Callable[..., Any], Callable[..., Any]]:
         position["roughness"] += jax.numpy.log(run.roughness)
         # The model's coordinates are nearly independent, so a dense mass matrix would only add noise.
         options = {"step_size": 0.3, "target_accept_prob": tuning.target_accept}
-        options["adapt_mass_matrix"] = not is_whitened
+        options["adapt_mass_matrix"] = not tuning.quarter_turns
         return initialise(position, tuning.warmup, model_args=run.arguments, rng_key=key, **options)
 
     def step(run: Run, state: Any, _: None) -> tuple[Any, Any]:
-        state = transition(_with_new_length(state) if is_whitened else state, model_args=run.arguments)
+        state = transition(_with_new_length(state) if tuning.quarter_turns else state, model_args=run.arguments)
         parameters = handlers.substitute(model, constrain_fn(model, run.arguments, {}, state.z))(*run.arguments)
         statistics = {
             "diverging": state.diverging,

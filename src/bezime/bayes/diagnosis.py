@@ -49,12 +49,14 @@ def mixing_notices(result: Mixing, draws: Draws) -> tuple[str, ...]:
             f"The chains had {counted(divergences, 'divergence')}, so they may have missed part of the posterior. "
             f"Try target_accept=0.95{'' if draws.model == 'modular' else ', or the modular model'}."
         )
-    if not result.rhat.max() <= LARGEST_RHAT:
+    if np.isnan(result.rhat).any():
+        return (*notices, "The chains did not move, so the draws say nothing of the posterior. Try more warmup.")
+    if result.rhat.max() > LARGEST_RHAT:
         notices.append(
             f"R-hat reaches {result.rhat.max():.3f}, over {LARGEST_RHAT}: the chains disagree. "
             "Try more warmup and draws."
         )
-    if not result.ess_bulk.min() >= LEAST_EFFECTIVE:
+    if result.ess_bulk.min() < LEAST_EFFECTIVE:
         notices.append(
             f"The effective sample size falls to {result.ess_bulk.min():.0f}, under {LEAST_EFFECTIVE}, so the bands "
             "are noisy. Try more draws or chains."

@@ -10,7 +10,8 @@ from bezime.bayes.cautions import crossing_cautions, curve_cautions, study_cauti
 from bezime.bayes.chains import Run, Tuning, draw_prior, run_chains
 from bezime.bayes.coordinates import expected_curve, make_units
 from bezime.bayes.density.draws import DensityDraws
-from bezime.bayes.diagnosis import mixing, mixing_notices
+from bezime.bayes.density.ties import require_continuous
+from bezime.bayes.diagnosis import Mixing, mixing, mixing_notices
 from bezime.bayes.draws import Draws
 from bezime.bayes.laplace.draws import LaplaceDraws
 from bezime.bayes.measurement import measure
@@ -23,6 +24,9 @@ from bezime.inference.regression import make_regression
 from bezime.inference.sample import Sample
 from bezime.progress import progress_bar
 
+# Effective draws for each draw. Quarter turns give a half or more where the posterior is near its normal approximation.
+_LEAST_EFFICIENCY = 0.25
+
 
 def sample_posterior(
     sample: Sample,
@@ -34,17 +38,24 @@ def sample_posterior(
     seed: int,
     progress: bool,
 ) -> Draws:
-    empty, results = _before_sampling(sample, n_basis, tuning.model, priors, seed), []
-    with progress_bar(empty.n_runs * chains * (tuning.warmup + draws), "Sampling", progress) as bar:
-        for run in range(empty.n_runs):
-            results.append(run_chains(Run(*empty.arguments(run)), tuning, chains, draws, [seed, run], bar.update))
-    parameters, statistics = _stacked(results)
-    posterior = replace(empty, parameters=parameters, statistics=statistics, exclusions=sample.exclusions)
+    empty = _before_sampling(sample, n_basis, tuning.model, priors, seed)
+    runs = [Run(*empty.arguments(run)) for run in range(empty.n_runs)]
 
-    result = mixing(posterior)
+    def sampled(tuning: Tuning, label: str) -> tuple[Draws, Mixing]:
+        with progress_bar(len(runs) * chains * (tuning.warmup + draws), label, progress) as bar:
+            results = [run_chains(run, tuning, chains, draws, [seed, i], bar.update) for i, run in enumerate(runs)]
+        parameters, statistics = _stacked(results)
+        posterior = replace(empty, parameters=parameters, statistics=statistics, exclusions=sample.exclusions)
+        return posterior, mixing(posterior)
+
+    posterior, result = sampled(tuning, "Sampling")
+    is_efficient = result.ess_bulk.min() >= _LEAST_EFFICIENCY * chains * draws and not result.divergences.any()
+    if tuning.quarter_turns and not is_efficient:
+        posterior, result = sampled(tuning._replace(quarter_turns=False), "Sampling again, with NUTS")
+
     notices = [
         *curve_cautions(posterior.correction),
-        *study_cautions(sample.study),
+        *study_cautions(sample.study, tuning.model),
         *mixing_notices(result, posterior),
         *crossing_cautions(posterior),
     ]
@@ -61,6 +72,8 @@ def sample_prior(posterior: Draws, number: int, generator: np.random.Generator) 
 
 
 def _before_sampling(sample: Sample, n_basis: int, model: str, priors: Priors, seed: int) -> Draws:
+    if model == "density":
+        require_continuous(sample.study)
     correction = estimate(sample.cohort, n_basis)
     regression = make_regression(sample.study, correction)
     growth = learn_growth(correction) if model == "density" else None

@@ -20,6 +20,7 @@ from bezime.bayes.density.likelihood import (
 )
 from bezime.bayes.density.problem import Problem, make_cohort, make_problem
 from bezime.bayes.density.shape import COMPONENT_WEIGHTS, arms
+from bezime.bayes.density.ties import tied_shares
 from bezime.bayes.draws import Draws
 from bezime.bayes.measurement import angle_belief, measure
 from bezime.correction.growth import Growth
@@ -45,7 +46,7 @@ class DensityDraws(Draws):
 
     @cached_property
     def _problem(self) -> Problem:
-        return make_problem(self.standardised, self.latent, self.priors)
+        return make_problem(self.standardised, tied_shares(self.study), self.latent, self.priors)
 
     def arguments(self, run: int, from_prior: bool = False) -> tuple[tuple[Any, ...], np.ndarray]:
         expansion = Expansion.of_nothing(self._problem.layout) if from_prior else expand(self._problem)
@@ -84,12 +85,13 @@ class DensityDraws(Draws):
 
     def _draw_curve(self, parameters: Parameters, generator: np.random.Generator) -> np.ndarray:
         """Choose each subject's component given their outcome. Within it, curve and outcome are nearly normal."""
-        problem, latent = self._problem, self.latent
+        problem, outcomes, latent = self._problem, self._problem.outcomes, self.latent
         found = run_kernel(_mixture, problem.cohort, parameters)
-        chances = np.vstack([run_kernel(_component_densities, problem.outcome, found), problem.wild]).cumsum(axis=0)
-        chosen = (chances < generator.random(len(problem.outcome)) * chances[-1]).sum(axis=0)
+        chances = np.vstack([run_kernel(_component_densities, outcomes, found), outcomes.wild]).cumsum(axis=0)
+        chosen = (chances < generator.random(len(outcomes.values)) * chances[-1]).sum(axis=0)
         is_wild, chosen = chosen == len(COMPONENT_WEIGHTS), np.minimum(chosen, len(COMPONENT_WEIGHTS) - 1)
         mean, variance = (part[chosen, np.arange(len(chosen))] for part in (found.means, found.variances))
+        variance = variance + outcomes.blur
         slopes = np.einsum(
             "sk,skl->sl", found.heights[chosen] @ parameters.parts @ problem.cohort.to_latent.T, latent.axes
         )
@@ -98,7 +100,7 @@ class DensityDraws(Draws):
         departures = np.sqrt(latent.variances) * generator.standard_normal(slopes.shape)
         of_others = np.maximum(variance - (slopes**2 * latent.variances).sum(axis=1), 0)
         outcome = generator.normal(mean + (slopes * departures).sum(axis=1), np.sqrt(of_others))
-        surprise = np.where(is_wild, 0, (problem.outcome - outcome) / variance)
+        surprise = np.where(is_wild, 0, (outcomes.values - outcome) / variance)
         return latent.along_axes + departures + slopes * latent.variances * surprise[:, None]
 
     def draw_angles(self, run: int, parameters: Parameters, generator: np.random.Generator) -> np.ndarray:
@@ -131,4 +133,4 @@ _mixture, _component_densities = jax.jit(mixture), jax.jit(component_densities)
 @jax.jit
 def _log_likelihoods(problem: Problem, draws: Parameters) -> jax.Array:
     # One draw after another, as components × subjects × draws would be large.
-    return jax.lax.map(partial(log_likelihoods, problem.cohort, problem.outcome, problem.wild), draws)
+    return jax.lax.map(partial(log_likelihoods, problem.cohort, problem.outcomes), draws)

@@ -34,6 +34,14 @@ class Cohort(NamedTuple):
     to_latent: Float[Array, "basis column"]
 
 
+class Outcomes(NamedTuple):
+    values: Float[Array, " subject"]
+    blur: Float[Array, " subject"]
+    """The variance of the interval that a tied value stands for. Without it a tie's density could be infinite."""
+    wild: Float[Array, " subject"]
+    """The weighted density of each as a wild one. It also keeps the mixture's sum from underflowing."""
+
+
 class Parameters(NamedTuple):
     parts: Float[Array, "3 column"]
     """The coordinates of the median, the lower scale and the upper scale."""
@@ -86,16 +94,14 @@ def mixture(cohort: Cohort, parameters: Parameters) -> Mixture:
     return Mixture(heights @ parts.means, variances, heights)
 
 
-def component_densities(outcome: Float[Array, " subject"], found: Mixture) -> Float[Array, "component subject"]:
+def component_densities(outcomes: Outcomes, found: Mixture) -> Float[Array, "component subject"]:
     """Each is weighted by its component's share."""
-    return (1 - WILD) * COMPONENT_WEIGHTS[:, None] * _normal_density(outcome - found.means, found.variances)
+    densities = _normal_density(outcomes.values - found.means, found.variances + outcomes.blur)
+    return (1 - WILD) * COMPONENT_WEIGHTS[:, None] * densities
 
 
-def log_likelihoods(
-    cohort: Cohort, outcome: Float[Array, " subject"], wild: Float[Array, " subject"], parameters: Parameters
-) -> Float[Array, " subject"]:
-    """`wild` is the weighted density of each outcome as a wild one. It also keeps the sum from underflowing."""
-    return jnp.log(component_densities(outcome, mixture(cohort, parameters)).sum(axis=0) + wild)
+def log_likelihoods(cohort: Cohort, outcomes: Outcomes, parameters: Parameters) -> Float[Array, " subject"]:
+    return jnp.log(component_densities(outcomes, mixture(cohort, parameters)).sum(axis=0) + outcomes.wild)
 
 
 @jax.custom_jvp

@@ -8,7 +8,7 @@ from jaxtyping import Array, Float
 from scipy import linalg, stats
 
 from bezime.bayes.coordinates import Standardised
-from bezime.bayes.density.likelihood import WILD, Cohort, Parameters, log_likelihoods
+from bezime.bayes.density.likelihood import WILD, Cohort, Outcomes, Parameters, log_likelihoods
 from bezime.bayes.density.shape import N_WAVES, WAVE_PRIORS
 from bezime.bayes.measurement import Latent
 from bezime.bayes.priors import Priors
@@ -48,8 +48,7 @@ class Layout(NamedTuple):
 
 class Problem(NamedTuple):
     cohort: Cohort
-    outcome: np.ndarray
-    wild: np.ndarray
+    outcomes: Outcomes
     weights: np.ndarray
     """With a mean of 1 over the subjects that count."""
     layout: Layout
@@ -59,7 +58,7 @@ class Problem(NamedTuple):
     """Roughly their standard errors."""
 
     def log_likelihood(self, parameters: Parameters) -> Float[Array, ""]:
-        return self.weights @ log_likelihoods(self.cohort, self.outcome, self.wild, parameters)
+        return self.weights @ log_likelihoods(self.cohort, self.outcomes, parameters)
 
 
 def make_cohort(columns: np.ndarray, latent: Latent, to_latent: np.ndarray) -> Cohort:
@@ -69,16 +68,20 @@ def make_cohort(columns: np.ndarray, latent: Latent, to_latent: np.ndarray) -> C
     return Cohort(np.ascontiguousarray(columns.T), np.ascontiguousarray(triangles.T), to_latent)
 
 
-def make_problem(data: Standardised, latent: Latent, priors: Priors) -> Problem:
+def make_problem(data: Standardised, tied: np.ndarray, latent: Latent, priors: Priors) -> Problem:
+    """`tied` is the share of the other subjects who have each one's very outcome."""
     columns, counted = np.hstack([data.plain, data.bends]), np.count_nonzero(data.shares)
     median, residuals, scale = _robust_fit(data)
     layout = _layout(data, priors, scale)
     guess = layout.prior_means.copy()
     guess[: len(median)] = median
     steps = np.where(np.arange(len(guess)) < columns.shape[1], scale, 1) / np.sqrt(counted)
-    wild = WILD * stats.cauchy.pdf(residuals, scale=scale)
+    # A tie stands for an interval as wide as would hold its share at the middle of a normal distribution.
+    low, high = np.quantile(data.outcome, [0.16, 0.84], weights=data.shares, method="inverted_cdf")
+    blur = (tied * np.sqrt(2 * np.pi) * (high - low) / 2) ** 2 / 12
+    outcomes = Outcomes(data.outcome, blur, WILD * stats.cauchy.pdf(residuals, scale=scale))
     cohort = make_cohort(columns, latent, data.to_latent)
-    return Problem(cohort, data.outcome, wild, data.shares * counted, layout, guess, steps)
+    return Problem(cohort, outcomes, data.shares * counted, layout, guess, steps)
 
 
 def _layout(data: Standardised, priors: Priors, scale: float) -> Layout:
