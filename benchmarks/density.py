@@ -59,12 +59,13 @@ CASES = {
 ON_REAL_DAYS = ("like BMI", "activity explains most", "the same, no difference")
 
 
-def difference(bands, activity, spread):
-    """The estimate and its interval, for a standard deviation of the level, which is `spread` steps a minute."""
+def difference(bands, spread):
+    """The estimate and its interval, for a standard deviation of the level, which is `spread` steps an epoch."""
     hours = bands.effects().hours
     whole = f"{hours.iloc[0][:5]}-{hours.iloc[-1][-5:]}"
-    row = bands.effects(whole, spread * activity.shape[2], baseline=0.1).iloc[-1]
-    return row[["estimate", "lower", "upper"]].to_dict()
+    # What an amount is of depends on what the curves measure, so one is scaled to the mean of β.
+    per_amount = bands.effects(whole, 1).estimate.iloc[-1] / bands.estimate.mean("time").values[-1]
+    return bands.effects(whole, spread / per_amount, baseline=0.1).iloc[-1][["estimate", "lower", "upper"]].to_dict()
 
 
 def one_run(days, seed):
@@ -84,8 +85,8 @@ def one_run(days, seed):
         labels = {"days": days, "case": name, "truth": case.difference}
         mixing = {"divergences": int(posterior.diagnostics.divergences.iloc[0])}
         noticed = {"noticed": any("model='density'" in notice for notice in fit.notices)}
-        rows.append(labels | mixing | {"model": "density"} | difference(posterior.bands(), activity, levels.std()))
-        rows.append(labels | noticed | {"model": "pooled"} | difference(fit.sandwich(), activity, levels.std()))
+        rows.append(labels | mixing | {"model": "density"} | difference(posterior.bands(), levels.std()))
+        rows.append(labels | noticed | {"model": "pooled"} | difference(fit.sandwich(), levels.std()))
     return rows
 
 
@@ -102,7 +103,7 @@ def survey_run(seed):
     posterior = bezime.bayes.sample(study.formula, table, study.activity, QUANTILES, model="density", **design, **SHORT)
     labels = {"days": "clustered", "case": "only the spread", "truth": case.difference}
     return [
-        labels | {"model": name} | difference(posterior.bands(calibrated=calibrated), study.activity, levels.std())
+        labels | {"model": name} | difference(posterior.bands(calibrated=calibrated), levels.std())
         for name, calibrated in (("density", True), ("density, raw bands", False))
     ]
 

@@ -143,7 +143,10 @@ def test_every_kernel_lowers_for_cuda_without_the_host(study, monkeypatch):
     bezime.fit(study.formula, study.subjects, study.activity, method="pooled", outcome="mean").bootstrap(2)
     bezime.correct(study.activity, "average", zeros="runs")
     posterior = bezime.bayes.sample(study.formula, study.subjects, study.activity, 0.5, chains=1, draws=20)
-    posterior.bands(), posterior.curve_draws(200), posterior.zero_inflation_draws(200)
+    posterior.bands(), posterior.curve_draws(200), posterior.zero_inflation_draws(200), posterior.to_arviz()
+    short = {"model": "density", "chains": 1, "draws": 20, "warmup": 20}
+    posterior = bezime.bayes.sample(study.formula, study.subjects, study.activity, **short)
+    posterior.bands(), posterior.curve_draws(2), posterior.zero_inflation_draws(2), posterior.to_arviz()
     cell = next(bezime.simulation.paper.paper_cells([3]).query("method == 'be-zime'").itertuples())
     design, variant, regressions = bezime.simulation.paper.need(cell)
     bezime.simulation.runs.run_design(design, {variant: regressions}, 2, 0)

@@ -37,3 +37,13 @@ def test_a_term_of_one_subject_or_one_cluster(cautions):
 
 def test_a_wild_outcome(cautions, study):
     assert "for 1 subject, 7, that" in cautions(y=study.subjects.y.mask(ORDER == 7, 5000))
+
+
+def test_a_wild_outcome_does_the_density_model_less_harm(cautions, study):
+    assert "loosens the priors" in cautions(model="density", y=study.subjects.y.mask(ORDER == 7, 5000))
+
+
+def test_a_floor_or_a_ceiling_matters_to_the_density_model(cautions):
+    assert cautions(y=np.maximum(ORDER, 23)) == cautions(model="density", y=np.maximum(ORDER, 5)) == ""
+    assert "at its lowest value, 23, for 20% of" in cautions(model="density", y=np.maximum(ORDER, 23))
+    assert "at its highest value, 90, for 25% of" in cautions(model="density", y=np.minimum(ORDER, 90))

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import bezime
 from bezime import Activity, BezimeWarning, InputError
@@ -65,22 +66,6 @@ def test_subjects_of_no_weight_have_no_say(study, sample, posterior):
     assert_allclose(sample(table, weights="weight").theta[0.5][1:], posterior.theta[0.5][1:], atol=0.06)
 
 
-def test_arviz_gets_names_statistics_and_the_log_likelihood(study, posterior):
-    data = posterior.to_arviz()
-    assert data.posterior["beta"].dims == ("chain", "draw", "quantile", "time")
-    assert data.sample_stats["diverging"].shape == (4, 500)
-    assert arviz.rhat(data, var_names=["theta"])["theta"].max() <= posterior.diagnostics.rhat.max()
-    draws, at = posterior._draws, {"chain": 2, "draw": 17, "quantile": 0.85}
-    one = data.posterior.sel(at)
-    fitted = (
-        draws.study.covariates.columns @ one["theta"].values
-        + draws.latent.expected @ draws.basis.T @ one["beta"].values / 60
-    )
-    residuals, scale = study.subjects.y - fitted, one["scale"].item()
-    expected = np.log(0.85 * 0.15 / scale) - residuals * (0.85 - (residuals < 0)) / scale
-    assert_allclose(data.log_likelihood["outcome"].sel(at), expected, atol=1e-7)
-
-
 def test_it_saves_and_loads(posterior, tmp_path):
     posterior.save(tmp_path / "posterior.nc")
     loaded = bezime.load(tmp_path / "posterior.nc")
@@ -124,3 +109,62 @@ def test_a_fit_of_the_mean_cannot_stand_beside_it(study, fitted, posterior, tmp_
         posterior.compare(fit)
     with pytest.raises(bezime.InputError, match="Bayesian model is of quantiles"):
         fit.report(tmp_path / "report.html", posterior=posterior)
+
+
+def test_it_completes_in_a_notebook():
+    assert {"Priors", "sample"} <= set(dir(bezime.bayes))
+
+
+def test_it_predicts_from_theta_and_beta(study, posterior):
+    some = study.subjects[10:30]
+    assert_allclose(posterior.predict(some, study.activity), posterior.fitted[10:30], atol=1e-8)
+    moved = posterior.predict(some.assign(z1=some.z1 + 2), study.activity) - posterior.fitted[10:30]
+    assert_allclose(moved, np.tile(2 * posterior.theta.loc["z1"], (20, 1)), atol=1e-8)
+
+
+def test_effects_can_be_measured_from_another_quantiles(posterior):
+    plain = posterior.effects().set_index(["quantile", "hours"]).estimate
+    assert_allclose(posterior.effects(baseline=0.5).estimate, plain[0.85] - plain[0.5])
+    assert_allclose(posterior.difference(0.85, 0.5).estimate, posterior.beta[1] - posterior.beta[0])
+    with pytest.raises(InputError, match=r"0\.3"):
+        posterior.effects(baseline=0.3)
+
+
+def test_new_outcomes_fall_below_the_fitted_quantile_that_often(posterior):
+    below = posterior.outcome_draws(200, quantile=0.85) <= posterior.fitted.sel(quantile=0.85)
+    assert below.mean() == pytest.approx(0.85, abs=0.02)
+
+
+def test_the_calibration_table_counts_subjects(study, posterior):
+    table = posterior.calibration().query("quantile == 0.85").set_index("activity")
+    below = study.subjects.y.values <= posterior.fitted.sel(quantile=0.85).values
+    most_active = np.argsort(posterior._draws.latent.expected @ posterior._draws.basis.mean(axis=0))[-24:]
+    assert_allclose(table.below[["all", "most"]], [below.mean(), below[most_active].mean()])
+    assert_allclose(
+        table.loc["most", ["lower", "upper"]].astype(float), np.divide(stats.binom.interval(0.95, 24, 0.85), 24)
+    )
+
+
+def test_arviz_gets_names_statistics_and_the_log_likelihood(study, posterior):
+    data = posterior.to_arviz()
+    assert data.posterior["beta"].dims == ("chain", "draw", "quantile", "time")
+    assert data.sample_stats["diverging"].shape == (4, 500)
+    assert arviz.rhat(data, var_names=["theta"])["theta"].max() <= posterior.diagnostics.rhat.max()
+    draws, at = posterior._draws, {"chain": 2, "draw": 17, "quantile": 0.85}
+    one = data.posterior.sel(at)
+    fitted = (
+        draws.study.covariates.columns @ one["theta"].values
+        + draws.latent.expected @ draws.basis.T @ one["beta"].values / 60
+    )
+    residuals, scale = study.subjects.y - fitted, one["scale"].item()
+    expected = np.log(0.85 * 0.15 / scale) - residuals * (0.85 - (residuals < 0)) / scale
+    assert_allclose(data.log_likelihood["outcome"].sel(at), expected, atol=1e-7)
+
+
+def test_loo_asks_for_a_quantile_and_counts_each_subject_once(posterior):
+    data = posterior.to_arviz()
+    with pytest.raises(TypeError, match=r"quantile_0\.85"):
+        arviz.loo(data)
+    named, alone = arviz.loo(data, var_name="quantile_0.85"), arviz.loo(posterior.to_arviz(0.85))
+    assert named.n_data_points == alone.n_data_points == 120
+    assert_allclose(named.se, alone.se, rtol=0.01)

@@ -13,13 +13,17 @@ from bezime import InputError
 from bezime.storage import netcdf
 from bezime.storage.fields import ARRAY, TEXT, Record
 from bezime.storage.migrations import FORMAT_VERSION
-from tests.storage.saved.make import FITS, FOLDER, arguments, make_fit
+from tests.storage.saved.make import FITS, FOLDER, POSTERIORS, arguments, make_fit
 
 VERSIONS = range(1, FORMAT_VERSION + 1)
-KEPT = [(kind, version) for kind in FITS for version in VERSIONS if (kind, version) != ("mean", 1)]
+SINCE = {"mean": 2, "density": 2}
 
 
-@pytest.mark.parametrize(("kind", "version"), KEPT)
+def kept(kinds):
+    return [(kind, version) for kind in kinds for version in VERSIONS if version >= SINCE.get(kind, 1)]
+
+
+@pytest.mark.parametrize(("kind", "version"), kept(FITS))
 def test_a_fit_of_every_format_opens_whole(kind, version, tmp_path):
     path, (_, subjects, activity) = FOLDER / f"{kind}_{version}.nc", arguments()
     written = xr.load_dataset(path)
@@ -37,12 +41,16 @@ def test_a_fit_of_every_format_opens_whole(kind, version, tmp_path):
     assert fit.test().p_value == bezime.load(path).tests.p_value[0]
 
 
-@pytest.mark.parametrize("version", VERSIONS)
-def test_a_posterior_of_every_format_opens_whole(version):
-    path = FOLDER / f"posterior_{version}.nc"
-    posterior, written = bezime.load(path), xr.load_dataset(path)
-    assert_allclose(posterior.beta, written["beta"], atol=1e-10)
-    assert_allclose(posterior.bands().upper, written["upper"], atol=1e-6)
+@pytest.mark.parametrize(("kind", "version"), kept(POSTERIORS))
+def test_a_posterior_of_every_format_opens_whole(kind, version, tmp_path):
+    path, (_, subjects, activity) = FOLDER / f"{kind}_{version}.nc", arguments()
+    written = xr.load_dataset(path)
+    bezime.load(path).save(tmp_path / "again.nc")
+    for posterior in (bezime.load(path), bezime.load(tmp_path / "again.nc")):
+        assert_allclose(posterior.beta, written["beta"], atol=1e-10)
+        assert_allclose(posterior.bands().upper, written["upper"], atol=1e-6)
+        assert_allclose(posterior.predict(subjects[1:], activity), written["fitted"], atol=1e-8)
+    assert posterior.report(tmp_path / "report.html").stat().st_size > 10_000
 
 
 def field_names(path):
@@ -56,11 +64,11 @@ def field_names(path):
     return walk(json.loads(xr.load_dataset(path, group="state")["document"].values.tobytes()), "")
 
 
-@pytest.mark.parametrize("kind", [*FITS, "posterior"])
+@pytest.mark.parametrize("kind", [*FITS, *POSTERIORS])
 def test_the_fields_do_not_change_without_a_new_version(kind, tmp_path):
-    kept = FOLDER / f"{kind}_{FORMAT_VERSION}.nc"
-    (make_fit(kind) if kind in FITS else bezime.load(kept)).save(tmp_path / "new.nc")
-    assert field_names(tmp_path / "new.nc") == field_names(kept)
+    path = FOLDER / f"{kind}_{FORMAT_VERSION}.nc"
+    (make_fit(kind) if kind in FITS else bezime.load(path)).save(tmp_path / "new.nc")
+    assert field_names(tmp_path / "new.nc") == field_names(path)
 
 
 class Before(NamedTuple):

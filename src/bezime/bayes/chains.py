@@ -93,7 +93,7 @@ def run_chains(
 
 
 def draw_prior(model: str, arguments: tuple[Any, ...], number: int, generator: np.random.Generator) -> Any:
-    """Draws of the parameters."""
+    """Draws of the parameters, for a model whose sites are its whole prior."""
     return run_kernel(_prior_draws, model, arguments, generator.integers(2**32, size=(number, 2), dtype=np.uint32))
 
 

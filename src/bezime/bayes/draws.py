@@ -58,7 +58,7 @@ class Draws(ABC):
         """What the run's likelihood is given."""
 
     @abstractmethod
-    def arguments(self, run: int, from_prior: bool = False) -> tuple[tuple[Any, ...], np.ndarray | float]:
+    def arguments(self, run: int) -> tuple[tuple[Any, ...], np.ndarray | float]:
         """Those of the run's NumPyro model, and a roughness around which its chains may begin."""
 
     @property

@@ -10,6 +10,7 @@ from bezime.bayes.cautions import crossing_cautions, curve_cautions, study_cauti
 from bezime.bayes.chains import Run, Tuning, draw_prior, run_chains
 from bezime.bayes.coordinates import expected_curve, make_units
 from bezime.bayes.density.draws import DensityDraws
+from bezime.bayes.density.prior import draw_ordered_prior
 from bezime.bayes.density.ties import require_continuous
 from bezime.bayes.diagnosis import Mixing, mixing, mixing_notices
 from bezime.bayes.draws import Draws
@@ -65,9 +66,14 @@ def sample_posterior(
 
 
 def sample_prior(posterior: Draws, number: int, generator: np.random.Generator) -> Draws:
-    """The same model before it saw the outcomes, as one chain of independent draws."""
-    arguments = (posterior.arguments(run, from_prior=True)[0] for run in range(posterior.n_runs))
-    runs = [_stacked([draw_prior(posterior.model, each, number, generator)]) for each in arguments]
+    """The same model before it saw the outcomes, as one chain."""
+
+    def of_run(run: int) -> Any:
+        if posterior.model == "density":
+            return draw_ordered_prior(posterior.problem(run), number, generator)
+        return draw_prior(posterior.model, posterior.arguments(run)[0], number, generator)
+
+    runs = [_stacked([of_run(run)]) for run in range(posterior.n_runs)]
     return replace(posterior, parameters=_stacked(runs), statistics={}, mixing={})
 
 

@@ -13,6 +13,7 @@ FITS = {
     "pooled": {"quantiles": (0.25, 0.75), "n_basis": 5, "method": "pooled", "zeros": "runs"},
     "mean": {"outcome": "mean", "method": "average"},
 }
+POSTERIORS = {"posterior": {"quantiles": 0.5}, "density": {"quantiles": (0.25, 0.75), "model": "density"}}
 
 
 def arguments():
@@ -28,9 +29,10 @@ def make_fit(kind):
 
 if __name__ == "__main__":
     results = {kind: make_fit(kind) for kind in FITS}
-    results["posterior"] = bezime.bayes.sample(
-        *arguments(), 0.5, zeros="runs", n_basis=5, chains=1, draws=40, warmup=40
-    )
+    for kind, options in POSTERIORS.items():
+        results[kind] = bezime.bayes.sample(
+            *arguments(), zeros="runs", n_basis=5, chains=1, draws=40, warmup=40, **options
+        )
     for kind, result in results.items():
         path = FOLDER / f"{kind}_{FORMAT_VERSION}.nc"
         if path.exists():

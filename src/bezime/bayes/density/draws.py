@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from bezime.bayes.density.expansion import Expansion, expand
+from bezime.bayes.density.expansion import expand
 from bezime.bayes.density.likelihood import (
     Cohort,
     Mixture,
@@ -48,8 +48,8 @@ class DensityDraws(Draws):
     def _problem(self) -> Problem:
         return make_problem(self.standardised, tied_shares(self.study), self.latent, self.priors)
 
-    def arguments(self, run: int, from_prior: bool = False) -> tuple[tuple[Any, ...], np.ndarray]:
-        expansion = Expansion.of_nothing(self._problem.layout) if from_prior else expand(self._problem)
+    def arguments(self, run: int) -> tuple[tuple[Any, ...], np.ndarray]:
+        expansion = expand(self._problem)
         return (self._problem, expansion), expansion.roughness
 
     @cached_property

@@ -1,6 +1,6 @@
 """A quadratic approximation to the log-likelihood, which tells the sampler where to look. It changes no posterior."""
 
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -16,18 +16,12 @@ _NUDGE = 1e-3
 
 
 class Expansion(NamedTuple):
-    """The log-likelihood is about `linear @ c - c @ information @ c / 2`, in the free coefficients c."""
+    """`Problem.log_factors` is about `linear @ c - c @ information @ c / 2`, in the free coefficients c."""
 
     linear: np.ndarray
     information: np.ndarray
     roughness: np.ndarray
     """Near its posterior's middle."""
-
-    @classmethod
-    def of_nothing(cls, layout: Layout) -> Self:
-        """That of no data, with which the model's own sites are the prior."""
-        size = len(layout.prior_means)
-        return cls(np.zeros(size), np.zeros((size, size)), layout.roughness_priors)
 
 
 def expand(problem: Problem) -> Expansion:
@@ -47,14 +41,14 @@ def expand(problem: Problem) -> Expansion:
 
 @jax.jit
 @jax.value_and_grad
-def _log_likelihood(coefficients: Float[Array, " coefficient"], problem: Problem) -> Float[Array, ""]:
-    return problem.log_likelihood(problem.layout.parameters(coefficients, problem.layout.roughness_priors))
+def _log_factors(coefficients: Float[Array, " coefficient"], problem: Problem) -> Float[Array, ""]:
+    return problem.log_factors(problem.layout.parameters(coefficients, problem.layout.roughness_priors))
 
 
 def _mode(problem: Problem, means: np.ndarray, scales: np.ndarray, start: np.ndarray, steps: np.ndarray) -> np.ndarray:
     def objective(move: np.ndarray) -> tuple[float, np.ndarray]:
         coefficients = start + steps * move
-        value, gradient = run(_log_likelihood, coefficients, problem)
+        value, gradient = run(_log_factors, coefficients, problem)
         standard = (coefficients - means) / scales
         return standard @ standard / 2 - value, steps * (standard / scales - gradient)
 
@@ -64,8 +58,8 @@ def _mode(problem: Problem, means: np.ndarray, scales: np.ndarray, start: np.nda
 
 def _derivatives(problem: Problem, at: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The gradient, and the negative Hessian without any directions in which the log-likelihood curves upwards."""
-    _, gradient = run(_log_likelihood, at, problem)
-    nudged = np.array([run(_log_likelihood, at + nudge, problem)[1] for nudge in np.diag(_NUDGE * steps)])
+    _, gradient = run(_log_factors, at, problem)
+    nudged = np.array([run(_log_factors, at + nudge, problem)[1] for nudge in np.diag(_NUDGE * steps)])
     curvature = (gradient - nudged) * steps / _NUDGE
     values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
     return gradient, (vectors * np.maximum(values, 0)) @ vectors.T / np.outer(steps, steps)

@@ -57,6 +57,10 @@ class Parts(NamedTuple):
     covariances: Float[Array, "6 subject"]
     """The upper triangle."""
 
+    @property
+    def variances(self) -> Float[Array, "3 subject"]:
+        return self.covariances[_FIRST == _SECOND]
+
 
 class Mixture(NamedTuple):
     means: Float[Array, "component subject"]

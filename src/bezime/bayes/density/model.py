@@ -26,5 +26,5 @@ def density_model(problem: Problem, expansion: Expansion) -> Parameters:
     numpyro.factor("prior", dist.Normal(layout.prior_means / scales).log_prob(standard).sum() + log_jacobian)
 
     parameters = layout.parameters(scales * standard, roughness)
-    numpyro.factor("subjects", problem.log_likelihood(parameters))
+    numpyro.factor("subjects", problem.log_factors(parameters))
     return parameters

@@ -9,6 +9,7 @@ from scipy import linalg, stats
 
 from bezime.bayes.coordinates import Standardised
 from bezime.bayes.density.likelihood import WILD, Cohort, Outcomes, Parameters, log_likelihoods
+from bezime.bayes.density.order import log_order
 from bezime.bayes.density.shape import N_WAVES, WAVE_PRIORS
 from bezime.bayes.measurement import Latent
 from bezime.bayes.priors import Priors
@@ -59,6 +60,13 @@ class Problem(NamedTuple):
 
     def log_likelihood(self, parameters: Parameters) -> Float[Array, ""]:
         return self.weights @ log_likelihoods(self.cohort, self.outcomes, parameters)
+
+    def log_order(self, parameters: Parameters) -> Float[Array, ""]:
+        return log_order(self.cohort, self.weights, parameters)
+
+    def log_factors(self, parameters: Parameters) -> Float[Array, ""]:
+        """All of the log-posterior but the coefficients' normal priors and the roughness's."""
+        return self.log_likelihood(parameters) + self.log_order(parameters)
 
 
 def make_cohort(columns: np.ndarray, latent: Latent, to_latent: np.ndarray) -> Cohort:

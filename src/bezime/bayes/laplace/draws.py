@@ -25,7 +25,7 @@ class LaplaceDraws(Draws):
     def problem(self, run: int) -> Problem:
         return make_problem(self.standardised, self.latent, self.quantiles[run], self.priors)
 
-    def arguments(self, run: int, from_prior: bool = False) -> tuple[tuple[Any, ...], float]:
+    def arguments(self, run: int) -> tuple[tuple[Any, ...], float]:
         return (self.problem(run),), self.priors.roughness * np.exp(-2)
 
     @property

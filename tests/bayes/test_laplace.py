@@ -4,19 +4,21 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
-from bezime.bayes.model import quantile_model
-from bezime.bayes.problem import expected_curve, make_problem, make_units
 from numpy.testing import assert_allclose
 from numpyro.handlers import substitute
 from numpyro.infer.util import log_density
 from scipy import integrate, stats
 
 import bezime
-from bezime.bayes.chains import Tuning, run_chains
-from bezime.bayes.draws import Draws
+from bezime.bayes.chains import Run, Tuning, run_chains
+from bezime.bayes.coordinates import expected_curve, make_units, standardise
+from bezime.bayes.laplace.draws import LaplaceDraws
+from bezime.bayes.laplace.model import quantile_model
+from bezime.bayes.laplace.problem import make_problem
 from bezime.bayes.measurement import Latent, measure
 from bezime.bayes.priors import Priors
 from bezime.bayes.subjects import draw_coefficients
+from bezime.correction.curve_errors import variance_factors
 from bezime.data.bases import make_basis
 from bezime.data.formula import Model
 from bezime.data.survey import SurveyColumns
@@ -57,12 +59,15 @@ def planted(subjects):
     units = make_units(study, design, cyclic=False)
     ready = bezime.correct(bezime.simulate(subjects, n_times=30).activity, "average", n_basis=4)._correction
     regression = make_regression(study, ready)
-    return regression, units, make_problem(regression, design, latent, units, QUANTILE, Priors()), coefficients
+    problem = make_problem(standardise(regression, design, latent, units), latent, QUANTILE, Priors())
+    return regression, units, problem, coefficients
 
 
 def test_planted_parameters_and_curves_are_recovered():
     regression, units, problem, coefficients = planted(600)
-    parameters, statistics = run_chains(problem, Tuning("joint", 150, 0.8), 2, 200, [0], lambda steps: None)
+    parameters, statistics = run_chains(
+        Run((problem,), np.exp(-2)), Tuning("joint", 150, 0.8), 2, 200, [0], lambda steps: None
+    )
     assert not statistics["diverging"].any()
     draws = np.concatenate(
         [
@@ -79,7 +84,15 @@ def test_planted_parameters_and_curves_are_recovered():
     assert (spread < np.abs(truth) / 2).all()
 
     stacked = jax.tree.map(lambda array: array[None], parameters)
-    posterior = Draws(regression, problem.latent, "joint", Priors(), 0, units, stacked, {}, ())
+    posterior = LaplaceDraws(
+        regression=regression,
+        latent=problem.latent,
+        model="joint",
+        priors=Priors(),
+        seed=0,
+        units=units,
+        parameters=stacked,
+    )
     errors = {}
     for model in ("joint", "modular"):
         shares = draw_coefficients(replace(posterior, model=model), 0, 200, np.random.default_rng(1)) @ GRAM @ GAMMA
@@ -146,7 +159,8 @@ def test_the_gaussian_summaries_match_the_exact_zero_inflated_posterior():
     basis, prior = make_basis("bspline", 4, 60), stats.multivariate_normal(np.full(4, 4.0), 0.5 + 0.5 * np.eye(4))
     curves = np.maximum(prior.rvs(120, random) @ basis.T, 0)
     counts = random.poisson(curves[:, None] * (random.random((120, 5, 60)) > 0.4))
-    latent = measure(bezime.correct(bezime.Activity(counts), "pooled", n_basis=4, segments=1)._correction)
+    correction = bezime.correct(bezime.Activity(counts), "pooled", n_basis=4, segments=1)._correction
+    latent = measure(correction, variance_factors(correction))
     prior = stats.multivariate_normal(latent.mean[0], latent.root @ latent.root)
     angles, angle_precisions, shifts, ratios = latent.angle, latent.angle_precision, [], []
     for i in range(12):
