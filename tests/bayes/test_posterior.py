@@ -118,8 +118,9 @@ def test_it_completes_in_a_notebook():
 def test_it_predicts_from_theta_and_beta(study, posterior):
     some = study.subjects[10:30]
     assert_allclose(posterior.predict(some, study.activity), posterior.fitted[10:30], atol=1e-8)
-    moved = posterior.predict(some.assign(z1=some.z1 + 2), study.activity) - posterior.fitted[10:30]
-    assert_allclose(moved, np.tile(2 * posterior.theta.loc["z1"], (20, 1)), atol=1e-8)
+    curves = posterior.curve_draws(4000, ids=some.id).mean("draw")
+    from_covariates = some.assign(Intercept=1)[posterior.theta.index] @ posterior.theta
+    assert_allclose(posterior.fitted[10:30], (curves * posterior.beta).mean("time") + from_covariates.values, atol=0.01)
 
 
 def test_effects_can_be_measured_from_another_quantiles(posterior):

@@ -111,6 +111,20 @@ def test_simulated_files_run_through_the_whole_analysis(cli, study, tmp_path):
     assert {"bayes_comparison", "beta", "comparison", "zeros"} == {path.stem for path in tmp_path.glob("*.png")}
 
 
+def test_the_density_model_writes_its_differences_and_calibration(cli, study, tmp_path):
+    np.save(tmp_path / "steps.npy", study.activity.counts.values.astype(np.int16))
+    study.subjects.to_csv(tmp_path / "subjects.csv", index=False)
+    common = "fit", tmp_path / "steps.npy", tmp_path / "subjects.csv", "--formula", study.formula, "--bootstrap", 20
+    options = "--method", "pooled", "--bayes", "--model", "density", "--chains", 2, "--warmup", 150, "--draws", 400
+    assert cli(*common, *options, "--out", tmp_path).exit_code == 0
+
+    posterior = bezime.load(tmp_path / "posterior.nc")
+    assert posterior.model == "density"
+    differences = pd.read_csv(tmp_path / "bayes_differences.csv").query("quantile == 0.75 and baseline == 0.25")
+    assert_allclose(differences.upper, posterior.difference(0.75, 0.25).upper)
+    assert_allclose(pd.read_csv(tmp_path / "bayes_calibration.csv").below, posterior.calibration().below)
+
+
 def test_the_mean_runs_through_the_whole_analysis(cli, study, tmp_path):
     np.save(tmp_path / "steps.npy", study.activity.counts.values.astype(np.int16))
     study.subjects.to_csv(tmp_path / "subjects.csv", index=False)
