@@ -140,7 +140,7 @@ class Quantile(Outcome):
         return Wording(
             brief=f"quantiles {self.quantiles}",
             heading=f"Quantiles {numbers}",
-            subject=f"The quantiles {numbers} were",
+            subject=f"The quantiles {numbers} were" if len(self.quantiles) > 1 else f"The {numbers} quantile was",
             together="the quantiles",
             each="each quantile",
             how=_HOW[self.joint],
