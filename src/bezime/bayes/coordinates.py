@@ -8,6 +8,7 @@ same in every direction.
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from bezime.bayes.measurement import Latent
 from bezime.errors import InputError
@@ -37,7 +38,8 @@ def make_units(study: Study, design: Design, cyclic: bool) -> Units:
     # The prior is centred on fitted values that all equal the outcome's mean.
     plain = transform[:, : _n_plain(design, cyclic)]
     offset = plain @ (mean * shares @ design.matrix @ plain)
-    return Units(offset, float(np.sqrt(shares @ (study.response - mean) ** 2)), transform)
+    # SciPy's norm scales before it squares, so an outcome in any units is safe.
+    return Units(offset, float(linalg.norm(np.sqrt(shares) * (study.response - mean))), transform)
 
 
 class Standardised(NamedTuple):

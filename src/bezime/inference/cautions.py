@@ -63,16 +63,19 @@ def hidden_difference_notices(estimate: Estimate) -> tuple[str, ...]:
     study, correction, coefficients = regression.study, regression.correction, estimate.fits.coefficients[middle]
     if not study.outcome.follows_spread:
         return ()
-    slopes, weights = regression.design.part(CURVE, coefficients), study.survey.weights
+    # Half the range of the middle two thirds is a standard deviation that wild values do not reach.
+    residuals, weights = study.response - regression.design.matrix @ coefficients, study.survey.weights
+    deviation = np.ptp(np.quantile(residuals, [0.16, 0.84], weights=weights, method="inverted_cdf")) / 2
+    if not deviation > 0:
+        return ()
+    # Scaled before anything is squared, which in the outcome's own units could overflow.
+    slopes = regression.design.part(CURVE, coefficients) / deviation
     unknown = correction.method.unknown_variance(
         correction.cohort.summaries, correction.layout, correction.result, slopes
     )
-    # Half the range of the middle two thirds is a standard deviation that wild values do not reach.
-    residuals = study.response - regression.design.matrix @ coefficients
-    variance = np.ptp(np.quantile(residuals, [0.16, 0.84], weights=weights, method="inverted_cdf")) ** 2 / 4
-    if unknown is None or not variance > 0:
+    if unknown is None:
         return ()
-    share = min(unknown / variance, 1.0)
+    share = min(unknown, 1.0)
     if not share >= max(_LEAST_UNKNOWN, _UNKNOWN_TO_MATTER / np.sqrt(effective_number(weights))):
         return ()
     return (

@@ -66,5 +66,6 @@ def test_the_notice_needs_quantiles_to_compare_and_curves_that_matter(cohort, me
 
     (_, subjects, _, _), _ = planted(cohort, stats.norm(), 0.1)
     assert is_noticed(subjects, quantiles=QUANTILES)
+    assert is_noticed(subjects.assign(y=subjects.y * 1e160), quantiles=QUANTILES)
     assert not is_noticed(subjects, outcome="mean")
     assert not is_noticed(subjects.assign(y=subjects.y + np.random.default_rng(1).normal(0, 5, 2000)))

@@ -106,6 +106,12 @@ def test_arviz_counts_each_subject_once_and_has_a_short_way(study, posterior):
     assert data.prior["beta"].dims == data.posterior["beta"].dims
 
 
+def test_the_outcome_may_be_in_any_units(study, sample, posterior):
+    huge = sample(study.subjects.assign(y=study.subjects.y * 1e160))
+    # Rounding can send the chains along other paths, so this allows for their Monte Carlo error.
+    assert_allclose(huge.beta / 1e160, posterior.beta, atol=0.02)
+
+
 def test_the_log_likelihood_is_a_density_in_the_outcomes_units(study, sample, posterior):
     larger = sample(study.subjects.assign(y=1000 * study.subjects.y - 5))
     ours, theirs = (it.to_arviz(predictive=False).log_likelihood["outcome"].mean() for it in (posterior, larger))
