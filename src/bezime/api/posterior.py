@@ -28,7 +28,7 @@ from bezime.report.for_arviz import arviz_groups
 from bezime.report.labelled import beta_array, labelled, predictions, saved_results, theta_frame
 from bezime.report.sections import Summary
 from bezime.storage import netcdf, schema
-from bezime.storage.atomic import replacing
+from bezime.storage.atomic import write_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -219,9 +219,7 @@ class Posterior(Facade[Draws]):
 
         with using(self._device):
             page = posterior_report(self._draws, self._days if activity is None else selection_of(activity))
-        with replacing(path := Path(path).expanduser()) as scratch:
-            scratch.write_text(page, "utf-8")
-        return path
+        return write_text(page, path)
 
     def save(self, path: str | Path) -> None:
         """Write the posterior as netCDF, for `bezime.load`. The file holds data on each subject."""

@@ -32,7 +32,7 @@ from bezime.report.sections import Summary
 from bezime.report.summary import fit_sections
 from bezime.report.tables import significance_table, validation_table
 from bezime.storage import netcdf, schema
-from bezime.storage.atomic import replacing
+from bezime.storage.atomic import write_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -276,9 +276,7 @@ class Fit(Facade[Analysis]):
             if shown.bands is None:
                 shown = replace(shown, sandwich=sandwich(self._estimate, 0.95, refit_curves=True))
             page = report(shown, days, draws)
-        with replacing(path := Path(path).expanduser()) as scratch:
-            scratch.write_text(page, "utf-8")
-        return path
+        return write_text(page, path)
 
     def save(self, path: str | Path) -> None:
         """Write the fit, its bands and its tests as netCDF, for `bezime.load`. The file holds data on each subject."""

@@ -129,3 +129,8 @@ def _weights(table: pd.DataFrame, column: str | None) -> np.ndarray:
 def effective_number(weights: np.ndarray) -> float:
     """Kish's, as survey weights have no natural scale."""
     return weights.sum() ** 2 / (weights @ weights)
+
+
+def robust_deviation(values: np.ndarray, weights: np.ndarray) -> float:
+    """Half the range of the middle two thirds: a standard deviation that wild values do not reach."""
+    return np.ptp(np.quantile(values, [0.16, 0.84], weights=weights, method="inverted_cdf")) / 2

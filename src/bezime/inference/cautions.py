@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 from bezime.correction.conditioning import Standardiser
-from bezime.data.survey import effective_number
+from bezime.data.survey import effective_number, robust_deviation
 from bezime.errors import counted, listed
 from bezime.inference.estimate import Estimate
 from bezime.inference.linearisation import Linearised
@@ -63,9 +63,8 @@ def hidden_difference_notices(estimate: Estimate) -> tuple[str, ...]:
     study, correction, coefficients = regression.study, regression.correction, estimate.fits.coefficients[middle]
     if not study.outcome.follows_spread:
         return ()
-    # Half the range of the middle two thirds is a standard deviation that wild values do not reach.
     residuals, weights = study.response - regression.design.matrix @ coefficients, study.survey.weights
-    deviation = np.ptp(np.quantile(residuals, [0.16, 0.84], weights=weights, method="inverted_cdf")) / 2
+    deviation = robust_deviation(residuals, weights)
     if not deviation > 0:
         return ()
     # Scaled before anything is squared, which in the outcome's own units could overflow.

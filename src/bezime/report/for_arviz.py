@@ -9,8 +9,7 @@ from bezime.bayes.draws import Draws
 from bezime.bayes.subjects import draw_outcomes
 from bezime.report.effects import ask
 from bezime.report.labelled import labelled
-from bezime.report.posterior import beta_draws, draw_axes, theta_draws
-from bezime.terms.term import CURVE
+from bezime.report.posterior import beta_draws, draw_axes, effect_draws, theta_draws
 
 _PRIOR_DRAWS = 500
 
@@ -52,9 +51,8 @@ def _parameters(draws: Draws, brief: bool) -> xr.Dataset:
 
 def _beta_by_hours(draws: Draws) -> xr.DataArray:
     question = ask(draws.correction, None, None)
-    averages = question.changes / question.changes.sum(axis=1, keepdims=True) @ draws.basis
-    values = draws.design.part(CURVE, draws.coefficients) @ averages.T
-    return labelled("beta", values, **draw_axes(draws), hours=question.windows)
+    averages = question._replace(changes=question.changes / question.changes.sum(axis=1, keepdims=True))
+    return effect_draws(draws, averages).drop_attrs(deep=False)
 
 
 def _statistics(draws: Draws, runs: list[int]) -> xr.Dataset:

@@ -43,3 +43,10 @@ def replacing(path: Path) -> Iterator[Path]:
     """A scratch file that replaces `path` once it is whole."""
     with staged(path.parent) as scratch:
         yield scratch / path.name
+
+
+def write_text(text: str, path: str | Path) -> Path:
+    """As UTF-8. Returns the path that was written."""
+    with replacing(path := Path(path).expanduser()) as scratch:
+        scratch.write_text(text, "utf-8")
+    return path

@@ -13,6 +13,7 @@ from bezime.bayes.density.order import log_order
 from bezime.bayes.density.shape import N_WAVES, WAVE_PRIORS
 from bezime.bayes.measurement import Latent
 from bezime.bayes.priors import Priors
+from bezime.data.survey import robust_deviation
 from bezime.errors import InputError
 
 # The two scales may differ from their mean by this share of what that mean may differ from one.
@@ -85,8 +86,7 @@ def make_problem(data: Standardised, tied: np.ndarray, latent: Latent, priors: P
     guess[: len(median)] = median
     steps = np.where(np.arange(len(guess)) < columns.shape[1], scale, 1) / np.sqrt(counted)
     # A tie stands for an interval as wide as would hold its share at the middle of a normal distribution.
-    low, high = np.quantile(data.outcome, [0.16, 0.84], weights=data.shares, method="inverted_cdf")
-    blur = (tied * np.sqrt(2 * np.pi) * (high - low) / 2) ** 2 / 12
+    blur = (tied * np.sqrt(2 * np.pi) * robust_deviation(data.outcome, data.shares)) ** 2 / 12
     outcomes = Outcomes(data.outcome, blur, WILD * stats.cauchy.pdf(residuals, scale=scale))
     cohort = make_cohort(columns, latent, data.to_latent)
     return Problem(cohort, outcomes, data.shares * counted, layout, guess, steps)

@@ -39,6 +39,5 @@ def whole_days(
     """Each day's mean residual an epoch, and its precision if the subject varies as much as is usual."""
     lengths = epochs.sum(axis=2)
     usual = (epochs * model.noise).sum(axis=2) + ((epochs @ model.functions) ** 2).sum(axis=2)
-    return residuals.sum(axis=2) / np.where(lengths > 0, lengths, np.inf), lengths**2 / np.where(
-        usual > 0, usual, np.inf
-    )
+    means = residuals.sum(axis=2) / np.where(lengths > 0, lengths, np.inf)
+    return means, lengths**2 / np.where(usual > 0, usual, np.inf)
