@@ -6,8 +6,11 @@ against this small language: columns, constants, arithmetic, comparisons and the
 
 import ast
 import re
+from dataclasses import dataclass
+from typing import Self
 
-from bezime.data.formula_limits import MOST_NESTED_CALLS
+from bezime.data.expression_syntax import function_name, parse, refusal, source, spelling
+from bezime.data.formula_limits import MOST_CHARACTERS, MOST_NESTED_CALLS
 from bezime.errors import InputError
 
 _ELEMENTWISE = ("abs", "clip", "exp", "expm1", "log", "log10", "log1p", "log2", "maximum", "minimum", "sqrt", "square")
@@ -25,6 +28,44 @@ CONTRASTS = frozenset(name for name in TRANSFORMS if name.startswith("contr.")) 
     "Treatment",
 }
 _OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow, ast.BitAnd, ast.BitOr)
+_INSTEAD = {
+    "cluster": "Give the option clusters={0!r}.",
+    "frailty": "There are no random effects. Give the option clusters={0!r}, or write strata({0}).",
+    "offset": "Write {0} as a covariate, or subtract it from a numeric outcome, as in I(y - {0}).",
+    "s": "Write a spline with a fixed number of columns, as in ns({0}, 4).",
+    "tt": "Effects cannot change with time. Write {0} alone, or strata({0}) for categories with their own baselines.",
+}
+
+
+@dataclass(frozen=True)
+class Expression:
+    """A term, or an argument of one, as it was written and as a tree."""
+
+    text: str
+    tree: ast.expr
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        if len(text) > MOST_CHARACTERS:
+            raise refusal(text, f"passes the limit of {MOST_CHARACTERS:,} characters", "Compute it as a column first.")
+        try:
+            expression = cls(text, parse(text))
+            columns_in(spelling(expression.tree))
+        except RecursionError:
+            raise refusal(text, "passes Python's limit on nesting", "Compute it as a column first.") from None
+        return expression
+
+    @property
+    def columns(self) -> list[str]:
+        return (
+            [self.tree.id] if isinstance(self.tree, ast.Name) else list(dict.fromkeys(columns_in(spelling(self.tree))))
+        )
+
+    def arguments(self) -> tuple[list[Self], dict[str, Self]]:
+        """Of a call: those without names, and those with."""
+        assert isinstance(self.tree, ast.Call)
+        unnamed = [self.parse(source(self.text, argument)) for argument in self.tree.args]
+        return unnamed, {str(it.arg): self.parse(source(self.text, it.value)) for it in self.tree.keywords}
 
 
 def columns_in(expression: str) -> list[str]:
@@ -91,6 +132,8 @@ def _read(node: ast.expr) -> list[str]:
             return [name for part in (left, *others) for name in _read(part)]
         case ast.List(elts=items) | ast.Tuple(elts=items):
             return [name for item in items for name in _read(item)]
+        case ast.Call(args=[first, *_]) if (called := function_name(node)) in _INSTEAD:
+            raise refusal(ast.unparse(node), "is not allowed", _INSTEAD[called].format(ast.unparse(first)))
         case ast.Call(func=function, args=[], keywords=[]) if ast.unparse(function) in CONTRASTS:
             return []
         case ast.Call(func=function, args=arguments, keywords=keywords) if ast.unparse(function) in TRANSFORMS:

@@ -5,17 +5,20 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from formulaic import ModelSpec, SimpleFormula
 from formulaic.errors import DataMismatchWarning, FactorEvaluationError, FormulaicError
-from formulaic.parser.types import Factor
+from formulaic.parser.types import Factor, Term
 
-from bezime.data.expressions import columns_in
+from bezime.data.expression_syntax import backticked, parse
+from bezime.data.expressions import Expression, columns_in
+from bezime.data.formula_outcomes import read_events
 from bezime.data.formula_size import Size, measure
+from bezime.data.formula_survival import Survival, is_strata, is_surv, strata_in
+from bezime.data.formula_table import plain_columns
 from bezime.data.formula_terms import expand
 from bezime.errors import InputError, listed, suggestion
 
@@ -29,6 +32,9 @@ class Model:
     text: str
     left: SimpleFormula
     right: SimpleFormula
+    """Without its strata."""
+    survival: Survival | None = None
+    strata: tuple[Expression, ...] = ()
 
     @classmethod
     def parse(cls, text: str) -> Self:
@@ -57,9 +63,27 @@ class Model:
             raise InputError(f"Cannot use the formula {text!r}. {example}")
         if left[0] in list(right):
             raise InputError(f"The outcome {left[0]} is also among the covariates. Take it out of the right-hand side.")
-        for side in (left, right):
+        outcome = _expression(left[0].factors[0])
+        survival = Survival.of(outcome) if len(left[0].factors) == 1 and is_surv(outcome) else None
+        right, strata = _without_strata(right, survival is not None)
+        for side in (right,) if survival else (left, right):
             _check_without_data(side)
-        return cls(text, left, right)
+        return cls(text, left, right, survival, strata)
+
+    def with_factor(self, column: str) -> Self:
+        return self.parse(f"{self.text} + C({backticked(column)})")
+
+    @property
+    def is_survival(self) -> bool:
+        return self.survival is not None
+
+    @property
+    def event_name(self) -> str:
+        return self.survival.event.text if self.survival else self.outcome_name
+
+    @property
+    def strata_names(self) -> tuple[str, ...]:
+        return tuple(expression.text for expression in self.strata)
 
     @property
     def outcome_name(self) -> str:
@@ -67,7 +91,7 @@ class Model:
 
     @property
     def outcome_columns(self) -> list[str]:
-        return _columns(self.left)
+        return self.survival.columns if self.survival else _columns(self.left)
 
     @property
     def covariate_columns(self) -> list[str]:
@@ -75,10 +99,25 @@ class Model:
 
     @property
     def columns(self) -> list[str]:
-        return self.outcome_columns + self.covariate_columns
+        of_strata = [column for expression in self.strata for column in expression.columns]
+        return list(dict.fromkeys(self.outcome_columns + self.covariate_columns + of_strata))
+
+    def follow_up(self, table: pd.DataFrame) -> np.ndarray:
+        """A row for each subject: entry (-inf without late entry), exit, event (0 or 1) and stratum (from 0)."""
+        if self.survival is None:
+            raise InputError(
+                f"The outcome {self.outcome_name} has no time and event. Write them as in 'Surv(months, died) ~ age'."
+            )
+        return self.survival.follow_up(self.strata, table)
+
+    def events(self, table: pd.DataFrame) -> np.ndarray:
+        """1.0 for each subject who had the event, and 0.0 for the others."""
+        return read_events(self.survival.event if self.survival else _expression(self.left[0].factors[0]), table)
 
     def response(self, table: pd.DataFrame) -> np.ndarray:
-        data = _data(table, self.outcome_columns)
+        if self.is_survival:
+            raise InputError(f"{self.outcome_name} is a survival outcome. Leave out the option outcome.")
+        data = plain_columns(table, self.outcome_columns)
         size = _size(self.left, data, {}, {})
         one_column = size.columns == 1 and not size.categories
         if not one_column or (matrix := _evaluate(ModelSpec(self.left), data, table)).shape[1] != 1:
@@ -112,10 +151,10 @@ def learn_covariates(model: Model, table: pd.DataFrame, counted: np.ndarray) -> 
 
 
 def _learn(model: Model, table: pd.DataFrame) -> tuple[np.ndarray, Encoding]:
-    data = _data(table, model.covariate_columns)
+    data = plain_columns(table, model.covariate_columns)
     _size(model.right, data, {}, {}).require_within_limit(subjects=len(table))
     matrix = _evaluate(ModelSpec(model.right), data, table)
-    spec = matrix.model_spec
+    spec, matrix = matrix.model_spec, matrix.iloc[:, int(model.is_survival) :]
     for factor, levels in _levels(spec).items():
         if len(levels) == 1:
             raise InputError(f"Every subject has the same {factor}, {levels[0]!r}. Take it out of the formula.")
@@ -125,9 +164,9 @@ def _learn(model: Model, table: pd.DataFrame) -> tuple[np.ndarray, Encoding]:
 def encode_covariates(model: Model, encoding: Encoding, table: pd.DataFrame, unknown: _Unknown = "error") -> np.ndarray:
     state = {factor: (Factor.Kind.CATEGORICAL, {"categories": levels}) for factor, levels in encoding.levels.items()}
     spec = ModelSpec(model.right, transform_state=dict(encoding.transforms), encoder_state=state)
-    data = _data(table, model.covariate_columns)
+    data = plain_columns(table, model.covariate_columns)
     _size(model.right, data, encoding.levels, encoding.transforms).require_within_limit()
-    matrix = _evaluate(spec, data, table, unknown)
+    matrix = _evaluate(spec, data, table, unknown).iloc[:, int(model.is_survival) :]
     if tuple(matrix.columns) != encoding.terms:
         raise InputError(
             f"The new subjects give the terms {listed(matrix.columns)}, but the fit has {listed(encoding.terms)}. "
@@ -155,6 +194,34 @@ def require_columns(table: pd.DataFrame, columns: list[str]) -> None:
             raise InputError(f"The subjects' table has no column {column!r}. {suggestion(column, table.columns)}")
         if (table.columns == column).sum() > 1:
             raise InputError(f"The subjects' table has several columns named {column!r}. Rename or remove the others.")
+
+
+def _expression(factor: Factor) -> Expression:
+    is_name = factor.eval_method is Factor.EvalMethod.LOOKUP
+    return Expression(factor.expr, parse(f"`{factor.expr}`" if is_name else factor.expr))
+
+
+def _without_strata(right: SimpleFormula, is_survival: bool) -> tuple[SimpleFormula, tuple[Expression, ...]]:
+    """A survival model's baseline hazard stands for an intercept, so its factors are always coded beside one."""
+    terms = [Term([Factor("1", eval_method="literal")])] if is_survival else []
+    strata: dict[str, Expression] = {}
+    for term in right:
+        calls = [_expression(factor) for factor in term.factors if factor.expr.startswith("strata(")]
+        if not any(map(is_strata, calls)):
+            terms.append(term)
+        elif not is_survival:
+            raise InputError(
+                f"{calls[0].text} needs a survival outcome, as in 'Surv(months, died) ~ age + strata(sex)'. "
+                "To adjust for a column's categories, write C(sex). For a survey's strata, give the option strata."
+            )
+        elif len(term.factors) > 1:
+            raise InputError(
+                f"The interaction {term} has strata in it. Write them as a term of their own, "
+                "as in 'age + age:C(sex) + strata(sex)'."
+            )
+        else:
+            strata |= {expression.text: expression for expression in strata_in(calls[0])}
+    return SimpleFormula(list(dict.fromkeys(terms))), tuple(strata.values())
 
 
 def _columns(side: SimpleFormula) -> list[str]:
@@ -188,10 +255,6 @@ def _levels(spec: ModelSpec) -> dict[str, list[Any]]:
     }
 
 
-def _data(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
-    return pd.DataFrame({name: _plain(table[name]) for name in columns}, index=table.index).reset_index(drop=True)
-
-
 def _evaluate(spec: ModelSpec, data: pd.DataFrame, table: pd.DataFrame, unknown: _Unknown = "error") -> Any:
     """The matrix of `data`, whose size has been checked. The subjects' `table` names those at fault."""
     with _explained(unknown):
@@ -202,21 +265,6 @@ def _evaluate(spec: ModelSpec, data: pd.DataFrame, table: pd.DataFrame, unknown:
         subjects = listed(table["id"].to_numpy()[~finite.all(axis=1)])
         raise InputError(f"{term} is infinite or undefined for subject {subjects}. Mend those values, or the formula.")
     return matrix
-
-
-def _plain(column: pd.Series) -> pd.Series:
-    """The column in a type that formulaic treats alike in every version of pandas."""
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        column = column.cat.remove_unused_categories()
-        # Intervals and dates become their labels, which a saved fit can hold.
-        return column.cat.rename_categories(lambda level: level if isinstance(level, str | Real) else str(level))
-    if column.dtype.kind in "mM":
-        raise InputError(f"The column {column.name!r} holds dates or times. Turn it into a number or a category first.")
-    inferred = column.astype(object).infer_objects()
-    if inferred.dtype.kind == "b":
-        # Or a sum of flags would be their logical or.
-        return inferred.astype(np.int64)
-    return inferred if inferred.dtype.kind in "iuf" else column.astype(object).map(str).astype(object)
 
 
 @contextmanager

@@ -85,6 +85,11 @@ def try_factor(factor: Factor, data: pd.DataFrame, levels: list[Any] | None, sta
     return Block(1)
 
 
+def try_expression(text: str, data: pd.DataFrame) -> None:
+    trial = _Trial(text, data, None, {})
+    trial.require_flat([trial.run()])
+
+
 class _Trial:
     def __init__(self, text: str, data: pd.DataFrame, levels: list[Any] | None, states: Any) -> None:
         self.text, self.data, self.saved_levels, self.states = text, data, levels, states

@@ -1,0 +1,89 @@
+"""`Surv(...)` and `strata(...)`: the parts of a survival formula that give no columns, and their values."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from bezime.data.expression_syntax import function_name
+from bezime.data.expressions import Expression
+from bezime.data.formula_outcomes import read_events, read_numbers
+from bezime.data.formula_table import require_defined, subjects_where, values_of
+from bezime.errors import InputError
+
+_FORMS = "Write Surv(time, event), or Surv(entry, exit, event) for late entry, as in 'Surv(months, died) ~ age'."
+
+
+@dataclass(frozen=True)
+class Survival:
+    """The arguments of `Surv`."""
+
+    entry: Expression | None
+    exit: Expression
+    event: Expression
+
+    @classmethod
+    def of(cls, call: Expression) -> Self:
+        """Arguments are matched as in R: those with names first, then the others in order."""
+        unnamed, named = call.arguments()
+        kind = named.pop("type", None)
+        free = [name for name in ("time", "time2", "event") if name not in named]
+        given = named | dict(zip(free, unnamed, strict=False))
+        ordered = [given[name] for name in ("time", "time2", "event") if name in given]
+        if "time" not in given or len(ordered) < 2 or len(ordered) != len(unnamed) + len(named):
+            raise InputError(f"Cannot use the outcome {call.text}. {_FORMS}")
+        if kind is not None and kind.text.strip("'\"") != ("right" if len(ordered) == 2 else "counting"):
+            raise InputError(f"Cannot use the outcome {call.text}: times can be censored only on the right. {_FORMS}")
+        return cls(ordered[0] if len(ordered) == 3 else None, ordered[-2], ordered[-1])
+
+    @property
+    def columns(self) -> list[str]:
+        parts = [part for part in (self.entry, self.exit, self.event) if part is not None]
+        return list(dict.fromkeys(column for part in parts for column in part.columns))
+
+    def follow_up(self, strata: Sequence[Expression], table: pd.DataFrame) -> np.ndarray:
+        exits = read_numbers(self.exit, table, "time")
+        if self.entry is None:
+            entries = np.full(len(table), -np.inf)
+            if (exits < 0).any():
+                raise InputError(
+                    f"The time {self.exit.text} is negative for subject {subjects_where(exits < 0, table)}. "
+                    "Mend those values, or leave them empty if they are unknown."
+                )
+        else:
+            entries = read_numbers(self.entry, table, "time")
+            if (entries >= exits).any():
+                raise InputError(
+                    f"The exit {self.exit.text} is not after the entry {self.entry.text} for subject "
+                    f"{subjects_where(entries >= exits, table)}. Both are times on one scale, such as age. "
+                    "Mend those values, or leave those subjects out."
+                )
+        return np.column_stack([entries, exits, read_events(self.event, table), _stratum_codes(strata, table)])
+
+
+def is_surv(expression: Expression) -> bool:
+    return function_name(expression.tree) == "Surv"
+
+
+def is_strata(expression: Expression) -> bool:
+    return function_name(expression.tree) == "strata"
+
+
+def strata_in(call: Expression) -> list[Expression]:
+    unnamed, named = call.arguments()
+    if named or not unnamed:
+        raise InputError(f"Cannot use {call.text}. Give only the columns, as in strata(sex) or strata(sex, site).")
+    return unnamed
+
+
+def _stratum_codes(strata: Sequence[Expression], table: pd.DataFrame) -> np.ndarray:
+    """A code for each combination that occurs, in sorted order."""
+    codes = np.zeros(len(table), np.int64)
+    for expression in strata:
+        values = values_of(expression, table)
+        require_defined(expression.text, values.notna().to_numpy(), table)
+        own, levels = pd.factorize(values, sort=True)
+        codes = np.unique(codes * len(levels) + own, return_inverse=True)[1]
+    return codes

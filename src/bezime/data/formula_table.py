@@ -1,0 +1,57 @@
+"""The subjects' table as a formula sees it, and errors that name the subjects at fault."""
+
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+from formulaic.transforms import TRANSFORMS
+from formulaic.utils.stateful_transforms import stateful_eval
+
+from bezime.data.expression_syntax import spelling
+from bezime.data.expressions import Expression
+from bezime.data.formula_trial import try_expression
+from bezime.errors import InputError, listed
+
+
+def plain_columns(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    return pd.DataFrame({name: _plain(table[name]) for name in columns}, index=table.index).reset_index(drop=True)
+
+
+def values_of(expression: Expression, table: pd.DataFrame) -> pd.Series:
+    """An expression that gives one value for each subject."""
+    data, text = plain_columns(table, expression.columns), spelling(expression.tree)
+    if expression.text.strip("`") in data:
+        return data[expression.text.strip("`")]
+    try:
+        with np.errstate(all="ignore"):
+            try_expression(text, data)
+            return pd.Series(stateful_eval(text, TRANSFORMS | dict(data.items()), {}, {}, None), index=data.index)
+    except (ValueError, TypeError, ArithmeticError) as error:
+        raise InputError(f"{expression.text} cannot be applied to the subjects' table. {error}") from None
+
+
+def subjects_where(at_fault: np.ndarray, table: pd.DataFrame) -> str:
+    return listed((table["id"] if "id" in table.columns else table.index).to_numpy()[at_fault])
+
+
+def require_defined(name: str, defined: np.ndarray, table: pd.DataFrame) -> None:
+    if not defined.all():
+        raise InputError(
+            f"{name} is infinite or undefined for subject {subjects_where(~defined, table)}. "
+            "Mend those values, or the formula."
+        )
+
+
+def _plain(column: pd.Series) -> pd.Series:
+    """The column in a type that formulaic treats alike in every version of pandas."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.cat.remove_unused_categories()
+        # Intervals and dates become their labels, which a saved fit can hold.
+        return column.cat.rename_categories(lambda level: level if isinstance(level, str | Real) else str(level))
+    if column.dtype.kind in "mM":
+        raise InputError(f"The column {column.name!r} holds dates or times. Turn it into a number or a category first.")
+    inferred = column.astype(object).infer_objects()
+    if inferred.dtype.kind == "b":
+        # Or a sum of flags would be their logical or.
+        return inferred.astype(np.int64)
+    return inferred if inferred.dtype.kind in "iuf" else column.astype(object).map(str).astype(object)
