@@ -1,6 +1,7 @@
 """Activity: what each subject's device showed, by day and time of day."""
 
 import copy
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any, Self
 
@@ -9,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bezime.data import screens, windows
+from bezime.data import screens, splitting, windows, zeroing
 from bezime.data.arrays import array_recording
 from bezime.data.clock import DAY_SECONDS, ClockTime, parse_window
 from bezime.data.exclusions import exclusion_table
@@ -104,6 +105,14 @@ class Activity(Facade[Selection]):
         """Sum to longer epochs, counted from midnight. One that lacks a part is missing."""
         return self._with(windows.sum_epochs(self._inner, seconds))
 
+    def split_visits(self, gap_days: int = splitting.VISIT_GAP_DAYS) -> Self:
+        """Make each run of a person's days, with no gap over `gap_days`, a subject of its own.
+
+        The ids become "12/1", "12/2" and so on: the person's id, and the visit's number in order of time. Split before
+        screening, so that each visit is judged alone, and fit with visit= to a table that has a row for each.
+        """
+        return self._with(splitting.split_visits(self._inner, gap_days))
+
     def screen(self, hours: float = 10, days: int = 4) -> Self:
         """Apply the field's usual screen for this measure. A fit's summary lists its steps, and what each removed.
 
@@ -162,6 +171,15 @@ class Activity(Facade[Selection]):
         """
         return self._with(screens.keep_valid_days(self._inner, hours, days))
 
+    def nonwear_as_zero(self) -> Self:
+        """Keep the screens' choice of days and subjects, but count the non-wear that they masked as zero.
+
+        A curve is then the amount recorded, and adds up to the usual "steps a day" on valid days, where with non-wear
+        missing it is the rate while worn. Epochs that were never recorded, or that a cap removed, stay missing.
+        Call it after the screens and before `sum_epochs`, and fit with zeros="valid".
+        """
+        return self._with(zeroing.nonwear_as_zero(self._inner))
+
     def describe(self) -> dict[str, Any]:
         """The figures that `bezime inspect` prints. `days` counts the subject-days with an observed value."""
         days = observed = zeros = 0
@@ -197,7 +215,7 @@ class Activity(Facade[Selection]):
         )
 
     def _with(self, selection: Selection) -> Self:
-        notify(*selection.notices[len(self.notices) :])
+        notify(*(Counter(selection.notices) - Counter(self.notices)).elements())
         activity: Self = copy.copy(self)
         activity._inner = selection
         return activity

@@ -26,7 +26,7 @@ class MappedValues:
     """
 
     def __init__(self, array: np.ndarray, is_compact: bool, keep_negative: bool = False) -> None:
-        self._array, self._is_compact, self._keep_negative = array, is_compact, keep_negative
+        self.array, self._is_compact, self._keep_negative = array, is_compact, keep_negative
         self.shape = array.shape
         self.codes = np.zeros((len(array), 2), np.int64)
         """For each subject read so far, the negative codes and the saturated values that became missing."""
@@ -35,14 +35,14 @@ class MappedValues:
         """Of the blocks that are read."""
 
     def __getitem__(self, rows: np.ndarray) -> np.ndarray:
-        block = take_rows(self._array, rows)
+        block = take_rows(self.array, rows)
         if not self._is_compact:
             block, self.codes[rows] = clean_subjects(block, self.dtype, self._keep_negative)
         return block
 
     def at_times(self, rows: np.ndarray, times: slice) -> np.ndarray:
         """Part of each day. An array that needs cleaning is read whole, so that `codes` does not depend on the part."""
-        return take_rows(self._array[..., times], rows) if self._is_compact else self[rows][..., times]
+        return take_rows(self.array[..., times], rows) if self._is_compact else self[rows][..., times]
 
 
 def as_values(array: np.ndarray) -> np.ndarray | MappedValues:

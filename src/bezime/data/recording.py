@@ -6,6 +6,7 @@ import numpy as np
 
 from bezime.data.clock import DAY_SECONDS, Clock
 from bezime.data.mapped import MappedValues
+from bezime.data.regrouped import RegroupedValues
 
 NO_DAY = np.iinfo(np.int64).min
 NO_WEEKDAY = -1
@@ -19,7 +20,7 @@ class Recording:
     room than consecutive days. Slots past a subject's last day are wholly missing.
     """
 
-    values: np.ndarray | MappedValues
+    values: np.ndarray | MappedValues | RegroupedValues
     """Subjects × days × times, in the compact form of `bezime.data.values`."""
     ids: np.ndarray
     """As `tidy_ids` returns them."""
@@ -32,12 +33,14 @@ class Recording:
     measure: str = "steps"
     """'steps', 'counts' for an accelerometer's activity counts, or the name of another column, such as 'kcal'."""
     notices: tuple[str, ...] = ()
+    people: np.ndarray | None = None
+    """Once the subjects are visits, the id of the person whom each is of."""
 
     def at_times(self, rows: np.ndarray, times: slice) -> np.ndarray:
         """A copy of these rows' values for part of each day."""
-        if isinstance(self.values, MappedValues):
-            return self.values.at_times(rows, times)
-        return self.values[rows, :, times]
+        if isinstance(self.values, np.ndarray):
+            return self.values[rows, :, times]
+        return self.values.at_times(rows, times)
 
     def followed(self, rows: np.ndarray) -> np.ndarray:
         """Rows × days: whether the next slot holds the very next day."""

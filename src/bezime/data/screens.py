@@ -6,20 +6,21 @@ from dataclasses import replace
 from numbers import Real
 
 import numpy as np
+import pandas as pd
 
 from bezime.data import bits
 from bezime.data.clock import DAY_SECONDS
 from bezime.data.exclusions import Exclusion
 from bezime.data.ids import id_keys
-from bezime.data.mapped import allocate, as_values, put_rows
+from bezime.data.mapped import allocate, as_values, put_rows, take_rows
 from bezime.data.nonwear import Rule, find_nonwear, make_rule
 from bezime.data.recording import NO_DAY, NO_WEEKDAY, Recording
-from bezime.data.selection import Screen, Selection
+from bezime.data.selection import NonWear, Screen, Selection
 from bezime.data.values import MISSING, is_observed
 from bezime.errors import InputError, counted, require_choice, require_whole
 
 # How the rule of each kind of screen begins.
-NONWEAR, CAP, VALID_DAYS = "Non-wear", "Each", "Valid days"
+NONWEAR, CAP, VALID_DAYS, AS_ZERO = "Non-wear", "Each", "Valid days", "Masked non-wear"
 
 Find = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """From some rows and their values to the epochs, or the whole days, that a screen removes."""
@@ -63,7 +64,7 @@ def mask_by_rule(selection: Selection, rule: Rule, faulty_over: float | None = N
         return nonwear_of(selection, rule, rows, block)
 
     noted = _in_order(selection.noting(*rule_notices(selection, rule)), "mask_nonwear")
-    masked = _mask_values(noted, f"{NONWEAR} by {rule}", "not worn", not_worn)
+    masked = _mask_nonwear(noted, str(rule), not_worn)
     if faulty_over is None:
         return masked
     rule_words, reason = _cap_words(selection, faulty_over, "subject")
@@ -75,9 +76,14 @@ def mask_by_flags(selection: Selection, flags: Selection) -> Selection:
     places, offset = np.divmod((ours.clock.seconds - theirs.clock.start) % DAY_SECONDS, theirs.clock.epoch_seconds)
     if (offset + ours.clock.epoch_seconds > theirs.clock.epoch_seconds).any():
         raise InputError("The wear flags' epochs are shorter than the activity's, or out of step. Make them alike.")
-    if ours.dated != theirs.dated and ours.days.shape[1] != theirs.days.shape[1]:
+    # A visit finds its days among all of the person's flags, unless those are by visit as well.
+    by_visit = id_keys(ours.ids).isin(id_keys(theirs.ids)).any()
+    owners = ours.ids if by_visit or ours.people is None else ours.people
+    partners = id_keys(theirs.ids).get_indexer(id_keys(owners))
+    # Without dates on both sides days are paired in order, which cannot tell one visit's from another's.
+    in_order = ours.days.shape[1] == theirs.days.shape[1] and pd.Index(owners).is_unique
+    if ours.dated != theirs.dated and not in_order:
         raise InputError("Only one of the wear flags and the activity has dates, so their days cannot be matched.")
-    partners = id_keys(theirs.ids).get_indexer(id_keys(ours.ids))
     covered, unflagged, flagged = places < theirs.clock.length, 0, 0
 
     def not_worn(rows: np.ndarray, block: np.ndarray) -> np.ndarray:
@@ -94,9 +100,7 @@ def mask_by_flags(selection: Selection, flags: Selection) -> Selection:
         unflagged, flagged = unflagged + int((observed & ~known).sum()), flagged + int((observed & known).sum())
         return known & (values == 0)
 
-    masked = _mask_values(
-        _in_order(selection, "mask_nonwear", by_value=False), f"{NONWEAR} by the flags given", "not worn", not_worn
-    )
+    masked = _mask_nonwear(_in_order(selection, "mask_nonwear", by_value=False), "the flags given", not_worn)
     if not flagged:
         raise InputError("The wear flags share no subject, day and time with the activity. Check their ids and days.")
     return masked.noting(f"{counted(unflagged, 'epoch')} had no wear flag, and were kept.") if unflagged else masked
@@ -140,6 +144,7 @@ def keep_days(selection: Selection, which: str) -> Selection:
 
 
 def keep_valid_days(selection: Selection, hours: float, days: int) -> Selection:
+    _require_wear_known(selection, "valid_days")
     clock = selection.recording.clock
     if hours != 0:
         _require_positive("The hours of a valid day", hours, (clock.end - clock.start) / 3600)
@@ -184,6 +189,14 @@ def _in_order(selection: Selection, name: str, by_value: bool = True) -> Selecti
     return selection
 
 
+def _require_wear_known(selection: Selection, name: str) -> None:
+    if has_screen(selection, AS_ZERO):
+        raise InputError(
+            f"This activity's non-wear counts as zero, so {name} cannot tell it from wear. "
+            "Call nonwear_as_zero after the screens."
+        )
+
+
 def _ever_over(selection: Selection, block: np.ndarray, per_minute: float) -> np.ndarray:
     """For each subject, whether any value is over the cap."""
     if selection.recording.clock.epoch_seconds >= 60:
@@ -205,13 +218,32 @@ def _without_days(had: np.ndarray, unwanted: np.ndarray) -> tuple[np.ndarray, np
     return had, had * ~unwanted[..., None]
 
 
-def _mask_values(selection: Selection, rule: str, reason: str, find: Find) -> Selection:
-    """`_mask`, for a screen that has to read the values."""
+def _mask_nonwear(selection: Selection, how: str, find: Find) -> Selection:
+    """`_mask_values`, with a record of the epochs that went, since they can later be counted as zero."""
+    _require_wear_known(selection, "mask_nonwear")
+    earlier, epoch_seconds = selection.nonwear, selection.recording.clock.epoch_seconds
+    removed = _no_bits(selection.recording)
+    masked = _mask_values(selection, f"{NONWEAR} by {how}", "not worn", find, removed)
+    if earlier is not None:
+        if earlier.epoch_seconds != epoch_seconds:
+            return masked
+        for rows in selection.chunks():
+            put_rows(removed, rows, take_rows(removed, rows) | take_rows(earlier.bits, rows))
+    return replace(masked, nonwear=NonWear(removed, epoch_seconds))
+
+
+def _mask_values(
+    selection: Selection, rule: str, reason: str, find: Find, removed: np.ndarray | None = None
+) -> Selection:
+    """`_mask`, for a screen that has to read the values. The bits of the epochs that go are put in `removed`."""
 
     def change(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         block = selection.recording.values[rows]
         had = selection.remaining(rows, block)
-        return had, had & ~bits.pack(np.broadcast_to(find(rows, block), block.shape))
+        found = bits.pack(np.broadcast_to(find(rows, block), block.shape))
+        if removed is not None:
+            put_rows(removed, rows, had & found)
+        return had, had & ~found
 
     return _mask(selection, rule, reason, change)
 
@@ -220,8 +252,7 @@ def _mask(
     selection: Selection, rule: str, reason: str, change: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 ) -> Selection:
     """`change` gives some rows' bits before and after the screen. A day left with nothing is excluded, for `reason`."""
-    recording, exclusions = selection.recording, list(selection.exclusions)
-    kept = allocate((*recording.days.shape, -(-recording.clock.length // 8)), np.dtype(np.uint8))
+    kept, exclusions = _no_bits(selection.recording), list(selection.exclusions)
     before = after = 0
     for rows in selection.sweep("Screening"):
         old_bits, new_bits = change(rows)
@@ -233,6 +264,10 @@ def _mask(
     return replace(
         selection, kept=kept, screens=(*selection.screens, Screen(rule, outcome)), exclusions=tuple(exclusions)
     )
+
+
+def _no_bits(recording: Recording) -> np.ndarray:
+    return allocate((*recording.days.shape, -(-recording.clock.length // 8)), np.dtype(np.uint8))
 
 
 def _drop_subjects(selection: Selection, rule: str, dropped: np.ndarray, reason: str) -> Selection:

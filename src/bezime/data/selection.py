@@ -24,6 +24,13 @@ class Screen(NamedTuple):
     outcome: str
 
 
+class NonWear(NamedTuple):
+    bits: np.ndarray
+    """As `Selection.kept`, but set for the epochs that were removed as non-wear."""
+    epoch_seconds: int
+    """The length of those epochs. The bits do not apply to a recording that has been summed since."""
+
+
 @dataclass(frozen=True, eq=False)
 class Selection:
     recording: Recording
@@ -39,6 +46,8 @@ class Selection:
     notices: tuple[str, ...] = ()
     summed: bool = False
     """Whether the recording's epochs are sums of those that were read."""
+    nonwear: NonWear | None = None
+    """None unless non-wear is masked."""
 
     @classmethod
     def whole(cls, recording: Recording) -> Self:

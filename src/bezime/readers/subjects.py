@@ -2,13 +2,15 @@
 
 import unicodedata
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from bezime.data.ids import tidy_ids
-from bezime.errors import InputError, listed, notify
+from bezime.data.visit_column import visit_keys
+from bezime.errors import InputError, listed, notify, suggestion
 from bezime.readers.cells import names
 from bezime.readers.cells.keys import read_ids, require_rows
 from bezime.readers.cells.numbers import Spellings
@@ -25,6 +27,7 @@ def read_subjects(
     source: PathLike | pd.DataFrame,
     *,
     id_column: str | None = None,
+    visit: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
@@ -33,12 +36,24 @@ def read_subjects(
     """Read a table with a row for each subject, from delimited text, Excel, Parquet, Stata or SAS transport.
 
     The ids come first, in a column named `id`. A column of numbers becomes numbers, any other stays text, and the
-    names keep their case. The options are those of `read`.
+    names keep their case. If `visit` names a column of visit numbers or dates, a person may have a row for each
+    visit. The other options are those of `read`.
     """
-    reading = start_reading(
-        Options(id_column=id_column, decimal=decimal, encoding=encoding, sheet=sheet, max_gigabytes=max_gigabytes)
-    )
-    table = _open(source, reading)
+    if not isinstance(visit, str | None):
+        raise InputError(f"{option('visit')} takes a name, not {visit!r}.")
+    options = Options(id_column=id_column, decimal=decimal, encoding=encoding, sheet=sheet, max_gigabytes=max_gigabytes)
+    return _read(_open(source, start_reading(options)), visit)
+
+
+def read_further_table(source: PathLike, options: Options, visit: str | None) -> pd.DataFrame:
+    """A table to join to the subjects'. It need not have their column of visits, nor their name for the ids."""
+    table = _open(source, start_reading(options))
+    if options.id_column and names.plain_name(options.id_column) not in map(names.plain_name, table.names):
+        table = _open(source, start_reading(replace(options, id_column=None)))
+    return _read(table, visit if visit in table.names else None)
+
+
+def _read(table: Table, visit: str | None) -> pd.DataFrame:
     require_rows(table)
     key = names.find_column(table, names.ID, "id_column")
     if key is None:
@@ -46,16 +61,24 @@ def read_subjects(
             f"{table.name} has no column of ids that bezime knows, among {listed(map(repr, table.names), 8)}. "
             f"Name it with {option('id_column')}."
         )
-    columns = {"id": _read_ids(table, key)}
-    labels = _labels(table, key)
+    keys, people = read_ids(table, key)
+    if visit is None:
+        _require_distinct_ids(table, keys, people)
+    columns, labels = {"id": tidy_ids(keys, table.name)[people]}, _labels(table, key)
+    if visit is not None and visit not in labels.values():
+        known = suggestion(visit, labels.values()) if labels else "Add one."
+        raise InputError(f"{table.name} has no column of visits named {visit!r}. {known}")
     spellings = {index: Spellings(cells) for index in labels if is_text(cells := table.column(index))}
     # One column's 27,5 shows what another's 1,234 means.
     marks = {spelling.shown_mark() for spelling in spellings.values() if not spelling.words.any()} - {None}
     for index, label in labels.items():
         table.decimal = next(iter(marks)) if len(marks) == 1 else None
         columns[label] = _read_text(table, index, spellings[index]) if index in spellings else _read_typed(table, index)
-    notify(*reading.notices)
-    return pd.DataFrame(columns)
+    subjects = pd.DataFrame(columns)
+    if visit is not None:
+        _require_distinct_visits(table, subjects, visit)
+    notify(*table.reading.notices)
+    return subjects
 
 
 def _open(source: PathLike | pd.DataFrame, reading: Reading) -> Table:
@@ -67,17 +90,26 @@ def _open(source: PathLike | pd.DataFrame, reading: Reading) -> Table:
     return open_table(file)
 
 
-def _read_ids(table: Table, column: int) -> np.ndarray:
-    keys, subjects = read_ids(table, column)
+def _require_distinct_ids(table: Table, keys: list[str], subjects: np.ndarray) -> None:
     if len(keys) < len(subjects):
         repeated = np.flatnonzero(np.bincount(subjects) > 1)
         second = np.flatnonzero(subjects == repeated[0])[1]
         raise InputError(
             f"{table.place(int(second))}: ids repeat ({listed(keys[subject] for subject in repeated)}). "
             f"Keep one row for each subject, or name another column with {option('id_column')}. "
+            f"If the rows are a person's visits, name their column with {option('visit')}. "
             "If this is the activity, the two files have been swapped."
         )
-    return tidy_ids(keys, table.name)
+
+
+def _require_distinct_visits(table: Table, subjects: pd.DataFrame, visit: str) -> None:
+    pairs = pd.MultiIndex.from_arrays([subjects["id"], visit_keys(subjects[visit])])
+    if (again := pairs.duplicated()).any():
+        repeated = listed(f"{person} at {label or 'an empty cell'}" for person, label in pairs[again].unique())
+        raise InputError(
+            f"{table.place(int(again.argmax()))}: an id and its {visit!r} repeat ({repeated}). "
+            "Keep one row for each person and visit."
+        )
 
 
 def _labels(table: Table, key: int) -> dict[int, str]:

@@ -10,6 +10,7 @@ from bezime.data.clock import DAY_SECONDS, Clock
 from bezime.data.ids import tidy_ids
 from bezime.data.mapped import allocate, as_values, put_rows, take_rows
 from bezime.data.recording import NO_DAY, NO_WEEKDAY, Recording
+from bezime.data.splitting import READ_AS_ONE_PERIOD, VISIT_GAP_DAYS
 from bezime.data.values import code_notices, is_observed, missing_value
 from bezime.errors import InputError, counted, listed
 from bezime.progress import progress_bar
@@ -18,7 +19,6 @@ from bezime.readers.assembly.scratch import HeldDays, Scratch, hold
 from bezime.readers.options import Reading, option
 from bezime.readers.rows import DayRows, day_words, joined_place, moment_words, number_subjects, widened
 
-_VISIT_GAP_DAYS = 30
 _THURSDAY = 3
 _VALUES_AT_ONCE = 2**22
 
@@ -155,10 +155,9 @@ def _make_missing(values: np.ndarray, rows: np.ndarray) -> None:
 
 def _note_visits(ids: np.ndarray, owners: np.ndarray, days: np.ndarray, dated: bool, reading: Reading) -> None:
     gaps = np.where(owners[1:] == owners[:-1], np.diff(days), 0)
-    if (apart := gaps > _VISIT_GAP_DAYS).any():
+    if (apart := gaps > VISIT_GAP_DAYS).any():
         subjects, widest = ids[np.unique(owners[1:][apart])], int(gaps.argmax())
         reading.note(
             f"The days of {counted(len(subjects), 'subject')} ({listed(subjects)}) lie far apart, as "
-            f"{day_words(days[widest], dated)} and {day_words(days[widest + 1], dated)} do. All were read as days of "
-            "one period; if they are separate visits or a mistyped date, keep only the days you mean."
+            f"{day_words(days[widest], dated)} and {day_words(days[widest + 1], dated)} do. {READ_AS_ONE_PERIOD}"
         )
