@@ -1,5 +1,7 @@
 """The activity and the subjects, as the options ask for them."""
 
+import re
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -8,13 +10,21 @@ import pandas as pd
 import bezime
 from bezime.cli import options
 from bezime.data.clock import parse_window
+from bezime.data.further_tables import join_further
 from bezime.data.nonwear import RULES
-from bezime.errors import InputError
+from bezime.data.splitting import READ_AS_ONE_PERIOD
+from bezime.errors import BezimeWarning, InputError, notify
+from bezime.readers.options import Options
+from bezime.readers.subjects import read_further_table
 
 
 def read_activity(path: Path, chosen: dict[str, Any]) -> bezime.Activity:
     window = None if chosen["window"] is None else parse_window(chosen["window"])
-    activity = _mask_nonwear(bezime.read(path, **options.given(chosen, options.READING)), chosen)
+    activity = _read(path, chosen, options.READING)
+    if chosen.get("visit"):
+        gap = chosen.get("visit_gap")
+        activity = activity.split_visits() if gap is None else activity.split_visits(gap)
+    activity = _mask_nonwear(activity, chosen)
     if chosen["cap"] is not None:
         activity = activity.cap(chosen["cap"], chosen["cap_drops"])
     if chosen["only"] is not None:
@@ -24,9 +34,19 @@ def read_activity(path: Path, chosen: dict[str, Any]) -> bezime.Activity:
         activity = activity.screen(**options.given({"hours": hours, "days": days}, ("hours", "days")))
     elif hours is not None or days is not None:
         activity = activity.valid_days(hours or 0, 1 if days is None else days)
+    if chosen.get("nonwear_as_zero"):
+        activity = activity.nonwear_as_zero()
     if chosen["sum_epochs"] is not None:
         activity = activity.sum_epochs(chosen["sum_epochs"])
     return activity if window is None else activity.between(*window)
+
+
+def _read(path: Path, chosen: dict[str, Any], names: tuple[str, ...]) -> bezime.Activity:
+    with warnings.catch_warnings():
+        if chosen.get("visit"):
+            # That notice would ask for the option that has been given.
+            warnings.filterwarnings("ignore", f".*{re.escape(READ_AS_ONE_PERIOD)}", BezimeWarning)
+        return bezime.read(path, **options.given(chosen, names))
 
 
 def _mask_nonwear(activity: bezime.Activity, chosen: dict[str, Any]) -> bezime.Activity:
@@ -34,14 +54,29 @@ def _mask_nonwear(activity: bezime.Activity, chosen: dict[str, Any]) -> bezime.A
     if rule is None:
         return activity
     if rule not in RULES and Path(rule).exists():
-        rule = bezime.read(rule, **options.given(chosen, ("date_order", "time_zone", "encoding", "max_gigabytes")))
+        rule = _read(Path(rule), chosen, ("date_order", "time_zone", "encoding", "max_gigabytes"))
     return activity.mask_nonwear(rule, minutes, flank=flank)
 
 
-def read_table(path: Path, id_column: str | None, sheet: str | None, chosen: dict[str, object]) -> pd.DataFrame:
-    shared = options.given(chosen, ("decimal", "encoding", "max_gigabytes"))
+def read_table(path: Path, id_column: str | None, sheet: str | None, chosen: dict[str, Any]) -> pd.DataFrame:
+    shared, visit = options.given(chosen, ("decimal", "encoding", "max_gigabytes")), chosen.get("visit") or None
     try:
-        return bezime.read_subjects(path, id_column=id_column, sheet=sheet, **shared)
+        table = bezime.read_subjects(path, id_column=id_column, visit=visit, sheet=sheet, **shared)
     except InputError as error:
         message = str(error).replace("--id-column", "--subjects-id-column").replace("--sheet", "--subjects-sheet")
+        raise InputError(message) from None
+    for other in chosen.get("join") or ():
+        further = _read_further(other, Options(id_column=id_column, **shared), visit)
+        table, notices = join_further(table, further, str(other), visit)
+        notify(*notices)
+    return table
+
+
+def _read_further(path: Path, reading: Options, visit: str | None) -> pd.DataFrame:
+    try:
+        return read_further_table(path, reading, visit)
+    except InputError as error:
+        message = str(error).replace("--id-column", "--subjects-id-column")
+        if "--sheet" in message:
+            message += " A table for --join has no such option, so save that sheet as a file of its own."
         raise InputError(message) from None
