@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from bezime.data.expression_syntax import function_name
-from bezime.data.expressions import Expression
 from bezime.data.formula import require_columns
 from bezime.data.formula_table import require_defined, values_of
+from bezime.data.language.expression import Expression
+from bezime.data.language.syntax import function_name
 from bezime.errors import InputError
 
 _EXAMPLE = "Write a comparison, or several joined by & and |, as in \"age >= 40 & sex == 'Female'\"."

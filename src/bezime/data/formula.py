@@ -2,27 +2,39 @@
 
 import re
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
+from copy import deepcopy
 from dataclasses import dataclass
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from formulaic import ModelSpec, SimpleFormula
-from formulaic.errors import DataMismatchWarning, FactorEvaluationError, FormulaicError
-from formulaic.parser.types import Factor, Term
+from formulaic import SimpleFormula
 
-from bezime.data.expression_syntax import backticked, parse
-from bezime.data.expressions import Expression, columns_in
+from bezime.data.formula_calls import expressions_in
+from bezime.data.formula_matrix import Levels, Unknown, build
 from bezime.data.formula_outcomes import read_events
-from bezime.data.formula_size import Size, measure
-from bezime.data.formula_survival import Survival, is_strata, is_surv, strata_in
+from bezime.data.formula_size import measure
+from bezime.data.formula_survival import Survival, is_surv, require_no_survival_terms, split_strata
 from bezime.data.formula_table import plain_columns
 from bezime.data.formula_terms import expand
-from bezime.errors import InputError, listed, suggestion
+from bezime.data.language.evaluation import AS_IN_R, DataError, Evaluation, Reading
+from bezime.data.language.expression import Expression
+from bezime.data.language.python_reading import PythonReading
+from bezime.data.language.syntax import backticked
+from bezime.errors import InputError, listed, notify, suggestion
 
-_Unknown = Literal["error", "ignore"]
+# An entry among the transforms of a fit whose terms Python could read otherwise than R. The first release, which read
+# them as Python, saved none.
+_READING = "reading"
+# R has these values, but here a name is a column.
+_NOT_COLUMNS = {
+    "T": "For the value, write TRUE.",
+    "F": "For the value, write FALSE.",
+    "pi": "For the number, write np.pi.",
+    "Inf": "Infinity can only be listed, as in c(0, 40, Inf).",
+    "NA": "A formula cannot make a value missing. Empty those cells in the table.",
+}
 
 
 @dataclass(frozen=True)
@@ -35,11 +47,14 @@ class Model:
     """Without its strata."""
     survival: Survival | None = None
     strata: tuple[Expression, ...] = ()
+    left_arithmetic: str | None = None
+    """A left side such as `y^2`. It is refused in fitting and not in parsing, so that a saved fit still opens."""
 
     @classmethod
     def parse(cls, text: str) -> Self:
         example = (
             "Write one outcome, then the covariates, as in 'bmi ~ age + sex' or 'bmi ~ 1'. "
+            "Arithmetic and comparisons go inside I(), as in I(age^2) or I(age > 65). "
             "A name with spaces or brackets goes between backticks."
         )
         if not isinstance(text, str):
@@ -49,26 +64,26 @@ class Model:
                 f"The formula cannot use a dot for every other column, which would take the ids. {example}"
             )
         try:
-            formula = expand(text)
+            left, right, left_arithmetic = expand(text)
         except InputError:
             raise
         except (RecursionError, MemoryError):  # Python's parser raises either when its stack is full.
             raise InputError(
                 "A term of the formula passes Python's limit on nesting. Compute it as a column first."
             ) from None
-        except (FormulaicError, SyntaxError, ValueError, KeyError, TypeError) as error:
-            raise InputError(f"Cannot read the formula {text!r}: {str(error).splitlines()[0]} {example}") from None
-        left, right = getattr(formula, "lhs", None), getattr(formula, "rhs", None)
-        if not isinstance(left, SimpleFormula) or not isinstance(right, SimpleFormula) or len(left) != 1:
-            raise InputError(f"Cannot use the formula {text!r}. {example}")
+        except ValueError as error:
+            raise InputError(f"Cannot read the formula {text!r}: {error} {example}") from None
         if left[0] in list(right):
             raise InputError(f"The outcome {left[0]} is also among the covariates. Take it out of the right-hand side.")
-        outcome = _expression(left[0].factors[0])
-        survival = Survival.of(outcome) if len(left[0].factors) == 1 and is_surv(outcome) else None
-        right, strata = _without_strata(right, survival is not None)
+        outcomes = list(expressions_in(left).values())
+        if not outcomes:
+            raise InputError(f"The formula {text!r} has no outcome. {example}")
+        survival = Survival.of(outcomes[0]) if len(left[0].factors) == 1 and is_surv(outcomes[0]) else None
+        right, strata = split_strata(right, survival is not None)
         for side in (right,) if survival else (left, right):
+            require_no_survival_terms(side)
             _check_without_data(side)
-        return cls(text, left, right, survival, strata)
+        return cls(text, left, right, survival, strata, left_arithmetic)
 
     def with_factor(self, column: str) -> Self:
         return self.parse(f"{self.text} + C({backticked(column)})")
@@ -79,15 +94,15 @@ class Model:
 
     @property
     def event_name(self) -> str:
-        return self.survival.event.text if self.survival else self.outcome_name
+        return self.survival.event.name if self.survival else self.outcome_name
 
     @property
     def strata_names(self) -> tuple[str, ...]:
-        return tuple(expression.text for expression in self.strata)
+        return tuple(expression.name for expression in self.strata)
 
     @property
     def outcome_name(self) -> str:
-        return str(self.left[0])
+        return self.left[0].factors[0].expr if self.survival else str(self.left[0])
 
     @property
     def outcome_columns(self) -> list[str]:
@@ -108,19 +123,29 @@ class Model:
             raise InputError(
                 f"The outcome {self.outcome_name} has no time and event. Write them as in 'Surv(months, died) ~ age'."
             )
+        self._require_plain_left()
         return self.survival.follow_up(self.strata, table)
 
     def events(self, table: pd.DataFrame) -> np.ndarray:
         """1.0 for each subject who had the event, and 0.0 for the others."""
-        return read_events(self.survival.event if self.survival else _expression(self.left[0].factors[0]), table)
+        self._require_plain_left()
+        if len(self.left[0].factors) > 1:
+            raise InputError(f"The outcome {self.outcome_name} is an interaction. Write it as in I(a & b).")
+        return read_events(
+            self.survival.event if self.survival else next(iter(expressions_in(self.left).values())), table
+        )
 
     def response(self, table: pd.DataFrame) -> np.ndarray:
         if self.is_survival:
             raise InputError(f"{self.outcome_name} is a survival outcome. Leave out the option outcome.")
+        self._require_plain_left()
         data = plain_columns(table, self.outcome_columns)
-        size = _size(self.left, data, {}, {})
+        size = measure(self.left, data, {}, {})
         one_column = size.columns == 1 and not size.categories
-        if not one_column or (matrix := _evaluate(ModelSpec(self.left), data, table)).shape[1] != 1:
+        if (
+            not one_column
+            or (matrix := build(self.left, Evaluation(data, {}, learning=True), {}, table)[0]).shape[1] != 1
+        ):
             text = table[self.outcome_columns[0]]
             odd = listed(map(repr, text[pd.to_numeric(text.astype(object), errors="coerce").isna()].unique()), 3)
             raise InputError(
@@ -128,6 +153,10 @@ class Model:
                 f"{f', but it holds {odd}' if odd else ''}. Convert it, leaving unknown values empty."
             )
         return matrix.to_numpy(np.float64, copy=True)[:, 0]
+
+    def _require_plain_left(self) -> None:
+        if self.left_arithmetic is not None:
+            raise InputError(f"Arithmetic on the outcome goes inside I(). Write I({self.left_arithmetic}).")
 
 
 @dataclass(frozen=True)
@@ -143,30 +172,46 @@ class Encoding:
 
 def learn_covariates(model: Model, table: pd.DataFrame, counted: np.ndarray) -> tuple[np.ndarray, Encoding]:
     """A category that only subjects who are not `counted` have gets no column, so they take the reference's."""
-    values, encoding = _learn(model, table)
-    if counted.all() or not encoding.levels or (fewer := _learn(model, table[counted])[1]).levels == encoding.levels:
+    states = {_READING: {"precedence": "R"}} if _python_reading(model).could_differ() else {}
+    values, encoding = _learn(model, table, states)
+    if counted.all() or not encoding.levels:
         return values, encoding
-    encoding = Encoding(fewer.terms, fewer.levels, encoding.transforms)
-    return encode_covariates(model, encoding, table, unknown="ignore"), encoding
+    # With the same means and breaks, so that the categories are the same ones.
+    fewer = _learn(model, table[counted], encoding.transforms)[1]
+    if fewer.levels == encoding.levels:
+        return values, encoding
+    return encode_covariates(model, fewer, table, unknown="ignore"), fewer
 
 
-def _learn(model: Model, table: pd.DataFrame) -> tuple[np.ndarray, Encoding]:
+def _learn(model: Model, table: pd.DataFrame, states: dict[str, Any]) -> tuple[np.ndarray, Encoding]:
+    evaluation = Evaluation(plain_columns(table, model.covariate_columns), deepcopy(states), learning=True)
+    measure(model.right, evaluation.data, {}, states).require_within_limit(subjects=len(table))
+    matrix, levels = _covariates(model, evaluation, {}, table, "error")
+    for factor, found in levels.items():
+        if len(found) == 1:
+            raise InputError(f"Every subject has the same {factor}, {found[0]!r}. Take it out of the formula.")
+    return matrix.to_numpy(np.float64, copy=True), Encoding(tuple(matrix.columns), levels, evaluation.states)
+
+
+def encode_covariates(model: Model, encoding: Encoding, table: pd.DataFrame, unknown: Unknown = "error") -> np.ndarray:
+    if _READING in encoding.transforms or not (model.left_arithmetic or _python_reading(model).could_differ()):
+        return _encode(model, encoding, table, unknown, AS_IN_R)
+    # The coefficients of an earlier release's fit belong to the columns that it computed.
+    reading = PythonReading(list(expressions_in(model.right).values()))
+    reading.require_reproducible()
+    values = _encode(model, encoding, table, unknown, reading)
+    notices = reading_notices(model, encoding)
+    if not notices and not _is_same_in_r(values, model, encoding, table, unknown, reading):
+        notices = (_earlier_reading(repr(model.text)),)
+    notify(*notices)
+    return values
+
+
+def _encode(model: Model, encoding: Encoding, table: pd.DataFrame, unknown: Unknown, reading: Reading) -> np.ndarray:
     data = plain_columns(table, model.covariate_columns)
-    _size(model.right, data, {}, {}).require_within_limit(subjects=len(table))
-    matrix = _evaluate(ModelSpec(model.right), data, table)
-    spec, matrix = matrix.model_spec, matrix.iloc[:, int(model.is_survival) :]
-    for factor, levels in _levels(spec).items():
-        if len(levels) == 1:
-            raise InputError(f"Every subject has the same {factor}, {levels[0]!r}. Take it out of the formula.")
-    return matrix.to_numpy(np.float64, copy=True), Encoding(tuple(matrix.columns), _levels(spec), spec.transform_state)
-
-
-def encode_covariates(model: Model, encoding: Encoding, table: pd.DataFrame, unknown: _Unknown = "error") -> np.ndarray:
-    state = {factor: (Factor.Kind.CATEGORICAL, {"categories": levels}) for factor, levels in encoding.levels.items()}
-    spec = ModelSpec(model.right, transform_state=dict(encoding.transforms), encoder_state=state)
-    data = plain_columns(table, model.covariate_columns)
-    _size(model.right, data, encoding.levels, encoding.transforms).require_within_limit()
-    matrix = _evaluate(spec, data, table, unknown).iloc[:, int(model.is_survival) :]
+    measure(model.right, data, encoding.levels, encoding.transforms, reading).require_within_limit()
+    evaluation = Evaluation(data, deepcopy(encoding.transforms), learning=False, reading=reading)
+    matrix = _covariates(model, evaluation, encoding.levels, table, unknown)[0]
     if tuple(matrix.columns) != encoding.terms:
         raise InputError(
             f"The new subjects give the terms {listed(matrix.columns)}, but the fit has {listed(encoding.terms)}. "
@@ -175,12 +220,52 @@ def encode_covariates(model: Model, encoding: Encoding, table: pd.DataFrame, unk
     return matrix.to_numpy(np.float64, copy=True)
 
 
+def _covariates(
+    model: Model, evaluation: Evaluation, levels: Levels, table: pd.DataFrame, unknown: Unknown
+) -> tuple[pd.DataFrame, Levels]:
+    matrix, levels = build(model.right, evaluation, levels, table, unknown)
+    return (matrix.iloc[:, 1:] if model.is_survival else matrix), levels
+
+
+def _is_same_in_r(
+    values: np.ndarray, model: Model, encoding: Encoding, table: pd.DataFrame, unknown: Unknown, reading: PythonReading
+) -> bool:
+    try:
+        return np.allclose(values, _encode(model, encoding, table, unknown, reading.with_r_operators()), 1e-9, 0)
+    except InputError:
+        return False
+
+
+def reading_notices(model: Model, encoding: Encoding) -> tuple[str, ...]:
+    """Point out a fit of an earlier release whose formula now means something else, as far as the text shows."""
+    if _READING in encoding.transforms:
+        return ()
+    changed = _python_reading(model).differences()
+    changed += [model.left_arithmetic] if model.left_arithmetic else []
+    return (_earlier_reading(listed(changed)),) if changed else ()
+
+
+def _python_reading(model: Model) -> PythonReading:
+    return PythonReading(list(expressions_in([*model.left, *model.right]).values()))
+
+
+def _earlier_reading(terms: str) -> str:
+    return (
+        f"An earlier release made this fit, and did not give {terms} the meaning that it has in R and now has here. "
+        "The estimates and predictions keep the earlier meaning, which may not be what was meant. Fit the model again."
+    )
+
+
 def encoding_notices(encoding: Encoding) -> tuple[str, ...]:
     """Point out a column of numbers that a stray word has turned into categories."""
     notices = []
     for factor, levels in encoding.levels.items():
         words = [level for level in levels if isinstance(level, str) and pd.isna(pd.to_numeric(level, errors="coerce"))]
-        if not factor.startswith("C(") and len(levels) > 9 and len(words) < len(levels) / 2:
+        if (
+            not factor.startswith(("C(", "factor(", "as.factor(", "cut("))
+            and len(levels) > 9
+            and len(words) < len(levels) / 2
+        ):
             notices.append(
                 f"{factor} holds text{f' ({listed(map(repr, words), 3)})' if words else ''}, so it became "
                 f"{len(levels)} categories. If it is a number, convert it; if not, write C({factor})."
@@ -191,93 +276,19 @@ def encoding_notices(encoding: Encoding) -> tuple[str, ...]:
 def require_columns(table: pd.DataFrame, columns: list[str]) -> None:
     for column in columns:
         if column not in table.columns:
-            raise InputError(f"The subjects' table has no column {column!r}. {suggestion(column, table.columns)}")
+            remedy = _NOT_COLUMNS.get(column) or suggestion(column, table.columns)
+            raise InputError(f"The subjects' table has no column {column!r}. {remedy}")
         if (table.columns == column).sum() > 1:
             raise InputError(f"The subjects' table has several columns named {column!r}. Rename or remove the others.")
 
 
-def _expression(factor: Factor) -> Expression:
-    is_name = factor.eval_method is Factor.EvalMethod.LOOKUP
-    return Expression(factor.expr, parse(f"`{factor.expr}`" if is_name else factor.expr))
-
-
-def _without_strata(right: SimpleFormula, is_survival: bool) -> tuple[SimpleFormula, tuple[Expression, ...]]:
-    """A survival model's baseline hazard stands for an intercept, so its factors are always coded beside one."""
-    terms = [Term([Factor("1", eval_method="literal")])] if is_survival else []
-    strata: dict[str, Expression] = {}
-    for term in right:
-        calls = [_expression(factor) for factor in term.factors if factor.expr.startswith("strata(")]
-        if not any(map(is_strata, calls)):
-            terms.append(term)
-        elif not is_survival:
-            raise InputError(
-                f"{calls[0].text} needs a survival outcome, as in 'Surv(months, died) ~ age + strata(sex)'. "
-                "To adjust for a column's categories, write C(sex). For a survey's strata, give the option strata."
-            )
-        elif len(term.factors) > 1:
-            raise InputError(
-                f"The interaction {term} has strata in it. Write them as a term of their own, "
-                "as in 'age + age:C(sex) + strata(sex)'."
-            )
-        else:
-            strata |= {expression.text: expression for expression in strata_in(calls[0])}
-    return SimpleFormula(list(dict.fromkeys(terms))), tuple(strata.values())
-
-
 def _columns(side: SimpleFormula) -> list[str]:
-    columns = []
-    for factor in dict.fromkeys(factor for term in side for factor in term.factors):
-        if factor.eval_method is Factor.EvalMethod.LOOKUP:
-            columns.append(factor.expr)
-        elif factor.eval_method is Factor.EvalMethod.PYTHON:
-            columns += columns_in(factor.expr)
-    return list(dict.fromkeys(columns))
+    return list(dict.fromkeys(column for expression in expressions_in(side).values() for column in expression.columns))
 
 
 def _check_without_data(side: SimpleFormula) -> None:
     """Refuse a term that is not allowed, or a size that is too large for any table."""
     nobody = pd.DataFrame(columns=_columns(side), dtype=np.float64)
     # What cannot be computed from empty columns of numbers is judged when the real ones are known.
-    with suppress(FactorEvaluationError), warnings.catch_warnings(action="ignore"):
+    with suppress(DataError), warnings.catch_warnings(action="ignore"):
         measure(side, nobody, {}, {}).require_within_limit()
-
-
-def _size(side: SimpleFormula, data: pd.DataFrame, levels: dict[str, list[Any]], states: dict[str, Any]) -> Size:
-    with _explained("error"):
-        return measure(side, data, levels, states)
-
-
-def _levels(spec: ModelSpec) -> dict[str, list[Any]]:
-    return {
-        factor: list(state["categories"])
-        for factor, (kind, state) in spec.encoder_state.items()
-        if kind is Factor.Kind.CATEGORICAL
-    }
-
-
-def _evaluate(spec: ModelSpec, data: pd.DataFrame, table: pd.DataFrame, unknown: _Unknown = "error") -> Any:
-    """The matrix of `data`, whose size has been checked. The subjects' `table` names those at fault."""
-    with _explained(unknown):
-        matrix = spec.get_model_matrix(data, context={}, na_action="ignore")
-        finite = np.isfinite(matrix.to_numpy(np.float64))
-    if not finite.all():
-        term = matrix.columns[finite.all(axis=0).argmin()]
-        subjects = listed(table["id"].to_numpy()[~finite.all(axis=1)])
-        raise InputError(f"{term} is infinite or undefined for subject {subjects}. Mend those values, or the formula.")
-    return matrix
-
-
-@contextmanager
-def _explained(unknown: _Unknown) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            # Left alone, formulaic warns and treats an unknown category as the reference.
-            warnings.simplefilter(unknown, DataMismatchWarning)
-            yield
-    except InputError:
-        raise
-    except DataMismatchWarning as warning:
-        names = str(warning).partition("{")[2].partition("}")[0]
-        raise InputError(f"The category {names} is not among the levels. Recode it, or leave those out.") from None
-    except (FormulaicError, ValueError, TypeError) as error:
-        raise InputError(f"The formula cannot be applied to the subjects' table. {error}") from None

@@ -1,4 +1,4 @@
-"""How large a formula may be. Each limit is far above real use, and docs/method.md states them all."""
+"""How large a formula may be. Each limit is far above real use, and docs/formulas.md states them all."""
 
 MOST_CHARACTERS = 50_000
 MOST_TOKENS = 5_000
@@ -14,3 +14,5 @@ MOST_COLUMNS = 2_000
 """Of the covariates' matrix. No formula has fewer columns than terms, so it bounds the terms too."""
 MOST_DEGREE = 100
 """Of a polynomial or a spline."""
+MOST_LISTED = 10_000
+"""Values in a vector such as `1:5` or `seq(0, 1, by=0.1)`."""

@@ -5,9 +5,9 @@ import ast
 import numpy as np
 import pandas as pd
 
-from bezime.data.expression_syntax import backticked
-from bezime.data.expressions import Expression
 from bezime.data.formula_table import require_defined, values_of
+from bezime.data.language.expression import Expression
+from bezime.data.language.syntax import backticked
 from bezime.errors import InputError, listed
 
 _ANSWERS = {"yes": 1.0, "true": 1.0, "no": 0.0, "false": 0.0}

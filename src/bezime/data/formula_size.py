@@ -1,18 +1,19 @@
 """How many columns one side of a formula will give, counted before any of them is built."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from itertools import combinations
 from math import prod
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 from formulaic import SimpleFormula
-from formulaic.errors import FactorEvaluationError
 from formulaic.parser.types import Factor
 
+from bezime.data.formula_calls import expressions_in
 from bezime.data.formula_limits import MOST_BARE_CATEGORIES, MOST_COLUMNS
-from bezime.data.formula_trial import Block, Categories, try_factor
+from bezime.data.formula_trial import Block, Categories, Trial
+from bezime.data.language.evaluation import AS_IN_R, Reading
 from bezime.errors import InputError, listed
 
 
@@ -36,10 +37,15 @@ class Size(NamedTuple):
 
 
 def measure(
-    side: SimpleFormula, data: pd.DataFrame, levels: Mapping[str, list[Any]], states: Mapping[str, Any]
+    side: SimpleFormula,
+    data: pd.DataFrame,
+    levels: Mapping[str, list[Any]],
+    states: dict[str, Any],
+    reading: Reading = AS_IN_R,
 ) -> Size:
-    factors = dict.fromkeys(factor for term in side for factor in term.factors)
-    shapes = {factor.expr: _shape(factor, data, levels.get(factor.expr), states) for factor in factors}
+    """`levels` and `states` are what a fit learnt, and are empty before there is one."""
+    trial = Trial(data, deepcopy(states), learning=True, reading=reading)
+    shapes = {label: trial.shape(expression, levels.get(label)) for label, expression in expressions_in(side).items()}
     categories = {name: shape.levels for name, shape in shapes.items() if isinstance(shape, Categories)}
     return Size(_count_columns(side, shapes), categories)
 
@@ -73,15 +79,3 @@ def _count_columns(side: SimpleFormula, shapes: Mapping[str, Block | Categories]
                 f"limit is {MOST_BARE_CATEGORIES}. Join them with * instead of a colon, or combine them in one column."
             )
     return columns
-
-
-def _shape(factor: Factor, data: pd.DataFrame, levels: list[Any] | None, states: Any) -> Block | Categories:
-    try:
-        with np.errstate(all="ignore"):
-            return try_factor(factor, data, levels, states)
-    except InputError:
-        raise
-    except Exception as error:  # A term is the user's own Python, so formulaic too reports whatever it raises.
-        raise FactorEvaluationError(
-            f"Unable to evaluate factor `{factor}`. [{type(error).__name__}: {error}]"
-        ) from error

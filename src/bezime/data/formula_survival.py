@@ -6,11 +6,14 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from formulaic import SimpleFormula
+from formulaic.parser.types import Factor, Term
 
-from bezime.data.expression_syntax import function_name
-from bezime.data.expressions import Expression
+from bezime.data.formula_calls import expressions_in
 from bezime.data.formula_outcomes import read_events, read_numbers
 from bezime.data.formula_table import require_defined, subjects_where, values_of
+from bezime.data.language.expression import Expression
+from bezime.data.language.syntax import function_name
 from bezime.errors import InputError
 
 _FORMS = "Write Surv(time, event), or Surv(entry, exit, event) for late entry, as in 'Surv(months, died) ~ age'."
@@ -67,11 +70,37 @@ def is_surv(expression: Expression) -> bool:
     return function_name(expression.tree) == "Surv"
 
 
-def is_strata(expression: Expression) -> bool:
-    return function_name(expression.tree) == "strata"
+def split_strata(right: SimpleFormula, is_survival: bool) -> tuple[SimpleFormula, tuple[Expression, ...]]:
+    """A survival model's baseline hazard stands for an intercept, so its factors are always coded beside one."""
+    terms = [Term([Factor("1", eval_method="literal")])] if is_survival else []
+    strata: dict[str, Expression] = {}
+    for term in right:
+        calls = [it for it in expressions_in([term]).values() if function_name(it.tree) == "strata"]
+        if not calls:
+            terms.append(term)
+        elif not is_survival:
+            raise InputError(
+                f"{calls[0].text} needs a survival outcome, as in 'Surv(months, died) ~ age + strata(sex)'. "
+                "To adjust for a column's categories, write C(sex). For a survey's strata, give the option strata."
+            )
+        elif len(term.factors) > 1:
+            raise InputError(
+                f"The interaction {term} has strata in it. Write them as a term of their own, "
+                "as in 'age + age:C(sex) + strata(sex)'."
+            )
+        else:
+            strata |= {expression.name: expression for expression in _strata_in(calls[0])}
+    return SimpleFormula(list(dict.fromkeys(terms))), tuple(strata.values())
 
 
-def strata_in(call: Expression) -> list[Expression]:
+def require_no_survival_terms(side: SimpleFormula) -> None:
+    """Of a side that is to give columns."""
+    for expression in expressions_in(side).values():
+        if function_name(expression.tree) in ("Surv", "strata"):
+            raise InputError(f"{expression.text} is out of place. Write it as in 'Surv(months, died) ~ strata(sex)'.")
+
+
+def _strata_in(call: Expression) -> list[Expression]:
     unnamed, named = call.arguments()
     if named or not unnamed:
         raise InputError(f"Cannot use {call.text}. Give only the columns, as in strata(sex) or strata(sex, site).")

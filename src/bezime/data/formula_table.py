@@ -4,12 +4,11 @@ from numbers import Real
 
 import numpy as np
 import pandas as pd
-from formulaic.transforms import TRANSFORMS
-from formulaic.utils.stateful_transforms import stateful_eval
 
-from bezime.data.expression_syntax import spelling
-from bezime.data.expressions import Expression
-from bezime.data.formula_trial import try_expression
+from bezime.data.formula_trial import Block, Trial
+from bezime.data.language.expression import Expression
+from bezime.data.language.syntax import refusal
+from bezime.data.language.values import uncoded
 from bezime.errors import InputError, listed
 
 
@@ -19,15 +18,11 @@ def plain_columns(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
 
 def values_of(expression: Expression, table: pd.DataFrame) -> pd.Series:
     """An expression that gives one value for each subject."""
-    data, text = plain_columns(table, expression.columns), spelling(expression.tree)
-    if expression.text.strip("`") in data:
-        return data[expression.text.strip("`")]
-    try:
-        with np.errstate(all="ignore"):
-            try_expression(text, data)
-            return pd.Series(stateful_eval(text, TRANSFORMS | dict(data.items()), {}, {}, None), index=data.index)
-    except (ValueError, TypeError, ArithmeticError) as error:
-        raise InputError(f"{expression.text} cannot be applied to the subjects' table. {error}") from None
+    # A trial computes all but splines and polynomials, which are not wanted here.
+    value = Trial(plain_columns(table, expression.columns), {}, learning=True).run(expression)
+    if isinstance(value, Block):
+        raise refusal(expression.text, "has several columns where one is needed", "Leave out the spline or polynomial.")
+    return uncoded(value)
 
 
 def subjects_where(at_fault: np.ndarray, table: pd.DataFrame) -> str:
@@ -45,7 +40,6 @@ def require_defined(name: str, defined: np.ndarray, table: pd.DataFrame) -> None
 def _plain(column: pd.Series) -> pd.Series:
     """The column in a type that formulaic treats alike in every version of pandas."""
     if isinstance(column.dtype, pd.CategoricalDtype):
-        column = column.cat.remove_unused_categories()
         # Intervals and dates become their labels, which a saved fit can hold.
         return column.cat.rename_categories(lambda level: level if isinstance(level, str | Real) else str(level))
     if column.dtype.kind in "mM":

@@ -3,29 +3,61 @@
 from collections.abc import Iterable
 from functools import partial
 from itertools import islice
+from typing import NamedTuple
 
-from formulaic import Formula
+from formulaic import Formula, SimpleFormula
+from formulaic.errors import FormulaicError
 from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
 from formulaic.parser.algos.tokenize import tokenize
-from formulaic.parser.types import Factor, Operator, OrderedSet, Term
+from formulaic.parser.types import Factor, Operator, OrderedSet, Term, Token
 
+from bezime.data.formula_calls import Calls
 from bezime.data.formula_limits import MOST_CHARACTERS, MOST_COLUMNS, MOST_ORDER, MOST_PRODUCTS, MOST_TOKENS
 from bezime.errors import InputError
 
 _REMEDY = "Use a lower power, or write out only the interactions that you need."
 
 
-def expand(text: str) -> Formula:
+class Sides(NamedTuple):
+    left: SimpleFormula
+    right: SimpleFormula
+    left_arithmetic: str | None
+
+
+def expand(text: str) -> Sides:
+    """Raises a `ValueError` that says what is wrong, if it is not a formula with one outcome."""
     if len(text) > MOST_CHARACTERS:
         raise InputError(
             f"The formula has {len(text):,} characters, and the limit is {MOST_CHARACTERS:,}. "
             "Use fewer covariates or shorter names, or compute long terms as columns first."
         )
-    if len(list(islice(tokenize(text), MOST_TOKENS + 1))) > MOST_TOKENS:
+    calls = Calls(text)
+    try:
+        formula = _expand(calls.skeleton)
+    except InputError:
+        raise
+    except (FormulaicError, SyntaxError, ValueError, KeyError, TypeError, AttributeError) as error:
+        raise ValueError(calls.readable(str(error).partition("\n")[0])) from None
+    left, right = getattr(formula, "lhs", None), getattr(formula, "rhs", None)
+    if not isinstance(left, SimpleFormula) or not isinstance(right, SimpleFormula) or len(left) != 1:
+        raise ValueError("It needs one outcome, one ~ and the covariates.")
+    return Sides(calls.restored(left), calls.restored(right), calls.left_arithmetic)
+
+
+def _expand(skeleton: str) -> Formula:
+    tokens = list(islice(tokenize(skeleton), MOST_TOKENS + 1))
+    if len(tokens) > MOST_TOKENS:
         raise InputError(
             f"The formula passes the limit of {MOST_TOKENS:,} names, operators and brackets. Use fewer covariates."
         )
-    return Formula(text, _parser=DefaultFormulaParser(operator_resolver=_BoundedOperators()))
+    for token in tokens:
+        if token.kind is Token.Kind.PYTHON:
+            raise ValueError(f"The term {token.token} is not allowed.")
+        if token.kind is Token.Kind.OPERATOR and "|" in token.token:
+            raise ValueError(
+                "For 'or', write I(a | b). There are no random effects such as (1 | site): give the option clusters."
+            )
+    return Formula(skeleton, _parser=DefaultFormulaParser(operator_resolver=_BoundedOperators()))
 
 
 class _BoundedOperators(DefaultOperatorResolver):

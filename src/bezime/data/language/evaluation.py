@@ -1,0 +1,119 @@
+"""The value of a term's tree. Nothing is compiled or run as Python: only the listed operators and functions are."""
+
+import ast
+import inspect
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bezime.data.language import operators
+from bezime.data.language.expression import Expression
+from bezime.data.language.functions import FUNCTIONS, bind
+from bezime.data.language.syntax import function_name, refusal, spelling
+from bezime.data.language.values import SizeError, State, TermError, as_column, is_column
+from bezime.data.language.vectors import listing
+from bezime.errors import InputError
+
+
+class DataError(InputError):
+    """A term cannot be computed from these columns, though it might be from others."""
+
+
+class Reading:
+    """How a term is understood: as in R."""
+
+    def tree(self, expression: Expression) -> ast.expr:
+        return expression.tree
+
+    def key(self, node: ast.expr) -> str:
+        """The name under which what the node learnt is kept. Equal calls share it, wherever they stand."""
+        return spelling(node)
+
+    def operate(self, sign: ast.AST, *operands: Any) -> Any:
+        return operators.operate(sign, *operands)
+
+
+AS_IN_R = Reading()
+
+
+@dataclass
+class Evaluation:
+    data: pd.DataFrame
+    states: dict[str, State]
+    learning: bool
+    """Whether these are the fitted subjects. Nothing is ever learnt from others."""
+    reading: Reading = AS_IN_R
+
+    def run(self, expression: Expression) -> Any:
+        """A column, a `Coded` one, or the columns of a spline or a polynomial."""
+        try:
+            with np.errstate(all="ignore"):
+                return self.for_each_subject(self.value(self.reading.tree(expression)))
+        except InputError:
+            raise
+        except SizeError as error:
+            raise refusal(expression.text, error.fault, error.remedy) from None
+        except TermError as error:
+            raise DataError(*refusal(expression.text, error.fault, error.remedy).args) from None
+        except RecursionError:
+            raise refusal(expression.text, "passes Python's limit on nesting", "Compute it first.") from None
+        except (ValueError, TypeError, ArithmeticError, LookupError, AttributeError) as error:
+            failure = refusal(expression.text, "cannot be applied to the subjects' table", str(error))
+            raise DataError(*failure.args) from None
+
+    def for_each_subject(self, value: Any) -> Any:
+        if isinstance(value, int | float):
+            return as_column(np.full(len(self.data), value))
+        if is_column(value) or isinstance(value, dict) or (np.ndim(value) == 2 and not isinstance(value, list)):
+            return value
+        raise TermError("has no value for each subject", "Use a column in it, as in I(k %in% c(1, 2)).")
+
+    def value(self, node: ast.expr) -> Any:
+        match node:
+            case ast.Constant(value=constant):
+                return float(constant) if isinstance(constant, int) and constant >= 2**63 else constant
+            case ast.Name(id=name):
+                return self.data[name]
+            case ast.List(elts=items):
+                return self.listing([self.value(item) for item in items])
+            case ast.UnaryOp(op=sign, operand=operand):
+                return self.operate(sign, self.value(operand))
+            case ast.BinOp(left=left, op=sign, right=right):
+                return self.operate(sign, self.value(left), self.value(right))
+            case ast.Compare(left=left, ops=[sign], comparators=[right]):
+                sides = [self.value(left), self.value(right)]
+                return self.operate(
+                    sign, *(self.ranked(node, sides) if isinstance(sign, operators.ORDERINGS) else sides)
+                )
+            case ast.Call(args=arguments, keywords=keywords):
+                values = [self.value(argument) for argument in arguments]
+                options = {str(keyword.arg): self.value(keyword.value) for keyword in keywords}
+                name = str(function_name(node))
+                return self.call(name, bind(name, self.state(node) if FUNCTIONS[name].learns else {}, values, options))
+        raise ValueError(f"{ast.unparse(node)} is not part of the formulas' language.")
+
+    def listing(self, items: list[Any]) -> Any:
+        return listing(*items)
+
+    def operate(self, sign: ast.AST, *operands: Any) -> Any:
+        return self.reading.operate(sign, *operands)
+
+    def call(self, name: str, call: inspect.BoundArguments) -> Any:
+        return FUNCTIONS[name].compute(*call.args, **call.kwargs)
+
+    def state(self, node: ast.expr) -> State:
+        key = self.reading.key(node)
+        if not self.learning and key not in self.states:
+            raise TermError("has lost what it learnt from the fitted subjects", "Fit the model again.")
+        return self.states.setdefault(key, {})
+
+    def ranked(self, node: ast.expr, sides: list[Any]) -> list[Any]:
+        """An ordered factor is compared in the order that it had in the fit, even if it now comes as text."""
+        if (order := operators.order_of(sides)) is not None and self.learning:
+            self.state(node)["order"] = order
+        # Spelling the key of each of many nested comparisons would take time that grows with their square.
+        if any("order" in state for state in self.states.values()):
+            order = self.states.get(self.reading.key(node), {}).get("order", order)
+        return sides if order is None else [operators.ranks(side, order) for side in sides]

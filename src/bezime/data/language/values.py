@@ -1,0 +1,143 @@
+"""The values that a term computes with.
+
+A column is a `pd.Series`, with an entry for each subject. A vector, such as `c(40, 60)`, is a flat array or a list, and
+is never lined up with the subjects. A spline is a dict of columns, and a polynomial an array of two dimensions.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+State = dict[str, Any]
+"""What one call learnt from the fitted subjects, as plain data. It is empty until they have been seen."""
+
+
+class TermError(Exception):
+    """What is wrong with a term, and the remedy. Whoever evaluates the term adds its text."""
+
+    def __init__(self, fault: str, remedy: str) -> None:
+        self.fault, self.remedy = fault, remedy
+
+
+class SizeError(TermError):
+    """A fault that no table could mend, and that would cost time or memory."""
+
+
+@dataclass(frozen=True, eq=False)
+class Coded:
+    """What `C` gives: a column, and how its categories are to become numbers."""
+
+    values: pd.Series
+    contrasts: Any = None
+    levels: list[Any] | None = None
+    spans_intercept: bool = True
+
+
+def uncoded(value: Any) -> Any:
+    return value.values if isinstance(value, Coded) else value
+
+
+def is_column(value: Any) -> bool:
+    return isinstance(uncoded(value), pd.Series)
+
+
+def is_factor(value: Any) -> bool:
+    return isinstance(getattr(uncoded(value), "dtype", None), pd.CategoricalDtype)
+
+
+def is_text(values: np.ndarray) -> bool:
+    return values.dtype.kind in "OU"
+
+
+def as_column(values: np.ndarray) -> pd.Series:
+    return pd.Series(values, dtype=object if is_text(values) else None)
+
+
+def column(value: Any) -> pd.Series:
+    if not is_column(value):
+        raise TermError("needs a column as its first argument", "Give the column's name, without quotes.")
+    return uncoded(value)
+
+
+def numbers(value: Any) -> np.ndarray:
+    """Flags, integers or floats."""
+    if isinstance(value, dict):
+        raise TermError("computes with a spline", "Join it to a column with a colon instead.")
+    if is_factor(value) or (values := np.asarray(uncoded(value))).dtype.kind not in "biuf":
+        raise TermError(
+            "computes with text or categories",
+            "Compare them, as in sex == 'F', or write as.numeric(as.character(k)) for labels that are numbers.",
+        )
+    return values
+
+
+def floats(value: Any) -> np.ndarray:
+    return numbers(value).astype(np.float64)
+
+
+def vector(value: Any) -> list[Any]:
+    require_flat(value)
+    return np.atleast_1d(np.asarray(uncoded(value), object)).tolist()
+
+
+def whole(option: str, given: Any) -> int:
+    if is_column(given) or np.ndim(given) or not isinstance(given, int | float):
+        raise SizeError(f"needs one number for its {option}", f"Write it out, as in {option}=3.")
+    if given != int(given):
+        raise TermError(f"needs a whole number for its {option}", f"Write it as in {option}=3.")
+    return int(given)
+
+
+def flag(option: str, given: Any) -> bool:
+    if not isinstance(given, int) or given not in (0, 1):
+        raise TermError(f"needs TRUE or FALSE for {option}", "Give its options by name.")
+    return bool(given)
+
+
+def require_flat(*values: Any) -> None:
+    """Anything wider than a column would multiply the size of what it meets."""
+    if any(np.ndim(uncoded(value)) > 1 for value in values):
+        raise several_columns()
+
+
+def several_columns() -> SizeError:
+    return SizeError("has several columns where one is needed", "Join splines with a colon instead.")
+
+
+def pointwise(function: Callable[..., Any], *operands: Any) -> Any:
+    """The function's array, as a column if any operand is one, and as a plain value if none has a length."""
+    require_flat(*(operand for operand in operands if isinstance(operand, list)))
+    has_column = any(map(is_column, operands))
+    if has_column and any(isinstance(it, list | np.ndarray) and np.size(it) != 1 for it in operands):
+        raise TermError(
+            "pairs a column with a list of values", "To ask whether it is one of them, write k %in% c(1, 2)."
+        )
+    result = np.asarray(function(*operands))
+    if has_column:
+        return as_column(result)
+    return result if result.ndim else result.item()
+
+
+def as_text(value: Any) -> Any:
+    """As R writes a value when it meets text. What is undefined stays so."""
+    if isinstance(value, str) or pd.isna(value):
+        return value
+    if isinstance(value, bool):
+        return str(value).upper()
+    return str(value) if isinstance(value, int) else f"{value:.15g}"
+
+
+def texts(values: Any) -> np.ndarray:
+    return np.asarray(np.frompyfunc(as_text, 1, 1)(np.asarray(uncoded(values)).astype(object)), object)
+
+
+def positions(values: Any, choices: list[Any]) -> np.ndarray:
+    """Where each value is among the choices, or -1. As in R, the number 2 matches the text '2'."""
+    values = np.asarray(uncoded(values))
+    if is_text(values) or any(isinstance(choice, str) for choice in choices):
+        values, choices = texts(values), [as_text(choice) for choice in choices]
+    found = {choice: position for position, choice in reversed(list(enumerate(choices)))}
+    return np.array([found.get(value, -1) for value in values.ravel().tolist()], np.int64).reshape(values.shape)
