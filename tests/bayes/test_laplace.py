@@ -22,7 +22,7 @@ from bezime.correction.curve_errors import variance_factors
 from bezime.data.bases import make_basis
 from bezime.data.formula import Model
 from bezime.data.survey import SurveyColumns
-from bezime.inference.regression import make_regression
+from bezime.inference.regression import Form, make_regression
 from bezime.inference.study import make_study
 from bezime.outcomes.quantile import Quantile
 from bezime.runtime import run
@@ -58,7 +58,7 @@ def planted(subjects):
     design = Design((study.covariates, expected_curve(latent, BASIS)))
     units = make_units(study, design, cyclic=False)
     ready = bezime.correct(bezime.simulate(subjects, n_times=30).activity, "average", n_basis=4)._correction
-    regression = make_regression(study, ready)
+    regression = make_regression(study, [ready], Form())
     problem = make_problem(standardise(regression, design, latent, units), latent, QUANTILE, Priors())
     return regression, units, problem, coefficients
 

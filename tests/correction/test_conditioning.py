@@ -94,7 +94,8 @@ def test_a_replicate_learns_the_covariates_part_again(confounded):
     direct = bezime.fit(confounded.formula, table, Activity(counts[drawn]), **pooled, **options).theta.estimate[1:]
 
     def distance_from_direct(refit_curves):
-        (replicate,) = refit(analysis_of(original).estimate, [times], refit_curves=refit_curves)
+        estimate = analysis_of(original).estimate
+        (replicate,) = refit(estimate, [times], estimate.regression.curve_set.resampled if refit_curves else None)
         return np.linalg.norm(replicate.coefficients[0, 1:3] - direct)
 
     assert distance_from_direct(refit_curves=True) < 0.01 * distance_from_direct(refit_curves=False)

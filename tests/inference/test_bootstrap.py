@@ -17,7 +17,8 @@ def test_a_replicate_is_both_stages_on_the_resampled_subjects(study, method):
     times = np.random.default_rng(0).multinomial(120, np.full(120, 1 / 120))
     drawn, options = np.arange(120).repeat(times), {"method": method, "n_basis": 5}
     original = bezime.fit(study.formula, study.subjects, study.activity, **options)
-    (replicate,) = refit(analysis_of(original).estimate, [times])
+    estimate = analysis_of(original).estimate
+    (replicate,) = refit(estimate, [times], estimate.regression.curve_set.resampled)
     table = study.subjects.iloc[drawn].assign(id=np.arange(120))
     direct = bezime.fit(study.formula, table, Activity(study.activity.counts.values[drawn]), **options)
     assert_allclose(replicate.coefficients[:, 3:] @ make_basis("bspline", 5, 60).T, direct.beta, atol=1e-6)

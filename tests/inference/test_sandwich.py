@@ -10,6 +10,7 @@ from bezime.api.result import analysis_of
 from bezime.correction.settings import METHODS
 from bezime.data.bases import make_basis
 from bezime.inference.linearisation import linearise
+from bezime.inference.sandwich import pulls
 from bezime.inference.stage_one_error import influences_through_curves, perturb_stage_one
 
 
@@ -63,8 +64,8 @@ def test_stage_ones_part_by_formula_is_that_by_reweighting():
     study = bezime.simulate(400, n_days=2, n_times=60, design="realistic", zero_inflation=0, covariate_correlation=0.5)
     fit = bezime.fit(study.formula, study.subjects, study.activity, outcome="mean", method="pooled", zeros="valid")
     estimate = analysis_of(fit).estimate
-    parts = linearise(estimate)
-    by_formula, by_reweighting = influences_through_curves(estimate, parts), perturb_stage_one(estimate, parts).root
+    given = estimate.regression, estimate.fits.coefficients, pulls(estimate, linearise(estimate))
+    by_formula, (by_reweighting, _) = influences_through_curves(*given), perturb_stage_one(*given)
     # 24 reweightings give a standard deviation to within about 15%.
     ratios = np.sqrt(400) * by_formula.std(axis=0) / np.linalg.norm(by_reweighting, axis=0)
     assert_allclose(ratios[0, :3], 1, atol=0.3)

@@ -101,7 +101,8 @@ def test_an_exact_fit_is_found(subjects, fitted, mean_fit, penalty):
 def test_a_replicate_is_least_squares_on_the_resampled_subjects(study, subjects, mean_fit):
     times = np.random.default_rng(0).multinomial(120, np.full(120, 1 / 120))
     drawn = ORDER.repeat(times)
-    (replicate,) = refit(analysis_of(mean_fit(weights="weight")).estimate, [times])
+    estimate = analysis_of(mean_fit(weights="weight")).estimate
+    (replicate,) = refit(estimate, [times], estimate.regression.curve_set.resampled)
     scores = bezime.correct(Activity(study.activity.counts.values[drawn]), n_basis=5).scores
     table = subjects.iloc[drawn]
     design = np.column_stack([np.ones(120), table.z1, table.z2, scores])

@@ -101,6 +101,11 @@ def compare(fits: Mapping[str, Fit], reference: str | None = None, *, scale: boo
 
 def _check_alike(fits: Mapping[str, Fit], name: str, reference: str) -> None:
     own, other = analysis_of(fits[name]).regression, analysis_of(fits[reference]).regression
+    if own.curve_labels:
+        raise InputError(
+            f"{name!r} has a β for each of several groups or curves, and compare takes one from each fit. "
+            "Fit each with subset=, or compare them within the fit by bands.difference."
+        )
     if fits[name].outcome != fits[reference].outcome:
         raise InputError(
             f"{name!r} is a fit of {own.outcome.wording.together}, and {reference!r} of "

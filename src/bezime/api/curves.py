@@ -35,13 +35,15 @@ class Corrected(NamedTuple):
     correction: Correction
     days: Selection | None
     """What the curves were made from. None for those of a loaded fit."""
+    before_recalibration: Correction | None = None
+    """Where a fit has moved the curves for its groups or its other curves. Another fit starts from these."""
 
 
 class Curves(Facade[Corrected]):
     """One corrected curve for each subject. Made by `correct` and `fit`."""
 
-    def __init__(self, correction: Correction, days: Selection | None = None) -> None:
-        self._inner = Corrected(correction, days)
+    def __init__(self, correction: Correction, days: Selection | None = None, before: Correction | None = None) -> None:
+        self._inner = Corrected(correction, days, before)
 
     @property
     def _correction(self) -> Correction:

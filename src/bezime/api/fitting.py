@@ -1,11 +1,12 @@
 """Both stages in one call."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from bezime.api.activities import by_name
 from bezime.api.curves import Corrected, Curves
 from bezime.api.result import Fit
 from bezime.correction.curves import Correction
@@ -13,25 +14,34 @@ from bezime.correction.settings import Settings
 from bezime.data.activity import Activity, selection_of
 from bezime.data.bases import is_supported
 from bezime.data.clock import ClockTime
+from bezime.data.condition import Condition
+from bezime.data.formula import Model
 from bezime.data.segments import segment_edges
 from bezime.data.survey import SurveyColumns
 from bezime.devices import Device, using
-from bezime.errors import InputError, listed, require_whole
+from bezime.errors import InputError, listed, require_choice, require_whole
 from bezime.facade import unwrap
-from bezime.inference.analysis import analyse, analyse_curves
-from bezime.inference.sample import Request, sample_from_activity, sample_from_curves
+from bezime.inference.analysis import analyse
+from bezime.inference.sample import Request
 from bezime.inference.selection import SIZES
+from bezime.inference.sources import Days, Ready, Source
 from bezime.outcomes.quantile import Joint
-from bezime.outcomes.table import make_outcome
+from bezime.outcomes.table import outcome_for
+
+TOTALS = ("linear", "spline")
 
 
 def fit(
     formula: str,
     subjects: pd.DataFrame,
-    activity: Activity | Curves,
+    activity: Activity | Curves | Mapping[str, Activity] | Mapping[str, Curves],
     quantiles: float | Iterable[float] | None = None,
     *,
-    outcome: str = "quantile",
+    outcome: str | None = None,
+    by: str | None = None,
+    total: str = "linear",
+    subset: str | None = None,
+    visit: str | None = None,
     method: str | None = None,
     n_basis: int | Literal["bic"] | None = None,
     zeros: str | None = None,
@@ -49,17 +59,25 @@ def fit(
     device: Device = None,
     chunk_size: int | None = None,
 ) -> Fit:
-    """Regress an outcome's quantiles, or its mean, on corrected activity curves and on covariates.
+    """Regress an outcome's quantiles, mean, odds or hazard on corrected activity curves and on covariates.
 
     Args:
-        formula: The outcome and covariates, such as "bmi ~ age + sex". The curve is always in the model.
+        formula: The outcome and covariates, such as "bmi ~ age + sex" or "Surv(months, died) ~ age + strata(sex)".
+            The curve is always in the model.
         subjects: A row for each subject, with an `id` column. Those who lack activity or a value that the formula
             needs are left out, with a notice, and listed in `exclusions`.
         activity: The days, or curves that `correct` has made of them. "pooled" curves are estimated again, given
-            the covariates, so the answer is the same from either.
+            the covariates, so the answer is the same from either. Several, by name, each get a β, as in
+            {"weekdays": ..., "weekends": ...}; they must have the same window and epochs.
         quantiles: Each strictly between 0 and 1; by default 0.25, 0.5 and 0.75. Results have them in ascending order.
-        outcome: What is modelled: "quantile", or "mean" for least squares. The mean takes neither `quantiles` nor
-            `joint`, and its results have no dimension `quantile`.
+        outcome: What is modelled: "quantile", the default; "mean" for least squares; "binary" for logistic regression;
+            or "survival" for Cox's, which `Surv` in the formula implies. Only quantiles take `quantiles` and `joint`,
+            and have the dimension `quantile` in their results.
+        by: The name of a column of categories. Each gets a β and a level of its own.
+        total: "spline" lets the relation with the daily total bend, beside β. See `Fit.dose_response`.
+        subset: Analyse only the subjects who meet a condition, such as "age >= 40".
+        visit: For an activity from `split_visits`: the name of the column of visit numbers or dates, in a table
+            that has a row for each visit. A person's visits are then one cluster.
         n_basis: The number of basis functions, or by default "bic", which chooses among 4 to 10. With a
             `penalty` the default is 12.
         joint: True, the default, fits the quantiles outward from the middle so that none cross; "gcrq" does so with
@@ -73,24 +91,49 @@ def fit(
     The other options are those of `correct`, with its defaults; ready curves bring their own. The fit's methods run
     on the same `device`.
     """
-    modelled = make_outcome(outcome, quantiles=quantiles, joint=joint)
-    request = Request(formula, modelled, subjects, SurveyColumns(weights, strata, clusters))
+    model = Model.parse(formula)
+    modelled = outcome_for(model, outcome, quantiles=quantiles, joint=joint)
+    require_choice("total", total, TOTALS)
+    if not isinstance(by, str | None):
+        raise InputError("by must be the name of one column in the subjects' table. Combine several in a new column.")
+    condition = None if subset is None else Condition.parse(subset)
+    request = Request(model, modelled, subjects, SurveyColumns(weights, strata, clusters), by, condition, visit)
     options = _given(
         method=method, zeros=zeros, basis=basis, family=family, shrinkage=shrinkage, tol=tol, max_iter=max_iter
     )
-    if isinstance(activity, Curves):
-        correction, days = unwrap(activity, Corrected, "The curves must come from bezime.correct or from a fit.")
-        _require_same_options(correction, options, segments, n_basis)
-        penalised = _is_penalised(penalty, correction.plan.settings)
-        with using(device):
-            return Fit(analyse_curves(sample_from_curves(request, correction), correction, penalised), device, days)
 
-    days, settings = selection_of(activity), Settings(**options)
-    penalised = _is_penalised(penalty, settings)
-    sizes = _sizes(n_basis, settings, days.clock.length, penalised)
+    def source_of(given: object) -> Source:
+        if isinstance(given, Curves):
+            ready = unwrap(given, Corrected, "The curves must come from bezime.correct or from a fit.")
+            _require_same_options(ready.correction, options, segments, n_basis)
+            return Ready(ready.before_recalibration or ready.correction, ready.days)
+        days, settings = selection_of(given), Settings(**options)
+        sizes = _sizes(n_basis, settings, days.clock.length, _is_penalised(penalty, settings))
+        return Days.of(days, settings, 3 if segments is None else segments, sizes, chunk_size)
+
+    sources = {name: source_of(given) for name, given in by_name(activity).items()}
+    _require_alike(sources)
+    penalised = _is_penalised(penalty, next(iter(sources.values())).plan.settings)
     with using(device):
-        sample = sample_from_activity(request, days, settings, 3 if segments is None else segments, sizes, chunk_size)
-        return Fit(analyse(sample, sizes, penalised), device, days)
+        analysis = analyse(request, sources, penalised, bent=total == "spline")
+    return Fit(analysis, device, tuple(source.days for source in sources.values()))
+
+
+def _require_alike(sources: dict[str, Source]) -> None:
+    (first, reference), *others = sources.items()
+    for name, source in others:
+        ours, theirs = reference.plan, source.plan
+        if theirs.clock != ours.clock:
+            raise InputError(
+                f"The curves share one axis of time, but {first!r} covers {ours.clock.span()} in epochs of "
+                f"{ours.clock.epoch_seconds} s and {name!r} {theirs.clock.span()} in epochs of "
+                f"{theirs.clock.epoch_seconds} s. Make them alike with between and sum_epochs."
+            )
+        if type(source) is not type(reference):
+            raise InputError("Give activities for all the curves, or ready curves for all.")
+        same_basis = source.sizes == reference.sizes and theirs.settings.basis == ours.settings.basis
+        if theirs.settings.method != ours.settings.method or not same_basis:
+            raise InputError(f"The curves {first!r} and {name!r} differ in their method or basis. Correct them alike.")
 
 
 def _given(**options: Any) -> dict[str, Any]:

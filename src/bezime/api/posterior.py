@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -21,8 +21,10 @@ from bezime.data.selection import Selection
 from bezime.devices import Device, using
 from bezime.errors import InputError, counted, listed, one_or_several, require_share, require_whole
 from bezime.facade import Facade
-from bezime.inference.sample import new_subjects
+from bezime.inference.prediction import new_subjects
 from bezime.report import posterior as shown
+from bezime.report.amounts import Change, contrast_table
+from bezime.report.describing import describe
 from bezime.report.effects import ask
 from bezime.report.for_arviz import arviz_groups
 from bezime.report.labelled import beta_array, labelled, predictions, saved_results, theta_frame
@@ -49,8 +51,7 @@ class Posterior(Facade[Draws]):
     @property
     def beta(self) -> xr.DataArray:
         """The posterior mean, quantiles × times."""
-        regression = self._draws.regression
-        return beta_array(regression.beta(self._draws.mean), regression)
+        return beta_array(self._draws.mean, self._draws.regression)
 
     @property
     def theta(self) -> pd.DataFrame:
@@ -79,7 +80,7 @@ class Posterior(Facade[Draws]):
         """
         draws, selection = self._draws, selection_of(activity, PREDICT_USAGE)
         with using(self._device):
-            new = new_subjects(draws.study.covariates, draws.correction, subjects, selection)
+            new = new_subjects(draws.regression, subjects, [selection])
             return predictions("predicted", draws.predict(new), draws.regression.outcome, new.curves.cohort.ids)
 
     def bands(self, level: float = 0.95, *, calibrated: bool = True) -> Bands:
@@ -95,6 +96,25 @@ class Posterior(Facade[Draws]):
     ) -> pd.DataFrame:
         """Associations in plain units, with calibrated intervals: see `Fit.effects`."""
         return self.bands().effects(hours, amount, baseline=baseline)
+
+    def contrast(self, change: Change = None, *, baseline: float | None = None) -> pd.DataFrame:
+        """The effect of so many more steps a day, or of steps moved, with calibrated intervals: see `Fit.contrast`."""
+        return contrast_table(self._draws.spread(0.95, calibrated=True), change, baseline)
+
+    def dose_response(self, *_: object, **__: object) -> NoReturn:
+        """Refused: only `Fit.dose_response` has one."""
+        raise InputError(
+            "The Bayesian models suppose a straight line, whose slope contrast gives. "
+            "For a dose-response, use bezime.fit with total='spline'."
+        )
+
+    def test(self, *_: object, **__: object) -> NoReturn:
+        """Refused: only `Fit.test` tests."""
+        raise InputError("A posterior has bands and differences, and no tests. For those, use bezime.fit.")
+
+    def describe(self, by: str | None = None) -> pd.DataFrame:
+        """Table 1: see `Fit.describe`."""
+        return describe(self._draws.regression, by)
 
     def difference(self, quantile: float, baseline: float) -> xr.Dataset:
         """β at one quantile less β at another, by time, with calibrated bands."""

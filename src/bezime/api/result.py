@@ -1,31 +1,35 @@
 """The result of `fit`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 import xarray as xr
 
+from bezime.api.activities import selections_for
 from bezime.api.bands import Bands, BootstrapBands
 from bezime.api.curves import Curves
 from bezime.bayes.draws import Draws
-from bezime.data.activity import Activity, selection_of
+from bezime.data.activity import Activity
 from bezime.data.exclusions import exclusion_table
 from bezime.data.selection import Selection
 from bezime.devices import Device, alone, using
-from bezime.errors import counted, notify, require_share, require_whole
+from bezime.errors import InputError, counted, notify, require_share, require_whole
 from bezime.facade import Facade, unwrap
 from bezime.inference.analysis import Analysis
 from bezime.inference.bootstrap import Bootstrap, bootstrap
-from bezime.inference.sample import new_subjects
-from bezime.inference.sandwich import sandwich
+from bezime.inference.prediction import new_subjects
+from bezime.inference.sandwich import Sandwich, sandwich
 from bezime.inference.selection import Candidate
-from bezime.inference.significance import significance
+from bezime.inference.significance import Claim, significance
 from bezime.inference.validation import cross_validate
 from bezime.outcomes.quantile import Quantile
 from bezime.outcomes.table import name_of
+from bezime.report.amounts import Change, contrast_table, dose_notices, dose_table, require_amounts
+from bezime.report.describing import describe
 from bezime.report.effects import effect_table
 from bezime.report.labelled import beta_array, predictions, saved_results, theta_frame
 from bezime.report.sections import Summary
@@ -54,11 +58,13 @@ class Significance(NamedTuple):
 class Fit(Facade[Analysis]):
     """A fitted model. Made by `fit` and `load`.
 
-    Where the outcome has no quantiles, as the mean has not, its arrays and tables lack that dimension.
+    Where the outcome has no quantiles, as the mean has not, its arrays and tables lack that dimension. With `by` or
+    several activities, β has a first dimension `curve`, and tables of effects a column of that name.
     """
 
-    def __init__(self, analysis: Analysis, device: Device = None, days: Selection | None = None) -> None:
-        self._inner, self._device, self._days = analysis, device, days
+    def __init__(self, analysis: Analysis, device: Device = None, days: tuple[Selection | None, ...] = ()) -> None:
+        self._inner, self._device = analysis, device
+        self._days = days or (None,) * len(analysis.regression.activity_names)
         self._estimate, self._regression = analysis.estimate, analysis.regression
 
     @property
@@ -82,8 +88,8 @@ class Fit(Facade[Analysis]):
 
     @property
     def beta(self) -> xr.DataArray:
-        """Quantiles × times, per unit of the curve over a window scaled to [0, 1]."""
-        return beta_array(self._regression.beta(self._estimate.fits.coefficients), self._regression)
+        """Quantiles × times, per unit of the curve over a window scaled to [0, 1]; for ratios, on the log scale."""
+        return beta_array(self._estimate.fits.coefficients, self._regression)
 
     @property
     def theta(self) -> pd.DataFrame:
@@ -92,16 +98,20 @@ class Fit(Facade[Analysis]):
 
     @property
     def fitted(self) -> xr.DataArray:
-        """Subjects × quantiles, in the order of the subjects' table."""
+        """Subjects × quantiles, in the order of the subjects' table. See `predict`."""
         return predictions("fitted", self._estimate.fitted, self._regression.outcome, self._regression.study.ids)
 
     @property
-    def curves(self) -> Curves:
-        return Curves(self._regression.correction, self._days)
+    def curves(self) -> Curves | dict[str, Curves]:
+        """As the regression has them. Of activities that were given by name, a dict of each one's."""
+        curve_set = self._regression.curve_set
+        parts = enumerate(zip(curve_set.names, self._days, curve_set.corrections, strict=True))
+        curves = {name: Curves(curve_set.shown(activity), days, before) for activity, (name, days, before) in parts}
+        return curves.get("", curves)
 
     @property
     def converged(self) -> bool:
-        """Whether both stages converged."""
+        """Whether both stages converged. Under separation the second cannot."""
         return self._estimate.converged
 
     @property
@@ -136,19 +146,31 @@ class Fit(Facade[Analysis]):
 
     @property
     def tests(self) -> pd.DataFrame:
-        """The last result of `test` for the mean and for each quantile."""
+        """The last result of each `test`."""
         return significance_table(self._inner)
 
-    def predict(self, subjects: pd.DataFrame, activity: Activity) -> xr.DataArray:
+    def predict(self, subjects: pd.DataFrame, activity: Activity | Mapping[str, Activity]) -> xr.DataArray:
         """Subjects × quantiles for new subjects, whose curves are corrected with this fit's cohort parameters.
 
+        A binary outcome gives probabilities, and a survival one hazard ratios against the fitted cohort's mean.
         The activity is cut to the fit's window. Subjects who lack activity or a covariate are left out, with a notice.
         """
-        regression, selection = self._regression, selection_of(activity, PREDICT_USAGE)
+        regression = self._regression
         with using(self._device):
-            new = new_subjects(regression.study.covariates, regression.correction, subjects, selection)
-        values = self._estimate.predict(regression.design.matrix_for(new))
-        return predictions("predicted", values, regression.outcome, new.curves.cohort.ids)
+            new = new_subjects(regression, subjects, selections_for(regression.activity_names, activity, PREDICT_USAGE))
+            values = self._estimate.predict(regression.design.matrix_for(new))
+        return predictions("predicted", values, regression.outcome, new.curve_set.ids)
+
+    def describe(self, by: str | None = None) -> pd.DataFrame:
+        """Table 1: the outcome, the activity and the covariates, overall and by group, weighted where the study is.
+
+        The cells are numbers, indexed by variable and statistic.
+
+        Args:
+            by: "activity" for fourths of the corrected daily total, or a categorical variable of the model. By
+                default the fit's own groups, if it has any.
+        """
+        return describe(self._regression, by)
 
     def summary(self) -> Summary:
         return Summary.of(fit_sections(self._inner))
@@ -210,33 +232,88 @@ class Fit(Facade[Analysis]):
         notify(*result.notices)
         return BootstrapBands(result, self._estimate)
 
-    def test(self, replicates: int = 1000, *, quantile: float | None = None, seed: int = 0) -> Significance:
-        """Test whether β is zero at every time.
+    def test(
+        self,
+        replicates: int = 1000,
+        *,
+        hypothesis: str = "zero",
+        quantile: float | None = None,
+        curve: str | None = None,
+        seed: int = 0,
+    ) -> Significance:
+        """Test a hypothesis about β. The result has `p_value` and `statistic`, and is kept in `tests`.
 
-        A fit of quantiles tests the mean, as the paper does, or a `quantile`. A fit of the mean has a score test,
-        which has far more power than the paper's. The result has `p_value` and `statistic`, and is kept in `tests`.
+        Args:
+            hypothesis: "zero": β is zero at every time. "flat": only the total matters, not the timing. "curves": β
+                is alike in all groups or curves. "quantiles": it is alike at all the fitted quantiles. "linear": the
+                spline of the total is a straight line.
+            quantile: A fit of quantiles tests the mean, as the paper does, unless this is given. The paper's test of
+                zero has far less power than the score test that a fit of the mean has.
+            curve: Test only this group's or curve's β, with the others in the model.
         """
+        if isinstance(replicates, str):
+            raise InputError(f"Name the hypothesis, as in test(hypothesis={replicates!r}).")
         quantile = None if quantile is None else require_share("quantile", quantile, 0.5)
         replicates, seed = require_whole("replicates", replicates, 1), require_whole("seed", seed, 0)
-        result = significance(self._estimate, quantile, replicates, seed)
+        claim = Claim(hypothesis, quantile, None if curve is None else str(curve))
+        with using(self._device):
+            result = significance(self._estimate, claim, replicates, seed)
         self._inner = self._inner.with_test(result)
         return Significance(quantile, result.statistic, result.p_value, replicates, seed)
 
     def effects(
-        self, hours: str | Iterable[str] | None = None, amount: float | None = None, *, baseline: float | None = None
+        self,
+        hours: str | Iterable[str] | None = None,
+        amount: float | None = None,
+        *,
+        baseline: float | str | None = None,
     ) -> pd.DataFrame:
         """Associations in plain units, each with a sentence, and with an interval once the fit has `bands`.
+
+        Odds and hazards give ratios.
 
         Args:
             hours: One window or several, such as "14:00-16:00". By default, up to six that cover the fit's.
             amount: For curves of the amount of activity, the extra steps in the window (1,000 by default). For curves
                 of pace, such as be-zime's, the extra steps a minute (10 by default).
-            baseline: A fitted quantile. Each other quantile's effect is then given less this one's.
+            baseline: A fitted quantile, or the name of a group or curve. Each other one's effect is then given less
+                this one's, or for ratios over it.
         """
         return effect_table(self._inner.spread, hours, amount, baseline)
 
+    def contrast(self, change: Change = None, *, baseline: float | str | None = None) -> pd.DataFrame:
+        """The effect of a change in activity, with its interval and a sentence, for each curve and quantile.
+
+        The interval is from the fit's `bands`, or else from the sandwich. Curves of pace are refused.
+
+        Args:
+            change: So many more steps a day (1,000 by default), spread over the day as the cohort's are. Or the
+                change in each of some hours, spread evenly there, as in {"08:00-12:00": 1000, "16:00-20:00": -1000}.
+                Under total="spline" it starts from the cohort's mean total.
+            baseline: As in `effects`.
+        """
+        require_amounts(self._regression)
+        return contrast_table(self._with_bands().spread, change, baseline)
+
+    def dose_response(
+        self, doses: float | Iterable[float] | None = None, reference: float | None = None
+    ) -> pd.DataFrame:
+        """The outcome at each daily total against a reference total, with intervals as `contrast` has them.
+
+        A total is the sum over the fit's window, spread over it as the cohort's steps are. Unless the fit has
+        total="spline", the relation is a straight line.
+
+        Args:
+            doses: Such as [8000, 12000]. By default, round numbers across the cohort's totals.
+            reference: By default their median, rounded.
+        """
+        require_amounts(self._regression)
+        table = dose_table(self._with_bands().spread, doses, reference)
+        notify(*dose_notices(self._regression, table))
+        return table
+
     def cross_validate(self, folds: int = 5, *, seed: int = 0) -> pd.DataFrame:
-        """The held-out loss with and without the curve: each quantile's check loss, or the mean's squared error.
+        """The held-out loss with and without the curve: the check loss, the squared error or the deviance.
 
         Both stages are fitted inside each fold, at this fit's `n_basis`. `improvement` is the share of the loss that
         the curve removes. The same seed gives the same folds for any method on the same subjects.
@@ -245,19 +322,20 @@ class Fit(Facade[Analysis]):
             result = cross_validate(self._estimate, require_whole("folds", folds, 2), require_whole("seed", seed, 0))
         return validation_table(result, self._regression.outcome)
 
-    def plot(self, ax: "Axes | None" = None, *, quantile: float | None = None) -> "Axes":
-        """Draw β by clock time, with its bands if it has any: at every quantile, or at one."""
+    def plot(self, ax: "Axes | None" = None, *, quantile: float | None = None, curve: str | None = None) -> "Axes":
+        """Draw β by clock time, with its bands if it has any: for every quantile and curve, or for those named."""
         from bezime.report.plots import plot_beta
 
         index = None if quantile is None else self._regression.outcome.index(quantile)
-        return plot_beta(self._inner.spread, index, ax)
+        spread = self._inner.spread if curve is None else self._inner.spread.named(curve)
+        return plot_beta(spread, index, ax, every_curve=curve is None)
 
     def report(
         self,
         path: str | Path = "report.html",
         *,
         posterior: Facade[Draws] | None = None,
-        activity: Activity | None = None,
+        activity: Activity | Mapping[str, Activity] | None = None,
     ) -> Path:
         """Write one HTML file, which opens offline, with all that the fit has so far.
 
@@ -269,19 +347,29 @@ class Fit(Facade[Analysis]):
         """
         from bezime.report.document import report
 
-        days = self._days if activity is None else selection_of(activity)
+        days = self._days if activity is None else selections_for(self._regression.activity_names, activity)
         draws = None if posterior is None else draws_of(posterior)
         with using(self._device):
-            shown = self._inner
-            if shown.bands is None:
-                shown = replace(shown, sandwich=sandwich(self._estimate, 0.95, refit_curves=True))
-            page = report(shown, days, draws)
+            page = report(self._with_bands(quietly=True), days, draws)
         return write_text(page, path)
 
     def save(self, path: str | Path) -> None:
         """Write the fit, its bands and its tests as netCDF, for `bezime.load`. The file holds data on each subject."""
         results = saved_results(self._inner.spread, self._estimate.fitted)
         netcdf.write(Path(path).expanduser(), results, schema.dump(self._inner))
+
+    def _with_bands(self, quietly: bool = False) -> Analysis:
+        """With the sandwich's if it has none. The fit itself is left without."""
+        if self._inner.bands is not None:
+            return self._inner
+        if not quietly:
+            notify(*self._usual_sandwich.notices)
+        return replace(self._inner, sandwich=self._usual_sandwich)
+
+    @cached_property
+    def _usual_sandwich(self) -> Sandwich:
+        with using(self._device):
+            return sandwich(self._estimate, 0.95, refit_curves=True)
 
     def __repr__(self) -> str:
         subjects = counted(len(self._regression.study.ids), "subject")

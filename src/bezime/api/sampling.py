@@ -1,6 +1,6 @@
 """`bezime.bayes.sample`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
@@ -10,10 +10,13 @@ from bezime.bayes.priors import Priors
 from bezime.correction.settings import METHODS, Settings
 from bezime.data.activity import Activity, selection_of
 from bezime.data.clock import ClockTime
+from bezime.data.condition import Condition
+from bezime.data.formula import Model
 from bezime.data.survey import SurveyColumns
 from bezime.devices import Device, using
-from bezime.errors import InputError, require_whole
-from bezime.inference.sample import Request, sample_from_activity
+from bezime.errors import InputError, listed, require_whole
+from bezime.inference.sample import Request, make_sample
+from bezime.inference.sources import Days
 from bezime.outcomes.quantile import Quantile
 
 
@@ -39,8 +42,10 @@ def sample(
     weights: str | None = None,
     strata: str | None = None,
     clusters: str | None = None,
+    subset: str | None = None,
     device: Device = None,
     progress: bool = True,
+    **options: object,
 ) -> Posterior:
     """Sample the posterior of β and θ at each quantile.
 
@@ -55,12 +60,15 @@ def sample(
             do, to compare with it: beside "be-me" or "average", for example, every zero is taken at its word.
         n_basis: The number of cubic B-splines, by default 12. The prior smooths β, so this seldom needs changing.
 
-    The other options are those of `bezime.fit`.
+    The other options are those of `bezime.fit`. Its `outcome`, `by`, `total` and `visit` are refused, as are several
+    activities.
     """
     require_extra()
     from bezime.bayes.chains import make_tuning
     from bezime.bayes.sampling import sample_posterior
 
+    parsed = Model.parse(formula)
+    _refuse_two_stage_only(parsed, activity, options)
     selection = selection_of(activity)
     if not isinstance(priors, Priors | None):
         raise InputError("priors must be a bezime.bayes.Priors, such as Priors(roughness=0.1).")
@@ -70,8 +78,22 @@ def sample(
         zeros = "valid"
     settings = Settings("pooled", family=family, max_iter=max_iter, zeros=zeros)
     size = settings.usual_size(activity.shape[2]) if n_basis is None else n_basis
-    request = Request(formula, outcome, subjects, SurveyColumns(weights, strata, clusters))
+    condition = None if subset is None else Condition.parse(subset)
+    request = Request(parsed, outcome, subjects, SurveyColumns(weights, strata, clusters), subset=condition)
     with using(device):
-        chosen = sample_from_activity(request, selection, settings, segments, [size])
+        chosen = make_sample(request, {"": Days.of(selection, settings, segments, [size])})
         sampled = sample_posterior(chosen, size, priors or Priors(), tuning, chains, draws, seed, progress)
     return Posterior(sampled, device, selection)
+
+
+def _refuse_two_stage_only(model: Model, activity: object, options: Mapping[str, object]) -> None:
+    usual = {"outcome": "quantile", "total": "linear", "by": None, "visit": None}
+    if unknown := [name for name in options if name not in usual]:
+        raise TypeError(f"sample() got an unexpected keyword argument {unknown[0]!r}")
+    asked = [f"{name}={value!r}" for name, value in options.items() if value not in (None, usual[name])]
+    asked += [model.outcome_name] * model.is_survival + ["several curves"] * isinstance(activity, Mapping)
+    if asked:
+        raise InputError(
+            f"The Bayesian models are of the quantiles of one outcome on one curve, and cannot take {listed(asked)}. "
+            "Use bezime.fit, with its sandwich or bootstrap bands."
+        )

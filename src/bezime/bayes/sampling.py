@@ -21,7 +21,7 @@ from bezime.correction.curve_errors import variance_factors
 from bezime.correction.curves import estimate
 from bezime.correction.growth import learn_growth
 from bezime.errors import notify
-from bezime.inference.regression import make_regression
+from bezime.inference.regression import Form, make_regression
 from bezime.inference.sample import Sample
 from bezime.progress import progress_bar
 
@@ -80,8 +80,8 @@ def sample_prior(posterior: Draws, number: int, generator: np.random.Generator) 
 def _before_sampling(sample: Sample, n_basis: int, model: str, priors: Priors, seed: int) -> Draws:
     if model == "density":
         require_continuous(sample.study)
-    correction = estimate(sample.cohort, n_basis)
-    regression = make_regression(sample.study, correction)
+    correction = estimate(sample.cohorts[0], n_basis)
+    regression = make_regression(sample.study, [correction], Form())
     growth = learn_growth(correction) if model == "density" else None
     latent = measure(correction, variance_factors(correction) if growth is None else growth.factors(correction))
     design = regression.design.replacing(expected_curve(latent, regression.curve.basis))

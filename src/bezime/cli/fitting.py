@@ -9,14 +9,17 @@ from typer import Argument, Context, Option
 import bezime
 from bezime.bayes.extra import require_extra
 from bezime.cli import options
-from bezime.errors import InputError, require_share, require_whole
+from bezime.cli.questions import Questions
+from bezime.errors import InputError, require_choice, require_share, require_whole
 
-_SHARED = ("method", "zeros", "family", "max_iter", "weights", "strata", "clusters", "device")
-_FIT = ("outcome", "penalty", "basis", "shrinkage", "tol", "chunk_size")
+_SHARED = ("method", "zeros", "family", "max_iter", "weights", "strata", "clusters", "subset", "device")
+_FIT = ("outcome", "by", "total", "visit", "penalty", "basis", "shrinkage", "tol", "chunk_size")
 _BAYES = ("model", "draws", "chains", "warmup", "target_accept", "seed")
 _DEPENDANTS = {
     "nonwear": ("nonwear_minutes", "nonwear_flank"),
     "cap": ("cap_drops",),
+    "visit": ("visit_gap",),
+    "dose_response": ("reference",),
     "bayes": ("model", "draws", "chains", "warmup", "target_accept"),
 }
 _REPLICATES_BESIDE_BAYES = 500
@@ -26,8 +29,20 @@ def fit(
     context: Context,
     activity: Annotated[Path, Argument(help="A file or a folder of activity.")],
     subjects: Annotated[Path, Argument(help="A table with a row for each subject.")],
-    formula: Annotated[str, Option(help='The outcome and covariates, as in "bmi ~ age + sex".')],
+    formula: Annotated[
+        str, Option(help='The outcome and covariates, as in "bmi ~ age + sex" or "Surv(months, died) ~ age".')
+    ],
     out: options.Out,
+    join: Annotated[
+        list[Path] | None, Option(help="Another table of the subjects, joined by id. May be repeated.")
+    ] = None,
+    subset: Annotated[str | None, Option(help='Only the subjects who meet a condition, as in "age >= 40".')] = None,
+    visit: Annotated[
+        str | None, Option(help="The column of visit numbers or dates, where the table has a row for each visit.")
+    ] = None,
+    visit_gap: Annotated[
+        int | None, Option(help="More days than this without data begin another visit. [default: 30]")
+    ] = None,
     window: Annotated[str | None, Option(help="The hours to use, as in 08:00-20:00.")] = None,
     screen: Annotated[
         bool,
@@ -49,8 +64,24 @@ def fit(
     only: Annotated[str | None, Option(help="weekdays or weekends.")] = None,
     min_hours: Annotated[float | None, Option(help="The least wear in a valid day, such as 10.")] = None,
     min_days: Annotated[int | None, Option(help="The fewest valid days, such as 4.")] = None,
+    nonwear_as_zero: Annotated[
+        bool,
+        Option("--nonwear-as-zero", help="After the screen, count non-wear as zero, so that totals are as recorded."),
+    ] = False,
     sum_epochs: Annotated[int | None, Option(help="Sum to epochs of this many seconds.", metavar="SECONDS")] = None,
-    outcome: Annotated[str, Option(help="What is modelled: quantile, or mean for least squares.")] = "quantile",
+    outcome: Annotated[
+        str | None,
+        Option(help="What is modelled: quantile, mean, binary or survival. [default: quantile, or survival for Surv]"),
+    ] = None,
+    by: Annotated[str | None, Option(help="A column of groups, each of which gets a β.")] = None,
+    curve: Annotated[
+        list[str] | None,
+        Option(
+            help="A curve with a β of its own: weekdays or weekends of the activity, or NAME=FILE beside it, "
+            "read and screened alike. May be repeated."
+        ),
+    ] = None,
+    total: Annotated[str, Option(help="linear, or spline for a bent relation with the daily total.")] = "linear",
     quantiles: Annotated[str | None, Option(help="The outcome's quantiles. [default: 0.25,0.5,0.75]")] = None,
     method: Annotated[str, Option(help="be-zime, pooled, be-me, naive, average, p-lmm, p-pmm or p-zipmm.")] = "be-zime",
     zeros: Annotated[
@@ -83,6 +114,27 @@ def fit(
         bool, Option(help="Let pooled's replicates update stage one linearly, where that agrees with full refits.")
     ] = True,
     level: Annotated[float, Option(help="The bands' coverage.")] = 0.95,
+    contrast: Annotated[
+        list[str] | None,
+        Option(
+            help="The effect of so many more steps a day, or of 08:00-12:00=1000,16:00-20:00=-1000. May be repeated. "
+            "[default: 1000]"
+        ),
+    ] = None,
+    dose_response: Annotated[
+        str | None, Option(help="Daily totals to set against the reference, as in 8000,12000.", metavar="DOSES")
+    ] = None,
+    reference: Annotated[float | None, Option(help="The daily total to compare with. [default: the median]")] = None,
+    uncorrected: Annotated[
+        bool, Option("--uncorrected", help="Also give the contrasts and doses from each subject's plain mean curve.")
+    ] = False,
+    hypothesis: Annotated[
+        list[str] | None, Option(help="Test zero, flat, linear, curves or quantiles. May be repeated.")
+    ] = None,
+    describe: Annotated[bool, Option("--describe", help="Also print Table 1.")] = False,
+    describe_by: Annotated[
+        str | None, Option(help="Table 1's columns: activity, or a categorical variable of the model.")
+    ] = None,
     cross_validate: Annotated[int, Option(help="Folds for the held-out loss.", metavar="FOLDS", min=0)] = 0,
     diagnose: Annotated[bool, Option("--diagnose", help="Also describe the zeros, by subject and by hour.")] = False,
     compare: Annotated[list[Path] | None, Option(help="A saved fit to compare β with. May be repeated.")] = None,
@@ -126,38 +178,42 @@ def fit(
         "joint": None if joint is None else options.parse_joint(joint),
     }
     _check_early(context, chosen)
-    from bezime.cli import outputs
+    from bezime.cli import answers, outputs
     from bezime.cli.cluster import joined_job
-    from bezime.cli.inputs import read_activity, read_table
-    from bezime.outcomes.table import make_outcome
+    from bezime.cli.inputs import read_curves, read_table
 
     # Before the files are read, which can take minutes.
-    make_outcome(outcome, quantiles=shared.get("quantiles"), joint=own["joint"])
+    questions = Questions.parse(chosen)
+    _check_model(chosen, questions, quantiles=shared.get("quantiles"), joint=own["joint"])
     if distributed:
         shared["device"] = "all"
     with joined_job(out) if distributed else nullcontext(out) as place, outputs.results_in(place) as folder:
         others = {str(path): outputs.load_fit(path) for path in compare or ()}
         table, days = (
             read_table(subjects, subjects_id_column, subjects_sheet, chosen),
-            read_activity(activity, chosen),
+            read_curves(activity, chosen),
         )
-        result = bezime.fit(formula, table, days, **shared, **own)
+        result = bezime.fit(formula, table, days.get("", days), **shared, **own)
         comparison = bezime.compare({"this fit": result} | others) if others else None
+        answers.require_answerable(result, questions)
+        plain = answers.without_correction(result, table, days.get("", days), shared | own) if uncorrected else None
         if bootstrap or bayes:
             outputs.assess(result, bootstrap or _REPLICATES_BESIDE_BAYES, level, seed, shortcut)
         else:
             result.sandwich(level)
+        answers.run_tests(result, questions.hypotheses, max(bootstrap, 1000), seed)
         printed, posterior = [outputs.write_fit(result, folder)], None
         if bayes:
-            posterior = bezime.bayes.sample(formula, table, days, **shared, **options.given(chosen, _BAYES))
+            posterior = bezime.bayes.sample(formula, table, days[""], **shared, **options.given(chosen, _BAYES))
             printed.append(outputs.write_posterior(posterior, result, folder))
         result.report(folder / "report.html", posterior=posterior)
         if cross_validate:
             printed.append(outputs.write_validation(result, cross_validate, seed, folder))
         if diagnose:
-            printed.append(outputs.write_diagnostics(bezime.diagnose(days), folder))
+            printed.append(outputs.write_diagnostics(bezime.diagnose(days[""]), folder))
         if comparison is not None:
             printed.append(outputs.write_comparison(comparison, result, folder))
+        printed += answers.write_answers(result, plain, posterior, questions, folder)
     if place == out:
         print(*printed, sep="\n\n")
 
@@ -169,7 +225,7 @@ def _check_early(context: Context, chosen: dict[str, Any]) -> None:
         for name in dependants:
             if chosen[name] != defaults[name] and not chosen[needed]:
                 raise InputError(
-                    f"--{name.replace('_', '-')} does nothing without --{needed}. Add that, or leave it out."
+                    f"--{name} does nothing without --{needed}. Add that, or leave it out.".replace("_", "-")
                 )
     if not (chosen["shortcut"] or chosen["bootstrap"] or chosen["bayes"]):
         raise InputError("--no-shortcut does nothing without --bootstrap. Add that, or leave it out.")
@@ -178,10 +234,42 @@ def _check_early(context: Context, chosen: dict[str, Any]) -> None:
     for name in ("bootstrap", "cross_validate"):
         if chosen[name]:
             require_whole(f"--{name.replace('_', '-')}", chosen[name], 2)
-    if chosen["bayes"] and chosen["outcome"] != "quantile":
+    if chosen["bayes"] and chosen["outcome"] not in (None, "quantile"):
         raise InputError(f"The Bayesian model is of quantiles. Leave out --bayes, or --outcome {chosen['outcome']}.")
+    beyond = [name for name in ("by", "curve", "total", "visit") if chosen[name] and chosen[name] != defaults[name]]
+    if chosen["bayes"] and beyond:
+        raise InputError(f"The Bayesian model cannot take --{beyond[0]}. Leave out that, or --bayes.")
+    if chosen["curve"] and chosen["diagnose"]:
+        raise InputError(
+            "--diagnose describes one activity. Run it without --curve; the report shows each one's zeros."
+        )
+    if chosen["uncorrected"] and chosen["method"] == "average":
+        raise InputError("--method average corrects nothing, so --uncorrected would repeat it. Choose another method.")
     if chosen["bayes"]:
         require_extra()
         from bezime.bayes.chains import make_tuning
 
         make_tuning(*(chosen[name] for name in ("model", "warmup", "target_accept", "chains", "draws")))
+
+
+def _check_model(chosen: dict[str, Any], questions: Questions, **given: Any) -> None:
+    """The same, for what needs the formula."""
+    from bezime.api.fitting import TOTALS
+    from bezime.data.formula import Model
+    from bezime.outcomes.table import outcome_for
+
+    model = Model.parse(chosen["formula"])
+    outcome = outcome_for(model, chosen["outcome"], **given)
+    require_choice("total", chosen["total"], TOTALS)
+    if chosen["bayes"] and model.is_survival:
+        raise InputError(
+            f"The Bayesian model is of quantiles, and cannot take {model.outcome_name}. Leave out --bayes."
+        )
+    needs = {
+        "linear": ("--total spline", chosen["total"] == "spline"),
+        "curves": ("--by or --curve", chosen["by"] or chosen["curve"]),
+        "quantiles": ("a fit of two or more quantiles", len(outcome.targets) > 1),
+    }
+    for name, (needed, is_there) in needs.items():
+        if name in questions.hypotheses and not is_there:
+            raise InputError(f"--hypothesis {name} needs {needed}.")

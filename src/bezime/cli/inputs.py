@@ -17,12 +17,31 @@ from bezime.errors import BezimeWarning, InputError, notify
 from bezime.readers.options import Options
 from bezime.readers.subjects import read_further_table
 
+_KINDS_OF_DAY = ("weekdays", "weekends")
+
+
+def read_curves(path: Path, chosen: dict[str, Any]) -> dict[str, bezime.Activity]:
+    """By name. Without --curve there is one, whose name is empty."""
+    wanted = [text.partition("=") for text in chosen["curve"] or ()]
+    for name, _, file in wanted:
+        if not ((name.strip() and file) or name in _KINDS_OF_DAY):
+            raise InputError(f"--curve takes weekdays, weekends or NAME=FILE, as in counts=counts.csv; got {name!r}.")
+    activity = read_activity(path, chosen)
+    if not wanted:
+        return {"": activity}
+    curves = {} if any(not file for _, _, file in wanted) else {activity.measure: activity}
+    for name, _, file in wanted:
+        if name in curves:
+            raise InputError(f"Two curves are named {name!r}. Give --curve another name.")
+        curves[name] = read_activity(Path(file), chosen) if file else activity.only(name)
+    return curves
+
 
 def read_activity(path: Path, chosen: dict[str, Any]) -> bezime.Activity:
     window = None if chosen["window"] is None else parse_window(chosen["window"])
     activity = _read(path, chosen, options.READING)
-    if chosen.get("visit"):
-        gap = chosen.get("visit_gap")
+    if chosen["visit"]:
+        gap = chosen["visit_gap"]
         activity = activity.split_visits() if gap is None else activity.split_visits(gap)
     activity = _mask_nonwear(activity, chosen)
     if chosen["cap"] is not None:
@@ -34,7 +53,7 @@ def read_activity(path: Path, chosen: dict[str, Any]) -> bezime.Activity:
         activity = activity.screen(**options.given({"hours": hours, "days": days}, ("hours", "days")))
     elif hours is not None or days is not None:
         activity = activity.valid_days(hours or 0, 1 if days is None else days)
-    if chosen.get("nonwear_as_zero"):
+    if chosen["nonwear_as_zero"]:
         activity = activity.nonwear_as_zero()
     if chosen["sum_epochs"] is not None:
         activity = activity.sum_epochs(chosen["sum_epochs"])
@@ -43,7 +62,7 @@ def read_activity(path: Path, chosen: dict[str, Any]) -> bezime.Activity:
 
 def _read(path: Path, chosen: dict[str, Any], names: tuple[str, ...]) -> bezime.Activity:
     with warnings.catch_warnings():
-        if chosen.get("visit"):
+        if chosen["visit"]:
             # That notice would ask for the option that has been given.
             warnings.filterwarnings("ignore", f".*{re.escape(READ_AS_ONE_PERIOD)}", BezimeWarning)
         return bezime.read(path, **options.given(chosen, names))
@@ -59,13 +78,13 @@ def _mask_nonwear(activity: bezime.Activity, chosen: dict[str, Any]) -> bezime.A
 
 
 def read_table(path: Path, id_column: str | None, sheet: str | None, chosen: dict[str, Any]) -> pd.DataFrame:
-    shared, visit = options.given(chosen, ("decimal", "encoding", "max_gigabytes")), chosen.get("visit") or None
+    shared, visit = options.given(chosen, ("decimal", "encoding", "max_gigabytes")), chosen["visit"]
     try:
         table = bezime.read_subjects(path, id_column=id_column, visit=visit, sheet=sheet, **shared)
     except InputError as error:
         message = str(error).replace("--id-column", "--subjects-id-column").replace("--sheet", "--subjects-sheet")
         raise InputError(message) from None
-    for other in chosen.get("join") or ():
+    for other in chosen["join"] or ():
         further = _read_further(other, Options(id_column=id_column, **shared), visit)
         table, notices = join_further(table, further, str(other), visit)
         notify(*notices)

@@ -16,9 +16,12 @@ from bezime.api.loading import load
 from bezime.api.posterior import Posterior
 from bezime.api.result import Fit, analysis_of, draws_of
 from bezime.api.simulating import Simulated
+from bezime.cli.answers import run_tests
 from bezime.cli.console import tell
 from bezime.errors import InputError, listed
+from bezime.report.amounts import has_amounts
 from bezime.report.labelled import tidy
+from bezime.report.plots import plot_dose_response
 from bezime.report.posterior import comparable_spread
 from bezime.report.sections import Section
 from bezime.report.tables import difference_table, result_tables
@@ -29,7 +32,8 @@ from bezime.storage.tables import write_csv
 _OPTIONAL = (
     *("tests.csv", "differences.csv", "cross_validation.csv", "zeros.csv", "zeros.png", "deviation.csv"),
     *("comparison.png", "posterior.nc", "bayes_comparison.csv", "bayes_comparison.png"),
-    *("bayes_differences.csv", "bayes_calibration.csv"),
+    *("bayes_differences.csv", "bayes_calibration.csv", "bayes_contrast.csv"),
+    *("contrast.csv", "dose_response.csv", "dose_response.png"),
 )
 
 
@@ -53,12 +57,7 @@ def load_fit(path: Path) -> Fit:
 def assess(fit: Fit, replicates: int, level: float, seed: int, shortcut: bool = True) -> None:
     """Give the fit its bands, and its tests: the default one, and one for each quantile."""
     fit.bootstrap(replicates, seed=seed, level=level, shortcut=shortcut)
-    try:
-        for quantile in (None, *fit.quantiles):
-            fit.test(max(replicates, 1000), quantile=quantile, seed=seed)
-    except InputError as error:
-        # The report, which explains why, is still worth having.
-        tell("notice", error)
+    run_tests(fit, ["zero"], max(replicates, 1000), seed)
 
 
 def write_fit(fit: Fit, folder: Path) -> str:
@@ -67,6 +66,8 @@ def write_fit(fit: Fit, folder: Path) -> str:
         write_csv(table, folder / f"{name}.csv")
     fit.save(folder / "fit.nc")
     _draw(folder / "beta.png", _panels(fit.plot, fit))
+    if (analysis := analysis_of(fit)).regression.splines and has_amounts(analysis.regression):
+        _draw(folder / "dose_response.png", [partial(plot_dose_response, it) for it in analysis.spread.each_curve()])
     return fit.summary()
 
 

@@ -19,6 +19,8 @@ from bezime.correction.zeros.treatment import Zeros
 from bezime.data.bases import make_basis
 from bezime.data.clock import Clock
 from bezime.data.exclusions import Exclusion, leave_out
+from bezime.data.recording import NO_DAY
+from bezime.data.screens import AS_ZERO, has_screen
 from bezime.data.segments import segment_slots
 from bezime.data.selection import Screen, Selection
 from bezime.data.tally import Tally, days_observed, observed_times, tally
@@ -74,6 +76,17 @@ class Cohort:
     exclusions: tuple[Exclusion, ...]
     """By the screens, and then here."""
     notices: tuple[str, ...]
+    day_numbers: np.ndarray | None = None
+    """Subjects × days, as in `Recording.days`, with `NO_DAY` for a day without data. A file of format 1 has none."""
+
+    def only(self, rows: np.ndarray) -> Self:
+        """These subjects, in this order."""
+        if np.array_equal(rows, np.arange(len(self.ids))):
+            return self
+        fewer = replace(self, ids=self.ids[rows], summaries=select(self.summaries, rows))
+        if self.day_numbers is None:
+            return fewer
+        return replace(fewer, day_numbers=self.day_numbers[rows], days=int((self.day_numbers[rows] != NO_DAY).sum()))
 
     def given(self, covariates: np.ndarray, weights: np.ndarray) -> Self:
         """With a fit's covariates and weights, in the order of `ids`, if the method uses them."""
@@ -97,6 +110,8 @@ class _Pass(NamedTuple):
 
 def make_plan(selection: Selection, settings: Settings, edges: np.ndarray, sizes: Sequence[int]) -> Plan:
     """A plan whose summaries serve each of the basis `sizes`."""
+    if settings.zeros == "runs" and has_screen(selection, AS_ZERO):
+        raise InputError("zeros='runs' would take out again the non-wear that was counted as zero. Use zeros='valid'.")
     clock = selection.clock
     cyclic = settings.steps.learns_smoothness and clock.is_whole_day
     frame = settings.steps.frame([make_basis(settings.basis, size, clock.length, cyclic) for size in sizes], edges)
@@ -136,7 +151,8 @@ def summarise(
     days = int(counts.observed.sum())
     if fitting:
         notices += little_wear_notices(plan.clock, worn / max(days, 1), seen)
-    return Cohort(plan, ids, summaries, dispersion, days, exclusions, notices)
+    day_numbers = np.where(counts.observed, selection.recording.days[selection.rows[rows[active]]], NO_DAY)
+    return Cohort(plan, ids, summaries, dispersion, days, exclusions, notices, day_numbers)
 
 
 def chunk_subjects(selection: Selection, subjects: int, chunk_size: int | None = None) -> int:

@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self, cast
+from typing import Self, cast
 
 import numpy as np
 
 from bezime import devices
 from bezime.correction.cohort import Cohort, Plan, summarise
 from bezime.correction.conditioning import covariates_and_weights
+from bezime.correction.day_scores import gram
 from bezime.correction.method import Layout, Method, StageOne, scores_of
 from bezime.correction.methods.pooled import Pooled, Uncertainty
 from bezime.correction.running import run_estimate, run_predict, run_re_estimates
@@ -17,16 +18,8 @@ from bezime.data.ids import id_keys
 from bezime.data.selection import Selection
 from bezime.data.windows import align
 from bezime.errors import InputError
-from bezime.kernels.pooled.influence import Influence
-
-
-class Rescored(NamedTuple):
-    """Stage one, had the cohort held each subject some other number of times."""
-
-    scores: np.ndarray
-    """Everyone's."""
-    usable: np.ndarray
-    converged: bool
+from bezime.kernels.pooled.influence import Influence, unshrinking
+from bezime.runtime import take
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,11 +117,38 @@ class Correction:
             prepared = method.prepare(self.cohort.summaries, self.layout)
             return method.influence(prepared, self.layout, self.result.population, slopes)
 
-    def rescored(self, multiplicities: Iterable[np.ndarray], batch_size: int | None = None) -> Iterator[Rescored]:
-        method, layout = self.method, self.layout
-        for result in run_re_estimates(method, self.cohort.summaries, layout, self.result, multiplicities, batch_size):
-            scores = scores_of(result.subjects.coordinates, self.expansion, layout.basis)
-            yield Rescored(scores, np.asarray(method.usable(result, layout)), bool(result.converged))
+    @cached_property
+    def day_errors(self) -> np.ndarray:
+        """Of the pooled method's curves, subjects × days × scores: each day's share of the noise in the scores."""
+        method = cast(Pooled, self.method)
+        with devices.alone():
+            prepared = method.prepare(self.cohort.summaries, self.layout)
+            return method.day_errors(prepared, self.layout, self.result.population)
+
+    @property
+    def unshrinking(self) -> np.ndarray:
+        """Of the pooled method's curves: a departure in the scores, times this, is unbiased for the true one."""
+        to_scores = self.result.population["between"].T @ gram(self.layout.basis)
+        return np.linalg.solve(to_scores, unshrinking(self.result.population["reliability"]) @ to_scores)
+
+    def re_estimated(self, multiplicities: Iterable[np.ndarray], batch_size: int | None = None) -> Iterator[Self]:
+        """Everyone's curves, had the cohort held each subject some other number of times."""
+        summaries = self.cohort.summaries
+        for result in run_re_estimates(self.method, summaries, self.layout, self.result, multiplicities, batch_size):
+            again = replace(self, result=result)
+            # These do not depend on the result, and would cost a small study's replicate more than its regression does.
+            again.__dict__.update(layout=self.layout, expansion=self.expansion)
+            yield again
+
+    def only(self, rows: np.ndarray) -> Self:
+        """The curves of these subjects, as they are."""
+        subjects = take(self.result.subjects, rows)
+        return replace(self, cohort=self.cohort.only(rows), result=self.result._replace(subjects=subjects))
+
+    def with_scores(self, scores: np.ndarray) -> Self:
+        """Curves on the basis that have these scores, and are otherwise described as these are."""
+        subjects = self.result.subjects._replace(coordinates=np.linalg.solve(gram(self.layout.basis), scores.T).T)
+        return replace(self, result=self.result._replace(subjects=subjects))
 
     def values(self, rows: slice | Sequence[int] | np.ndarray) -> np.ndarray:
         coordinates = self.result.subjects.coordinates[rows]

@@ -52,8 +52,8 @@ class Settings:
         if self.family in _OUTCOMES_FAMILIES:
             raise InputError(
                 f"There is no family {self.family!r}: family is the distribution of the activity, 'poisson' or "
-                "'gaussian'. What is modelled is chosen with outcome='quantile' or outcome='mean'; "
-                "neither is a logistic or a Cox model."
+                "'gaussian'. What is modelled is chosen with outcome='quantile', outcome='mean' or, for a logistic "
+                "model, outcome='binary'. For a Cox model write the formula as 'Surv(time, event) ~ ...'."
             )
         require_choice("family", self.family, FAMILIES)
         require_choice("shrinkage", self.shrinkage, SHRINKAGES)

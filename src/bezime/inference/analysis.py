@@ -1,24 +1,25 @@
 """From a sample to an estimate, with the account of how it was reached and all that has been asked of it since."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from bezime.correction.curves import Correction, estimate
 from bezime.correction.notices import curve_notices
 from bezime.data.exclusions import Exclusion
 from bezime.errors import notify
 from bezime.inference.bootstrap import Bootstrap
-from bezime.inference.cautions import confounding_notices, hidden_difference_notices
+from bezime.inference.cautions import model_notices
 from bezime.inference.estimate import Estimate, regress, regression_notices
+from bezime.inference.hypotheses import HYPOTHESES
 from bezime.inference.intervals import Spread
-from bezime.inference.regression import Regression, make_regression
-from bezime.inference.sample import Sample
+from bezime.inference.regression import Form, Regression, make_regression
+from bezime.inference.sample import Request, about, make_sample
 from bezime.inference.sandwich import Sandwich
 from bezime.inference.selection import Candidate, search
 from bezime.inference.significance import SignFlipTest
+from bezime.inference.sources import Source
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,32 +62,26 @@ class Analysis:
 
     def with_test(self, new: SignFlipTest) -> Self:
         """It takes the place of an earlier test of the same thing. The default test comes first."""
-        tests = [*(test for test in self.tests if test.at != new.at), new]
-        return replace(self, tests=tuple(sorted(tests, key=lambda test: -np.inf if test.at is None else test.at)))
+        tests = [*(test for test in self.tests if test.claim != new.claim), new]
+        return replace(self, tests=tuple(sorted(tests, key=_order)))
 
 
-def analyse(sample: Sample, sizes: Sequence[int], penalised: bool) -> Analysis:
-    """Both stages, with the best of these numbers of basis functions."""
-    if len(sizes) == 1:
-        return _stage_two(sample, estimate(sample.cohort, sizes[0]), penalised)
-    correction, candidates = search(sample.study, sample.cohort, sizes)
-    return replace(_stage_two(sample, correction, penalised), candidates=candidates)
+def _order(test: SignFlipTest) -> tuple[int, str, float]:
+    hypothesis, at, curve = test.claim
+    return list(HYPOTHESES).index(hypothesis), curve or "", -np.inf if at is None else at
 
 
-def analyse_curves(sample: Sample, correction: Correction, penalised: bool) -> Analysis:
-    """From ready curves. A method that uses covariates estimates them again, unless it was given these very ones."""
-    ours, theirs = sample.cohort.summaries, correction.cohort.summaries
-    if correction.method.uses_covariates:
-        same = np.array_equal(sample.cohort.ids, correction.cohort.ids) and all(
-            np.array_equal(ours[name], theirs.get(name, ())) for name in ("covariates", "weights")
-        )
-        correction = replace(correction, cohort=sample.cohort) if same else estimate(sample.cohort, correction.n_basis)
-    return _stage_two(sample, correction, penalised)
+def analyse(request: Request, sources: Mapping[str, Source], penalised: bool, bent: bool) -> Analysis:
+    """Both stages, with the best of the sources' numbers of basis functions."""
+    sample, form = make_sample(request, sources), Form(penalised, bent, tuple(sources))
+    if len(sizes := next(iter(sources.values())).sizes) > 1:
+        corrections, candidates = search(sample, sizes, form)
+    else:
+        pairs = zip(sources.values(), sample.cohorts, strict=True)
+        corrections, candidates = [source.curves(cohort) for source, cohort in pairs], ()
 
-
-def _stage_two(sample: Sample, correction: Correction, penalised: bool) -> Analysis:
-    result = regress(make_regression(sample.study, correction, penalised))
-    notices = curve_notices(correction) + regression_notices(result) + confounding_notices(result.regression)
-    notices += hidden_difference_notices(result)
+    result = regress(make_regression(sample.study, corrections, form))
+    notices = tuple(it for pair in zip(sources, map(curve_notices, corrections), strict=True) for it in about(*pair))
+    notices += regression_notices(result) + model_notices(result)
     notify(*notices)
-    return Analysis(result, (), sample.exclusions, sample.notices + notices)
+    return Analysis(result, candidates, sample.exclusions, sample.notices + notices)

@@ -1,5 +1,6 @@
 """Resample subjects, or clusters within strata, through both stages."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from bezime.inference.estimate import Estimate
 from bezime.inference.intervals import Spread
 from bezime.inference.linearisation import bias_root, linearise
 from bezime.inference.refits import refit
-from bezime.inference.shortcut import TRIALS, with_shortcut
+from bezime.inference.shortcut import TRIALS, shortcut
 from bezime.progress import passes_hidden, progress_bar
 from bezime.runtime import gathered, own_share
 from bezime.terms.term import COVARIATES
@@ -65,7 +66,7 @@ class Bootstrap(NamedTuple):
 
     def spread(self, estimate: Estimate) -> Spread:
         errors = self.coefficients - self.centre + (0 if self.bias is None else self.bias)
-        errors[~self.converged] = np.nan
+        errors[~self.converged] = errors[..., estimate.unbounded] = np.nan
         regression, freedom = estimate.regression, estimate.regression.study.survey.freedom
         return Spread(regression, estimate.fits.coefficients, errors, self.level, freedom, "bootstrap", self.centre)
 
@@ -87,8 +88,9 @@ def bootstrap(
     with devices.alone(), passes_hidden(), progress_bar(len(own), "Bootstrap", progress) as bar:
         quick, results = None, []
         if refit_curves and may_take_shortcut and replicates > TRIALS:
-            quick = with_shortcut(estimate, (regression.resample(seed, replicate) for replicate in range(TRIALS)))
-        for result in refit(quick or estimate, multiplicities, refit_curves, batch_size, strength):
+            quick = shortcut(estimate, (regression.resample(seed, replicate) for replicate in range(TRIALS)))
+        full = partial(regression.curve_set.resampled, batch_size=batch_size) if refit_curves else None
+        for result in refit(estimate, multiplicities, quick or full, strength):
             results.append((result.coefficients, result.kept, result.converged))
             bar.update()
     coefficients, kept, converged = map(np.array, gathered(list(map(np.array, zip(*results, strict=True))), replicates))
@@ -100,7 +102,7 @@ def bootstrap(
     complete = np.asarray(regression.design.part(COVARIATES, as_fitted).all(axis=1))
     reliable = np.asarray(as_fitted[:, regression.design.from_activity].all(axis=1))
     for replicate in np.flatnonzero(~complete).tolist():
-        drawn = regression.resample(seed, replicate)[regression.curve.rows] * study.survey.weights > 0
+        drawn = regression.resample(seed, replicate)[regression.curve_set.rows] * study.survey.weights > 0
         regression.design.part(COVARIATES, coefficients[replicate])[:, study.covariates.confounded(drawn)] = np.nan
     centre, bias = estimate.fits.coefficients, _penalty_bias(estimate, replicates, seed)
     took_shortcut = quick is not None

@@ -1,16 +1,20 @@
 """Studies whose estimates or bands mislead, although everything has converged."""
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 from bezime.correction.conditioning import Standardiser
+from bezime.correction.curves import Correction
 from bezime.data.survey import effective_number, robust_deviation
 from bezime.errors import counted, listed
 from bezime.inference.estimate import Estimate
 from bezime.inference.linearisation import Linearised
 from bezime.inference.regression import Regression
 from bezime.inference.study import Study
-from bezime.terms.term import CURVE
+from bezime.outcomes.outcome import Fitted
+from bezime.terms.curve import Curve
+from bezime.terms.term import COVARIATES
 
 # A share of the variance of the curves' level.
 _LEAST_EXPLAINED = 0.05
@@ -28,15 +32,67 @@ _TIMES_CHECKED = 24
 _LEAST_UNKNOWN, _UNKNOWN_TO_MATTER = 0.05, 3.0
 
 
-def confounding_notices(regression: Regression) -> tuple[str, ...]:
+def model_notices(estimate: Estimate) -> tuple[str, ...]:
+    regression, study, fits = estimate.regression, estimate.regression.study, estimate.fits
+    coefficients = fits.kept.sum() if fits.freedom is None else fits.freedom.max()
+    return (
+        *_confounding_notices(regression),
+        *_uncorrected_notices(regression),
+        *_hidden_difference_notices(estimate),
+        *study.outcome.size_cautions(study.response, study.survey.weights, float(coefficients)),
+        *_assumption_notices(estimate),
+    )
+
+
+def _assumption_notices(estimate: Estimate) -> tuple[str, ...]:
+    regression, study, design = estimate.regression, estimate.regression.study, estimate.regression.design
+    if not study.outcome.has_assumption or not estimate.fits.converged.all():
+        return ()
+    coefficients, shares = estimate.fits.coefficients[0], study.survey.weights / study.survey.weights.sum()
+    parts = design.matrix * np.where(estimate.unbounded, 0.0, coefficients)
+    terms = dict(zip(study.covariates.labels, design.part(COVARIATES, parts).T, strict=True))
+    for it in regression.each_curve():
+        name = f"activity ({it.curve.label})" if it.curve.label else "activity"
+        terms[name] = sum(design.part(term.name, parts).sum(axis=1) for term in (it.curve, it.total) if term)
+    fitted = Fitted(0, design.matrix @ coefficients, study.response, shares, np.zeros(len(shares)), 0.0)
+    varying = pd.DataFrame({name: part for name, part in terms.items() if part.any()})
+    return study.outcome.assumption_notices(fitted, varying, study.survey) if varying.size else ()
+
+
+def _uncorrected_notices(regression: Regression) -> tuple[str, ...]:
+    """Only a method that knows how its curves vary can correct one given another, or a bent function of one."""
+    correction, notices = regression.correction, []
+    method = correction.plan.settings.method
+    if regression.splines and (paces := [it for it in regression.curves if it.correction.meaning != "amount"]):
+        notices.append(
+            f"The curves of {listed(dict.fromkeys(it.correction.plan.measure for it in paces))} are a pace, so the "
+            "spline is of the mean pace and not of a daily total. For the amount, use zeros='valid'."
+        )
+    if correction.knows_variation or not correction.method.needs_replicates:
+        return tuple(notices)
+    if len(regression.curve_set.corrections) > 1:
+        notices.append(
+            f"{method} corrects each curve alone. One person's curves go together, so each β then takes part of the "
+            "others' effect. method='pooled' corrects each given the others."
+        )
+    if regression.splines:
+        notices.append(
+            f"{method} does not say how uncertain each subject's total is, so the spline is of the estimated total, "
+            "which blurs the bend. method='pooled' allows for this."
+        )
+    return tuple(notices)
+
+
+def _confounding_notices(regression: Regression) -> tuple[str, ...]:
     """Curves that ignore the covariates leave part of their effect to the covariates that go with them."""
     study, correction = regression.study, regression.correction
-    weights, varying = study.survey.weights, np.ptp(study.covariates.columns[study.survey.weights > 0], axis=0) > 0
+    weights, varying = study.survey.weights, np.ptp(study.given[study.survey.weights > 0], axis=0) > 0
     if correction.method.uses_covariates or not varying.any():
         return ()
-    coordinates, expansion = correction.result.subjects.coordinates, correction.expansion
-    levels = coordinates.mean(axis=1) if expansion is None else coordinates @ expansion.mean(axis=0)
-    explained, p_value = _explained(levels[regression.curve.rows], study.covariates.columns, weights)
+    curve_set = regression.curve_set
+    explained, p_value = max(
+        _explained(_levels(it)[curve_set.rows], study.given, weights) for it in curve_set.corrections
+    )
     if not (explained >= _LEAST_EXPLAINED and p_value < _BY_CHANCE):
         return ()
     return (
@@ -44,6 +100,11 @@ def confounding_notices(regression: Regression) -> tuple[str, ...]:
         f"{correction.plan.settings.method} estimates the curves without them. Part of the effect of activity is then "
         "credited to the covariates, which biases both β and θ. method='pooled' allows for this.",
     )
+
+
+def _levels(correction: Correction) -> np.ndarray:
+    coordinates, expansion = correction.result.subjects.coordinates, correction.expansion
+    return coordinates.mean(axis=1) if expansion is None else coordinates @ expansion.mean(axis=0)
 
 
 def _explained(values: np.ndarray, columns: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
@@ -57,23 +118,26 @@ def _explained(values: np.ndarray, columns: np.ndarray, weights: np.ndarray) -> 
     return 1 - (1 - share) * (freedom + fitted) / freedom, float(stats.beta.sf(share, fitted / 2, freedom / 2))
 
 
-def hidden_difference_notices(estimate: Estimate) -> tuple[str, ...]:
+def _hidden_difference_notices(estimate: Estimate) -> tuple[str, ...]:
     """What is unknown of a curve joins the outcome's error. It grows with activity, and passes for a wider spread."""
     regression, middle = estimate.regression, len(estimate.fits.coefficients) // 2
-    study, correction, coefficients = regression.study, regression.correction, estimate.fits.coefficients[middle]
+    study, coefficients = regression.study, estimate.fits.coefficients[middle]
     if not study.outcome.follows_spread:
         return ()
     residuals, weights = study.response - regression.design.matrix @ coefficients, study.survey.weights
     deviation = robust_deviation(residuals, weights)
     if not deviation > 0:
         return ()
-    # Scaled before anything is squared, which in the outcome's own units could overflow.
-    slopes = regression.design.part(CURVE, coefficients) / deviation
-    unknown = correction.method.unknown_variance(
-        correction.cohort.summaries, correction.layout, correction.result, slopes
-    )
-    if unknown is None:
-        return ()
+    unknown = 0.0
+    for curve in regression.curves:
+        # Scaled before anything is squared, which in the outcome's own units could overflow.
+        slopes, correction = regression.design.part(curve.name, coefficients) / deviation, curve.correction
+        own = correction.method.unknown_variance(
+            correction.cohort.summaries, correction.layout, correction.result, slopes
+        )
+        if own is None:
+            return ()
+        unknown += own * np.average(curve.members, weights=weights)
     share = min(unknown, 1.0)
     if not share >= max(_LEAST_UNKNOWN, _UNKNOWN_TO_MATTER / np.sqrt(effective_number(weights))):
         return ()
@@ -100,39 +164,45 @@ def sandwich_cautions(estimate: Estimate, parts: list[Linearised]) -> tuple[str,
             f"With only {counted(clusters, 'cluster')} the sandwich's bands tend to be too narrow. "
             "Check them with the bootstrap."
         )
-    correction = estimate.regression.correction
-    if correction.knows_variation and (best := np.asarray(correction.result.reliability).max()) < _LEAST_RELIABILITY:
+    curves = estimate.regression.curves
+    known = [np.asarray(it.correction.result.reliability).max() for it in curves if it.correction.knows_variation]
+    if known and (best := min(known)) < _LEAST_RELIABILITY:
         notices.append(
             f"The days say little about each subject: no score's reliability is over {best:.2f}. Chance then passes "
             "for differences between subjects, so β tends to come out too small, and its bands do not allow for that. "
             "More days for each subject are the remedy."
         )
-    if not estimate.regression.design.part(CURVE, fits.kept).all():
+    if not all(estimate.regression.design.part(curve.name, fits.kept).all() for curve in curves):
         notices.append(
             "A score that carries no information has its coefficient held at zero, with no error. The bands of β "
             "are therefore too narrow in the hours that rest on it."
         )
-    notices += _thin_hours_cautions(estimate.regression, parts[len(parts) // 2])
-    if not estimate.converged:
+    for curve in curves:
+        notices += _thin_hours_cautions(estimate.regression, curve, parts[len(parts) // 2])
+    if not (estimate.regression.curve_set.converged and fits.converged.all()):
         notices.append("The fit did not converge, so its sandwich bands cannot be trusted.")
     return tuple(notices)
 
 
-def _thin_hours_cautions(regression: Regression, part: Linearised) -> tuple[str, ...]:
+def _thin_hours_cautions(regression: Regression, curve: Curve, part: Linearised) -> tuple[str, ...]:
     """Where few people move, as at night, β follows those few so closely that their residuals hide its error."""
     design, clock = regression.design, regression.correction.plan.clock
     step = -(-clock.length // _TIMES_CHECKED)
     middles = np.minimum(np.arange(0, clock.length, step) + step // 2, clock.length - 1)
-    to_beta = design.part(CURVE, part.bread) @ regression.curve.basis[middles].T
+    to_beta = design.part(curve.name, part.bread) @ curve.basis[middles].T
+    matrix, weights = design.matrix, regression.study.survey.weights
+    if regression.outcome.is_relative:
+        matrix = matrix - np.average(matrix, axis=0, weights=weights)
     # How far each subject's outcome pulls β at each of those times. Its square is their part in β's variance.
-    by_time = (regression.study.survey.weights * (design.matrix @ column) for column in to_beta.T)
+    by_time = (weights * (matrix @ column) for column in to_beta.T)
     thin = np.array([pulls.any() and effective_number(pulls**2) < _FEWEST_BEHIND_BETA for pulls in by_time])
     if not thin.any():
         return ()
     hours = listed(clock.spans(thin.repeat(step)[: clock.length]))
     return (
-        f"In {hours}, β rests on fewer than {_FEWEST_BEHIND_BETA} subjects in effect, so the sandwich's bands can be "
-        "far too narrow there. Check them with the bootstrap, or choose a window without those hours.",
+        f"In {hours}, β{f' for {curve.label}' if curve.label else ''} rests on fewer than {_FEWEST_BEHIND_BETA} "
+        "subjects in effect, so the sandwich's bands can be far too narrow there. Check them with the bootstrap, or "
+        "choose a window without those hours.",
     )
 
 
@@ -142,8 +212,10 @@ def lone_term_cautions(study: Study) -> tuple[str, ...]:
         return ()
     root = np.sqrt(study.survey.weights)[:, None]
     design = root * study.covariates.columns
+    if study.outcome.is_relative:
+        design = np.hstack([design, root])
     variances = study.survey.by_cluster((root * np.linalg.pinv(design / np.linalg.norm(design, axis=0)).T) ** 2)
-    lone = variances.max(axis=0) > _LARGEST_SHARE * variances.sum(axis=0)
+    lone = (variances.max(axis=0) > _LARGEST_SHARE * variances.sum(axis=0))[: study.covariates.width]
     if not lone.any():
         return ()
     return (

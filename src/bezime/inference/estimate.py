@@ -8,7 +8,7 @@ import numpy as np
 from bezime.errors import listed
 from bezime.inference.regression import Regression
 from bezime.kernels.solvers.problem import Fits
-from bezime.terms.term import CURVE
+from bezime.terms.term import COVARIATES
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,14 +20,20 @@ class Estimate:
 
     @property
     def converged(self) -> bool:
-        return bool(self.regression.correction.result.converged and self.fits.converged.all())
+        return bool(self.regression.curve_set.converged and self.fits.converged.all() and not self.unbounded.any())
+
+    @property
+    def unbounded(self) -> np.ndarray:
+        """Which coefficients have no finite estimate, and so no interval."""
+        return np.zeros(len(self.fits.kept), bool) if self.fits.unbounded is None else self.fits.unbounded
 
     @property
     def beta_freedom(self) -> np.ndarray | None:
-        """How many coefficients a penalised β is worth. None without a penalty."""
+        """How many coefficients a penalised β is worth, or several together. None without a penalty."""
         if self.fits.freedom is None:
             return None
-        return self.fits.freedom - self.regression.design.without(CURVE).width
+        regression = self.regression
+        return self.fits.freedom - (regression.design.width - sum(curve.width for curve in regression.curves))
 
     @property
     def bic(self) -> float:
@@ -40,7 +46,10 @@ class Estimate:
 
     def predict(self, matrix: np.ndarray) -> np.ndarray:
         """Subjects × targets, from the design's columns for any subjects."""
-        return self.regression.outcome.prediction(matrix @ self.fits.coefficients.T)
+        regression = self.regression
+        if regression.outcome.is_relative:
+            matrix = matrix - np.average(regression.design.matrix, axis=0, weights=regression.study.survey.weights)
+        return regression.outcome.prediction(matrix @ self.fits.coefficients.T)
 
     @cached_property
     def tuned(self) -> Fits:
@@ -64,10 +73,33 @@ def regression_notices(estimate: Estimate) -> tuple[str, ...]:
             f"{regression.outcome.non_convergence(fits.converged)} "
             "Look for extreme values in the outcome, the covariates and the weights."
         )
-    redundant = np.flatnonzero(regression.correction.usable & ~regression.design.part(CURVE, fits.kept))
-    if redundant.size:
-        notices.append(
-            f"Score {listed(redundant + 1, 12)} is the same for everyone, or collinear with the other terms, and gets "
-            "a coefficient of zero. Narrow the window to hours in which subjects differ, or lower n_basis."
-        )
-    return tuple(notices)
+    if estimate.unbounded.any():
+        notices.append(_separation(estimate))
+    for curve in regression.curves:
+        redundant = np.flatnonzero(curve.correction.usable & ~regression.design.part(curve.name, fits.kept))
+        if redundant.size:
+            notices.append(
+                f"Score {listed(redundant + 1, 12)}{f' of {curve.label}' if curve.label else ''} is the same for "
+                "everyone, or collinear with the other terms, and gets a coefficient of zero. Narrow the window to "
+                "hours in which subjects differ, or lower n_basis."
+            )
+    for total in filter(None, (it.total for it in regression.each_curve())):
+        if not regression.design.part(total.name, fits.kept).all():
+            notices.append(
+                "The totals of a group do not span the spline's knots, so part of its bend is held at zero. "
+                "Use total='linear', or merge groups."
+            )
+    return tuple(dict.fromkeys(notices))
+
+
+def _separation(estimate: Estimate) -> str:
+    regression, unbounded = estimate.regression, estimate.unbounded
+    names = np.array(regression.study.covariates.labels, object)[regression.design.part(COVARIATES, unbounded)].tolist()
+    if unbounded[regression.design.from_activity].any():
+        names, remedy = ["activity", *names], "Use fewer terms, a lower n_basis, or penalty=True."
+    else:
+        remedy = "The other terms hold. Merge the category in which all or none have the event, or drop the term."
+    return (
+        f"There is separation: {listed(names, 8)} can tell some subjects' outcomes for certain, so the likelihood has "
+        f"no maximum. Those coefficients are on their way to infinity, and have no interval. {remedy}"
+    )

@@ -1,14 +1,14 @@
 """Intervals and bands for anything linear in the coefficients, from draws of their error."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import stats
 
 from bezime.inference.regression import Regression
 from bezime.kernels.solvers.triangle import triangle_of
-from bezime.terms.term import COVARIATES, CURVE
+from bezime.terms.term import COVARIATES
 from bezime.threads import one_blas_thread
 
 _POINTS_AT_ONCE = 24
@@ -46,6 +46,13 @@ class Spread:
     def has_bands(self) -> bool:
         return len(self.errors) > 0
 
+    def each_curve(self) -> list[Self]:
+        """With each of the regression's curves in focus."""
+        return [replace(self, regression=regression) for regression in self.regression.each_curve()]
+
+    def named(self, curve: object) -> Self:
+        return replace(self, regression=self.regression.named(curve))
+
     def theta(self) -> Band:
         """Targets × covariates."""
         parts = self._parts(COVARIATES)
@@ -59,13 +66,26 @@ class Spread:
         basis = self.regression.curve.basis
         functions = basis if over_times is None else over_times @ basis
         contrasts = np.eye(len(self.estimate)) if over_targets is None else over_targets
-        estimate, centre, errors = (contrasts @ part for part in self._parts(CURVE))
+        estimate, centre, errors = (contrasts @ part for part in self._parts(self.regression.curve.name))
         return self._band(estimate, centre, errors, functions)
+
+    def combinations(self, rows: np.ndarray, over_targets: np.ndarray | None = None) -> Band:
+        """Targets × `rows`, each of which weights the design's columns."""
+        used = rows.any(axis=0)
+        contrasts = np.eye(len(self.estimate)) if over_targets is None else over_targets
+        parts = (self.estimate, self.estimate if self.centre is None else self.centre, self.errors)
+        estimate, centre, errors = (contrasts @ part[..., used] for part in parts)
+        return self._band(estimate, centre, errors, rows[:, used])
 
     def difference(self, index: int, baseline: int) -> Band:
         """One row: β for the target with this `index`, less β for the `baseline`."""
         targets = np.eye(len(self.estimate))
         return self.beta(over_targets=(targets[index] - targets[baseline])[None])
+
+    def against(self, baseline: Regression) -> Band:
+        """Targets × times: this β less the one that the `baseline` has in focus."""
+        design, own, other = self.regression.design, self.regression.curve, baseline.curve
+        return self.combinations(design.embed(own.name, own.basis) - design.embed(other.name, other.basis))
 
     def _parts(self, term: str) -> list[np.ndarray]:
         """One term's estimate, centre and errors."""

@@ -4,6 +4,8 @@ For one target, with D the design, w the weights (adding up to one), and s and c
 
     H = D' diag(w c) D + P        the curvature of the loss and of the penalty
     error = H⁻¹ (D' (w s) − P b)   noise, less the penalty's pull on the true coefficients b
+
+Where a subject's loss depends on others' predictors too, as in Cox's model, `Scores` gives what stands for these.
 """
 
 from typing import NamedTuple
@@ -14,15 +16,15 @@ from bezime.data.survey import effective_number
 from bezime.inference.estimate import Estimate
 from bezime.kernels.solvers.triangle import triangle_of
 from bezime.outcomes.outcome import Fitted
+from bezime.outcomes.scores import Scores
 
 
 class Linearised(NamedTuple):
     """One target's. Columns that the fit did not keep have zeros."""
 
-    scores: np.ndarray
-    curvature: np.ndarray
+    scores: Scores
     leverage: np.ndarray
-    """Each of these has an entry for each subject."""
+    """Each subject's."""
     bread: np.ndarray
     """H⁻¹."""
     bias: np.ndarray
@@ -38,7 +40,7 @@ def bias_root(parts: list[Linearised], weights: np.ndarray) -> np.ndarray:
 
     The targets' true β are alike but not the same, so their biases are taken to be as correlated as their scores are.
     """
-    scores = np.sqrt(weights)[:, None] * np.column_stack([part.scores for part in parts])
+    scores = np.sqrt(weights)[:, None] * np.column_stack([part.scores.values for part in parts])
     lengths = np.linalg.norm(scores, axis=0)
     mixing = np.linalg.qr(scores / np.where(lengths > 0, lengths, 1)).R
     rows = np.einsum("mt,tbc->mbtc", mixing, np.stack([part.bias for part in parts]))
@@ -52,23 +54,23 @@ def _for_target(estimate: Estimate, target: int) -> Linearised:
     if fits.strength is not None:
         bends = np.sqrt(fits.strength[target]) * regression.design.penalty
 
-    leverage = shares * ((matrix @ _inverse_root(matrix, shares, bends, fits.kept)) ** 2).sum(axis=1)
+    least_squares = _inverse_root(triangle_of(np.sqrt(shares)[:, None] * matrix), bends, fits.kept)
+    leverage = shares * ((matrix @ least_squares) ** 2).sum(axis=1)
     width = 0.0 if fits.width is None else float(fits.width[target])
     fitted = Fitted(target, matrix @ fits.coefficients[target], study.response, shares, leverage, width)
-    # A subject of no weight may be far enough out to have an infinite loss.
-    scores, curvature = (np.where(shares > 0, part, 0.0) for part in regression.outcome.scores(fitted)[:2])
+    scores = regression.outcome.scores(fitted).only(shares > 0)
 
-    root = _inverse_root(matrix, shares * curvature, np.sqrt(shares @ curvature) * bends, fits.kept)
+    root = _inverse_root(scores.hessian_root(matrix, shares), np.sqrt(shares @ scores.curvature) * bends, fits.kept)
     bread = root @ root.T
     # The penalty's strength was chosen as the ratio of the working response's noise to the prior's variance.
-    noise = shares @ scores**2 / effective_number(shares)
-    return Linearised(scores, curvature, leverage, bread, np.sqrt(noise) * bends @ bread)
+    noise = shares @ scores.values**2 / effective_number(shares)
+    return Linearised(scores, leverage, bread, np.sqrt(noise) * bends @ bread)
 
 
-def _inverse_root(matrix: np.ndarray, weights: np.ndarray, bends: np.ndarray, kept: np.ndarray) -> np.ndarray:
-    """Columns × kept columns: a root of (matrix' diag(weights) matrix + bends' bends)⁻¹."""
+def _inverse_root(rows: np.ndarray, bends: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """Columns × kept columns: a root of (rows' rows + bends' bends)⁻¹."""
     # By QR, so that the columns' units cannot matter.
-    triangle = triangle_of(np.vstack([triangle_of(np.sqrt(weights)[:, None] * matrix), bends])[:, kept])
+    triangle = triangle_of(np.vstack([rows, bends])[:, kept])
     root = np.zeros((len(kept), len(triangle)))
     root[kept] = np.linalg.inv(triangle)
     return root

@@ -1,6 +1,6 @@
 """Repeat both stages with each subject counted some number of times: the engine of the bootstrap and of folds."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice, tee
 from typing import NamedTuple
 
@@ -9,10 +9,14 @@ import numpy as np
 from bezime.data.survey import effective_number
 from bezime.inference.estimate import Estimate
 from bezime.kernels.solvers.problem import Problem, Rows
+from bezime.terms.curve_set import Rescored
 from bezime.terms.term import Block
 
 # Stage two takes small refits together, up to so many subjects in all, which stay in the processor's cache.
 _ROWS_AT_ONCE = 4096
+
+StageOne = Callable[[Iterable[np.ndarray]], Iterator[Rescored]]
+"""It gives the scores for each array of multiplicities, as `CurveSet.resampled` does."""
 
 
 class Refit(NamedTuple):
@@ -27,13 +31,13 @@ class Refit(NamedTuple):
 def refit(
     estimate: Estimate,
     multiplicities: Iterable[np.ndarray],
-    refit_curves: bool = True,
-    batch_size: int | None = None,
+    stage_one: StageOne | None,
     strength: np.ndarray | None = None,
 ) -> Iterator[Refit]:
     """One refit for each array of multiplicities, which has an entry for each subject of the curves.
 
-    A penalty has this `strength` for each target, or else each refit chooses its own.
+    Without a `stage_one` the curves are held fixed. A penalty has this `strength` for each target, or else each refit
+    chooses its own.
     """
     regression, fits = estimate.regression, estimate.fits
     study, design = regression.study, regression.design
@@ -41,20 +45,24 @@ def refit(
 
     def problem(multiplicity: np.ndarray, block: Block) -> Problem | None:
         """None if stage one has failed, or nobody who carries weight was drawn."""
-        weights, roughness = study.survey.weights * multiplicity[regression.curve.rows], penalty
+        weights, roughness = study.survey.weights * multiplicity[regression.curve_set.rows], penalty
         if not (weights.any() and np.isfinite(block.columns).all()):
             return None
         if roughness is not None and strength is None:
             roughness = roughness._replace(subjects=effective_number(weights))
         return Problem(Rows(block.columns, study.response, weights), block.wanted, roughness, fits.coefficients)
 
-    multiplicities, for_terms = tee(np.asarray(counts, np.float64) for counts in multiplicities)
-    blocks = design.resampled(for_terms, fits.kept, batch_size, held_fixed=not refit_curves)
-    remaining = ((problem(counts, block), block) for counts, block in zip(multiplicities, blocks, strict=True))
+    multiplicities, for_curves = tee(np.asarray(counts, np.float64) for counts in multiplicities)
+    fixed = Block(design.matrix, fits.kept)
+    if stage_one is None:
+        blocks = ((fixed, True) for _ in for_curves)
+    else:
+        blocks = ((design.rebuilt(rescored, fits.kept), rescored.converged) for rescored in stage_one(for_curves))
+    remaining = ((problem(counts, it[0]), *it) for counts, it in zip(multiplicities, blocks, strict=True))
     while batch := list(islice(remaining, max(_ROWS_AT_ONCE // len(study.ids), 1))):
-        sound = [each for each, _ in batch if each is not None]
+        sound = [each for each, _, _ in batch if each is not None]
         solved = iter(solver(sound) if sound else ())
-        for each, (matrix, wanted, converged) in batch:
+        for each, (matrix, wanted), converged in batch:
             if each is None:
                 yield Refit(np.full_like(fits.coefficients, np.nan), wanted, False, matrix)
             else:

@@ -1,124 +1,138 @@
-"""Who is analysed: the subjects who have both activity and every value that the formula needs."""
+"""Who is analysed: the subjects who have every activity, and every value that the formula needs."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bezime.correction.by_subject import select
-from bezime.correction.checks import require_replicates
-from bezime.correction.cohort import Cohort, make_plan, summarise
-from bezime.correction.curves import Correction
-from bezime.correction.methods.pooled import Pooled
-from bezime.correction.settings import Settings
-from bezime.data.clock import ClockTime
-from bezime.data.exclusions import Exclusion, exclusion_notices
+from bezime.correction.cohort import Cohort
+from bezime.data.condition import Condition
+from bezime.data.exclusions import Exclusion, exclusion_notices, leave_out
 from bezime.data.formula import Model, encoding_notices
 from bezime.data.ids import id_keys
-from bezime.data.matching import match_subjects
-from bezime.data.segments import segment_edges
-from bezime.data.selection import Selection
+from bezime.data.matching import Matched, match_subjects
 from bezime.data.survey import SurveyColumns, survey_notices
 from bezime.errors import InputError, notify
+from bezime.inference.repeated import joined_by_visit, person_as_cluster, unclustered_notices
+from bezime.inference.sources import Source
 from bezime.inference.study import Study, make_study, value_notices
 from bezime.outcomes.outcome import Outcome
-from bezime.terms.covariates import Covariates
-from bezime.terms.term import NewSubjects
 
 
 class Request(NamedTuple):
     """The subjects' side of a fit, as the user gave it."""
 
-    formula: str
+    model: Model
     outcome: Outcome
     subjects: pd.DataFrame
     survey: SurveyColumns
+    by: str | None = None
+    subset: Condition | None = None
+    visit: str | None = None
 
 
 class Sample(NamedTuple):
     """All that the rest of a fit needs. The counts themselves are not read again."""
 
     study: Study
-    cohort: Cohort
+    cohorts: tuple[Cohort, ...]
+    """One for each activity."""
     exclusions: tuple[Exclusion, ...]
     notices: tuple[str, ...]
 
 
-def sample_from_activity(
-    request: Request,
-    selection: Selection,
-    settings: Settings,
-    segments: int | Iterable[ClockTime],
-    sizes: Sequence[int],
-    chunk_size: int | None = None,
-) -> Sample:
-    """Summarise the activity of the subjects who can be analysed, for each of the basis `sizes`."""
-    model, measure = Model.parse(request.formula), selection.measure
-    if measure in model.columns and measure not in getattr(request.subjects, "columns", model.columns):
-        raise InputError(f"The curve of {measure} is always in the model. Take it out of the formula.")
-    plan = make_plan(selection, settings, segment_edges(segments, selection.clock), sizes)
-    table, rows, unmatched = match_subjects(request.subjects, selection.ids, model.columns, selection.exclusions)
-    unmatched = selection.with_days(unmatched)
-    # A mistake in the table should not wait for a pass over a large cohort.
-    study = make_study(model, request.outcome, table, request.survey, min(sizes))
+def make_sample(request: Request, sources: Mapping[str, Source]) -> Sample:
+    """Summarise each activity for the subjects who can be analysed. One that was given alone has an empty name."""
+    first, fewest_scores = next(iter(sources.values())), sum(min(source.sizes) for source in sources.values())
+    _require_no_curve_in_formula(request, sources)
+    table, notices = joined_by_visit(request.subjects, request.visit, first.ids, first.exclusions, first.days)
 
-    cohort = summarise(selection, rows, plan, min(sizes), chunk_size)
-    # In the order in which they happened, for a flow diagram.
-    exclusions = selection.exclusions + unmatched + cohort.exclusions[len(selection.exclusions) :]
-    if len(cohort.ids) < len(table):
-        table = _with_curves(table, cohort.ids)
-        study = make_study(model, request.outcome, table, request.survey, min(sizes))
-    sample = _sample(study, table, cohort, exclusions)
-    return sample._replace(notices=selection.notices + sample.notices)
+    def study_of(table: pd.DataFrame) -> Study:
+        survey = request.survey if request.visit is None else person_as_cluster(table, request.survey)
+        study = make_study(request.model, request.outcome, table, survey, fewest_scores, request.by)
+        return replace(study, subset=request.subset.text if request.subset else None, visit=request.visit)
 
+    cohorts, exclusions = dict[str, Cohort](), list[Exclusion]()
+    for name, source in sources.items():
+        table, rows, unmatched = _match(request, table, source)
+        # A mistake in the table should not wait for a pass over a large cohort.
+        study = study_of(table)
+        if source is not first:
+            # Whoever is missing from the table by now has been accounted for.
+            unmatched = tuple(it for it in unmatched if it.reason == "no activity")
+        cohorts[name], own = source.cohort(rows, unmatched)
+        exclusions += named_exclusions(name, own, exclusions, source is first, unmatched)
+        table = with_curves(table, cohorts[name].ids)
+    if len(table) < len(study.ids):
+        study = study_of(table)
+    if len(cohorts) > 1:
+        cohorts = {name: it.only(id_keys(it.ids).get_indexer(id_keys(study.ids))) for name, it in cohorts.items()}
 
-def sample_from_curves(request: Request, correction: Correction) -> Sample:
-    model, cohort = Model.parse(request.formula), correction.cohort
-    table, rows, unmatched = match_subjects(request.subjects, cohort.ids, model.columns, cohort.exclusions)
-    if isinstance(correction.method, Pooled):
-        # These curves will be estimated again, given the covariates, from the same subjects as the activity would give.
-        days = correction.method.days_with_data(cohort.summaries)
-        require_replicates(cohort.plan.settings, days[rows])
-        lost = dict(zip(id_keys(cohort.ids), days.tolist(), strict=True))
-        keys = id_keys(it.id for it in unmatched)
-        unmatched = tuple(it._replace(days=lost.get(key, 0)) for it, key in zip(unmatched, keys, strict=True))
-        cohort = replace(
-            cohort, ids=cohort.ids[rows], summaries=select(cohort.summaries, rows), days=int(days[rows].sum())
-        )
-    study = make_study(model, request.outcome, table, request.survey, correction.n_basis)
-    return _sample(study, table, cohort, cohort.exclusions + unmatched)
-
-
-def new_subjects(
-    covariates: Covariates, correction: Correction, subjects: pd.DataFrame, selection: Selection
-) -> NewSubjects:
-    """Those who can be predicted, in the table's order, with their curves under the fitted cohort's parameters."""
-    needed = covariates.model.covariate_columns
-    table, rows, unmatched = match_subjects(subjects, selection.ids, needed, selection.exclusions)
-    cohort = correction.summarise_others(selection, rows)
-    notify(*exclusion_notices(unmatched + cohort.exclusions), *cohort.notices)
-    rules = [screen.rule for screen in correction.plan.screens]
-    if rules != [screen.rule for screen in selection.screens]:
-        notify(
-            f"The new activity is not screened as the fit's was ({'; '.join(rules) or 'not at all'}). Screen it alike."
-        )
-    table = _with_curves(table, cohort.ids)
-    return NewSubjects(table, correction.predict(cohort, covariates.encode(table)))
-
-
-def _sample(study: Study, table: pd.DataFrame, cohort: Cohort, exclusions: tuple[Exclusion, ...]) -> Sample:
-    notices = (
+    notices += (
         *exclusion_notices(exclusions),
+        *_factor_notices(request, study),
+        *unclustered_notices(first.days, study.survey.columns),
         *value_notices(study, table),
         *encoding_notices(study.covariates.encoding),
         *survey_notices(study.survey),
-        *cohort.notices,
+        *(notice for name, cohort in cohorts.items() for notice in about(name, cohort.notices)),
     )
     notify(*notices)
-    return Sample(study, cohort.given(study.covariates.columns, study.survey.weights), exclusions, notices)
+    earlier = tuple(notice for name, source in sources.items() for notice in about(name, source.notices))
+    given = tuple(cohort.given(study.given, study.survey.weights) for cohort in cohorts.values())
+    return Sample(study, given, tuple(exclusions), earlier + notices)
 
 
-def _with_curves(table: pd.DataFrame, ids: np.ndarray) -> pd.DataFrame:
+def about(name: str, notices: Iterable[str]) -> tuple[str, ...]:
+    """Notices that say which activity they are about, if it has a name."""
+    return tuple(f"{name}: {notice}" if name else notice for notice in notices)
+
+
+def named_exclusions(
+    name: str, new: tuple[Exclusion, ...], earlier: list[Exclusion], is_first: bool, unmatched: tuple[Exclusion, ...]
+) -> list[Exclusion]:
+    """One activity's, without the subjects whom another has left out. A reason that is the activity's own names it."""
+    if not name:
+        return list(new)
+    gone = set(id_keys(it.id for it in earlier if it.day is None))
+    of_the_table = {it.reason for it in unmatched if is_first} - {"no activity"}
+    return [
+        it if it.reason in of_the_table else it._replace(reason=f"{name}: {it.reason}")
+        for it, key in zip(new, id_keys(it.id for it in new), strict=True)
+        if key not in gone
+    ]
+
+
+def with_curves(table: pd.DataFrame, ids: np.ndarray) -> pd.DataFrame:
     return table[id_keys(table["id"]).isin(id_keys(ids))]
+
+
+def _match(request: Request, table: pd.DataFrame, source: Source) -> Matched:
+    needed = request.model.columns + ([] if request.by is None else [request.by])
+    if request.subset is None:
+        return match_subjects(table, source.ids, needed, source.exclusions)
+    # The condition comes first, so that what the others lack is not counted as missing.
+    table, rows, unmatched = match_subjects(table, source.ids, request.subset.columns, source.exclusions)
+    if not (holds := request.subset.holds(table)).any():
+        raise InputError(f"No subject with activity meets the condition {request.subset.text!r}.")
+    inside = match_subjects(table[holds], source.ids[rows[holds]], needed)
+    outside = leave_out(table["id"][~holds], f"not {request.subset.text}")
+    return Matched(inside.table, rows[holds][inside.rows], unmatched + outside + inside.exclusions)
+
+
+def _require_no_curve_in_formula(request: Request, sources: Mapping[str, Source]) -> None:
+    named = request.model.columns
+    for word in (word for name, source in sources.items() for word in (name, source.plan.measure)):
+        if word in named and word not in getattr(request.subjects, "columns", named):
+            raise InputError(f"The curve of {word} is always in the model. Take it out of the formula.")
+
+
+def _factor_notices(request: Request, study: Study) -> tuple[str, ...]:
+    if study.model.text == request.model.text:
+        return ()
+    return (
+        f"Each group of {request.by} needs a level of its own beside its own β, so the formula has become "
+        f"{study.model.text!r}.",
+    )

@@ -15,7 +15,7 @@ from bezime.inference.cautions import sandwich_cautions
 from bezime.inference.estimate import Estimate
 from bezime.inference.intervals import Spread, normal_draws
 from bezime.inference.linearisation import Linearised, bias_root, linearise
-from bezime.inference.stage_one_error import influences_through_curves, perturb_stage_one
+from bezime.inference.stage_one_error import stage_one_error
 from bezime.kernels.solvers.triangle import triangle_of
 
 _DRAWS = 4000
@@ -30,6 +30,7 @@ class Sandwich(NamedTuple):
 
     def spread(self, estimate: Estimate) -> Spread:
         regression, errors = estimate.regression, normal_draws(self.root, _DRAWS, np.random.default_rng(0))
+        errors[..., estimate.unbounded] = np.nan
         freedom = regression.study.survey.freedom
         return Spread(regression, estimate.fits.coefficients, errors, self.level, freedom, "sandwich", is_normal=True)
 
@@ -39,17 +40,17 @@ def sandwich(estimate: Estimate, level: float, refit_curves: bool) -> Sandwich:
     survey, matrix = regression.study.survey, regression.design.matrix
     shares, notices = survey.weights / survey.weights.sum(), sandwich_cautions(estimate, parts)
 
-    independent, correction = [bias_root(parts, survey.weights)], regression.correction
-    if refit_curves and correction.has_influence:
-        influences = influences_through_curves(estimate, parts)
+    independent = [bias_root(parts, survey.weights)]
+    if refit_curves:
+        influences, root, cautions = stage_one_error(regression, estimate.fits.coefficients, pulls(estimate, parts))
+        independent.append(root)
+        notices += cautions
     else:
         influences = np.zeros((len(matrix), *estimate.fits.coefficients.shape))
-        if refit_curves and correction.result.population:
-            perturbed = perturb_stage_one(estimate, parts)
-            independent.append(perturbed.root)
-            notices += perturbed.notices
     for target, part in enumerate(parts):
-        influences[:, target] += (shares * _scores(estimate, part))[:, None] * matrix @ part.bread
+        influences[:, target] += (shares * _enlargement(estimate, part))[:, None] * (
+            part.scores.contributions(matrix) @ part.bread
+        )
 
     sampling = triangle_of(survey.centred_totals(_flat(influences)))
     triangle = triangle_of(np.vstack([sampling, *map(_flat, independent)]))
@@ -58,12 +59,18 @@ def sandwich(estimate: Estimate, level: float, refit_curves: bool) -> Sandwich:
     return Sandwich(root.reshape(-1, *influences.shape[1:]), level, refit_curves, notices)
 
 
+def pulls(estimate: Estimate, parts: list[Linearised]) -> list[np.ndarray]:
+    """On the coefficients: see `stage_one_error`."""
+    matrix = estimate.regression.design.matrix
+    return [part.scores.curved(matrix) @ part.bread for part in parts]
+
+
 def _flat(array: np.ndarray) -> np.ndarray:
     return array.reshape(len(array), array.shape[1] * array.shape[2])
 
 
-def _scores(estimate: Estimate, part: Linearised) -> np.ndarray:
-    """Enlarged for each subject's leverage. Without a penalty they are not, so as to agree with survey software."""
+def _enlargement(estimate: Estimate, part: Linearised) -> np.ndarray | float:
+    """Of each subject's score, for their leverage. Without a penalty there is none, as in survey software."""
     if estimate.fits.freedom is None:
-        return part.scores
-    return part.scores / np.sqrt(np.maximum(1 - part.leverage, 0.1))
+        return 1.0
+    return 1 / np.sqrt(np.maximum(1 - part.leverage, 0.1))

@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bezime.correction.cohort import Cohort
 from bezime.correction.curves import Correction, estimate
 from bezime.correction.notices import LOW_RELIABILITY
 from bezime.inference.estimate import regress
-from bezime.inference.regression import make_regression
-from bezime.inference.study import Study
+from bezime.inference.regression import Form, make_regression
+from bezime.inference.sample import Sample
 
 SIZES = range(4, 11)
 
@@ -23,17 +22,23 @@ class Candidate(NamedTuple):
     converged: bool
 
 
-def search(study: Study, cohort: Cohort, sizes: Sequence[int]) -> tuple[Correction, tuple[Candidate, ...]]:
+def search(sample: Sample, sizes: Sequence[int], form: Form) -> tuple[list[Correction], tuple[Candidate, ...]]:
     """The curves at the size of lowest BIC, passing over sizes with an unreliable score if any other remains."""
-    sizes = [size for size in sizes if study.covariates.width + size < study.counted]
+    study, activities = sample.study, len(sample.cohorts)
+    members = np.bincount(study.group_codes[study.survey.weights > 0])
+    sizes = [size for size in sizes if study.covariates.width + size * activities * len(members) < study.counted]
+    sizes = [size for size in sizes if len(members) == 1 or size * activities + 1 < members.min()]
     # Every size is padded to one width, so that the search compiles once.
     width, candidates = max(sizes), []
-    correction = estimate(cohort, sizes[0], width)
+    corrections = [estimate(cohort, sizes[0], width) for cohort in sample.cohorts]
     for size in sizes:
-        if size != correction.n_basis:
-            correction = correction.resized(size, width)
-        trial, reliability = regress(make_regression(study, correction)), correction.result.reliability
-        lowest = np.nan if reliability is None else float(reliability[:size].min())
+        if size != sizes[0]:
+            corrections = [correction.resized(size, width) for correction in corrections]
+        trial, reliabilities = (
+            regress(make_regression(study, corrections, form)),
+            [it.result.reliability for it in corrections],
+        )
+        lowest = min(np.nan if it is None else float(it[:size].min()) for it in reliabilities)
         candidates.append(Candidate(size, trial.bic, lowest, trial.converged))
     best = min(candidates, key=lambda it: (not it.converged, it.lowest_reliability < LOW_RELIABILITY, it.bic))
-    return correction.resized(best.n_basis), tuple(candidates)
+    return [correction.resized(best.n_basis) for correction in corrections], tuple(candidates)

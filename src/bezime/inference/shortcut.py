@@ -5,19 +5,14 @@ times the change in that subject's count. Stage two is then refitted in full, on
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bezime.correction.recalibration import moved_scores
 from bezime.data.survey import effective_number
 from bezime.inference.estimate import Estimate
-from bezime.inference.refits import refit
-from bezime.inference.regression import Regression
-from bezime.inference.stage_one_error import least_squares_root
-from bezime.kernels.pooled.influence import Influence
-from bezime.terms.curve import Curve
-from bezime.terms.design import Design
-from bezime.terms.term import CURVE, Block
+from bezime.inference.refits import StageOne, refit
+from bezime.terms.curve_set import CurveSet, Rescored
 
 # In a smaller cohort a replicate moves the parameters further, and full refits are quick anyway.
 _FEWEST_SUBJECTS = 400
@@ -26,56 +21,48 @@ TRIALS = 4
 _LARGEST_ERROR = 0.3
 
 
-def with_shortcut(estimate: Estimate, trials: Iterable[np.ndarray]) -> Estimate | None:
-    """The estimate with refits that take the shortcut, if they agree with full ones on the `trials`."""
-    regression = estimate.regression
-    is_large = effective_number(regression.study.survey.weights) >= _FEWEST_SUBJECTS
-    if not (is_large and estimate.converged and regression.correction.has_influence):
+def shortcut(estimate: Estimate, trials: Iterable[np.ndarray]) -> StageOne | None:
+    """The quick stage one, if it agrees with full refits on the `trials`."""
+    curve_set = estimate.regression.curve_set
+    if not (effective_number(curve_set.weights) >= _FEWEST_SUBJECTS and estimate.converged and curve_set.has_influence):
         return None
-    design = regression.design.replacing(_LinearCurve.of(regression))
-    quick = Estimate(replace(regression, design=design), estimate.tuned)
+    quick = _linear(curve_set)
     return quick if _error(quick, estimate, list(trials)) <= _LARGEST_ERROR else None
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class _LinearCurve(Curve):
-    design: Design
-    shares: np.ndarray
-    influence: Influence
-    """With a target for each score, so that it gives that score's move."""
+def _linear(curve_set: CurveSet) -> StageOne:
+    calibration, usable = curve_set.calibration(), np.stack([it.usable for it in curve_set.corrections])
+    so_far = 0.0 if curve_set.recalibration is None else curve_set.recalibration
 
-    @classmethod
-    def of(cls, regression: Regression) -> "_LinearCurve":
-        curve, weights = regression.curve, regression.study.survey.weights
-        influence = curve.correction.influence(np.eye(curve.width))
-        given = curve.correction, curve.ids, curve.penalised
-        return cls(*given, design=regression.design, shares=weights / weights.sum(), influence=influence)
-
-    def resampled(
-        self, multiplicities: Iterable[np.ndarray], kept: np.ndarray, batch_size: int | None
-    ) -> Iterator[Block]:
-        matrix, (along_row, offset) = self.design.matrix, self.influence
-        root = least_squares_root(matrix, self.shares)
+    def resampled(multiplicities: Iterable[np.ndarray]) -> Iterator[Rescored]:
         for multiplicity in multiplicities:
-            # The influences add up to the products of the scores' move with the design. Regression gives the move.
-            changes = (multiplicity[self.rows] - 1) * self.shares
-            products = (along_row.T * changes) @ matrix - self.design.embed(CURVE, np.tensordot(changes, offset, 1))
-            yield Block(self.columns + matrix @ (root @ (products @ root).T), kept, True)
+            moves = so_far + calibration.move((multiplicity - 1) * calibration.shares)
+            yield Rescored(
+                moved_scores(calibration.scores, curve_set.covariates, curve_set.groups, moves), usable, True
+            )
+
+    return resampled
 
 
-def _error(quick: Estimate, full: Estimate, trials: list[np.ndarray]) -> float:
-    """See `_LARGEST_ERROR`. A distance is the standard deviation of the difference in the curve's fitted term."""
-    regression, strength = full.regression, full.tuned.strength
-    covariance = np.cov(regression.curve.columns.T, aweights=regression.study.survey.weights)
+def _error(quick: StageOne, estimate: Estimate, trials: list[np.ndarray]) -> float:
+    """See `_LARGEST_ERROR`. A distance is the standard deviation of the difference in the curves' fitted terms."""
+    regression, strength = estimate.regression, estimate.tuned.strength
+    of_curves, columns = regression.design.from_activity, regression.design.matrix[:, regression.design.from_activity]
+    for group in np.unique(regression.curve_set.groups):
+        # A group's own level takes up the mean of its columns.
+        members = regression.curve_set.groups == group
+        columns[members] -= np.average(columns[members], axis=0, weights=regression.curve_set.weights[members])
+    covariance = np.cov(columns.T, aweights=regression.curve_set.weights)
 
     def squared_distance(first: np.ndarray, second: np.ndarray) -> float:
-        apart = regression.design.part(CURVE, first - second)
+        apart = (first - second)[:, of_curves]
         return float((apart @ covariance * apart).sum())
 
     error = move = 0.0
-    for ours, right in zip(*(refit(each, trials, strength=strength) for each in (quick, full)), strict=True):
+    both = (refit(estimate, trials, stage_one, strength) for stage_one in (quick, regression.curve_set.resampled))
+    for ours, right in zip(*both, strict=True):
         if not (ours.converged and right.converged):
             return np.inf
         error += squared_distance(ours.coefficients, right.coefficients)
-        move += squared_distance(right.coefficients, full.fits.coefficients)
+        move += squared_distance(right.coefficients, estimate.fits.coefficients)
     return np.sqrt(error / move) if move else np.inf

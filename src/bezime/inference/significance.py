@@ -1,77 +1,158 @@
-"""The test of whether β is zero at every time.
+"""Tests about β. Each fits its null model, and flips the sign of each cluster's part of the score at random.
 
-It fits the model without the curve, and flips the sign of each cluster's contribution at random. If β is zero the
-response has nothing to do with stage one, which therefore need not be repeated.
+If β is zero the response has nothing to do with stage one. Under any other null model it has, so stage one's own
+error joins what is flipped.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from bezime.errors import InputError
+from bezime.errors import InputError, notify, require_choice
 from bezime.inference.estimate import Estimate
+from bezime.inference.hypotheses import HYPOTHESES, Nested, nest
 from bezime.inference.regression import Regression
-from bezime.terms.curve import Curve
-from bezime.terms.term import CURVE
+from bezime.inference.stage_one_error import stage_one_error
+from bezime.inference.study import Study
+from bezime.outcomes.outcome import Outcome
+from bezime.outcomes.scores import Scores
+from bezime.terms.design import Design
+from bezime.terms.term import Given
 
 _SIGNS_AT_ONCE = 2**22
-_SMOOTHEST_SHAPES = 4
+# A shape of which the null model leaves less than this share adds nothing to it.
+_REDUNDANT = 1e-9
+
+
+class Claim(NamedTuple):
+    """What is tested."""
+
+    hypothesis: str = "zero"
+    at: float | None = None
+    """See `Outcome.under_test`."""
+    curve: str | None = None
+    """By default all."""
 
 
 class SignFlipTest(NamedTuple):
-    at: float | None
-    """What was tested: see `Outcome.under_test`."""
+    claim: Claim
     statistic: float
     p_value: float
     replicates: int
     seed: int
 
 
-def significance(estimate: Estimate, at: float | None, replicates: int, seed: int) -> SignFlipTest:
-    regression, study, curve = estimate.regression, estimate.regression.study, estimate.regression.curve
-    tested, kept = regression.outcome.under_test(at), regression.design.part(CURVE, estimate.fits.kept)
-    if not kept.any():
-        raise InputError("No score differs between subjects, so there is no β to test. See the fit's notices.")
-    reduced, shares = regression.design.without(CURVE), study.survey.weights / study.survey.weights.sum()
-    scores = tested.scores_for_test(reduced, study.response, study.survey.weights)
+class _Parts(NamedTuple):
+    """The statistic is the squared length of the `score`."""
 
-    # What the curve adds to the other terms, in orthonormal directions.
-    information = shares * scores.curvature
-    added = reduced.residuals(curve.columns @ _shapes(curve, kept), information)
-    left, singular, right = np.linalg.svd(np.sqrt(information)[:, None] * added, full_matrices=False)
-    # The squared length of their sum is the score statistic.
-    contributions = (scores.values * np.sqrt(shares / scores.curvature))[:, None] * left
-    if tested.tests_size_of_beta and not curve.penalised:
+    score: np.ndarray
+    flipped: np.ndarray
+    """A row for each independent part of it."""
+    allowance: float = 1.0
+
+
+def significance(estimate: Estimate, claim: Claim, replicates: int, seed: int) -> SignFlipTest:
+    regression = estimate.regression
+    require_choice("hypothesis", claim.hypothesis, HYPOTHESES)
+    tested = regression.each_curve()
+    if claim.curve is not None:
+        if claim.hypothesis == "curves":
+            raise InputError("hypothesis='curves' is about all the curves together. Leave the curve out.")
+        tested = [regression.named(claim.curve)]
+    nested = nest(estimate, claim.hypothesis, tested)
+    if claim.hypothesis == "quantiles":
+        parts = _between_targets(regression, nested, claim.at)
+    else:
+        parts = _score_parts(regression, regression.outcome.under_test(claim.at), nested, claim.hypothesis)
+    return SignFlipTest(claim, *_flip_signs(parts, replicates, seed), replicates, seed)
+
+
+def _score_parts(regression: Regression, tested: Outcome, nested: Nested, hypothesis: str) -> _Parts:
+    study, shares = regression.study, regression.study.survey.weights / regression.study.survey.weights.sum()
+    null, added = (regression.design.matrix @ shapes for shapes in nested)
+    coefficients, scores = tested.fit_for_test(Design((Given("null", null),)), study.response, study.survey.weights)
+    directions, to_shapes = _beyond(null, added, scores, shares)
+    if scores.are_ranks:
+        # The statistic is then about chi-squared in a simple random sample, whatever the density.
+        directions = directions * np.sqrt(shares @ scores.curvature)
+    is_the_papers = hypothesis == "zero" and len(regression.design.terms) == 2 and not regression.curve.penalised
+    if tested.tests_size_of_beta and is_the_papers:
         # The paper's statistic, ∫ β̂², where β̂ is by least squares and so a sum over subjects too. It gives the
         # noisiest shapes the most weight, and so has far less power than the score statistic.
-        length = np.linalg.qr(curve.basis[:, kept] / np.sqrt(len(curve.basis))).R
-        contributions = contributions / singular @ right @ length.T
+        functions = regression.beta(nested.added.T).T
+        directions = directions @ to_shapes.T @ np.linalg.qr(functions / np.sqrt(len(functions))).R.T
 
-    allowance = _clustered_freedom(regression) if scores.are_ranks else 1.0
-    statistic, p_value = _flip_signs(study.survey.by_cluster(contributions), allowance, replicates, seed)
-    return SignFlipTest(at, statistic, p_value, replicates, seed)
-
-
-def _shapes(curve: Curve, kept: np.ndarray) -> np.ndarray:
-    """The curve's columns × the shapes of β that the test looks for."""
-    shapes = np.eye(len(kept))[:, kept]
-    if curve.penalty is None:
-        return shapes
-    # A rich basis would spend the test's power on shapes that the data can hardly show.
-    return shapes @ np.linalg.svd(curve.penalty @ shapes).Vh[-_SMOOTHEST_SHAPES:].T
+    contributions = shares[:, None] * scores.contributions(directions)
+    score, independent = contributions.sum(axis=0), contributions[:0]
+    if nested.null[regression.design.from_activity].any():
+        error = stage_one_error(regression, (nested.null @ coefficients)[None], [scores.curved(directions)])
+        notify(*error.notices)
+        contributions += error.influences[:, 0] - np.outer(shares, error.influences[:, 0].sum(axis=0))
+        independent = error.root[:, 0]
+    allowance = _clustered_freedom(study, null.shape[1]) if scores.are_ranks else 1.0
+    return _Parts(score, np.vstack([study.survey.by_cluster(contributions), independent]), allowance)
 
 
-def _clustered_freedom(regression: Regression) -> float:
+def _between_targets(regression: Regression, nested: Nested, at: float | None) -> _Parts:
+    """With a common β taken off the response, each target's score estimates the same error in that β. So they should
+    agree. An error of stage one moves all targets alike too, and drops out."""
+    study, axis, weights = regression.study, regression.outcome.axis, regression.study.survey.weights
+    if axis is None or len(axis.values) == 1:
+        raise InputError(
+            f"This fit is of {regression.outcome.targets[0].name} alone, so there are no quantiles to compare. "
+            "Fit two or more, as in quantiles=(0.1, 0.5, 0.9)."
+        )
+    if at is not None:
+        raise InputError("hypothesis='quantiles' is about all the fitted quantiles together. Leave the quantile out.")
+    shares, each = weights / weights.sum(), [regression.outcome.under_test(value) for value in axis.values]
+    null, added = (regression.design.matrix @ shapes for shapes in nested)
+    directions, _ = _beyond(null, added, Scores(np.zeros(len(shares)), np.ones(len(shares))), shares)
+
+    smaller, larger = Design((Given("null", null),)), Design((Given("null", null), Given("added", directions)))
+    common = np.mean([larger.part("added", it.fit(larger, study.response, weights).coefficients[0]) for it in each], 0)
+    scores = [it.fit_for_test(smaller, study.response - directions @ common, weights)[1] for it in each]
+    errors = np.column_stack([it.values / (shares @ it.curvature) for it in scores])
+    differences = np.diff(errors / (np.abs(errors).max() or 1.0), axis=1)
+    _, lengths, axes = np.linalg.svd(np.sqrt(shares)[:, None] * differences, full_matrices=False)
+    standard = differences @ axes[lengths > _REDUNDANT].T / lengths[lengths > _REDUNDANT]
+    products = (standard[:, :, None] * directions[:, None]).reshape(len(shares), -1)
+    contributions = np.sqrt(study.counted) * shares[:, None] * products
+    allowance = _clustered_freedom(study, null.shape[1])
+    return _Parts(contributions.sum(axis=0), study.survey.by_cluster(contributions), allowance)
+
+
+def _beyond(null: np.ndarray, added: np.ndarray, scores: Scores, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What the `added` columns add to the `null` ones, in directions that are orthonormal under the loss's Hessian.
+
+    Also added columns × directions: how each direction is made of them.
+    """
+    both = np.hstack([null, added])
+    root = scores.hessian_root(both, shares)
+    sizes = np.linalg.norm(root, axis=0)
+    sizes = np.where(sizes > 0, sizes, np.inf)
+    (of_null, of_added), (null, added) = (np.hsplit(it / sizes, [null.shape[1]]) for it in (root, both))
+    explained = np.linalg.lstsq(of_null, of_added, rcond=_REDUNDANT)[0]
+    _, lengths, axes = np.linalg.svd(of_added - of_null @ explained, full_matrices=False)
+    if not (lengths > _REDUNDANT).any():
+        raise InputError(
+            "No score differs between subjects in the way that the test looks for, so there is no β to test. "
+            "See the fit's notices."
+        )
+    mixing = axes[lengths > _REDUNDANT].T / lengths[lengths > _REDUNDANT]
+    return (added - null @ explained) @ mixing, mixing / sizes[null.shape[1] :, None]
+
+
+def _clustered_freedom(study: Study, fitted: int) -> float:
     """The usual factor by which a clustered variance allows for the coefficients that were fitted."""
-    study, fitted = regression.study, regression.design.without(CURVE).width
     clusters = len(np.unique(study.survey.clusters[study.survey.weights > 0]))
     return clusters / (clusters - 1) * (study.counted - 1) / (study.counted - fitted)
 
 
-def _flip_signs(totals: np.ndarray, allowance: float, replicates: int, seed: int) -> tuple[float, float]:
-    """The squared length of the sum of the clusters' `totals`, and its p-value."""
+def _flip_signs(parts: _Parts, replicates: int, seed: int) -> tuple[float, float]:
+    """The statistic, and its p-value."""
+    score, totals, allowance = parts
     generator, step = np.random.default_rng(seed), max(_SIGNS_AT_ONCE // len(totals), 1)
-    observed, as_large = (totals.sum(axis=0) ** 2).sum(), 0
+    observed, as_large = score @ score, 0
     for first in range(0, replicates, step):
         # Signs, where the paper writes Bernoulli(0.5): multipliers of 0 and 1 reject a true null far too often.
         signs = np.where(generator.random((min(step, replicates - first), len(totals))) < 0.5, -1.0, 1.0)

@@ -1,76 +1,82 @@
-"""Stage one's part in the sandwich. An error in the cohort's parameters moves every curve, and the fit follows.
+"""Stage one's part in the sandwich and in tests. An error in the cohort's parameters moves every curve.
 
-If it moves the subjects' predictors by m, the coefficients move by −H⁻¹ D' (w c m), in the symbols of `linearisation`.
+If it moves the subjects' predictors by m, the coefficients move by −H⁻¹ D' (w c m), in the symbols of `linearisation`,
+and a score moves likewise. So each function here takes *pulls*: for each target, subjects × quantities, such that the
+quantities move by −pulls' (w m).
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from bezime import devices
-from bezime.inference.estimate import Estimate
-from bezime.inference.linearisation import Linearised
-from bezime.kernels.solvers.triangle import triangle_of
+from bezime.inference.regression import Regression
 from bezime.progress import progress_bar
-from bezime.terms.term import CURVE
+from bezime.terms.curve import OfScores
 
 _PERTURBATIONS = 24
 # The share of a bootstrap's change in the weights that a perturbation makes, as in Fay's method.
 _PERTURBED_BY = 0.5
 
 
-class Perturbed(NamedTuple):
+class StageOneError(NamedTuple):
+    influences: np.ndarray
+    """Subjects × targets × quantities, to add to the subjects' own."""
     root: np.ndarray
-    """Rows × targets × columns, whose cross-product is stage one's part of the covariance."""
-    notices: tuple[str, ...]
+    """Rows × targets × quantities, whose cross-product is a further, independent part of the covariance."""
+    notices: tuple[str, ...] = ()
 
 
-def influences_through_curves(estimate: Estimate, parts: list[Linearised]) -> np.ndarray:
-    """Subjects × targets × columns, from the formula in `kernels.pooled.influence`, for curves that have one."""
-    design, weights = estimate.regression.design, estimate.regression.study.survey.weights
-    known = estimate.regression.correction.influence(design.part(CURVE, estimate.fits.coefficients))
-    shares, matrix = weights / weights.sum(), design.matrix
+def stage_one_error(regression: Regression, coefficients: np.ndarray, pulls: Sequence[np.ndarray]) -> StageOneError:
+    """At these targets × coefficients. It is in the `influences` where there is a formula, and else in the `root`."""
+    subjects, shape = len(regression.study.ids), (len(pulls), pulls[0].shape[1])
+    if regression.curve_set.has_influence:
+        return StageOneError(influences_through_curves(regression, coefficients, pulls), np.zeros((0, *shape)))
+    if not regression.correction.result.population:
+        return StageOneError(np.zeros((subjects, *shape)), np.zeros((0, *shape)))
+    return StageOneError(np.zeros((subjects, *shape)), *perturb_stage_one(regression, coefficients, pulls))
 
-    root = least_squares_root(matrix, shares)
-    whitened, influences = matrix @ root, np.empty((len(matrix), len(parts), design.width))
-    for target, part in enumerate(parts):
-        terms = known.along_row[:, [target]] * matrix
-        design.part(CURVE, terms)[:] -= known.offset[:, target]
-        # A subject's term is D' (w m), for an m that is linear in the design. This turns it into D' (w c m).
-        curved = root @ (whitened.T * (shares * part.curvature) @ matrix)
-        influences[:, target] = terms @ (curved @ part.bread)
-    influences *= -shares[:, None, None]
+
+def influences_through_curves(
+    regression: Regression, coefficients: np.ndarray, pulls: Sequence[np.ndarray]
+) -> np.ndarray:
+    """Each subject's term of `correction.recalibration` moves the scores of their group, by a regression."""
+    design, calibration = regression.design, regression.curve_set.calibration()
+    shares, influences = calibration.shares, np.zeros((len(calibration.shares), len(pulls), pulls[0].shape[1]))
+    for activity in range(len(calibration.corrections)):
+        terms = [term for term in design.terms if isinstance(term, OfScores) and term.activity == activity]
+        found = [term.sensitivity(design.part(term.name, coefficients)) for term in terms]
+        # One pass over the days serves all the activity's terms and targets.
+        along_row, offset = calibration.terms(activity, np.vstack([it.direction for it in found]))
+        for row, (index, target) in enumerate(np.ndindex(len(terms), len(pulls))):
+            root, counted = calibration.roots[terms[index].group], shares * found[index].factor[target]
+            passed_on = root @ (root.T @ (calibration.regressors.T * counted @ pulls[target]))
+            own = calibration.by_subject(along_row[:, row], offset[:, row]) @ passed_on
+            influences[:, target] -= (shares * terms[index].members)[:, None] * own
     return influences
 
 
-def least_squares_root(matrix: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """This times its transpose is a generalised inverse of D' diag(w) D, whatever the units of the columns."""
-    sizes = np.sqrt(shares @ matrix**2 + np.finfo(float).tiny)
-    return np.linalg.pinv(triangle_of(np.sqrt(shares)[:, None] * matrix) / sizes, rtol=1e-9) / sizes[:, None]
-
-
-def perturb_stage_one(estimate: Estimate, parts: list[Linearised]) -> Perturbed:
+def perturb_stage_one(
+    regression: Regression, coefficients: np.ndarray, pulls: Sequence[np.ndarray]
+) -> tuple[np.ndarray, tuple[str, ...]]:
     """For any method: a numerical derivative, from stage one alone with the subjects' weights disturbed.
 
     Given the days, the outcome's errors have a mean of zero, so this part is uncorrelated with the sampling part.
     """
-    regression, weights = estimate.regression, estimate.regression.study.survey.weights
-    matrix, curve = regression.design.matrix, regression.curve
-    slopes = regression.design.part(CURVE, estimate.fits.coefficients)
-    pulls = np.stack([weights / weights.sum() * part.curvature for part in parts])
-    breads = np.stack([part.bread for part in parts])
-
+    design, weights = regression.design, regression.study.survey.weights
+    matrix, shares = design.matrix, weights / weights.sum()
     multiplicities = (1 + _PERTURBED_BY * (regression.resample(0, it) - 1) for it in range(_PERTURBATIONS))
     rows, unconverged = [], 0
     with progress_bar(_PERTURBATIONS, "Sandwich", True) as bar, devices.alone():
-        for scores, _, converged in regression.correction.rescored(multiplicities):
-            moves = slopes @ (scores[curve.rows] - curve.columns).T
-            rows.append(np.einsum("tc,tcd->td", (pulls * moves) @ matrix, breads))
-            unconverged += not converged
+        for rescored in regression.curve_set.resampled(multiplicities):
+            moves = coefficients @ (design.rebuilt(rescored, design.wanted).columns - matrix).T
+            rows.append([(shares * move) @ pull for move, pull in zip(moves, pulls, strict=True)])
+            unconverged += not rescored.converged
             bar.update()
 
     notice = (
         f"Stage one did not converge in {unconverged} of the {_PERTURBATIONS} reweighted fits that show its "
         "uncertainty, so the sandwich's bands are approximate. Raise max_iter."
     )
-    return Perturbed(np.stack(rows) / (_PERTURBED_BY * np.sqrt(_PERTURBATIONS)), (notice,) if unconverged else ())
+    return np.array(rows) / (_PERTURBED_BY * np.sqrt(_PERTURBATIONS)), (notice,) if unconverged else ()

@@ -1,17 +1,24 @@
-"""The subjects' side of the regression: the response, the covariates and the weights, checked."""
+"""The subjects' side of the regression: the response, the covariates, the groups and the weights, checked."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from bezime.data.formula import Model, learn_covariates
+from bezime.data.formula_table import values_of
 from bezime.data.survey import Survey, SurveyColumns, read_survey
+from bezime.data.variables import Variable
 from bezime.errors import InputError, counted, listed
 from bezime.outcomes.outcome import Outcome
 from bezime.terms.covariates import Covariates
 
 _MISSING_CODES = (-9999, -999, -99, -9, 777, 999, 7777, 9999, 77777, 99999)
+_MOST_GROUPS = 12
+# More strata than this are matched sets or small sites, which have too few subjects each for a mean curve of their own.
+_MOST_STRATA_GIVEN = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +28,16 @@ class Study:
     response: np.ndarray
     covariates: Covariates
     survey: Survey
+    groups: Variable | None = None
+    """The categories that have a β each."""
+    setting: Covariates | None = None
+    """What a Cox model holds equal without a coefficient: the strata, and the time of entry."""
+    variables: tuple[Variable, ...] = ()
+    """The columns behind the covariates. A file of format 1 has none."""
+    subset: str | None = None
+    """The condition that the subjects meet."""
+    visit: str | None = None
+    """The column of visits, if a "subject" is one visit of a person."""
 
     @property
     def model(self) -> Model:
@@ -31,35 +48,119 @@ class Study:
         """How many subjects have a weight above zero."""
         return int(np.count_nonzero(self.survey.weights))
 
+    @cached_property
+    def given(self) -> np.ndarray:
+        """All that subjects are compared within, and so all that their curves must be estimated given."""
+        columns = self.covariates.columns
+        return columns if self.setting is None else np.hstack([columns, self.setting.columns])
+
+    @property
+    def group_codes(self) -> np.ndarray:
+        return np.zeros(len(self.ids), int) if self.groups is None else self.groups.values
+
 
 def make_study(
-    model: Model, outcome: Outcome, table: pd.DataFrame, columns: SurveyColumns, fewest_scores: int
+    model: Model,
+    outcome: Outcome,
+    table: pd.DataFrame,
+    columns: SurveyColumns,
+    fewest_scores: int,
+    by: str | None = None,
 ) -> Study:
+    """With `by`, the model gains that column as a factor, unless it gives each group a level of its own already."""
     response, survey = outcome.response(model, table), read_survey(table, columns)
-    covariates, encoding = learn_covariates(model, table, survey.weights > 0)
-    study = Study(outcome, table["id"].to_numpy(), response, Covariates(model, encoding, covariates), survey)
-    if len(encoding.terms) + fewest_scores >= study.counted:
+    weighted = survey.weights > 0
+    study = Study(outcome, table["id"].to_numpy(), response, _covariates(model, table, weighted), survey)
+    study = replace(study, setting=_setting(model, table, weighted))
+    if by is not None:
+        study = replace(study, groups=_groups(table, by, weighted, fewest_scores))
+        if not _has_group_levels(study):
+            if by in study.covariates.labels:
+                raise InputError(f"The formula takes {by} for a number, but each group needs a level. Write C({by}).")
+            study = replace(study, covariates=_covariates(model.with_factor(by), table, weighted))
+    _require_enough_subjects(study, fewest_scores * (study.group_codes.max() + 1))
+    outcome.require_information(response, survey.weights, study.covariates)
+    return replace(study, variables=_variables(study, table))
+
+
+def _covariates(model: Model, table: pd.DataFrame, weighted: np.ndarray) -> Covariates:
+    columns, encoding = learn_covariates(model, table, weighted)
+    return Covariates(model, encoding, columns)
+
+
+def _setting(model: Model, table: pd.DataFrame, weighted: np.ndarray) -> Covariates | None:
+    if model.survival is None:
+        return None
+    terms = [
+        f"C({it.text})" for it in model.strata if 1 < values_of(it, table[weighted]).nunique() <= _MOST_STRATA_GIVEN
+    ]
+    if (entry := model.survival.entry) is not None and values_of(entry, table[weighted]).nunique() > 1:
+        terms.append(f"I({entry.text})")
+    return _covariates(Model.parse(f"{model.outcome_name} ~ {' + '.join(terms)}"), table, weighted) if terms else None
+
+
+def _groups(table: pd.DataFrame, by: str, weighted: np.ndarray, fewest_scores: int) -> Variable:
+    groups = Variable.read(table, by, as_categories=True).only_among(weighted)
+    if len(groups.labels) == 1:
+        raise InputError(
+            f"Every subject has the same {by}, {groups.labels[0]!r}, so there are no groups. Leave by out."
+        )
+    if len(groups.labels) > _MOST_GROUPS:
+        raise InputError(
+            f"{by} has {len(groups.labels):,} values, and by gives a β to each of at most {_MOST_GROUPS} groups. "
+            "Make a column of a few categories first, as pandas.cut does."
+        )
+    sizes = np.bincount(groups.values[weighted])
+    if (small := np.flatnonzero(sizes <= fewest_scores + 1)).size:
+        raise InputError(
+            f"The group {by} = {groups.labels[small[0]]} has only {counted(sizes[small[0]], 'subject')}, too few for "
+            f"its own level and {fewest_scores} coefficients of β. Merge it with another, or leave it out with subset."
+        )
+    return groups
+
+
+def _has_group_levels(study: Study) -> bool:
+    """Otherwise a difference between the groups' outcomes would pass for one between their β."""
+    weighted = study.survey.weights > 0
+    columns, members = study.given[weighted], np.eye(study.group_codes.max() + 1)[study.group_codes[weighted]]
+    if study.outcome.is_relative:
+        columns = np.column_stack([columns, np.ones(len(columns))])
+    columns = columns / (np.abs(columns).max(axis=0, initial=0) + np.finfo(float).tiny)
+    return bool(np.abs(members - columns @ np.linalg.lstsq(columns, members)[0]).max() < 1e-6)
+
+
+def _require_enough_subjects(study: Study, scores: int) -> None:
+    encoding = study.covariates.encoding
+    if len(encoding.terms) + scores >= study.counted:
         crowded = [
             f"{name} has {len(levels)} categories" for name, levels in encoding.levels.items() if len(levels) > 9
         ]
         raise InputError(
-            f"{len(encoding.terms) + fewest_scores} coefficients ({fewest_scores} for the curve) need more than "
+            f"{len(encoding.terms) + scores} coefficients ({scores} for the curve) need more than "
             f"{study.counted} subjects{f' ({listed(crowded)})' if crowded else ''}. "
             "Use fewer covariates or a lower n_basis."
         )
-    if np.ptp(response[survey.weights > 0]) == 0:
-        raise InputError(f"Every subject has the same {model.outcome_name}. Choose an outcome that varies.")
-    study.covariates.require_independent(survey.weights > 0)
-    return study
+
+
+def _variables(study: Study, table: pd.DataFrame) -> tuple[Variable, ...]:
+    models = [it.model for it in (study.covariates, study.setting) if it is not None]
+    names = dict.fromkeys(name for model in models for name in model.covariate_columns)
+    return tuple(Variable.read(table, name, as_categories=_is_factor(study, name)) for name in names)
+
+
+def _is_factor(study: Study, column: str) -> bool:
+    """Whether the formula takes the column's own values for categories, as C(k) does and C(k > 2) does not."""
+    whole = re.compile(rf"(\b(C|factor|ordered|relevel)\(|^)`?{re.escape(column)}`?\s*([,)]|$)")
+    factors = (factor for it in (study.covariates, study.setting) if it is not None for factor in it.encoding.levels)
+    return any(map(whole.search, factors))
 
 
 def value_notices(study: Study, table: pd.DataFrame) -> tuple[str, ...]:
     """Point out values that can be fitted, but that were probably not meant to be."""
-    model, levels = study.model, study.covariates.encoding.levels
-    weighted = study.survey.weights > 0
+    model, weighted = study.model, study.survey.weights > 0
     notices = list(study.outcome.response_notices(model.outcome_name, study.response[weighted], study.ids[weighted]))
     for name in dict.fromkeys(model.columns):
-        if table[name].dtype.kind not in "iuf" or name in levels or f"C({name})" in levels:
+        if table[name].dtype.kind not in "iuf" or _is_factor(study, name):
             continue
         values = table[name].to_numpy(np.float64)
         coded = np.isin(values, _MISSING_CODES)

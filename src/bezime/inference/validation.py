@@ -8,7 +8,8 @@ from bezime.data.survey import Survey
 from bezime.errors import InputError, notify
 from bezime.inference.estimate import Estimate
 from bezime.inference.refits import refit
-from bezime.terms.term import CURVE
+from bezime.inference.study import Study
+from bezime.terms.term import COVARIATES
 
 
 class Validation(NamedTuple):
@@ -33,28 +34,36 @@ def assign_folds(survey: Survey, folds: int, seed: int) -> np.ndarray:
 
 def cross_validate(estimate: Estimate, folds: int, seed: int) -> Validation:
     regression = estimate.regression
-    study, outcome, rows = regression.study, regression.outcome, regression.curve.rows
+    study, outcome, rows = regression.study, regression.outcome, regression.curve_set.rows
     fold_of, weights = assign_folds(study.survey, folds, seed), study.survey.weights / study.survey.weights.sum()
     training = np.ones((folds, len(regression.correction.cohort.ids)))
     training[fold_of, rows] = 0
     if ((training[:, rows] * weights > 0).sum(axis=1) <= regression.design.width).any():
         raise InputError("A fold leaves fewer subjects than coefficients to fit. Use more folds, or a smaller model.")
 
-    reduced, troubled = regression.design.without(CURVE), 0
+    reduced, troubled = regression.design.only(COVARIATES), 0
     full_predictor, reduced_predictor = np.zeros((2, len(study.ids), len(outcome.targets)))
-    for fold, result in enumerate(refit(estimate, training)):
+    for fold, result in enumerate(refit(estimate, training, regression.curve_set.resampled)):
         held, sound = fold_of == fold, result.converged and (result.kept | ~estimate.fits.kept).all()
-        full_predictor[held] = result.matrix[held] @ result.coefficients.T
+        full_predictor[held] = _predictor(study, result.matrix, result.coefficients)[held]
         if reduced.width:
             fits = outcome.fit(reduced, study.response, weights * ~held)
-            reduced_predictor[held] = reduced.matrix[held] @ fits.coefficients.T
+            reduced_predictor[held] = _predictor(study, reduced.matrix, fits.coefficients)[held]
             sound = sound and fits.converged.all()
         troubled += not sound
     if troubled:
         notify(f"{troubled} of {folds} folds did not converge, or lost a category or a score. They are kept as fitted.")
 
-    with_curve = weights[:, None] * outcome.losses(full_predictor, study.response)
-    without = weights[:, None] * outcome.losses(reduced_predictor, study.response)
+    with_curve = weights[:, None] * outcome.losses(full_predictor, study.response, weights)
+    without = weights[:, None] * outcome.losses(reduced_predictor, study.response, weights)
     ratio = with_curve.sum(axis=0) / without.sum(axis=0)
     error = np.linalg.norm(study.survey.centred_totals(with_curve - ratio * without), axis=0) / without.sum(axis=0)
     return Validation(with_curve.sum(axis=0), without.sum(axis=0), 1 - ratio, error)
+
+
+def _predictor(study: Study, matrix: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+    """Everyone's. One that has no level of its own is centred, so that subjects of different folds can be compared."""
+    predictor = matrix @ coefficients.T
+    if not study.outcome.is_relative:
+        return predictor
+    return predictor - np.average(predictor, axis=0, weights=study.survey.weights)

@@ -6,7 +6,10 @@ import numpy as np
 
 from bezime.data.outliers import far_from_the_rest
 from bezime.errors import counted, listed
-from bezime.outcomes.outcome import Outcome, Scores, Wording
+from bezime.kernels.solvers.least_squares import fit_least_squares
+from bezime.kernels.solvers.problem import Rows
+from bezime.outcomes.outcome import Outcome, Wording
+from bezime.outcomes.scores import Scores
 from bezime.terms.design import Design
 
 
@@ -22,7 +25,7 @@ class Mean(Outcome):
         if len(np.unique(response)) == 2:
             return (
                 f"{name} takes only 2 values, so its mean is a linear probability model: effects are differences, "
-                "not odds ratios, and fitted values can lie outside the two.",
+                "not odds ratios, and fitted values can lie outside the two. For odds ratios, use outcome='binary'.",
             )
         if (wild := far_from_the_rest(response)).any():
             return (
@@ -35,9 +38,12 @@ class Mean(Outcome):
         # With the variance estimated too, the deviance is the logarithm of the mean squared error.
         return super().bic(np.log(np.maximum(mean_loss, np.finfo(float).tiny)), coefficients, subjects)
 
-    def scores_for_test(self, design: Design, response: np.ndarray, weights: np.ndarray) -> Scores:
+    def fit_for_test(self, design: Design, response: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, Scores]:
         # In NumPy, so that the paper's test of the mean compiles nothing after a fit of quantiles.
-        return Scores(design.residuals(response, weights), np.ones(len(response)))
+        coefficients = np.zeros(0)
+        if design.width:
+            coefficients = fit_least_squares(Rows(design.matrix, response, weights), design.wanted, None).coefficients
+        return coefficients, Scores(response - design.matrix @ coefficients, np.ones(len(response)))
 
     @property
     def wording(self) -> Wording:

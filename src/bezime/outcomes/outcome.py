@@ -13,11 +13,14 @@ import pandas as pd
 from jaxtyping import Array
 
 from bezime.data.formula import Model
+from bezime.data.survey import Survey
 from bezime.errors import InputError, notify
 from bezime.kernels.solvers.newton import Expansion, minimise_loss
 from bezime.kernels.solvers.problem import Fits, Problem, Roughness, Rows
 from bezime.outcomes.scales import DIFFERENCE, Scale
+from bezime.outcomes.scores import Scores
 from bezime.runtime import pad, padded_size, run, take
+from bezime.terms.covariates import Covariates
 from bezime.terms.design import Design
 from bezime.threads import one_blas_thread
 
@@ -63,17 +66,6 @@ class Wording(NamedTuple):
     """What a test flips the signs of."""
 
 
-class Scores(NamedTuple):
-    """For each subject, at one target."""
-
-    values: np.ndarray
-    """Minus the slope of the loss in the linear predictor. They are orthogonal to an unpenalised design."""
-    curvature: np.ndarray
-    """The loss's second derivative, or if it has a kink, an estimate of that derivative's expectation."""
-    are_ranks: bool = False
-    """Fitted ranks vary less than true ones, which a test must allow for."""
-
-
 class Fitted(NamedTuple):
     """One target's fit, as `Outcome.scores` needs it. The arrays have an entry for each subject."""
 
@@ -101,6 +93,10 @@ class Outcome(ABC):
     fitted_by: ClassVar[str] = "maximum likelihood"
     tests_size_of_beta: ClassVar[bool] = False
     """Whether the test of an unpenalised β is of ∫ β², as in the paper, rather than a score test."""
+    is_relative: ClassVar[bool] = False
+    """Whether only differences between subjects' predictors mean anything. Predictions are then against the mean."""
+    has_assumption: ClassVar[bool] = False
+    """Whether `assumption_notices` checks anything."""
 
     @abstractmethod
     def loss(self, predictor: Any, response: Any) -> Any:
@@ -115,6 +111,14 @@ class Outcome(ABC):
     def response(self, model: Model, table: pd.DataFrame) -> np.ndarray:
         """The formula's left-hand side. An outcome that cannot take every number refuses the others here."""
         return model.response(table)
+
+    def require_information(self, response: np.ndarray, weights: np.ndarray, covariates: Covariates) -> None:
+        """Refuse a response that cannot be fitted, or a covariate whose coefficient it cannot show."""
+        if np.ptp(response[weights > 0]) == 0:
+            raise InputError(
+                f"Every subject has the same {covariates.model.outcome_name}. Choose an outcome that varies."
+            )
+        covariates.require_independent(weights > 0)
 
     def response_notices(self, name: str, response: np.ndarray, ids: np.ndarray) -> tuple[str, ...]:
         """Point out a response that can be fitted, but perhaps should not be. These subjects carry weight."""
@@ -143,7 +147,7 @@ class Outcome(ABC):
         data = Rows(design.matrix, response, weights)
         return self.solver(design)([Problem(data, design.wanted if wanted is None else wanted, roughness)])[0]
 
-    def losses(self, predictor: np.ndarray, response: np.ndarray) -> np.ndarray:
+    def losses(self, predictor: np.ndarray, response: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Subjects × targets, in NumPy, from a predictor of that shape."""
         return run(self.loss, predictor, response[:, None])
 
@@ -158,6 +162,14 @@ class Outcome(ABC):
     def non_convergence(self, converged: np.ndarray) -> str:
         """The start of a notice."""
         return "The regression did not converge."
+
+    def size_cautions(self, response: np.ndarray, weights: np.ndarray, coefficients: float) -> tuple[str, ...]:
+        """Whether the response says too little for so many coefficients."""
+        return ()
+
+    def assumption_notices(self, fitted: Fitted, terms: pd.DataFrame, survey: Survey) -> tuple[str, ...]:
+        """Where the fit shows that the model is wrong. `terms` has each term's part of the predictor, by name."""
+        return ()
 
     # Bands and tests
 
@@ -181,18 +193,19 @@ class Outcome(ABC):
             raise self._no_axis()
         return self
 
-    def scores_for_test(self, design: Design, response: np.ndarray, weights: np.ndarray) -> Scores:
-        """Fit this design, and give each subject's score, up to a factor. For an outcome of one target."""
-        _, slope, curvature = self.expansion(self._predictor_for_test(design, response, weights), response)
-        return Scores(-slope, curvature)
+    def fit_for_test(self, design: Design, response: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, Scores]:
+        """The coefficients and the scores, up to a factor, of a null model. For an outcome of one target."""
+        coefficients = self._null_coefficients(design, response, weights)
+        fitted = Fitted(0, design.matrix @ coefficients, response, weights, np.zeros(len(weights)), 0.0)
+        return coefficients, self.scores(fitted).only(weights > 0)
 
-    def _predictor_for_test(self, design: Design, response: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    def _null_coefficients(self, design: Design, response: np.ndarray, weights: np.ndarray) -> np.ndarray:
         if not design.width:
-            return np.zeros(len(response))
+            return np.zeros(0)
         fits = self.fit(design, response, weights)
         if not fits.converged.all():
-            notify(f"The model without the curve did not converge for {self.targets[0].name}. Its test is approximate.")
-        return design.matrix @ fits.coefficients[0]
+            notify(f"The test's null model did not converge for {self.targets[0].name}. The test is approximate.")
+        return fits.coefficients[0]
 
     # Labels and words
 
@@ -222,6 +235,18 @@ class Outcome(ABC):
             how=f"by {self.fitted_by}",
             beta=f"β(t) for {name} of",
         )
+
+    def effect_on(self, model: Model, index: int | None = None) -> str:
+        """What follows an effect's size, as "in the mean of bmi" does: for one target, or by default for each."""
+        return f"in {self.wording.each if index is None else self.targets[index].name} of {model.outcome_name}"
+
+    def response_lines(self, model: Model, response: np.ndarray) -> tuple[str, ...]:
+        """What a summary says of the response of the subjects who carry weight."""
+        return ()
+
+    def described(self, model: Model, response: np.ndarray) -> dict[str, np.ndarray]:
+        """The response's variables in Table 1."""
+        return {model.outcome_name: response}
 
     @classmethod
     def from_options(cls, **options: Any) -> Self:

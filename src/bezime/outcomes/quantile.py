@@ -12,7 +12,8 @@ from bezime.errors import InputError, counted, listed, one_or_several, require_s
 from bezime.kernels.solvers.quantiles import fit_quantiles
 from bezime.outcomes.density import densities
 from bezime.outcomes.mean import Mean
-from bezime.outcomes.outcome import Axis, Fitted, Outcome, Scores, Solver, Target, Wording
+from bezime.outcomes.outcome import Axis, Fitted, Outcome, Solver, Target, Wording
+from bezime.outcomes.scores import Scores
 from bezime.terms.design import Design
 
 Joint = bool | Literal["gcrq"]
@@ -53,12 +54,15 @@ class Quantile(Outcome):
             return ()
         return (
             f"{name} takes only {distinct} values. Quantile regression is for a continuous outcome: "
-            "with so many ties, neither β nor its bands can be trusted.",
+            "with so many ties, neither β nor its bands can be trusted."
+            + (" For odds ratios, use outcome='binary'." if distinct == 2 else ""),
         )
 
     def solver(self, design: Design) -> Solver:
         separate = self.joint is False or len(self.quantiles) == 1
-        varied = None if separate else design.from_activity | (self.joint == "gcrq")
+        # The corners of one group's scores, or of a spline, lie where no subject could. The rows alone then serve.
+        has_one_curve = sum(term.from_activity for term in design.terms) == 1
+        varied = None if separate else (design.from_activity & has_one_curve) | (self.joint == "gcrq")
         return lambda problems: fit_quantiles(problems, self.axis.values, varied)
 
     def bic(self, mean_loss: np.ndarray, coefficients: int, subjects: int) -> float:
@@ -105,20 +109,22 @@ class Quantile(Outcome):
         """The paper's test is of the mean. A quantile's need not be one that was fitted."""
         return _MeanAsInThePaper() if at is None else Quantile((at,))
 
-    def scores_for_test(self, design: Design, response: np.ndarray, weights: np.ndarray) -> Scores:
+    def fit_for_test(self, design: Design, response: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, Scores]:
         """The rank scores of Gutenbrunner and Jurečková, with which a test needs no estimate of the density.
 
         They are τ above the fit and τ - 1 below it; on it, they are whatever balances the design.
         """
         (quantile,), matrix = self.quantiles, design.matrix
-        residuals = response - self._predictor_for_test(design, response, weights)
+        coefficients = self._null_coefficients(design, response, weights)
+        residuals = response - matrix @ coefficients
         on_fit = _on_the_fit(residuals)
         ranks = np.where(on_fit, 0.0, quantile - (residuals < 0))
         balancing = np.linalg.lstsq((weights[on_fit, None] * matrix[on_fit]).T, -(weights * ranks) @ matrix)[0]
         ranks[on_fit] = np.clip(balancing, quantile - 1, quantile)
         # On this scale the statistic is about chi-squared, in a simple random sample.
-        scaled = ranks * np.sqrt(np.count_nonzero(weights) / (quantile * (1 - quantile)))
-        return Scores(scaled, np.ones(len(response)), are_ranks=True)
+        factor = np.sqrt(np.count_nonzero(weights) / (quantile * (1 - quantile)))
+        density = np.average(densities(residuals, ranks, weights, np.zeros(len(ranks)), quantile, 0.0), weights=weights)
+        return coefficients, Scores(factor * ranks, np.full(len(ranks), factor * density), are_ranks=True)
 
     @property
     def targets(self) -> tuple[Target, ...]:

@@ -3,14 +3,19 @@
 from dataclasses import fields
 from typing import Any
 
+from bezime.data.formula import Model
 from bezime.errors import InputError, listed, require_choice
+from bezime.outcomes.binary import Binary
 from bezime.outcomes.mean import Mean
 from bezime.outcomes.outcome import Outcome
 from bezime.outcomes.quantile import Quantile
+from bezime.outcomes.survival import Survival
 
 OUTCOMES: dict[str, type[Outcome]] = {
     "quantile": Quantile,
     "mean": Mean,
+    "binary": Binary,
+    "survival": Survival,
 }
 
 
@@ -25,6 +30,21 @@ def make_outcome(name: str, /, **options: Any) -> Outcome:
             f"Leave {'that' if len(foreign) == 1 else 'those'} out."
         )
     return OUTCOMES[name].from_options(**given)
+
+
+def outcome_for(model: Model, name: str | None, /, **options: Any) -> Outcome:
+    """By default it is quantiles, or survival if the formula's left side is a time to an event."""
+    usual = "survival" if model.is_survival else "quantile"
+    if name is None:
+        return make_outcome(usual, **options)
+    require_choice("outcome", name, OUTCOMES)
+    if model.is_survival and name != "survival":
+        raise InputError(
+            f"{model.outcome_name} is a time to an event, which outcome={name!r} cannot take. Leave it out."
+        )
+    if name == "survival" and not model.is_survival:
+        raise InputError("outcome='survival' needs a time and an event, as in 'Surv(months, died) ~ age + sex'.")
+    return make_outcome(name, **options)
 
 
 def name_of(outcome: Outcome) -> str:

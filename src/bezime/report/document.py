@@ -1,6 +1,6 @@
 """What the report holds, in order."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -9,15 +9,16 @@ from bezime.bayes.draws import Draws
 from bezime.correction.curves import Correction
 from bezime.correction.diagnostics import zero_pattern
 from bezime.data.selection import Selection
-from bezime.errors import counted
+from bezime.errors import counted, listed
 from bezime.inference.analysis import Analysis
 from bezime.inference.intervals import Spread
 from bezime.inference.regression import Regression
 from bezime.report import summary
 from bezime.report.curve_plots import plot_cohort, plot_components, plot_subject
+from bezime.report.effects import for_whom
 from bezime.report.methods import methods_section, posterior_methods_section
 from bezime.report.page import Part, picture, render
-from bezime.report.plots import plot_beside, plot_beta, plot_calibration, plot_difference
+from bezime.report.plots import plot_beside, plot_beta, plot_calibration, plot_difference, plot_dose_response
 from bezime.report.posterior import calibration_section, comparable_spread, comparison_section, sampler_section
 from bezime.report.sections import Section
 from bezime.report.zero_plots import ZERO_PLOTS
@@ -32,8 +33,9 @@ _ZERO_CAPTIONS = {
 _NO_DAYS = "A saved fit does not hold the raw days. To show them, pass its activity to report."
 
 
-def report(analysis: Analysis, selection: Selection | None, draws: Draws | None) -> str:
-    return _page(analysis.regression, _parts(analysis, selection, draws))
+def report(analysis: Analysis, days: Sequence[Selection | None], draws: Draws | None) -> str:
+    """`days` has an entry for each of the fit's activities."""
+    return _page(analysis.regression, _parts(analysis, days, draws))
 
 
 def posterior_report(draws: Draws, selection: Selection | None) -> str:
@@ -42,25 +44,28 @@ def posterior_report(draws: Draws, selection: Selection | None) -> str:
 
 def _page(regression: Regression, parts: Iterator[Part]) -> str:
     study, plan = regression.study, regression.correction.plan
-    response = study.model.outcome_name
+    response, measures = study.model.event_name, dict.fromkeys(it.correction.plan.measure for it in regression.curves)
     lead = (
-        f"How {plan.measure} at each time from {plan.clock.span().replace('-', ' to ')} go with "
+        f"How {listed(measures)} at each time from {plan.clock.span().replace('-', ' to ')} go with "
         f"{study.outcome.wording.together} of {response}, in {counted(len(study.ids), 'subject')}. "
         "These are associations, not causes."
     )
     return render(f"Activity by time of day, and {response}", lead, list(parts))
 
 
-def _parts(analysis: Analysis, selection: Selection | None, draws: Draws | None) -> Iterator[Part]:
-    study, correction = analysis.regression.study, analysis.regression.correction
+def _parts(analysis: Analysis, days: Sequence[Selection | None], draws: Draws | None) -> Iterator[Part]:
+    curve_set = analysis.regression.curve_set
     # First, so that a posterior that does not belong is refused before anything else is drawn.
     bayesian = [] if draws is None else _bayesian(draws, analysis)
     if notices := tuple(dict.fromkeys(analysis.all_notices + (() if draws is None else draws.notices))):
         yield Part(Section("Notices", notices), is_warning=True)
     yield Part(summary.model_section(analysis))
-    yield Part(summary.flow_section(len(study.ids), correction.cohort, analysis.exclusions))
-    yield _zeros(correction, selection)
-    yield _curves(correction, selection)
+    yield Part(summary.subjects_section(analysis))
+    yield Part(summary.table_one_section(analysis.regression))
+    for activity, (name, selection) in enumerate(zip(curve_set.names, days, strict=True)):
+        correction = curve_set.shown(activity)
+        for part in (_zeros(correction, selection), _curves(correction, selection)):
+            yield part._replace(section=summary.titled(part.section, name))
     yield from _coefficients(analysis.spread)
     yield Part(summary.inference_section(analysis))
     yield from bayesian
@@ -93,15 +98,23 @@ def _quantiles(draws: Draws, spread: Spread) -> Iterator[Part]:
     yield Part(calibration_section(draws), [picture(partial(plot_calibration, draws), caption)])
 
 
-def _coefficients(spread: Spread) -> list[Part]:
-    beta, *others = summary.coefficient_sections(spread)
+def _coefficients(spread: Spread) -> Iterator[Part]:
+    views = spread.each_curve()
+    for order, section in enumerate(summary.amount_sections(spread)):
+        # The second is that of the spline.
+        caption = "The outcome at each daily total, against the median."
+        yield Part(section, [picture(partial(plot_dose_response, view), caption) for view in views if order])
     bands = ", with its band at each time (shaded) and for the whole curve (thin lines)" if spread.has_bands else ""
-    pictures = [
-        picture(partial(plot_beta, spread, index), f"β for {target.name}{bands}.")
-        for index, target in enumerate(spread.regression.outcome.targets)
-    ]
-    by_time = beta._replace(title="β by time of day", lines=(*beta.lines, "The table averages it over hours."))
-    return [Part(by_time, pictures), *map(Part, others)]
+    for view in views:
+        beta, in_plain_units = summary.beta_sections(view)
+        pictures = [
+            picture(partial(plot_beta, view, index), f"β for {target.name}{bands}.")
+            for index, target in enumerate(spread.regression.outcome.targets)
+        ]
+        by_time = Section("β by time of day", (*beta.lines, "The table averages it over hours."), beta.table)
+        yield Part(summary.titled(by_time, for_whom(view.regression)), pictures)
+        yield Part(in_plain_units)
+    yield from map(Part, summary.theta_sections(spread))
 
 
 def _bayesian(draws: Draws, analysis: Analysis) -> list[Part]:

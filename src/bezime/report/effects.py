@@ -1,10 +1,10 @@
 """β in plain units, worded by what the curves measure."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from itertools import product
 from numbers import Real
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,10 @@ from bezime.correction.checks import moving
 from bezime.correction.curves import Correction
 from bezime.data.clock import DAY_SECONDS, Clock, parse_window
 from bezime.errors import InputError, one_or_several
+from bezime.inference.contrasts import Baseline, Changes, Effects, effects_of
 from bezime.inference.intervals import Spread
+from bezime.inference.regression import Regression
 from bezime.report.sections import number
-from bezime.terms.term import CURVE
 
 # What the amount is of, for each thing that a curve can measure.
 _WORDING = {
@@ -30,18 +31,30 @@ class Question(NamedTuple):
 
     windows: list[str]
     changes: np.ndarray
-    """Windows × times: by how much the curve rises, over the number of times, so that β times it is the effect."""
+    """Windows × times: see `Changes.rises`."""
     phrase: str
+
+
+class Asked(NamedTuple):
+    """Changes to one curve, as a table of their effects shows them."""
+
+    changes: Changes
+    phrases: Sequence[str]
+    """For each change, what "go with" follows."""
+    keys: dict[str, Sequence[Any]]
+    """The table's columns that tell the changes apart."""
+    notes: dict[str, Sequence[Any]]
+    """Its columns between the interval and the sentence."""
 
 
 def ask(correction: Correction, windows: str | Iterable[str] | None, amount: float | None) -> Question:
     clock, meaning = correction.plan.clock, correction.meaning
     if amount is None:
-        amount = _usual_amount(correction)
+        amount = usual_amount(correction)
     elif not isinstance(amount, Real) or not 0 < float(amount) < math.inf:
         hint = " The hours are one text, as in '14:00-16:00'." if isinstance(amount, str) else ""
         raise InputError(f"amount must be a positive number, not {amount!r}.{hint}")
-    spans = default_spans(clock) if windows is None else [_span(clock, it) for it in one_or_several(windows)]
+    spans = default_spans(clock) if windows is None else [span_of(clock, it) for it in one_or_several(windows)]
     changes = np.zeros((len(spans), clock.length))
     for change, (first, stop) in zip(changes, spans, strict=True):
         rise = amount / (stop - first) if meaning == "amount" else amount * clock.epoch_seconds / 60
@@ -50,58 +63,78 @@ def ask(correction: Correction, windows: str | Iterable[str] | None, amount: flo
     return Question([clock.span(*span) for span in spans], changes / clock.length, phrase)
 
 
-class Effects(NamedTuple):
-    """Each is targets × windows, on the outcome's scale."""
-
-    estimate: np.ndarray
-    lower: np.ndarray
-    upper: np.ndarray
-
-
 def answer(question: Question, spread: Spread, baseline: int | None = None) -> Effects:
-    """Given the index of a `baseline` target, each target's effect less that one's.
-
-    NaN for hours that rest mostly on scores that were dropped, where zero is no estimate.
-    """
-    regression, targets = spread.regression, np.eye(len(spread.estimate))
-    dropped = np.abs(regression.curve.basis[:, ~regression.design.part(CURVE, spread.estimate).any(axis=0)])
-    blind = (dropped >= dropped.max(axis=0) / 2).any(axis=1)
-    known = question.changes @ blind < question.changes.sum(axis=1) / 2
-    band = spread.beta(question.changes, None if baseline is None else targets - targets[baseline])
-    on_scale = regression.outcome.scale.from_linear
-    return Effects(*(on_scale(np.where(known, part, np.nan)) for part in (band.estimate, band.lower, band.upper)))
+    """Given the index of a `baseline` target, each target's effect less that one's."""
+    return effects_of(lambda _: Changes(question.changes), spread, Baseline(baseline))
 
 
 def effect_table(
-    spread: Spread, hours: str | Iterable[str] | None = None, amount: float | None = None, baseline: float | None = None
+    spread: Spread,
+    hours: str | Iterable[str] | None = None,
+    amount: float | None = None,
+    baseline: float | str | None = None,
 ) -> pd.DataFrame:
-    """A row for each window and target. Given a `baseline` on the outcome's axis, for each other target less that."""
-    outcome, response = spread.regression.outcome, spread.regression.study.model.outcome_name
-    base = None if baseline is None else outcome.index(baseline)
-    shown = [index for index in range(len(outcome.targets)) if index != base]
-    if not shown:
-        raise InputError(f"Only {outcome.targets[0].name} was fitted, so there is nothing to compare with it.")
-    less = "" if base is None else f" less {outcome.targets[base].name}"
-    question = ask(spread.regression.correction, hours, amount)
-    effects, rows = answer(question, spread, base), []
-    for (column, window), index in product(enumerate(question.windows), shown):
-        estimate, lower, upper = (float(part[index, column]) for part in effects)
-        interval = (
-            f" ({100 * spread.level:g}% interval {number(lower)} to {number(upper)})" if np.isfinite(lower) else ""
-        )
-        sentence = (
-            f"{question.phrase} between {window.replace('-', ' and ')} go with a {outcome.scale.noun} of "
-            f"{number(estimate)}{interval} in {outcome.targets[index].name} of {response}{less}."
-        )
-        if np.isnan(estimate):
-            sentence = f"No effect can be estimated for {window}: subjects do not differ reliably there."
-        rows.append((window, estimate, lower, upper, question.phrase, sentence))
-    table = pd.DataFrame(rows, columns=["hours", "estimate", "lower", "upper", "change", "sentence"])
-    if outcome.axis is not None:
-        table.insert(1, outcome.axis.name, np.tile(outcome.axis.values[shown], len(question.windows)))
-    if baseline is not None:
-        table.insert(2, "baseline", float(baseline))
-    return table
+    """A row for each curve, window and target."""
+    windows = None if hours is None else one_or_several(hours)
+
+    def asked(regression: Regression) -> Asked:
+        question = ask(regression.correction, windows, amount)
+        phrases = [f"{question.phrase} {between(window)}" for window in question.windows]
+        notes: dict[str, Sequence[Any]] = {"change": [question.phrase] * len(phrases)}
+        return Asked(Changes(question.changes), phrases, {"hours": question.windows}, notes)
+
+    return table_of_effects(spread, asked, baseline)
+
+
+def table_of_effects(
+    spread: Spread, asked: Callable[[Regression], Asked], baseline: float | str | None
+) -> pd.DataFrame:
+    """A row for each curve, change and target. Given a `baseline` target or curve, each other's effect against it."""
+    outcome, against = spread.regression.outcome, Baseline.of(spread.regression, baseline)
+    shown, rows = [index for index in range(len(outcome.targets)) if index != against.target], []
+    for view in spread.each_curve():
+        if against.curve is not None and view.regression.focus == against.curve.focus:
+            continue
+        own, effects = asked(view.regression), effects_of(lambda it: asked(it).changes, view, against)
+        for (change, phrase), index in product(enumerate(own.phrases), shown):
+            figures = {name: float(part[index, change]) for name, part in effects._asdict().items()}
+            row: dict[str, Any] = {"curve": view.regression.curve.label} if spread.regression.curve_labels else {}
+            row |= {name: values[change] for name, values in own.keys.items()}
+            row |= {} if outcome.axis is None else {outcome.axis.name: outcome.axis.values[index]}
+            if baseline is not None:
+                row["baseline"] = float(baseline) if against.curve is None else against.curve.curve.label
+            row |= figures | {name: values[change] for name, values in own.notes.items()}
+            hours = own.keys["hours"][change] if "hours" in own.keys else phrase
+            rows.append(row | {"sentence": _sentence(view, against, index, phrase, hours, **figures)})
+    return pd.DataFrame(rows)
+
+
+def _sentence(
+    spread: Spread, against: Baseline, index: int, phrase: str, hours: str, estimate: float, lower: float, upper: float
+) -> str:
+    regression, outcome = spread.regression, spread.regression.outcome
+    if np.isnan(estimate):
+        return f"No effect can be estimated for {hours}: subjects do not differ reliably there."
+    interval = f" ({100 * spread.level:g}% interval {number(lower)} to {number(upper)})" if np.isfinite(lower) else ""
+    less = "" if against.target is None else f" less {outcome.targets[against.target].name}"
+    if against.curve is not None:
+        less = f", {outcome.scale.against} that for {for_whom(against.curve)}"
+    opening = f"For {for_whom(regression)}, " if regression.curve.label else ""
+    return (
+        f"{opening}{phrase} go with {outcome.scale.one} of {number(estimate)}{interval} "
+        f"{outcome.effect_on(regression.study.model, index)}{less}."
+    )
+
+
+def for_whom(regression: Regression) -> str:
+    """The curve in focus, as in "weekends" or "sex = Male"."""
+    curve, groups = regression.curve, regression.study.groups
+    parts = regression.activity_names[curve.activity], groups and f"{groups.name} = {groups.labels[curve.group]}"
+    return " and ".join(part for part in parts if part)
+
+
+def between(window: str) -> str:
+    return f"between {window.replace('-', ' and ')}"
 
 
 def default_spans(clock: Clock) -> list[tuple[int, int]]:
@@ -111,7 +144,7 @@ def default_spans(clock: Clock) -> list[tuple[int, int]]:
     return [(first, min(first + step, clock.length)) for first in range(0, clock.length, step)]
 
 
-def _span(clock: Clock, window: str) -> tuple[int, int]:
+def span_of(clock: Clock, window: str) -> tuple[int, int]:
     first, stop = map(clock.offset, parse_window(window))
     stop = stop or DAY_SECONDS // clock.epoch_seconds
     if clock.is_whole_day and stop < first:
@@ -121,7 +154,7 @@ def _span(clock: Clock, window: str) -> tuple[int, int]:
     return first, stop
 
 
-def _usual_amount(correction: Correction) -> float:
+def usual_amount(correction: Correction) -> float:
     """10 steps a minute or 1,000 steps; for another measure, round numbers of like size against its usual level."""
     pace = 10.0
     if correction.plan.measure != "steps":

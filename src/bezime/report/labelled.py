@@ -1,5 +1,9 @@
 """Results as labelled arrays and tidy tables."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeVar
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -12,6 +16,8 @@ from bezime.inference.intervals import Band, Spread
 from bezime.inference.regression import Regression
 from bezime.outcomes.outcome import Outcome
 from bezime.outcomes.table import name_of
+
+Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
 
 def labelled(name: str, values: np.ndarray, **coordinates: object) -> xr.DataArray:
@@ -39,27 +45,55 @@ def target_index(outcome: Outcome, alone: pd.Index) -> pd.Index:
     return alone if outcome.axis is None else pd.Index(outcome.axis.values, name=outcome.axis.name)
 
 
-def beta_array(values: np.ndarray, regression: Regression, name: str = "beta") -> xr.DataArray:
-    plan = regression.correction.plan
-    array = by_target(regression.outcome, name, values, time=plan.clock.labels)
-    return array.assign_attrs(units=beta_unit(plan.clock, plan.measure))
+def by_curve(regression: Regression, make: Callable[[Regression], Labelled]) -> Labelled:
+    """What is made with each curve in focus, along a first dimension `curve` if the results have one."""
+    if not regression.curve_labels:
+        return make(regression)
+    parts = [make(it) for it in regression.each_curve()]
+    return xr.concat(parts, pd.Index(regression.curve_labels, object, name="curve"))
+
+
+def units_of(regression: Regression) -> str:
+    """Of every β of the fit."""
+    measures = dict.fromkeys(curve.correction.plan.measure for curve in regression.curves)
+    return beta_unit(regression.correction.plan.clock, " or ".join(measures))
+
+
+def beta_array(coefficients: np.ndarray, regression: Regression) -> xr.DataArray:
+    """From targets × the design's columns."""
+    return by_curve(regression, lambda it: _over_time(it.beta(coefficients), it, "beta"))
+
+
+def _over_time(values: np.ndarray, regression: Regression, name: str) -> xr.DataArray:
+    array = by_target(regression.outcome, name, values, time=regression.correction.plan.clock.labels)
+    return array.assign_attrs(units=units_of(regression))
 
 
 def beta_band(spread: Spread) -> xr.Dataset:
-    parts = spread.beta()._asdict()
-    return xr.Dataset({name: beta_array(part, spread.regression, name) for name, part in parts.items()})
+    return by_curve(spread.regression, lambda it: _band_by_target(replace(spread, regression=it).beta(), it))
+
+
+def _band_by_target(band: Band, regression: Regression) -> xr.Dataset:
+    return xr.Dataset({name: _over_time(part, regression, name) for name, part in band._asdict().items()})
 
 
 def difference_band(spread: Spread, index: int, baseline: int) -> xr.Dataset:
     """By time: β for one target less β for another."""
-    plan, parts = spread.regression.correction.plan, spread.difference(index, baseline)._asdict()
-    units = beta_unit(plan.clock, plan.measure)
-    return xr.Dataset(
-        {
-            name: labelled(name, part[0], time=plan.clock.labels).assign_attrs(units=units)
-            for name, part in parts.items()
-        }
-    )
+
+    def of_curve(regression: Regression) -> xr.Dataset:
+        times, band = (
+            regression.correction.plan.clock.labels,
+            replace(spread, regression=regression).difference(index, baseline),
+        )
+        arrays = {name: labelled(name, part[0], time=times) for name, part in band._asdict().items()}
+        return xr.Dataset({name: it.assign_attrs(units=units_of(regression)) for name, it in arrays.items()})
+
+    return by_curve(spread.regression, of_curve)
+
+
+def curve_difference_band(spread: Spread, baseline: Regression) -> xr.Dataset:
+    """By target and time: the β in focus less another curve's."""
+    return _band_by_target(spread.against(baseline), spread.regression)
 
 
 def beta_table(spread: Spread) -> pd.DataFrame:
@@ -115,7 +149,7 @@ def saved_results(spread: Spread, fitted: np.ndarray) -> xr.Dataset:
     regression = spread.regression
     results = xr.Dataset(
         {
-            "beta": beta_array(regression.beta(spread.estimate), regression),
+            "beta": beta_array(spread.estimate, regression),
             "theta": theta_array(regression.theta(spread.estimate), regression),
             "fitted": predictions("fitted", fitted, regression.outcome, regression.study.ids),
         },

@@ -7,8 +7,9 @@ from bezime._version import __version__
 from bezime.bayes.draws import Draws
 from bezime.correction.curves import Correction
 from bezime.inference.analysis import Analysis
+from bezime.inference.hypotheses import HYPOTHESES
 from bezime.report.sections import Section
-from bezime.report.summary import meaning_in_words, survey_lines
+from bezime.report.summary import form_lines, meaning_in_words, survey_lines
 
 CITATION = (
     "Qin C, Xue L, Beyaztas U, Zoh RS, Benden M, Goldsmith J, Tekwe CD. Correcting measurement error and zero "
@@ -19,7 +20,11 @@ _BASES = {"bspline": "cubic B-splines", "fourier": "Fourier functions"}
 
 
 def methods_section(analysis: Analysis, draws: Draws | None) -> Section:
-    sentences = [*_stage_one(analysis.regression.correction), *_stage_two(analysis), *_inference(analysis)]
+    curve_set, sentences = analysis.regression.curve_set, []
+    for name, correction in zip(curve_set.names, curve_set.corrections, strict=True):
+        first, *others = _stage_one(correction)
+        sentences += [f"For {name}: {first}" if name else first, *others]
+    sentences = list(dict.fromkeys([*sentences, *_stage_two(analysis), *_inference(analysis)]))
     return _section(sentences if draws is None else [*sentences, *_bayesian(draws)])
 
 
@@ -91,6 +96,7 @@ def _stage_two(analysis: Analysis) -> list[str]:
     return [
         f"{wording.subject} regressed on the curve and the covariates ({study.model.text}), {wording.how}, "
         f"with β on {basis}.",
+        *form_lines(analysis.regression),
         *survey_lines(analysis.regression),
     ]
 
@@ -114,10 +120,13 @@ def _inference(analysis: Analysis) -> list[str]:
             sentences.append("Each replicate updated the first stage linearly, by its influence function.")
     if analysis.bands is not None and analysis.regression.curve.penalised and not analysis.is_undersmoothed:
         sentences.append("They allow for the penalty's bias, as its Bayesian interpretation gives it.")
-    if analysis.tests:
+    wording, tested = analysis.regression.outcome.wording, dict.fromkeys(it.claim.hypothesis for it in analysis.tests)
+    if "zero" in tested:
         shapes = ", against β's four smoothest shapes" if analysis.regression.curve.penalised else ""
         sentences.append(
-            "Whether β is zero throughout was tested by a wild bootstrap with random signs, of "
-            f"{analysis.regression.outcome.wording.tested}{shapes}."
+            f"Whether β is zero throughout was tested by a wild bootstrap with random signs, of "
+            f"{wording.tested}{shapes}."
         )
+    if others := [HYPOTHESES[name] for name in tested if name != "zero"]:
+        sentences.append(f"Score tests with random signs were used for whether {', and whether '.join(others)}.")
     return sentences

@@ -8,23 +8,50 @@ from matplotlib.axes import Axes
 
 from bezime.bayes.calibration import calibration
 from bezime.bayes.draws import Draws
+from bezime.inference.contrasts import Baseline, Changes, Effects, daily_totals, effects_of, spread_as_usual
 from bezime.inference.intervals import Band, Spread
 from bezime.inference.regression import Regression
-from bezime.report.labelled import beta_unit
+from bezime.report.amounts import usual_doses
+from bezime.report.effects import for_whom
+from bezime.report.labelled import beta_unit, units_of
 from bezime.report.style import axes, clock_axis, legend, line_style, plain
 
 
-def plot_beta(spread: Spread, index: int | None, ax: Axes | None) -> Axes:
+def plot_beta(spread: Spread, index: int | None, ax: Axes | None, every_curve: bool = False) -> Axes:
     """β for every target, or for the one with this `index`. A β on its own gets its simultaneous band too."""
-    targets = spread.regression.outcome.targets
-    shown = range(len(targets)) if index is None else [index]
-    (ax, hours), band = _frame(ax, spread.regression), spread.beta()
-    for row in shown:
-        style = line_style(row)
-        ax.plot(hours, band.estimate[row], label=targets[row].label, **style)
-        _shade(ax, hours, band, row, style, _band_name(spread) if row == shown[-1] else None)
-    if len(shown) == 1 and spread.has_bands:
+    outcome, views = spread.regression.outcome, spread.each_curve() if every_curve else [spread]
+    shown = range(len(outcome.targets)) if index is None else [index]
+    ax, hours = _frame(ax, spread.regression, every_curve)
+    for order, view in enumerate(views):
+        band, name = view.beta(), view.regression.curve.label
+        for place, row in enumerate(shown):
+            style = line_style(row if len(views) == 1 else order * len(shown) + place)
+            target = "" if name and outcome.axis is None else outcome.targets[row].label
+            ax.plot(hours, band.estimate[row], label=plain(", ".join(filter(None, (name, target)))), **style)
+            _shade(ax, hours, band, row, style, _band_name(spread) if view is views[-1] and row == shown[-1] else None)
+    if len(shown) == len(views) == 1 and spread.has_bands:
         _outline(ax, hours, band, row, style)
+    return legend(ax)
+
+
+def plot_dose_response(spread: Spread, ax: Axes | None) -> Axes:
+    """For the curve in focus, over the middle 95% of the subjects' totals, against their median."""
+    regression, outcome, ax = spread.regression, spread.regression.outcome, axes(ax)
+    usual, (low, high) = usual_doses(regression), daily_totals(regression, [0.025, 0.975])
+    doses, start = np.linspace(low, high, 100), usual[len(usual) // 2]
+    effects = effects_of(lambda it: Changes(np.outer(doses - start, spread_as_usual(it)), start), spread, Baseline())
+    ax.axhline(float(outcome.scale.from_linear(np.zeros(1))[0]), color="0.6", linewidth=0.8)
+    for row, target in enumerate(outcome.targets):
+        ax.plot(doses, effects.estimate[row], label=target.label, **line_style(row))
+        _shade(ax, doses, effects, row, line_style(row), _band_name(spread) if target == outcome.targets[-1] else None)
+    plan = regression.correction.plan
+    ax.set_xlabel(plain(f"{plan.measure} a day, {plan.clock.span()}"))
+    ax.set_ylabel(plain(f"{outcome.scale.noun.capitalize()} against {start:,.10g}"))
+    ax.set_title(
+        plain(", ".join(filter(None, (regression.study.model.event_name, for_whom(regression))))),
+        fontsize="small",
+        loc="left",
+    )
     return legend(ax)
 
 
@@ -82,17 +109,18 @@ def plot_calibration(draws: Draws, ax: Axes | None) -> Axes:
     return legend(ax)
 
 
-def _frame(ax: Axes | None, regression: Regression) -> tuple[Axes, np.ndarray]:
+def _frame(ax: Axes | None, regression: Regression, every_curve: bool = False) -> tuple[Axes, np.ndarray]:
     ax, plan = axes(ax), regression.correction.plan
     ax.axhline(0, color="0.6", linewidth=0.8)
-    ax.set_ylabel(plain(f"{regression.outcome.wording.beta} {regression.study.model.outcome_name}"))
-    ax.set_title(
-        plain(f"β is {beta_unit(plan.clock, plan.measure)}".replace(", with", ",\nwith")), fontsize="small", loc="left"
-    )
+    ax.set_ylabel(plain(f"{regression.outcome.wording.beta} {regression.study.model.event_name}"))
+    unit = units_of(regression) if every_curve else beta_unit(plan.clock, plan.measure)
+    ax.set_title(plain(f"β is {unit}".replace(", with", ",\nwith")), fontsize="small", loc="left")
     return ax, clock_axis(ax, plan.clock)
 
 
-def _shade(ax: Axes, hours: np.ndarray, band: Band, index: int, style: dict[str, Any], label: str | None) -> None:
+def _shade(
+    ax: Axes, hours: np.ndarray, band: Band | Effects, index: int, style: dict[str, Any], label: str | None
+) -> None:
     if np.isfinite(band.lower).all():
         # The edge has its line's dashes, so that overlapping bands can be told apart in grey.
         colour, dashes = style["color"], style.get("linestyle", "-")

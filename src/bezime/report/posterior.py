@@ -96,6 +96,8 @@ def comparable_spread(draws: Draws, analysis: Analysis) -> Spread:
             f"The Bayesian model is of quantiles, and the fit is of {fit.outcome.wording.together}, so their βs mean "
             "different things. Fit with outcome='quantile'."
         )
+    if fit.curve_labels or fit.splines:
+        raise InputError("The Bayesian model has one curve and a straight line. Fit without by, total or other curves.")
     if analysis.bands is None:
         raise InputError("The fit has no bands to compare. Call its sandwich or its bootstrap first.")
     if not np.isin(draws.quantiles, fit.outcome.quantiles).all() or theirs.plan.clock != ours.plan.clock:

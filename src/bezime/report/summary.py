@@ -12,25 +12,35 @@ from bezime.correction.curves import Correction
 from bezime.correction.diagnostics import SEGMENT_NUMBERS, ZeroPattern
 from bezime.data.bases import reach
 from bezime.data.exclusions import Exclusion
-from bezime.errors import counted
+from bezime.errors import counted, listed
 from bezime.inference.analysis import Analysis
+from bezime.inference.contrasts import Effects
+from bezime.inference.hypotheses import HYPOTHESES
 from bezime.inference.intervals import Band, Spread
 from bezime.inference.regression import Regression
 from bezime.outcomes.outcome import Outcome
-from bezime.report.effects import Effects, answer, ask
+from bezime.report.amounts import contrast_table, dose_table, has_amounts, masking_notices
+from bezime.report.describing import describe
+from bezime.report.effects import answer, ask, for_whom
 from bezime.report.labelled import beta_unit, zero_inflation
 from bezime.report.sections import Section, number
+from bezime.report.table_one import printed
 from bezime.report.tables import significance_table
 
 
 def fit_sections(analysis: Analysis) -> Iterator[Section]:
     regression = analysis.regression
     yield model_section(analysis)
-    yield flow_section(len(regression.study.ids), regression.correction.cohort, analysis.exclusions)
-    yield curves_section(regression.correction)
+    yield subjects_section(analysis)
+    for activity, name in enumerate(regression.activity_names):
+        yield titled(curves_section(regression.curve_set.corrections[activity]), name)
     yield from coefficient_sections(analysis.spread)
     if analysis.bands is not None or analysis.tests:
         yield inference_section(analysis)
+
+
+def titled(section: Section, name: str) -> Section:
+    return section._replace(title=f"{section.title}: {name}") if name else section
 
 
 def model_section(analysis: Analysis) -> Section:
@@ -41,11 +51,59 @@ def model_section(analysis: Analysis) -> Section:
     lines = [
         study.model.text,
         f"{wording.heading}, fitted {wording.how}.",
+        *study.outcome.response_lines(study.model, study.response[study.survey.weights > 0]),
+        *form_lines(analysis.regression),
         f"{correction.n_basis} {correction.plan.settings.basis} basis functions{joined}{chosen}.",
     ]
     if (freedom := analysis.estimate.beta_freedom) is not None:
-        lines.append(f"β is penalised, to {' / '.join(f'{it:.1f}' for it in freedom)} effective coefficients.")
+        in_all = " for all curves together" if len(analysis.regression.curves) > 1 else ""
+        lines.append(f"β is penalised, to {' / '.join(f'{it:.1f}' for it in freedom)} effective coefficients{in_all}.")
     return Section("Model", (*lines, *survey_lines(analysis.regression)))
+
+
+def form_lines(regression: Regression) -> list[str]:
+    """Who is in the model, and how the curves enter it, where that is not as one curve and a straight line."""
+    study, names, lines = regression.study, regression.activity_names, []
+    if study.subset is not None:
+        lines.append(f"Only subjects with {study.subset} are analysed.")
+    if study.visit is not None:
+        lines.append(f"Each subject is one visit of a person, by {study.visit}. A person's visits are in one cluster.")
+    recalibrated = regression.curve_set.recalibration is not None
+    if len(names) > 1:
+        how = ", and each curve is corrected given the others" if recalibrated else ""
+        lines.append(f"There is a β for each of {listed(names, 12)}{how}.")
+    if study.groups is not None:
+        how = ", within which the curves are calibrated" if recalibrated else ""
+        lines.append(f"There is a β for each group of {study.groups.name} ({listed(study.groups.labels, 12)}){how}.")
+    for name, spline in zip(names, regression.splines, strict=False):
+        how = ", averaged over the uncertainty of each subject's total" if spline.growth is not None else ""
+        lines.append(
+            f"The daily total{f' of {name}' if name else ''} has a restricted cubic spline with knots at "
+            f"{listed(map(number, spline.knots))}{how}."
+        )
+    return lines
+
+
+def subjects_section(analysis: Analysis) -> Section:
+    regression = analysis.regression
+    flow = flow_section(len(regression.study.ids), regression.correction.cohort, analysis.exclusions)
+    if len(regression.activity_names) == 1:
+        return flow
+    # The activities' days may be the same ones or others, so they have no total.
+    screens = [
+        f"{name}: {rule}: {outcome}."
+        for name, correction in zip(regression.activity_names, regression.curve_set.corrections, strict=True)
+        for rule, outcome in correction.plan.screens
+    ]
+    table = None if flow.table is None else flow.table[flow.table["subjects"] > 0].drop(columns="days", errors="ignore")
+    return Section(flow.title, (flow.lines[0], *screens), table)
+
+
+def table_one_section(regression: Regression) -> Section:
+    study = regression.study
+    by = "fourth of activity" if study.groups is None else study.groups.name
+    weighted = " Counts are of subjects, and all else is weighted." if study.survey.columns.weights else ""
+    return Section("Who the subjects are", (f"Overall and by {by}.{weighted}",), printed(describe(regression)))
 
 
 def survey_lines(regression: Regression) -> list[str]:
@@ -134,24 +192,59 @@ def zeros_section(pattern: ZeroPattern) -> Section:
 
 
 def coefficient_sections(spread: Spread) -> Iterator[Section]:
-    study, correction, outcome = spread.regression.study, spread.regression.correction, spread.regression.outcome
-    plan, question = correction.plan, ask(correction, None, None)
+    yield from amount_sections(spread)
+    for view in spread.each_curve():
+        yield from beta_sections(view)
+    yield from theta_sections(spread)
+
+
+def amount_sections(spread: Spread) -> Iterator[Section]:
+    """Nothing where the curves are a pace."""
+    regression = spread.regression
+    if not has_amounts(regression):
+        return
+    yield Section("In all", tuple(contrast_table(spread, None)["sentence"]))
+    if regression.splines:
+        meaning = (
+            f"The {regression.outcome.scale.noun} {regression.outcome.effect_on(regression.study.model)} at each "
+            "daily total against the reference, with the day shaped as the cohort's is."
+        )
+        notes = dict.fromkeys(notice for it in regression.each_curve() for notice in masking_notices(it))
+        yield Section("Dose and response", (meaning, *notes), dose_table(spread, None, None).drop(columns="sentence"))
+
+
+def beta_sections(spread: Spread) -> tuple[Section, Section]:
+    """Of the curve in focus: as it is, and in plain units."""
+    regression, correction, outcome = spread.regression, spread.regression.correction, spread.regression.outcome
+    plan, question, name = correction.plan, ask(correction, None, None), for_whom(regression)
     brackets = (f"In brackets: {100 * spread.level:g}% {spread.label} intervals.",) if spread.has_bands else ()
     averages = spread.beta(over_times=question.changes / question.changes.sum(axis=1, keepdims=True))
     unit = f"β is {beta_unit(plan.clock, plan.measure)}. {outcome.scale.note}".strip()
-    yield Section(
+    if regression.total is not None:
+        unit += " Its level is the straight part of the relation with the total, around which the spline bends."
+    beta = Section(
         "β, averaged over the hours", (unit, *brackets), _by_target("hours", question.windows, averages, outcome)
     )
+    start = "" if regression.total is None else " from the cohort's mean total,"
     meaning = (
-        f"The {outcome.scale.noun} in {outcome.wording.each} of {study.model.outcome_name} that goes with "
-        f"{question.phrase} in these hours, with the other hours and the covariates equal. "
+        f"The {outcome.scale.noun} {outcome.effect_on(regression.study.model)} that goes with "
+        f"{question.phrase} in these hours,{start} with the other hours and the covariates equal. "
         "It is an association, not a cause."
     )
     effects = _by_target("hours", question.windows, answer(question, spread), outcome)
-    yield Section("In plain units", (meaning,), effects)
-    yield Section(
-        "θ, the covariates' coefficients", (), _by_target("term", study.covariates.labels, spread.theta(), outcome)
-    )
+    return titled(beta, name), titled(Section("In plain units", (meaning,), effects), name)
+
+
+def theta_sections(spread: Spread) -> Iterator[Section]:
+    """Nothing for a model without covariates."""
+    outcome, labels, band = spread.regression.outcome, spread.regression.study.covariates.labels, spread.theta()
+    if not labels:
+        return
+    table = _by_target("term", labels, band, outcome)
+    if outcome.scale.note and outcome.axis is None:
+        ratios = _by_target("term", labels, Effects(*map(outcome.scale.from_linear, band[:3])), outcome)
+        table[outcome.scale.noun] = ratios.iloc[:, 1].where(ratios["term"] != "Intercept", "")
+    yield Section("θ, the covariates' coefficients", (), table)
 
 
 def difference_section(spread: Spread) -> Section:
@@ -193,7 +286,10 @@ def inference_section(analysis: Analysis) -> Section:
     if not analysis.tests:
         return Section("Uncertainty", tuple(lines))
     table = significance_table(analysis).drop(columns=["statistic", "seed"])
-    return Section("Uncertainty", (*lines, "Tests of whether β is zero at every time:"), table)
+    if "hypothesis" not in table:
+        return Section("Uncertainty", (*lines, "Tests of whether β is zero at every time:"), table)
+    lines += [f"The hypothesis {name}: {HYPOTHESES[name]}." for name in table["hypothesis"].unique()]
+    return Section("Uncertainty", tuple(lines), table)
 
 
 def _by_target(key: str, labels: Sequence[str], band: Band | Effects, outcome: Outcome) -> pd.DataFrame:

@@ -8,23 +8,29 @@ import pandas as pd
 from bezime.data.exclusions import exclusion_table
 from bezime.inference.analysis import Analysis
 from bezime.inference.intervals import Spread
+from bezime.inference.regression import Regression
 from bezime.inference.validation import Validation
 from bezime.outcomes.outcome import Axis, Outcome
+from bezime.report.amounts import contrast_table, dose_table, has_amounts
+from bezime.report.describing import describe
 from bezime.report.effects import effect_table
 from bezime.report.labelled import beta_table, target_index, theta_table, tidy, zero_inflation
 
 
 def result_tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
     spread, axis = analysis.spread, analysis.regression.outcome.axis
-    zeros = zero_inflation(analysis.regression.correction)
-    zero_table = pd.DataFrame(columns=["subject", "segment", "estimate"]) if zeros is None else tidy(estimate=zeros)
     tables = {
         "beta": beta_table(spread),
         "theta": theta_table(spread),
         "effects": effect_table(spread),
-        "zero_inflation": zero_table.rename(columns={"subject": "id"}),
+        "zero_inflation": _zero_table(analysis.regression),
         "exclusions": exclusion_table(analysis.exclusions),
+        "table1": describe(analysis.regression).reset_index(),
     }
+    if has_amounts(analysis.regression):
+        tables["contrast"] = contrast_table(spread, None)
+        if analysis.regression.splines:
+            tables["dose_response"] = dose_table(spread, None, None)
     if analysis.tests:
         tables["tests"] = significance_table(analysis)
     if spread.has_bands and axis is not None and len(axis.values) > 1:
@@ -32,13 +38,35 @@ def result_tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
     return tables
 
 
+def _zero_table(regression: Regression) -> pd.DataFrame:
+    tables = {}
+    for name, correction in zip(regression.activity_names, regression.curve_set.corrections, strict=True):
+        zeros = zero_inflation(correction)
+        table = pd.DataFrame(columns=["subject", "segment", "estimate"]) if zeros is None else tidy(estimate=zeros)
+        tables[name] = table.rename(columns={"subject": "id"})
+    return _stacked(tables)
+
+
+def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """With their names in a first column `curve`, unless the only one has none."""
+    return (
+        tables[""] if "" in tables else pd.concat(tables, names=["curve"]).reset_index("curve").reset_index(drop=True)
+    )
+
+
 def significance_table(analysis: Analysis) -> pd.DataFrame:
-    outcome = analysis.regression.outcome
+    """It says what each test was of only if any is not the default, of whether every β is zero."""
+    outcome, claims = analysis.regression.outcome, [test.claim for test in analysis.tests]
     rows = [(test.statistic, test.p_value, test.replicates, test.seed) for test in analysis.tests]
     table = pd.DataFrame(rows, columns=["statistic", "p_value", "replicates", "seed"])
     if outcome.axis is not None:
         default = outcome.under_test(None).target
-        table.insert(0, outcome.axis.name, [default if test.at is None else test.at for test in analysis.tests])
+        places = ["all" if it.hypothesis == "quantiles" else default if it.at is None else it.at for it in claims]
+        table.insert(0, outcome.axis.name, places)
+    if any(claim.curve is not None for claim in claims):
+        table.insert(0, "curve", ["all" if claim.curve is None else claim.curve for claim in claims])
+    if any(claim.hypothesis != "zero" for claim in claims):
+        table.insert(0, "hypothesis", [claim.hypothesis for claim in claims])
     return table
 
 
@@ -48,6 +76,10 @@ def validation_table(validation: Validation, outcome: Outcome) -> pd.DataFrame:
 
 def difference_table(spread: Spread) -> pd.DataFrame:
     """β for each target less β for each earlier one. The outcome must have an axis."""
+    return _stacked({it.regression.curve.label: _differences(it) for it in spread.each_curve()})
+
+
+def _differences(spread: Spread) -> pd.DataFrame:
     axis = cast(Axis, spread.regression.outcome.axis)
     lower, upper = np.triu_indices(len(axis.values), 1)
     rows, times = np.eye(len(axis.values)), spread.regression.correction.plan.clock.labels

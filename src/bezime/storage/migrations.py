@@ -48,8 +48,21 @@ def _keep_the_first_model(state: State) -> State:
     return state | {"sandwich": None}
 
 
+def _have_one_straight_curve(state: State) -> State:
+    """Format 1 has one activity, no groups and no spline, and its tests are of whether β is zero."""
+    regression = state["regression"]
+    regression["curves"]["cohort"]["day_numbers"] = None
+    regression |= {"curves": [regression["curves"]], "activity_names": [""], "recalibration": None, "splines": []}
+    regression["study"] |= {"groups": None, "setting": None, "variables": [], "subset": None, "visit": None}
+    if state["kind"] == "fit":
+        state["fits"]["unbounded"] = None
+        for test in state["tests"]:
+            test["claim"] = {"hypothesis": "zero", "at": test.pop("at"), "curve": None}
+    return state
+
+
 def _from_format_1(state: State) -> State:
-    return _keep_the_first_model(_name_the_outcome_and_the_terms(state))
+    return _have_one_straight_curve(_keep_the_first_model(_name_the_outcome_and_the_terms(state)))
 
 
 # Entry n turns the state of format n into that of format n + 1.

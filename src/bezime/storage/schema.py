@@ -4,7 +4,7 @@ To add, remove or rename a field, add a migration to `migrations.py`, which give
 small files of that version with `tests/storage/saved/make.py`.
 """
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -29,13 +29,14 @@ from bezime.data.exclusions import Exclusion
 from bezime.data.formula import Encoding, Model
 from bezime.data.selection import Screen
 from bezime.data.survey import Survey, SurveyColumns
+from bezime.data.variables import Variable
 from bezime.inference.analysis import Analysis
 from bezime.inference.bootstrap import Bootstrap
 from bezime.inference.estimate import Estimate
-from bezime.inference.regression import Regression, make_regression
+from bezime.inference.regression import Regression, assemble, curve_set_of
 from bezime.inference.sandwich import Sandwich
 from bezime.inference.selection import Candidate
-from bezime.inference.significance import SignFlipTest
+from bezime.inference.significance import Claim, SignFlipTest
 from bezime.inference.study import Study
 from bezime.kernels.solvers.problem import Fits
 from bezime.kernels.zero_runs import Mixture
@@ -44,6 +45,7 @@ from bezime.outcomes.table import make_outcome, name_of
 from bezime.storage.fields import ARRAY, FLAG, ID, NUMBER, TEXT, WHOLE, Kind, Maybe, MethodsOwn, Named, Record, Several
 from bezime.terms.covariates import Covariates
 from bezime.terms.design import Design
+from bezime.terms.total import Spline
 
 NOTICES = Several(TEXT)
 EXCLUSIONS = Several(Record(Exclusion, id=ID, day=Maybe(TEXT), reason=TEXT, days=WHOLE))
@@ -78,6 +80,7 @@ COHORT = Record(
     dispersion=NUMBER,
     exclusions=EXCLUSIONS,
     notices=NOTICES,
+    day_numbers=Maybe(ARRAY),
 )
 STAGE_ONE = Record(
     StageOne,
@@ -102,18 +105,34 @@ class _OutcomeByName(Kind):
         return make_outcome(TEXT.restore(data["name"]), **Named().restore(data["options"]))
 
 
-def _study(text: str, encoding: Encoding, columns: np.ndarray, **others: Any) -> Study:
+def _covariates(text: str, encoding: Encoding, columns: np.ndarray) -> Covariates:
     # Parsing checks every term against the allowed transforms, as it did when the fit was made.
-    return Study(covariates=Covariates(Model.parse(text), encoding, columns), **others)
+    return Covariates(Model.parse(text), encoding, columns)
 
 
-def _regression(study: Study, correction: Correction, penalised: bool, names: tuple[str, ...]) -> Regression:
-    design = make_regression(study, correction, penalised).design
-    if sorted(names) != sorted(design.names):
+def _study(text: str, encoding: Encoding, columns: np.ndarray, **others: Any) -> Study:
+    return Study(covariates=_covariates(text, encoding, columns), **others)
+
+
+def _regression(
+    study: Study,
+    corrections: tuple[Correction, ...],
+    activity_names: tuple[str, ...],
+    recalibration: np.ndarray | None,
+    penalised: bool,
+    splines: tuple[Spline, ...],
+    names: tuple[str, ...],
+) -> Regression:
+    curve_set = replace(curve_set_of(study, corrections, activity_names), recalibration=recalibration)
+    design = assemble(study, curve_set, penalised, splines).design
+    if sorted(names) != sorted(design.names) or len(corrections) != len(activity_names):
         raise ValueError(f"The terms {names} are not those of the design.")
     return Regression(study, Design(tuple(design[name] for name in names)))
 
 
+ENCODING = Record(Encoding, terms=Several(TEXT), levels=Named(), transforms=Named())
+VARIABLE = Record(Variable, name=TEXT, values=ARRAY, labels=Several(TEXT))
+GROWTH = Record(Growth, power=NUMBER, mean_level=NUMBER, mean_factor=NUMBER)
 SURVEY = Record(
     Survey,
     columns=Record(SurveyColumns, weights=Maybe(TEXT), strata=Maybe(TEXT), clusters=Maybe(TEXT)),
@@ -127,14 +146,22 @@ STUDY = Record(
     outcome=_OutcomeByName(),
     ids=ARRAY,
     response=ARRAY,
-    encoding=Record(Encoding, terms=Several(TEXT), levels=Named(), transforms=Named()).at("covariates.encoding"),
+    encoding=ENCODING.at("covariates.encoding"),
     covariates=ARRAY.at("covariates.columns"),
     survey=SURVEY,
+    groups=Maybe(VARIABLE),
+    setting=Maybe(Record(_covariates, formula=TEXT.at("model.text"), encoding=ENCODING, columns=ARRAY)),
+    variables=Several(VARIABLE),
+    subset=Maybe(TEXT),
+    visit=Maybe(TEXT),
 )
 REGRESSION = Record(
     _regression,
     study=STUDY,
-    curves=CURVES.at("correction"),
+    curves=Several(CURVES).at("curve_set.corrections"),
+    activity_names=Several(TEXT),
+    recalibration=Maybe(ARRAY).at("curve_set.recalibration"),
+    splines=Several(Record(Spline, knots=ARRAY, line=ARRAY, growth=Maybe(GROWTH))),
     penalised=FLAG.at("curve.penalised"),
     # The order of the terms, in every array that has an entry for each column.
     terms=Several(TEXT).at("design.names"),
@@ -169,7 +196,9 @@ FITS = Record(
     freedom=Maybe(ARRAY),
     strength=Maybe(ARRAY),
     width=Maybe(ARRAY),
+    unbounded=Maybe(ARRAY),
 )
+CLAIM = Record(Claim, hypothesis=TEXT, at=Maybe(NUMBER), curve=Maybe(TEXT))
 FIT = Record(
     _analysis,
     regression=REGRESSION,
@@ -179,9 +208,7 @@ FIT = Record(
     notices=NOTICES,
     bootstrap=Maybe(BOOTSTRAP),
     sandwich=Maybe(Record(Sandwich, root=ARRAY, level=NUMBER, refit_curves=FLAG, notices=NOTICES)),
-    tests=Several(
-        Record(SignFlipTest, at=Maybe(NUMBER), statistic=NUMBER, p_value=NUMBER, replicates=WHOLE, seed=WHOLE)
-    ),
+    tests=Several(Record(SignFlipTest, claim=CLAIM, statistic=NUMBER, p_value=NUMBER, replicates=WHOLE, seed=WHOLE)),
 )
 
 # A posterior
@@ -227,7 +254,7 @@ DENSITY = Record(
     DensityDraws,
     **_OF_ANY_MODEL,
     parameters=Record(density.Parameters, parts=ARRAY, shape=ARRAY, roughness=ARRAY),
-    growth=Record(Growth, power=NUMBER, mean_level=NUMBER, mean_factor=NUMBER),
+    growth=GROWTH,
 )
 
 KINDS = {"fit": FIT, "posterior": POSTERIOR, "density": DENSITY}

@@ -1,11 +1,10 @@
 """Terms side by side. Anything with an entry for each column, along its last axis, is taken apart here, by name."""
 
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import tee
 
 import numpy as np
 
+from bezime.terms.curve_set import Rescored
 from bezime.terms.term import Block, NewSubjects, Term
 
 
@@ -40,7 +39,7 @@ class Design:
 
     @property
     def from_activity(self) -> np.ndarray:
-        """Which columns are scores of a curve."""
+        """Which columns are made from a curve."""
         return np.concatenate([np.full(term.width, term.from_activity) for term in self.terms])
 
     @property
@@ -62,6 +61,9 @@ class Design:
     def without(self, name: str) -> "Design":
         return Design(tuple(term for term in self.terms if term.name != name))
 
+    def only(self, name: str) -> "Design":
+        return Design((self[name],))
+
     def replacing(self, new: Term) -> "Design":
         """With `new` in the place of the term of its name."""
         return Design(tuple(new if term.name == new.name else term for term in self.terms))
@@ -69,25 +71,10 @@ class Design:
     def matrix_for(self, subjects: NewSubjects) -> np.ndarray:
         return np.concatenate([term.columns_for(subjects) for term in self.terms], axis=-1)
 
-    def residuals(self, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """What weighted least squares on these columns, which must be independent, leaves of the subjects' `values`."""
-        matrix, root = self.matrix, np.sqrt(weights)
-        orthonormal, triangle = np.linalg.qr(root[:, None] * matrix)
-        return values - matrix @ np.linalg.solve(triangle, (orthonormal.T * root) @ values)
-
-    def resampled(
-        self, multiplicities: Iterable[np.ndarray], kept: np.ndarray, batch_size: int | None, held_fixed: bool
-    ) -> Iterator[Block]:
-        """The whole design for each refit of a fit that `kept` these columns. See `Term.resampled`."""
-        if held_fixed:
-            fixed = Block(self.matrix, kept, True)
-            yield from (fixed for _ in multiplicities)
-            return
-        copies = zip(self.terms, tee(multiplicities, len(self.terms)), strict=True)
-        by_term = [term.resampled(copy, self.part(term.name, kept), batch_size) for term, copy in copies]
-        for blocks in zip(*by_term, strict=True):
-            columns, wanted, converged = zip(*blocks, strict=True)
-            yield Block(np.hstack(columns), np.concatenate(wanted), all(converged))
+    def rebuilt(self, rescored: Rescored, kept: np.ndarray) -> Block:
+        """See `Term.rebuilt`."""
+        blocks = [term.rebuilt(rescored, self.part(term.name, kept)) for term in self.terms]
+        return Block(np.hstack([it.columns for it in blocks]), np.concatenate([it.wanted for it in blocks]))
 
     def _place(self, name: str) -> slice:
         index = self.names.index(name)

@@ -1,7 +1,6 @@
 """What a term must provide."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,15 +8,21 @@ import numpy as np
 import pandas as pd
 
 from bezime.correction.curves import Correction
+from bezime.terms.curve_set import CurveSet, Rescored
 
-COVARIATES, CURVE = "covariates", "curve"
+COVARIATES, CURVE, TOTAL = "covariates", "curve", "total"
 
 
 class NewSubjects(NamedTuple):
     """Subjects to predict, in the same order in both."""
 
     table: pd.DataFrame
-    curves: Correction
+    curve_set: CurveSet
+
+    @property
+    def curves(self) -> Correction:
+        """Those of the first activity."""
+        return self.curve_set.corrections[0]
 
 
 class Block(NamedTuple):
@@ -25,8 +30,6 @@ class Block(NamedTuple):
 
     columns: np.ndarray
     wanted: np.ndarray
-    converged: bool
-    """Whether whatever made the columns did."""
 
 
 class Term(ABC):
@@ -61,14 +64,9 @@ class Term(ABC):
     def columns_for(self, subjects: NewSubjects) -> np.ndarray:
         """The same columns, for subjects who were not in the fit."""
 
-    def resampled(
-        self, multiplicities: Iterable[np.ndarray], kept: np.ndarray, batch_size: int | None
-    ) -> Iterator[Block]:
-        """For each array of multiplicities: the columns, had the cohort held each subject so many times.
-
-        The fit itself `kept` these columns. By default they do not depend on who else is in the cohort.
-        """
-        return (Block(self.columns, kept, True) for _ in multiplicities)
+    def rebuilt(self, rescored: Rescored, kept: np.ndarray) -> Block:
+        """The columns for a refit whose stage one gave other scores. The fit itself `kept` these columns."""
+        return Block(self.columns, kept)
 
 
 @dataclass(frozen=True, eq=False)

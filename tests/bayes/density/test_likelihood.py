@@ -22,8 +22,10 @@ from bezime.bayes.priors import Priors
 from bezime.bayes.sampling import _before_sampling
 from bezime.correction.settings import Settings
 from bezime.data.activity import selection_of
+from bezime.data.formula import Model
 from bezime.data.survey import SurveyColumns
-from bezime.inference.sample import Request, sample_from_activity
+from bezime.inference.sample import Request, make_sample
+from bezime.inference.sources import Days
 from bezime.outcomes.quantile import Quantile
 from bezime.runtime import computing, run
 
@@ -76,8 +78,8 @@ def test_the_gradient_is_that_of_finite_differences():
 @pytest.fixture(scope="module")
 def problem():
     study = bezime.simulate(40, n_times=30)
-    request = Request("y ~ z1", Quantile((0.5,)), study.subjects, SurveyColumns())
-    sample = sample_from_activity(request, selection_of(study.activity), Settings("pooled"), 1, [4])
+    request = Request(Model.parse("y ~ z1"), Quantile((0.5,)), study.subjects, SurveyColumns())
+    sample = make_sample(request, {"": Days.of(selection_of(study.activity), Settings("pooled"), 1, [4])})
     return _before_sampling(sample, 4, "density", Priors(), 0).problem(0)
 
 

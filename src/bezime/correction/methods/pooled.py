@@ -18,7 +18,7 @@ from bezime.kernels.day_summaries import summarise_bins
 from bezime.kernels.nonnegative import nearest_nonnegative
 from bezime.kernels.pooled import em
 from bezime.kernels.pooled.errors import fine_detail, scatter, whole_days
-from bezime.kernels.pooled.influence import Influence, influence, unshrinking
+from bezime.kernels.pooled.influence import Influence, day_errors, influence, unshrinking
 from bezime.kernels.pooled.start import initial_population, warm_start
 from bezime.kernels.pooled.state import Population, State, Variation
 from bezime.runtime import gathered, summed
@@ -132,6 +132,15 @@ class Pooled(Method):
             return found._replace(offset=found.offset @ prepared.gram)
 
         return collect(prepared.each_block(work, "Stage one's uncertainty"), len(prepared.weights))
+
+    def day_errors(self, prepared: Binned, layout: Layout, population: Arrays) -> np.ndarray:
+        """Subjects × days × scores: see `kernels.pooled.influence.day_errors`."""
+        predictor = Predictor(_population_of(population, prepared), prepared.basis, layout.tol, self.max_iter)
+
+        def work(block: Block) -> np.ndarray:
+            return day_errors(predictor.beliefs(block)[1], predictor.model) @ prepared.gram
+
+        return collect(prepared.each_block(work, "The days' errors"), len(prepared.weights))
 
     def _cold_start(self, prepared: Binned, weights: np.ndarray) -> Population:
         covariates = prepared.covariates.shape[1]

@@ -62,3 +62,11 @@ def influence(
 
     missed = unshrunk - slopes
     return Influence(departure @ missed.T, (missed @ reliability + noise) @ model.between.T)
+
+
+def day_errors(beliefs: Beliefs, model: Model) -> Float[ndarray, "subject day basis"]:
+    """Each day's share of the noise in a subject's coefficients, less the mean share of that subject's days."""
+    departure, covariance, day_mean, _ = beliefs.posterior
+    seen = (beliefs.epochs.sum(axis=2) > 0)[..., None]
+    pulls = day_mean @ model.to_day_units - departure[:, None] / np.maximum(seen.sum(axis=1, keepdims=True), 1)
+    return seen * pulls @ covariance @ model.between.T

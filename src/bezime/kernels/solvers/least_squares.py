@@ -32,7 +32,7 @@ def fit_least_squares(data: Rows, wanted: Bool[ndarray, " column"], roughness: R
     # The unpenalised columns are fitted first. Left in, a large mean would drown the residuals in rounding error.
     free = np.where(spectrum.stiffness == 0, (shares * data.response) @ spectrum.design, 0.0)
     given = None if roughness.strength is None else roughness.strength[0] / whitened.unit
-    ridge = fit_ridge(spectrum, data.response - spectrum.design @ free, given)
+    ridge = fit_ridge(spectrum, data.response - spectrum.design @ free, given, roughness.noise)
     coefficients = whitened.transform @ spectrum.rotation @ (free + ridge.coefficients)
     bends = np.sqrt(ridge.strength) * whitened.bends
     return LeastSquares(coefficients, whitened.kept, bends, ridge.freedom, ridge.strength * whitened.unit)

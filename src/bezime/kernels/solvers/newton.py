@@ -14,7 +14,7 @@ from scipy.linalg import norm
 from bezime.kernels.solvers.least_squares import LeastSquares, fit_least_squares
 from bezime.kernels.solvers.problem import Fits, Problem, Rows
 
-_MOST_STEPS = 100
+MOST_STEPS = 100
 _MOST_HALVINGS = 60
 # Of a step's size, relative to the working response's. Convergence is quadratic, so the error left is far smaller.
 _TOLERANCE = 1e-9
@@ -45,7 +45,7 @@ def minimise_loss(loss: Loss, problem: Problem) -> Fits:
     coefficients = np.zeros(len(wanted)) if near is None else near[0] * wanted
     unknown = None if roughness is None else np.nan
     proposal, converged = LeastSquares(coefficients, wanted, data.design[:0], unknown, unknown), False
-    for _ in range(_MOST_STEPS):
+    for _ in range(MOST_STEPS):
         predictor = data.design @ coefficients
         _, slope, curvature = loss(predictor, data.response)
         response = predictor - np.divide(slope, curvature, out=np.zeros(len(slope)), where=curvature != 0)
@@ -60,7 +60,7 @@ def minimise_loss(loss: Loss, problem: Problem) -> Fits:
         if converged := moved <= _TOLERANCE * _root_mean_square(response, working.weights):
             coefficients = proposal.coefficients
             break
-        coefficients = coefficients + _step_length(mean_loss, coefficients, proposal, working.weights.sum()) * change
+        coefficients = coefficients + step_length(mean_loss, coefficients, proposal, working.weights.sum()) * change
 
     return Fits(
         coefficients[None],
@@ -78,7 +78,7 @@ def _root_mean_square(values: ndarray, weights: ndarray) -> float:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def _step_length(
+def step_length(
     mean_loss: Callable[[ndarray], float], present: ndarray, proposal: LeastSquares, curvature: float
 ) -> float:
     """The whole step, or the longest of its halves that does not raise the penalised loss."""

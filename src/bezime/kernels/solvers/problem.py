@@ -27,6 +27,8 @@ class Roughness(NamedTuple):
     """Their effective number, given their weights."""
     strength: Float[ndarray, " fit"] | None = None
     """See `Fits.strength`. By default it is chosen from the data."""
+    noise: float | None = None
+    """The variance of a subject's response about the fit, where that is known."""
 
 
 class Problem(NamedTuple):
@@ -53,3 +55,5 @@ class Fits(NamedTuple):
     """Of a penalised fit: the penalty's factor, where the loss is taken as a mean squared working residual."""
     width: Float[ndarray, " fit"] | None = None
     """Of the kernel that rounded the loss's kink, if one did, in the response's units."""
+    unbounded: Bool[ndarray, " column"] | None = None
+    """Of a likelihood: the coefficients that it drives towards infinity, as under separation."""

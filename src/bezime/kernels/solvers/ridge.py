@@ -63,8 +63,13 @@ def diagonalise(whitened: Whitened, shares: Float[ndarray, " row"], subjects: fl
     )
 
 
-def fit_ridge(spectrum: Spectrum, response: Float[ndarray, " row"], strength: float | None) -> Ridge:
-    """The fit with this strength, or by default with the posterior mean of the effective number of coefficients."""
+def fit_ridge(
+    spectrum: Spectrum, response: Float[ndarray, " row"], strength: float | None, noise: float | None = None
+) -> Ridge:
+    """The fit with this strength, or by default with the posterior mean of the effective number of coefficients.
+
+    The response's variance about the fit is estimated, unless that `noise` is given.
+    """
     products = (spectrum.shares * response) @ spectrum.design
     if strength is None:
         penalties = np.exp(_LOG_STRENGTHS)[:, None] * spectrum.stiffness
@@ -72,7 +77,8 @@ def fit_ridge(spectrum: Spectrum, response: Float[ndarray, " row"], strength: fl
         unit = np.abs(response).max() or 1.0
         explained = ((products / unit) ** 2 / (spectrum.sizes + penalties)).sum(axis=1)
         squares = np.maximum(spectrum.shares @ (response / unit) ** 2 - explained, 1e-300)
-        log_likelihood = -(spectrum.residual_freedom * np.log(squares) + spectrum.complexity) / 2
+        misfit = np.log(squares) if noise is None else -explained * unit**2 / noise
+        log_likelihood = -(spectrum.residual_freedom * misfit + spectrum.complexity) / 2
         freedom = softmax(spectrum.log_prior + log_likelihood) @ spectrum.freedom
         strength = float(np.exp(np.interp(-freedom, -spectrum.freedom, _LOG_STRENGTHS)))
     else:

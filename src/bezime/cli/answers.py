@@ -1,0 +1,102 @@
+"""The answers to `Questions`: their files, and what is printed of them."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import bezime
+from bezime.api.posterior import Posterior
+from bezime.api.result import Fit, analysis_of
+from bezime.cli.console import tell
+from bezime.cli.questions import Questions
+from bezime.errors import BezimeWarning, InputError
+from bezime.report.amounts import contrast_table, dose_table, has_amounts, require_amounts
+from bezime.report.sections import Section
+from bezime.report.table_one import printed
+from bezime.storage.tables import write_csv
+
+_LABELS = {"corrected": "corrected", "uncorrected": "uncorrected, from each subject's mean curve"}
+
+
+def require_answerable(fit: Fit, questions: Questions) -> None:
+    """Before a bootstrap or a sampler, whose work a refusal at the end would lose."""
+    spread = analysis_of(fit).spread
+    for change in questions.contrasts:
+        contrast_table(spread, change)
+    if questions.doses:
+        dose_table(spread, questions.doses, questions.reference)
+    if questions.describe_by is not None:
+        fit.describe(questions.describe_by)
+
+
+def without_correction(fit: Fit, subjects: pd.DataFrame, activity: Any, options: dict[str, Any]) -> Fit:
+    """The same model, on each subject's mean over their days."""
+    regression = analysis_of(fit).regression
+    require_amounts(regression)
+    same: dict[str, Any] = {"method": "average", "n_basis": fit.n_basis, "penalty": regression.curve.penalised}
+    # Its notices would repeat the fit's own, or say that it corrects nothing.
+    with warnings.catch_warnings(action="ignore", category=BezimeWarning):
+        plain = bezime.fit(fit.formula, subjects, activity, **options | same)
+    if not plain.converged:
+        tell("notice", "The uncorrected fit did not converge. Run it with --method average to see why.")
+    return plain
+
+
+def run_tests(fit: Fit, hypotheses: list[str], replicates: int, seed: int) -> None:
+    """Under quantiles each is tested for the mean, and at each quantile."""
+    for hypothesis in dict.fromkeys(hypotheses):
+        for quantile in (None,) if hypothesis == "quantiles" else (None, *fit.quantiles):
+            try:
+                fit.test(replicates, hypothesis=hypothesis, quantile=quantile, seed=seed)
+            except InputError as error:
+                # The fit, and its report that explains why, are still worth having.
+                tell("notice", error)
+                break
+
+
+def write_answers(
+    fit: Fit, plain: Fit | None, posterior: Posterior | None, questions: Questions, folder: Path
+) -> list[str]:
+    """What is to be printed. A table that was asked for takes the place of the one that every fit writes."""
+    fits, texts = {"corrected": fit}, []
+    if plain is not None and fit.bands is not None:
+        with warnings.catch_warnings(action="ignore", category=BezimeWarning):
+            plain.sandwich(fit.bands.level)
+        fits["uncorrected"] = plain
+
+    def contrasts(result: Fit | Posterior) -> pd.DataFrame:
+        tables = [result.contrast(change) for change in questions.contrasts] or [result.contrast()]
+        return pd.concat(tables, ignore_index=True)
+
+    if questions.describe:
+        write_csv((table := fit.describe(questions.describe_by)).reset_index(), folder / "table1.csv")
+        texts.append(Section("Table 1", (), printed(table)).text())
+    if questions.contrasts or (plain is not None and not questions.doses):
+        texts.append(_write("Contrasts", {name: contrasts(it) for name, it in fits.items()}, folder / "contrast.csv"))
+    if posterior is not None and has_amounts(analysis_of(fit).regression):
+        write_csv(contrasts(posterior), folder / "bayes_contrast.csv")
+    if questions.doses:
+        tables = {"corrected": fit.dose_response(questions.doses, questions.reference)}
+        if plain is not None:
+            # The same reference for both, though their medians differ.
+            with warnings.catch_warnings(action="ignore", category=BezimeWarning):
+                tables["uncorrected"] = plain.dose_response(questions.doses, _reference(tables["corrected"]))
+        texts.append(_write("Doses", tables, folder / "dose_response.csv"))
+    return texts
+
+
+def _reference(table: pd.DataFrame) -> float:
+    if table["reference"].nunique() > 1:
+        raise InputError("The curves' median totals differ. With --uncorrected, give one --reference for all.")
+    return float(table["reference"].iloc[0])
+
+
+def _write(title: str, tables: dict[str, pd.DataFrame], path: Path) -> str:
+    if len(tables) == 1:
+        write_csv(tables["corrected"], path)
+        return Section(title, tuple(tables["corrected"]["sentence"])).text()
+    write_csv(pd.concat(tables, names=["fit"]).reset_index("fit"), path)
+    sections = (Section(f"{title}: {_LABELS[name]}", tuple(it["sentence"])) for name, it in tables.items())
+    return "\n\n".join(section.text() for section in sections)

@@ -1,0 +1,145 @@
+"""Whether pooled curves are calibrated for a regression, subject by subject, and the mending of what is not.
+
+A regression on estimated scores s is right if what they miss of the true scores x is uncorrelated with its regressors:
+
+    Σ d (x − s)' = 0,     d = (1, covariates, every activity's scores),     within each group that has a β of its own.
+
+Stage one solves that for one activity and the whole cohort. Another curve of the same person still says something of x,
+and one group's days can be noisier than another's. Each subject's term of the sum can be estimated from their own days
+(see `kernels.pooled.influence`), so regressing x − s on d within each group gives the move that solves it for those
+too. Where two activities were recorded on the same days, the noise that they share is taken out first.
+
+The spread of the same terms is stage one's part of the sandwich, and their reweighting is the bootstrap's shortcut.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bezime.correction.curves import Correction
+from bezime.data.recording import NO_DAY
+from bezime.data.survey import effective_number
+from bezime.kernels.pooled.influence import Influence
+from bezime.kernels.solvers.triangle import triangle_of
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    corrections: tuple[Correction, ...]
+    covariates: np.ndarray
+    groups: np.ndarray
+    weights: np.ndarray
+    recalibration: np.ndarray | None = None
+    """Groups × regressors × all scores: the move that has been made already."""
+
+    @cached_property
+    def shares(self) -> np.ndarray:
+        return self.weights / max(self.weights.sum(), np.finfo(float).tiny)
+
+    @cached_property
+    def scores(self) -> np.ndarray:
+        """Subjects × activities × basis functions, before any move."""
+        return np.stack([correction.scores for correction in self.corrections], axis=1)
+
+    @cached_property
+    def regressors(self) -> np.ndarray:
+        return _regressors(self.scores, self.covariates)
+
+    @cached_property
+    def roots(self) -> list[np.ndarray]:
+        """For each group: this times its transpose is the inverse of the regressors' weighted Gram matrix."""
+        is_plain = len(self.corrections) == 1 and not self.groups.any()
+        # A small group borrows as many of the cohort's subjects as it has regressors. Fitting those would otherwise
+        # overstate the move by about that share of the group.
+        borrowed = 0.0 if is_plain else self.regressors.shape[1] / effective_number(self.weights)
+        by_group = (self.shares * ((self.groups == group) + borrowed) for group in range(self.groups.max() + 1))
+        return [_least_squares_root(self.regressors, shares) for shares in by_group]
+
+    def terms(self, activity: int, slopes: np.ndarray) -> Influence:
+        """Of the sum, for one activity's scores times each row of `slopes`. The offsets are for all the scores."""
+        correction = self.corrections[activity]
+        along_row, own = correction.influence(slopes)
+        if self.recalibration is not None:
+            moved = moved_scores(self.scores, self.covariates, self.groups, self.recalibration) - self.scores
+            along_row = along_row - moved[:, activity] @ slopes.T
+        if len(self.corrections) == 1:
+            return Influence(along_row, own)
+        offsets = [own if it is correction else _shared_noise(correction, it, slopes) for it in self.corrections]
+        return Influence(along_row, np.concatenate(offsets, axis=2))
+
+    def by_subject(self, along_row: np.ndarray, offset: np.ndarray) -> np.ndarray:
+        """Subjects × regressors, from one slope's `terms`."""
+        whole = along_row[:, None] * self.regressors
+        whole[:, -offset.shape[1] :] -= offset
+        return whole
+
+    def move(self, shares: np.ndarray) -> np.ndarray:
+        """Groups × regressors × all scores: the further move that the subjects' terms call for, with these shares."""
+        moves = []
+        for group, root in enumerate(self.roots):
+            counted = shares * (self.groups == group)
+            sums = []
+            for along_row, offset in self._every_term:
+                products = (self.regressors.T * counted) @ along_row
+                products[-offset.shape[2] :] -= np.tensordot(counted, offset, 1).T
+                sums.append(products)
+            moves.append(root @ (root.T @ np.hstack(sums)))
+        return np.stack(moves)
+
+    def solve(self) -> np.ndarray:
+        """The `recalibration`, for curves that have had none."""
+        moves = self.move(self.shares)
+        # Stage one's bounds on its covariances leave a remainder in the whole cohort, which must not be undone.
+        size, first = self.scores.shape[2], 1 + self.covariates.shape[1]
+        remainder = np.zeros(moves.shape[1:])
+        for activity, (along_row, offset) in enumerate(self._every_term):
+            own, scores = slice(activity * size, (activity + 1) * size), self.scores[:, activity]
+            products = ((scores - self.shares @ scores).T * self.shares) @ along_row
+            remainder[first:][own, own] = products - np.tensordot(self.shares, offset, 1)[:, own].T
+        group_shares = np.bincount(self.groups, self.shares)
+        return moves - np.stack(
+            [it * root @ (root.T @ remainder) for it, root in zip(group_shares, self.roots, strict=True)]
+        )
+
+    @cached_property
+    def _every_term(self) -> list[Influence]:
+        return [self.terms(activity, np.eye(self.scores.shape[2])) for activity in range(len(self.corrections))]
+
+
+def moved_scores(scores: np.ndarray, covariates: np.ndarray, groups: np.ndarray, moves: np.ndarray) -> np.ndarray:
+    """Subjects × activities × basis functions."""
+    regressors, moved = _regressors(scores, covariates), scores.copy()
+    for group, move in enumerate(moves):
+        moved[groups == group] += (regressors[groups == group] @ move).reshape(-1, *scores.shape[1:])
+    return moved
+
+
+def _regressors(scores: np.ndarray, covariates: np.ndarray) -> np.ndarray:
+    return np.column_stack([np.ones(len(scores)), covariates, scores.reshape(len(scores), -1)])
+
+
+def _least_squares_root(matrix: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """This times its transpose is a generalised inverse of D' diag(w) D, whatever the units of the columns."""
+    sizes = np.sqrt(shares @ matrix**2 + np.finfo(float).tiny)
+    return np.linalg.pinv(triangle_of(np.sqrt(shares)[:, None] * matrix) / sizes, rtol=1e-9) / sizes[:, None]
+
+
+def _shared_noise(own: Correction, other: Correction, slopes: np.ndarray) -> np.ndarray:
+    """Subjects × slopes × the other's scores: the covariance of the two activities' errors, from the days of both."""
+    ours, theirs = _day_numbers(own), _day_numbers(other)
+    same = (ours[:, :, None] == theirs[:, None]) & (ours != NO_DAY)[:, :, None]
+    if not same.any():
+        return np.zeros((len(same), len(slopes), other.scores.shape[1]))
+    first, second = (1 / np.maximum((days != NO_DAY).sum(axis=1), 1) for days in (ours, theirs))
+    # The errors were taken about each subject's means, which leaves this share of their covariance.
+    left = 1 - first - second + same.sum(axis=(1, 2)) * first * second
+    errors = own.day_errors @ (own.unshrinking @ slopes.T)
+    return errors.mT @ (same @ other.day_errors) / np.where(left > 1e-9, left, np.inf)[:, None, None]
+
+
+def _day_numbers(correction: Correction) -> np.ndarray:
+    """Curves from a file of format 1 do not say which their days were, so those are taken to be in step."""
+    if (known := correction.cohort.day_numbers) is not None:
+        return known
+    return np.where(correction.day_errors.any(axis=2), np.arange(correction.day_errors.shape[1]) + 1, NO_DAY)

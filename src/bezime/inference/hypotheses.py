@@ -1,0 +1,91 @@
+"""What each test supposes, as a null model and what the alternative adds to it.
+
+Both are matrices of the design's columns × shapes, so the design's matrix times one is that model's own.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import null_space
+
+from bezime.errors import InputError
+from bezime.inference.contrasts import require_one_measure
+from bezime.inference.estimate import Estimate
+from bezime.inference.regression import Regression
+from bezime.terms.term import COVARIATES
+
+HYPOTHESES = {
+    "zero": "β is zero at every time",
+    "flat": "β is the same at every time, so that only the total matters",
+    "linear": "the relation with the daily total is a straight line",
+    "curves": "β is the same in all groups or curves",
+    "quantiles": "β is the same at all the fitted quantiles",
+}
+# A rich basis would spend a test's power on shapes that the data can hardly show. The first shape is β's level.
+_SHAPES_AGAINST_ZERO = 4
+# Around the clock the others come in pairs, as sines and cosines do.
+_SHAPES_TO_COMPARE = 5
+
+
+class Nested(NamedTuple):
+    null: np.ndarray
+    added: np.ndarray
+
+
+def nest(estimate: Estimate, hypothesis: str, tested: list[Regression]) -> Nested:
+    """`tested` has each curve that the hypothesis is about in focus. The others stay in the null model."""
+    regression, kept = estimate.regression, estimate.fits.kept
+    design, about = regression.design, [it.focus for it in tested]
+    null, added = [design.embed(COVARIATES, np.eye(design[COVARIATES].width)).T], []
+    null += [_whole(it, kept, _SHAPES_TO_COMPARE) for it in regression.each_curve() if it.focus not in about]
+    if hypothesis == "curves":
+        common, differences = _alike(regression, kept)
+        return Nested(np.hstack([*null, common]), differences)
+    if hypothesis == "linear" and not regression.splines:
+        raise InputError("This fit supposes a straight line, so it has no bend to test. Fit with total='spline'.")
+    for it in tested:
+        if hypothesis == "flat":
+            null += [design.embed(it.curve.name, it.curve.level[None]).T, _bend(it)]
+            added.append(_shapes(it, kept, _SHAPES_TO_COMPARE))
+        elif hypothesis == "linear":
+            null.append(_shapes(it, kept, _SHAPES_TO_COMPARE))
+            added.append(_bend(it))
+        else:
+            added.append(_whole(it, kept, _SHAPES_AGAINST_ZERO if hypothesis == "zero" else _SHAPES_TO_COMPARE))
+    return Nested(np.hstack(null), np.hstack(added))
+
+
+def _alike(regression: Regression, kept: np.ndarray) -> Nested:
+    each = regression.each_curve()
+    if len(each) == 1:
+        raise InputError(
+            "This fit has a single β, so there is none to compare it with. Fit with by= or several curves."
+        )
+    require_one_measure(regression)
+    # The same shapes for all, whichever scores each has kept.
+    shapes = np.stack([_shapes(it, np.ones_like(kept), _SHAPES_TO_COMPARE) for it in each])
+    null, added = [shapes.sum(axis=0)], [*np.tensordot(null_space(np.ones((1, len(each)))).T, shapes, 1)]
+    # Each activity's spline has knots of its own, so only its groups can have the same bend.
+    for activity in range(len(regression.curve_set.names)):
+        bends = [_bend(it) for it in each if it.curve.activity == activity]
+        null.append(np.sum(bends, axis=0))
+        added += bends[1:]
+    return Nested(np.hstack(null), np.hstack(added))
+
+
+def _whole(regression: Regression, kept: np.ndarray, most: int) -> np.ndarray:
+    return np.hstack([_shapes(regression, kept, most), _bend(regression)])
+
+
+def _shapes(regression: Regression, kept: np.ndarray, most: int) -> np.ndarray:
+    """Of the β in focus: all that its basis has, or under a penalty the `most` smoothest."""
+    curve, design = regression.curve, regression.design
+    shapes = np.eye(curve.width)[:, design.part(curve.name, kept)]
+    if curve.penalty is not None:
+        shapes = shapes @ np.linalg.svd(curve.penalty @ shapes).Vh[-most:].T
+    return design.embed(curve.name, shapes.T).T
+
+
+def _bend(regression: Regression) -> np.ndarray:
+    design, total = regression.design, regression.total
+    return np.zeros((design.width, 0)) if total is None else design.embed(total.name, np.eye(total.width)).T

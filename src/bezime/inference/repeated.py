@@ -1,0 +1,53 @@
+"""Several visits of one person. Each visit is a subject, and the person is the cluster."""
+
+import numpy as np
+import pandas as pd
+
+from bezime.data.exclusions import Exclusion
+from bezime.data.formula import require_columns
+from bezime.data.ids import id_keys
+from bezime.data.selection import Selection
+from bezime.data.survey import SurveyColumns
+from bezime.data.visits import PERSON, join_visits
+from bezime.errors import InputError, listed
+
+
+def joined_by_visit(
+    subjects: pd.DataFrame, visit: str | None, ids: np.ndarray, earlier: tuple[Exclusion, ...], days: Selection | None
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """The table with the activity's ids, and any notices. Without a column of visits it has those already."""
+    if visit is not None:
+        # A visit that was screened out still has its place among the person's.
+        return join_visits(
+            subjects, visit, np.array([*ids, *(it.id for it in earlier if it.day is None)], object), days
+        )
+    is_split = days is not None and days.recording.people is not None
+    if is_split and "id" in getattr(subjects, "columns", ()) and not id_keys(subjects["id"]).isin(id_keys(ids)).any():
+        raise InputError(
+            "The activity has been split into visits. Give the subjects' table a row for each visit, and name its "
+            "column of visit numbers or dates with visit=."
+        )
+    return subjects, ()
+
+
+def person_as_cluster(table: pd.DataFrame, columns: SurveyColumns) -> SurveyColumns:
+    """Clusters that the user gave, such as schools, serve instead if they keep each person's visits together."""
+    for name in (it for it in (columns.strata, columns.clusters) if isinstance(it, str)):
+        require_columns(table, [name])
+        values = pd.Series(id_keys(table[name])).groupby(id_keys(table[PERSON]).to_numpy()).nunique()
+        if (values > 1).any():
+            raise InputError(
+                f"{name!r} differs between the visits of {listed(values.index[values > 1])}, but a person's visits "
+                "must be resampled together. Give each person the value of their first visit."
+            )
+    return columns if columns.clusters else columns._replace(clusters=PERSON)
+
+
+def unclustered_notices(days: Selection | None, columns: SurveyColumns) -> tuple[str, ...]:
+    """For a table that was given the visits' own ids."""
+    if days is None or days.recording.people is None or columns.clusters:
+        return ()
+    return (
+        "The subjects are visits, and are taken to be independent, so the bands are too narrow if a person has "
+        "several. Join them with visit=, or name a column of people in clusters=.",
+    )

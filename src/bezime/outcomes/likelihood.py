@@ -1,0 +1,66 @@
+"""What the outcomes that count events share: their solver, and the caution that events are few."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+
+from bezime.data.survey import effective_number
+from bezime.kernels.solvers.likelihood import Quadratic, maximise_likelihood
+from bezime.kernels.solvers.problem import Fits, Problem
+from bezime.outcomes.outcome import Fitted, Outcome, Solver
+from bezime.outcomes.scores import Scores
+from bezime.terms.design import Design
+
+# Peduzzi's rule. With fewer, ratios come out too far from 1 and their intervals too narrow.
+_FEWEST_PER_COEFFICIENT = 10
+
+Deviances = Callable[[np.ndarray], tuple[np.ndarray, Scores]]
+"""From a linear predictor to each subject's deviance, and the scores."""
+
+
+class Likelihood(Outcome):
+    """All in NumPy, so that nothing is compiled."""
+
+    @abstractmethod
+    def deviances(self, response: np.ndarray, weights: np.ndarray) -> Deviances:
+        """For these subjects, at any predictor."""
+
+    @abstractmethod
+    def scarce(self, response: np.ndarray) -> tuple[np.ndarray, str]:
+        """Which subjects have the outcome whose number limits the fit, and a plural name for those."""
+
+    def solver(self, design: Design) -> Solver:
+        return lambda problems: list(map(self._solve, problems))
+
+    def _solve(self, problem: Problem) -> Fits:
+        matrix, response, weights = problem.data.only(problem.data.weights > 0)
+        if not self.scarce(response)[0].any():
+            # A replicate or a fold can be left without an event.
+            return Fits(np.zeros((1, matrix.shape[1])), np.array([np.nan]), np.array([False]), problem.wanted)
+        shares, at = weights / weights.sum(), self.deviances(response, weights)
+
+        def expand(coefficients: np.ndarray) -> Quadratic:
+            _, scores = at(matrix @ coefficients)
+            curvature = max(shares @ scores.curvature, 1e-100)
+            return Quadratic(scores.hessian_root(matrix, shares), (shares * scores.values) @ matrix, curvature)
+
+        return maximise_likelihood(lambda coefficients: shares @ at(matrix @ coefficients)[0], expand, problem)
+
+    def losses(self, predictor: np.ndarray, response: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return self.deviances(response, weights)(predictor[:, 0])[0][:, None]
+
+    def scores(self, fitted: Fitted) -> Scores:
+        return self.deviances(fitted.response, fitted.weights)(fitted.predictor)[1]
+
+    def size_cautions(self, response: np.ndarray, weights: np.ndarray, coefficients: float) -> tuple[str, ...]:
+        flags, name = self.scarce(response[weights > 0])
+        number, in_effect = np.count_nonzero(flags), effective_number(weights[weights > 0][flags])
+        if in_effect >= _FEWEST_PER_COEFFICIENT * coefficients:
+            return ()
+        weighted = f" ({in_effect:.0f} in effect, given their weights)" if round(in_effect) < number else ""
+        return (
+            f"There are too few {name}, {number:,}{weighted}, for {coefficients:.0f} coefficients: "
+            f"{_FEWEST_PER_COEFFICIENT} for each is the usual least. The {self.scale.noun}s may be too far from 1, "
+            "and their intervals too narrow. Use fewer covariates, a penalty or a lower n_basis.",
+        )
