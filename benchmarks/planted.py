@@ -93,3 +93,44 @@ def redrawn_days(window, seed, subjects, days=7):
     curves = counts[drawn].mean(axis=1, where=~missing[..., None], dtype=np.float64)
     table = people.iloc[drawn].assign(id=np.arange(subjects)).reset_index(drop=True)
     return bezime.Activity(counts[drawn[:, None], chosen], start=window[:5]), table, curves
+
+
+def two_kinds_of_day(window, seed, subjects, days=(3, 2)):
+    """The weekdays' and the weekends' activities and true curves, by name, and the table.
+
+    They are redrawn as in `redrawn_days`, each from the subject's own days of that kind.
+    """
+    people, counts = eligible(window)
+    worn, is_weekend = ~np.isnan(counts).any(axis=2), weekends(window)
+    random = np.random.default_rng(seed)
+    drawn = random.choice(np.flatnonzero((worn & is_weekend).any(axis=1)), subjects)
+    activities, curves = {}, {}
+    for name, kind, number in zip(("weekdays", "weekends"), (~is_weekend, is_weekend), days, strict=True):
+        own = (worn & kind)[drawn]
+        among = random.integers(own.sum(axis=1, keepdims=True), size=(subjects, number))
+        chosen = np.take_along_axis(np.argsort(~own, axis=1), among, axis=1)
+        activities[name] = bezime.Activity(counts[drawn[:, None], chosen], start=window[:5])
+        curves[name] = counts[drawn].mean(axis=1, where=own[..., None], dtype=np.float64)
+    return activities, people.iloc[drawn].assign(id=np.arange(subjects)).reset_index(drop=True), curves
+
+
+@cache
+def weekends(window):
+    """The `eligible` subjects × days."""
+    days = pd.read_parquet(DATA / "nhanes" / "steps.parquet", columns=["id", "day", "dow"])
+    by_subject = days.pivot(index="id", columns="day", values="dow").loc[eligible(window)[0].iloc[:, 0]]
+    return by_subject.isin([1, 7]).to_numpy()
+
+
+def events(predictor, random):
+    """A binary outcome, and a time to an event in whole months, whose log odds and log hazard are the `predictor`'s.
+
+    About a quarter of the subjects have each. The follow-up ends after 12 to 14 years.
+    """
+    centred = predictor - predictor.mean()
+    times, ends = 700 * random.exponential(np.exp(-centred)), random.uniform(144, 168, len(centred))
+    return {
+        "case": (random.logistic(size=len(centred)) < centred - 1.3).astype(int),
+        "months": np.ceil(np.minimum(times, ends)),
+        "died": (times <= ends).astype(int),
+    }

@@ -44,7 +44,7 @@ class Calibration:
 
     @cached_property
     def regressors(self) -> np.ndarray:
-        return _regressors(self.scores, self.covariates)
+        return regressors_of(self.scores, self.covariates)
 
     @cached_property
     def roots(self) -> list[np.ndarray]:
@@ -54,7 +54,7 @@ class Calibration:
         # overstate the move by about that share of the group.
         borrowed = 0.0 if is_plain else self.regressors.shape[1] / effective_number(self.weights)
         by_group = (self.shares * ((self.groups == group) + borrowed) for group in range(self.groups.max() + 1))
-        return [_least_squares_root(self.regressors, shares) for shares in by_group]
+        return [least_squares_root(self.regressors, shares) for shares in by_group]
 
     def terms(self, activity: int, slopes: np.ndarray) -> Influence:
         """Of the sum, for one activity's scores times each row of `slopes`. The offsets are for all the scores."""
@@ -109,17 +109,17 @@ class Calibration:
 
 def moved_scores(scores: np.ndarray, covariates: np.ndarray, groups: np.ndarray, moves: np.ndarray) -> np.ndarray:
     """Subjects × activities × basis functions."""
-    regressors, moved = _regressors(scores, covariates), scores.copy()
+    regressors, moved = regressors_of(scores, covariates), scores.copy()
     for group, move in enumerate(moves):
         moved[groups == group] += (regressors[groups == group] @ move).reshape(-1, *scores.shape[1:])
     return moved
 
 
-def _regressors(scores: np.ndarray, covariates: np.ndarray) -> np.ndarray:
+def regressors_of(scores: np.ndarray, covariates: np.ndarray) -> np.ndarray:
     return np.column_stack([np.ones(len(scores)), covariates, scores.reshape(len(scores), -1)])
 
 
-def _least_squares_root(matrix: np.ndarray, shares: np.ndarray) -> np.ndarray:
+def least_squares_root(matrix: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """This times its transpose is a generalised inverse of D' diag(w) D, whatever the units of the columns."""
     sizes = np.sqrt(shares @ matrix**2 + np.finfo(float).tiny)
     return np.linalg.pinv(triangle_of(np.sqrt(shares)[:, None] * matrix) / sizes, rtol=1e-9) / sizes[:, None]

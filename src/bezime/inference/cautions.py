@@ -68,6 +68,11 @@ def _uncorrected_notices(regression: Regression) -> tuple[str, ...]:
             f"The curves of {listed(dict.fromkeys(it.correction.plan.measure for it in paces))} are a pace, so the "
             "spline is of the mean pace and not of a daily total. For the amount, use zeros='valid'."
         )
+    if not all(it.model.converged for it in regression.curve_set.refinements):
+        notices.append(
+            "The estimate of how the true daily totals are distributed did not converge, so the spline's correction "
+            "is approximate. Remove faulty monitors with a cap."
+        )
     if correction.knows_variation or not correction.method.needs_replicates:
         return tuple(notices)
     if len(regression.curve_set.corrections) > 1:

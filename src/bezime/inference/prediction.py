@@ -1,7 +1,6 @@
 """New subjects, with their curves under a fitted cohort's parameters."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -45,15 +44,8 @@ def new_subjects(regression: Regression, subjects: pd.DataFrame, selections: Seq
         correction.predict(cohort.only(id_keys(cohort.ids).get_indexer(keys)), covariates)
         for correction, cohort in zip(fitted.corrections, cohorts, strict=True)
     )
-    new = replace(
-        fitted,
-        corrections=corrections,
-        ids=corrections[0].cohort.ids,
-        covariates=covariates,
-        groups=np.zeros(len(table), int) if study.groups is None else study.groups.codes_for(table),
-        weights=np.ones(len(table)),
-    )
-    return NewSubjects(table, new)
+    groups = np.zeros(len(table), int) if study.groups is None else study.groups.codes_for(table)
+    return NewSubjects(table, fitted.for_others(corrections, covariates, groups))
 
 
 def _screening_notices(correction: Correction, selection: Selection) -> tuple[str, ...]:

@@ -115,9 +115,10 @@ class Regression:
 
 def make_regression(study: Study, corrections: Sequence[Correction], form: Form) -> Regression:
     curve_set = curve_set_of(study, corrections, form.names).recalibrated()
-    straight = assemble(study, curve_set, form.penalised, ())
     if not form.bent:
-        return straight
+        return assemble(study, curve_set, form.penalised, ())
+    curve_set = curve_set.refined()
+    straight = assemble(study, curve_set, form.penalised, ())
     splines = tuple(learn_spline(curve) for curve in straight.curves if not curve.group)
     return assemble(study, curve_set, form.penalised, splines)
 

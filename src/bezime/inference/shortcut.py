@@ -8,7 +8,6 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from bezime.correction.recalibration import moved_scores
 from bezime.data.survey import effective_number
 from bezime.inference.estimate import Estimate
 from bezime.inference.refits import StageOne, refit
@@ -37,9 +36,7 @@ def _linear(curve_set: CurveSet) -> StageOne:
     def resampled(multiplicities: Iterable[np.ndarray]) -> Iterator[Rescored]:
         for multiplicity in multiplicities:
             moves = so_far + calibration.move((multiplicity - 1) * calibration.shares)
-            yield Rescored(
-                moved_scores(calibration.scores, curve_set.covariates, curve_set.groups, moves), usable, True
-            )
+            yield Rescored(curve_set.scores_of(curve_set.corrections, moves), usable, True)
 
     return resampled
 

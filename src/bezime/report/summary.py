@@ -76,7 +76,7 @@ def form_lines(regression: Regression) -> list[str]:
         how = ", within which the curves are calibrated" if recalibrated else ""
         lines.append(f"There is a β for each group of {study.groups.name} ({listed(study.groups.labels, 12)}){how}.")
     for name, spline in zip(names, regression.splines, strict=False):
-        how = ", averaged over the uncertainty of each subject's total" if spline.growth is not None else ""
+        how = ", averaged over the uncertainty of each subject's total" if regression.curve_set.refinements else ""
         lines.append(
             f"The daily total{f' of {name}' if name else ''} has a restricted cubic spline with knots at "
             f"{listed(map(number, spline.knots))}{how}."

@@ -52,7 +52,8 @@ def _have_one_straight_curve(state: State) -> State:
     """Format 1 has one activity, no groups and no spline, and its tests are of whether β is zero."""
     regression = state["regression"]
     regression["curves"]["cohort"]["day_numbers"] = None
-    regression |= {"curves": [regression["curves"]], "activity_names": [""], "recalibration": None, "splines": []}
+    regression |= {"curves": [regression["curves"]], "activity_names": [""]}
+    regression |= {"recalibration": None, "refinements": [], "splines": []}
     regression["study"] |= {"groups": None, "setting": None, "variables": [], "subset": None, "visit": None}
     if state["kind"] == "fit":
         state["fits"]["unbounded"] = None

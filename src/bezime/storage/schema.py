@@ -23,6 +23,7 @@ from bezime.correction.curves import Correction
 from bezime.correction.growth import Growth
 from bezime.correction.method import StageOne, Subjects
 from bezime.correction.settings import ZEROS, Settings
+from bezime.correction.true_totals import TotalsModel
 from bezime.correction.zeros.runs import Runs
 from bezime.data.clock import Clock
 from bezime.data.exclusions import Exclusion
@@ -38,12 +39,14 @@ from bezime.inference.sandwich import Sandwich
 from bezime.inference.selection import Candidate
 from bezime.inference.significance import Claim, SignFlipTest
 from bezime.inference.study import Study
+from bezime.kernels.deconvolution import LogPrior
 from bezime.kernels.solvers.problem import Fits
 from bezime.kernels.zero_runs import Mixture
 from bezime.outcomes.outcome import Outcome
 from bezime.outcomes.table import make_outcome, name_of
 from bezime.storage.fields import ARRAY, FLAG, ID, NUMBER, TEXT, WHOLE, Kind, Maybe, MethodsOwn, Named, Record, Several
 from bezime.terms.covariates import Covariates
+from bezime.terms.curve_set import Refinement
 from bezime.terms.design import Design
 from bezime.terms.total import Spline
 
@@ -119,11 +122,13 @@ def _regression(
     corrections: tuple[Correction, ...],
     activity_names: tuple[str, ...],
     recalibration: np.ndarray | None,
+    refinements: tuple[Refinement, ...],
     penalised: bool,
     splines: tuple[Spline, ...],
     names: tuple[str, ...],
 ) -> Regression:
-    curve_set = replace(curve_set_of(study, corrections, activity_names), recalibration=recalibration)
+    curve_set = curve_set_of(study, corrections, activity_names)
+    curve_set = replace(curve_set, recalibration=recalibration, refinements=refinements)
     design = assemble(study, curve_set, penalised, splines).design
     if sorted(names) != sorted(design.names) or len(corrections) != len(activity_names):
         raise ValueError(f"The terms {names} are not those of the design.")
@@ -132,7 +137,18 @@ def _regression(
 
 ENCODING = Record(Encoding, terms=Several(TEXT), levels=Named(), transforms=Named())
 VARIABLE = Record(Variable, name=TEXT, values=ARRAY, labels=Several(TEXT))
-GROWTH = Record(Growth, power=NUMBER, mean_level=NUMBER, mean_factor=NUMBER)
+TOTALS = Record(
+    TotalsModel,
+    grid=ARRAY,
+    power=NUMBER,
+    offset=NUMBER,
+    unit=NUMBER,
+    centre=NUMBER,
+    spread=NUMBER,
+    prior=Record(LogPrior, base=ARRAY, tilt=ARRAY),
+    converged=FLAG,
+)
+REFINEMENT = Record(Refinement, model=TOTALS, departures=ARRAY, linear=ARRAY, shape=ARRAY)
 SURVEY = Record(
     Survey,
     columns=Record(SurveyColumns, weights=Maybe(TEXT), strata=Maybe(TEXT), clusters=Maybe(TEXT)),
@@ -161,7 +177,8 @@ REGRESSION = Record(
     curves=Several(CURVES).at("curve_set.corrections"),
     activity_names=Several(TEXT),
     recalibration=Maybe(ARRAY).at("curve_set.recalibration"),
-    splines=Several(Record(Spline, knots=ARRAY, line=ARRAY, growth=Maybe(GROWTH))),
+    refinements=Several(REFINEMENT).at("curve_set.refinements"),
+    splines=Several(Record(Spline, knots=ARRAY, line=ARRAY)),
     penalised=FLAG.at("curve.penalised"),
     # The order of the terms, in every array that has an entry for each column.
     terms=Several(TEXT).at("design.names"),
@@ -254,7 +271,7 @@ DENSITY = Record(
     DensityDraws,
     **_OF_ANY_MODEL,
     parameters=Record(density.Parameters, parts=ARRAY, shape=ARRAY, roughness=ARRAY),
-    growth=GROWTH,
+    growth=Record(Growth, power=NUMBER, mean_level=NUMBER, mean_factor=NUMBER),
 )
 
 KINDS = {"fit": FIT, "posterior": POSTERIOR, "density": DENSITY}

@@ -1,6 +1,6 @@
 """The curves of a regression's subjects: a `Correction` for each activity, and the scores of its terms."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import tee
@@ -9,7 +9,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from bezime.correction.curves import Correction
-from bezime.correction.recalibration import Calibration, moved_scores
+from bezime.correction.recalibration import Calibration, least_squares_root, moved_scores, regressors_of
+from bezime.correction.true_totals import TotalsModel, learn_totals
 from bezime.data.ids import id_keys
 
 
@@ -21,6 +22,18 @@ class Rescored(NamedTuple):
     usable: np.ndarray
     """Activities × basis functions."""
     converged: bool
+
+
+class Refinement(NamedTuple):
+    """From one activity's linear predictions of the totals to their posterior, which a spline needs."""
+
+    model: TotalsModel
+    departures: np.ndarray
+    """See `TotalsModel.departures`."""
+    linear: np.ndarray
+    """Groups × regressors: the linear part of the posterior mean's change. It is left out, being calibrated already."""
+    shape: np.ndarray
+    """The scores of the usual day with a total of one, along which the rest of that change moves a curve."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +51,8 @@ class CurveSet:
     weights: np.ndarray
     recalibration: np.ndarray | None = None
     """See `correction.recalibration`. None where stage one's own scores serve."""
+    refinements: tuple[Refinement, ...] = ()
+    """One for each activity, or none. A refit keeps what they give each subject."""
 
     @cached_property
     def rows(self) -> np.ndarray:
@@ -55,7 +70,19 @@ class CurveSet:
     @cached_property
     def scores(self) -> np.ndarray:
         """Subjects × activities × basis functions."""
-        return self._scores(self.corrections, self.recalibration)
+        return self.scores_of(self.corrections, self.recalibration)
+
+    def scores_of(self, corrections: Sequence[Correction], recalibration: np.ndarray | None) -> np.ndarray:
+        """The same, had stage one given these curves."""
+        scores = self._linear_scores(corrections, recalibration)
+        return scores + self._refined_by if self.refinements else scores
+
+    def doubts(self, activity: int) -> np.ndarray:
+        """Subjects × equally likely errors of the total. Without a refinement the only one is zero."""
+        if not self.refinements:
+            return np.zeros((len(self.ids), 1))
+        departures = self.refinements[activity].departures
+        return departures - departures.mean(axis=1, keepdims=True)
 
     @property
     def converged(self) -> bool:
@@ -75,10 +102,39 @@ class CurveSet:
             return self
         return replace(self, recalibration=self.calibration().solve())
 
+    def refined(self) -> Self:
+        """With the posterior of each subject's totals, if the method can give it."""
+        if not self.has_influence:
+            return self
+        refinements, regressors = [], self._regressors
+        by_group = [self.weights / self.weights.sum() * (self.groups == it) for it in range(self.groups.max() + 1)]
+        roots = [least_squares_root(regressors, shares) for shares in by_group]
+        for correction in self.corrections:
+            model = learn_totals(correction)
+            change = (departures := model.departures(correction)).mean(axis=1)
+            linear = [
+                root @ ((shares * change) @ regressors @ root) for root, shares in zip(roots, by_group, strict=True)
+            ]
+            day = correction.mean_curve if correction.never_negative else np.ones(correction.plan.clock.length)
+            shape = day @ correction.layout.basis / len(day) / day.sum()
+            refinements.append(Refinement(model, departures, np.stack(linear), shape))
+        return replace(self, refinements=tuple(refinements))
+
+    def for_others(self, corrections: tuple[Correction, ...], covariates: np.ndarray, groups: np.ndarray) -> "CurveSet":
+        """What was learnt here, applied to the subjects of these curves."""
+        refinements = tuple(
+            it._replace(departures=it.model.departures(correction))
+            for it, correction in zip(self.refinements, corrections, strict=False)
+        )
+        ids, weights = corrections[0].cohort.ids, np.ones(len(groups))
+        return CurveSet(corrections, self.names, ids, covariates, groups, weights, self.recalibration, refinements)
+
     def shown(self, activity: int) -> Correction:
-        """One activity's curves as the regression has them."""
+        """One activity's curves, as a regression without a spline has them."""
         correction = self.corrections[activity]
-        return correction if self.recalibration is None else correction.with_scores(self.scores[:, activity])
+        if self.recalibration is None:
+            return correction
+        return correction.with_scores(self._linear_scores(self.corrections, self.recalibration)[:, activity])
 
     def resampled(self, multiplicities: Iterable[np.ndarray], batch_size: int | None = None) -> Iterator[Rescored]:
         """One for each array of multiplicities, which has an entry for each subject of the curves' cohort."""
@@ -90,8 +146,21 @@ class CurveSet:
                 recalibration = Calibration(tuple(corrections), self.covariates, self.groups, weights).solve()
             usable = np.stack([correction.usable for correction in corrections])
             converged = all(correction.result.converged for correction in corrections)
-            yield Rescored(self._scores(tuple(corrections), recalibration), usable, converged)
+            yield Rescored(self.scores_of(corrections, recalibration), usable, converged)
 
-    def _scores(self, corrections: tuple[Correction, ...], recalibration: np.ndarray | None) -> np.ndarray:
+    @cached_property
+    def _refined_by(self) -> np.ndarray:
+        """Subjects × activities × basis functions."""
+        moves = [
+            np.outer(it.departures.mean(axis=1) - (self._regressors * it.linear[self.groups]).sum(axis=1), it.shape)
+            for it in self.refinements
+        ]
+        return np.stack(moves, axis=1)
+
+    @property
+    def _regressors(self) -> np.ndarray:
+        return regressors_of(self._linear_scores(self.corrections, None), self.covariates)
+
+    def _linear_scores(self, corrections: Sequence[Correction], recalibration: np.ndarray | None) -> np.ndarray:
         scores = np.stack([correction.scores[self.rows] for correction in corrections], axis=1)
         return scores if recalibration is None else moved_scores(scores, self.covariates, self.groups, recalibration)
