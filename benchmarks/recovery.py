@@ -117,11 +117,13 @@ def bend_run(seed):
     activity, table, curves = redrawn_days(WINDOW, seed, SUBJECTS, days=3)
     table = table.assign(y=bent(curves.sum(axis=1)) + np.random.default_rng([seed, 1]).normal(0, NOISE, SUBJECTS))
     results, doses = [], [6000, 9000]
-    for method, options in METHODS.items():
-        fit = bezime.fit("y" + RIGHT, table, activity, outcome="mean", total="spline", **options)
+    # The true curves show how far the spline itself is from the planted function.
+    truth = bezime.Activity(curves[:, None], start=WINDOW[:5]), METHODS["average"]
+    for method, (days, options) in ({name: (activity, it) for name, it in METHODS.items()} | {"truth": truth}).items():
+        fit = bezime.fit("y" + RIGHT, table, days, outcome="mean", total="spline", **options)
         found = fit.dose_response(doses, reference=3000)
-        for row, truth in zip(found.itertuples(), bent(doses) - bent(3000), strict=True):
-            figures = {"found": row.estimate / truth, "total": bool(row.lower <= truth <= row.upper), "β": np.nan}
+        for row, right in zip(found.itertuples(), bent(doses) - bent(3000), strict=True):
+            figures = {"found": row.estimate / right, "total": bool(row.lower <= right <= row.upper), "β": np.nan}
             labels = {"case": "bent total, redrawn days", "method": method, "of": f"{row.dose:,.0f} against 3,000"}
             results.append(labels | figures)
     return results
@@ -133,12 +135,12 @@ STUDIES = {"events": events_run, "groups": groups_run, "curves": curves_run, "be
 def table(results):
     lines = []
     for (case, of), both in results.groupby(["case", "of"], sort=False):
-        line = {"case": case, "of": of, "data sets": len(both) // len(METHODS)}
+        line = {"case": case, "of": of, "data sets": len(both) // both.method.nunique()}
         for method, cell in both.groupby("method", sort=False):
             line[f"{method} finds, %"] = f"{100 * cell.found.mean():.0f} ± {100 * cell.found.sem():.1f}"
             line[f"{method} covers total / β, %"] = f"{100 * cell.total.mean():.1f} / {100 * cell['β'].mean():.1f}"
         lines.append(line)
-    return markdown(pd.DataFrame(lines))
+    return markdown(pd.DataFrame(lines).fillna("")).replace(" / nan", "")
 
 
 def main(names=STUDIES, runs=RUNS):

@@ -16,7 +16,7 @@ from bezime.storage.migrations import FORMAT_VERSION
 from tests.storage.saved.make import FITS, FOLDER, POSTERIORS, arguments, make_fit
 
 VERSIONS = range(1, FORMAT_VERSION + 1)
-SINCE = {"mean": 2, "density": 2}
+SINCE = {"mean": 2, "density": 2, "survival": 2}
 
 
 def kept(kinds):
@@ -34,7 +34,7 @@ def test_a_fit_of_every_format_opens_whole(kind, version, tmp_path):
         assert_allclose(fit.bands.upper, written["upper"], atol=1e-10)
         assert (len(fit.tests), fit.exclusions.reason.tolist()) == (1, ["missing y"])
         assert_allclose(fit.predict(subjects[1:], activity), written["fitted"], atol=1e-8)
-    assert (fit.effective_parameters is not None) == (kind == "pooled")
+    assert (fit.effective_parameters is not None) == (kind in ("pooled", "survival"))
     # Bands made anew need all that the fit was made from. That one file has a wider kernel than any release uses.
     if (kind, version) != ("pooled", 1):
         assert_allclose(fit.bootstrap(fit.bands.replicates).upper, written["upper"], atol=1e-6)

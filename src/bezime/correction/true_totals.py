@@ -13,13 +13,14 @@ from scipy.special import boxcox, inv_boxcox, ndtri
 
 from bezime.correction.by_subject import collect, map_rows
 from bezime.correction.conditioning import covariates_and_weights
+from bezime.correction.curve_errors import LEAST_LEVEL
 from bezime.correction.curves import Correction
 from bezime.correction.growth import learn_growth
 from bezime.kernels.deconvolution import LogPrior, equal_shares, learn_prior
 
 _POINTS, _PARTS = 80, 16
 # As a share of the mean total. Added to each total, it leaves some noise to those who hardly move.
-_LEAST_LEVEL = 0.03
+_OFFSET = 0.03
 # The prior has ten parameters, which so many subjects settle.
 _MOST_SUBJECTS = 5000
 
@@ -86,11 +87,13 @@ def learn_totals(correction: Correction) -> TotalsModel:
     chosen = counted[np.argsort(totals.estimate[counted], kind="stable")][:: -(-len(counted) // _MOST_SUBJECTS)]
     totals, weights = _Totals(*(part[chosen] for part in totals)), weights[chosen]
 
-    mean, power = float(np.average(totals.estimate, weights=weights)), learn_growth(correction).power
+    mean = float(np.average(totals.estimate, weights=weights))
+    # That power is of the level plus a larger offset. With this one the variance grows as fast at the mean.
+    power = learn_growth(correction).power * (1 + _OFFSET) / (1 + LEAST_LEVEL)
     deviation = np.sqrt(np.average((totals.estimate - mean) ** 2 + totals.variance, weights=weights))
     low, high = np.quantile(totals.unshrunk, [0.001, 0.999], method="nearest") + np.array([-0.5, 0.5]) * deviation
     # A measure that can be negative has noise of one size, so its origin may as well lie below the grid.
-    low, offset = (max(low, 0.0), _LEAST_LEVEL * mean) if correction.never_negative else (low, 2 * (high - low) - low)
+    low, offset = (max(low, 0.0), _OFFSET * mean) if correction.never_negative else (low, 2 * (high - low) - low)
     origin = 0.0 if correction.never_negative else -offset
     roots = np.linspace(np.sqrt(low - origin), np.sqrt(high - origin), _POINTS)
 

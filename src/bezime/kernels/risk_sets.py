@@ -55,7 +55,7 @@ class RiskSets:
 
     def centred(self, values: Float[ndarray, "subject column"], weights: ndarray) -> Float[ndarray, "subject column"]:
         """Less the weighted mean of each stratum, of which the partial likelihood knows nothing."""
-        members = _marks(self.stratum, np.arange(len(weights)), self.stratum.max() + 1)
+        members = _marks(self.stratum, np.arange(len(weights)), int(self.stratum.max()) + 1)
         totals = np.maximum(members @ weights, np.finfo(float).tiny)
         return values - (members @ (weights[:, None] * values) / totals[:, None])[self.stratum]
 

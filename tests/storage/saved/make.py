@@ -12,16 +12,25 @@ FITS = {
     "fit": {"quantiles": (0.25, 0.75), "n_basis": 4},
     "pooled": {"quantiles": (0.25, 0.75), "n_basis": 5, "method": "pooled", "zeros": "runs"},
     "mean": {"outcome": "mean", "method": "average"},
+    "survival": {
+        "n_basis": 4,
+        "method": "pooled",
+        "zeros": "valid",
+        "by": "z2",
+        "total": "spline",
+        "subset": "id >= 0",
+    },
 }
 POSTERIORS = {"posterior": {"quantiles": 0.5}, "density": {"quantiles": (0.25, 0.75), "model": "density"}}
 
 
-def arguments():
-    return "y ~ center(z1) + z2", pd.read_csv(FOLDER / "subjects.csv"), bezime.read(FOLDER / "steps.npy")
+def arguments(kind=None):
+    left = "Surv(z1 + 5, z1 + y + 10, id % 4 > 0)" if kind == "survival" else "y"
+    return f"{left} ~ center(z1) + z2", pd.read_csv(FOLDER / "subjects.csv"), bezime.read(FOLDER / "steps.npy")
 
 
 def make_fit(kind):
-    fit = bezime.fit(*arguments(), **FITS[kind])
+    fit = bezime.fit(*arguments(kind), **FITS[kind])
     fit.bootstrap(20)
     fit.test()
     return fit

@@ -1,0 +1,93 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import bezime
+
+COX = "Surv(months, died) ~ z1 + sex"
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    """Two visits of a week each, a year apart."""
+    folder, study = tmp_path_factory.mktemp("asked"), bezime.simulate(200, n_times=30, zero_inflation=0)
+    random, row = np.random.default_rng(0), np.arange(1400)
+    days = pd.DataFrame(study.activity.counts.values.reshape(1400, -1).astype(int), columns=study.curves.time.values)
+    dates = pd.Timestamp("2024-01-01") + pd.to_timedelta(row % 7 + 364 * (row // 7 % 2), "D")
+    days.assign(id=row // 7, date=dates).to_csv(folder / "steps.csv", index=False)
+    days.assign(id=row // 14, date=dates).to_csv(folder / "visits.csv", index=False)
+    table = study.subjects.assign(sex=np.where(study.subjects.z2, "m", "f"))
+    table.to_csv(folder / "subjects.csv", index=False)
+    table.assign(id=table.id // 2, wave=table.id % 2 + 1).to_csv(folder / "waves.csv", index=False)
+    deaths = pd.DataFrame({"id": table.id, "months": random.integers(1, 99, 200), "died": random.integers(0, 2, 200)})
+    deaths[::-1].to_csv(folder / "deaths.csv", index=False)
+    return folder, table.merge(deaths), bezime.read(folder / "steps.csv")
+
+
+@pytest.fixture
+def run(cli, files, tmp_path):
+    def call(*flags, formula=COX, inputs=("steps.csv", "subjects.csv")):
+        usual = ("--join", files[0] / "deaths.csv", "--n-basis", 4, "--out", tmp_path)
+        return cli("fit", *(files[0] / name for name in inputs), "--formula", formula, *usual, *flags)
+
+    return call
+
+
+def test_the_files_hold_what_python_gives(run, files, tmp_path):
+    result = run(
+        *("--method", "pooled", "--zeros", "valid", "--by", "sex", "--total", "spline", "--subset", "z1 > 0"),
+        *("--contrast", 10, "--contrast", "00:00-00:10=5,00:20-00:30=-5", "--dose-response", "150,160"),
+        *("--reference", 140, "--uncorrected", "--hypothesis", "flat,curves", "--describe-by", "activity"),
+    )
+    assert result.exit_code == 0, result.stderr
+    options = {"zeros": "valid", "by": "sex", "total": "spline", "subset": "z1 > 0", "n_basis": 4, "penalty": True}
+    pooled, average = (bezime.fit(COX, *files[1:], method=method, **options) for method in ("pooled", "average"))
+    doses = pd.concat([it.dose_response([150, 160], 140) for it in (pooled, average)])
+    written = {name: pd.read_csv(tmp_path / f"{name}.csv") for name in ("dose_response", "contrast", "tests", "table1")}
+    assert written["dose_response"].fit.tolist() == ["corrected"] * 4 + ["uncorrected"] * 4
+    assert_allclose(written["dose_response"].upper, doses.upper)
+    assert_allclose(written["contrast"].upper[2:4], pooled.contrast({"00:00-00:10": 5, "00:20-00:30": -5}).upper)
+    assert_allclose(written["tests"].p_value, [pooled.test(hypothesis=it).p_value for it in ("flat", "curves")])
+    assert_allclose(written["table1"]["fourth 1"], pooled.describe("activity")["fourth 1"])
+    assert doses.sentence.iloc[-1] in " ".join(result.stdout.split())
+    assert (tmp_path / "dose_response.png").exists()
+
+
+def test_several_curves(run, files, tmp_path):
+    flags = ("--method", "average", "--outcome", "binary")
+    assert run(*flags, "--curve", "weekdays", "--curve", "weekends", formula="died ~ z1").exit_code == 0
+    activities = {kind: files[2].only(kind) for kind in ("weekdays", "weekends")}
+    expected = bezime.fit("died ~ z1", files[1], activities, outcome="binary", method="average", n_basis=4)
+    assert_allclose(pd.read_csv(tmp_path / "beta.csv").estimate, expected.beta.values.ravel())
+    assert run(*flags, "--curve", f"again={files[0] / 'steps.csv'}", formula="died ~ z1").exit_code == 0
+    assert pd.read_csv(tmp_path / "beta.csv").curve.unique().tolist() == ["steps", "again"]
+
+
+def test_visits(cli, files, tmp_path):
+    flags = ("--formula", "y ~ z1", "--outcome", "mean", "--method", "average", "--n-basis", 4, "--out", tmp_path)
+    result = cli("fit", files[0] / "visits.csv", files[0] / "waves.csv", "--visit", "wave", *flags)
+    assert "with 99 degrees of freedom" in " ".join(result.stdout.split())
+    expected = bezime.fit("y ~ z1", *files[1:], outcome="mean", method="average", n_basis=4)
+    assert_allclose(pd.read_csv(tmp_path / "beta.csv").estimate, expected.beta)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (("--reference", 4000), "--reference does nothing without --dose-response"),
+        (("--dose-response", "8,000"), "daily totals between commas"),
+        (("--contrast", "1,000"), "--contrast takes an amount"),
+        (("--hypothesis", "curves"), "needs --by or --curve"),
+        (("--curve", "mondays"), "--curve takes weekdays"),
+        (("--bayes",), "cannot take Surv"),
+        (("--bayes", "--by", "sex"), "cannot take --by"),
+        (("--outcome", "binary"), "is a time to an event"),
+        (("--contrast", 1000), "are a pace"),
+    ],
+)
+def test_what_cannot_be_answered_is_refused(run, flags, message, tmp_path):
+    result = run(*flags)
+    assert result.exit_code != 0
+    assert message in " ".join(result.stderr.split())
+    assert not (tmp_path / "fit.nc").exists()
