@@ -56,7 +56,8 @@ def test_groups_curves_and_a_spline_together(cohort, method, outcome, tmp_path):
 
     for make in (fit.sandwich, lambda: fit.bootstrap(8)):
         bands = make()
-        assert (bands.lower < fit.beta).all() and (bands.simultaneous_upper >= bands.upper).all()
+        assert (bands.lower < fit.beta).all()
+        assert (bands.simultaneous_upper >= bands.upper).all()
         for answer in (fit.contrast(5), fit.dose_response([140, 160], 150), fit.effects(amount=5)):
             assert answer.curve.unique().tolist() == labels
             assert ((answer.lower < answer.estimate) & (answer.estimate < answer.upper)).all()
@@ -76,7 +77,8 @@ def test_groups_curves_and_a_spline_together(cohort, method, outcome, tmp_path):
         assert_allclose(loaded.sandwich().upper, fit.sandwich().upper)
     if outcome == "survival":
         page = loaded.report(tmp_path / "report.html", activity=activities).read_text("utf-8")
-        assert "sex = &lt;b&gt;m" in page and "<b>m" not in page
+        assert "sex = &lt;b&gt;m" in page
+        assert "<b>m" not in page
         assert len(fit.plot(Figure().add_subplot(), curve="late, f").get_legend().get_texts()) == 3
 
 

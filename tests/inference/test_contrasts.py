@@ -32,10 +32,10 @@ def test_it_is_a_difference_of_predictions(plain, subjects, total):
     fit = plain(total=total)
     usual = np.average(fit.curves.values, axis=0, weights=subjects.w)
     moved = usual + np.r_[np.full(20, 1.0), np.zeros(30), np.full(10, -1.5)]
-    curves = [usual, usual * (1 + 30 / usual.sum()), moved, *(usual * dose / usual.sum() for dose in (180, 200, 240))]
-    start, more, elsewhere, reference, *doses = predicted(fit, subjects, curves)
-    assert_allclose(fit.contrast(30).estimate, more - start)
-    assert_allclose(fit.contrast({"00:00-00:20": 20, "00:50-01:00": -15}).estimate, elsewhere - start)
+    reference, *doses = predicted(fit, subjects, [usual * dose / usual.sum() for dose in (180, 200, 240)])
+    for change, rise in ((30, 30 * usual / usual.sum()), ({"00:00-00:20": 20, "00:50-01:00": -15}, moved - usual)):
+        before, after = (predicted(fit, subjects, fit.curves.values.values + it) for it in (0, rise))
+        assert_allclose(fit.contrast(change).estimate, np.average(after - before, axis=0, weights=subjects.w))
     table = fit.dose_response([200, 240], reference=180)
     assert_allclose(table.estimate, np.ravel(np.array(doses) - reference))
     assert table.dose.tolist() == [200] * 3 + [240] * 3

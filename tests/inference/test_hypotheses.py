@@ -75,3 +75,13 @@ def test_each_result_is_kept(fit_to):
 def test_a_test_that_makes_no_sense_is_refused(fit_to, model, test, message):
     with pytest.raises(InputError, match=message):
         fit_to(NOISE, **model).test(**test)
+
+
+def test_two_curves_of_different_spread_can_have_the_same_beta():
+    other = 3 * CURVES[::-1]
+    table = pd.DataFrame(
+        {"id": range(SUBJECTS), "y": (CURVES + other) @ (0.05 * np.sin(3 * TIME) + 0.1 * TIME) + NOISE}
+    )
+    activities = {"a": Activity(CURVES[:, None]), "b": Activity(other[:, None])}
+    fit = bezime.fit("y ~ 1", table, activities, outcome="mean", method="average", n_basis=7, penalty=True)
+    assert fit.test(hypothesis="curves").p_value > 0.05

@@ -289,7 +289,7 @@ class Fit(Facade[Analysis]):
         Args:
             change: So many more steps a day (1,000 by default), spread over the day as the cohort's are. Or the
                 change in each of some hours, spread evenly there, as in {"08:00-12:00": 1000, "16:00-20:00": -1000}.
-                Under total="spline" it starts from the cohort's mean total.
+                Under total="spline" it is the mean effect of adding that to each subject's own total.
             baseline: As in `effects`.
         """
         require_amounts(self._regression)

@@ -21,7 +21,7 @@ from bezime.kernels.deconvolution import LogPrior, equal_shares, learn_prior
 _POINTS, _PARTS = 80, 16
 # As a share of the mean total. Added to each total, it leaves some noise to those who hardly move.
 _OFFSET = 0.03
-# The prior has ten parameters, which so many subjects settle.
+# The prior has few parameters, which so many subjects settle.
 _MOST_SUBJECTS = 5000
 
 

@@ -16,7 +16,7 @@ class Changes(NamedTuple):
     rises: np.ndarray
     """Changes × times: by how much the curve rises, over the number of times, so that β times it is the effect."""
     start: float | None = None
-    """The daily total that they start from, which matters under a spline. By default the cohort's mean."""
+    """The daily total that they start from, which matters under a spline. By default each subject's own."""
 
 
 class Effects(NamedTuple):
@@ -94,9 +94,12 @@ def _rows(regression: Regression, changes: Changes, estimate: np.ndarray) -> tup
     design, curve, rises = regression.design, regression.curve, changes.rises
     rows = design.embed(curve.name, rises @ curve.basis)
     if (total := regression.total) is not None:
-        start = np.array([usual_day(regression).sum() if changes.start is None else changes.start])
-        ends = start + rises.sum(axis=1) * len(curve.basis)
-        rows += design.embed(total.name, total.spline.at(ends) - total.spline.at(start))
+        gains = rises.sum(axis=1) * len(curve.basis)
+        if changes.start is None:
+            bends = np.array([total.mean_change(gain) for gain in gains]).reshape(len(gains), total.width)
+        else:
+            bends = total.spline.at(changes.start + gains) - total.spline.at(np.array([changes.start]))
+        rows += design.embed(total.name, bends)
     dropped = np.abs(curve.basis[:, ~design.part(curve.name, estimate).any(axis=0)])
     blind = (dropped >= dropped.max(axis=0) / 2).any(axis=1)
     return rows, np.abs(rises) @ blind <= np.abs(rises).sum(axis=1) * (0.5 - 1e-12)

@@ -62,8 +62,10 @@ def _alike(regression: Regression, kept: np.ndarray) -> Nested:
             "This fit has a single β, so there is none to compare it with. Fit with by= or several curves."
         )
     require_one_measure(regression)
-    # The same shapes for all, whichever scores each has kept.
-    shapes = np.stack([_shapes(it, np.ones_like(kept), _SHAPES_TO_COMPARE) for it in each])
+    # The first curve's shapes serve for all, whichever scores each has kept.
+    design = regression.design
+    first = design.part(each[0].curve.name, _shapes(each[0], np.ones_like(kept), _SHAPES_TO_COMPARE).T)
+    shapes = np.stack([design.embed(it.curve.name, first).T for it in each])
     null, added = [shapes.sum(axis=0)], [*np.tensordot(null_space(np.ones((1, len(each)))).T, shapes, 1)]
     # Each activity's spline has knots of its own, so only its groups can have the same bend.
     for activity in range(len(regression.curve_set.names)):

@@ -109,7 +109,9 @@ def _between_targets(regression: Regression, nested: Nested, at: float | None) -
     directions, _ = _beyond(null, added, Scores(np.zeros(len(shares)), np.ones(len(shares))), shares)
 
     smaller, larger = Design((Given("null", null),)), Design((Given("null", null), Given("added", directions)))
-    common = np.mean([larger.part("added", it.fit(larger, study.response, weights).coefficients[0]) for it in each], 0)
+    # One target's β serves as the common one. With the mean of all, 8% of true hypotheses would be rejected.
+    middle = each[np.abs(axis.values - 0.5).argmin()]
+    common = larger.part("added", middle.fit(larger, study.response, weights).coefficients[0])
     scores = [it.fit_for_test(smaller, study.response - directions @ common, weights)[1] for it in each]
     errors = np.column_stack([it.values / (shares @ it.curvature) for it in scores])
     differences = np.diff(errors / (np.abs(errors).max() or 1.0), axis=1)

@@ -12,7 +12,7 @@ from scipy.interpolate import BSpline
 from scipy.optimize import minimize
 from scipy.special import log_softmax, logsumexp, softmax
 
-_FUNCTIONS = 8
+_FUNCTIONS = 12
 # In units of the log-likelihood. It only settles the parts of the grid where nobody is.
 _PENALTY = 0.03
 

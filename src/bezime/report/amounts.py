@@ -48,7 +48,7 @@ def contrast_table(spread: Spread, change: Change, baseline: float | str | None 
             rise = amount * spread_as_usual(regression)
             phrase = f"{_more(amount)} {_a_day(regression.correction)}"
         if regression.total is not None and abs(rise.sum()) > 1e-12 * np.abs(rise).sum():
-            phrase += f", from the mean of {number(usual_day(regression).sum())},"
+            phrase += ", on average over the subjects,"
         return Asked(Changes(rise[None]), [phrase], {}, {"change": [phrase.rstrip(",")]})
 
     return table_of_effects(spread, asked, baseline)

@@ -225,7 +225,7 @@ def beta_sections(spread: Spread) -> tuple[Section, Section]:
     beta = Section(
         "β, averaged over the hours", (unit, *brackets), _by_target("hours", question.windows, averages, outcome)
     )
-    start = "" if regression.total is None else " from the cohort's mean total,"
+    start = "" if regression.total is None else " on average over the subjects,"
     meaning = (
         f"The {outcome.scale.noun} {outcome.effect_on(regression.study.model)} that goes with "
         f"{question.phrase} in these hours,{start} with the other hours and the covariates equal. "

@@ -52,6 +52,13 @@ class Total(OfScores):
         direction = np.tile(self.level * len(self.basis), (len(coefficients), 1))
         return Sensitivity(direction, coefficients @ slopes.T * self.members)
 
+    def mean_change(self, gain: float) -> np.ndarray:
+        """In the columns, were every subject's total to rise by so much. All count, whatever their group."""
+        totals = self.totals(self.scores)
+        return np.average(
+            self._expected(totals + gain) - self._expected(totals), axis=0, weights=self.curve_set.weights
+        )
+
     def _expected(self, totals: np.ndarray) -> np.ndarray:
         return self.spline.expected(totals, self.curve_set.doubts(self.activity))
 
