@@ -149,6 +149,9 @@ def test_visits_are_subjects_and_people_are_clusters(cohort, tmp_path):
     predicted = bezime.load(tmp_path / "fit.nc").predict(table, visits)
     assert predicted.subject.values[:3].tolist() == ["0/1", "0/2", "1/1"]
     assert_allclose(predicted, expected.fitted)
+    without_first = bezime.read(days.assign(id=np.arange(720) // 6, date=dates)[3:]).split_visits()
+    with pytest.raises(InputError, match="The visit 0/1 is at another time in 'a' than in 'b'"):
+        bezime.fit("y ~ z1", table, {"a": visits, "b": without_first}, visit="wave", **options)
     with pytest.raises(InputError, match="name its column of visit numbers"):
         bezime.fit("y ~ z1", table[::2], visits, **options)
     with pytest.raises(InputError, match="'wave' differs between the visits"):

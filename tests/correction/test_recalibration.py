@@ -107,3 +107,13 @@ def test_deconvolution_gives_the_normal_models_posterior():
     assert converged
     assert np.std(values.mean(axis=1) - (seen + covariate) / 2) < 0.05
     assert_allclose(values.var(axis=1).mean(), 0.5, rtol=0.1)
+
+
+def test_the_same_days_are_found_where_only_one_activity_has_dates(nhanes600):
+    subjects, steps = nhanes600
+    counts = steps.sum_epochs(3600).counts
+    days = pd.DataFrame(counts.values.reshape(-1, 24), columns=counts.time.values).assign(id=steps.ids.repeat(7))
+    dated = bezime.read(days.assign(date=pd.Timestamp("2024-01-01") + pd.to_timedelta(days.index % 7, "D")))
+    root = Activity(np.sqrt(counts).round().assign_attrs(measure="root"))
+    fits = [bezime.fit("bmi ~ age", subjects, {"a": it, "b": root}, **POOLED) for it in (dated, Activity(counts))]
+    assert_allclose(fits[0].beta, fits[1].beta, rtol=1e-6)

@@ -24,7 +24,7 @@ def plain(study, subjects):
 def predicted(fit, subjects, curves):
     """For the first subject's covariates."""
     table = subjects.iloc[[0] * len(curves)].assign(id=range(len(curves)))
-    return fit.predict(table, Activity(np.array(curves)[:, None])).values
+    return fit.predict(table, Activity(np.array(curves)[:, None], keep_negative=True)).values
 
 
 @pytest.mark.parametrize("total", ["linear", "spline"])

@@ -196,3 +196,24 @@ def test_pooled_finds_a_planted_ratio_that_the_average_misses(noisy, formula, ou
     assert interval(method="average", penalty=True)[0].lower > -0.12 * 0.8
     assert fit.cross_validate(3).improvement.iloc[0] > 0
     assert fit.test().p_value < 0.01
+
+
+@pytest.mark.parametrize("formula", [COX, LOGISTIC])
+def test_each_group_needs_events_of_its_own(fit_to, people, formula):
+    def with_events_among_women(ids):
+        keep = (people.sex == "m") | (people.id < ids)
+        return people.assign(case=people.case * keep, died=people.died * keep)
+
+    with pytest.raises(InputError, match="no events with sex = f"):
+        fit_to(formula, with_events_among_women(0), by="sex")
+    with pytest.warns(BezimeWarning, match="too few events with sex = f"):
+        fit_to(formula, with_events_among_women(80), by="sex", penalty=True)
+
+
+def test_replicates_with_separation_are_counted(fit_to, people):
+    rare = ((people.case == 0) & (people.id < 40)) | (people.id == people.id[people.case == 1].iloc[0])
+    with pytest.warns(BezimeWarning, match="or with no event"):
+        bands = fit_to(f"{LOGISTIC} + rare", people.assign(rare=rare)).bootstrap(60)
+    # A subject is left out of 37% of replicates.
+    assert 10 < bands.failed < 35
+    assert bands.theta.lower["rare"] > -10

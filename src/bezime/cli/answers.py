@@ -20,13 +20,15 @@ from bezime.storage.tables import write_csv
 _LABELS = {"corrected": "corrected", "uncorrected": "uncorrected, from each subject's mean curve"}
 
 
-def require_answerable(fit: Fit, questions: Questions) -> None:
+def require_answerable(fit: Fit, questions: Questions, uncorrected: bool) -> None:
     """Before a bootstrap or a sampler, whose work a refusal at the end would lose."""
     spread = analysis_of(fit).spread
     for change in questions.contrasts:
         contrast_table(spread, change)
     if questions.doses:
-        dose_table(spread, questions.doses, questions.reference)
+        doses = dose_table(spread, questions.doses, questions.reference)
+        if uncorrected and doses["reference"].nunique() > 1:
+            raise InputError("The curves' median totals differ. With --uncorrected, give one --reference for all.")
     if questions.describe_by is not None:
         fit.describe(questions.describe_by)
 
@@ -82,15 +84,9 @@ def write_answers(
         if plain is not None:
             # The same reference for both, though their medians differ.
             with warnings.catch_warnings(action="ignore", category=BezimeWarning):
-                tables["uncorrected"] = plain.dose_response(questions.doses, _reference(tables["corrected"]))
+                tables["uncorrected"] = plain.dose_response(questions.doses, tables["corrected"]["reference"][0])
         texts.append(_write("Doses", tables, folder / "dose_response.csv"))
     return texts
-
-
-def _reference(table: pd.DataFrame) -> float:
-    if table["reference"].nunique() > 1:
-        raise InputError("The curves' median totals differ. With --uncorrected, give one --reference for all.")
-    return float(table["reference"].iloc[0])
 
 
 def _write(title: str, tables: dict[str, pd.DataFrame], path: Path) -> str:

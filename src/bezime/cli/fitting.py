@@ -195,7 +195,7 @@ def fit(
         )
         result = bezime.fit(formula, table, days.get("", days), **shared, **own)
         comparison = bezime.compare({"this fit": result} | others) if others else None
-        answers.require_answerable(result, questions)
+        answers.require_answerable(result, questions, uncorrected)
         plain = answers.without_correction(result, table, days.get("", days), shared | own) if uncorrected else None
         if bootstrap or bayes:
             outputs.assess(result, bootstrap or _REPLICATES_BESIDE_BAYES, level, seed, shortcut)

@@ -18,7 +18,6 @@ from functools import cached_property
 import numpy as np
 
 from bezime.correction.curves import Correction
-from bezime.data.recording import NO_DAY
 from bezime.data.survey import effective_number
 from bezime.kernels.pooled.influence import Influence
 from bezime.kernels.solvers.triangle import triangle_of
@@ -127,19 +126,23 @@ def least_squares_root(matrix: np.ndarray, shares: np.ndarray) -> np.ndarray:
 
 def _shared_noise(own: Correction, other: Correction, slopes: np.ndarray) -> np.ndarray:
     """Subjects × slopes × the other's scores: the covariance of the two activities' errors, from the days of both."""
-    ours, theirs = _day_numbers(own), _day_numbers(other)
-    same = (ours[:, :, None] == theirs[:, None]) & (ours != NO_DAY)[:, :, None]
+    seen, also_seen = (np.asarray(it.day_errors.any(axis=2)) for it in (own, other))
+    same = _same_days(own.cohort.day_numbers, other.cohort.day_numbers, seen[:, :, None] & also_seen[:, None])
     if not same.any():
         return np.zeros((len(same), len(slopes), other.scores.shape[1]))
-    first, second = (1 / np.maximum((days != NO_DAY).sum(axis=1), 1) for days in (ours, theirs))
+    first, second = (1 / np.maximum(days.sum(axis=1), 1) for days in (seen, also_seen))
     # The errors were taken about each subject's means, which leaves this share of their covariance.
     left = 1 - first - second + same.sum(axis=(1, 2)) * first * second
     errors = own.day_errors @ (own.unshrinking @ slopes.T)
     return errors.mT @ (same @ other.day_errors) / np.where(left > 1e-9, left, np.inf)[:, None, None]
 
 
-def _day_numbers(correction: Correction) -> np.ndarray:
-    """Curves from a file of format 1 do not say which their days were, so those are taken to be in step."""
-    if (known := correction.cohort.day_numbers) is not None:
-        return known
-    return np.where(correction.day_errors.any(axis=2), np.arange(correction.day_errors.shape[1]) + 1, NO_DAY)
+def _same_days(ours: np.ndarray | None, theirs: np.ndarray | None, both_seen: np.ndarray) -> np.ndarray:
+    """Subjects × our days × their days.
+
+    Where no number matches, as when one activity has dates and the other was made from its array, the days are taken to
+    be in step. If they are in truth other days, their covariance comes out near zero.
+    """
+    if ours is not None and theirs is not None and (same := both_seen & (ours[:, :, None] == theirs[:, None])).any():
+        return same
+    return both_seen & (np.eye(both_seen.shape[1], both_seen.shape[2]) > 0)

@@ -181,7 +181,11 @@ def _days_valid_by_zeros(selection: Selection, hours: float) -> int:
 def _in_order(selection: Selection, name: str, by_value: bool = True) -> Selection:
     """Point out a screen that comes too late to do what is expected of it."""
     if has_screen(selection, VALID_DAYS):
-        selection = selection.noting(f"Valid days were counted before {name} removed anything. Call {name} first.")
+        # For a curve of weekdays beside one of weekends, that is the order to use.
+        unless = ", unless they are meant to be counted over the whole week" if name == "only" else ""
+        selection = selection.noting(
+            f"Valid days were counted before {name} removed anything. Call {name} first{unless}."
+        )
     if by_value and selection.summed:
         selection = selection.noting(
             f"{name} sees only the summed epochs, and so finds less. Call it before sum_epochs."

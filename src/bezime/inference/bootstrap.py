@@ -47,12 +47,15 @@ class Bootstrap(NamedTuple):
     def notices(self) -> tuple[str, ...]:
         total, notices = counted(len(self.converged), "bootstrap replicate"), []
         if failed := np.count_nonzero(~self.converged):
-            notices.append(f"{failed:,} of {total} failed to converge, and are left out. Raise max_iter.")
+            notices.append(
+                f"{failed:,} of {total} failed to converge, and are left out. Raise max_iter, unless the cause is "
+                "that they drew too few events."
+            )
         if lacking := np.count_nonzero(self.converged & ~self.complete):
             notices.append(
                 f"{lacking:,} of {total} failed to estimate a covariate, as when a rare category is drawn zero "
-                "times. They count for β and the other terms. The intervals of a term that rests on one or two "
-                "subjects or clusters are too narrow: merge rare categories, or do not quote those."
+                "times, or with no event. They count for β and the other terms. The intervals of a term that rests on "
+                "one or two subjects, events or clusters are too narrow: merge rare categories, or do not quote those."
             )
         if self.unreliable:
             notices.append(
@@ -104,6 +107,7 @@ def bootstrap(
     for replicate in np.flatnonzero(~complete).tolist():
         drawn = regression.resample(seed, replicate)[regression.curve_set.rows] * study.survey.weights > 0
         regression.design.part(COVARIATES, coefficients[replicate])[:, study.covariates.confounded(drawn)] = np.nan
+        coefficients[replicate][:, ~as_fitted[replicate] & ~regression.design.from_activity] = np.nan
     centre, bias = estimate.fits.coefficients, _penalty_bias(estimate, replicates, seed)
     took_shortcut = quick is not None
     return Bootstrap(

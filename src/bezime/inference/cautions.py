@@ -40,8 +40,18 @@ def model_notices(estimate: Estimate) -> tuple[str, ...]:
         *_uncorrected_notices(regression),
         *_hidden_difference_notices(estimate),
         *study.outcome.size_cautions(study.response, study.survey.weights, float(coefficients)),
+        *_small_group_cautions(study, float(coefficients)),
         *_assumption_notices(estimate),
     )
+
+
+def _small_group_cautions(study: Study, coefficients: float) -> list[str]:
+    """Each group has a level, and its share of the coefficients that are not the covariates'."""
+    groups, notices = study.each_group(), list[str]()
+    for group, members in groups:
+        own = 1 + max(coefficients - study.covariates.width, 0) / len(groups)
+        notices += study.outcome.size_cautions(study.response, study.survey.weights * members, own, f" with {group}")
+    return notices
 
 
 def _assumption_notices(estimate: Estimate) -> tuple[str, ...]:

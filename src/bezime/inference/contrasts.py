@@ -75,10 +75,11 @@ def spread_as_usual(regression: Regression) -> np.ndarray:
     return day / day.sum() / len(day)
 
 
-def daily_totals(regression: Regression, levels: list[float]) -> np.ndarray:
-    """These quantiles of the subjects' estimated totals."""
+def daily_totals(regression: Regression, levels: list[float], in_group: bool = False) -> np.ndarray:
+    """These quantiles of the estimated totals: everyone's, or those of the group in focus."""
     curve = regression.curve
-    return np.quantile(curve.totals(curve.scores), levels, weights=curve.curve_set.weights, method="inverted_cdf")
+    weights = curve.curve_set.weights * (curve.members | (not in_group))
+    return np.quantile(curve.totals(curve.scores), levels, weights=weights, method="inverted_cdf")
 
 
 def require_one_measure(regression: Regression) -> None:

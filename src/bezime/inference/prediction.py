@@ -13,7 +13,7 @@ from bezime.data.matching import match_subjects
 from bezime.data.selection import Selection
 from bezime.errors import notify
 from bezime.inference.regression import Regression
-from bezime.inference.repeated import joined_by_visit
+from bezime.inference.repeated import joined_by_visit, require_same_visits
 from bezime.inference.sample import about, named_exclusions, with_curves
 from bezime.terms.term import NewSubjects
 
@@ -25,6 +25,7 @@ def new_subjects(regression: Regression, subjects: pd.DataFrame, selections: Seq
     given = [study.covariates] + ([study.setting] if study.setting is not None and fitted.has_influence else [])
     needed = [column for it in given for column in it.model.covariate_columns]
     needed += [] if study.groups is None else [study.groups.name]
+    require_same_visits(dict(zip(fitted.names, selections, strict=True)))
     table, notices = joined_by_visit(subjects, study.visit, selections[0].ids, (), selections[0])
 
     cohorts, exclusions = list[Cohort](), list[Exclusion]()

@@ -67,4 +67,7 @@ def refit(
                 yield Refit(np.full_like(fits.coefficients, np.nan), wanted, False, matrix)
             else:
                 new = next(solved)
-                yield Refit(new.coefficients, new.kept, converged and bool(new.converged.all()), matrix)
+                # Separation in a covariate loses that coefficient. In the curve's columns it loses the whole refit.
+                lost = np.zeros(len(wanted), bool) if new.unbounded is None else new.unbounded & ~estimate.unbounded
+                is_sound = converged and bool(new.converged.all()) and not lost[design.from_activity].any()
+                yield Refit(new.coefficients, new.kept & ~lost, is_sound, matrix)

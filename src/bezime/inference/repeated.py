@@ -1,5 +1,8 @@
 """Several visits of one person. Each visit is a subject, and the person is the cluster."""
 
+from collections.abc import Mapping
+from itertools import combinations
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +10,7 @@ from bezime.data.exclusions import Exclusion
 from bezime.data.formula import require_columns
 from bezime.data.ids import id_keys
 from bezime.data.selection import Selection
+from bezime.data.splitting import VISIT_GAP_DAYS
 from bezime.data.survey import SurveyColumns
 from bezime.data.visits import PERSON, join_visits
 from bezime.errors import InputError, listed
@@ -51,3 +55,18 @@ def unclustered_notices(days: Selection | None, columns: SurveyColumns) -> tuple
         "The subjects are visits, and are taken to be independent, so the bands are too narrow if a person has "
         "several. Join them with visit=, or name a column of people in clusters=.",
     )
+
+
+def require_same_visits(activities: Mapping[str, Selection | None]) -> None:
+    """Each activity numbers a person's visits by itself, so one that lacks a visit gives the next one its number."""
+    split = {
+        name: it.recording for name, it in activities.items() if it is not None and it.recording.people is not None
+    }
+    for (name, ours), (other, theirs) in combinations(split.items(), 2):
+        starts = [pd.Series(it.days[:, 0], it.ids) for it in (ours, theirs)]
+        apart = (starts[0] - starts[1]).abs() > VISIT_GAP_DAYS
+        if ours.dated == theirs.dated and apart.any():
+            raise InputError(
+                f"The visit {listed(apart.index[apart])} is at another time in {name!r} than in {other!r}, as when one "
+                "lacks an earlier visit. Keep only the visits that both have, before splitting them."
+            )

@@ -15,7 +15,7 @@ from bezime.data.ids import id_keys
 from bezime.data.matching import Matched, match_subjects
 from bezime.data.survey import SurveyColumns, survey_notices
 from bezime.errors import InputError, notify
-from bezime.inference.repeated import joined_by_visit, person_as_cluster, unclustered_notices
+from bezime.inference.repeated import joined_by_visit, person_as_cluster, require_same_visits, unclustered_notices
 from bezime.inference.sources import Source
 from bezime.inference.study import Study, make_study, value_notices
 from bezime.outcomes.outcome import Outcome
@@ -47,6 +47,7 @@ def make_sample(request: Request, sources: Mapping[str, Source]) -> Sample:
     """Summarise each activity for the subjects who can be analysed. One that was given alone has an empty name."""
     first, fewest_scores = next(iter(sources.values())), sum(min(source.sizes) for source in sources.values())
     _require_no_curve_in_formula(request, sources)
+    require_same_visits({name: source.days for name, source in sources.items()})
     table, notices = joined_by_visit(request.subjects, request.visit, first.ids, first.exclusions, first.days)
 
     def study_of(table: pd.DataFrame) -> Study:

@@ -54,6 +54,13 @@ class Study:
         columns = self.covariates.columns
         return columns if self.setting is None else np.hstack([columns, self.setting.columns])
 
+    def each_group(self) -> list[tuple[str, np.ndarray]]:
+        """Its name, as in "sex = Male", and which of the subjects who carry weight are in it. Empty without groups."""
+        if self.groups is None:
+            return []
+        name, codes, labels = self.groups
+        return [(f"{name} = {it}", (codes == code) & (self.survey.weights > 0)) for code, it in enumerate(labels)]
+
     @property
     def group_codes(self) -> np.ndarray:
         return np.zeros(len(self.ids), int) if self.groups is None else self.groups.values
@@ -80,6 +87,8 @@ def make_study(
             study = replace(study, covariates=_covariates(model.with_factor(by), table, weighted))
     _require_enough_subjects(study, fewest_scores * (study.group_codes.max() + 1))
     outcome.require_information(response, survey.weights, study.covariates)
+    for group, members in study.each_group():
+        outcome.require_in_group(response[members], group)
     return replace(study, variables=_variables(study, table))
 
 

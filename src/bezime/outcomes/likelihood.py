@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bezime.data.survey import effective_number
+from bezime.errors import InputError
 from bezime.kernels.solvers.likelihood import Quadratic, maximise_likelihood
 from bezime.kernels.solvers.problem import Fits, Problem
 from bezime.outcomes.outcome import Fitted, Outcome, Solver
@@ -53,14 +54,21 @@ class Likelihood(Outcome):
     def scores(self, fitted: Fitted) -> Scores:
         return self.deviances(fitted.response, fitted.weights)(fitted.predictor)[1]
 
-    def size_cautions(self, response: np.ndarray, weights: np.ndarray, coefficients: float) -> tuple[str, ...]:
+    def require_in_group(self, response: np.ndarray, group: str) -> None:
+        flags, name = self.scarce(response)
+        if not flags.any():
+            raise InputError(f"There are no {name} with {group}, so that group has no β. Merge it, or leave it out.")
+
+    def size_cautions(
+        self, response: np.ndarray, weights: np.ndarray, coefficients: float, whose: str = ""
+    ) -> tuple[str, ...]:
         flags, name = self.scarce(response[weights > 0])
         number, in_effect = np.count_nonzero(flags), effective_number(weights[weights > 0][flags])
         if in_effect >= _FEWEST_PER_COEFFICIENT * coefficients:
             return ()
         weighted = f" ({in_effect:.0f} in effect, given their weights)" if round(in_effect) < number else ""
         return (
-            f"There are too few {name}, {number:,}{weighted}, for {coefficients:.0f} coefficients: "
+            f"There are too few {name}{whose}, {number:,}{weighted}, for {coefficients:.0f} coefficients: "
             f"{_FEWEST_PER_COEFFICIENT} for each is the usual least. The {self.scale.noun}s may be too far from 1, "
-            "and their intervals too narrow. Use fewer covariates, a penalty or a lower n_basis.",
+            "and their intervals too narrow. Use fewer covariates or groups, or fewer coefficients for β.",
         )

@@ -120,6 +120,11 @@ class Outcome(ABC):
             )
         covariates.require_independent(weights > 0)
 
+    def require_in_group(self, response: np.ndarray, group: str) -> None:
+        """Refuse a group whose response can say nothing of a β of its own."""
+        if np.ptp(response) == 0:
+            raise InputError(f"Every subject with {group} has the same outcome. Merge that group, or leave it out.")
+
     def response_notices(self, name: str, response: np.ndarray, ids: np.ndarray) -> tuple[str, ...]:
         """Point out a response that can be fitted, but perhaps should not be. These subjects carry weight."""
         return ()
@@ -163,8 +168,10 @@ class Outcome(ABC):
         """The start of a notice."""
         return "The regression did not converge."
 
-    def size_cautions(self, response: np.ndarray, weights: np.ndarray, coefficients: float) -> tuple[str, ...]:
-        """Whether the response says too little for so many coefficients."""
+    def size_cautions(
+        self, response: np.ndarray, weights: np.ndarray, coefficients: float, whose: str = ""
+    ) -> tuple[str, ...]:
+        """Whether the response says too little for so many coefficients. `whose` is as in " with sex = Male"."""
         return ()
 
     def assumption_notices(self, fitted: Fitted, terms: pd.DataFrame, survey: Survey) -> tuple[str, ...]:

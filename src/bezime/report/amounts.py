@@ -9,11 +9,11 @@ import pandas as pd
 
 from bezime.correction.curves import Correction
 from bezime.data.screens import AS_ZERO, NONWEAR
-from bezime.errors import InputError, listed, one_or_several
+from bezime.errors import InputError, listed, notify, one_or_several
 from bezime.inference.contrasts import Changes, daily_totals, spread_as_usual, usual_day
 from bezime.inference.intervals import Spread
 from bezime.inference.regression import Regression
-from bezime.report.effects import Asked, between, span_of, table_of_effects, usual_amount
+from bezime.report.effects import Asked, between, for_whom, span_of, table_of_effects, usual_amount
 from bezime.report.sections import number
 
 Change = float | Mapping[str, float] | None
@@ -47,6 +47,10 @@ def contrast_table(spread: Spread, change: Change, baseline: float | str | None 
             amount = usual_amount(regression.correction) if change is None else _amount("The change", change)
             rise = amount * spread_as_usual(regression)
             phrase = f"{_more(amount)} {_a_day(regression.correction)}"
+        if (usual := usual_day(regression).sum()) > 0 > usual + rise.sum() * len(rise):
+            notify(
+                f"That change takes away more than the mean daily total, {number(usual)}, so it is an extrapolation."
+            )
         if regression.total is not None and abs(rise.sum()) > 1e-12 * np.abs(rise).sum():
             phrase += ", on average over the subjects,"
         return Asked(Changes(rise[None]), [phrase], {}, {"change": [phrase.rstrip(",")]})
@@ -85,11 +89,11 @@ def dose_notices(regression: Regression, table: pd.DataFrame) -> tuple[str, ...]
     notices = []
     for it in regression.each_curve():
         own = table[table["curve"] == it.curve.label] if it.curve.label else table
-        doses, (low, high) = np.unique(own[["dose", "reference"]]), daily_totals(it, [0.01, 0.99])
+        doses, (low, high) = np.unique(own[["dose", "reference"]]), daily_totals(it, [0.01, 0.99], in_group=True)
         if (outside := doses[(doses < low) | (doses > high)]).size:
             notices.append(
-                f"98% of the subjects' totals lie between {number(low)} and {number(high)}, so what is said of "
-                f"{listed(f'{dose:,.10g}' for dose in outside)} is an extrapolation."
+                f"98% of the totals{f' for {for_whom(it)}' if it.curve.label else ''} lie between {number(low)} and "
+                f"{number(high)}, so what is said of {listed(f'{dose:,.10g}' for dose in outside)} is an extrapolation."
             )
         notices += masking_notices(it)
     return tuple(dict.fromkeys(notices))

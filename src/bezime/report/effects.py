@@ -79,7 +79,8 @@ def effect_table(
 
     def asked(regression: Regression) -> Asked:
         question = ask(regression.correction, windows, amount)
-        phrases = [f"{question.phrase} {between(window)}" for window in question.windows]
+        average = "" if regression.total is None else ", on average over the subjects,"
+        phrases = [f"{question.phrase} {between(window)}{average}" for window in question.windows]
         notes: dict[str, Sequence[Any]] = {"change": [question.phrase] * len(phrases)}
         return Asked(Changes(question.changes), phrases, {"hours": question.windows}, notes)
 
@@ -114,7 +115,10 @@ def _sentence(
 ) -> str:
     regression, outcome = spread.regression, spread.regression.outcome
     if np.isnan(estimate):
-        return f"No effect can be estimated for {hours}: subjects do not differ reliably there."
+        whose = f" ({for_whom(regression)})" if regression.curve.label else ""
+        return f"No effect can be estimated for {hours}{whose}: subjects do not differ reliably there."
+    if spread.has_bands and np.isnan(lower):
+        return f"No finite effect can be estimated for {hours}, because of separation."
     interval = f" ({100 * spread.level:g}% interval {number(lower)} to {number(upper)})" if np.isfinite(lower) else ""
     less = "" if against.target is None else f" less {outcome.targets[against.target].name}"
     if against.curve is not None:
@@ -149,6 +153,8 @@ def span_of(clock: Clock, window: str) -> tuple[int, int]:
     stop = stop or DAY_SECONDS // clock.epoch_seconds
     if clock.is_whole_day and stop < first:
         return first, stop + clock.length
+    if first == stop < clock.length and len(set(parse_window(window))) > 1:
+        raise InputError(f"No epoch of {clock.epoch_seconds} s begins in the hours {window}. Choose longer hours.")
     if not first < stop <= clock.length:
         raise InputError(f"The hours {window} do not lie inside the fit's window. Choose them within {clock.span()}.")
     return first, stop

@@ -37,7 +37,7 @@ def plot_beta(spread: Spread, index: int | None, ax: Axes | None, every_curve: b
 def plot_dose_response(spread: Spread, ax: Axes | None) -> Axes:
     """For the curve in focus, over the middle 95% of the subjects' totals, against their median."""
     regression, outcome, ax = spread.regression, spread.regression.outcome, axes(ax)
-    usual, (low, high) = usual_doses(regression), daily_totals(regression, [0.025, 0.975])
+    usual, (low, high) = usual_doses(regression), daily_totals(regression, [0.025, 0.975], in_group=True)
     doses, start = np.linspace(low, high, 100), usual[len(usual) // 2]
     effects = effects_of(lambda it: Changes(np.outer(doses - start, spread_as_usual(it)), start), spread, Baseline())
     ax.axhline(float(outcome.scale.from_linear(np.zeros(1))[0]), color="0.6", linewidth=0.8)

@@ -78,8 +78,8 @@ def form_lines(regression: Regression) -> list[str]:
     for name, spline in zip(names, regression.splines, strict=False):
         how = ", averaged over the uncertainty of each subject's total" if regression.curve_set.refinements else ""
         lines.append(
-            f"The daily total{f' of {name}' if name else ''} has a restricted cubic spline with knots at "
-            f"{listed(map(number, spline.knots))}{how}."
+            f"The {'daily total' if has_amounts(regression) else 'sum of the pace'}{f' of {name}' if name else ''} "
+            f"has a restricted cubic spline with knots at {listed(map(number, spline.knots))}{how}."
         )
     return lines
 

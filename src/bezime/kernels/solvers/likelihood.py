@@ -65,8 +65,9 @@ def maximise_likelihood(
 def _working_rows(quadratic: Quadratic, coefficients: ndarray) -> Rows:
     # A row of zeros stands in where no column varies.
     root = np.vstack([quadratic.root, np.zeros(len(coefficients))])
-    sizes = np.linalg.norm(root, axis=0) + np.finfo(float).tiny
-    response = root @ coefficients + np.linalg.lstsq((root / sizes).T, quadratic.descent / sizes * root.any(axis=0))[0]
+    sizes = np.linalg.norm(root, axis=0)
+    sizes = np.where(sizes > 1e-150, sizes, np.inf)
+    response = root @ coefficients + np.linalg.lstsq((root / sizes).T, quadratic.descent / sizes)[0]
     # Each row comes with both signs, so that the columns' variance, which scales the penalty, follows the Hessian.
     signs = np.sqrt(len(root) / quadratic.curvature) * np.array([1.0, -1.0])
     return Rows(np.kron(signs[:, None], root), np.kron(signs, response), np.ones(2 * len(root)))
