@@ -31,7 +31,7 @@ def measure():
             theirs = min(rscript("time_cox.R", file.name, right, **threads)[0] for threads in ({}, ONE_THREAD))
             runs.append((warm_seconds(job, 3), theirs))
     ours, theirs = map(statistics.median, zip(*runs, strict=True))
-    what = f"[A Cox model](questions.md#steps-and-mortality-in-nhanes) of {len(ids):,} people with bands, again"
+    what = f"[A Cox model](events.md#steps-and-mortality-in-nhanes) of {len(ids):,} people with bands, again"
     return [(what, f"{ours:.2f} s: {ours / theirs:.2g} times mgcv's `cox.ph`, which takes {theirs:.2f} s")]
 
 

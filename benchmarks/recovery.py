@@ -16,7 +16,7 @@ from benchmarks.studies import markdown, resumable
 WINDOW, RUNS = WINDOWS[0], 200
 RIGHT = " ~ decades + male + limited"
 METHODS = {"pooled": {"method": "pooled", "zeros": "valid"}, "average": {"method": "average", "penalty": True}}
-# With these a standard deviation of activity has a log ratio of about 0.5, as it has for mortality, and of about 1.
+# With these a standard deviation of activity has a log ratio of about 0.4, as it has for mortality, and of 0.8.
 STRENGTHS = {"usual": 0.25, "strong": 0.5}
 
 

@@ -44,6 +44,8 @@ def _plain(column: pd.Series) -> pd.Series:
         return column.cat.rename_categories(lambda level: level if isinstance(level, str | Real) else str(level))
     if column.dtype.kind in "mM":
         raise InputError(f"The column {column.name!r} holds dates or times. Turn it into a number or a category first.")
+    if column.dtype in (np.float64, np.int64):
+        return column
     inferred = column.astype(object).infer_objects()
     if inferred.dtype.kind == "b":
         # Or a sum of flags would be their logical or.

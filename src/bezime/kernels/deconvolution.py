@@ -3,6 +3,7 @@
 A subject's log prior at each point of the grid is `base + covariate × tilt`, each a combination of a few functions.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from jaxtyping import Float
 from numpy import ndarray
 from scipy.interpolate import BSpline
 from scipy.optimize import minimize
-from scipy.special import log_softmax, logsumexp, softmax
+from scipy.special import softmax
 
 _FUNCTIONS = 12
 # In units of the log-likelihood. It only settles the parts of the grid where nobody is.
@@ -40,15 +41,21 @@ def learn_prior(
     # The prior's level is arbitrary, and a covariate that is the same for everyone tilts nothing.
     penalty = _PENALTY * (bends.T @ bends + np.diag(np.where(is_tilt, 1.0, 1e-3)))
 
-    def log_priors(parameters: ndarray) -> ndarray:
-        return log_softmax((factors * parameters) @ functions.T, axis=1)
+    likelihood = np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True))
+
+    # The optimiser asks for the loss and then for the Hessian at the same point.
+    @lru_cache(maxsize=1)
+    def beliefs(*parameters: float) -> tuple[ndarray, ndarray, ndarray]:
+        """Each subject's prior, posterior and marginal likelihood."""
+        prior = softmax((factors * parameters) @ functions.T, axis=1)
+        joint = prior * likelihood
+        marginal = joint.sum(axis=1) + np.finfo(float).tiny
+        return prior, joint / marginal[:, None], marginal
 
     def loss(parameters: ndarray) -> tuple[float, ndarray]:
-        prior = log_priors(parameters)
-        marginal = logsumexp(prior + log_likelihood, axis=1, keepdims=True)
-        change = np.exp(prior) - np.exp(prior + log_likelihood - marginal)
-        gradient = weights @ (change @ functions * factors) + penalty @ parameters
-        return parameters @ penalty @ parameters / 2 - weights @ marginal[:, 0], gradient
+        prior, posterior, marginal = beliefs(*parameters)
+        gradient = weights @ ((prior - posterior) @ functions * factors) + penalty @ parameters
+        return parameters @ penalty @ parameters / 2 - weights @ np.log(marginal), gradient
 
     def covariance(chances: ndarray) -> ndarray:
         """Of the functions times their factors, summed over subjects."""
@@ -57,8 +64,8 @@ def learn_prior(
         return np.choose(np.add.outer(is_tilt.astype(int), is_tilt), by_power) - means.T * weights @ means
 
     def hessian(parameters: ndarray) -> ndarray:
-        prior = log_priors(parameters)
-        return covariance(np.exp(prior)) - covariance(softmax(prior + log_likelihood, axis=1)) + penalty
+        prior, posterior, _ = beliefs(*parameters)
+        return covariance(prior) - covariance(posterior) + penalty
 
     found = minimize(loss, np.zeros(len(is_tilt)), jac=True, hess=hessian, method="trust-exact", tol=1e-7)
     converged = np.abs(found.jac).max() < 1e-3
