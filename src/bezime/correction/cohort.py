@@ -55,6 +55,9 @@ class Plan:
         """Under zeros="runs", once a cohort has been read: the lengths of its runs of zeros."""
         return self.zeros.mixture if isinstance(self.zeros, Runs) else None
 
+    def has_screen(self, kind: str) -> bool:
+        return any(screen.rule.startswith(kind) for screen in self.screens)
+
     def basis(self, size: int) -> np.ndarray:
         return make_basis(self.settings.basis, size, self.clock.length, self.cyclic)
 

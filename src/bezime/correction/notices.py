@@ -3,7 +3,6 @@
 import numpy as np
 
 from bezime.correction.checks import moving
-from bezime.correction.cohort import Plan
 from bezime.correction.curves import Correction
 from bezime.correction.zeros.runs import wear_of
 from bezime.data.bases import reach
@@ -37,17 +36,13 @@ def meaning_notices(correction: Correction) -> tuple[str, ...]:
         return _run_notices(correction, bool(plan.runs.converged))
     if correction.meaning != "moving" or not correction.method.needs_counts:
         return ()
-    remedy = "valid" if _is_masked(plan) else "runs"
+    remedy = "valid" if plan.has_screen(NONWEAR) else "runs"
     return (
         f"The positive counts are far more variable than a Poisson's (variance {correction.cohort.dispersion:.0f} "
         f"times the mean), so {plan.settings.method} takes nearly every zero for non-wear, sitting included. The "
         f"curves then measure the pace {moving(plan.clock)}, not the amount of activity, and β is not the effect of "
         f"more {plan.measure}. For the mean while worn, use zeros='{remedy}'; for the amount, method='average'.",
     )
-
-
-def _is_masked(plan: Plan) -> bool:
-    return any(screen.rule.startswith(NONWEAR) for screen in plan.screens)
 
 
 def _run_notices(correction: Correction, converged: bool) -> tuple[str, ...]:
@@ -59,7 +54,7 @@ def _run_notices(correction: Correction, converged: bool) -> tuple[str, ...]:
             f"In epochs of {plan.clock.epoch_seconds / 60:g} minutes zeros='runs' misses the ends of each spell of "
             "non-wear, and short spells altogether, so the curves come out low. Use shorter epochs if you have them."
         )
-    if _is_masked(plan):
+    if plan.has_screen(NONWEAR):
         notices.append(
             "Non-wear was masked already, so zeros='runs' counts only what the mask left, and removes long runs that "
             "it called worn. To keep to the mask, use zeros='valid'."

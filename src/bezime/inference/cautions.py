@@ -33,14 +33,13 @@ _LEAST_UNKNOWN, _UNKNOWN_TO_MATTER = 0.05, 3.0
 
 
 def model_notices(estimate: Estimate) -> tuple[str, ...]:
-    regression, study, fits = estimate.regression, estimate.regression.study, estimate.fits
-    coefficients = fits.kept.sum() if fits.freedom is None else fits.freedom.max()
+    regression, study, coefficients = estimate.regression, estimate.regression.study, estimate.coefficients_used
     return (
         *_confounding_notices(regression),
         *_uncorrected_notices(regression),
         *_hidden_difference_notices(estimate),
-        *study.outcome.size_cautions(study.response, study.survey.weights, float(coefficients)),
-        *_small_group_cautions(study, float(coefficients)),
+        *study.outcome.size_cautions(study.response, study.survey.weights, coefficients),
+        *_small_group_cautions(study, coefficients),
         *_assumption_notices(estimate),
     )
 
@@ -167,7 +166,7 @@ def sandwich_cautions(estimate: Estimate, parts: list[Linearised]) -> tuple[str,
     study, fits = estimate.regression.study, estimate.fits
     notices = [*study.outcome.band_cautions(study.response, study.survey.weights), *lone_term_cautions(study)]
     subjects = effective_number(study.survey.weights)
-    coefficients = fits.kept.sum() if fits.freedom is None else fits.freedom.max()
+    coefficients = estimate.coefficients_used
     if subjects < _FEWEST_PER_COEFFICIENT * coefficients:
         notices.append(
             f"The sandwich's bands rest on a large sample, and in effect {subjects:.0f} subjects are few for "

@@ -36,6 +36,11 @@ class Estimate:
         return self.fits.freedom - (regression.design.width - sum(curve.width for curve in regression.curves))
 
     @property
+    def coefficients_used(self) -> float:
+        """How many the fit has kept, or under a penalty the most that any target's are worth."""
+        return float(self.fits.kept.sum() if self.fits.freedom is None else self.fits.freedom.max())
+
+    @property
     def bic(self) -> float:
         regression = self.regression
         return regression.outcome.bic(self.fits.loss, regression.design.n_coefficients, regression.study.counted)

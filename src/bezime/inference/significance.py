@@ -14,14 +14,13 @@ from bezime.inference.hypotheses import HYPOTHESES, Nested, nest
 from bezime.inference.regression import Regression
 from bezime.inference.stage_one_error import stage_one_error
 from bezime.inference.study import Study
+from bezime.kernels.solvers.whitening import REDUNDANT
 from bezime.outcomes.outcome import Outcome
 from bezime.outcomes.scores import Scores
 from bezime.terms.design import Design
 from bezime.terms.term import Given
 
 _SIGNS_AT_ONCE = 2**22
-# A shape of which the null model leaves less than this share adds nothing to it.
-_REDUNDANT = 1e-9
 
 
 class Claim(NamedTuple):
@@ -116,7 +115,7 @@ def _between_targets(regression: Regression, nested: Nested, at: float | None) -
     errors = np.column_stack([it.values / (shares @ it.curvature) for it in scores])
     differences = np.diff(errors / (np.abs(errors).max() or 1.0), axis=1)
     _, lengths, axes = np.linalg.svd(np.sqrt(shares)[:, None] * differences, full_matrices=False)
-    standard = differences @ axes[lengths > _REDUNDANT].T / lengths[lengths > _REDUNDANT]
+    standard = differences @ axes[lengths > REDUNDANT].T / lengths[lengths > REDUNDANT]
     products = (standard[:, :, None] * directions[:, None]).reshape(len(shares), -1)
     contributions = np.sqrt(study.counted) * shares[:, None] * products
     allowance = _clustered_freedom(study, null.shape[1])
@@ -133,14 +132,14 @@ def _beyond(null: np.ndarray, added: np.ndarray, scores: Scores, shares: np.ndar
     sizes = np.linalg.norm(root, axis=0)
     sizes = np.where(sizes > 0, sizes, np.inf)
     (of_null, of_added), (null, added) = (np.hsplit(it / sizes, [null.shape[1]]) for it in (root, both))
-    explained = np.linalg.lstsq(of_null, of_added, rcond=_REDUNDANT)[0]
+    explained = np.linalg.lstsq(of_null, of_added, rcond=REDUNDANT)[0]
     _, lengths, axes = np.linalg.svd(of_added - of_null @ explained, full_matrices=False)
-    if not (lengths > _REDUNDANT).any():
+    if not (lengths > REDUNDANT).any():
         raise InputError(
             "No score differs between subjects in the way that the test looks for, so there is no β to test. "
             "See the fit's notices."
         )
-    mixing = axes[lengths > _REDUNDANT].T / lengths[lengths > _REDUNDANT]
+    mixing = axes[lengths > REDUNDANT].T / lengths[lengths > REDUNDANT]
     return (added - null @ explained) @ mixing, mixing / sizes[null.shape[1] :, None]
 
 

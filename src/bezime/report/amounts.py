@@ -66,9 +66,8 @@ def dose_table(spread: Spread, doses: float | Iterable[float] | None, reference:
         raise InputError("Give at least one dose, as in dose_response([8000, 12000], reference=4000).")
 
     def asked(regression: Regression) -> Asked:
-        usual = usual_doses(regression)
-        start = usual[len(usual) // 2] if reference is None else _amount("reference", reference, can_be_zero=True)
-        totals = given or [dose for dose in usual if dose != start]
+        start = usual_reference(regression) if reference is None else _amount("reference", reference, can_be_zero=True)
+        totals = given or [dose for dose in _usual_doses(regression) if dose != start]
         if regression.correction.plan.settings.family == "poisson" and min(*totals, start) < 0:
             raise InputError("Doses and their reference are daily totals, and cannot be negative.")
         phrases = [f"{dose:,.10g} {_a_day(regression.correction)}, against {start:,.10g}," for dose in totals]
@@ -78,7 +77,12 @@ def dose_table(spread: Spread, doses: float | Iterable[float] | None, reference:
     return table_of_effects(spread, asked, None)
 
 
-def usual_doses(regression: Regression) -> list[float]:
+def usual_reference(regression: Regression) -> float:
+    doses = _usual_doses(regression)
+    return doses[len(doses) // 2]
+
+
+def _usual_doses(regression: Regression) -> list[float]:
     totals = daily_totals(regression, _USUAL_DOSES)
     digits = 1 - math.floor(math.log10(np.ptp(totals) / 2 or 1.0))
     return np.unique(np.round(totals, digits)).tolist()
@@ -101,8 +105,7 @@ def dose_notices(regression: Regression, table: pd.DataFrame) -> tuple[str, ...]
 
 def masking_notices(regression: Regression) -> tuple[str, ...]:
     plan = regression.correction.plan
-    has = {kind: any(screen.rule.startswith(kind) for screen in plan.screens) for kind in (NONWEAR, AS_ZERO)}
-    if not has[NONWEAR] or has[AS_ZERO]:
+    if not plan.has_screen(NONWEAR) or plan.has_screen(AS_ZERO):
         return ()
     return (
         f"Non-wear was masked, so a daily total counts all of {plan.clock.span()} at the rate while worn, and is more "

@@ -11,7 +11,7 @@ from bezime.bayes.draws import Draws
 from bezime.inference.contrasts import Baseline, Changes, Effects, daily_totals, effects_of, spread_as_usual
 from bezime.inference.intervals import Band, Spread
 from bezime.inference.regression import Regression
-from bezime.report.amounts import usual_doses
+from bezime.report.amounts import usual_reference
 from bezime.report.effects import for_whom
 from bezime.report.labelled import beta_unit, units_of
 from bezime.report.style import axes, clock_axis, legend, line_style, plain
@@ -37,8 +37,8 @@ def plot_beta(spread: Spread, index: int | None, ax: Axes | None, every_curve: b
 def plot_dose_response(spread: Spread, ax: Axes | None) -> Axes:
     """For the curve in focus, over the middle 95% of the subjects' totals, against their median."""
     regression, outcome, ax = spread.regression, spread.regression.outcome, axes(ax)
-    usual, (low, high) = usual_doses(regression), daily_totals(regression, [0.025, 0.975], in_group=True)
-    doses, start = np.linspace(low, high, 100), usual[len(usual) // 2]
+    low, high = daily_totals(regression, [0.025, 0.975], in_group=True)
+    doses, start = np.linspace(low, high, 100), usual_reference(regression)
     effects = effects_of(lambda it: Changes(np.outer(doses - start, spread_as_usual(it)), start), spread, Baseline())
     ax.axhline(float(outcome.scale.from_linear(np.zeros(1))[0]), color="0.6", linewidth=0.8)
     for row, target in enumerate(outcome.targets):

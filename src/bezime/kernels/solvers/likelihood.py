@@ -12,7 +12,7 @@ from jaxtyping import Float
 from numpy import ndarray
 
 from bezime.kernels.solvers.least_squares import fit_least_squares
-from bezime.kernels.solvers.newton import MOST_STEPS, step_length
+from bezime.kernels.solvers.newton import MOST_STEPS, one_fit, step_length
 from bezime.kernels.solvers.problem import Fits, Problem, Rows
 
 # Of the fall in the mean deviance that a step promises. That step is still taken, which leaves an error of this size.
@@ -51,15 +51,8 @@ def maximise_likelihood(
             break
         coefficients = coefficients + step_length(deviance, coefficients, proposal, quadratic.curvature) * change
 
-    return Fits(
-        coefficients[None],
-        np.array([deviance(coefficients)]),
-        np.array([converged]),
-        proposal.kept,
-        None if roughness is None else np.array([proposal.freedom]),
-        None if roughness is None else np.array([proposal.strength]),
-        unbounded=converged & (np.abs(change) * _reach(data) > _RUNNING_AWAY),
-    )
+    fits = one_fit(proposal._replace(coefficients=coefficients), deviance(coefficients), bool(converged))
+    return fits._replace(unbounded=converged & (np.abs(change) * _reach(data) > _RUNNING_AWAY))
 
 
 def _working_rows(quadratic: Quadratic, coefficients: ndarray) -> Rows:

@@ -62,14 +62,13 @@ def minimise_loss(loss: Loss, problem: Problem) -> Fits:
             break
         coefficients = coefficients + step_length(mean_loss, coefficients, proposal, working.weights.sum()) * change
 
-    return Fits(
-        coefficients[None],
-        np.array([mean_loss(coefficients)]),
-        np.array([converged]),
-        proposal.kept,
-        None if roughness is None else np.array([proposal.freedom]),
-        None if roughness is None else np.array([proposal.strength]),
-    )
+    return one_fit(proposal._replace(coefficients=coefficients), mean_loss(coefficients), bool(converged))
+
+
+def one_fit(last: LeastSquares, loss: float, converged: bool) -> Fits:
+    """From the last working regression, given the final coefficients."""
+    freedom, strength = (None if it is None else np.array([it]) for it in (last.freedom, last.strength))
+    return Fits(last.coefficients[None], np.array([loss]), np.array([converged]), last.kept, freedom, strength)
 
 
 def _root_mean_square(values: ndarray, weights: ndarray) -> float:
