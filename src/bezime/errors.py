@@ -13,6 +13,12 @@ from typing import Any
 
 _PACKAGE = str(Path(__file__).parent)
 
+# Notices are saved and shown as plain text, so what a report needs to know about one is in its wording.
+CAUTION = "Caution: "
+"""Opens a notice that could change a study's conclusion. A report shows these on its first screen."""
+IDS = " Ids: "
+"""Opens the last sentence of a notice that names subjects. A report leaves that sentence out."""
+
 
 class InputError(ValueError):
     """The data or the options cannot be used. The message names the cause and the remedy."""
@@ -29,6 +35,16 @@ def notify(*notices: str) -> None:
         level, frame = level + 1, frame.f_back
     for notice in notices:
         warnings.warn(notice, BezimeWarning, stacklevel=level)
+
+
+def caution(notice: str) -> str:
+    """Mark a notice as one that could change the conclusion. It may name subjects only through `naming`."""
+    return CAUTION + notice
+
+
+def naming(ids: Iterable[object]) -> str:
+    """The sentence that ends a notice about particular subjects, as in ' Ids: 3, 7 and 12.'"""
+    return f"{IDS}{listed(ids)}."
 
 
 def listed(items: Iterable[object], most: int = 5) -> str:
