@@ -3,7 +3,7 @@ BIN := .venv/bin
 LOWEST := build/lowest
 OLDEST_PYTHON := $(shell sed -n 's/^requires-python = ">=\(.*\)"/\1/p' pyproject.toml)
 
-.PHONY: demo test lint notebooks lowest benchmarks
+.PHONY: demo test lint docs notebooks lowest benchmarks
 
 demo: .venv/installed
 	$(BIN)/bezime demo --out demo
@@ -16,6 +16,10 @@ lint: .venv/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy src
 	$(BIN)/lint-imports
+
+# The manual, as site/index.html. A broken link or anchor fails the build.
+docs: .venv/installed
+	$(BIN)/mkdocs build --strict
 
 notebooks: .venv/installed
 	PATH="$(abspath $(BIN)):$$PATH" jupyter execute --timeout=900 notebooks/*.ipynb
