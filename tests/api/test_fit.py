@@ -103,7 +103,7 @@ def test_everyone_left_out_is_accounted_for(study):
     counts[1], counts[2], counts[6, 1:] = 0, np.nan, np.nan
     subjects.loc[3, "y"] = subjects.loc[4, "z1"] = np.nan
     subjects.loc[5, "id"] = 999
-    with pytest.warns(BezimeWarning, match=r"Left out 1 subject \(missing y\): 3"):
+    with pytest.warns(BezimeWarning, match=r"Left out 1 subject \(missing y\)\. Ids: 3"):
         result = bezime.fit(study.formula, subjects, Activity(counts), n_basis=5)
     assert dict(zip(result.exclusions.id, result.exclusions.reason, strict=True)) == {
         1: "no step",
@@ -178,7 +178,9 @@ def test_zero_reliability_on_real_steps(nhanes):
     subjects, steps = nhanes
     complete = subjects[(subjects.n_minutes == 10080) & (subjects.max_steps <= 300)]
     day = steps.between("08:00", "20:00")
-    with pytest.warns(BezimeWarning, match=r"reliability is zero for scores 2 \(08:\d\d-11:\d\d\) and 3 .*non-wear"):
+    with pytest.warns(
+        BezimeWarning, match=r"reliability is zero in 08:\d\d-11:\d\d \(score 2\) and \S+ \(score 3\):.*non-wear"
+    ):
         result = bezime.fit("bmi ~ age + sex", complete, day, n_basis=6)
     assert (result.curves.reliability == 0).values.tolist() == [False, True, True, False, False, False]
     gamma = np.linalg.lstsq(make_basis("bspline", 6, 720), result.beta.values.T)[0]
@@ -222,13 +224,13 @@ def test_what_does_not_belong_to_a_fit_is_refused(study, fitted):
 
 def test_values_that_were_probably_not_meant_are_pointed_out(refit, study):
     table, first = study.subjects, np.arange(120) < 2
-    with pytest.warns(BezimeWarning, match="y is -999 for 2 subjects: 0 and 1"):
+    with pytest.warns(BezimeWarning, match="For 2 subjects, y looks like a code.* Ids: 0 and 1"):
         refit(subjects=table.assign(y=table.y.mask(first, -999)))
-    with pytest.warns(BezimeWarning, match="z2 is 9999 for 2 subjects"):
+    with pytest.warns(BezimeWarning, match="For 2 subjects, z2 looks like a code"):
         refit(subjects=table.assign(z2=table.z2.mask(first, 9999)))
     with pytest.warns(BezimeWarning, match="y takes only 2 values"):
         refit(subjects=table.assign(y=(table.y > table.y.median()) * 1))
-    assert not any("999" in notice for notice in refit(subjects=table.assign(z1=np.arange(900, 1020))).notices)
+    assert not any("like a code" in notice for notice in refit(subjects=table.assign(z1=np.arange(900, 1020))).notices)
 
 
 @pytest.mark.parametrize(
@@ -264,5 +266,5 @@ def test_a_large_penalised_fit_takes_an_outcome_in_any_units(outcome):
 
 
 def test_an_outcome_beyond_the_solvers_precision_is_pointed_out(refit, study):
-    with pytest.warns(bezime.BezimeWarning, match="rounding error can reach β: 3"):
+    with pytest.warns(bezime.BezimeWarning, match="rounding error can affect β.* Ids: 3"):
         refit(subjects=study.subjects.assign(y=study.subjects.y.mask(study.subjects.id == 3, 1e12)))

@@ -36,7 +36,9 @@ def test_a_term_of_one_subject_or_one_cluster(cautions):
 
 
 def test_a_wild_outcome(cautions, study):
-    assert "for 1 subject, 7, that" in cautions(y=study.subjects.y.mask(ORDER == 7, 5000))
+    found = cautions(y=study.subjects.y.mask(ORDER == 7, 5000))
+    assert found.startswith("Caution: y is so far from the rest for 1 subject that")
+    assert found.endswith("take logarithms. Ids: 7.")
 
 
 def test_a_wild_outcome_does_the_density_model_less_harm(cautions, study):

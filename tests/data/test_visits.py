@@ -1,5 +1,7 @@
 """Which recording each row of a table of visits joins."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -45,7 +47,7 @@ def test_numbers(whole, kind):
 def test_someone_who_missed_a_recording_is_not_misjoined(whole):
     ids, notice = join([(1, 1), (1, 2), (3, 1), (3, 2), (4, 2)], whole.split_visits())
     assert ids == ["1/1", "1/2", "3 (wave 1)", "3 (wave 2)", "4 (wave 2)"]
-    assert "3 rows (id 3 and 4) joined no recording" in notice
+    assert re.fullmatch(r"3 rows joined no recording.* Ids: 3 and 4\.", notice)
 
 
 def test_a_table_of_the_first_wave_alone(whole):
@@ -68,8 +70,8 @@ def test_dates(whole, spelt):
     rows = [(1, "2020-12-01"), (1, "2021-01-15"), (3, "2020-03-01"), (3, "2021-02-25"), (4, "2020-07-02")]
     ids, notice = join([(person, spelt(date)) for person, date in [*rows, (2, "2019-11-02")]], whole.split_visits())
     assert ids == ["1 (wave 2020-12-01)", "1/2", "3 (wave 2020-03-01)", "3/1", "4/1", "2 (wave 2019-11-02)"]
-    assert "2 rows (id 3 and 2) joined no recording, because the person has none within 90 days" in notice
-    assert "1 row (id 1) joined no recording, because the nearest went to another" in notice
+    assert re.search(r"2 rows joined no recording, because the person has none within 90 days[^:]*: 3 and 2\.", notice)
+    assert re.search(r"1 row joined no recording, because the nearest went to another[^:]*: 1\.", notice)
 
 
 def test_ids_that_came_with_their_numbers():

@@ -82,7 +82,7 @@ def test_lost_reliability_is_counted_and_bic_avoids_it():
     sound = chosen.selection.query("lowest_reliability >= 0.1")
     assert 0 < len(sound) < 7
     assert chosen.n_basis == sound.bic.idxmin() != chosen.selection.bic.idxmin()
-    with pytest.warns(BezimeWarning, match="lost a score's reliability"):
+    with pytest.warns(BezimeWarning, match="had a reliability of zero"):
         assert chosen.bootstrap(100).unreliable > 0
 
 

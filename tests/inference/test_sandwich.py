@@ -180,7 +180,7 @@ def test_it_names_the_hours_in_which_beta_rests_on_a_few_subjects(study):
     rates = np.where(np.arange(120)[:, None, None] == np.arange(20) // 5, 200, 3)
     fit = with_morning(study, np.random.default_rng(0).poisson(rates, (120, 5, 20)))
     fit.sandwich()
-    assert any(it.startswith("In 00:00-") and "rests on fewer than 5 subjects" in it for it in fit.notices)
+    assert any(it.startswith("Caution: In 00:00-") and "rests on fewer than 5 subjects" in it for it in fit.notices)
 
 
 def test_it_says_that_a_score_held_at_zero_has_no_error(study):

@@ -112,7 +112,7 @@ def test_effects_are_ratios(fit_to, formula, noun):
 @pytest.mark.parametrize("formula", [COX, LOGISTIC])
 def test_a_category_without_events_is_separation(fit_to, people, formula):
     table = people.assign(rare=(people.case + people.died == 0) & (people.id < 60))
-    with pytest.warns(BezimeWarning, match="separation: rare can tell"):
+    with pytest.warns(BezimeWarning, match="separation: rare can predict"):
         fit = fit_to(f"{formula} + rare", table)
     assert not fit.converged
     # In the limit those subjects say nothing of the other terms.

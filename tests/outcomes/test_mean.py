@@ -141,7 +141,7 @@ def test_the_test_is_a_wild_bootstrap_of_the_explained_sum_of_squares(subjects, 
 
 def test_a_wild_or_two_valued_outcome_is_pointed_out(subjects, mean_fit):
     wild = subjects.assign(y=subjects.y.mask(ORDER == 4, 1e6))
-    with pytest.warns(bezime.BezimeWarning, match="y is far from the rest for 1 subject: 4"):
+    with pytest.warns(bezime.BezimeWarning, match="y is far from the rest for 1 subject.* Ids: 4"):
         mean_fit(table=wild)
     with pytest.warns(bezime.BezimeWarning, match="linear probability model"):
         mean_fit(table=subjects.assign(y=1 * (subjects.y > subjects.y.median())))

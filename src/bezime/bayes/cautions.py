@@ -7,7 +7,7 @@ from bezime.bayes.draws import Draws
 from bezime.correction.curves import Correction
 from bezime.correction.notices import LOW_RELIABILITY, meaning_notices, silence_notices
 from bezime.data.outliers import far_from_the_rest
-from bezime.errors import counted, listed
+from bezime.errors import caution, counted, naming
 from bezime.inference.cautions import lone_term_cautions
 from bezime.inference.study import Study
 
@@ -16,11 +16,16 @@ def curve_cautions(correction: Correction) -> list[str]:
     notices = [*meaning_notices(correction), *silence_notices(correction)]
     if np.median(np.asarray(correction.result.reliability)) < LOW_RELIABILITY:
         notices.append(
-            f"The curves' reliability is under {LOW_RELIABILITY} for most of the window: subjects differ little more "
-            "than one subject's days do, so β rests largely on its prior. Screen out non-wear and days of little wear."
+            caution(
+                f"The curves' reliability is under {LOW_RELIABILITY} for most of the window: subjects differ little "
+                "more than one subject's days do, so β rests largely on its prior. Screen out non-wear and days of "
+                "little wear."
+            )
         )
     if not correction.result.converged:
-        notices.append("The model of the curves did not converge. Raise max_iter, or screen out faulty monitors.")
+        notices.append(
+            caution("The model of the curves did not converge. Raise max_iter, or screen out faulty monitors.")
+        )
     return notices
 
 
@@ -37,13 +42,13 @@ def crossing_cautions(draws: Draws) -> list[str]:
     some = f"{crossing.sum():,} of {counted(crossing.size, 'subject')}"
     if draws.model == "density":
         return [
-            f"For {some} ({listed(draws.study.ids[crossing])}) the curve or the covariates lie beyond where θ and β "
-            "bring the quantiles together, so these do not describe them. Their fitted quantiles are still in order. "
-            "Check their activity, or transform the outcome or a skewed covariate."
+            f"For {some}, the activity or the covariates are so extreme that the quantiles given by β and θ would "
+            "cross, so β and θ do not describe them. Their fitted quantiles are still in order. Check their activity, "
+            f"or transform the outcome or a skewed covariate.{naming(draws.study.ids[crossing])}"
         ]
     return [
-        f"The fitted quantiles cross for {some}, as each has a posterior of its own. Choose quantiles further apart, "
-        "or use model='density' or fit, whose quantiles do not cross."
+        f"The fitted quantiles cross for {some}, because each quantile is modelled separately. Choose quantiles "
+        "further apart, or use model='density' or bezime.fit, whose quantiles do not cross."
     ]
 
 
@@ -57,6 +62,8 @@ def _wild_outcomes(study: Study, model: str) -> list[str]:
         return []
     harm = "loosens the priors" if model == "density" else "distorts the whole posterior"
     return [
-        f"{study.model.outcome_name} is so far from the rest for {counted(wild.sum(), 'subject')}, "
-        f"{listed(ids[wild])}, that it {harm}. Check the values, or take logarithms."
+        caution(
+            f"{study.model.outcome_name} is so far from the rest for {counted(wild.sum(), 'subject')} that it {harm}. "
+            f"Check the values, or take logarithms.{naming(ids[wild])}"
+        )
     ]

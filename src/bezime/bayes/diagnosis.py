@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from bezime.bayes.draws import Draws
-from bezime.errors import counted
+from bezime.errors import caution, counted
 from bezime.terms.term import COVARIATES, CURVE
 
 with warnings.catch_warnings():
@@ -46,20 +46,29 @@ def mixing_notices(result: Mixing, draws: Draws) -> tuple[str, ...]:
     notices = []
     if divergences := int(draws.statistics["diverging"].sum()):
         notices.append(
-            f"The chains had {counted(divergences, 'divergence')}, so they may have missed part of the posterior. "
-            f"Try target_accept=0.95{'' if draws.model == 'modular' else ', or the modular model'}."
+            caution(
+                f"The chains had {counted(divergences, 'divergence')}, so they may have missed part of the posterior. "
+                f"Try target_accept=0.95{'' if draws.model == 'modular' else ', or the modular model'}."
+            )
         )
     if np.isnan(result.rhat).any():
-        return (*notices, "The chains did not move, so the draws say nothing of the posterior. Try more warmup.")
+        return (
+            *notices,
+            caution("The chains did not move, so the draws say nothing of the posterior. Try more warmup."),
+        )
     if result.rhat.max() > LARGEST_RHAT:
         notices.append(
-            f"R-hat reaches {result.rhat.max():.3f}, over {LARGEST_RHAT}: the chains disagree. "
-            "Try more warmup and draws."
+            caution(
+                f"The chains have not converged: R-hat reaches {result.rhat.max():.3f}, and should be under "
+                f"{LARGEST_RHAT}. Try more warmup and draws."
+            )
         )
     if result.ess_bulk.min() < LEAST_EFFECTIVE:
         notices.append(
-            f"The effective sample size falls to {result.ess_bulk.min():.0f}, under {LEAST_EFFECTIVE}, so the bands "
-            "are noisy. Try more draws or chains."
+            caution(
+                f"The effective sample size falls to {result.ess_bulk.min():.0f}, and should be over "
+                f"{LEAST_EFFECTIVE}, so the credible bands are imprecise. Try more draws or chains."
+            )
         )
     return tuple(notices)
 

@@ -44,8 +44,8 @@ def enable_cache(folder: str | os.PathLike[str] | None = None) -> Path | None:
         setting = "JAX_COMPILATION_CACHE_DIR" if users_own else "XDG_CACHE_HOME"
         remedy = f"set {setting} to" if folder is None else "give enable_cache"
         notify(
-            f"Compiled kernels will not be kept, so every run compiles again. {_cause(error)}. "
-            f"Mend that, or {remedy} a folder that only you can write to."
+            f"Compiled kernels will not be kept, so every run will be slow to start. {_cause(error)}. Fix that, or "
+            f"{remedy} a folder that only you can write to."
         )
         return None
     if not users_own:

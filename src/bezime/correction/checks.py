@@ -6,9 +6,11 @@ from bezime.correction.settings import Settings
 from bezime.data.clock import Clock
 from bezime.data.tally import Tally, sampled_times
 from bezime.data.usual_screen import PLAUSIBLE_PER_MINUTE
-from bezime.errors import InputError, counted, listed
+from bezime.errors import InputError, caution, counted, listed, naming
 
 _LITTLE_WEAR = 0.25
+# Fewer unworn days than this share of all hardly move the curves.
+_HARMLESS_IDLE = 0.05
 
 
 def moving(clock: Clock) -> str:
@@ -49,23 +51,28 @@ def data_notices(
     notices = []
     idle = counts.observed & ~counts.active
     if idle.any() and settings.zeros != "runs":
-        notices.append(
+        notice = (
             f"{counted(idle.sum(), 'day')} of {counted(idle.any(axis=1).sum(), 'subject')} passed without a "
             f"{'step' if measure == 'steps' else 'value above zero'} in {clock.span()}, so the device was probably not "
             "worn. They were kept, and add noise; activity.screen() or --screen removes non-wear."
         )
+        notices.append(caution(notice) if idle.sum() > _HARMLESS_IDLE * counts.observed.sum() else notice)
     limit = PLAUSIBLE_PER_MINUTE.get(measure, np.inf) * max(clock.epoch_seconds / 60, 1)
     if (faulty := counts.largest > limit).any():
         notices.append(
-            f"Implausible values, over {limit:,.0f} {measure} in an epoch and up to {counts.largest.max():,.0f}, "
-            f"suggest a faulty monitor for {counted(faulty.sum(), 'subject')}: {listed(ids[faulty])}. "
-            "They were kept, and can dominate the fit; activity.screen() or --screen removes them. "
-            f"If the values are not {measure}, say what they are with measure=."
+            caution(
+                f"Values over {limit:,.0f} {measure} in an epoch suggest a faulty monitor for "
+                f"{counted(faulty.sum(), 'subject')}. They were kept, and can dominate the fit; activity.screen() or "
+                f"--screen removes them. If the values are not {measure}, say what they are with "
+                f"measure=.{naming(ids[faulty])}"
+            )
         )
     if not seen.all():
         notices.append(
-            f"Nobody was observed in {listed(clock.spans(~seen))}, so the curves and β "
-            "there are extrapolated. Consider a window without those hours."
+            caution(
+                f"Nobody was observed in {listed(clock.spans(~seen))}, so the curves and β "
+                "there are extrapolated. Consider a window without those hours."
+            )
         )
     return tuple(notices)
 
@@ -76,7 +83,9 @@ def little_wear_notices(clock: Clock, shares: np.ndarray, seen: np.ndarray) -> t
     if not (thin := (share < _LITTLE_WEAR) & seen).any():
         return ()
     return (
-        f"The curves and β rest on little wear in {listed(clock.spans(thin))}, where only "
-        f"{share[thin].mean():.0%} of the epochs were worn and recorded. There they describe the few who wore the "
-        "device, who may be far more active than the rest. Consider a window without those hours.",
+        caution(
+            f"The curves and β rest on little wear in {listed(clock.spans(thin))}, where only "
+            f"{share[thin].mean():.0%} of the epochs were worn and recorded. There they describe the few who wore the "
+            "device, who may be far more active than the rest. Consider a window without those hours."
+        ),
     )

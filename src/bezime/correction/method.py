@@ -118,8 +118,8 @@ class Method(ABC):
     def non_convergence(self, result: StageOne) -> str:
         """In NumPy: the rest of a sentence that begins 'The method did not converge'."""
         return (
-            f"in {counted(int(result.iterations), 'round')}; these are its last estimates. "
-            "Raise max_iter, or use fewer segments or a window with more activity."
+            f"in {counted(int(result.iterations), 'round')}, so its estimates may be inaccurate. Raise max_iter, or "
+            "use fewer segments or a window with more activity."
         )
 
     def usable(self, result: StageOne, layout: Layout) -> Bool[Array, " basis"]:

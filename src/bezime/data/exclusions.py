@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from bezime.errors import counted, listed
+from bezime.errors import counted, naming
 
 
 class Exclusion(NamedTuple):
@@ -28,7 +28,7 @@ def exclusion_notices(exclusions: Iterable[Exclusion]) -> tuple[str, ...]:
         if day is None:
             by_reason.setdefault(reason, []).append(subject)
     return tuple(
-        f"Left out {counted(len(ids), 'subject')} ({reason}): {listed(ids)}." for reason, ids in by_reason.items()
+        f"Left out {counted(len(ids), 'subject')} ({reason}).{naming(ids)}" for reason, ids in by_reason.items()
     )
 
 

@@ -22,7 +22,7 @@ from bezime.data.language.evaluation import AS_IN_R, DataError, Evaluation, Read
 from bezime.data.language.expression import Expression
 from bezime.data.language.python_reading import PythonReading
 from bezime.data.language.syntax import backticked
-from bezime.errors import InputError, listed, notify, suggestion
+from bezime.errors import InputError, caution, listed, notify, suggestion
 
 # An entry among the transforms of a fit whose terms Python could read otherwise than R. The first release, which read
 # them as Python, saved none.
@@ -250,9 +250,9 @@ def _python_reading(model: Model) -> PythonReading:
 
 
 def _earlier_reading(terms: str) -> str:
-    return (
-        f"An earlier release made this fit, and did not give {terms} the meaning that it has in R and now has here. "
-        "The estimates and predictions keep the earlier meaning, which may not be what was meant. Fit the model again."
+    return caution(
+        f"This fit was made by an earlier release, which read {terms} differently from R and from this release. The "
+        "estimates and predictions keep the earlier meaning, which may not be what you meant. Fit the model again."
     )
 
 
@@ -266,9 +266,10 @@ def encoding_notices(encoding: Encoding) -> tuple[str, ...]:
             and len(levels) > 9
             and len(words) < len(levels) / 2
         ):
+            examples = f" ({listed(map(repr, words), 3)})" if words else ""
             notices.append(
-                f"{factor} holds text{f' ({listed(map(repr, words), 3)})' if words else ''}, so it became "
-                f"{len(levels)} categories. If it is a number, convert it; if not, write C({factor})."
+                f"{factor} holds text{examples}, so it was treated as {len(levels)} categories. If it should be a "
+                f"number, convert it; if categories are meant, write C({factor})."
             )
     return tuple(notices)
 

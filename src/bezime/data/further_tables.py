@@ -5,7 +5,7 @@ import pandas as pd
 
 from bezime.data.ids import id_keys
 from bezime.data.visit_column import visit_keys
-from bezime.errors import InputError, counted, listed
+from bezime.errors import InputError, counted, listed, naming
 
 
 def join_further(
@@ -34,7 +34,7 @@ def join_further(
     if (spare := np.delete(further["id"].to_numpy(), places[matched])).size:
         return joined, (
             f"Did not use {counted(spare.size, 'row')} of {name} that matched no {' and '.join(by)} in the subjects' "
-            f"table: id {listed(pd.unique(spare))}.",
+            f"table.{naming(pd.unique(spare))}",
         )
     return joined, ()
 

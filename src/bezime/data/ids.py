@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from bezime.errors import InputError, listed
+from bezime.errors import InputError, listed, naming
 
 _WHOLE = re.compile(r"(0|-?[1-9]\d*)(\.0+)?")
 
@@ -55,8 +55,8 @@ def case_twins(ids: np.ndarray) -> str | None:
     if not pairs:
         return None
     return (
-        f"Some ids differ only in case ({listed(pairs, 3)}), and were kept apart. "
-        "If they are one person's, spell them alike."
+        "Some ids differ only in case, and were treated as different people. If they are one person's, spell them "
+        f"alike.{naming(pairs)}"
     )
 
 

@@ -17,7 +17,7 @@ from bezime.data.nonwear import Rule, find_nonwear, make_rule
 from bezime.data.recording import NO_DAY, NO_WEEKDAY, Recording
 from bezime.data.selection import NonWear, Screen, Selection
 from bezime.data.values import MISSING, is_observed
-from bezime.errors import InputError, counted, require_choice, require_whole
+from bezime.errors import InputError, caution, counted, require_choice, require_whole
 
 # How the rule of each kind of screen begins.
 NONWEAR, CAP, VALID_DAYS, AS_ZERO = "Non-wear", "Each", "Valid days", "Masked non-wear"
@@ -40,8 +40,11 @@ def rule_notices(selection: Selection, rule: Rule) -> tuple[str, ...]:
     if rule.spike_level is None or selection.recording.measure == "counts":
         return ()
     return (
-        f"The thresholds of the rule {rule.name!r} are for ActiGraph counts, not {selection.recording.measure}, so it "
-        "may take light activity for non-wear. Use 'zeros', or flags found from counts.",
+        caution(
+            f"The thresholds of the non-wear rule {rule.name!r} are for ActiGraph counts, not "
+            f"{selection.recording.measure}, so it may take light activity for non-wear. Use the rule 'zeros', or "
+            "wear flags that were found from counts."
+        ),
     )
 
 
@@ -159,8 +162,11 @@ def keep_valid_days(selection: Selection, hours: float, days: int) -> Selection:
     masked = _mask(selection, rule, f"under {hours:g} hours of wear", without_short_days)
     if not knows_wear and (doubtful := _days_valid_by_zeros(masked, hours)):
         masked = masked.noting(
-            f"Non-wear has not been masked, so zeros count as wear: {counted(doubtful, 'valid day')} would have under "
-            f"{hours:g} hours without their runs of an hour or more. Call mask_nonwear (--nonwear) first."
+            caution(
+                f"Non-wear has not been masked, so zeros count as wear: {counted(doubtful, 'valid day')} would have "
+                f"under {hours:g} hours of wear if an hour or more of zeros were taken as non-wear. Call mask_nonwear "
+                "(--nonwear) first."
+            )
         )
     few = masked.days_with_data().sum(axis=1) < days
     return _drop_subjects(
@@ -184,11 +190,12 @@ def _in_order(selection: Selection, name: str, by_value: bool = True) -> Selecti
         # For a curve of weekdays beside one of weekends, that is the order to use.
         unless = ", unless they are meant to be counted over the whole week" if name == "only" else ""
         selection = selection.noting(
-            f"Valid days were counted before {name} removed anything. Call {name} first{unless}."
+            f"Valid days were counted before {name} removed anything, so some may no longer qualify. Call {name} "
+            f"first{unless}."
         )
     if by_value and selection.summed:
         selection = selection.noting(
-            f"{name} sees only the summed epochs, and so finds less. Call it before sum_epochs."
+            f"{name} was applied to summed epochs, in which it detects less. Call it before sum_epochs."
         )
     return selection
 

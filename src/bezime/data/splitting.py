@@ -36,8 +36,9 @@ def split_visits(selection: Selection, gap_days: int) -> Selection:
     )
     if len(sources) == len(whole.ids):
         return split.noting(
-            f"Nobody's days lie over {counted(gap_days, 'day')} apart, so each person has one visit. If there are "
-            "more, lower gap_days (--visit-gap), or check that the days are dates and not numbered afresh."
+            f"Nobody has a gap of over {counted(gap_days, 'day')} between recorded days, so each person has one "
+            "visit. If there should be more, lower gap_days (--visit-gap), or check that the day numbers do not "
+            "restart at each visit."
         )
     if selection.kept is not None:
         split = replace(split, kept=_regrouped_bits(selection.kept, sources, split))

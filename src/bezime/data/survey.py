@@ -9,7 +9,7 @@ from scipy import sparse
 
 from bezime.data.formula import require_columns
 from bezime.data.ids import id_keys
-from bezime.errors import InputError, counted, listed
+from bezime.errors import InputError, caution, counted, listed
 
 # With fewer clusters no resampling or sign-flipping can reach the 5% level.
 FEWEST_CLUSTERS = 6
@@ -98,8 +98,10 @@ def survey_notices(survey: Survey) -> tuple[str, ...]:
     if not survey.columns.clusters or survey.freedom >= LOW_FREEDOM:
         return ()
     return (
-        f"With so few clusters the design has only {counted(survey.freedom, 'degree')} of freedom, so bands will be "
-        "wide and approximate, and tests will have little power.",
+        caution(
+            f"The survey design has so few clusters that it leaves only {counted(survey.freedom, 'degree')} of "
+            "freedom. Confidence intervals will be wide and approximate, and tests will have little power."
+        ),
     )
 
 

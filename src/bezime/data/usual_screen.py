@@ -26,8 +26,8 @@ def usual_screen(selection: Selection, hours: float, days: int) -> Selection:
         )
     if measure not in _NONWEAR_RULES:
         selection = selection.noting(
-            f"There is no usual rule for non-wear or for faulty monitors in {measure}, so the screen looks for "
-            "neither. Call mask_nonwear and cap first, if the device needs them."
+            f"There is no usual rule for non-wear or for faulty monitors in {measure}, so the screen removed neither. "
+            "If your device needs these, call mask_nonwear and cap first."
         )
     else:
         cap = None if screens.has_screen(selection, screens.CAP) else PLAUSIBLE_PER_MINUTE[measure]

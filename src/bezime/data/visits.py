@@ -10,7 +10,7 @@ from bezime.data.ids import id_key, id_keys, tidy_ids
 from bezime.data.recording import Recording
 from bezime.data.selection import Selection
 from bezime.data.visit_column import VisitColumn, read_visit_column
-from bezime.errors import InputError, counted, listed
+from bezime.errors import InputError, counted, listed, naming
 
 PERSON = "person (id)"
 # A device is usually worn within weeks of a visit, and a study's waves are usually at least twice this far apart.
@@ -110,15 +110,23 @@ def _by_number(rows: pd.DataFrame, recorded: pd.DataFrame, recording: Recording 
         if not (lacking := (places == _NOTHING) & rows["person"].isin(recorded["person"])).any():
             return places, ()
         return places, (
-            f"{_rows_of(rows, lacking)} had a {column!r} that none of the person's ids in the activity ends with. "
-            "The numbers in those ids were taken as they stand; check that they count visits as the table does.",
+            _unjoined(
+                rows,
+                lacking,
+                f"none of the person's ids in the activity ends with that {column!r}. The numbers in those ids were "
+                "taken as they stand; check that they number the visits as the table does.",
+            ),
         )
     if not (doubtful := _doubtful_numbers(rows, recorded)).any():
         return places, ()
     return np.where(doubtful, _NOTHING, places), (
-        f"{_rows_of(rows, doubtful)} joined no recording, because the person's recordings are more or fewer than "
-        f"their {column!r} implies, so it is not known which belongs to which visit. Join by a column of dates, or "
-        "give these people a row for each recording, numbered from 1.",
+        _unjoined(
+            rows,
+            doubtful,
+            f"the person has more or fewer recordings than their {column!r} implies, so it is not known which belongs "
+            "to which visit. Join by a column of dates, or give these people a row for each recording, numbered from "
+            "1.",
+        ),
     )
 
 
@@ -187,16 +195,26 @@ def _by_date(rows: pd.DataFrame, recorded: pd.DataFrame, recording: Recording, c
     notices = []
     if (far := rows.index.isin(claims["row"]) & ~rows.index.isin(near["row"])).any():
         notices.append(
-            f"{_rows_of(rows, far)} joined no recording, because the person has none within {FARTHEST_DAYS} days of "
-            f"that {column!r}. If the device was worn longer before or after, join by visit numbers."
+            _unjoined(
+                rows,
+                far,
+                f"the person has none within {FARTHEST_DAYS} days of that {column!r}. If the device was worn longer "
+                "before or after, join by visit numbers.",
+            )
         )
     if (beaten := rows.index.isin(near["row"]) & (places == _NOTHING)).any():
         notices.append(
-            f"{_rows_of(rows, beaten)} joined no recording, because the nearest went to another of the person's rows. "
-            "If one recording holds two visits, lower gap_days (--visit-gap)."
+            _unjoined(
+                rows,
+                beaten,
+                "the nearest went to another of the person's rows. If one recording holds two visits, lower gap_days "
+                "(--visit-gap).",
+            )
         )
     return places, tuple(notices)
 
 
-def _rows_of(rows: pd.DataFrame, chosen: np.ndarray) -> str:
-    return f"{counted(int(chosen.sum()), 'row')} (id {listed(rows['person'][chosen].unique())})"
+def _unjoined(rows: pd.DataFrame, chosen: np.ndarray, reason: str) -> str:
+    """The notice about the `chosen` rows."""
+    people = rows["person"][chosen].unique()
+    return f"{counted(int(chosen.sum()), 'row')} joined no recording, because {reason}{naming(people)}"

@@ -26,8 +26,8 @@ def cut_window(selection: Selection, start: ClockTime, end: ClockTime) -> Select
         raise InputError(f"There are no data from {start} to {end}. Choose a window with data inside {clock.span()}.")
     if window.clock.end > selection.recording.clock.end >= clock.end:
         return window.noting(
-            f"The window {window.clock.span()} joins each day to the next. A recording's first morning has no evening "
-            "before it and is not used; its last evening has a missing morning."
+            f"The window {window.clock.span()} crosses midnight, so it joins each day to the next. A recording's "
+            "first morning is not used, and the morning after its last evening is missing."
         )
     return window
 

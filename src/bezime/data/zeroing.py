@@ -8,7 +8,7 @@ from bezime.data import bits, screens
 from bezime.data.mapped import allocate, as_values, put_rows, take_rows
 from bezime.data.selection import Screen, Selection
 from bezime.data.values import code_notices
-from bezime.errors import InputError, counted
+from bezime.errors import InputError, caution, counted
 
 
 def nonwear_as_zero(selection: Selection) -> Selection:
@@ -32,8 +32,10 @@ def nonwear_as_zero(selection: Selection) -> Selection:
     if screens.has_screen(selection, screens.VALID_DAYS):
         return zeroed
     return zeroed.noting(
-        "Valid days have not been chosen, so a day of little wear now counts as a day of little activity. "
-        "Call screen (--screen) or valid_days before nonwear_as_zero."
+        caution(
+            "Valid days have not been chosen, so a day of little wear now counts as a day of little activity. "
+            "Call screen (--screen) or valid_days before nonwear_as_zero."
+        )
     )
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bezime import devices
-from bezime.errors import InputError, counted
+from bezime.errors import InputError, caution, counted
 from bezime.inference.estimate import Estimate
 from bezime.inference.intervals import Spread
 from bezime.inference.linearisation import bias_root, linearise
@@ -15,6 +15,21 @@ from bezime.inference.shortcut import TRIALS, shortcut
 from bezime.progress import passes_hidden, progress_bar
 from bezime.runtime import gathered, own_share
 from bezime.terms.term import COVARIATES
+
+# Trouble in fewer of the replicates than this hardly moves an interval.
+_HARMLESS_SHARE = 0.05
+_NOT_CONVERGED = (
+    "failed to converge, and are left out. Raise max_iter, unless the cause is that they drew too few events."
+)
+_LACKING_A_COVARIATE = (
+    "failed to estimate a covariate, as when a rare category is drawn zero times, or with no event. They still count "
+    "for β and the other terms. That covariate's interval may be too narrow: merge rare categories, or do not report "
+    "it."
+)
+_UNRELIABLE = (
+    "had a reliability of zero in some hours. They are kept, with that part of β set to zero, so the confidence bands "
+    "are only approximate. Screen out non-wear, or lower n_basis. This is common in very small studies."
+)
 
 
 class Bootstrap(NamedTuple):
@@ -45,26 +60,24 @@ class Bootstrap(NamedTuple):
 
     @property
     def notices(self) -> tuple[str, ...]:
-        total, notices = counted(len(self.converged), "bootstrap replicate"), []
-        if failed := np.count_nonzero(~self.converged):
-            notices.append(
-                f"{failed:,} of {total} failed to converge, and are left out. Raise max_iter, unless the cause is "
-                "that they drew too few events."
-            )
-        if lacking := np.count_nonzero(self.converged & ~self.complete):
-            notices.append(
-                f"{lacking:,} of {total} failed to estimate a covariate, as when a rare category is drawn zero "
-                "times, or with no event. They count for β and the other terms. The intervals of a term that rests on "
-                "one or two subjects, events or clusters are too narrow: merge rare categories, or do not quote those."
-            )
-        if self.unreliable:
-            notices.append(
-                f"{self.unreliable:,} of {total} lost a score's reliability. They are kept, with that coefficient "
-                "at zero as in any fit, but the bands are then rough. Screen out non-wear, or lower n_basis; "
-                "a very small study can lose scores for want of distinct subjects."
-            )
+        total = counted(len(self.converged), "bootstrap replicate")
+        troubles = (
+            (np.count_nonzero(~self.converged), _NOT_CONVERGED),
+            (np.count_nonzero(self.converged & ~self.complete), _LACKING_A_COVARIATE),
+            (self.unreliable, _UNRELIABLE),
+        )
+        notices = []
+        for number, trouble in troubles:
+            if number:
+                notice = f"{number:,} of {total} {trouble}"
+                notices.append(caution(notice) if number > _HARMLESS_SHARE * len(self.converged) else notice)
         if len(self.converged) * (1 - self.level) < 5 - 1e-9:
-            notices.append(f"{total} are too few for {100 * self.level:g}% bands, which will be too narrow. Use more.")
+            notices.append(
+                caution(
+                    f"{total} are too few for {100 * self.level:g}% confidence bands, which will be too narrow. Use "
+                    "more replicates."
+                )
+            )
         return tuple(notices)
 
     def spread(self, estimate: Estimate) -> Spread:

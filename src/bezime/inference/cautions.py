@@ -7,7 +7,7 @@ from scipy import stats
 from bezime.correction.conditioning import Standardiser
 from bezime.correction.curves import Correction
 from bezime.data.survey import effective_number, robust_deviation
-from bezime.errors import counted, listed
+from bezime.errors import caution, counted, listed
 from bezime.inference.estimate import Estimate
 from bezime.inference.linearisation import Linearised
 from bezime.inference.regression import Regression
@@ -74,25 +74,35 @@ def _uncorrected_notices(regression: Regression) -> tuple[str, ...]:
     method = correction.plan.settings.method
     if regression.splines and (paces := [it for it in regression.curves if it.correction.meaning != "amount"]):
         notices.append(
-            f"The curves of {listed(dict.fromkeys(it.correction.plan.measure for it in paces))} are a pace, so the "
-            "spline is of the mean pace and not of a daily total. For the amount, use zeros='valid'."
+            caution(
+                f"The curves of {listed(dict.fromkeys(it.correction.plan.measure for it in paces))} are a pace while "
+                "moving, not an amount, so the dose-response is for the mean pace and not for a daily total. To model "
+                "the amount, use zeros='valid'."
+            )
         )
     if not all(it.model.converged for it in regression.curve_set.refinements):
         notices.append(
-            "The estimate of how the true daily totals are distributed did not converge, so the spline's correction "
-            "is approximate. Remove faulty monitors with a cap."
+            caution(
+                "The estimated distribution of true daily totals did not converge, so the dose-response is only "
+                "roughly corrected for measurement error. Faulty monitors are a common cause; activity.screen() or "
+                "--screen removes them."
+            )
         )
     if correction.knows_variation or not correction.method.needs_replicates:
         return tuple(notices)
     if len(regression.curve_set.corrections) > 1:
         notices.append(
-            f"{method} corrects each curve alone. One person's curves go together, so each β then takes part of the "
-            "others' effect. method='pooled' corrects each given the others."
+            caution(
+                f"The method {method} corrects each curve separately. A person's curves are correlated, so each β is "
+                "partly confounded by the other curves. Use method='pooled', which corrects them together."
+            )
         )
     if regression.splines:
         notices.append(
-            f"{method} does not say how uncertain each subject's total is, so the spline is of the estimated total, "
-            "which blurs the bend. method='pooled' allows for this."
+            caution(
+                f"The method {method} ignores the measurement error left in each subject's daily total, so the "
+                "dose-response can look straighter than it is. Use method='pooled', which allows for that error."
+            )
         )
     return tuple(notices)
 
@@ -110,9 +120,11 @@ def _confounding_notices(regression: Regression) -> tuple[str, ...]:
     if not (explained >= _LEAST_EXPLAINED and p_value < _BY_CHANCE):
         return ()
     return (
-        f"The covariates explain {explained:.0%} of the differences in activity between subjects, but "
-        f"{correction.plan.settings.method} estimates the curves without them. Part of the effect of activity is then "
-        "credited to the covariates, which biases both β and θ. method='pooled' allows for this.",
+        caution(
+            f"The covariates explain {explained:.0%} of the differences in activity between subjects, but the method "
+            f"{correction.plan.settings.method} corrects the curves without them. Part of activity's effect is then "
+            "credited to the covariates, which biases both β and θ. Use method='pooled', which allows for this."
+        ),
     )
 
 
@@ -156,9 +168,11 @@ def _hidden_difference_notices(estimate: Estimate) -> tuple[str, ...]:
     if not share >= max(_LEAST_UNKNOWN, _UNKNOWN_TO_MATTER / np.sqrt(effective_number(weights))):
         return ()
     return (
-        f"What the days leave unknown of each curve makes up about {share:.0%} of the variance of "
-        f"{study.model.outcome_name} around the fit. That can hide, or even reverse, how β differs between quantiles. "
-        "To compare them, use bezime.bayes.sample with model='density', or --bayes --model density.",
+        caution(
+            f"Measurement error left in the curves makes up about {share:.0%} of the residual variance of "
+            f"{study.model.outcome_name}. That can hide, or even reverse, how β differs between quantiles. To compare "
+            "quantiles, use bezime.bayes.sample with model='density', or --bayes --model density."
+        ),
     )
 
 
@@ -169,32 +183,40 @@ def sandwich_cautions(estimate: Estimate, parts: list[Linearised]) -> tuple[str,
     coefficients = estimate.coefficients_used
     if subjects < _FEWEST_PER_COEFFICIENT * coefficients:
         notices.append(
-            f"The sandwich's bands rest on a large sample, and in effect {subjects:.0f} subjects are few for "
-            f"{coefficients:.0f} coefficients, so they may be too narrow. Check them with the bootstrap."
+            caution(
+                f"The sandwich intervals may be too narrow: they assume a large sample, and in effect {subjects:.0f} "
+                f"subjects are few for {coefficients:.0f} coefficients. Check them with the bootstrap."
+            )
         )
     clusters = len(np.unique(study.survey.clusters[study.survey.weights > 0]))
     if study.survey.columns.clusters and clusters < _FEWEST_CLUSTERS:
         notices.append(
-            f"With only {counted(clusters, 'cluster')} the sandwich's bands tend to be too narrow. "
-            "Check them with the bootstrap."
+            caution(
+                f"With only {counted(clusters, 'cluster')}, the sandwich intervals tend to be too narrow. Check them "
+                "with the bootstrap."
+            )
         )
     curves = estimate.regression.curves
     known = [np.asarray(it.correction.result.reliability).max() for it in curves if it.correction.knows_variation]
     if known and (best := min(known)) < _LEAST_RELIABILITY:
         notices.append(
-            f"The days say little about each subject: no score's reliability is over {best:.2f}. Chance then passes "
-            "for differences between subjects, so β tends to come out too small, and its bands do not allow for that. "
-            "More days for each subject are the remedy."
+            caution(
+                f"The days say little about each subject's usual activity: its reliability is at most {best:.2f}. β "
+                "then tends to be too close to zero, and its confidence bands do not allow for that. Only more days "
+                "for each subject can remedy this."
+            )
         )
     if not all(estimate.regression.design.part(curve.name, fits.kept).all() for curve in curves):
         notices.append(
-            "A score that carries no information has its coefficient held at zero, with no error. The bands of β "
-            "are therefore too narrow in the hours that rest on it."
+            caution(
+                "Part of β could not be estimated, and is held at zero, with no error. Its confidence bands are "
+                "therefore too narrow in those hours. Narrow the window, or lower n_basis."
+            )
         )
     for curve in curves:
         notices += _thin_hours_cautions(estimate.regression, curve, parts[len(parts) // 2])
     if not (estimate.regression.curve_set.converged and fits.converged.all()):
-        notices.append("The fit did not converge, so its sandwich bands cannot be trusted.")
+        notices.append(caution("The fit did not converge, so its sandwich intervals cannot be trusted."))
     return tuple(notices)
 
 
@@ -213,10 +235,13 @@ def _thin_hours_cautions(regression: Regression, curve: Curve, part: Linearised)
     if not thin.any():
         return ()
     hours = listed(clock.spans(thin.repeat(step)[: clock.length]))
+    whose = f" for {curve.label}" if curve.label else ""
     return (
-        f"In {hours}, β{f' for {curve.label}' if curve.label else ''} rests on fewer than {_FEWEST_BEHIND_BETA} "
-        "subjects in effect, so the sandwich's bands can be far too narrow there. Check them with the bootstrap, or "
-        "choose a window without those hours.",
+        caution(
+            f"In {hours}, β{whose} rests on fewer than {_FEWEST_BEHIND_BETA} subjects in effect, so its sandwich "
+            "intervals can be far too narrow there. Check them with the bootstrap, or choose a window without those "
+            "hours."
+        ),
     )
 
 
@@ -233,7 +258,9 @@ def lone_term_cautions(study: Study) -> tuple[str, ...]:
     if not lone.any():
         return ()
     return (
-        f"The intervals of {listed(np.array(study.covariates.labels)[lone])} rest on one or two "
-        f"{'clusters' if study.survey.columns.clusters else 'subjects'}, and are too narrow. Merge rare categories, or "
-        "do not quote those.",
+        caution(
+            f"The confidence intervals of {listed(np.array(study.covariates.labels)[lone])} rest on one or two "
+            f"{'clusters' if study.survey.columns.clusters else 'subjects'}, and are too narrow. Merge rare "
+            "categories, or do not report these intervals."
+        ),
     )

@@ -11,7 +11,7 @@ from bezime.data.exclusions import Exclusion, exclusion_notices
 from bezime.data.ids import id_keys
 from bezime.data.matching import match_subjects
 from bezime.data.selection import Selection
-from bezime.errors import notify
+from bezime.errors import caution, notify
 from bezime.inference.regression import Regression
 from bezime.inference.repeated import joined_by_visit, require_same_visits
 from bezime.inference.sample import about, named_exclusions, with_curves
@@ -54,5 +54,8 @@ def _screening_notices(correction: Correction, selection: Selection) -> tuple[st
     if rules == [screen.rule for screen in selection.screens]:
         return ()
     return (
-        f"The new activity is not screened as the fit's was ({'; '.join(rules) or 'not at all'}). Screen it alike.",
+        caution(
+            f"The new activity is not screened as the fit's was ({'; '.join(rules) or 'not at all'}), which can bias "
+            "the predictions. Apply the same screens to it."
+        ),
     )

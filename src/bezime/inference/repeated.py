@@ -13,7 +13,7 @@ from bezime.data.selection import Selection
 from bezime.data.splitting import VISIT_GAP_DAYS
 from bezime.data.survey import SurveyColumns
 from bezime.data.visits import PERSON, join_visits
-from bezime.errors import InputError, listed
+from bezime.errors import InputError, caution, listed
 
 
 def joined_by_visit(
@@ -52,8 +52,10 @@ def unclustered_notices(days: Selection | None, columns: SurveyColumns) -> tuple
     if days is None or days.recording.people is None or columns.clusters:
         return ()
     return (
-        "The subjects are visits, and are taken to be independent, so the bands are too narrow if a person has "
-        "several. Join them with visit=, or name a column of people in clusters=.",
+        caution(
+            "Each visit is treated as an independent subject, so the confidence intervals are too narrow if a person "
+            "has several. Name the column of visits with visit=, or a column that identifies people with clusters=."
+        ),
     )
 
 

@@ -14,7 +14,7 @@ from bezime.data.formula import Model, encoding_notices
 from bezime.data.ids import id_keys
 from bezime.data.matching import Matched, match_subjects
 from bezime.data.survey import SurveyColumns, survey_notices
-from bezime.errors import InputError, notify
+from bezime.errors import CAUTION, InputError, caution, notify
 from bezime.inference.repeated import joined_by_visit, person_as_cluster, require_same_visits, unclustered_notices
 from bezime.inference.sources import Source
 from bezime.inference.study import Study, make_study, value_notices
@@ -87,8 +87,12 @@ def make_sample(request: Request, sources: Mapping[str, Source]) -> Sample:
 
 
 def about(name: str, notices: Iterable[str]) -> tuple[str, ...]:
-    """Notices that say which activity they are about, if it has a name."""
-    return tuple(f"{name}: {notice}" if name else notice for notice in notices)
+    """Put the activity's name, if it has one, in front of each notice. A caution still opens as one."""
+    if not name:
+        return tuple(notices)
+    return tuple(
+        caution(f"{name}: {it.removeprefix(CAUTION)}") if it.startswith(CAUTION) else f"{name}: {it}" for it in notices
+    )
 
 
 def named_exclusions(
@@ -134,6 +138,6 @@ def _factor_notices(request: Request, study: Study) -> tuple[str, ...]:
     if study.model.text == request.model.text:
         return ()
     return (
-        f"Each group of {request.by} needs a level of its own beside its own β, so the formula has become "
+        f"Each group of {request.by} needs its own intercept as well as its own β, so the formula has become "
         f"{study.model.text!r}.",
     )

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bezime import devices
+from bezime.errors import caution
 from bezime.inference.regression import Regression
 from bezime.progress import progress_bar
 from bezime.terms.curve import OfScores
@@ -75,8 +76,8 @@ def perturb_stage_one(
             unconverged += not rescored.converged
             bar.update()
 
-    notice = (
-        f"Stage one did not converge in {unconverged} of the {_PERTURBATIONS} reweighted fits that show its "
-        "uncertainty, so the sandwich's bands are approximate. Raise max_iter."
+    notice = caution(
+        f"The sandwich intervals are approximate: the measurement-error correction did not converge in {unconverged} "
+        f"of the {_PERTURBATIONS} refits that estimate its uncertainty. Raise max_iter."
     )
     return np.array(rows) / (_PERTURBED_BY * np.sqrt(_PERTURBATIONS)), (notice,) if unconverged else ()

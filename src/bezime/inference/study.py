@@ -11,7 +11,7 @@ from bezime.data.formula import Model, learn_covariates
 from bezime.data.formula_table import values_of
 from bezime.data.survey import Survey, SurveyColumns, read_survey
 from bezime.data.variables import Variable
-from bezime.errors import InputError, counted, listed
+from bezime.errors import InputError, caution, counted, listed, naming
 from bezime.outcomes.outcome import Outcome
 from bezime.terms.covariates import Covariates
 
@@ -178,8 +178,10 @@ def value_notices(study: Study, table: pd.DataFrame) -> tuple[str, ...]:
             coded &= (values > others.max() + np.ptp(others)) | (values < others.min() - np.ptp(others))
             if coded.any():
                 notices.append(
-                    f"{name} is {listed(f'{it:g}' for it in np.unique(values[coded]))} for "
-                    f"{counted(coded.sum(), 'subject')}: {listed(study.ids[coded])}. That was taken as a number; if "
-                    "it stands for a missing value, leave those cells empty."
+                    caution(
+                        f"For {counted(coded.sum(), 'subject')}, {name} looks like a code for a missing value (such "
+                        "as 999 or -9), but was used as a number. If it is such a code, leave those cells "
+                        f"empty.{naming(study.ids[coded])}"
+                    )
                 )
     return tuple(notices)

@@ -52,7 +52,10 @@ def cross_validate(estimate: Estimate, folds: int, seed: int) -> Validation:
             sound = sound and fits.converged.all()
         troubled += not sound
     if troubled:
-        notify(f"{troubled} of {folds} folds did not converge, or lost a category or a score. They are kept as fitted.")
+        notify(
+            f"In {troubled} of {folds} folds the fit did not converge, or could not estimate a category or part of β. "
+            "They are still included, so the cross-validated loss is approximate."
+        )
 
     with_curve = weights[:, None] * outcome.losses(full_predictor, study.response, weights)
     without = weights[:, None] * outcome.losses(reduced_predictor, study.response, weights)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bezime.data.survey import effective_number
-from bezime.errors import InputError
+from bezime.errors import InputError, caution
 from bezime.kernels.solvers.likelihood import Quadratic, maximise_likelihood
 from bezime.kernels.solvers.problem import Fits, Problem
 from bezime.outcomes.outcome import Fitted, Outcome, Solver
@@ -68,7 +68,9 @@ class Likelihood(Outcome):
             return ()
         weighted = f" ({in_effect:.0f} in effect, given their weights)" if round(in_effect) < number else ""
         return (
-            f"There are too few {name}{whose}, {number:,}{weighted}, for {coefficients:.0f} coefficients: "
-            f"{_FEWEST_PER_COEFFICIENT} for each is the usual least. The {self.scale.noun}s may be too far from 1, "
-            "and their intervals too narrow. Use fewer covariates or groups, or fewer coefficients for β.",
+            caution(
+                f"There are too few {name}{whose}, {number:,}{weighted}, for {coefficients:.0f} coefficients; the "
+                f"usual minimum is {_FEWEST_PER_COEFFICIENT} for each. The {self.scale.noun}s may be too far from 1, "
+                "and their intervals too narrow. Use fewer covariates or groups, or a lower n_basis."
+            ),
         )

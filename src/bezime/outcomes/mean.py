@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from bezime.data.outliers import far_from_the_rest
-from bezime.errors import counted, listed
+from bezime.errors import caution, counted, naming
 from bezime.kernels.solvers.least_squares import fit_least_squares
 from bezime.kernels.solvers.problem import Rows
 from bezime.outcomes.outcome import Outcome, Wording
@@ -24,13 +24,17 @@ class Mean(Outcome):
     def response_notices(self, name: str, response: np.ndarray, ids: np.ndarray) -> tuple[str, ...]:
         if len(np.unique(response)) == 2:
             return (
-                f"{name} takes only 2 values, so its mean is a linear probability model: effects are differences, "
-                "not odds ratios, and fitted values can lie outside the two. For odds ratios, use outcome='binary'.",
+                f"{name} takes only 2 values, so this is a linear probability model: effects are risk differences, "
+                "not odds ratios, and fitted values can fall outside the two values. For odds ratios, use "
+                "outcome='binary'.",
             )
         if (wild := far_from_the_rest(response)).any():
             return (
-                f"{name} is far from the rest for {counted(wild.sum(), 'subject')}: {listed(ids[wild])}. A few such "
-                "values can decide a fit of the mean. Check them, take logarithms, or fit quantiles.",
+                caution(
+                    f"{name} is far from the rest for {counted(wild.sum(), 'subject')}. A few such outliers can "
+                    "dominate a regression of the mean. Check them, take logarithms, or fit "
+                    f"quantiles.{naming(ids[wild])}"
+                ),
             )
         return ()
 

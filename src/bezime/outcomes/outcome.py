@@ -14,7 +14,7 @@ from jaxtyping import Array
 
 from bezime.data.formula import Model
 from bezime.data.survey import Survey
-from bezime.errors import InputError, notify
+from bezime.errors import InputError, caution, notify
 from bezime.kernels.solvers.newton import Expansion, minimise_loss
 from bezime.kernels.solvers.problem import Fits, Problem, Roughness, Rows
 from bezime.outcomes.scales import DIFFERENCE, Scale
@@ -211,7 +211,12 @@ class Outcome(ABC):
             return np.zeros(0)
         fits = self.fit(design, response, weights)
         if not fits.converged.all():
-            notify(f"The test's null model did not converge for {self.targets[0].name}. The test is approximate.")
+            notify(
+                caution(
+                    f"The model under the null hypothesis did not converge for {self.targets[0].name}, so the p-value "
+                    "is approximate."
+                )
+            )
         return fits.coefficients[0]
 
     # Labels and words

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import stats
 
 from bezime.data.survey import Survey
+from bezime.errors import caution
 from bezime.kernels.risk_sets import Hazards
 
 # For all the terms together. A check that is made of every fit should seldom speak by chance.
@@ -44,14 +45,16 @@ def proportionality_notices(hazards: Hazards, terms: pd.DataFrame, survey: Surve
     """`terms` has each term's part of the linear predictor."""
     found = trends(hazards, terms.to_numpy(), survey)
     changing = [
-        f"that of {name} {'grows' if score > 0 else 'fades'} (p = {p_value:.1g})"
+        f"the effect of {name} {'grows' if score > 0 else 'fades'} (p = {p_value:.1g})"
         for name, score, p_value in zip(terms.columns, *found, strict=True)
         if p_value < _LEVEL / terms.shape[1]
     ]
     if not changing:
         return ()
     return (
-        f"The hazards are not proportional. Of the terms' effects, with time {'; '.join(changing)}. Such a hazard "
-        "ratio is an average over the follow-up. Put a covariate in strata(), or fit the early and the late follow-up "
-        "apart; an effect of activity that fades can mean that illness had already lowered it.",
+        caution(
+            f"The hazards are not proportional: over the follow-up, {'; '.join(changing)}. Such a hazard ratio is an "
+            "average over time. Put a covariate in strata(), or fit early and late follow-up separately. If "
+            "activity's effect fades, illness may already have lowered activity (reverse causation)."
+        ),
     )

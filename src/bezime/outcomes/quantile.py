@@ -8,7 +8,7 @@ import numpy as np
 
 from bezime.data.outliers import far_from_the_rest
 from bezime.data.survey import effective_number
-from bezime.errors import InputError, counted, listed, one_or_several, require_share
+from bezime.errors import InputError, caution, counted, listed, naming, one_or_several, require_share
 from bezime.kernels.solvers.quantiles import fit_quantiles
 from bezime.outcomes.density import densities
 from bezime.outcomes.mean import Mean
@@ -47,15 +47,19 @@ class Quantile(Outcome):
     def response_notices(self, name: str, response: np.ndarray, ids: np.ndarray) -> tuple[str, ...]:
         if (wild := far_from_the_rest(response, _BEYOND_PRECISION)).any():
             return (
-                f"{name} is so far from the rest for {counted(wild.sum(), 'subject')} that rounding error can reach "
-                f"β: {listed(ids[wild])}. If that is a code for a missing value, leave those cells empty.",
+                caution(
+                    f"{name} is so far from the rest for {counted(wild.sum(), 'subject')} that rounding error can "
+                    f"affect β. If that is a code for a missing value, leave those cells empty.{naming(ids[wild])}"
+                ),
             )
         if (distinct := len(np.unique(response))) > _FEW_VALUES:
             return ()
+        remedy = "For odds ratios, use outcome='binary'." if distinct == 2 else "Consider outcome='mean'."
         return (
-            f"{name} takes only {distinct} values. Quantile regression is for a continuous outcome: "
-            "with so many ties, neither β nor its bands can be trusted."
-            + (" For odds ratios, use outcome='binary'." if distinct == 2 else ""),
+            caution(
+                f"{name} takes only {distinct} values. Quantile regression is for a continuous outcome: with so many "
+                f"ties, neither β nor its confidence bands can be trusted. {remedy}"
+            ),
         )
 
     def solver(self, design: Design) -> Solver:
@@ -92,16 +96,20 @@ class Quantile(Outcome):
         thin = effective_number(weights) * np.minimum(levels, 1 - levels) < _FEWEST_BEYOND - 1e-9
         if thin.any():
             notices.append(
-                f"Fewer than {_FEWEST_BEYOND} subjects lie beyond the quantile {listed(levels[thin])}, too few to "
-                "calibrate its bands, which can be far too narrow. Use a quantile nearer the median, or the bootstrap."
+                caution(
+                    f"Fewer than {_FEWEST_BEYOND} subjects lie beyond the quantile {listed(levels[thin])}, so its "
+                    "intervals can be far too narrow. Use a quantile nearer the median, or the bootstrap."
+                )
             )
         values = np.quantile(response, levels, weights=weights, method="inverted_cdf")
         ties = (response == values[:, None]) & (weights > 0)
         heaped = (ties @ weights > _HEAPED * weights.sum()) & (ties.sum(axis=1) >= _FEWEST_BEYOND)
         if heaped.any():
             notices.append(
-                f"Over {_HEAPED:.0%} of the subjects share one value of the outcome at the quantile "
-                f"{listed(levels[heaped])}. Its bands suppose a continuous outcome, and can be far too narrow."
+                caution(
+                    f"Over {_HEAPED:.0%} of the subjects share one value of the outcome at the quantile "
+                    f"{listed(levels[heaped])}. Its intervals assume a continuous outcome, and can be far too narrow."
+                )
             )
         return tuple(notices)
 

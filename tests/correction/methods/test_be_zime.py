@@ -108,9 +108,9 @@ def test_hours_in_which_everyone_has_zero(counts, n_basis):
 @pytest.mark.parametrize(
     ("where", "value", "notice"),
     [
-        (np.s_[3], 0, r"Left out 1 subject \(no step\): 3\."),
+        (np.s_[3], 0, r"Left out 1 subject \(no step\)\. Ids: 3\."),
         (np.s_[3, :2], 0, "2 days of 1 subject passed without a step"),
-        (np.s_[7, 0, 0], 4000, "faulty monitor for 1 subject: 7"),
+        (np.s_[7, 0, 0], 4000, r"faulty monitor for 1 subject.* Ids: 7\.$"),
         (np.s_[:, :, :20], np.nan, "Nobody was observed in 00:00-00:20"),
         (np.s_[:, :, 1:25], 0, "dip below zero"),
     ],

@@ -77,7 +77,7 @@ def test_valid_zeros_make_be_zime_be_me(study):
 def test_days_without_wear_are_accounted_for_and_are_no_replicates(realistic):
     counts = realistic.activity.counts.values
     counts[0, 1:], counts[0, 0, :300] = 0, 0
-    with pytest.warns(BezimeWarning, match="wore the device for less than one day's 08:00-20:00 in all: 0"):
+    with pytest.warns(BezimeWarning, match="wore the device for less than one day's 08:00-20:00 in all.* Ids: 0"):
         curves = bezime.correct(Activity(counts, start="08:00"), "pooled", zeros="runs")
     assert curves.exclusions.query("id == 0 and reason == 'not worn'").day.tolist() == list("234567")
     counts[:, 1:] = 0

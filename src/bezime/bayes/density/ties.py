@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bezime.errors import InputError
+from bezime.errors import InputError, caution
 from bezime.inference.study import Study
 
 _MOST_TIED = 0.5
@@ -28,9 +28,11 @@ def require_continuous(study: Study) -> None:
 def limit_cautions(study: Study) -> list[str]:
     counted = study.response[study.survey.weights > 0]
     return [
-        f"{study.model.outcome_name} is at its {name} value, {value:g}, for {share:.0%} of the subjects. Such a limit "
-        "bends the quantiles near it, and the density model passes that on to the others. Check them against the "
-        "modular model, which takes each quantile alone."
+        caution(
+            f"{study.model.outcome_name} is at its {name} value, {value:g}, for {share:.0%} of the subjects. In the "
+            "density model such a floor or ceiling can bias every quantile, not only those near it. Compare with "
+            "model='modular', which fits each quantile separately."
+        )
         for name, value in (("lowest", counted.min()), ("highest", counted.max()))
         if (share := _share_at(study, value)) >= _NOTABLE_AT_A_LIMIT
     ]

@@ -29,6 +29,6 @@ class Average(Method):
         if not unseen.any():
             return ()
         return (
-            f"{counted(unseen.any(axis=1).sum(), 'subject')} had times that were observed on none of their days "
-            f"({unseen.mean():.2%} of all). Their curves take the cohort's mean there.",
+            f"For {counted(unseen.any(axis=1).sum(), 'subject')}, some times were observed on none of their days "
+            f"({unseen.mean():.2%} of all subjects' times). The cohort's mean was used at those times.",
         )

@@ -31,7 +31,7 @@ class PPmm(Method):
     def non_convergence(self, result: StageOne) -> str:
         converged = result.population["converged"]
         return (
-            f"at {(~converged).sum():,} of {len(converged):,} times, which keep their best estimates so far. "
+            f"at {(~converged).sum():,} of {len(converged):,} times of day, so the curves may be inaccurate there. "
             "Such times usually have few positive counts; use a window of waking hours, or longer epochs."
         )
 

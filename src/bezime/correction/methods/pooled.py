@@ -184,8 +184,8 @@ class Pooled(Method):
 
     def non_convergence(self, result: StageOne) -> str:
         return (
-            f"in {counted(int(result.iterations), 'round')}; these are its last estimates. "
-            "Remove faulty monitors with a cap, use a window of waking hours, or raise max_iter."
+            f"in {counted(int(result.iterations), 'round')}, so its estimates may be inaccurate. Screen out faulty "
+            "monitors, use a window of waking hours, or raise max_iter."
         )
 
     def expects_valid_zeros(self, dispersion: float, result: StageOne) -> bool:

@@ -1,0 +1,19 @@
+"""β in the outcome's own units: the effect of a given amount of activity at each time of day."""
+
+import numpy as np
+
+from bezime.inference.contrasts import Baseline, Changes, effects_of
+from bezime.inference.intervals import Band, Spread
+
+
+def effect_by_time(spread: Spread, amount: float) -> Band:
+    """Targets × times, on the outcome's scale: the effect of adding `amount` to one epoch of the curve in focus.
+
+    That is β(t) × amount / epochs, plus under a spline the mean bend that so much more in the total brings.
+    """
+    regression, curve = spread.regression, spread.regression.curve
+    rows = regression.design.embed(curve.name, curve.basis * amount / len(curve.basis))
+    if (total := regression.total) is not None:
+        rows += regression.design.embed(total.name, total.mean_change(amount)[None])
+    band = spread.combinations(rows)
+    return Band(*map(regression.outcome.scale.from_linear, band[:-1]), band.standard_error)
