@@ -147,7 +147,7 @@ def test_every_subject_and_day_is_accounted_for():
     ("screen", "message"),
     [
         (lambda it: it.mask_nonwear("choy"), "Did you mean 'choi'"),
-        (lambda it: it.mask_nonwear("zeros", flank=30), "has no flank"),
+        (lambda it: it.mask_nonwear("zeros", flank=30), "has no option flank"),
         (lambda it: it.sum_epochs(300).mask_nonwear("choi"), "goes by minutes"),
         (lambda it: it.sum_epochs(90), "multiple"),
         (lambda it: it.only("weekdays"), "day of the week"),

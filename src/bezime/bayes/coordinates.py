@@ -94,7 +94,10 @@ def _orthogonalise(design: Design, shares: np.ndarray, cyclic: bool) -> np.ndarr
 
     triangle = np.linalg.qr(np.sqrt(shares)[:, None] * design.matrix @ transform).R
     if (np.abs(np.diag(triangle))[:free] < 1e-9 * np.linalg.norm(triangle, axis=0)[:free]).any():
-        raise InputError("The curves are the same for everyone, or collinear with the covariates. Check the activity.")
+        raise InputError(
+            "β cannot be estimated, because the curves are the same for everyone, or collinear with the covariates. "
+            "Check the activity, and take any covariate that is computed from it out of the formula."
+        )
     _, singular, right = np.linalg.svd(triangle[free:, free:])
     rotation = right.T / np.linalg.norm(singular)
     inverse = np.linalg.inv(triangle[:free, :free])

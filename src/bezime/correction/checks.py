@@ -38,11 +38,14 @@ def require_replicates(settings: Settings, days: np.ndarray) -> None:
     """`days` has each subject's number."""
     if (days < 2).all():
         raise InputError(
-            f"Every subject has a single day, but {settings.method} needs repeated days to tell noise from real "
-            "differences. Give more days, or use method='naive'."
+            f"Every subject has a single day, but the method {settings.method} needs repeated days to separate "
+            "day-to-day variation from differences between subjects. Give more days, or use method='naive'."
         )
     if len(days) < 2:
-        raise InputError(f"{settings.method} learns from a cohort. Give more subjects, or use method='average'.")
+        raise InputError(
+            f"The method {settings.method} needs more than one subject, to estimate how subjects differ. Give more "
+            "subjects, or use method='average'."
+        )
 
 
 def data_notices(

@@ -114,7 +114,10 @@ class _Pass(NamedTuple):
 def make_plan(selection: Selection, settings: Settings, edges: np.ndarray, sizes: Sequence[int]) -> Plan:
     """A plan whose summaries serve each of the basis `sizes`."""
     if settings.zeros == "runs" and has_screen(selection, AS_ZERO):
-        raise InputError("zeros='runs' would take out again the non-wear that was counted as zero. Use zeros='valid'.")
+        raise InputError(
+            "Non-wear has been counted as zero (nonwear_as_zero), and zeros='runs' would remove it again. Use "
+            "zeros='valid'."
+        )
     clock = selection.clock
     cyclic = settings.steps.learns_smoothness and clock.is_whole_day
     frame = settings.steps.frame([make_basis(settings.basis, size, clock.length, cyclic) for size in sizes], edges)

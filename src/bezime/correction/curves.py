@@ -163,7 +163,8 @@ class Correction:
         rows = id_keys(selection.ids).get_indexer(id_keys(self.cohort.ids))
         if (rows < 0).any() or selection.measure != self.plan.measure:
             raise InputError(
-                "The activity lacks some of the curves' subjects, or is of another measure. Give their own."
+                "This activity lacks some of the subjects that the curves are for, or is of another measure. Give the "
+                "activity from which the curves were estimated."
             )
         return align(selection, self.plan.clock), rows
 
@@ -177,8 +178,8 @@ class Correction:
         """Other subjects, summarised as this cohort was."""
         if selection.measure != self.plan.measure:
             raise InputError(
-                f"The fit is of {self.plan.measure}, but the new activity is of {selection.measure}. Give the same "
-                "measure; if it is the same, name it with measure=."
+                f"The fit is of {self.plan.measure}, but the new activity is of {selection.measure}. Give activity of "
+                "the same measure. If only its name differs, set that with measure=."
             )
         return summarise(align(selection, self.plan.clock), rows, self.plan, self.n_basis, fitting=False)
 

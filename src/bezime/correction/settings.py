@@ -59,7 +59,7 @@ class Settings:
         require_choice("shrinkage", self.shrinkage, SHRINKAGES)
         require_choice("zeros", self.zeros, ZEROS)
         if self.method == "pooled" and self.shrinkage != "scores":
-            raise InputError("The pooled method learns its own shrinkage. Leave that option out.")
+            raise InputError("The pooled method learns its own shrinkage from the data. Leave out shrinkage=.")
         require_whole("max_iter", self.max_iter, 1)
         if not isinstance(self.tol, numbers.Real) or not self.tol > 0:
             raise InputError(f"tol must be a positive number, such as 1e-3; got {self.tol!r}.")

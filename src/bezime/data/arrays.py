@@ -38,7 +38,9 @@ def array_recording(
         )
     ids = np.arange(subjects, dtype=np.int64) if ids is None else tidy_ids(one_or_several(ids), "the activity")
     if len(ids) != subjects:
-        raise InputError(f"There are {counted(len(ids), 'id')} for {counted(subjects, 'subject')}. Give one each.")
+        raise InputError(
+            f"There are {counted(len(ids), 'id')} for {counted(subjects, 'subject')}. Give one id for each subject."
+        )
     values: np.ndarray | MappedValues
     if isinstance(counts, np.memmap):
         values, negative, saturated = MappedValues(counts, is_compact=False, keep_negative=keep_negative), 0, 0
@@ -59,7 +61,10 @@ def _labels(counts: object) -> dict[str, Any]:
         labels = counts["time"].values.tolist()
         steps = set(np.diff([seconds_of(label) for label in labels]) % DAY_SECONDS)
         if len(steps) > 1:
-            raise InputError("The array's times are not evenly spaced. Keep the others, as NaN.")
+            raise InputError(
+                "The array's times are not evenly spaced. Keep every time in the array, and set the values that you "
+                "do not want to NaN."
+            )
         known |= {"start": labels[0]} | ({"epoch_seconds": int(steps.pop())} if steps else {})
     return known
 

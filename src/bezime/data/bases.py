@@ -54,8 +54,8 @@ def make_basis(kind: str, size: int, times: int, cyclic: bool = False) -> np.nda
     require_whole(f"n_basis for the {kind} basis", size, BASES[kind].smallest)
     if not is_supported(kind, size, times):
         raise InputError(
-            f"{size} basis functions are more than {times} time points can tell apart. "
-            "Lower n_basis, or use a longer window or shorter epochs."
+            f"{size} basis functions are more than {times} time points can support. Lower n_basis, or use a longer "
+            "window or shorter epochs."
         )
     if cyclic:
         return BASES[kind].evaluate_cyclic(np.arange(times) / times, size)

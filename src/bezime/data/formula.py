@@ -58,10 +58,10 @@ class Model:
             "A name with spaces or brackets goes between backticks."
         )
         if not isinstance(text, str):
-            raise InputError(f"The formula comes first, as text. {example}")
+            raise InputError(f"The first argument must be the formula, as a string. {example}")
         if re.search(r"[~+]\s*\.\s*($|[-+])", text):
             raise InputError(
-                f"The formula cannot use a dot for every other column, which would take the ids. {example}"
+                f"The formula cannot use a dot for all other columns, because those include the ids. {example}"
             )
         try:
             left, right, left_arithmetic = expand(text)
@@ -121,7 +121,8 @@ class Model:
         """A row for each subject: entry (-inf without late entry), exit, event (0 or 1) and stratum (from 0)."""
         if self.survival is None:
             raise InputError(
-                f"The outcome {self.outcome_name} has no time and event. Write them as in 'Surv(months, died) ~ age'."
+                f"The outcome {self.outcome_name} has no follow-up time and event. Write them as in 'Surv(months, "
+                "died) ~ age'."
             )
         self._require_plain_left()
         return self.survival.follow_up(self.strata, table)
@@ -137,7 +138,10 @@ class Model:
 
     def response(self, table: pd.DataFrame) -> np.ndarray:
         if self.is_survival:
-            raise InputError(f"{self.outcome_name} is a survival outcome. Leave out the option outcome.")
+            raise InputError(
+                f"{self.outcome_name} is a survival outcome, which needs a Cox model. Leave out outcome=, or give "
+                "outcome='survival'."
+            )
         self._require_plain_left()
         data = plain_columns(table, self.outcome_columns)
         size = measure(self.left, data, {}, {})

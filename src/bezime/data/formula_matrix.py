@@ -76,6 +76,9 @@ def _explained(unknown: Unknown) -> Iterator[None]:
         raise
     except DataMismatchWarning as warning:
         names = str(warning).partition("{")[2].partition("}")[0]
-        raise InputError(f"The category {names} is not among the levels. Recode it, or leave those out.") from None
+        raise InputError(
+            f"The category {names} is not among the levels that the formula or the fit has. Recode it, or leave out "
+            "the subjects who have it."
+        ) from None
     except (FormulaicError, ValueError, TypeError) as error:
         raise InputError(f"The formula cannot be applied to the subjects' table. {error}") from None

@@ -52,16 +52,16 @@ class Survival:
             entries = np.full(len(table), -np.inf)
             if (exits < 0).any():
                 raise InputError(
-                    f"The time {self.exit.text} is negative for subject {subjects_where(exits < 0, table)}. "
-                    "Mend those values, or leave them empty if they are unknown."
+                    f"The time {self.exit.text} is negative for subject {subjects_where(exits < 0, table)}. Correct "
+                    "those values, or leave them empty if they are unknown."
                 )
         else:
             entries = read_numbers(self.entry, table, "time")
             if (entries >= exits).any():
                 raise InputError(
                     f"The exit {self.exit.text} is not after the entry {self.entry.text} for subject "
-                    f"{subjects_where(entries >= exits, table)}. Both are times on one scale, such as age. "
-                    "Mend those values, or leave those subjects out."
+                    f"{subjects_where(entries >= exits, table)}. Both must be on the same time scale, such as age. "
+                    "Correct those values, or leave those subjects out."
                 )
         return np.column_stack([entries, exits, read_events(self.event, table), _stratum_codes(strata, table)])
 

@@ -32,8 +32,8 @@ def subjects_where(at_fault: np.ndarray, table: pd.DataFrame) -> str:
 def require_defined(name: str, defined: np.ndarray, table: pd.DataFrame) -> None:
     if not defined.all():
         raise InputError(
-            f"{name} is infinite or undefined for subject {subjects_where(~defined, table)}. "
-            "Mend those values, or the formula."
+            f"{name} is infinite or undefined for subject {subjects_where(~defined, table)}. Correct those values, or "
+            "change the formula."
         )
 
 

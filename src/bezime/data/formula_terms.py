@@ -55,7 +55,8 @@ def _expand(skeleton: str) -> Formula:
             raise ValueError(f"The term {token.token} is not allowed.")
         if token.kind is Token.Kind.OPERATOR and "|" in token.token:
             raise ValueError(
-                "For 'or', write I(a | b). There are no random effects such as (1 | site): give the option clusters."
+                "For 'or', write I(a | b). Random effects such as (1 | site) are not supported; use clusters='site' "
+                "instead."
             )
     return Formula(skeleton, _parser=DefaultFormulaParser(operator_resolver=_BoundedOperators()))
 

@@ -86,7 +86,8 @@ def _combined(operands: Iterable[Any]) -> Block:
     # NumPy would pair every subject of a column with every subject of the block.
     if not all(operand is None or isinstance(operand, Block | int | float) for operand in operands):
         raise SizeError(
-            "mixes a spline or polynomial with more than a number", "Join it to a column with a colon instead."
+            "combines a spline or polynomial with something other than a constant",
+            "Join it to a column with a colon instead.",
         )
     # All of them have to be computed.
     return Block(sum(block.columns for block in _blocks(operands)))

@@ -66,7 +66,11 @@ def allocate(shape: tuple[int, ...], kind: np.dtype) -> np.ndarray:
 
 
 def no_room(error: OSError, size: int) -> OSError:
-    return OSError(error.errno, f"No room for {size / 1e9:.1f} GB of scratch in {tempfile.gettempdir()}. Set TMPDIR.")
+    return OSError(
+        error.errno,
+        f"There is no room for a temporary file of {size / 1e9:.1f} GB in {tempfile.gettempdir()}. Set TMPDIR to a "
+        "folder with more space.",
+    )
 
 
 def take_rows(array: np.ndarray, rows: np.ndarray) -> np.ndarray:

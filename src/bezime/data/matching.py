@@ -45,7 +45,8 @@ def match_subjects(
         kept &= ~missing
         if not kept.any():
             raise InputError(
-                f"No subject with activity is left once those missing {column!r} are set aside. Fill it in."
+                f"No subject is left, because {column!r} is missing for everyone who has activity and the other "
+                "variables. Fill it in, or take it out of the model."
             )
     return Matched(table[kept], rows[kept], exclusions)
 

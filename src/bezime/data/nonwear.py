@@ -99,10 +99,13 @@ def make_rule(name: str, epoch_seconds: int, **options: int | None) -> Rule:
     rule, given = RULES[name][0], {option: value for option, value in options.items() if value is not None}
     for option, value in given.items():
         if getattr(rule, option, None) is None:
-            raise InputError(f"The non-wear rule {name!r} has no {option}. Leave it out.")
+            raise InputError(f"The non-wear rule {name!r} has no option {option}. Leave it out.")
         require_whole(option, value, 0 if option == "spike_minutes" else 1)
     if rule.spike_minutes and 60 % epoch_seconds:
-        raise InputError(f"The rule {name!r} goes by minutes, but the epochs last {epoch_seconds} s. Use 'zeros'.")
+        raise InputError(
+            f"The non-wear rule {name!r} goes by minutes, so it needs epochs that divide a minute, but these last "
+            f"{epoch_seconds} s. Use the rule 'zeros'."
+        )
     return replace(rule, **given)  # type: ignore[arg-type]
 
 

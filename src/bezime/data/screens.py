@@ -78,7 +78,10 @@ def mask_by_flags(selection: Selection, flags: Selection) -> Selection:
     ours, theirs = selection.recording, flags.recording
     places, offset = np.divmod((ours.clock.seconds - theirs.clock.start) % DAY_SECONDS, theirs.clock.epoch_seconds)
     if (offset + ours.clock.epoch_seconds > theirs.clock.epoch_seconds).any():
-        raise InputError("The wear flags' epochs are shorter than the activity's, or out of step. Make them alike.")
+        raise InputError(
+            "The wear flags' epochs are shorter than the activity's, or begin at other times. Give flags with the "
+            "same epochs as the activity."
+        )
     # A visit finds its days among all of the person's flags, unless those are by visit as well.
     by_visit = id_keys(ours.ids).isin(id_keys(theirs.ids)).any()
     owners = ours.ids if by_visit or ours.people is None else ours.people
@@ -86,7 +89,10 @@ def mask_by_flags(selection: Selection, flags: Selection) -> Selection:
     # Without dates on both sides days are paired in order, which cannot tell one visit's from another's.
     in_order = ours.days.shape[1] == theirs.days.shape[1] and pd.Index(owners).is_unique
     if ours.dated != theirs.dated and not in_order:
-        raise InputError("Only one of the wear flags and the activity has dates, so their days cannot be matched.")
+        raise InputError(
+            "The wear flags have dates and the activity has day numbers, or the reverse, so their days cannot be "
+            "matched. Give dates in both, or day numbers in both."
+        )
     covered, unflagged, flagged = places < theirs.clock.length, 0, 0
 
     def not_worn(rows: np.ndarray, block: np.ndarray) -> np.ndarray:
@@ -283,7 +289,10 @@ def _no_bits(recording: Recording) -> np.ndarray:
 
 def _drop_subjects(selection: Selection, rule: str, dropped: np.ndarray, reason: str) -> Selection:
     if dropped.all():
-        raise InputError(f"Every subject has {reason}. Loosen that screen, or check the measure and the epoch length.")
+        raise InputError(
+            f"Every subject has {reason}, so the screen would leave nobody. Loosen it, or check the measure and the "
+            "epoch length."
+        )
     ids = selection.recording.ids[selection.rows[dropped]]
     days = selection.days_with_data(np.flatnonzero(dropped)).sum(axis=1).tolist()
     exclusions = (Exclusion(subject, None, reason, had) for subject, had in zip(ids.tolist(), days, strict=True))

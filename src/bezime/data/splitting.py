@@ -53,8 +53,8 @@ def _require_splittable(selection: Selection) -> None:
         raise InputError("This activity has been split into visits already. Call split_visits once.")
     if screens.has_screen(selection, screens.VALID_DAYS) or screens.has_screen(selection, f"{screens.CAP} subject"):
         raise InputError(
-            "A screen has kept or removed each person on all of their visits together. Split first, as in "
-            "activity.split_visits().screen(), so that each visit is judged alone."
+            "This activity was screened with all of each person's visits taken together. Split first, as in "
+            "activity.split_visits().screen(), so that each visit is screened separately."
         )
 
 

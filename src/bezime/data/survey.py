@@ -81,15 +81,15 @@ def read_survey(table: pd.DataFrame, columns: SurveyColumns) -> Survey:
     if columns.strata and (lonely := np.flatnonzero(np.bincount(survey.strata) == 1)).size:
         raise InputError(
             f"Stratum {listed(names[index] for index in lonely.tolist())} of {columns.strata!r} has a single "
-            f"{'cluster' if columns.clusters else 'subject'}, among those not left out, so it cannot show its "
-            "variance. Merge it with a similar "
-            "stratum. To analyse a subgroup, keep everyone in the table and give the others a weight of zero."
+            f"{'cluster' if columns.clusters else 'subject'} after exclusions, so its variance cannot be estimated. "
+            "Merge it with a similar stratum. To analyse a subgroup, keep everyone in the table and give the others a "
+            "weight of zero."
         )
     weighted = len(np.unique(clusters[survey.weights > 0]))
     if columns.clusters and (weighted < FEWEST_CLUSTERS or survey.freedom < 1):
         raise InputError(
-            f"{columns.clusters!r} has too few clusters to resample: {weighted}, where {FEWEST_CLUSTERS} are the "
-            f"least. Put them in the formula instead, as C({columns.clusters})."
+            f"{columns.clusters!r} has too few clusters for confidence intervals: {weighted}, and at least "
+            f"{FEWEST_CLUSTERS} are needed. Adjust for them in the formula instead, as C({columns.clusters})."
         )
     return survey
 
@@ -108,7 +108,7 @@ def survey_notices(survey: Survey) -> tuple[str, ...]:
 def _codes(table: pd.DataFrame, column: str) -> tuple[np.ndarray, Sequence[str]]:
     if (missing := table[column].isna()).any():
         raise InputError(
-            f"{column!r} is missing for subject {listed(table['id'][missing])}. Fill it in, or remove them."
+            f"{column!r} is missing for subject {listed(table['id'][missing])}. Fill it in, or remove those subjects."
         )
     return pd.factorize(id_keys(table[column]), sort=True)
 

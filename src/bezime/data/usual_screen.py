@@ -15,14 +15,14 @@ def usual_screen(selection: Selection, hours: float, days: int) -> Selection:
     measure, clock = selection.measure, selection.recording.clock
     if screens.has_screen(selection, screens.VALID_DAYS):
         raise InputError(
-            "This activity's valid days have been counted already, but the screen counts them last, once non-wear is "
-            "out. Call screen(hours=, days=) once, in place of valid_days."
+            "valid_days has already been applied, but screen must count valid days after it removes non-wear. Call "
+            "screen(hours=, days=) in place of valid_days."
         )
     recorded = (clock.end - clock.start) / 3600
     if isinstance(hours, int | float) and hours > recorded:
         raise InputError(
-            f"A valid day needs {hours:g} hours of wear, but the recording covers only {clock.span()}. "
-            "Ask for fewer, with screen(hours=) or --min-hours."
+            f"A valid day needs {hours:g} hours of wear, but the recording covers only {clock.span()}. Ask for fewer "
+            "hours, with screen(hours=) or --min-hours."
         )
     if measure not in _NONWEAR_RULES:
         selection = selection.noting(

@@ -63,7 +63,9 @@ def _checked_table(subjects: pd.DataFrame, column: str) -> pd.DataFrame:
     if table.empty:
         raise InputError("The subjects' table is empty. Give it a row for each person and visit.")
     if PERSON in table.columns:
-        raise InputError(f"The subjects' table has a column {PERSON!r}, a name that visits need. Rename it.")
+        raise InputError(
+            f"The subjects' table has a column {PERSON!r}, a name that is reserved when visit= is given. Rename it."
+        )
     if (blank := np.flatnonzero(table["id"].isna().to_numpy() | (id_keys(table["id"]) == ""))).size:
         raise InputError(
             f"Some ids in the subjects' table are empty (row {listed(blank + 1)}). Fill them in or remove the rows."
@@ -99,7 +101,10 @@ def _recorded_visits(ids: np.ndarray, people: pd.Index) -> pd.DataFrame:
             f"({listed(map(repr, recorded['person'].unique()), 3)}). Spell the ids alike in both."
         )
     if (twins := recorded.duplicated(["person", "visit"], keep=False)).any():
-        raise InputError(f"The activity's ids {listed(map(repr, recorded['id'][twins]))} name one visit. Keep one.")
+        raise InputError(
+            f"The activity's ids {listed(map(repr, recorded['id'][twins]))} refer to the same visit. Keep only one of "
+            "them."
+        )
     return recorded
 
 
@@ -166,8 +171,8 @@ def _doubtful_numbers(rows: pd.DataFrame, recorded: pd.DataFrame) -> np.ndarray:
 def _dated(recording: Recording | None, column: str) -> Recording:
     if recording is None:
         raise InputError(
-            f"The visit {column!r} holds dates, but the curves of a loaded fit do not keep theirs. "
-            "Give the activity in place of the curves, or a column of visit numbers."
+            f"The visit {column!r} holds dates, but the curves of a loaded fit have no dates to match. Give the "
+            "activity in place of the curves, or a column of visit numbers."
         )
     if not recording.dated:
         raise InputError(

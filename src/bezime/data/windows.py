@@ -15,12 +15,17 @@ from bezime.errors import InputError, counted, require_whole
 def cut_window(selection: Selection, start: ClockTime, end: ClockTime) -> Selection:
     clock, first, last = selection.clock, seconds_of(start), seconds_of(end)
     if first == last:
-        raise InputError(f"The window from {start} to {end} is empty, so it has no data. Give it another end.")
+        raise InputError(
+            f"The window from {start} to {end} is empty, so it has no data. Give an end that differs from the start."
+        )
     span = last - first if last >= first else last - first + DAY_SECONDS
     since = (clock.seconds - first) % DAY_SECONDS
     inside = np.argsort(since)[: np.count_nonzero(since < span)]
     if (np.diff(since[inside]) != clock.epoch_seconds).any():
-        raise InputError(f"From {start} to {end} is two separate parts of {clock.span()}. Choose one of them.")
+        raise InputError(
+            f"The window from {start} to {end} covers two separate parts of the recorded hours, {clock.span()}. "
+            "Choose one of them."
+        )
     window = replace(selection, clock=Clock(int(clock.seconds[inside[:1]].sum()), clock.epoch_seconds, len(inside)))
     if not inside.size or not any(is_observed(window.windowed(rows)).any() for rows in window.chunks()):
         raise InputError(f"There are no data from {start} to {end}. Choose a window with data inside {clock.span()}.")
@@ -56,7 +61,8 @@ def sum_epochs(selection: Selection, seconds: int) -> Selection:
         or old.start % old.epoch_seconds
     ):
         raise InputError(
-            f"Epochs of {old.epoch_seconds} s can be summed only to a multiple that divides the day, not {seconds} s."
+            f"Epochs of {old.epoch_seconds} s cannot be summed to {seconds} s. The new length must be a multiple of "
+            "the old one, and divide 24 hours evenly."
         )
     factor, lead = seconds // old.epoch_seconds, old.start % seconds // old.epoch_seconds
     clock = Clock(old.start - old.start % seconds, seconds, -(-(lead + old.length) // factor))
@@ -109,4 +115,6 @@ def sum_epochs(selection: Selection, seconds: int) -> Selection:
     if not incomplete:
         return summed
     lost = f"{counted(incomplete, 'epoch')} of {seconds} s"
-    return summed.noting(f"{lost} lacked a part, and became missing: {incomplete / begun:.1%} of all.")
+    return summed.noting(
+        f"{lost} lacked a part of their data, and were set to missing ({incomplete / begun:.1%} of all epochs)."
+    )

@@ -49,7 +49,7 @@ def _masked_bits(selection: Selection) -> np.ndarray:
         )
     if selection.nonwear.epoch_seconds != selection.recording.clock.epoch_seconds:
         raise InputError(
-            "The epochs have been summed since non-wear was masked, and those that were partly worn are lost. "
+            "The epochs were summed after non-wear was masked, so it is no longer known which parts were not worn. "
             "Call nonwear_as_zero before sum_epochs."
         )
     return selection.nonwear.bits

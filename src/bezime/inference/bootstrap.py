@@ -112,7 +112,10 @@ def bootstrap(
     coefficients, kept, converged = map(np.array, gathered(list(map(np.array, zip(*results, strict=True))), replicates))
     converged &= np.isfinite(coefficients).all(axis=(1, 2))
     if np.count_nonzero(converged) < 2:
-        raise InputError("The bootstrap's replicates did not converge. Mend what the fit's own notices point out.")
+        raise InputError(
+            "Fewer than two bootstrap replicates converged, so there are no confidence bands. See the fit's notices "
+            "for the likely cause."
+        )
 
     as_fitted = kept | ~estimate.fits.kept
     complete = np.asarray(regression.design.part(COVARIATES, as_fitted).all(axis=1))

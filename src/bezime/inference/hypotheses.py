@@ -42,7 +42,10 @@ def nest(estimate: Estimate, hypothesis: str, tested: list[Regression]) -> Neste
         common, differences = _alike(regression, kept)
         return Nested(np.hstack([*null, common]), differences)
     if hypothesis == "linear" and not regression.splines:
-        raise InputError("This fit supposes a straight line, so it has no bend to test. Fit with total='spline'.")
+        raise InputError(
+            "This fit assumes a linear dose-response, so it cannot test for a departure from one. Fit with "
+            "total='spline'."
+        )
     for it in tested:
         if hypothesis == "flat":
             null += [design.embed(it.curve.name, it.curve.level[None]).T, _bend(it)]

@@ -85,7 +85,7 @@ class Regression:
     def named(self, curve: object) -> Self:
         """With this curve in focus."""
         if not self.curve_labels:
-            raise InputError("This fit has a single curve. Leave the curve out, or fit with by= or several activities.")
+            raise InputError("This fit has a single curve. Leave out curve=, or fit with by= or several activities.")
         require_choice("curve", label := str(curve), self.curve_labels)
         return replace(self, focus=self.curve_labels.index(label))
 

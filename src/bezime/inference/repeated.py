@@ -41,8 +41,8 @@ def person_as_cluster(table: pd.DataFrame, columns: SurveyColumns) -> SurveyColu
         values = pd.Series(id_keys(table[name])).groupby(id_keys(table[PERSON]).to_numpy()).nunique()
         if (values > 1).any():
             raise InputError(
-                f"{name!r} differs between the visits of {listed(values.index[values > 1])}, but a person's visits "
-                "must be resampled together. Give each person the value of their first visit."
+                f"{name!r} differs between the visits of {listed(values.index[values > 1])}, but all of a person's "
+                "visits must be in one cluster and stratum. Give each person the value of their first visit."
             )
     return columns if columns.clusters else columns._replace(clusters=PERSON)
 

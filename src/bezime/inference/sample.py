@@ -121,7 +121,10 @@ def _match(request: Request, table: pd.DataFrame, source: Source) -> Matched:
     # The condition comes first, so that what the others lack is not counted as missing.
     table, rows, unmatched = match_subjects(table, source.ids, request.subset.columns, source.exclusions)
     if not (holds := request.subset.holds(table)).any():
-        raise InputError(f"No subject with activity meets the condition {request.subset.text!r}.")
+        raise InputError(
+            f"No subject with activity meets the condition {request.subset.text!r}. Check its values against the "
+            "subjects' table."
+        )
     inside = match_subjects(table[holds], source.ids[rows[holds]], needed)
     outside = leave_out(table["id"][~holds], f"not {request.subset.text}")
     return Matched(inside.table, rows[holds][inside.rows], unmatched + outside + inside.exclusions)

@@ -56,7 +56,9 @@ def significance(estimate: Estimate, claim: Claim, replicates: int, seed: int) -
     tested = regression.each_curve()
     if claim.curve is not None:
         if claim.hypothesis == "curves":
-            raise InputError("hypothesis='curves' is about all the curves together. Leave the curve out.")
+            raise InputError(
+                "hypothesis='curves' compares all the curves, so it cannot be limited to one. Leave out curve=."
+            )
         tested = [regression.named(claim.curve)]
     nested = nest(estimate, claim.hypothesis, tested)
     if claim.hypothesis == "quantiles":
@@ -102,7 +104,10 @@ def _between_targets(regression: Regression, nested: Nested, at: float | None) -
             "Fit two or more, as in quantiles=(0.1, 0.5, 0.9)."
         )
     if at is not None:
-        raise InputError("hypothesis='quantiles' is about all the fitted quantiles together. Leave the quantile out.")
+        raise InputError(
+            "hypothesis='quantiles' compares all the fitted quantiles, so it cannot be limited to one. Leave the "
+            "quantile out."
+        )
     shares, each = weights / weights.sum(), [regression.outcome.under_test(value) for value in axis.values]
     null, added = (regression.design.matrix @ shapes for shapes in nested)
     directions, _ = _beyond(null, added, Scores(np.zeros(len(shares)), np.ones(len(shares))), shares)
@@ -136,8 +141,8 @@ def _beyond(null: np.ndarray, added: np.ndarray, scores: Scores, shares: np.ndar
     _, lengths, axes = np.linalg.svd(of_added - of_null @ explained, full_matrices=False)
     if not (lengths > REDUNDANT).any():
         raise InputError(
-            "No score differs between subjects in the way that the test looks for, so there is no β to test. "
-            "See the fit's notices."
+            "The subjects' curves do not differ in the way that this test needs, so there is no β to test. See the "
+            "fit's notices for the likely cause."
         )
     mixing = axes[lengths > REDUNDANT].T / lengths[lengths > REDUNDANT]
     return (added - null @ explained) @ mixing, mixing / sizes[null.shape[1] :, None]

@@ -83,7 +83,10 @@ def make_study(
         study = replace(study, groups=_groups(table, by, weighted, fewest_scores))
         if not _has_group_levels(study):
             if by in study.covariates.labels:
-                raise InputError(f"The formula takes {by} for a number, but each group needs a level. Write C({by}).")
+                raise InputError(
+                    f"The formula treats {by} as a number, but with by= each group needs its own intercept. Write "
+                    f"C({by}) in the formula."
+                )
             study = replace(study, covariates=_covariates(model.with_factor(by), table, weighted))
     _require_enough_subjects(study, fewest_scores * (study.group_codes.max() + 1))
     outcome.require_information(response, survey.weights, study.covariates)
@@ -112,18 +115,19 @@ def _groups(table: pd.DataFrame, by: str, weighted: np.ndarray, fewest_scores: i
     groups = Variable.read(table, by, as_categories=True).only_among(weighted)
     if len(groups.labels) == 1:
         raise InputError(
-            f"Every subject has the same {by}, {groups.labels[0]!r}, so there are no groups. Leave by out."
+            f"Every subject has the same {by}, {groups.labels[0]!r}, so there are no groups. Leave out by=."
         )
     if len(groups.labels) > _MOST_GROUPS:
         raise InputError(
-            f"{by} has {len(groups.labels):,} values, and by gives a β to each of at most {_MOST_GROUPS} groups. "
-            "Make a column of a few categories first, as pandas.cut does."
+            f"{by} has {len(groups.labels):,} values, but by= allows at most {_MOST_GROUPS} groups. Make a column of "
+            "a few categories first, as pandas.cut does."
         )
     sizes = np.bincount(groups.values[weighted])
     if (small := np.flatnonzero(sizes <= fewest_scores + 1)).size:
         raise InputError(
             f"The group {by} = {groups.labels[small[0]]} has only {counted(sizes[small[0]], 'subject')}, too few for "
-            f"its own level and {fewest_scores} coefficients of β. Merge it with another, or leave it out with subset."
+            f"its own intercept and {fewest_scores} coefficients of β. Merge it with another, or leave it out with "
+            "subset=."
         )
     return groups
 

@@ -39,7 +39,10 @@ def cross_validate(estimate: Estimate, folds: int, seed: int) -> Validation:
     training = np.ones((folds, len(regression.correction.cohort.ids)))
     training[fold_of, rows] = 0
     if ((training[:, rows] * weights > 0).sum(axis=1) <= regression.design.width).any():
-        raise InputError("A fold leaves fewer subjects than coefficients to fit. Use more folds, or a smaller model.")
+        raise InputError(
+            "Holding out a fold leaves too few subjects for the model's coefficients. Use more folds, or a smaller "
+            "model."
+        )
 
     reduced, troubled = regression.design.only(COVARIATES), 0
     full_predictor, reduced_predictor = np.zeros((2, len(study.ids), len(outcome.targets)))

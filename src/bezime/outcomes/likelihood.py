@@ -57,7 +57,10 @@ class Likelihood(Outcome):
     def require_in_group(self, response: np.ndarray, group: str) -> None:
         flags, name = self.scarce(response)
         if not flags.any():
-            raise InputError(f"There are no {name} with {group}, so that group has no β. Merge it, or leave it out.")
+            raise InputError(
+                f"There are no {name} with {group}, so that group's β cannot be estimated. Merge the group with "
+                "another, or leave it out."
+            )
 
     def size_cautions(
         self, response: np.ndarray, weights: np.ndarray, coefficients: float, whose: str = ""

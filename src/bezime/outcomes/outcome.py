@@ -123,7 +123,10 @@ class Outcome(ABC):
     def require_in_group(self, response: np.ndarray, group: str) -> None:
         """Refuse a group whose response can say nothing of a β of its own."""
         if np.ptp(response) == 0:
-            raise InputError(f"Every subject with {group} has the same outcome. Merge that group, or leave it out.")
+            raise InputError(
+                f"Every subject with {group} has the same outcome, so that group's β cannot be estimated. Merge the "
+                "group with another, or leave it out."
+            )
 
     def response_notices(self, name: str, response: np.ndarray, ids: np.ndarray) -> tuple[str, ...]:
         """Point out a response that can be fitted, but perhaps should not be. These subjects carry weight."""

@@ -64,7 +64,10 @@ class Survival(Likelihood):
         if not sets.had_event.any():
             raise InputError(f"No subject has the event {event}. It must be 1 for an event and 0 for censoring.")
         if np.allclose(Hazards(sets, np.zeros(len(weights))).residuals, 0):
-            raise InputError("Nobody is at risk at another's event, so there is nothing to compare. Use fewer strata.")
+            raise InputError(
+                "Nobody is at risk when another subject in their stratum has the event, so the Cox model has nothing "
+                "to compare. Use fewer strata."
+            )
         if not covariates.width:
             return
         covariates.require_independent(weights > 0)

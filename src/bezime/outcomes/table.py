@@ -40,7 +40,8 @@ def outcome_for(model: Model, name: str | None, /, **options: Any) -> Outcome:
     require_choice("outcome", name, OUTCOMES)
     if model.is_survival and name != "survival":
         raise InputError(
-            f"{model.outcome_name} is a time to an event, which outcome={name!r} cannot take. Leave it out."
+            f"{model.outcome_name} is a time to an event, which outcome={name!r} cannot take. Leave out outcome=, to "
+            "fit a Cox model."
         )
     if name == "survival" and not model.is_survival:
         raise InputError("outcome='survival' needs a time and an event, as in 'Surv(months, died) ~ age + sex'.")

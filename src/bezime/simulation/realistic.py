@@ -28,7 +28,9 @@ class RealisticDesign(ActivityDesign):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.pattern != "constant":
-            raise InputError("The realistic design has spells of non-wear in place of a pattern. Leave that out.")
+            raise InputError(
+                "The realistic design draws its own spells of non-wear, so it takes no pattern. Leave out pattern=."
+            )
 
     def draw(self, generator: np.random.Generator) -> tuple[np.ndarray, Person]:
         shape = self.n_subjects, self.n_days

@@ -28,7 +28,7 @@ class CellStore:
             with path.open("rb") as file, np.load(file) as saved:
                 return dict(saved)
         except (BadZipFile, EOFError, ValueError):
-            notify(f"{path} is damaged, so its cell is run again.")
+            notify(f"{path} is damaged, so that part of the simulation is run again.")
             return {}
 
     def put(self, design: ActivityDesign, variant: Variant, results: Results) -> None:

@@ -39,7 +39,8 @@ class Covariates(Term):
             others = listed((self.labels[index] for index in np.flatnonzero(np.abs(combination) > 1e-6)), 10)
             cause = f"is collinear with {others}" if others else "is zero for every subject"
             raise InputError(
-                f"The covariate {self.labels[column]} {cause}. Take one out of the formula, or merge categories."
+                f"The covariate {self.labels[column]} {cause}, so its coefficient cannot be estimated. Take a term "
+                "out of the formula, or merge categories."
             )
 
     def confounded(self, counted: np.ndarray) -> np.ndarray:

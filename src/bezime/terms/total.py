@@ -69,6 +69,9 @@ def learn_spline(curve: Curve) -> Spline:
     levels = _KNOTS_AT if effective_number(weights) >= _FEWEST_FOR_FIVE else _FEWER_KNOTS_AT
     knots = np.quantile(totals, levels, weights=weights, method="inverted_cdf")
     if not np.diff(knots).min() > 1e-6 * np.abs(knots).max():
-        raise InputError("The subjects' totals hardly differ, so no spline can be fitted to them. Use total='linear'.")
+        raise InputError(
+            "The subjects' daily totals hardly differ, so no dose-response spline can be fitted to them. Use "
+            "total='linear'."
+        )
     columns = Spline(knots, np.zeros((2, len(knots) - 2))).expected(totals, curve.curve_set.doubts(curve.activity))
     return Spline(knots, np.polynomial.polynomial.polyfit(totals, columns, 1, w=np.sqrt(weights)))

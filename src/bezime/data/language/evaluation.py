@@ -106,7 +106,10 @@ class Evaluation:
     def state(self, node: ast.expr) -> State:
         key = self.reading.key(node)
         if not self.learning and key not in self.states:
-            raise TermError("has lost what it learnt from the fitted subjects", "Fit the model again.")
+            raise TermError(
+                "lacks the values, such as a mean or knots, that the fit should have saved for it",
+                "Fit the model again.",
+            )
         return self.states.setdefault(key, {})
 
     def ranked(self, node: ast.expr, sides: list[Any]) -> list[Any]:

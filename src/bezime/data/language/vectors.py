@@ -29,7 +29,7 @@ def sequence(start: Any, to: Any, by: Any = None, length_out: Any = None) -> np.
         return np.linspace(start, to, _require_short(whole("length.out", length_out)))
     step = (1 if to >= start else -1) if by is None else by
     if step == 0 or (to - start) * step < 0:
-        raise TermError("steps away from its end", "Write it as in seq(0, 1, by=0.25).")
+        raise TermError("has a step that leads away from its end", "Write it as in seq(0, 1, by=0.25).")
     # R allows this much for rounding, so that seq(0, 0.3, by=0.1) reaches its end.
     values = start + step * np.arange(_require_short(int((to - start) / step + 1e-10) + 1))
     return np.minimum(values, to) if step > 0 else np.maximum(values, to)
