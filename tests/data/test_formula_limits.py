@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 import bezime
 from bezime import InputError
 from bezime.data.formula import Model, encode_covariates, learn_covariates
-from bezime.data.formula_size import measure
+from bezime.data.formula.size import measure
 from bezime.storage import netcdf
 
 SUBJECTS = 2400

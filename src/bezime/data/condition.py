@@ -7,8 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from bezime.data.formula import require_columns
-from bezime.data.formula_table import require_defined, values_of
+from bezime.data.formula import require_columns, require_defined, values_of
 from bezime.data.language.expression import Expression
 from bezime.data.language.syntax import function_name
 from bezime.errors import InputError

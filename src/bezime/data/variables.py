@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from bezime.data.formula_table import plain_columns
+from bezime.data.formula import plain_columns
 from bezime.data.ids import id_key, id_keys
 from bezime.errors import InputError, listed
 

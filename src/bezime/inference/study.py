@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bezime.data.formula import Model, learn_covariates
-from bezime.data.formula_table import values_of
+from bezime.data.formula import Model, learn_covariates, values_of
 from bezime.data.survey import Survey, SurveyColumns, read_survey
 from bezime.data.variables import Variable
 from bezime.errors import InputError, caution, counted, listed, naming

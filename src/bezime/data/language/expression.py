@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
-from bezime.data.formula_limits import MOST_CHARACTERS, MOST_NESTED_CALLS
 from bezime.data.language.functions import CONTRASTS, FUNCTIONS, INSTEAD
+from bezime.data.language.limits import MOST_CHARACTERS, MOST_NESTED_CALLS
 from bezime.data.language.syntax import backticked, function_name, parse, refusal, source, spelling
 
 _SWITCHES = frozenset({"center", "scale", "raw", "intercept", "labels", "include.lowest", "right", "ordered", "na.rm"})

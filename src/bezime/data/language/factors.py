@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bezime.data.formula_limits import MOST_COLUMNS
+from bezime.data.language.limits import MOST_COLUMNS
 from bezime.data.language.values import (
     Coded,
     SizeError,

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bezime.data.formula_limits import MOST_LISTED
+from bezime.data.language.limits import MOST_LISTED
 from bezime.data.language.values import SizeError, TermError, as_text, is_column, vector, whole
 
 

@@ -10,10 +10,10 @@ import pandas as pd
 from formulaic import SimpleFormula
 from formulaic.parser.types import Factor
 
-from bezime.data.formula_calls import expressions_in
-from bezime.data.formula_limits import MOST_BARE_CATEGORIES, MOST_COLUMNS
-from bezime.data.formula_trial import Block, Categories, Trial
+from bezime.data.formula.calls import expressions_in
+from bezime.data.formula.trial import Block, Categories, Trial
 from bezime.data.language.evaluation import AS_IN_R, Reading
+from bezime.data.language.limits import MOST_BARE_CATEGORIES, MOST_COLUMNS
 from bezime.errors import InputError, listed
 
 

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from bezime.data.formula_limits import MOST_COLUMNS, MOST_DEGREE
 from bezime.data.language.evaluation import Evaluation
 from bezime.data.language.expression import Expression
 from bezime.data.language.functions import FUNCTIONS
+from bezime.data.language.limits import MOST_COLUMNS, MOST_DEGREE
 from bezime.data.language.values import Coded, SizeError, require_flat, several_columns, uncoded, whole
 
 

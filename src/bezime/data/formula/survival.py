@@ -9,9 +9,9 @@ import pandas as pd
 from formulaic import SimpleFormula
 from formulaic.parser.types import Factor, Term
 
-from bezime.data.formula_calls import expressions_in
-from bezime.data.formula_outcomes import read_events, read_numbers
-from bezime.data.formula_table import require_defined, subjects_where, values_of
+from bezime.data.formula.calls import expressions_in
+from bezime.data.formula.outcomes import read_events, read_numbers
+from bezime.data.formula.table import require_defined, subjects_where, values_of
 from bezime.data.language.expression import Expression
 from bezime.data.language.syntax import function_name
 from bezime.errors import InputError

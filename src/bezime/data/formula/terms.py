@@ -11,8 +11,8 @@ from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
 from formulaic.parser.algos.tokenize import tokenize
 from formulaic.parser.types import Factor, Operator, OrderedSet, Term, Token
 
-from bezime.data.formula_calls import Calls
-from bezime.data.formula_limits import MOST_CHARACTERS, MOST_COLUMNS, MOST_ORDER, MOST_PRODUCTS, MOST_TOKENS
+from bezime.data.formula.calls import Calls
+from bezime.data.language.limits import MOST_CHARACTERS, MOST_COLUMNS, MOST_ORDER, MOST_PRODUCTS, MOST_TOKENS
 from bezime.errors import InputError
 
 _REMEDY = "Use a lower power, or write out only the interactions that you need."

@@ -12,8 +12,8 @@ from formulaic.errors import DataMismatchWarning, FormulaicError
 from formulaic.parser.types import Factor
 from formulaic.transforms import C
 
-from bezime.data.formula_calls import expressions_in
-from bezime.data.formula_table import require_defined
+from bezime.data.formula.calls import expressions_in
+from bezime.data.formula.table import require_defined
 from bezime.data.language.evaluation import Evaluation
 from bezime.data.language.values import Coded, is_column, is_factor, uncoded
 from bezime.errors import InputError

@@ -5,7 +5,7 @@ import ast
 import numpy as np
 import pandas as pd
 
-from bezime.data.formula_table import require_defined, values_of
+from bezime.data.formula.table import require_defined, values_of
 from bezime.data.language.expression import Expression
 from bezime.data.language.syntax import backticked
 from bezime.errors import InputError, listed
@@ -18,14 +18,19 @@ _LIKELY_EVENTS = ("dead", "died", "death", "deceased", "event", "case", "positiv
 def read_numbers(expression: Expression, table: pd.DataFrame, role: str) -> np.ndarray:
     values = values_of(expression, table)
     if values.dtype.kind not in "biuf":
-        odd = listed(map(repr, values[pd.to_numeric(values.astype(object), errors="coerce").isna()].unique()), 3)
-        raise InputError(
-            f"The {role} {expression.text!r} must be one column of numbers{f', but it holds {odd}' if odd else ''}. "
-            "Convert it, leaving unknown values empty."
-        )
+        raise not_numbers(role, expression.text, values)
     numbers = values.to_numpy(np.float64, copy=True)
     require_defined(expression.text, np.isfinite(numbers), table)
     return numbers
+
+
+def not_numbers(role: str, name: str, values: pd.Series) -> InputError:
+    """The error for values that should be numbers. It shows a few that are not."""
+    odd = listed(map(repr, values[pd.to_numeric(values.astype(object), errors="coerce").isna()].unique()), 3)
+    return InputError(
+        f"The {role} {name!r} must be one column of numbers{f', but it holds {odd}' if odd else ''}. "
+        "Convert it, leaving unknown values empty."
+    )
 
 
 def read_events(expression: Expression, table: pd.DataFrame) -> np.ndarray:

@@ -5,11 +5,29 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from bezime.data.formula_trial import Block, Trial
+from bezime.data.formula.trial import Block, Trial
 from bezime.data.language.expression import Expression
 from bezime.data.language.syntax import refusal
 from bezime.data.language.values import uncoded
-from bezime.errors import InputError, listed
+from bezime.errors import InputError, listed, suggestion
+
+# R has these values, but here a name is a column.
+_NOT_COLUMNS = {
+    "T": "For the value, write TRUE.",
+    "F": "For the value, write FALSE.",
+    "pi": "For the number, write np.pi.",
+    "Inf": "Infinity can only be listed, as in c(0, 40, Inf).",
+    "NA": "A formula cannot make a value missing. Empty those cells in the table.",
+}
+
+
+def require_columns(table: pd.DataFrame, columns: list[str]) -> None:
+    for column in columns:
+        if column not in table.columns:
+            remedy = _NOT_COLUMNS.get(column) or suggestion(column, table.columns)
+            raise InputError(f"The subjects' table has no column {column!r}. {remedy}")
+        if (table.columns == column).sum() > 1:
+            raise InputError(f"The subjects' table has several columns named {column!r}. Rename or remove the others.")
 
 
 def plain_columns(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
