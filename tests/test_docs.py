@@ -4,6 +4,7 @@ import inspect
 import json
 import re
 import shlex
+import textwrap
 from pathlib import Path
 
 import matplotlib
@@ -17,7 +18,7 @@ from bezime.cli.main import app
 from bezime.correction.settings import METHODS
 from bezime.outcomes.table import OUTCOMES
 from bezime.readers.read import FORMATS
-from tests.readers.devices import paxraw, zipped
+from tests.readers.devices import agd, paxraw, zipped
 from tests.readers.writing import sas_transport
 
 ROOT = Path(__file__).parent.parent
@@ -29,22 +30,61 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
 
+def run_commands(script):
+    for line in script.replace("\\\n", " ").splitlines():
+        if line.startswith(("bezime ", "srun bezime ")):
+            words = shlex.split(line.removeprefix("srun "), comments=True)[1:]
+            # Those that take half an hour, or need a cluster, are only parsed.
+            if words[0] == "reproduce" or line.startswith("srun"):
+                words.append("--help")
+            result = CliRunner().invoke(app, words, catch_exceptions=False)
+            assert result.exit_code == 0, result.stderr
+
+
 def run_page(page):
+    """Its `python` blocks, and the `bezime` commands of its `sh` blocks, in the order in which a reader meets them."""
     names = {}
-    for code in blocks(page, "python"):
-        exec(code, names)
+    for language, code in re.findall(r"```(python|sh)\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
+        if language == "python":
+            exec(textwrap.dedent(code), names)
+        else:
+            run_commands(textwrap.dedent(code))
     return names
+
+
+def subjects_table(study):
+    """With a follow-up and a survey's design of 10 strata, which have nothing to do with the steps."""
+    table, random = study.subjects.rename(columns={"y": "bmi", "z1": "age", "z2": "sex"}), np.random.default_rng(0)
+    return table.assign(
+        sex=table.sex.map({0: "Female", 1: "Male"}),
+        months=table.id % 24 + 1,
+        died=(table.id % 3 > 0).astype(int),
+        weight=random.uniform(1, 3, len(table)),
+        stratum=table.id // 6,
+        psu=table.id % 2 + 1,
+    )
+
+
+def write_exports(counts, folder):
+    """An ActiGraph file for each person. The days run from 08:00 to 20:00, so the monitor lies still overnight."""
+    folder.mkdir()
+    for person, days in enumerate(counts):
+        minutes = np.pad(days, ((0, 0), (0, 720))).ravel()[:-720]
+        (folder / f"{person}.agd").write_bytes(agd(minutes.tolist(), start="2024-03-10 08:00"))
 
 
 @pytest.fixture(scope="module")
 def files(tmp_path_factory):
+    """Every activity that is fitted has seven days from 08:00 to 20:00, so that one compilation serves all pages."""
     folder, study = tmp_path_factory.mktemp("manual"), bezime.simulate(60, design="realistic", zero_inflation=0.05)
-    days = pd.DataFrame(study.activity.counts.values.reshape(420, -1).astype(int), columns=study.curves.time.values)
-    days = days.join(pd.DataFrame({"id": np.arange(420) // 7, "day": np.arange(420) % 7 + 1}))
-    subjects = study.subjects.rename(columns={"y": "bmi", "z1": "age", "z2": "sex"})
+    counts, rows = study.activity.counts.values.astype(int), np.arange(420)
+    days = pd.DataFrame(counts.reshape(420, -1), columns=study.curves.time.values)
+    days = days.join(pd.DataFrame({"id": rows // 7, "day": rows % 7 + 1, "dow": rows % 7 + 1}))
     for name in ("steps.csv", "counts.csv"):
         days.to_csv(folder / name, index=False)
     days.clip(upper=300).to_parquet(folder / "steps.parquet")
+    write_exports(counts, folder / "exports")
+    subjects = subjects_table(study)
     subjects.to_csv(folder / "subjects.csv", index=False)
     subjects.to_excel(folder / "subjects.xlsx", index=False)
     for number, name in enumerate(("PAXRAW_C.zip", "PAXRAW_D.zip")):
@@ -70,14 +110,6 @@ def among_files(files, monkeypatch):
 @pytest.mark.parametrize("page", [it for it in PAGES if it.name != "analysis.md"], ids=lambda page: page.name)
 def test_the_examples_run(page):
     run_page(page)
-    for line in "\n".join(blocks(page, "sh")).replace("\\\n", " ").splitlines():
-        if line.startswith(("bezime ", "srun bezime ")):
-            words = shlex.split(line.removeprefix("srun "), comments=True)[1:]
-            # Those that take half an hour, or need a cluster, are only parsed.
-            if words[0] == "reproduce" or line.startswith("srun"):
-                words.append("--help")
-            result = CliRunner().invoke(app, words, catch_exceptions=False)
-            assert result.exit_code == 0, result.stderr
 
 
 def test_the_whole_analysis_on_real_steps_and_counts(real_data, monkeypatch, capsys):
