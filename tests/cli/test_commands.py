@@ -1,6 +1,7 @@
 import inspect
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -11,21 +12,33 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bezime
-from bezime.cli.options import READING
+from bezime.cli.declaring import options_of
+from bezime.cli.options import ReadingOptions
 
 INPUTS = Path(__file__).parent.parent / "inputs"
 
 
 def test_help_imports_nothing_heavy():
-    program = "import sys, bezime.cli.main; print({'jax', 'pandas', 'numpy'} & set(sys.modules))"
-    assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "set()\n"
+    program = (
+        "import sys; from bezime.cli.main import app; app(['fit', '--help'], standalone_mode=False);"
+        "print({'jax', 'pandas', 'numpy'} & set(sys.modules))"
+    )
+    shown = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout
+    assert shown.endswith("\nset()\n")
+
+
+def test_help_begins_with_an_example_and_the_few_flags_that_a_newcomer_needs(cli):
+    opening, first_group = cli("fit", "--help").stdout.split("Start here:\n")
+    assert "\n    bezime fit steps.csv subjects.csv --formula" in opening
+    first = re.findall(r"(?m)^  (\S+)", first_group.split("\n\n")[0])
+    assert first == ["ACTIVITY", "SUBJECTS", "--formula", "--out", "--screen", "--window", "--outcome", "--config"]
 
 
 def test_output_without_greek_letters_is_no_obstacle():
     command = [sys.executable, "-c", "from bezime.cli.main import main; main()", "simulate", "--help"]
     result = subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
     assert (result.returncode, result.stderr) == (0, b"")
-    assert b"Of beta:" in result.stdout
+    assert b"The shape of beta:" in result.stdout
 
 
 def test_inspect_prints_only_json_on_standard_output(cli):
@@ -184,7 +197,7 @@ def test_every_option_of_read_is_a_flag(cli):
         shown = cli(command, "--help").stdout
         for name in list(inspect.signature(bezime.read).parameters)[1:]:
             assert f"--{name.replace('_', '-')}" in shown
-            assert name in READING
+            assert name in options_of(ReadingOptions)
 
 
 def test_a_fit_with_nothing_to_test_still_writes_its_report_and_names_stale_files(cli, study, tmp_path):

@@ -1,14 +1,18 @@
 """The command line's visits, further tables and non-wear as zero."""
 
 import warnings
-from collections import defaultdict
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from bezime import BezimeWarning, InputError
+from bezime.cli.fit_options import FitOptions
 from bezime.cli.inputs import read_activity, read_table
+
+
+def options(subjects=None, **chosen):
+    return FitOptions(activity=None, subjects=subjects, formula="y ~ 1", out=None, **chosen)
 
 
 @pytest.fixture
@@ -17,7 +21,7 @@ def joined(tmp_path):
         paths = [tmp_path / f"table{number}.csv" for number in range(1 + len(further))]
         for path, text in zip(paths, (subjects, *further), strict=True):
             path.write_text(text)
-        return read_table(paths[0], id_column, None, defaultdict(lambda: None, join=paths[1:], **chosen))
+        return read_table(options(paths[0], subjects_id_column=id_column, join=paths[1:], **chosen))
 
     return read
 
@@ -28,7 +32,7 @@ def test_visits_are_split_before_the_screen_and_zeros_restored_after_it(tmp_path
     keys.join(pd.DataFrame(counts).add_prefix("h")).to_csv(tmp_path / "steps.csv", index=False)
     chosen = {"visit": "wave", "visit_gap": 20, "screen": True, "min_days": 2, "nonwear_as_zero": True}
     with warnings.catch_warnings(action="error"):
-        activity = read_activity(tmp_path / "steps.csv", defaultdict(lambda: None, chosen, sum_epochs=7200))
+        activity = read_activity(tmp_path / "steps.csv", options(**chosen, sum_epochs=7200))
     assert activity.ids.tolist() == ["1/1", "1/2"]
     assert (activity.counts == [0] * 3 + [200] * 9).all()
 
@@ -65,7 +69,7 @@ def test_refused_joins(joined, further, message):
 
 def test_nhanes_mortality(real_data):
     subjects, deaths = (real_data / "nhanes" / name for name in ("subjects.csv", "mortality.csv"))
-    table = read_table(subjects, None, None, defaultdict(lambda: None, join=[deaths]))
+    table = read_table(options(subjects, join=[deaths]))
     expected = pd.read_csv(subjects).merge(pd.read_csv(deaths), how="left", on="id")
     assert table.columns.tolist() == expected.columns.tolist()
     np.testing.assert_allclose(table[["id", "died", "months"]], expected[["id", "died", "months"]])

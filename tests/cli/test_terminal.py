@@ -3,8 +3,9 @@ import sys
 
 import pytest
 
+from bezime.cli.console import reporting
 from bezime.cli.terminal import spell_out_missing_letters
-from bezime.errors import command_line
+from bezime.errors import caution, command_line, notify
 
 
 @pytest.mark.parametrize("name", ["stdout", "stderr"])
@@ -27,3 +28,9 @@ def test_letters_that_an_encoding_lacks_are_spelt_out(monkeypatch, name, encodin
 def test_a_printed_command_is_quoted_for_the_systems_shell(monkeypatch, platform, expected):
     monkeypatch.setattr(sys, "platform", platform)
     assert command_line("fit", r"study\steps.csv", "y ~ z1") == expected
+
+
+def test_a_caution_is_printed_as_one_and_each_notice_once(capsys):
+    with reporting():
+        notify(caution("Try method='pooled'."), "Three days were empty.", "Three days were empty.")
+    assert capsys.readouterr().err == "caution: Try --method pooled.\nnotice: Three days were empty.\n"

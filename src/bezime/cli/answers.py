@@ -1,4 +1,4 @@
-"""The answers to `Questions`: their files, and what is printed of them."""
+"""What a fit is asked beyond its coefficients: tests, contrasts, doses and Table 1."""
 
 import warnings
 from pathlib import Path
@@ -9,26 +9,28 @@ import pandas as pd
 import bezime
 from bezime.api.posterior import Posterior
 from bezime.api.result import Fit, analysis_of
-from bezime.cli.console import tell
-from bezime.cli.questions import Questions
-from bezime.errors import BezimeWarning, InputError
+from bezime.cli.fit_options import Questions
+from bezime.errors import BezimeWarning, InputError, notify
 from bezime.report.amounts import contrast_table, dose_table, has_amounts, require_amounts
 from bezime.report.sections import Section
 from bezime.report.table_one import printed
 from bezime.storage.tables import write_csv
 
+_LEAST_TEST_REPLICATES = 1000
 _LABELS = {"corrected": "corrected", "uncorrected": "uncorrected, from each subject's mean curve"}
 
 
-def require_answerable(fit: Fit, questions: Questions, uncorrected: bool) -> None:
-    """Before a bootstrap or a sampler, whose work a refusal at the end would lose."""
+def require_answerable(fit: Fit, questions: Questions) -> None:
+    """Raise now any error that `write_answers` would raise."""
     spread = analysis_of(fit).spread
-    for change in questions.contrasts:
+    for change in questions.contrast or ():
         contrast_table(spread, change)
-    if questions.doses:
-        doses = dose_table(spread, questions.doses, questions.reference)
-        if uncorrected and doses["reference"].nunique() > 1:
-            raise InputError("The curves' median totals differ. With --uncorrected, give one --reference for all.")
+    if questions.dose_response:
+        doses = dose_table(spread, questions.dose_response, questions.reference)
+        if questions.uncorrected and doses["reference"].nunique() > 1:
+            raise InputError(
+                "--uncorrected needs one reference for all curves, and their medians differ. Give --reference."
+            )
     if questions.describe_by is not None:
         fit.describe(questions.describe_by)
 
@@ -42,19 +44,26 @@ def without_correction(fit: Fit, subjects: pd.DataFrame, activity: Any, options:
     with warnings.catch_warnings(action="ignore", category=BezimeWarning):
         plain = bezime.fit(fit.formula, subjects, activity, **options | same)
     if not plain.converged:
-        tell("notice", "The uncorrected fit did not converge. Run it with --method average to see why.")
+        notify("The uncorrected fit did not converge. Run it with --method average to see why.")
     return plain
 
 
+def assess(fit: Fit, replicates: int, level: float, seed: int, shortcut: bool = True) -> None:
+    """Give the fit its bootstrap bands, and the test that β is zero."""
+    fit.bootstrap(replicates, seed=seed, level=level, shortcut=shortcut)
+    run_tests(fit, ["zero"], replicates, seed)
+
+
 def run_tests(fit: Fit, hypotheses: list[str], replicates: int, seed: int) -> None:
-    """Under quantiles each is tested for the mean, and at each quantile."""
+    """In a fit of quantiles, each hypothesis is tested for the mean and at each quantile."""
+    replicates = max(replicates, _LEAST_TEST_REPLICATES)
     for hypothesis in dict.fromkeys(hypotheses):
         for quantile in (None,) if hypothesis == "quantiles" else (None, *fit.quantiles):
             try:
                 fit.test(replicates, hypothesis=hypothesis, quantile=quantile, seed=seed)
             except InputError as error:
                 # The fit, and its report that explains why, are still worth having.
-                tell("notice", error)
+                notify(str(error))
                 break
 
 
@@ -69,22 +78,24 @@ def write_answers(
         fits["uncorrected"] = plain
 
     def contrasts(result: Fit | Posterior) -> pd.DataFrame:
-        tables = [result.contrast(change) for change in questions.contrasts] or [result.contrast()]
+        tables = [result.contrast(change) for change in questions.contrast or ()] or [result.contrast()]
         return pd.concat(tables, ignore_index=True)
 
-    if questions.describe:
+    if questions.describe or questions.describe_by is not None:
         write_csv((table := fit.describe(questions.describe_by)).reset_index(), folder / "table1.csv")
         texts.append(Section("Table 1", (), printed(table)).text())
-    if questions.contrasts or (plain is not None and not questions.doses):
+    if questions.contrast or (plain is not None and not questions.dose_response):
         texts.append(_write("Contrasts", {name: contrasts(it) for name, it in fits.items()}, folder / "contrast.csv"))
     if posterior is not None and has_amounts(analysis_of(fit).regression):
         write_csv(contrasts(posterior), folder / "bayes_contrast.csv")
-    if questions.doses:
-        tables = {"corrected": fit.dose_response(questions.doses, questions.reference)}
+    if questions.dose_response:
+        tables = {"corrected": fit.dose_response(questions.dose_response, questions.reference)}
         if plain is not None:
             # The same reference for both, though their medians differ.
             with warnings.catch_warnings(action="ignore", category=BezimeWarning):
-                tables["uncorrected"] = plain.dose_response(questions.doses, tables["corrected"]["reference"][0])
+                tables["uncorrected"] = plain.dose_response(
+                    questions.dose_response, tables["corrected"]["reference"][0]
+                )
         texts.append(_write("Doses", tables, folder / "dose_response.csv"))
     return texts
 

@@ -3,7 +3,7 @@
 import os
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, redirect_stderr
+from contextlib import contextmanager, redirect_stderr
 from pathlib import Path
 
 import jax
@@ -11,20 +11,25 @@ import jax
 from bezime.errors import InputError
 
 
-@contextmanager
-def joined_job(out: Path) -> Iterator[Path]:
-    """Join the other tasks, and yield where this one writes. Only the first shows and keeps the results."""
+def join_job() -> bool:
+    """Join the other tasks, and say whether this is the first, which alone shows and keeps the results."""
     if not jax.distributed.is_initialized():
         try:
             jax.distributed.initialize()
         except (RuntimeError, ValueError) as error:
             raise InputError(
-                f"--distributed needs a job that JAX recognises, such as Slurm's srun. ({error})"
+                f"--distributed needs a cluster job that JAX recognises. Start the command with Slurm's srun, or "
+                f"leave out --distributed. JAX says: {error}"
             ) from None
-    if jax.process_index() == 0:
-        yield out
-        return
-    with ExitStack() as stack:
-        nowhere = stack.enter_context(Path(os.devnull).open("w", encoding="utf-8"))
-        stack.enter_context(redirect_stderr(nowhere))
-        yield Path(stack.enter_context(tempfile.TemporaryDirectory()))
+    return jax.process_index() == 0
+
+
+@contextmanager
+def as_other_task() -> Iterator[Path]:
+    """Every task must make the same calls. All but the first do so in silence, and in a folder that is thrown away."""
+    with (
+        Path(os.devnull).open("w", encoding="utf-8") as nowhere,
+        redirect_stderr(nowhere),
+        tempfile.TemporaryDirectory() as scratch,
+    ):
+        yield Path(scratch)

@@ -5,32 +5,48 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache, partial
+from functools import cache
 
-from bezime.errors import BezimeWarning, InputError
+from bezime.cli.declaring import flag_name
+from bezime.errors import CAUTION, BezimeWarning, InputError
 
 _OPTIONS = "outcome|method|family|shrinkage|n_basis|zeros|measure|model|target_accept|keep_negative"
 _ASSIGNED = re.compile(rf"\b({_OPTIONS})=('[\w-]+'|\w+(?:\.\d+)?)(?!\w| \(--)")
 _NAMED = re.compile(r"(?<![\w-])(n_basis|max_iter)\b(?!=)")
 
 
+class VerbatimError(InputError):
+    """Printed as it stands: it quotes a configuration file, whose keys must not be respelt as flags."""
+
+
 def tell(kind: str, message: object) -> None:
     """Print to standard error, with the library's options spelt as flags."""
-    text = _ASSIGNED.sub(lambda match: f"{_flag(match)} {match[2].strip(chr(39))}".removesuffix(" True"), str(message))
-    print(f"{kind}: {_NAMED.sub(_flag, text)}", file=sys.stderr)
+    text = str(message)
+    if not isinstance(message, VerbatimError):
+        text = _NAMED.sub(_flag, _ASSIGNED.sub(_flag_with_value, text))
+    print(f"{kind}: {text}", file=sys.stderr)
+
+
+def _tell_notice(notice: str) -> None:
+    tell("caution" if notice.startswith(CAUTION) else "notice", notice.removeprefix(CAUTION))
+
+
+def _flag_with_value(match: re.Match[str]) -> str:
+    value = match[2].strip("'")
+    return _flag(match) if value == "True" else f"{_flag(match)} {value}"
 
 
 def _flag(match: re.Match[str]) -> str:
-    return "--" + match[1].replace("_", "-")
+    return flag_name(match[1])
 
 
 @contextmanager
 def reporting() -> Iterator[None]:
-    """Exit with 2 for bad input, and with 1 when the machine is at fault."""
+    """Print notices and errors. Exit with 2 for bad input, and with 1 when the machine is at fault."""
     with warnings.catch_warnings():
         warnings.simplefilter("always", BezimeWarning)
         # The fit and the Bayesian model have many of the same things to say.
-        tell_once = cache(partial(tell, "notice"))
+        tell_once = cache(_tell_notice)
         warnings.showwarning = lambda message, *_, **__: tell_once(str(message))
         try:
             yield

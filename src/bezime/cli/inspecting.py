@@ -1,42 +1,46 @@
 """`bezime inspect`."""
 
 import json
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
-
 import bezime
-from bezime.cli import options
+from bezime.cli.declaring import Flag
+from bezime.cli.options import ReadingOptions
 
 
-def inspect(
-    paths: Annotated[list[Path], Argument(help="Files or folders of activity.")],
-    as_json: Annotated[bool, Option("--json", help="Print the figures as JSON.")] = False,
-    value: options.Value = None,
-    id_column: options.IdColumn = None,
-    time_column: options.TimeColumn = None,
-    date_column: options.DateColumn = None,
-    measure: options.Measure = None,
-    epoch_seconds: options.EpochSeconds = None,
-    date_order: options.DateOrder = None,
-    time_zone: options.TimeZone = None,
-    utc: options.Utc = None,
-    where: options.Where = None,
-    absent: options.Absent = None,
-    cumulative: options.Cumulative = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
-    sheet: options.Sheet = None,
-    keep_negative: options.KeepNegative = False,
-    max_gigabytes: options.MaxGigabytes = None,
-) -> None:
-    """Say what is in files of activity, as read and before any exclusion."""
-    activity = bezime.read(paths, **options.for_reading(locals()))
+@dataclass(frozen=True, kw_only=True)
+class Essentials:
+    """Start here."""
+
+    paths: Annotated[list[Path], Flag("Files or folders of activity.", positional=True)]
+    json: Annotated[bool, Flag("Print the figures as JSON.")] = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class InspectOptions(Essentials, ReadingOptions):
+    """All the options of `bezime inspect`."""
+
+
+def inspect(options: InspectOptions) -> None:
+    """Say what files of activity hold, before any screening.
+
+    Use it to check that a file is read as you expect. bezime fit has the same options for reading.
+
+    \b
+    Examples:
+      bezime inspect steps.csv
+      bezime inspect export.csv --where type=steps --time-zone Europe/Paris
+    """
+    from bezime.cli.zone_table import with_zones_read
+
+    activity = bezime.read(options.paths, **with_zones_read(options.for_reading()))
     figures = activity.describe()
-    if as_json:
+    if options.json:
         print(json.dumps(figures))
         return
     print(repr(activity).strip("<>"))
     for name, figure in figures.items():
-        print(f"  {name:<14}{f'{figure:,.12g}' if isinstance(figure, int | float) else figure or 'no dates'}")
+        shown = f"{figure:,.12g}" if isinstance(figure, int | float) else figure or "no dates"
+        print(f"  {name:<14}{shown}")

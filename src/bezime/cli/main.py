@@ -9,16 +9,19 @@ import typer
 import bezime
 from bezime._version import __version__
 from bezime.cli import fitting, inspecting, simulating
+from bezime.cli.commands import grouped_help, with_flags
 from bezime.cli.console import reporting
+from bezime.cli.fit_options import FitOptions
 from bezime.cli.terminal import spell_out_missing_letters
 
-_COMMANDS: tuple[Callable[..., None], ...] = (
-    simulating.demo,
-    inspecting.inspect,
-    fitting.fit,
-    simulating.simulate,
-    simulating.reproduce,
-)
+# Each with the class that declares its options, unless they are few enough to be its parameters.
+_COMMANDS: dict[Callable[..., None], type | None] = {
+    simulating.demo: None,
+    inspecting.inspect: inspecting.InspectOptions,
+    fitting.fit: FitOptions,
+    simulating.simulate: None,
+    simulating.reproduce: None,
+}
 
 
 def _show_version(asked: bool) -> None:
@@ -30,7 +33,7 @@ def _show_version(asked: bool) -> None:
 def _start(
     version: Annotated[bool, typer.Option("--version", help="Print the version.", callback=_show_version)] = False,
 ) -> None:
-    """Relate activity at each time of day to an outcome's quantiles or mean, from noisy, zero-inflated step counts."""
+    """Relate activity at each time of day to an outcome, correcting for the noise and false zeros in step counts."""
 
 
 def _with_cache(command: Callable[..., None]) -> Callable[..., None]:
@@ -47,10 +50,12 @@ def _make_app(cached: bool) -> typer.Typer:
         add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
     )
     made.callback()(_start)
-    for command in _COMMANDS:
+    for command, declared in _COMMANDS.items():
+        run = with_flags(command, declared) if declared else command
         # Inspecting compiles nothing, so it need not wait for JAX.
-        compiles = command is not inspecting.inspect
-        made.command()(reporting()(_with_cache(command) if cached and compiles else command))
+        if cached and command is not inspecting.inspect:
+            run = _with_cache(run)
+        made.command(cls=grouped_help(declared) if declared else None)(reporting()(run))
     return made
 
 

@@ -12,13 +12,12 @@ from matplotlib.figure import Figure
 
 from bezime.api.comparing import Comparison
 from bezime.api.diagnosing import Diagnostics
-from bezime.api.loading import load
 from bezime.api.posterior import Posterior
 from bezime.api.result import Fit, analysis_of, draws_of
 from bezime.api.simulating import Simulated
-from bezime.cli.answers import run_tests
 from bezime.cli.console import tell
-from bezime.errors import InputError, listed
+from bezime.cli.record import written_studies
+from bezime.errors import listed, notify
 from bezime.report.amounts import has_amounts
 from bezime.report.labelled import tidy
 from bezime.report.plots import plot_dose_response
@@ -43,21 +42,10 @@ def results_in(out: Path) -> Iterator[Path]:
     with staged(out) as folder:
         yield folder
         names = sorted(file.name for file in folder.iterdir())
-    if "fit.nc" in names and (stale := [it for it in _OPTIONAL if it not in names and (out / it).exists()]):
-        tell("notice", f"An earlier run left {listed(stale, 30)} in {out}, which this fit did not write.")
+    of_earlier_runs = (*_OPTIONAL, *written_studies(out))
+    if "fit.nc" in names and (stale := [it for it in of_earlier_runs if it not in names and (out / it).exists()]):
+        notify(f"An earlier run left {listed(stale, 30)} in {out}, which this fit did not write.")
     tell("done", f"wrote {listed(names, 30)} in {out}")
-
-
-def load_fit(path: Path) -> Fit:
-    if not isinstance(result := load(path), Fit):
-        raise InputError(f"{path} holds a posterior. Give a saved fit, such as fit.nc.")
-    return result
-
-
-def assess(fit: Fit, replicates: int, level: float, seed: int, shortcut: bool = True) -> None:
-    """Give the fit its bands, and its tests: the default one, and one for each quantile."""
-    fit.bootstrap(replicates, seed=seed, level=level, shortcut=shortcut)
-    run_tests(fit, ["zero"], max(replicates, 1000), seed)
 
 
 def write_fit(fit: Fit, folder: Path) -> str:

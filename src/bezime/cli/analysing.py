@@ -1,0 +1,75 @@
+"""The steps of `bezime fit`: read, fit, assess and write."""
+
+from pathlib import Path
+from typing import Any
+
+import bezime
+from bezime.cli import answers, outputs
+from bezime.cli.cluster import as_other_task, join_job
+from bezime.cli.declaring import given
+from bezime.cli.fit_options import FitOptions
+from bezime.cli.inputs import Inputs, read_inputs
+from bezime.cli.record import Record, write_study
+
+_REPLICATES_BESIDE_BAYES = 500
+
+
+def run(options: FitOptions) -> None:
+    if options.distributed and not join_job():
+        with as_other_task() as scratch:
+            _analyse(options, read_inputs(options), scratch)
+        return
+    with outputs.results_in(options.out) as folder:
+        inputs = read_inputs(options)
+        # Changed data are best known before a long fit, but in a cluster the other tasks would wait for the checksums.
+        record = None if options.distributed else Record.take(options)
+        printed = _analyse(options, inputs, folder)
+        write_study(options, record or Record.take(options), folder)
+    print(*printed, sep="\n\n")
+
+
+def _analyse(options: FitOptions, inputs: Inputs, folder: Path) -> list[str]:
+    """Write the results in `folder`, and return what is to be printed."""
+    subjects, activity, saved_fits = inputs
+    result = bezime.fit(options.formula, subjects, activity, **_for_fit(options))
+
+    # These can be refused, so they come before a bootstrap or a sampler, whose work would be lost.
+    comparison = bezime.compare({"this fit": result} | saved_fits) if saved_fits else None
+    answers.require_answerable(result, options)
+    plain = answers.without_correction(result, subjects, activity, _for_fit(options)) if options.uncorrected else None
+
+    if options.bootstrap or options.bayes:
+        replicates = options.bootstrap or _REPLICATES_BESIDE_BAYES
+        answers.assess(result, replicates, options.level, options.seed, options.shortcut)
+    else:
+        result.sandwich(options.level)
+    answers.run_tests(result, options.hypotheses, options.bootstrap, options.seed)
+
+    printed, posterior = [outputs.write_fit(result, folder)], None
+    if options.bayes:
+        posterior = bezime.bayes.sample(options.formula, subjects, inputs.only_activity, **_for_sampling(options))
+        printed.append(outputs.write_posterior(posterior, result, folder))
+    result.report(folder / "report.html", posterior=posterior)
+    if options.cross_validate:
+        printed.append(outputs.write_validation(result, options.cross_validate, options.seed, folder))
+    if options.diagnose:
+        printed.append(outputs.write_diagnostics(bezime.diagnose(inputs.only_activity), folder))
+    if comparison is not None:
+        printed.append(outputs.write_comparison(comparison, result, folder))
+    return printed + answers.write_answers(result, plain, posterior, options, folder)
+
+
+def _for_fit(options: FitOptions) -> dict[str, Any]:
+    model = given(options, "outcome", "by", "total", "visit", "n_basis", "basis", "penalty", "joint")
+    return _for_both(options) | model | given(options, "shrinkage", "tol", "chunk_size")
+
+
+def _for_sampling(options: FitOptions) -> dict[str, Any]:
+    return _for_both(options) | given(options, "model", "draws", "chains", "warmup", "target_accept", "seed")
+
+
+def _for_both(options: FitOptions) -> dict[str, Any]:
+    """The keyword arguments that the fit and the Bayesian model share."""
+    correction = given(options, "method", "zeros", "segments", "family", "max_iter")
+    design = given(options, "quantiles", "weights", "strata", "clusters", "subset")
+    return correction | design | {"device": "all" if options.distributed else options.device}

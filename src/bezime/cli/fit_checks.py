@@ -1,0 +1,86 @@
+"""Refusing options that would be ignored, or refused only after the files are read and a long fit is done."""
+
+from bezime.bayes.extra import require_extra
+from bezime.cli.declaring import flag_name, options_of
+from bezime.cli.fit_options import FitOptions
+from bezime.errors import InputError, require_choice, require_share, require_whole
+
+
+def check_options(options: FitOptions) -> None:
+    """The checks that need no slow import come first."""
+    _check_each_has_effect(options)
+    _check_numbers(options)
+    _check_combinations(options)
+    if options.bayes:
+        _check_bayes(options)
+    _check_model(options)
+
+
+def _check_each_has_effect(options: FitOptions) -> None:
+    values = vars(options)
+    for name, option in options_of(type(options)).items():
+        if values[name] != option.default and not option.has_effect(values):
+            flag = flag_name(f"no_{name}" if values[name] is False else name)
+            raise InputError(
+                f"{flag} does nothing without {flag_name(option.flag.needs[0])}. Add that, or leave {flag} out."
+            )
+
+
+def _check_numbers(options: FitOptions) -> None:
+    require_share("--level", options.level, 0.95)
+    require_whole("--seed", options.seed, 0)
+    if options.bootstrap:
+        require_whole("--bootstrap", options.bootstrap, 2)
+    if options.cross_validate:
+        require_whole("--cross-validate", options.cross_validate, 2)
+
+
+def _check_combinations(options: FitOptions) -> None:
+    if options.curve and options.diagnose:
+        raise InputError(
+            "--diagnose describes one activity, and --curve gives several. Leave out --diagnose: the report shows "
+            "each curve's zeros."
+        )
+    if options.uncorrected and options.method == "average":
+        raise InputError(
+            "--method average corrects nothing, so --uncorrected would give the same results again. "
+            "Leave out one of the two."
+        )
+
+
+def _check_bayes(options: FitOptions) -> None:
+    if options.outcome not in (None, "quantile"):
+        raise InputError(f"The Bayesian model is of quantiles. Leave out --bayes, or --outcome {options.outcome}.")
+    beyond = {"by": options.by, "curve": options.curve, "total": options.total != "linear", "visit": options.visit}
+    for name, is_given in beyond.items():
+        if is_given:
+            raise InputError(f"The Bayesian model cannot take --{name}. Leave out --{name}, or --bayes.")
+    require_extra()
+    from bezime.bayes.chains import make_tuning
+
+    make_tuning(options.model, options.warmup, options.target_accept, options.chains, options.draws)
+
+
+def _check_model(options: FitOptions) -> None:
+    from bezime.api.fitting import TOTALS
+    from bezime.data.formula import Model
+    from bezime.inference.hypotheses import HYPOTHESES
+    from bezime.outcomes.table import outcome_for
+
+    model = Model.parse(options.formula)
+    outcome = outcome_for(model, options.outcome, quantiles=options.quantiles, joint=options.joint)
+    require_choice("total", options.total, TOTALS)
+    if options.bayes and model.is_survival:
+        raise InputError(
+            f"The Bayesian model is of quantiles, and cannot take {model.outcome_name}. Leave out --bayes."
+        )
+    needs = {
+        "linear": ("--total spline", options.total == "spline"),
+        "curves": ("--by or --curve", bool(options.by or options.curve)),
+        "quantiles": ("a fit of two or more quantiles", len(outcome.targets) > 1),
+    }
+    for name in options.hypotheses:
+        require_choice("hypothesis", name, HYPOTHESES)
+        needed, is_there = needs.get(name, ("", True))
+        if not is_there:
+            raise InputError(f"--hypothesis {name} needs {needed}. Add that, or leave the test out.")

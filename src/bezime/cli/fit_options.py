@@ -1,0 +1,307 @@
+"""The options of `bezime fit`, in the groups of its help. `declaring.py` says how to add one."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from bezime.cli import notations
+from bezime.cli.config import Config
+from bezime.cli.declaring import Flag
+from bezime.cli.forms import Place
+from bezime.cli.notations import Change, Curve
+from bezime.cli.options import DEVICE, OUT, SEED, ReadingOptions
+
+_BAYES = ("bayes",)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Essentials:
+    """Start here."""
+
+    activity: Annotated[Path, Flag("A file or a folder of activity, such as steps by the minute.", positional=True)]
+    subjects: Annotated[Path, Flag("A table with a row for each subject: id, outcome and covariates.", positional=True)]
+    formula: Annotated[
+        str, Flag('The outcome and the covariates, as in "bmi ~ age + sex" or "Surv(months, died) ~ age".')
+    ]
+    out: Annotated[Path, Flag(OUT, "DIR", form=Place())]
+    screen: Annotated[
+        bool,
+        Flag(
+            "Apply the usual screen: remove non-wear and faulty monitors, and keep the subjects who have 4 days "
+            "with 10 hours of wear."
+        ),
+    ] = False
+    window: Annotated[str | None, Flag("Use only these hours of the day, as in 08:00-20:00.", "HOURS")] = None
+    outcome: Annotated[
+        str | None,
+        Flag("What to model: quantile, mean, binary or survival. [default: quantile, or survival for Surv]", "KIND"),
+    ] = None
+    config: Annotated[
+        Config | None,
+        Flag(
+            "Take the two files and any options from a TOML file, such as the study.toml that every run writes. "
+            "Flags override the file, and --no-screen and the like turn its switches off.",
+            form=Place(),
+            recorded=False,
+        ),
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Subjects:
+    """Subjects and survey design."""
+
+    join: Annotated[list[Path] | None, Flag("Add the columns of another table of the subjects, matched by id.")] = None
+    subset: Annotated[
+        str | None, Flag('Analyse only the subjects who meet a condition, as in "age >= 40".', "CONDITION")
+    ] = None
+    weights: Annotated[str | None, Flag("The column of survey weights.", "COLUMN")] = None
+    strata: Annotated[str | None, Flag("The column of survey strata.", "COLUMN")] = None
+    clusters: Annotated[str | None, Flag("The column of clusters, such as schools or sampling units.", "COLUMN")] = None
+    visit: Annotated[
+        str | None, Flag("The column of visit numbers or dates, if the table has a row for each visit.", "COLUMN")
+    ] = None
+    visit_gap: Annotated[
+        int | None,
+        Flag("A longer gap than this in the activity begins a new visit. [default: 30]", "DAYS", needs=("visit",)),
+    ] = None
+    subjects_id_column: Annotated[str | None, Flag("The column of ids in the subjects' table.", "COLUMN")] = None
+    subjects_sheet: Annotated[str | None, Flag("The Excel sheet that holds the subjects.", "NAME")] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Screens:
+    """Screening, step by step (alone, or in place of that step of --screen)."""
+
+    nonwear: Annotated[
+        str | Path | None,
+        Flag(
+            "Find when the device was not worn, by a rule (zeros, troiano, choi or window) or from a file of wear "
+            "flags.",
+            "RULE|FILE",
+            form=notations.WordOrFile(notations.is_nonwear_rule),
+        ),
+    ] = None
+    nonwear_minutes: Annotated[
+        int | None,
+        Flag("The shortest spell that counts as non-wear. [default: 60 or 90, by rule]", needs=("nonwear",)),
+    ] = None
+    nonwear_flank: Annotated[
+        int | None,
+        Flag(
+            "For choi, the minutes of zeros needed on each side of a brief movement. [default: 30]", needs=("nonwear",)
+        ),
+    ] = None
+    cap: Annotated[float | None, Flag("The largest plausible value in a minute, such as 300 steps.")] = None
+    cap_drops: Annotated[
+        str, Flag("What a value over the cap removes: its epoch, day or subject.", "UNIT", needs=("cap",))
+    ] = "epoch"
+    min_hours: Annotated[float | None, Flag("Keep the days with at least this many hours of wear, such as 10.")] = None
+    min_days: Annotated[int | None, Flag("Keep the subjects with at least this many such days, such as 4.")] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Preparation:
+    """Preparing the days."""
+
+    only: Annotated[str | None, Flag("Keep only weekdays, or only weekends.", "DAYS")] = None
+    nonwear_as_zero: Annotated[
+        bool, Flag("After the screen, count non-wear as zero, so that daily totals are as recorded.")
+    ] = False
+    sum_epochs: Annotated[int | None, Flag("Sum the activity into intervals of this length.", "SECONDS")] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """The model (β is the effect of activity at each time of day)."""
+
+    quantiles: Annotated[
+        list[float] | None, Flag("The quantiles of the outcome to model. [default: 0.25,0.5,0.75]")
+    ] = None
+    by: Annotated[str | None, Flag("Estimate a β for each group in this column, such as sex.", "COLUMN")] = None
+    curve: Annotated[
+        list[Curve] | None,
+        Flag(
+            "Estimate a β for each of several curves: weekdays and weekends of the activity, or NAME=FILE for "
+            "another activity, which is read and screened like the first.",
+            form=notations.Curves(),
+        ),
+    ] = None
+    total: Annotated[
+        str, Flag("How the outcome changes with the daily total: linear, or spline to let it bend.", "SHAPE")
+    ] = "linear"
+    n_basis: Annotated[
+        int | str | None,
+        Flag(
+            "The number of basis functions for β; more allow finer detail. bic chooses it from the data. It does not "
+            "apply to --bayes. [default: bic, or 12 with a penalty]",
+            "N|bic",
+            form=notations.WholeOrWord(),
+        ),
+    ] = None
+    basis: Annotated[str, Flag("The kind of basis functions: bspline or fourier.", "KIND")] = "bspline"
+    penalty: Annotated[
+        bool | None, Flag("Whether to smooth β with a roughness penalty. [default: only with --method pooled]")
+    ] = None
+    joint: Annotated[
+        bool | str | None,
+        Flag(
+            "true keeps the quantiles from crossing, gcrq does so as the R function of that name does, and false "
+            "fits each alone. [default: true]",
+            "WORD",
+            form=notations.SwitchOrWord(),
+        ),
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Correction:
+    """Correcting for measurement error."""
+
+    method: Annotated[
+        str,
+        Flag(
+            "How to estimate each subject's usual curve: be-zime, pooled, be-me, naive, average, p-lmm, p-pmm or "
+            "p-zipmm.",
+            "NAME",
+        ),
+    ] = "be-zime"
+    zeros: Annotated[
+        str,
+        Flag(
+            "How zeros arise: independent, as in the paper; runs, to tell non-wear from sitting; or valid, if every "
+            "zero is a true zero.",
+            "KIND",
+        ),
+    ] = "independent"
+    segments: Annotated[
+        int | list[str],
+        Flag(
+            "The parts of the day that each have their own share of false zeros: how many, or the times to cut at, "
+            "as in 12:00,17:00.",
+            "N|TIMES",
+            form=notations.Segments(),
+        ),
+    ] = 3
+    family: Annotated[
+        str, Flag("The distribution of the activity: poisson for counts, or gaussian for a continuous measure.", "NAME")
+    ] = "poisson"
+    shrinkage: Annotated[
+        str, Flag("What to shrink toward the cohort's mean: scores as in the paper, coefficients, or none.", "WHAT")
+    ] = "scores"
+    tol: Annotated[float, Flag("The correction stops when a round changes it by less than this.")] = 1e-3
+    max_iter: Annotated[int, Flag("The correction stops after this many rounds at most.")] = 200
+
+
+@dataclass(frozen=True, kw_only=True)
+class Questions:
+    """Questions to answer."""
+
+    contrast: Annotated[
+        list[Change] | None,
+        Flag(
+            "The effect of this many more steps a day (by default 1000), or of a change by hours, as in "
+            "08:00-12:00=1000,16:00-20:00=-1000.",
+            "CHANGE",
+            form=notations.Contrasts(),
+        ),
+    ] = None
+    dose_response: Annotated[
+        list[float] | None,
+        Flag("Compare these daily totals with the reference, as in 8000,12000.", "TOTALS", form=notations.Doses()),
+    ] = None
+    reference: Annotated[
+        float | None, Flag("The daily total to compare with. [default: the median]", "TOTAL", needs=("dose_response",))
+    ] = None
+    uncorrected: Annotated[
+        bool, Flag("Also give the contrasts and doses without the correction, from each subject's mean curve.")
+    ] = False
+    hypothesis: Annotated[
+        list[str] | None,
+        Flag(
+            "Test that activity has no effect (zero), that its timing has none (flat), that the dose-response is "
+            "straight (linear), or that β is alike in all groups (curves) or at all quantiles (quantiles).",
+            "NAME",
+        ),
+    ] = None
+    describe: Annotated[bool, Flag("Also print Table 1, which describes the subjects.")] = False
+    describe_by: Annotated[
+        str | None, Flag("Split Table 1 by a categorical variable of the model, or by activity.", "COLUMN")
+    ] = None
+
+    @property
+    def hypotheses(self) -> list[str]:
+        """One flag may name several, between commas."""
+        return [name.strip() for text in self.hypothesis or () for name in text.split(",")]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Uncertainty:
+    """Intervals and checks."""
+
+    level: Annotated[float, Flag("The confidence level of the intervals.")] = 0.95
+    bootstrap: Annotated[
+        int,
+        Flag("Take the intervals from this many bootstrap replicates, and test β. 0 uses the sandwich formula."),
+    ] = 0
+    shortcut: Annotated[
+        bool,
+        Flag(
+            "With --method pooled, speed up the bootstrap by a linear approximation, where that agrees with full "
+            "refits.",
+            needs=("bootstrap", "bayes"),
+        ),
+    ] = True
+    seed: Annotated[int, Flag(SEED)] = 0
+    cross_validate: Annotated[
+        int, Flag("Measure how well the model predicts held-out subjects, with this many folds.", "FOLDS")
+    ] = 0
+    diagnose: Annotated[bool, Flag("Also describe the zeros, by subject and by hour.")] = False
+    compare: Annotated[
+        dict[str, Path] | None, Flag("Compare β with that of a saved fit.nc.", form=notations.NamedFiles())
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bayes:
+    """The Bayesian model."""
+
+    bayes: Annotated[bool, Flag("Also sample the Bayesian model, and compare it with the fit.")] = False
+    model: Annotated[
+        str, Flag("Which model: modular, joint, or density to compare quantiles.", "NAME", needs=_BAYES)
+    ] = "modular"
+    draws: Annotated[int, Flag("The draws to keep from each chain.", needs=_BAYES)] = 1000
+    chains: Annotated[int, Flag("The number of chains.", needs=_BAYES)] = 4
+    warmup: Annotated[int, Flag("The draws to discard at the start of each chain.", needs=_BAYES)] = 500
+    target_accept: Annotated[
+        float, Flag("The sampler's target acceptance rate. Raise it if there are divergences.", needs=_BAYES)
+    ] = 0.8
+
+
+@dataclass(frozen=True, kw_only=True)
+class Computing:
+    """Computing."""
+
+    device: Annotated[str | None, Flag(DEVICE, "NAME")] = None
+    chunk_size: Annotated[int | None, Flag("The subjects to send to the device at once. Fewer need less memory.")] = (
+        None
+    )
+    # Not recorded, so that an analysis from a cluster can be repeated on one machine.
+    distributed: Annotated[bool, Flag("Share the work among the tasks of a cluster job.", recorded=False)] = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitOptions(
+    Essentials,
+    Subjects,
+    Screens,
+    Preparation,
+    Model,
+    Correction,
+    Questions,
+    Uncertainty,
+    Bayes,
+    ReadingOptions,
+    Computing,
+):
+    """All the options of `bezime fit`."""

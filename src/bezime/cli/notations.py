@@ -1,0 +1,219 @@
+"""The forms of options that have a notation of their own."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from bezime.cli.forms import FILE, File, Form, Numbers, WrongValueError, as_list, as_text, number, require
+from bezime.cli.paths import spelt
+from bezime.errors import InputError
+
+_KINDS_OF_DAY = ("weekdays", "weekends")
+
+Change = float | dict[str, float]
+"""More activity: an amount a day, or an amount for each of some spans of the day."""
+
+
+class Curve(NamedTuple):
+    name: str
+    file: Path | None
+    """None for the weekdays or the weekends of the main activity."""
+
+
+class WholeOrWord(Form):
+    expected = 'a whole number, or "bic"'
+
+    def from_flag(self, given: str, flag: str) -> int | str:
+        return int(given) if _is_whole(given) else given
+
+    def from_toml(self, value: Any, folder: Path) -> int | str:
+        return self.from_flag(value, "") if isinstance(value, str) else require(value, int)
+
+
+class SwitchOrWord(Form):
+    expected = 'true, false or "gcrq"'
+
+    def from_flag(self, given: str, flag: str) -> bool | str:
+        return {"true": True, "false": False}.get(given.lower(), given)
+
+    def from_toml(self, value: Any, folder: Path) -> bool | str:
+        return self.from_flag(value, "") if isinstance(value, str) else require(value, bool)
+
+
+class Segments(Form):
+    expected = 'a whole number, or a list of times such as ["12:00", "17:00"]'
+
+    def from_flag(self, given: str, flag: str) -> int | list[str]:
+        return int(given) if _is_whole(given) else given.split(",")
+
+    def from_toml(self, value: Any, folder: Path) -> int | list[str]:
+        if isinstance(value, list):
+            return [as_text(time) for time in value]
+        return self.from_flag(value, "") if isinstance(value, str) else require(value, int)
+
+
+class Doses(Numbers):
+    expected = "a list of daily totals, such as [8000, 12000]"
+
+    def from_flag(self, given: str, flag: str) -> list[float]:
+        parts = [part.strip() for part in given.split(",")]
+        try:
+            # 8,000 would be the doses 8 and 0.
+            if any(len(part) == 3 and part.startswith("0") and part.isdecimal() for part in parts):
+                raise ValueError
+            return [float(part) for part in parts]
+        except ValueError:
+            raise InputError(
+                f"{flag} takes daily totals between commas, as in 8000,12000, with no comma for thousands; "
+                f"got {given!r}."
+            ) from None
+
+
+class Contrasts(Form):
+    flag_type = list[str]
+    expected = 'a list of amounts and of tables by hours, such as [1000, { "08:00-12:00" = 1000 }]'
+
+    def from_flag(self, given: list[str], flag: str) -> list[Change]:
+        return [self._parse(text, flag) for text in given]
+
+    def from_toml(self, value: Any, folder: Path) -> list[Change]:
+        return [
+            {hours: number(amount) for hours, amount in item.items()} if isinstance(item, dict) else number(item)
+            for item in as_list(value)
+        ]
+
+    def _parse(self, text: str, flag: str) -> Change:
+        try:
+            if "=" not in text:
+                return float(text)
+            pairs = [part.split("=") for part in text.split(",")]
+            change = {hours.strip(): float(amount) for hours, amount in pairs}
+        except ValueError:
+            raise InputError(
+                f"{flag} takes an amount a day, as in 1000, or amounts by hours, as in "
+                f"08:00-12:00=1000,16:00-20:00=-1000; got {text!r}."
+            ) from None
+        if len(change) < len(pairs):
+            raise InputError(f"{flag} {text} names the same hours twice. Give each time of day once.")
+        return change
+
+
+class Where(Form):
+    """COLUMN=VALUE, repeated: one or more values for each column."""
+
+    flag_type, metavar = list[str], "COLUMN=VALUE"
+    expected = 'a table of columns and their values, such as { type = "steps" }'
+
+    def from_flag(self, given: list[str], flag: str) -> dict[str, list[str]]:
+        wanted: dict[str, list[str]] = {}
+        for text in given:
+            column, equals, value = text.partition("=")
+            if not (column.strip() and equals):
+                raise InputError(f"{flag} takes a column and a value, as in type=steps; got {text!r}.")
+            wanted.setdefault(column.strip(), []).append(value)
+        return wanted
+
+    def from_toml(self, value: Any, folder: Path) -> dict[str, list[str]]:
+        return {column: list(map(as_text, as_list(items))) for column, items in require(value, dict).items()}
+
+    def to_toml(self, value: dict[str, list[str]], folder: Path) -> dict[str, Any]:
+        return {column: items[0] if len(items) == 1 else items for column, items in value.items()}
+
+
+class Curves(Form):
+    flag_type, metavar = list[str], "NAME[=FILE]"
+    expected = '["weekdays", "weekends"], or a table of names and files such as { counts = "counts.csv" }'
+
+    def from_flag(self, given: list[str], flag: str) -> list[Curve]:
+        curves = []
+        for text in given:
+            name, _, file = text.partition("=")
+            if not ((name.strip() and file) or name in _KINDS_OF_DAY):
+                raise InputError(
+                    f"{flag} takes weekdays, weekends or NAME=FILE, as in counts=counts.csv; got {text!r}."
+                )
+            curves.append(Curve(name, FILE.from_flag(file, flag) if file else None))
+        return curves
+
+    def from_toml(self, value: Any, folder: Path) -> list[Curve]:
+        curves = []
+        for item in as_list(value):
+            if item in _KINDS_OF_DAY:
+                curves.append(Curve(item, None))
+            else:
+                curves += [Curve(name, FILE.from_toml(file, folder)) for name, file in require(item, dict).items()]
+        if not all(name.strip() for name, _ in curves):
+            raise WrongValueError("Give each file a name.")
+        return curves
+
+    def to_toml(self, value: list[Curve], folder: Path) -> list[Any]:
+        return [name if file is None else {name: spelt(file, folder)} for name, file in value]
+
+    def inputs(self, value: list[Curve]) -> dict[str, Path]:
+        return {name: file for name, file in value if file is not None}
+
+
+class NamedFiles(Form):
+    """Files that the results call by name: the path as it was first typed, which then holds wherever they move."""
+
+    flag_type, metavar = list[str], "FILE"
+    expected = 'a list of paths, or a table of names and paths such as { uncorrected = "average/fit.nc" }'
+
+    def from_flag(self, given: list[str], flag: str) -> dict[str, Path]:
+        return {str(Path(text)): FILE.from_flag(text, flag) for text in given}
+
+    def from_toml(self, value: Any, folder: Path) -> dict[str, Path]:
+        named = value if isinstance(value, dict) else {require(text, str): text for text in as_list(value)}
+        return {name: FILE.from_toml(text, folder) for name, text in named.items()}
+
+    def to_toml(self, value: dict[str, Path], folder: Path) -> dict[str, str]:
+        return {name: spelt(path, folder) for name, path in value.items()}
+
+    def inputs(self, value: dict[str, Path]) -> dict[str, Path]:
+        return value
+
+
+class WordOrFile(File):
+    """A word that `is_word` knows, or else a file. What is neither stays text, for the library to refuse."""
+
+    expected = "a name or a path, in quotes"
+
+    def __init__(self, is_word: Callable[[str], bool]) -> None:
+        self.is_word = is_word
+
+    def from_flag(self, given: str, flag: str) -> str | Path:
+        return self._choose(given, super().from_flag(given, flag))
+
+    def from_toml(self, value: Any, folder: Path) -> str | Path:
+        return self._choose(value, super().from_toml(value, folder))
+
+    def to_toml(self, value: str | Path, folder: Path) -> str:
+        if isinstance(value, str):
+            return value
+        text = spelt(value, folder)
+        return f"./{text}" if self.is_word(text) else text
+
+    def inputs(self, value: str | Path) -> dict[str, Path]:
+        return {"": value} if isinstance(value, Path) else {}
+
+    def _choose(self, text: str, path: Path) -> str | Path:
+        # Path.exists raises on a name that is too long.
+        is_file = bool(text) and (os.path.exists(path) or bool(path.suffix))  # noqa: PTH110
+        return path if is_file and not self.is_word(text) else text
+
+
+def is_time_zone(text: str) -> bool:
+    from bezime.readers.options import is_zone
+
+    return is_zone(text)
+
+
+def is_nonwear_rule(text: str) -> bool:
+    from bezime.data.nonwear import RULES
+
+    return text in RULES
+
+
+def _is_whole(text: str) -> bool:
+    return text.removeprefix("-").isdecimal()
