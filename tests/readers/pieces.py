@@ -14,7 +14,7 @@ def in_pieces(rows):
     """Pieces, batches and groups of about so many rows, and everything on disk."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("bezime.readers.files.LARGE_BYTES", 0)
-        patch.setattr("bezime.readers.containers.delimited.PIECE_BYTES", 25 * rows)
+        patch.setattr("bezime.readers.containers.delimited_body.PIECE_BYTES", 25 * rows)
         patch.setattr("bezime.readers.containers.parquet.PIECE_ROWS", rows)
         patch.setattr("bezime.readers.assembly.gathering.WAITING_BYTES", 1500 + 14 * rows)
         patch.setattr("bezime.readers.assembly.spill.GROUP_ROWS", rows)

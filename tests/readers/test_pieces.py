@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from bezime import InputError, read
-from bezime.readers import piecewise
+from bezime.readers import dispatch
 from bezime.readers.assembly.scratch import Scratch
 from bezime.readers.format import TableFormat
 from bezime.readers.layouts.any_layout import read_any_layout
@@ -168,7 +168,7 @@ def pieces_read(monkeypatch):
         sizes.append(len(table))
         return read_any_layout(table, stem)
 
-    monkeypatch.setattr(piecewise, "read_any_layout", counting)
+    monkeypatch.setattr(dispatch, "read_any_layout", counting)
     return sizes
 
 
@@ -288,7 +288,7 @@ def test_a_full_scratch_disk_is_named(monkeypatch):
 
 @pytest.mark.parametrize("layout", ["sorted", "shuffled", "parquet", "folder"])
 def test_memory_does_not_follow_the_rows(layout, save, tmp_path, monkeypatch):
-    monkeypatch.setattr("bezime.readers.containers.delimited._HEAD_BYTES", 2**14)
+    monkeypatch.setattr("bezime.readers.containers.delimited.HEAD_BYTES", 2**14)
 
     def peak(subjects):
         subject, minute = np.divmod(np.arange(subjects * 2880), 2880)

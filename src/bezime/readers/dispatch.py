@@ -3,12 +3,12 @@
 from bezime.errors import InputError
 from bezime.readers.assembly.gathering import Gathering
 from bezime.readers.cells.keys import require_rows
-from bezime.readers.cells.selection import select_rows
 from bezime.readers.cells.table import Table
+from bezime.readers.cells.where import select_rows
 from bezime.readers.containers.delimited import delimited_pieces, read_delimited
 from bezime.readers.containers.unsupported import refuse_unsupported
 from bezime.readers.files import File
-from bezime.readers.format import Container, Format, TableFormat
+from bezime.readers.format import BaseFormat, Container, Format, TableFormat
 from bezime.readers.layouts.any_layout import read_any_layout
 from bezime.readers.options import option
 from bezime.readers.piecewise import read_in_pieces
@@ -26,16 +26,17 @@ def read_file(file: File, gathering: Gathering) -> None:
             return
         container = _container(file)
         pieces = container.pieces(file) if container else delimited_pieces(file)
-        if pieces is None or not read_in_pieces(file, pieces, _table_format, gathering):
+        if pieces is None or not read_in_pieces(file, pieces, _table_format, _read_rows, gathering):
             gathering.add(read_table(container.read(file) if container else read_delimited(file), file.stem))
     finally:
         file.release()
 
 
 def _read_device(device: Format, file: File) -> list[Rows]:
-    offered = file.reading.selection.rows
+    _refuse_running_total(device, file)
+    offered = file.reading.where_tally.rows
     parts = list(device.read(file))
-    if file.reading.options.wanted and file.reading.selection.rows == offered:
+    if file.reading.options.wanted and file.reading.where_tally.rows == offered:
         raise InputError(
             f"{file.name} is a device's own file, with one kind of row, so {option('where')} has nothing to choose. "
             f"Leave it out; {option('value')} chooses what to read."
@@ -63,8 +64,23 @@ def read_table(table: Table, stem: str) -> list[Rows]:
     select_rows(table)
     if not len(table):
         return []
-    format = _table_format(table, stem)
-    return list(format.read(table, stem)) if format else read_any_layout(table, stem)
+    return _read_rows(table, stem, _table_format(table, stem))
+
+
+def _read_rows(table: Table, stem: str, format: TableFormat | None) -> list[Rows]:
+    """Read a table, or a piece of one, by its device's rules, or by its layout if no device claims it."""
+    if format is None:
+        return read_any_layout(table, stem)
+    _refuse_running_total(format, table)
+    return list(format.read(table, stem))
+
+
+def _refuse_running_total(format: BaseFormat, source: File | Table) -> None:
+    if format.gives_amounts and source.reading.options.cumulative:
+        raise InputError(
+            f"{source.name} is a device's export, in which each epoch or record has its own amount. "
+            f"Leave out {option('cumulative')}, which is for a table of running totals."
+        )
 
 
 def _table_format(table: Table, stem: str) -> TableFormat | None:

@@ -14,7 +14,7 @@ import numpy as np
 
 from bezime.readers.cells.dates import MONTHS, name_number
 from bezime.readers.files import File
-from bezime.readers.folders import subject_of_folders
+from bezime.readers.folders.homes import subject_of_folders
 
 _YEAR, _MONTH, _DAY = r"(?:19|20)\d\d", "(?:0?[1-9]|1[0-2])", r"(?:[012]?\d|3[01])"
 _MONTH_NAME = "(?:" + "|".join(f"{name[:3]}(?:{name[3:]})?" for name in MONTHS) + "|sept)"

@@ -12,7 +12,7 @@ from bezime.errors import InputError, listed, suggestion
 from bezime.readers.archives import Archive, EmptyExportError, open_archive
 from bezime.readers.containers.encoding import rough_text
 from bezime.readers.files import File
-from bezime.readers.folders import download_of, home_of, note_shared_folders, one_of_each_folder, settle_namesakes
+from bezime.readers.folders.homes import download_of, home_of, note_shared_folders, one_of_each_folder, settle_namesakes
 from bezime.readers.options import Reading
 from bezime.readers.partitions import (
     PartitionedFolder,
@@ -25,14 +25,14 @@ from bezime.readers.partitions import (
 from bezime.readers.registry import all_formats
 
 
-class Role(Enum):
+class HowFound(Enum):
     ALONE = auto()
     PART_OF_TABLE = auto()
     PICKED_FROM_EXPORT = auto()
 
 
 PathLike = str | os.PathLike[str]
-Found = dict[Path, Role]
+Found = dict[Path, HowFound]
 """The files to read."""
 
 _NOT_DATA = re.compile(
@@ -69,22 +69,22 @@ def find_files(source: PathLike | Iterable[PathLike], reading: Reading) -> list[
         raise InputError("The list of files is empty. Check the pattern that made it.")
     files: list[File] = []
     parts: dict[Path, list[File]] = {}
-    for file, role in _picked_again(_opened(found, reading), reading):
-        (parts.setdefault(folder_of_table(file.path), []) if role is Role.PART_OF_TABLE else files).append(file)
+    for file, how in _picked_again(_opened(found, reading), reading):
+        (parts.setdefault(folder_of_table(file.path), []) if how is HowFound.PART_OF_TABLE else files).append(file)
     settle_namesakes((file.path for file in files), reading)
     note_shared_folders((file.path for file in files), reading)
     return files + [PartitionedFolder(folder, its_parts) for folder, its_parts in parts.items()]
 
 
-def _opened(found: Found, reading: Reading) -> list[tuple[File, Role]]:
+def _opened(found: Found, reading: Reading) -> list[tuple[File, HowFound]]:
     """The files, with each archive's members in its place."""
-    opened: list[tuple[File, Role]] = []
+    opened: list[tuple[File, HowFound]] = []
     empty: dict[Path, EmptyExportError] = {}
-    for path, role in found.items():
+    for path, how in found.items():
         # Looking inside each of thousands of text files for an archive's mark would take time.
-        is_plain = role is Role.PART_OF_TABLE or (len(found) > 1 and path.name.endswith(_TEXT_ENDINGS))
+        is_plain = how is HowFound.PART_OF_TABLE or (len(found) > 1 and path.name.endswith(_TEXT_ENDINGS))
         if is_plain or not (archive := open_archive(path, reading)):
-            opened.append((File(path, reading), role))
+            opened.append((File(path, reading), how))
             continue
         try:
             inside = _in_archive(archive, reading)
@@ -100,11 +100,11 @@ def _opened(found: Found, reading: Reading) -> list[tuple[File, Role]]:
     return opened
 
 
-def _picked_again(opened: list[tuple[File, Role]], reading: Reading) -> list[tuple[File, Role]]:
+def _picked_again(opened: list[tuple[File, HowFound]], reading: Reading) -> list[tuple[File, HowFound]]:
     """Each part of an export was picked from by itself, and two of them may hold the same steps in different forms."""
     exports: dict[Path, list[Path]] = {}
     downloads: dict[Path, Path] = {}
-    for path in (file.path for file, role in opened if role is Role.PICKED_FROM_EXPORT):
+    for path in (file.path for file, how in opened if how is HowFound.PICKED_FROM_EXPORT):
         if path.parent not in downloads:
             downloads[path.parent] = download_of(path)
         exports.setdefault(downloads[path.parent], []).append(path)
@@ -112,13 +112,15 @@ def _picked_again(opened: list[tuple[File, Role]], reading: Reading) -> list[tup
     for paths in exports.values():
         if len({path.parent for path in paths}) > 1:
             unwanted |= set(paths).difference(_pick_from_export(paths, reading) or paths)
-    return [(file, role) for file, role in opened if file.path not in unwanted] if unwanted else opened
+    return [(file, how) for file, how in opened if file.path not in unwanted] if unwanted else opened
 
 
 def _by_themselves(paths: list[Path], reading: Reading) -> Found:
     """Even so, a file such as id=11/part-0.parquet is a part of a table: its own name would make a wrong id."""
     return {
-        path: Role.PART_OF_TABLE if has_made_up_name(path) and names_ids(keys_of(path.parent), reading) else Role.ALONE
+        path: HowFound.PART_OF_TABLE
+        if has_made_up_name(path) and names_ids(keys_of(path.parent), reading)
+        else HowFound.ALONE
         for path in paths
     }
 
@@ -132,7 +134,7 @@ def _nearest(path: Path) -> str:
 def _in_folder(folder: Path, reading: Reading) -> Found:
     entries = _entries(folder)
     if (folder / "_delta_log").is_dir():
-        raise _keeps_old_rows(folder)
+        raise _delta_table_error(folder)
     if paths := [entry for entry in entries if entry.is_file() and _is_data(entry)]:
         if any(entry.is_dir() for entry in entries) and (exports := _exports_below(folder, paths, reading)):
             return exports
@@ -142,9 +144,9 @@ def _in_folder(folder: Path, reading: Reading) -> Found:
         below = list(_in_partitions(folder))
         if parts := [path for path in below if path.is_file() and _is_data(path)]:
             _note_passed_over(parts, below, folder, reading)
-            return dict.fromkeys(parts, Role.PART_OF_TABLE)
+            return dict.fromkeys(parts, HowFound.PART_OF_TABLE)
     if picked := _pick_from_export(_at_any_depth(folder), reading):
-        return dict.fromkeys(picked, Role.PICKED_FROM_EXPORT)
+        return dict.fromkeys(picked, HowFound.PICKED_FROM_EXPORT)
     raise InputError(f"The folder {folder} holds no data files. Subfolders are not searched: list them instead.")
 
 
@@ -158,7 +160,7 @@ def _exports_below(folder: Path, at_top: list[Path], reading: Reading) -> Found:
     if all(path.parent == folder for path in picked):
         return {}
     reading.adopt(trial)
-    return dict.fromkeys(picked, Role.PICKED_FROM_EXPORT)
+    return dict.fromkeys(picked, HowFound.PICKED_FROM_EXPORT)
 
 
 def _is_roster(path: Path, reading: Reading) -> bool:
@@ -179,7 +181,7 @@ def _in_partitions(folder: Path) -> Iterator[Path]:
         yield from _in_partitions(entry) if is_partition(entry) and entry.is_dir() else [entry]
 
 
-def _keeps_old_rows(folder: Path) -> InputError:
+def _delta_table_error(folder: Path) -> InputError:
     return InputError(
         f"{folder} is a Delta table, whose files may hold rows that were since changed or deleted. "
         "Export it as plain Parquet."
@@ -199,15 +201,15 @@ def _in_archive(archive: Archive, reading: Reading) -> Found:
     depth = len(archive.path.parts)
     visible = [path for path in archive.paths if not any(map(_SYSTEM_FILE.fullmatch, path.parts[depth:]))]
     if picked := _pick_from_export(visible, reading):
-        return dict.fromkeys(picked, Role.PICKED_FROM_EXPORT)
+        return dict.fromkeys(picked, HowFound.PICKED_FROM_EXPORT)
     if any(path.parent.name == "_delta_log" for path in visible):
-        raise _keeps_old_rows(archive.path)
+        raise _delta_table_error(archive.path)
     data = [path for path in visible if _is_data(path)]
     if not data:
         raise InputError(f"The archive {archive.path} holds no data files. Check that it is the right one.")
     if all(is_partition(path.parent) for path in data):
         _note_passed_over(data, visible, archive.path, reading)
-        return dict.fromkeys(data, Role.PART_OF_TABLE)
+        return dict.fromkeys(data, HowFound.PART_OF_TABLE)
     top = Path(os.path.commonpath({path.parent for path in data}))
     if paths := [path for path in data if path.parent == top]:
         is_marked = not {top / marker for marker in _MARKS_OF_A_TABLE}.isdisjoint(archive.paths)
@@ -242,7 +244,7 @@ def _choose(
     """Those to read of `paths`, the data files among a folder's `entries`. Spark marks the folder of one table."""
     _note_passed_over(paths, entries, folder, reading)
     if is_marked and all(map(has_made_up_name, paths)):
-        return dict.fromkeys(paths, Role.PART_OF_TABLE)
+        return dict.fromkeys(paths, HowFound.PART_OF_TABLE)
     for format in all_formats():
         paths = format.choose_files(paths, reading)
     return _by_themselves(paths, reading)

@@ -29,6 +29,9 @@ class BaseFormat:
     can mean nothing else; `read` can rename the others.
     """
 
+    gives_amounts: bool = False
+    """Whether the format always gives each epoch's own amount. If so, the option `cumulative=True` is refused."""
+
     def choose_files(self, paths: list[Path], reading: Reading) -> list[Path]:
         """Those of a folder's files to read. Every folder is offered, so leave alone one that is not this format's."""
         return paths

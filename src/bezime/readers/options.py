@@ -149,7 +149,7 @@ class Options:
 
 
 @dataclass
-class Selection:
+class WhereTally:
     """What `where` has met."""
 
     rows: int = 0
@@ -157,7 +157,7 @@ class Selection:
     cells: Counter[tuple[str, str]] = field(default_factory=Counter)
     """How many rows have each column's values: all those that are wanted, and some of the others."""
 
-    def add(self, other: "Selection") -> None:
+    def add(self, other: "WhereTally") -> None:
         self.rows, self.kept = self.rows + other.rows, self.kept + other.kept
         self.cells.update(other.cells)
 
@@ -177,7 +177,7 @@ class Reading:
     """For folders that share a name, each one's subject and the notice of it. A format sees only one file at a time."""
     used: set[str] = field(default_factory=set)
     """The options that have had an effect, among those that only some files have a use for."""
-    selection: Selection = field(default_factory=Selection)
+    where_tally: WhereTally = field(default_factory=WhereTally)
     negative: int = 0
     saturated: int = 0
     unplaced: int = 0
@@ -198,7 +198,7 @@ class Reading:
     def adopt(self, trial: "Reading") -> None:
         self.date_orders |= trial.date_orders
         self.used |= trial.used
-        self.selection.add(trial.selection)
+        self.where_tally.add(trial.where_tally)
         self.unplaced += trial.unplaced
         self.negative += trial.negative
         self.saturated += trial.saturated

@@ -2,22 +2,26 @@
 
 from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 
 from bezime.errors import InputError
 from bezime.readers.assembly.gathering import Gathering
 from bezime.readers.cells.findings import Findings, TooEarlyError
 from bezime.readers.cells.keys import no_rows
-from bezime.readers.cells.selection import select_rows
 from bezime.readers.cells.table import TOP_ROWS, Table
+from bezime.readers.cells.where import select_rows
 from bezime.readers.files import File
 from bezime.readers.format import Pieces, TableFormat
-from bezime.readers.layouts.any_layout import read_any_layout
 from bezime.readers.layouts.interval_columns import are_epochs, find_interval_columns
+from bezime.readers.rows import Rows
 
 FindsFormat = Callable[[Table, str], TableFormat | None]
+ReadsRows = Callable[[Table, str, TableFormat | None], list[Rows]]
 
 
-def read_in_pieces(file: File, pieces: Pieces, find_format: FindsFormat, gathering: Gathering) -> bool:
+def read_in_pieces(
+    file: File, pieces: Pieces, find_format: FindsFormat, read_rows: ReadsRows, gathering: Gathering
+) -> bool:
     """Add the table's rows. False, with nothing added, if it has to be read whole."""
     findings: Findings | None = None
     while True:
@@ -36,11 +40,11 @@ def read_in_pieces(file: File, pieces: Pieces, find_format: FindsFormat, gatheri
                     findings = Findings(table.cells.slice(0, TOP_ROWS))
                     gathering.move_to_disk()
                 table.findings = findings
-                _add_piece(table, findings, format, file.stem, gathering)
+                _add_piece(partial(read_rows, table, file.stem, format), findings, gathering)
                 if findings.overturned:
                     break
         if findings is None:
-            if not trial.selection.rows:
+            if not trial.where_tally.rows:
                 raise no_rows(file.name)
             file.reading.adopt(trial)
             return True
@@ -65,9 +69,9 @@ def _takes_pieces(first: Table, format: TableFormat | None) -> bool:
         return True
 
 
-def _add_piece(table: Table, findings: Findings, format: TableFormat | None, stem: str, gathering: Gathering) -> None:
+def _add_piece(read_piece: Callable[[], list[Rows]], findings: Findings, gathering: Gathering) -> None:
     try:
-        parts = list(format.read(table, stem)) if format else read_any_layout(table, stem)
+        parts = read_piece()
     except TooEarlyError:
         return
     except InputError:

@@ -9,11 +9,12 @@ import pandas as pd
 from bezime.data.activity import Activity
 from bezime.readers.assembly.gathering import Gathering
 from bezime.readers.assembly.recording import assemble
-from bezime.readers.cells.selection import report_selection
+from bezime.readers.cells.where import report_where
 from bezime.readers.containers import arrays
 from bezime.readers.containers.frame import read_frame
 from bezime.readers.dispatch import read_file, read_table
 from bezime.readers.file_names import NotDatesError, find_owners
+from bezime.readers.files import File
 from bezime.readers.finding import PathLike, find_files
 from bezime.readers.many_files import read_files
 from bezime.readers.options import MAX_GIGABYTES, Options, Reading, TimeZones, option
@@ -101,21 +102,26 @@ def read(
         return arrays.read(files[0])
     if len(files) == 1:
         return _gather(lambda gathering: read_file(files[0], gathering), reading)
-    found = reading.trial()
-    found.adopt(reading)
+    return _read_several(files, reading)
+
+
+def _read_several(files: list[File], reading: Reading) -> Activity:
+    """Dates in files' names are first taken for dates. If the rows show otherwise, start again with them as ids."""
+    fresh = reading.trial()
+    fresh.adopt(reading)
     try:
         return _gather(lambda gathering: read_files(files, find_owners(files), gathering, reading), reading)
     except NotDatesError:
         for file in files:
-            file.reading = found
+            file.reading = fresh
         owners = find_owners(files, by_dates=False)
-        return _gather(lambda gathering: read_files(files, owners, gathering, found), found)
+        return _gather(lambda gathering: read_files(files, owners, gathering, fresh), fresh)
 
 
 def _gather(add_rows: Callable[[Gathering], None], reading: Reading) -> Activity:
     with closing(Gathering(reading)) as gathering:
         add_rows(gathering)
-        report_selection(reading)
+        report_where(reading)
         days = gathering.days()
         _note_unused_options(reading)
         return Activity(assemble(days, gathering.scratch, reading))

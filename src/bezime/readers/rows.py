@@ -8,7 +8,7 @@ import numpy as np
 from bezime.data.clock import DAY_SECONDS, Clock
 from bezime.data.recording import NO_WEEKDAY
 from bezime.errors import counted
-from bezime.readers.cells.table import Place
+from bezime.readers.cells.table import Place, picked
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,6 +38,19 @@ class StampedRows(Rows):
     """Seconds ahead of UTC, if known, to tell which pass of a repeated hour came first."""
     sources: np.ndarray | None = None
     """The device or app of each row, as numbered in `Reading.sources`, or 0 where none is named."""
+
+    def take(self, rows: np.ndarray) -> "StampedRows":
+        """These rows, in this order."""
+        return replace(
+            self,
+            place=picked(self.place, rows),
+            subjects=self.subjects[rows],
+            values=self.values[rows],
+            weekdays=None if self.weekdays is None else self.weekdays[rows],
+            seconds=self.seconds[rows],
+            offsets=None if self.offsets is None else self.offsets[rows],
+            sources=None if self.sources is None else self.sources[rows],
+        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -174,7 +174,8 @@ def test_epochs_without_a_row(name, save):
 def test_ids_that_differ_only_in_case(save):
     activity = read(save(long_text(minutes("P01", "2024-03-13", STEPS) + minutes("p01", "2024-03-14", STEPS))))
     assert activity.ids.tolist() == ["P01", "p01"]
-    assert "differ only in case (P01 and p01)" in activity.notices[0]
+    assert "differ only in case" in activity.notices[0]
+    assert activity.notices[0].endswith("Ids: P01 and p01.")
     with pytest.warns(BezimeWarning, match="differ only in case"):
         read_subjects(save("id,bmi\nP01,20\np01,30\n"))
 

@@ -6,7 +6,7 @@ import pytest
 
 from bezime import InputError, read
 from bezime.readers import files
-from bezime.readers.containers import delimited
+from bezime.readers.containers import delimited_body
 from tests.readers.devices.consumer import active, interval_table, lines, noticed
 
 WALK = ("2024-03-13 08:00:30", 90, 90)
@@ -126,7 +126,7 @@ def test_clocks_go_back(save):
 
 def test_large_tables(save, monkeypatch):
     monkeypatch.setattr(files, "LARGE_BYTES", 100)
-    monkeypatch.setattr(delimited, "PIECE_BYTES", 1000)
+    monkeypatch.setattr(delimited_body, "PIECE_BYTES", 1000)
     regular, walks = epochs(rows=60), epochs(100, 70, "2024-03-13 12:00", 60)
     assert read(save(interval_table(regular))).counts.values.tolist() == [[[0, 1, 2] * 20]]
     activity = read(save(interval_table(walks)))

@@ -21,7 +21,7 @@ _PART_BYTES = 2**10
 _FEW_DAYS = 256
 
 
-class _Source(NamedTuple):
+class _FirstFile(NamedTuple):
     """The first file to hold rows of some kind."""
 
     position: int
@@ -45,8 +45,8 @@ class Gathering:
         self._spill = Spill()
         self._batches: list[tuple[int, Batch]] = []
         self._days: list[tuple[int, HeldDays]] = []
-        self._sources: dict[tuple[str, bool], _Source] = {}
-        self._first_stamped: _Source | None = None
+        self._first_of_kind: dict[tuple[str, bool], _FirstFile] = {}
+        self._first_stamped: _FirstFile | None = None
         self._stamped_files: set[int] = set()
 
     def begin_file(self, position: int, rename: Callable[[Rows], Rows] | None = None) -> None:
@@ -61,11 +61,11 @@ class Gathering:
             self._add(self._rename(rows) if self._rename else rows)
 
     def _add(self, rows: Rows) -> None:
-        source = _Source(self._position, rows.name, rows.measure, rows.dated)
+        file = _FirstFile(self._position, rows.name, rows.measure, rows.dated)
         kind = rows.measure.casefold(), rows.dated
-        self._sources[kind] = min(self._sources.get(kind, source), source, key=itemgetter(0))
+        self._first_of_kind[kind] = min(self._first_of_kind.get(kind, file), file, key=itemgetter(0))
         if isinstance(rows, StampedRows):
-            self._first_stamped = min(self._first_stamped or source, source, key=itemgetter(0))
+            self._first_stamped = min(self._first_stamped or file, file, key=itemgetter(0))
             self._stamped_files.add(self._position)
             self._waiting_bytes += rows.seconds.nbytes
         if len(self.file_ids) < 2:
@@ -95,13 +95,13 @@ class Gathering:
             parts = [part for _, parts in self._take_waiting() for part in parts]
             days = [part for part in parts if isinstance(part, DayRows)]
             if stamped := [part for part in parts if isinstance(part, StampedRows)]:
-                days += to_days([replace(joined_stamps(stamped), name=self._stamped_source().name)], self._reading)
+                days += to_days([replace(joined_stamps(stamped), name=self._first_stamped_file().name)], self._reading)
             return [hold(part, None) for part in days]
 
         self.move_to_disk()
         held = [part for _, part in sorted(self._days, key=itemgetter(0))]
         if batches := [batch for _, batch in sorted(self._batches, key=itemgetter(0))]:
-            _, name, measure, dated = self._stamped_source()
+            _, name, measure, dated = self._first_stamped_file()
             held += groups_to_days(
                 lambda: self._spill.groups(batches, name, measure, dated),
                 StampCounts.total(batch.stamps for batch in batches),
@@ -116,7 +116,7 @@ class Gathering:
         if self.scratch is not None:
             self.scratch.close()
 
-    def _stamped_source(self) -> _Source:
+    def _first_stamped_file(self) -> _FirstFile:
         assert self._first_stamped is not None
         return self._first_stamped._replace(name=joined_name(self._first_stamped.name, len(self._stamped_files)))
 
@@ -128,9 +128,9 @@ class Gathering:
             yield waiting[begin][0], [rows for _, rows in waiting[begin:end]]
 
     def _require_alike(self) -> None:
-        if len(self._sources) < 2:
+        if len(self._first_of_kind) < 2:
             return
-        first, other, *_ = sorted(self._sources.values(), key=itemgetter(0))
+        first, other, *_ = sorted(self._first_of_kind.values(), key=itemgetter(0))
         if other.measure.casefold() != first.measure.casefold():
             raise InputError(
                 f"{first.name} holds {first.measure} and {other.name} holds {other.measure}. Read one measure at a "

@@ -10,7 +10,6 @@ import numpy as np
 from bezime.data.values import as_floats
 from bezime.errors import InputError, counted, listed
 from bezime.readers.assembly.sources import side_by_side
-from bezime.readers.cells.table import picked
 from bezime.readers.options import Reading, option
 from bezime.readers.rows import StampedRows, moment_words
 
@@ -51,16 +50,7 @@ class Repeats:
             firsts = shared & ~again
             order[firsts] = self._choose(rows, order[shared], np.flatnonzero(firsts[shared]), keys)
             order = order[~again]
-        return dataclasses.replace(
-            rows,
-            place=picked(rows.place, order),
-            subjects=rows.subjects[order],
-            seconds=rows.seconds[order],
-            values=rows.values[order],
-            weekdays=None if rows.weekdays is None else rows.weekdays[order],
-            offsets=None,
-            sources=None if rows.sources is None else rows.sources[order],
-        )
+        return dataclasses.replace(rows, offsets=None).take(order)
 
     def _choose(self, rows: StampedRows, members: np.ndarray, starts: np.ndarray, keys: np.ndarray) -> np.ndarray:
         """The row to keep from each group of `members`, which share a subject and a moment."""

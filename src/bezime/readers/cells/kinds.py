@@ -10,7 +10,7 @@ from bezime.errors import InputError, listed
 from bezime.readers.cells import names
 from bezime.readers.cells.keys import read_labels
 from bezime.readers.cells.names import has_role, measure_in_file_name, plain_name, words_in
-from bezime.readers.cells.table import Table, first_cell, quoted
+from bezime.readers.cells.table import COLUMNS_SEARCHED, Table, first_cell, quoted
 from bezime.readers.options import Reading, Source, option
 
 MEASURE_ASSUMED = (
@@ -36,7 +36,6 @@ _SOURCE_COLUMN = re.compile(
 _DEVICE = re.compile(r"watch|phone|tracker|fitbit|garmin|actigraph|\b(wrist|hip|thigh|ankle)\b", re.I)
 # Apple describes a device with its place in memory, which differs from row to row.
 _ADDRESS = re.compile(r"(?<=HKDevice): 0x[0-9a-f]+")
-_MOST_COLUMNS_SEARCHED = 50
 
 
 def require_one_kind(table: Table, used: Collection[int | None]) -> str | None:
@@ -62,7 +61,7 @@ def require_one_kind(table: Table, used: Collection[int | None]) -> str | None:
 
 
 def _other_columns(table: Table, used: Collection[int | None]) -> list[int]:
-    return [index for index in range(len(table.names)) if index not in used][:_MOST_COLUMNS_SEARCHED]
+    return [index for index in range(len(table.names)) if index not in used][:COLUMNS_SEARCHED]
 
 
 def _names_kinds(table: Table, column: int) -> bool:

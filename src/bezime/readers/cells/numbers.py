@@ -24,6 +24,7 @@ _NUMBER = {
 # Missing among numbers, but a category among + and -.
 _DASH = "^[-–—]$"
 SPREADSHEET_ERROR = r"^#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)$"
+ERROR_CELLS = "Cells with an error, such as #DIV/0!, were taken as missing."
 
 
 class Numbers(NamedTuple):
@@ -92,7 +93,7 @@ class Spellings:
                 f"is not a number if the decimal mark is {mark!r}. Correct it, or give {option('decimal')}.",
             )
         if self.errors.any():
-            table.note("Cells with an error, such as #DIV/0!, were taken as missing.")
+            table.note(ERROR_CELLS)
         digits = pc.replace_substring(pc.replace_substring_regex(self.texts, rf"[^\d{mark}eE-]", ""), mark, ".")
         values = digits.cast(pa.float64()).fill_null(0).to_numpy()
         return Numbers(values[self.codes], self.missing[self.codes] if self.missing.any() else None)

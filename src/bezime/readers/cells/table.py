@@ -21,6 +21,8 @@ Place = Callable[[int], str]
 MISSING_WORDS = ("", ".", "NA", "N/A", "na", "n/a", "NaN", "nan", "NaT", "<NA>", "NULL", "null", "#N/A")
 BATCH_CELLS = 2**22
 TOP_ROWS = 5000
+# A column that is recognised by its cells, and not by its name, is looked for among so many.
+COLUMNS_SEARCHED = 50
 _ROWS_WORTH_THREADS = 100_000
 # A wide table has a short chunk for each of its columns.
 _MOST_CHUNKS_FOR_THREADS = 100
@@ -33,6 +35,11 @@ class _Picked:
 
     def __call__(self, row: int) -> str:
         return self.place(int(self.rows[row]))
+
+
+def numbered_rows(name: str, first: int = 0) -> Place:
+    """For a table without lines: 'steps.parquet, row 12'. `first` is how many rows come before these."""
+    return lambda row: f"{name}, row {first + row + 1:,}"
 
 
 def picked(place: Place, rows: np.ndarray) -> Place:

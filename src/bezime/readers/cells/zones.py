@@ -7,9 +7,9 @@ import numpy as np
 
 from bezime.errors import InputError
 from bezime.readers.cells.keys import read_labels
+from bezime.readers.cells.moments import Moments, offsets_in_zone
 from bezime.readers.cells.names import plain_name, words_in
-from bezime.readers.cells.table import Table, first_cell, quoted
-from bezime.readers.cells.times import Moments, offsets_in_zone
+from bezime.readers.cells.table import COLUMNS_SEARCHED, Table, first_cell, quoted
 from bezime.readers.options import is_zone, option
 
 _ZONE_COLUMN = re.compile(
@@ -26,7 +26,6 @@ _UNIT_WORDS = {
     **dict.fromkeys(("ms", "millis"), "milliseconds"),
 }
 _REGION = re.compile(r"[A-Z][A-Za-z]+/[A-Z]")
-_MOST_COLUMNS_SEARCHED = 50
 _LARGEST_OFFSET = 14 * 3600
 _QUARTER_HOUR = 900
 
@@ -64,7 +63,7 @@ def on_local_clock(table: Table, moments: Moments, ids: Sequence[str], subjects:
 
 def _column_of_zones(table: Table) -> int | None:
     """A column of any name that begins with one such as 'Asia/Tokyo'."""
-    firsts = (first_cell(table.top(column)) for column in range(min(len(table.names), _MOST_COLUMNS_SEARCHED)))
+    firsts = (first_cell(table.top(column)) for column in range(min(len(table.names), COLUMNS_SEARCHED)))
     return next((column for column, cell in enumerate(firsts) if _REGION.match(str(cell)) and is_zone(cell)), None)
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import pyarrow as pa
 
 from bezime.errors import InputError, counted, listed, suggestion
+from bezime.readers.cells.numbers import ERROR_CELLS
 from bezime.readers.cells.table import Table
 from bezime.readers.containers.apart import Apart
 from bezime.readers.containers.frame import cell_text, text_array
@@ -27,7 +28,6 @@ _CELL_BYTES = 64
 _COLUMN = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]+)\d""")
 _ROW = re.compile(rb"""\sr\s*=\s*["'][A-Za-z]*(\d+)""")
 _MANIFEST = "META-INF/manifest.xml"
-_ERRORS = "Cells with an error, such as #DIV/0!, were taken as missing."
 # One stray cell can stretch a small .xls to its full 65,536 rows and 256 columns.
 _SPARE_BYTES = 2**27
 # An .xls is a run of records, each with its type and length. A password's record follows the opening one.
@@ -66,11 +66,11 @@ class OldExcel(Container):
     def read(self, file: File) -> Table:
         content = file.content()
         if _has_stream(content, "EncryptedPackage") or _XLS_PASSWORD.search(content):
-            raise _has_password(file)
+            raise _password_error(file)
         if _has_stream(content, "WordDocument") and not _has_stream(content, "Workbook"):
             raise InputError(f"{file.name} is a Word document, which bezime does not read. Save its table as CSV.")
         if _XLS_ERROR.search(content):
-            file.reading.note(_ERRORS, file.name)
+            file.reading.note(ERROR_CELLS, file.name)
         return _read_apart(file, "Excel", len(content))
 
 
@@ -122,12 +122,12 @@ def _inspect_open_document(file: File, archive: zipfile.ZipFile) -> None:
         raise InputError(f"{file.name} is a binary workbook (.xlsb), which bezime does not read. Save it as .xlsx.")
     if "content.xml" not in names or b"<office:spreadsheet" not in (xml := _unpacked(archive, "content.xml")):
         if b"encryption-data" in (_unpacked(archive, _MANIFEST) if _MANIFEST in names else b""):
-            raise _has_password(file)
+            raise _password_error(file)
         raise InputError(
             f"{file.name} is not a workbook. If it is a zip archive inside another, or in a pipe, unzip it first."
         )
     if b'value-type="error"' in xml:
-        file.reading.note(_ERRORS, file.name)
+        file.reading.note(ERROR_CELLS, file.name)
 
 
 def _unpacked(archive: zipfile.ZipFile, member: str | zipfile.ZipInfo) -> bytes:
@@ -137,7 +137,7 @@ def _unpacked(archive: zipfile.ZipFile, member: str | zipfile.ZipInfo) -> bytes:
         return stream.read(entry.file_size)
 
 
-def _has_password(file: File) -> InputError:
+def _password_error(file: File) -> InputError:
     return InputError(f"{file.name} is a password-protected workbook. Save a copy without the password.")
 
 
@@ -154,7 +154,7 @@ def _inspect_sheets(file: File, archive: zipfile.ZipFile) -> None:
         reach = f"{file.name}, with cells as far as column {letters[:8].decode()} and row {height:,},"
         options.require_room(_CELL_BYTES * width * height, reach)
         if b' t="e"' in xml:
-            file.reading.note(_ERRORS, file.name)
+            file.reading.note(ERROR_CELLS, file.name)
         if re.search(rb"</f>(<v ?/>|<v></v>)?</c>", xml):
             file.reading.note("Formulas with no stored result were taken as missing.", file.name)
 

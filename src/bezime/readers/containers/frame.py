@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bezime.readers.cells.table import Table
+from bezime.readers.cells.table import Table, numbered_rows
 from bezime.readers.containers.header import tidy_name
 from bezime.readers.options import Reading
 
@@ -22,7 +22,7 @@ def read_frame(frame: pd.DataFrame, reading: Reading, name: str = "The table") -
             named.append((tidy_name(label), pd.Series(values)))
     decimal = reading.options.decimal or "."
     cells = pa.table({str(index): _as_arrow(column, decimal) for index, (_, column) in enumerate(named)})
-    table = Table(name, [label for label, _ in named], cells, lambda row: f"{name}, row {row + 1:,}", reading)
+    table = Table(name, [label for label, _ in named], cells, numbered_rows(name), reading)
     table.tidy()
     return table
 

@@ -9,7 +9,7 @@ import pyarrow.parquet
 from bezime.errors import InputError
 from bezime.progress import progress_bar
 from bezime.readers.cells.names import DATE, TIME, find_column
-from bezime.readers.cells.table import BATCH_CELLS, Place, Table
+from bezime.readers.cells.table import BATCH_CELLS, Table, numbered_rows
 from bezime.readers.cells.zones import is_zone_column
 from bezime.readers.containers.header import tidy_name
 from bezime.readers.files import File, damage, parsing
@@ -28,7 +28,7 @@ class _ParquetTable(Table):
         self._parquet = parquet
         self._fields = parquet.schema_arrow.names
         name, names = file.name, [tidy_name(field) for field in self._fields]
-        super().__init__(name, names, pa.table({}), _rows_from(name, 0), file.reading)
+        super().__init__(name, names, pa.table({}), numbered_rows(name), file.reading)
         if file.holds_activity and self._times_are_int96():
             # pandas can write local times as INT96 too, so a column of offsets moves them only if the caller says so.
             moved_unasked = file.reading.options.time_zone is None and any(map(is_zone_column, names))
@@ -66,7 +66,7 @@ class _ParquetTable(Table):
         for cells in self._in_batches(range(len(self.names)), rows_in_a_piece(len(self.names))):
             if cells.num_rows:
                 yield Table(
-                    self.name, list(self.names), cells, _rows_from(self.name, first), self.reading, utc=self.utc
+                    self.name, list(self.names), cells, numbered_rows(self.name, first), self.reading, utc=self.utc
                 )
             first += cells.num_rows
 
@@ -84,10 +84,6 @@ class _ParquetTable(Table):
     def _require_all_rows(self, rows: int) -> None:
         if rows != len(self):
             raise damage(self.name, "Parquet", f"it lists {len(self):,} rows and holds {rows:,}")
-
-
-def _rows_from(name: str, first: int) -> Place:
-    return lambda row: f"{name}, row {first + row + 1:,}"
 
 
 class Parquet(Container):

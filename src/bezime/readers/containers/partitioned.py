@@ -1,7 +1,5 @@
 """The one table in a partitioned folder of Parquet or delimited text."""
 
-import bisect
-import itertools
 from collections.abc import Generator, Iterator
 from dataclasses import replace
 
@@ -17,6 +15,7 @@ from bezime.readers.containers.unsupported import refuse_unsupported
 from bezime.readers.files import File
 from bezime.readers.format import Container, Pieces
 from bezime.readers.partitions import PartitionedFolder, has_made_up_name, keys_of, names_ids
+from bezime.readers.rows import chained_place
 
 
 class Partitioned(Container):
@@ -122,13 +121,7 @@ def _with_columns_of(first: Table, table: Table) -> Table:
 
 def _joined(tables: list[Table], folder: File) -> Table:
     """Each row keeps its place in its own file."""
-    starts = [0, *itertools.accumulate(map(len, tables))]
-    places = [table.place for table in tables]
-
-    def place(row: int) -> str:
-        part = bisect.bisect_right(starts, row) - 1
-        return places[part](row - starts[part])
-
+    place = chained_place([table.place for table in tables], [len(table) for table in tables])
     columns = {str(index): _joined_column(tables, index, folder) for index in range(len(tables[0].names))}
     return replace(tables[0], name=folder.name, cells=pa.table(columns), place=place)
 

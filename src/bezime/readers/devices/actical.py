@@ -12,7 +12,6 @@ from bezime.readers.cells.numbers import column_numbers
 from bezime.readers.cells.table import Table, first_cell
 from bezime.readers.containers.delimited import read_below
 from bezime.readers.devices.columns import column_called
-from bezime.readers.devices.fixed_options import refuse_running_total
 from bezime.readers.devices.preamble import (
     Preamble,
     date_position,
@@ -30,11 +29,12 @@ _EXPORT_AGAIN = "Export the list from Actical again, with the epoch-by-epoch dat
 
 
 class ActicalList(Format):
+    gives_amounts = True
+
     def claims(self, file: File) -> bool:
         return has_sections(file, _TITLE)
 
     def read(self, file: File) -> list[Rows]:
-        refuse_running_total(file)
         content, preamble = find_last_section(file, _TITLE, lambda cells: date_position(cells) is not None)
         if preamble is None or not (names := _joined_names(preamble)):
             raise no_epochs(file, _EXPORT_AGAIN)

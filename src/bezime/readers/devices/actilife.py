@@ -8,15 +8,16 @@ from bezime.data.clock import DAY_SECONDS
 from bezime.errors import InputError, counted, listed
 from bezime.readers.assembly.stamped import to_days
 from bezime.readers.cells import names
+from bezime.readers.cells.clocks import clock_time
 from bezime.readers.cells.keys import require_rows
 from bezime.readers.cells.names import columns_with_role, find_column
 from bezime.readers.cells.numbers import column_numbers
+from bezime.readers.cells.stamps import holds_dates
 from bezime.readers.cells.table import Table, first_cell, is_blank
-from bezime.readers.cells.times import clock_time, holds_dates
-from bezime.readers.containers.delimited import read_below, top_lines
+from bezime.readers.containers.delimited import read_below
+from bezime.readers.containers.delimited_header import top_lines
 from bezime.readers.containers.encoding import as_utf8, rough_text
 from bezime.readers.devices import dat
-from bezime.readers.devices.fixed_options import refuse_running_total
 from bezime.readers.devices.preamble import RULE
 from bezime.readers.devices.raw import ACTIGRAPH_TOOLS
 from bezime.readers.files import Content, File
@@ -103,12 +104,12 @@ class _Header:
 
 class ActiLifeCsv(Format):
     synonyms = SYNONYMS
+    gives_amounts = True
 
     def claims(self, file: File) -> bool:
         return bool(_TITLE.search(rough_text(file.head())))
 
     def read(self, file: File) -> list[Rows]:
-        refuse_running_total(file)
         if file.is_large():
             # A raw file runs to gigabytes, so it is refused before it is loaded.
             _Header(file, _tidy_lines(top_lines(rough_text(file.head()).encode()))).epoch()

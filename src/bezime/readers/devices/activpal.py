@@ -12,10 +12,10 @@ from bezime.readers.assembly.stamped import to_days
 from bezime.readers.cells.keys import read_subjects_of_rows
 from bezime.readers.cells.names import ID, find_column, plain_name
 from bezime.readers.cells.numbers import column_numbers
+from bezime.readers.cells.stamps import SPREADSHEET_1970, holds_dates, read_moments
 from bezime.readers.cells.table import Table, first_cell, is_text, plain
-from bezime.readers.cells.times import SPREADSHEET_1970, holds_dates, read_moments
 from bezime.readers.devices.columns import columns_called, has_columns
-from bezime.readers.devices.fixed_options import refuse_running_total, require_steps
+from bezime.readers.devices.fixed_options import require_steps
 from bezime.readers.format import TableFormat
 from bezime.readers.layouts.interval_checks import ROUNDING
 from bezime.readers.layouts.intervals import EPOCH_SECONDS, Intervals, to_minutes
@@ -33,6 +33,8 @@ _AFTER_THE_ID = re.compile(r"(?<=.)([ _-]+AP\d{6}.*|[ _-]+Events(Ex)?)$", re.I)
 
 
 class ActivPalEvents(TableFormat):
+    gives_amounts = True
+
     def claims(self, table: Table, stem: str) -> bool:
         names = set(map(plain_name, table.names))
         return "cumulativestepcount" in names and not names.isdisjoint(("activitycode", "eventtype", "datacount"))
@@ -70,11 +72,12 @@ class ActivPalEvents(TableFormat):
 
 
 class ActivPalEpochs(TableFormat):
+    gives_amounts = True
+
     def claims(self, table: Table, stem: str) -> bool:
         return has_columns(table, "time", "stepcount", "sedentarytime", "uprighttime")
 
     def read(self, table: Table, stem: str) -> list[Rows]:
-        refuse_running_total(table)
         # Time(approx) would be taken for a rival of Time.
         for column in columns_called(table, "Time")[1:]:
             table.names[column] = "approximate time"

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bezime.errors import InputError, listed
+from bezime.readers.cells.clocks import clock_time
 from bezime.readers.cells.dates import possible_days
 from bezime.readers.cells.keys import require_rows
 from bezime.readers.cells.names import COUNTS, STEPS, columns_with_role
 from bezime.readers.cells.numbers import Spellings
 from bezime.readers.cells.table import Table, distinct, is_text, plain, quoted, trimmed
-from bezime.readers.cells.times import clock_time
 from bezime.readers.containers.delimited import read_below
 from bezime.readers.devices.columns import (
     as_if_given,
@@ -22,7 +22,6 @@ from bezime.readers.devices.columns import (
     key_options,
     value_options,
 )
-from bezime.readers.devices.fixed_options import refuse_running_total
 from bezime.readers.devices.off_wrist import leave_out_unworn
 from bezime.readers.devices.preamble import (
     RULE,
@@ -59,11 +58,12 @@ class _Columns(NamedTuple):
 
 
 class ActiwareExport(Format):
+    gives_amounts = True
+
     def claims(self, file: File) -> bool:
         return has_sections(file, _TITLE)
 
     def read(self, file: File) -> list[Rows]:
-        refuse_running_total(file)
         content, preamble = find_last_section(file, _TITLE, _is_epoch)
         if preamble is None or (found := _find_names(preamble)) is None:
             raise no_epochs(file, _EXPORT_AGAIN)
@@ -80,6 +80,7 @@ class ActiwareEpochs(TableFormat):
     """The table of epochs without the sections above it."""
 
     takes_pieces = True
+    gives_amounts = True
 
     def claims(self, table: Table, stem: str) -> bool:
         if column_called(table, *_LINE, *_OFF_WRIST, *_STATUS) is None:
@@ -90,7 +91,6 @@ class ActiwareEpochs(TableFormat):
         return set(columns_with_role(table, STEPS, COUNTS)) <= {columns.activity}
 
     def read(self, table: Table, stem: str) -> list[Rows]:
-        refuse_running_total(table)
         # People who join several exports add a column of ids, under any name.
         return [_read_epochs(table, _named_columns(table), stem, ids_unlikely=False)]
 

@@ -10,11 +10,10 @@ import numpy as np
 import pyarrow as pa
 
 from bezime.errors import InputError, listed
+from bezime.readers.cells.clocks import clock_time
 from bezime.readers.cells.table import Table
-from bezime.readers.cells.times import clock_time
 from bezime.readers.containers.delimited import note_open_end
 from bezime.readers.containers.encoding import as_utf8, rough_text
-from bezime.readers.devices.fixed_options import refuse_running_total
 from bezime.readers.files import File
 from bezime.readers.format import Format
 from bezime.readers.layouts.series import PADDING, Field, read_series, read_start
@@ -35,11 +34,12 @@ _TIME, _CODE, _SERIAL, _SEX, _AWD_END, _AWC_END = 1, 2, 4, 5, 6, 10
 
 
 class Awd(Format):
+    gives_amounts = True
+
     def claims(self, file: File) -> bool:
         return _date_line(_lines(rough_text(file.head()))) is not None
 
     def read(self, file: File) -> list[Rows]:
-        refuse_running_total(file)
         content = as_utf8(file, file.content())
         lines, name = _lines(str(content, "utf-8")), file.name
 

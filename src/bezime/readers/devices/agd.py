@@ -9,7 +9,6 @@ import pyarrow as pa
 from bezime.errors import InputError
 from bezime.readers.cells.table import Table
 from bezime.readers.devices.actilife import SYNONYMS, read_stamped, subject_in_name
-from bezime.readers.devices.fixed_options import refuse_running_total
 from bezime.readers.files import File, damage, parsing
 from bezime.readers.format import Format
 from bezime.readers.layouts.long import find_value_column
@@ -24,12 +23,12 @@ _MOST_STEPS_PER_BYTE = 20
 
 class Agd(Format):
     synonyms = SYNONYMS
+    gives_amounts = True
 
     def claims(self, file: File) -> bool:
         return file.head().startswith(b"SQLite format 3\0")
 
     def read(self, file: File) -> list[Rows]:
-        refuse_running_total(file)
         name = file.name
         with parsing(name, ".agd"), closing(sqlite3.connect(":memory:")) as database:
             _load(database, file)
@@ -45,9 +44,9 @@ class Agd(Format):
             seconds, values = zip(*rows, strict=True)
             table.names = ["timestamp", channel]
             table.cells = pa.table({"0": pa.array(seconds, pa.timestamp("s")), "1": pa.array(values, pa.float64())})
-        if (listed := str(settings.get("epochcount"))).isdecimal() and listed not in ("0", str(len(rows))):
+        if (declared := str(settings.get("epochcount"))).isdecimal() and declared not in ("0", str(len(rows))):
             table.note(
-                f"The settings list {listed[:20]} epochs, and the file holds {len(rows)}. It may have been edited."
+                f"The settings list {declared[:20]} epochs, and the file holds {len(rows)}. It may have been edited."
             )
         return read_stamped(table, subject_in_name(file.stem, settings.get("epochlength")))
 

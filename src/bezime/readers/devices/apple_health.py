@@ -14,15 +14,16 @@ from bezime.data.ids import id_key
 from bezime.data.values import as_floats
 from bezime.errors import InputError
 from bezime.progress import progress_bar
+from bezime.readers.cells.moments import Moments
 from bezime.readers.cells.numbers import column_numbers
-from bezime.readers.cells.selection import select_rows
+from bezime.readers.cells.stamps import read_moments
 from bezime.readers.cells.table import Place, Table
-from bezime.readers.cells.times import Moments, read_moments
+from bezime.readers.cells.where import select_rows
 from bezime.readers.containers.encoding import as_utf8, rough_text, utf8_pieces
 from bezime.readers.devices.apple_records import STEP_COUNT, Record, Scanner
 from bezime.readers.devices.fixed_options import require_steps
 from bezime.readers.files import File
-from bezime.readers.folders import subject_of_export
+from bezime.readers.folders.homes import subject_of_export
 from bezime.readers.format import Format
 from bezime.readers.layouts.interval_checks import checked
 from bezime.readers.layouts.intervals import Intervals, between, from_sources, to_minutes, with_zeros
@@ -44,6 +45,7 @@ _RECORDS_AT_ONCE = 2**15
 
 class AppleHealth(Format):
     streams = True
+    gives_amounts = True
 
     def claims(self, file: File) -> bool:
         head = file.head()

@@ -18,7 +18,6 @@ from bezime.readers.cells.table import Table, first_cell
 from bezime.readers.containers.delimited import read_below
 from bezime.readers.containers.encoding import as_utf8, count_lines, rough_text
 from bezime.readers.devices.columns import as_if_given, column_called, empty_cells, is_flagged, value_options
-from bezime.readers.devices.fixed_options import refuse_running_total
 from bezime.readers.files import File
 from bezime.readers.format import Format, TableFormat
 from bezime.readers.layouts.long import read_long
@@ -39,11 +38,12 @@ _COMPANIONS = ("imputed", "met", "mvpa", "sedentary", "moderatevigorous")
 class BiobankSeries(Format):
     """The older shape. It is not a `TableFormat`, since a row with no value still takes up time."""
 
+    gives_amounts = True
+
     def claims(self, file: File) -> bool:
         return bool(re.search(_LABEL, rough_text(file.head())))
 
     def read(self, file: File) -> list[Rows]:
-        refuse_running_total(file)
         content = as_utf8(file, file.content())
         label = re.search(_LABEL.encode(), content, re.I)
         names_line = count_lines(content[: label.start()]) if label else 0
@@ -77,6 +77,7 @@ class BiobankTable(TableFormat):
     """The newer shape: time, acc, and a column for each kind of activity."""
 
     takes_pieces = True
+    gives_amounts = True
 
     def claims(self, table: Table, stem: str) -> bool:
         time = column_called(table, "time")
@@ -85,7 +86,6 @@ class BiobankTable(TableFormat):
         return column_called(table, *_COMPANIONS) is not None or str(first_cell(table.top(time))).endswith("]")
 
     def read(self, table: Table, stem: str) -> list[Rows]:
-        refuse_running_total(table)
         subject, column = _subject_in_name(stem), column_called(table, "acc")
         assert column is not None
         with _reading_acceleration(table, column):

@@ -15,7 +15,6 @@ from bezime.readers.devices.columns import (
     key_options,
     value_options,
 )
-from bezime.readers.devices.fixed_options import refuse_running_total
 from bezime.readers.format import TableFormat
 from bezime.readers.layouts.long import read_long
 from bezime.readers.options import option
@@ -31,6 +30,7 @@ _VERTICAL_AXIS = ("axisycounts", "y")
 
 class CentrePoint(TableFormat):
     takes_pieces = True
+    gives_amounts = True
 
     def claims(self, table: Table, stem: str) -> bool:
         if column_called(table, *_TIMES) is None:
@@ -38,7 +38,6 @@ class CentrePoint(TableFormat):
         return has_columns(table, *_EPOCH_FILE_NAMES) or column_called(table, *_OWN_NAMES) is not None
 
     def read(self, table: Table, stem: str) -> list[Rows]:
-        refuse_running_total(table)
         subject = column_called(table, "subjectid", "subjectidentifier", "subject")
         options = key_options(table, id_column=subject, time_column=column_called(table, *_TIMES))
         steps, counts = find_column(table, names.STEPS), column_called(table, *_VERTICAL_AXIS)

@@ -15,7 +15,7 @@ from bezime.readers.archives import EmptyExportError, files_at, open_archive
 from bezime.readers.containers.encoding import rough_text
 from bezime.readers.devices.google_fit import MERGED_STREAMS, stream_of
 from bezime.readers.files import File
-from bezime.readers.folders import download_of, note_shared_folders, one_of_each_folder, subject_of_folders
+from bezime.readers.folders.homes import download_of, note_shared_folders, one_of_each_folder, subject_of_folders
 from bezime.readers.folders.names import is_export_root
 from bezime.readers.format import BaseFormat
 from bezime.readers.options import Reading

@@ -4,7 +4,6 @@ import re
 
 from bezime.readers.cells.table import Table, first_cell
 from bezime.readers.devices.columns import columns_called
-from bezime.readers.devices.fixed_options import refuse_running_total
 from bezime.readers.format import TableFormat
 from bezime.readers.layouts.any_layout import read_any_layout
 from bezime.readers.rows import Rows
@@ -24,13 +23,13 @@ _SYNONYMS = {
 class Fitabase(TableFormat):
     synonyms = _SYNONYMS
     takes_pieces = True
+    gives_amounts = True
 
     def claims(self, table: Table, stem: str) -> bool:
         """Either sign is enough, since people rename the files and the columns."""
         return bool(_FILE_NAME.fullmatch(stem) or columns_called(table, *_STAMP_COLUMNS))
 
     def read(self, table: Table, stem: str) -> list[Rows]:
-        refuse_running_total(table)
         table.usual_date_order = _date_order(table)
         hour_column = min(columns_called(table, "activityhour"), default=None)
         return read_any_layout(table, _subject_in_name(stem), hour_column)

@@ -10,10 +10,9 @@ from bezime.errors import InputError, listed
 from bezime.readers.cells.names import ID, has_role
 from bezime.readers.cells.table import Table, quoted
 from bezime.readers.containers.encoding import rough_text
-from bezime.readers.devices.fixed_options import refuse_running_total
 from bezime.readers.devices.json_text import parse_json
 from bezime.readers.files import File, parsing
-from bezime.readers.folders import subject_of_export
+from bezime.readers.folders.homes import subject_of_export
 from bezime.readers.format import Format
 from bezime.readers.layouts.long import read_long
 from bezime.readers.options import Reading
@@ -28,11 +27,12 @@ _OTHER_FILE = re.compile(r"(?!.*steps)([a-z_2]+-\d{4}-\d\d-\d\d\.(json|csv)|[a-z
 
 
 class FitbitJson(Format):
+    gives_amounts = True
+
     def claims(self, file: File) -> bool:
         return bool(_OPENING.match(rough_text(file.head())))
 
     def read(self, file: File) -> list[Rows]:
-        refuse_running_total(file)
         if other := _OTHER_SERIES.search(file.stem):
             raise InputError(
                 f"{file.name} holds Fitbit's {other[1]}, not its steps. Give the files named steps-YYYY-MM-DD.json."

@@ -7,17 +7,8 @@ from bezime.readers.files import File
 from bezime.readers.options import option
 
 
-def refuse_running_total(source: File | Table) -> None:
-    if source.reading.options.cumulative:
-        raise InputError(
-            f"{source.name} is a device's export, whose format tells each epoch's or record's own amount. "
-            f"Leave out {option('cumulative')}, which is for a table of running totals."
-        )
-
-
 def require_steps(source: File | Table, *own_names: str, has_ids: bool = False) -> None:
     """For a format of which only steps are read, from fixed fields. `own_names` are those that it has for them."""
-    refuse_running_total(source)
     options = source.reading.options
     value = options.value or "steps"
     if measure_named(value, source.reading) != "steps" and plain_name(value) not in map(plain_name, own_names):

@@ -9,14 +9,13 @@ import pyarrow.compute as pc
 
 from bezime.data.clock import DAY_SECONDS
 from bezime.errors import InputError, counted
+from bezime.readers.cells.clocks import clock_time
 from bezime.readers.cells.dates import possible_days
 from bezime.readers.cells.keys import require_rows
 from bezime.readers.cells.table import Table
-from bezime.readers.cells.times import clock_time
 from bezime.readers.containers.delimited import read_below
 from bezime.readers.containers.encoding import as_utf8, rough_text
 from bezime.readers.devices.columns import as_if_given, value_options
-from bezime.readers.devices.fixed_options import refuse_running_total
 from bezime.readers.devices.preamble import Preamble, find_epochs, text_lines
 from bezime.readers.devices.raw import GENEACTIV_TOOLS, raw_acceleration
 from bezime.readers.files import Content, File
@@ -34,13 +33,14 @@ _RAW_WIDTH = 7
 
 
 class GeneactivCsv(Format):
+    gives_amounts = True
+
     def claims(self, file: File) -> bool:
         """Not a table with column names and ordinary time stamps, which needs no format of its own."""
         head = rough_text(file.head())
         return bool(_TITLE.search(head) and (_OWN_STAMP.search(head) or not _COLUMN_NAMES.search(head)))
 
     def read(self, file: File) -> list[Rows]:
-        refuse_running_total(file)
         # A raw file runs to gigabytes, so it is refused before it is loaded if its head shows a whole row.
         _refuse_raw(file, find_epochs(rough_text(file.head()).splitlines()[:-1], _is_epoch))
         content = _as_text(file, file.content())

@@ -12,14 +12,14 @@ from bezime.data.values import as_floats, is_observed
 from bezime.errors import InputError, listed
 from bezime.readers.cells.names import DATE, ID, STEPS, TIME, columns_with_role, plain_name
 from bezime.readers.cells.numbers import column_numbers
-from bezime.readers.cells.selection import select_rows
+from bezime.readers.cells.stamps import read_moments
 from bezime.readers.cells.table import Table, first_cell, quoted
-from bezime.readers.cells.times import read_moments
+from bezime.readers.cells.where import select_rows
 from bezime.readers.containers.encoding import rough_text
-from bezime.readers.devices.fixed_options import refuse_running_total, require_steps
+from bezime.readers.devices.fixed_options import require_steps
 from bezime.readers.devices.json_text import parse_json
 from bezime.readers.files import File, parsing
-from bezime.readers.folders import subject_of_export
+from bezime.readers.folders.homes import subject_of_export
 from bezime.readers.format import Format, TableFormat
 from bezime.readers.layouts.interval_checks import checked
 from bezime.readers.layouts.intervals import between, to_minutes, with_zeros
@@ -45,6 +45,8 @@ _OWN_NAME = re.compile(r"(derived|raw)_com\.google.*", re.I)
 
 
 class GoogleFitDay(TableFormat):
+    gives_amounts = True
+
     def claims(self, table: Table, stem: str) -> bool:
         names = [plain_name(name) for name in table.names]
         if not {"starttime", "endtime"} <= set(names) or columns_with_role(table, DATE, TIME[:3]):
@@ -57,7 +59,6 @@ class GoogleFitDay(TableFormat):
         return bool(is_googles and _DAY_FILE.fullmatch(stem)) and not columns_with_role(table, ID)
 
     def read(self, table: Table, stem: str) -> list[Rows]:
-        refuse_running_total(table)
         if not (name := _DAY_FILE.fullmatch(stem)):
             raise InputError(
                 f"{table.name} is one of Google Fit's days, whose date is only in the file's name. "
@@ -102,6 +103,8 @@ def _refuse_translated_steps(table: Table) -> None:
 
 
 class GoogleFitStream(Format):
+    gives_amounts = True
+
     def claims(self, file: File) -> bool:
         head = file.head()
         return b"{" in head[:256] and bool(_OPENING.search(rough_text(head)))

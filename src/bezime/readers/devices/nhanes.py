@@ -12,9 +12,8 @@ from bezime.readers.assembly.stamped import to_days
 from bezime.readers.cells.keys import read_ids
 from bezime.readers.cells.names import plain_name
 from bezime.readers.cells.numbers import column_numbers
-from bezime.readers.cells.table import Table
+from bezime.readers.cells.table import Table, numbered_rows
 from bezime.readers.containers import sas
-from bezime.readers.devices.fixed_options import refuse_running_total
 from bezime.readers.files import File, damage
 from bezime.readers.format import Format, TableFormat
 from bezime.readers.layouts.long import find_value_column, read_values
@@ -38,6 +37,7 @@ class PaxrawFile(Format):
 
     streams = True
     synonyms = _SYNONYMS
+    gives_amounts = True
 
     def claims(self, file: File) -> bool:
         # A pipe can be read only once, so it is left to be read whole, as a table.
@@ -49,7 +49,6 @@ class PaxrawFile(Format):
         return is_transport and all(name.encode().ljust(8) in head for name in _RANGES)
 
     def read(self, file: File) -> list[Rows]:
-        refuse_running_total(file)
         if parts := _read_chunks(_whole_subjects(file)):
             return parts
         raise InputError(f"{file.name} has no rows of data below its column names. Download it again.")
@@ -59,12 +58,12 @@ class PaxrawTable(TableFormat):
     """The same columns in any other container."""
 
     synonyms = _SYNONYMS
+    gives_amounts = True
 
     def claims(self, table: Table, stem: str) -> bool:
         return _is_paxraw(table.names)
 
     def read(self, table: Table, stem: str) -> list[Rows]:
-        refuse_running_total(table)
         return _read_chunks([table])
 
 
@@ -100,9 +99,7 @@ def _whole_subjects(file: File) -> Iterator[Table]:
     """Chunks that end where a subject does, so that no day comes in two halves."""
 
     def table(cells: pa.Table, first: int) -> Table:
-        return Table(
-            file.name, cells.column_names, cells, lambda row: f"{file.name}, row {first + row + 1:,}", file.reading
-        )
+        return Table(file.name, cells.column_names, cells, numbered_rows(file.name, first), file.reading)
 
     held, first = None, 0
     for chunk in sas.read_numbers_in_chunks(file):

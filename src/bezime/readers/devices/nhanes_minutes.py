@@ -4,7 +4,6 @@ import re
 
 from bezime.readers.cells.table import Table
 from bezime.readers.devices.columns import as_if_given, column_called
-from bezime.readers.devices.fixed_options import refuse_running_total
 from bezime.readers.format import TableFormat
 from bezime.readers.layouts.any_layout import read_any_layout
 from bezime.readers.rows import Rows
@@ -26,6 +25,7 @@ _MEASURES = {
 class NhanesMinutes(TableFormat):
     synonyms = _SYNONYMS
     takes_pieces = True
+    gives_amounts = True
 
     def claims(self, table: Table, stem: str) -> bool:
         has_columns = (
@@ -34,7 +34,6 @@ class NhanesMinutes(TableFormat):
         return has_columns and _measure_in_name(stem) is not None
 
     def read(self, table: Table, stem: str) -> list[Rows]:
-        refuse_running_total(table)
         with as_if_given(table.reading, measure=table.reading.options.measure or _measure_in_name(stem)):
             return read_any_layout(table, stem)
 

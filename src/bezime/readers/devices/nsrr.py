@@ -8,11 +8,12 @@ import pyarrow as pa
 from bezime.data.recording import NO_WEEKDAY
 from bezime.errors import InputError
 from bezime.readers.cells import names
+from bezime.readers.cells.clocks import read_times_of_day
 from bezime.readers.cells.keys import read_subjects_of_rows, read_weekdays
 from bezime.readers.cells.names import columns_with_role, find_column
 from bezime.readers.cells.numbers import column_numbers
+from bezime.readers.cells.stamps import holds_dates
 from bezime.readers.cells.table import Table
-from bezime.readers.cells.times import holds_dates, read_times_of_day
 from bezime.readers.devices.columns import (
     as_if_given,
     column_called,
@@ -21,7 +22,6 @@ from bezime.readers.devices.columns import (
     key_options,
     value_options,
 )
-from bezime.readers.devices.fixed_options import refuse_running_total
 from bezime.readers.devices.off_wrist import leave_out_unworn
 from bezime.readers.format import TableFormat
 from bezime.readers.layouts.long import read_long
@@ -39,18 +39,20 @@ class CalendarDays(TableFormat):
 
     synonyms = _SYNONYMS
     takes_pieces = True
+    gives_amounts = True
 
     def claims(self, table: Table, stem: str) -> bool:
         return has_columns(table, "linetime", "activity", "daybymidnight")
 
     def read(self, table: Table, stem: str) -> list[Rows]:
-        refuse_running_total(table)
         _name_weekdays(table)
         return [_read_epochs(table, stem, column_called(table, "daybymidnight"))]
 
 
 class UncountedDays(TableFormat):
     """HCHS/SOL's table, whose days run from noon to noon, and MESA's without its days. Both go by the rows' order."""
+
+    gives_amounts = True
 
     def claims(self, table: Table, stem: str) -> bool:
         is_mesa = has_columns(table, "mesaid", "linetime", "activity", "dayofweek")
@@ -60,7 +62,6 @@ class UncountedDays(TableFormat):
         return not has_dates and table.reading.options.date_column is None
 
     def read(self, table: Table, stem: str) -> list[Rows]:
-        refuse_running_total(table)
         _name_weekdays(table)
         time = column_called(table, "linetime", "time")
         assert time is not None

@@ -11,10 +11,10 @@ from bezime.errors import InputError
 from bezime.readers.cells.keys import read_ids, read_labels
 from bezime.readers.cells.names import ID, find_column, plain_name
 from bezime.readers.cells.numbers import column_numbers
+from bezime.readers.cells.stamps import read_moments
 from bezime.readers.cells.table import Table
-from bezime.readers.cells.times import read_moments
 from bezime.readers.devices.fixed_options import require_steps
-from bezime.readers.folders import subject_of_export
+from bezime.readers.folders.homes import subject_of_export
 from bezime.readers.format import TableFormat
 from bezime.readers.layouts.interval_checks import checked
 from bezime.readers.layouts.intervals import between, from_sources, to_minutes, with_zeros
@@ -28,6 +28,8 @@ _EXPORT = re.compile(rf"{re.escape(_STEPS_FILE)}.*\.csv", re.I)
 
 
 class SamsungHealth(TableFormat):
+    gives_amounts = True
+
     def claims(self, table: Table, stem: str) -> bool:
         """Older exports have no prefix to their names. The export's other tables are claimed to be refused."""
         names = set(map(plain_name, table.names))

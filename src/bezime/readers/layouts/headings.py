@@ -9,9 +9,9 @@ import numpy as np
 from bezime.data.clock import DAY_SECONDS, Clock
 from bezime.errors import InputError, counted, listed, suggestion
 from bezime.readers.cells import names
+from bezime.readers.cells.clocks import clock_time
 from bezime.readers.cells.names import columns_with_role, measure_named, plain_name
 from bezime.readers.cells.table import Table
-from bezime.readers.cells.times import clock_time
 from bezime.readers.layouts.subject_columns import refuse_subject_columns, rows_are_times_of_day, subject_columns_error
 from bezime.readers.options import Reading, option
 

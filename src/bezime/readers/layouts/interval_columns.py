@@ -8,11 +8,12 @@ import numpy as np
 from bezime.data.clock import DAY_SECONDS
 from bezime.errors import InputError
 from bezime.readers.cells import names
+from bezime.readers.cells.clocks import read_times_of_day
 from bezime.readers.cells.keys import read_ids
+from bezime.readers.cells.moments import Moments
 from bezime.readers.cells.names import find_column, plain_name, words_in
 from bezime.readers.cells.numbers import column_numbers
 from bezime.readers.cells.table import Table, first_cell
-from bezime.readers.cells.times import Moments, read_times_of_day
 from bezime.readers.layouts.long import read_when
 
 _WHEN = r"(date|time|datetime|timestamp|stamp|ts|at|interval|period|epoch)?"
@@ -35,7 +36,7 @@ _CONVINCING_GAPS = 5
 
 
 class IntervalColumns(NamedTuple):
-    """Rows with neither an end nor a duration are instants."""
+    """The columns that time each row. There is either an `end` or a `duration`."""
 
     start: int
     end: int | None = None
@@ -80,8 +81,7 @@ def duration_unit(name: str) -> float | None:
 def read_ends(table: Table, columns: IntervalColumns, starts: Moments, subjects: np.ndarray) -> Moments:
     if columns.duration is not None:
         return starts._replace(seconds=starts.seconds + _read_durations(table, columns.duration))
-    if columns.end is None:
-        return starts
+    assert columns.end is not None
     if columns.end_date is None and _holds_clock_times(table, columns.end):
         times = read_times_of_day(table, columns.end)
         # The end is the first time after the start that the clock shows it.

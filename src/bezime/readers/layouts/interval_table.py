@@ -1,18 +1,16 @@
 """A table with a row for each interval: a start, an end or a duration, and an amount."""
 
-from dataclasses import replace
-
 import numpy as np
-import pyarrow as pa
 
 from bezime.data.values import as_floats
 from bezime.errors import InputError
 from bezime.readers.assembly.sources import Sources
-from bezime.readers.cells.table import Table, picked
+from bezime.readers.cells.moments import Moments
+from bezime.readers.cells.table import Table
 from bezime.readers.layouts.interval_checks import checked
 from bezime.readers.layouts.interval_columns import IntervalColumns, has_unknown_unit, read_ends
 from bezime.readers.layouts.intervals import between, to_minutes
-from bezime.readers.layouts.long import read_long, read_when
+from bezime.readers.layouts.long import read_long_by
 from bezime.readers.rows import StampedRows
 
 
@@ -33,42 +31,21 @@ def spread_table(table: Table, stem: str, columns: IntervalColumns) -> StampedRo
         f"The rows are not regular epochs, so each was spread over its minutes in proportion to time, going by "
         f"{table.names[columns.start]!r} and {lasting!r}{unit}."
     )
-    return spread_rows(read_long(_without_ends(table, columns), stem), table, columns)
+    ends = columns.end, columns.end_date, columns.duration
+    rows, starts = read_long_by(table, stem, columns.start, columns.date, ignored=ends)
+    return spread_rows(table, rows, starts, read_ends(table, columns, starts, rows.subjects))
 
 
-def spread_rows(rows: StampedRows, table: Table, columns: IntervalColumns) -> StampedRows:
-    """From the table's rows, read as if they were epochs, to a row for each minute that they touch."""
+def spread_rows(table: Table, rows: StampedRows, starts: Moments, ends: Moments) -> StampedRows:
+    """Turn the table's rows, which were read as if they were epochs, into a row for each minute that they touch."""
     _require_one_source(rows, table)
-    starts = read_when(table, columns.start, columns.date, rows.subjects)
-    ends = read_ends(table, columns, starts, rows.subjects)
     intervals = between(table, starts, ends, as_floats(rows.values), rows.measure, rows.ids, rows.subjects)
     return to_minutes(checked(intervals))
 
 
-def _without_ends(table: Table, columns: IntervalColumns) -> Table:
-    """The long table of the starts, from which ids, kinds and values are read as from any other."""
-    dropped = (columns.end, columns.end_date, columns.duration)
-    kept = [column for column in range(len(table.names)) if column not in dropped]
-    cells = pa.table({str(column): table.column(column) for column in kept})
-    long = Table(table.name, [table.names[column] for column in kept], cells, table.place, table.reading)
-    long.usual_decimal, long.usual_date_order, long.utc = table.usual_decimal, table.usual_date_order, table.utc
-    if columns.date is not None and table.reading.options.date_column is None:
-        long.names[kept.index(columns.date)] = "date"
-    return long
-
-
 def _require_one_source(rows: StampedRows, table: Table) -> None:
-    """Minutes no longer tell their sources, so the check that all tables get is made before spreading."""
+    """Refuse devices that ran side by side. This has to come before spreading, which forgets each row's source."""
     if rows.sources is not None:
-        order = np.lexsort((rows.seconds, rows.subjects))
         sources = Sources(table.reading)
-        sources.add(
-            replace(
-                rows,
-                place=picked(rows.place, order),
-                subjects=rows.subjects[order],
-                seconds=rows.seconds[order],
-                sources=rows.sources[order],
-            )
-        )
+        sources.add(rows.take(np.lexsort((rows.seconds, rows.subjects))))
         sources.report()

@@ -8,9 +8,9 @@ import numpy as np
 
 from bezime.errors import InputError, counted, listed
 from bezime.readers.assembly.stamped import to_days
+from bezime.readers.cells.moments import Moments
 from bezime.readers.cells.numbers import Numbers
 from bezime.readers.cells.table import Table, picked
-from bezime.readers.cells.times import Moments
 from bezime.readers.cells.zones import on_local_clock
 from bezime.readers.layouts.spreading import HOUR, MINUTE, SECOND, minutes_touched, spread
 from bezime.readers.options import Reading, option

@@ -8,12 +8,14 @@ import pyarrow as pa
 from bezime.data.clock import DAY_SECONDS
 from bezime.errors import InputError, listed
 from bezime.readers.cells import names
+from bezime.readers.cells.clocks import read_times_of_day
 from bezime.readers.cells.keys import read_subjects_of_rows, read_weekdays
 from bezime.readers.cells.kinds import is_named_for_measure, read_sources, require_one_kind, unnamed_measure
+from bezime.readers.cells.moments import Moments
 from bezime.readers.cells.names import find_column, has_role, measure_named, plain_name, says_utc, words_in
 from bezime.readers.cells.numbers import column_numbers
-from bezime.readers.cells.table import Table, first_cell, plain
-from bezime.readers.cells.times import Moments, holds_dates, read_moments, read_times_of_day, unix_unit
+from bezime.readers.cells.stamps import holds_dates, read_moments, unix_unit
+from bezime.readers.cells.table import COLUMNS_SEARCHED, Table, first_cell, plain
 from bezime.readers.cells.zones import is_zone_column, on_local_clock
 from bezime.readers.layouts.subject_columns import are_numbered_alike, subject_columns_error
 from bezime.readers.options import Reading, option
@@ -28,20 +30,39 @@ _ROW_NUMBERS = re.compile(r"|x|index|indexlevel\d|unnamed\d+|row")
 
 
 def read_long(table: Table, stem: str, ids_unlikely: bool = False) -> StampedRows:
-    """`ids_unlikely` says that the other columns are one device's channels: not ids, kinds of value or sources."""
+    """Read a table with a row for each epoch.
+
+    `stem` stands in for an id or a measure that the table does not give. `ids_unlikely` says that the remaining
+    columns are one device's channels, so that they need not be searched for ids, kinds of value or sources.
+    """
+    return read_long_by(table, stem, *find_time_columns(table), ids_unlikely=ids_unlikely)[0]
+
+
+def read_long_by(
+    table: Table,
+    stem: str,
+    time_column: int | None,
+    date_column: int | None,
+    ignored: tuple[int | None, ...] = (),
+    ids_unlikely: bool = False,
+) -> tuple[StampedRows, Moments]:
+    """As `read_long`, with these columns for the times, and as if the `ignored` columns were not there.
+
+    It also returns the times as they were written, before any move to the local clock.
+    """
     id_column = find_column(table, names.ID, "id_column")
-    time_column, date_column = _find_time_columns(table)
-    value_column = find_value_column(table, (id_column, time_column, date_column))
-    chosen = [id_column, time_column, date_column, value_column]
+    value_column = find_value_column(table, (id_column, time_column, date_column, *ignored))
+    chosen = [id_column, time_column, date_column, value_column, *ignored]
     known = [index for index, name in enumerate(table.names) if ids_unlikely or _is_known(name, table.reading)]
     is_named = is_named_for_measure(table.names[value_column], table.reading)
     keys = [index for index, name in enumerate(table.names) if _is_spoken_for(name, table.reading)]
     kind = None if is_named or ids_unlikely else require_one_kind(table, chosen + keys)
 
     ids, subjects = read_subjects_of_rows(table, id_column, stem, chosen + known)
-    moments = on_local_clock(table, read_when(table, time_column, date_column, subjects), ids, subjects)
+    written = read_when(table, time_column, date_column, subjects)
+    moments = on_local_clock(table, written, ids, subjects)
     values, measure = read_values(table, value_column, stem, kind)
-    return StampedRows(
+    rows = StampedRows(
         name=table.name,
         place=table.place,
         ids=ids,
@@ -54,6 +75,7 @@ def read_long(table: Table, stem: str, ids_unlikely: bool = False) -> StampedRow
         offsets=moments.offsets,
         sources=None if ids_unlikely else read_sources(table, chosen + keys, of_kinds=not is_named),
     )
+    return rows, written
 
 
 def read_values(table: Table, column: int, stem: str, kind: str | None = None) -> tuple[np.ndarray, str]:
@@ -73,7 +95,7 @@ def _is_spoken_for(name: str, reading: Reading) -> bool:
     return has_role(name, reading, *roles) or is_zone_column(name) or bool(_ROW_NUMBERS.fullmatch(plain_name(name)))
 
 
-def _find_time_columns(table: Table) -> tuple[int | None, int | None]:
+def find_time_columns(table: Table) -> tuple[int | None, int | None]:
     time_column = find_column(table, names.TIME, "time_column")
     date_column = find_column(table, names.DATE, "date_column")
     if date_column is None and (time_column is None or says_utc(table.names[time_column])):
@@ -108,7 +130,8 @@ def _find_stamps(table: Table, beside: int | None) -> int | None:
             return False
         return holds_dates(cells) or bool(words & _TIME_WORDS and unix_unit(first_cell(cells)))
 
-    found = [column for column in range(min(len(table.names), 50)) if column != beside and holds_stamps(column)]
+    searched = range(min(len(table.names), COLUMNS_SEARCHED))
+    found = [column for column in searched if column != beside and holds_stamps(column)]
     for preferred in ("local", "^start"):
         found = [column for column in found if re.search(preferred, plain_name(table.names[column]))] or found
     if len(found) != 1:

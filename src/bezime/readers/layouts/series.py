@@ -8,9 +8,10 @@ from bezime.data.clock import DAY_SECONDS
 from bezime.data.ids import id_key
 from bezime.errors import InputError, counted
 from bezime.readers.assembly.stamped import to_days
+from bezime.readers.cells.clocks import clock_time
 from bezime.readers.cells.dates import order_notice, possible_days, undecided
+from bezime.readers.cells.stamps import YEARS
 from bezime.readers.cells.table import Table, quoted
-from bezime.readers.cells.times import YEARS, clock_time
 from bezime.readers.files import File
 from bezime.readers.layouts.long import find_value_column, read_values
 from bezime.readers.options import DATE_ORDERS, option

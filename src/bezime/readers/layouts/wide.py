@@ -19,8 +19,8 @@ from bezime.readers.cells.keys import read_subjects_of_rows, read_weekdays
 from bezime.readers.cells.kinds import is_named_for_measure, require_one_kind, unnamed_measure
 from bezime.readers.cells.names import columns_with_role, find_column, measure_named
 from bezime.readers.cells.numbers import to_numbers
-from bezime.readers.cells.table import Place, Table, first_cell
-from bezime.readers.cells.times import holds_dates, read_moments
+from bezime.readers.cells.stamps import holds_dates, read_moments
+from bezime.readers.cells.table import COLUMNS_SEARCHED, Place, Table, first_cell
 from bezime.readers.cells.zones import marked_utc
 from bezime.readers.layouts.headings import Headings
 from bezime.readers.layouts.subject_columns import subject_columns_error
@@ -97,7 +97,7 @@ def _find_day_columns(table: Table, headings: Headings, id_column: int | None) -
         column = find_column(table, names.TIME[:2])
     if column is None:
         others = [index for index in range(len(table.names)) if index not in headings.family_columns]
-        dated = [index for index in others[:50] if index != id_column and holds_dates(table.top(index))]
+        dated = [index for index in others[:COLUMNS_SEARCHED] if index != id_column and holds_dates(table.top(index))]
         # A date of birth or of examination is the same on all of a subject's rows.
         if len(dated) == 1 and (id_column is None or _varies_within(table, id_column, dated[0])):
             table.note(f"The days were taken from {table.names[dated[0]]!r}.")

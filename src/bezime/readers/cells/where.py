@@ -14,7 +14,7 @@ _VALUES_REMEMBERED = 50
 
 def select_rows(table: Table) -> None:
     """Keep the rows that `where` asks for, which may be none. Letter case does not matter."""
-    wanted, selection = table.reading.options.wanted, table.reading.selection
+    wanted, tally = table.reading.options.wanted, table.reading.where_tally
     if not wanted or not len(table):
         return
     kept = np.ones(len(table), bool)
@@ -24,23 +24,23 @@ def select_rows(table: Table) -> None:
         matches = np.array([label.casefold() in folded for label in labels])
         rows = np.bincount(codes, minlength=len(labels))
         for index in {*np.flatnonzero(matches).tolist(), *range(min(len(labels), _VALUES_REMEMBERED))}:
-            selection.cells[name, labels[index]] += int(rows[index])
+            tally.cells[name, labels[index]] += int(rows[index])
         kept &= matches[codes]
-    selection.rows += len(kept)
-    selection.kept += int(kept.sum())
+    tally.rows += len(kept)
+    tally.kept += int(kept.sum())
     if not kept.all():
         table.keep(np.flatnonzero(kept))
 
 
-def report_selection(reading: Reading) -> None:
+def report_where(reading: Reading) -> None:
     """Once all files are read, refuse a value that no row has, and say how many rows were kept."""
-    wanted, selection = reading.options.wanted, reading.selection
+    wanted, tally = reading.options.wanted, reading.where_tally
     for name, values in wanted.items():
-        seen = sorted(label for column, label in selection.cells if column == name)
+        seen = sorted(label for column, label in tally.cells if column == name)
         for value in values:
             if value.casefold() not in map(str.casefold, seen):
                 raise InputError(f"{option('where')}: no row has {value!r} in {name!r}. {suggestion(value, seen)}")
-    if wanted and not selection.kept:
+    if wanted and not tally.kept:
         raise InputError(f"{option('where')}: no row has the values asked of {listed(map(repr, wanted))} all at once.")
-    if selection.kept < selection.rows:
-        reading.note(f"{option('where')} kept {selection.kept:,} of {counted(selection.rows, 'row')}.")
+    if tally.kept < tally.rows:
+        reading.note(f"{option('where')} kept {tally.kept:,} of {counted(tally.rows, 'row')}.")
