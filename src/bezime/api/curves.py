@@ -25,7 +25,7 @@ from bezime.errors import InputError, counted, notify
 from bezime.facade import Facade
 from bezime.report.labelled import components, labelled, zero_inflation
 from bezime.report.sections import Summary
-from bezime.report.summary import curves_section, flow_section
+from bezime.report.summary import cohort_section, curves_section
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -135,8 +135,7 @@ class Curves(Facade[Corrected]):
         return labelled("nonwear_probability", np.concatenate(list(blocks)), **axes)
 
     def summary(self) -> Summary:
-        flow = flow_section(len(self.ids), self._correction.cohort, self._correction.cohort.exclusions)
-        return Summary.of([flow, curves_section(self._correction)])
+        return Summary.of([cohort_section(self._correction.cohort), curves_section(self._correction)])
 
     def _days(self, given: Activity | None) -> Selection | None:
         return self._inner.days if given is None else selection_of(given)

@@ -1,6 +1,6 @@
 """The result of `bezime.bayes.sample`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -28,12 +28,15 @@ from bezime.report.describing import describe
 from bezime.report.effects import ask
 from bezime.report.for_arviz import arviz_groups
 from bezime.report.labelled import beta_array, labelled, predictions, saved_results, theta_frame
+from bezime.report.labels import Labels
+from bezime.report.phrases import middle_target
 from bezime.report.sections import Summary
 from bezime.storage import netcdf, schema
 from bezime.storage.atomic import write_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 class Posterior(Facade[Draws]):
@@ -228,17 +231,38 @@ class Posterior(Facade[Draws]):
 
         return plot_calibration(self._draws, ax)
 
-    def report(self, path: str | Path = "report.html", *, activity: Activity | None = None) -> Path:
-        """Write one HTML file, which opens offline.
+    def figure(
+        self,
+        path: str | Path | None = None,
+        *,
+        kind: str = "beta",
+        labels: Mapping[str, str] | None = None,
+        quantile: float | None = None,
+        amount: float | None = None,
+    ) -> "Figure":
+        """Draw a figure for a journal, with calibrated credible bands. The arguments are those of `Fit.figure`."""
+        from bezime.report.charts import make_figure
 
-        Args:
-            activity: For a loaded posterior, which does not hold the raw days. The report shows three subjects', with
-                ids.
-        """
-        from bezime.report.document import posterior_report
+        if kind == "dose_response":
+            self.dose_response()
+        spread = self._draws.spread(0.95, calibrated=True)
+        return make_figure(spread, path, kind, Labels.of(labels, self._draws.regression), quantile, None, amount)
 
+    def report(
+        self,
+        path: str | Path = "report.html",
+        *,
+        labels: Mapping[str, str] | None = None,
+        show_subjects: bool = False,
+        activity: Activity | None = None,
+    ) -> Path:
+        """Write the results as one HTML file, which opens offline. The arguments are those of `Fit.report`."""
+        from bezime.report.document import Request, posterior_report
+
+        days = self._days if activity is None else selection_of(activity)
+        request = Request.of(self._draws.regression, [days], labels, show_subjects)
         with using(self._device):
-            page = posterior_report(self._draws, self._days if activity is None else selection_of(activity))
+            page = posterior_report(self._draws, request)
         return write_text(page, path)
 
     def save(self, path: str | Path) -> None:
@@ -251,9 +275,8 @@ class Posterior(Facade[Draws]):
         return self._inner
 
     def _index(self, quantile: float | None) -> int:
-        if quantile is None:
-            return int(np.abs(self._draws.quantiles - 0.5).argmin())
-        return self._draws.regression.outcome.index(quantile)
+        regression = self._draws.regression
+        return middle_target(regression) if quantile is None else regression.outcome.index(quantile)
 
     def _request(self, draws: int, quantile: float | None, seed: int) -> tuple[Draws, int, int, np.random.Generator]:
         generator = np.random.default_rng(require_whole("seed", seed, 0))

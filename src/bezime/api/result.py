@@ -25,6 +25,7 @@ from bezime.inference.prediction import new_subjects
 from bezime.inference.sandwich import Sandwich, sandwich
 from bezime.inference.selection import Candidate
 from bezime.inference.significance import Claim, significance
+from bezime.inference.usual_tests import with_usual_tests
 from bezime.inference.validation import cross_validate
 from bezime.outcomes.quantile import Quantile
 from bezime.outcomes.table import name_of
@@ -32,6 +33,7 @@ from bezime.report.amounts import Change, contrast_table, dose_notices, dose_tab
 from bezime.report.describing import describe
 from bezime.report.effects import effect_table
 from bezime.report.labelled import beta_array, predictions, saved_results, theta_frame
+from bezime.report.labels import Labels
 from bezime.report.sections import Summary
 from bezime.report.summary import fit_sections
 from bezime.report.tables import significance_table, validation_table
@@ -40,6 +42,7 @@ from bezime.storage.atomic import write_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 PREDICT_USAGE = "predict takes the new subjects' table and then their Activity, which it corrects itself."
 
@@ -323,34 +326,81 @@ class Fit(Facade[Analysis]):
         return validation_table(result, self._regression.outcome)
 
     def plot(self, ax: "Axes | None" = None, *, quantile: float | None = None, curve: str | None = None) -> "Axes":
-        """Draw β by clock time, with its bands if it has any: for every quantile and curve, or for those named."""
+        """Draw β by clock time, with its bands if it has any: for every quantile and curve, or for those named.
+
+        This is β in the model's own units, as `beta` has it. `figure` draws it in the outcome's, for a journal.
+        """
         from bezime.report.plots import plot_beta
 
         index = None if quantile is None else self._regression.outcome.index(quantile)
         spread = self._inner.spread if curve is None else self._inner.spread.named(curve)
         return plot_beta(spread, index, ax, every_curve=curve is None)
 
+    def figure(
+        self,
+        path: str | Path | None = None,
+        *,
+        kind: str = "beta",
+        labels: Mapping[str, str] | None = None,
+        quantile: float | None = None,
+        curve: str | None = None,
+        amount: float | None = None,
+    ) -> "Figure":
+        """Draw a figure for a journal: a row of panels on a shared axis, in the outcome's own units.
+
+        There is a panel for each quantile, or else for each group or curve. The bands are the fit's `bands`, or else
+        the sandwich's. Odds and hazards are drawn as ratios, on a logarithmic axis.
+
+        Args:
+            path: A file to write, whose name ends in .pdf, .svg or .png. By default none is written.
+            kind: "beta" for the effect of 1,000 more steps at each time of day, or "dose_response" for the outcome
+                at each daily total.
+            labels: Text for names in the data, with any unit last and in brackets, as in {"bmi": "BMI (kg/m²)"}. A
+                category is named as in "sex[1]", or as in "Male".
+            quantile: Draw only this quantile.
+            curve: Draw only this group or curve.
+            amount: The extra steps, in place of 1,000. For curves of pace, the extra steps a minute, in place of 10.
+
+        Returns:
+            The Matplotlib figure, which can be changed and saved again.
+        """
+        from bezime.report.charts import make_figure
+
+        spread = self._with_bands().spread
+        return make_figure(spread, path, kind, Labels.of(labels, self._regression), quantile, curve, amount)
+
     def report(
         self,
         path: str | Path = "report.html",
         *,
+        labels: Mapping[str, str] | None = None,
+        show_subjects: bool = False,
         posterior: Facade[Draws] | None = None,
         activity: Activity | Mapping[str, Activity] | None = None,
     ) -> Path:
-        """Write one HTML file, which opens offline, with all that the fit has so far.
+        """Write the results as one HTML file, which opens offline and leads with the answer.
 
-        A fit without `bands` is shown with the sandwich's. For tests to be shown, run `test` first.
+        A fit without `bands` is shown with the sandwich's. The report tests whether timing matters, whether groups
+        differ and whether a spline bends, and fits the model again without the correction. The fit is left unchanged.
 
         Args:
+            path: The file to write.
+            labels: Text for names in the data: see `figure`.
+            show_subjects: Also show three subjects' days with their ids, and the ids and files that notices name.
             posterior: A result of `bezime.bayes.sample`, to show beside the fit.
-            activity: For a loaded fit, which does not hold the raw days. The report shows three subjects', with ids.
+            activity: For a loaded fit, which does not hold the raw days. Without them the report cannot show the
+                zeros, or how much the correction changed.
+
+        Returns:
+            The path of the file.
         """
-        from bezime.report.document import report
+        from bezime.report.document import Request, report
 
         days = self._days if activity is None else selections_for(self._regression.activity_names, activity)
+        request = Request.of(self._regression, days, labels, show_subjects)
         draws = None if posterior is None else draws_of(posterior)
         with using(self._device):
-            page = report(self._with_bands(quietly=True), days, draws)
+            page = report(with_usual_tests(self._with_bands(quietly=True)), draws, request)
         return write_text(page, path)
 
     def save(self, path: str | Path) -> None:

@@ -3,7 +3,7 @@
 import copy
 from collections import Counter
 from collections.abc import Iterable
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,9 @@ from bezime.data.usual_screen import usual_screen
 from bezime.data.values import as_floats, code_notices, is_observed
 from bezime.errors import InputError, counted, notify
 from bezime.facade import Facade, unwrap
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Activity(Facade[Selection]):
@@ -206,6 +209,23 @@ class Activity(Facade[Selection]):
             "total": total,
             "first": first,
         }
+
+    def plot(self, ax: "Axes | None" = None, *, subject: object = None) -> "Axes":
+        """Draw one subject's days as a heat map, to check that a file was read as it was meant.
+
+        It shows the whole recording, with non-wear in grey: what has been masked, or else what `screen` would mask.
+        Each day is labelled with its hours of wear, and with whether a screen left it out.
+
+        Args:
+            ax: The Matplotlib axes to draw on. By default new ones.
+            subject: An id, even that of a subject whom a screen has removed. By default the first.
+
+        Returns:
+            The axes.
+        """
+        from bezime.report.days_plot import plot_days
+
+        return plot_days(self._inner, subject, ax)
 
     def __repr__(self) -> str:
         subjects, days, _ = self.shape

@@ -1,8 +1,5 @@
 """β in the outcome's own units: the effect of a given amount of activity at each time of day."""
 
-import numpy as np
-
-from bezime.inference.contrasts import Baseline, Changes, effects_of
 from bezime.inference.intervals import Band, Spread
 
 
@@ -16,4 +13,5 @@ def effect_by_time(spread: Spread, amount: float) -> Band:
     if (total := regression.total) is not None:
         rows += regression.design.embed(total.name, total.mean_change(amount)[None])
     band = spread.combinations(rows)
-    return Band(*map(regression.outcome.scale.from_linear, band[:-1]), band.standard_error)
+    on_scale = Band(*map(regression.outcome.scale.from_linear, band))
+    return on_scale._replace(standard_error=band.standard_error)

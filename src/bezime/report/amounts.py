@@ -14,7 +14,7 @@ from bezime.inference.contrasts import Changes, daily_totals, spread_as_usual, u
 from bezime.inference.intervals import Spread
 from bezime.inference.regression import Regression
 from bezime.report.effects import Asked, between, for_whom, span_of, table_of_effects, usual_amount
-from bezime.report.sections import number
+from bezime.report.numbers import number
 
 Change = float | Mapping[str, float] | None
 _USUAL_DOSES = [0.1, 0.25, 0.5, 0.75, 0.9]

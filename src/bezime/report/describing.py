@@ -6,15 +6,19 @@ import pandas as pd
 from bezime.errors import InputError, listed
 from bezime.inference.description import fourths
 from bezime.inference.regression import Regression
-from bezime.report.table_one import table_one
+from bezime.report.amounts import has_amounts, masking_notices
+from bezime.report.labels import NO_LABELS, Labels
+from bezime.report.phrases import hours_of
+from bezime.report.sections import Section
+from bezime.report.table_one import printed, table_one
 
 ACTIVITY = "activity"
 
 
-def describe(regression: Regression, by: str | None = None) -> pd.DataFrame:
+def describe(regression: Regression, by: str | None = None, labels: Labels = NO_LABELS) -> pd.DataFrame:
     """By default the columns are the fit's groups, or else fourths of its first activity."""
     study, weights = regression.study, regression.study.survey.weights
-    activities = dict(_activity(it) for it in regression.each_curve() if not it.curve.group)
+    activities = dict(_activity(it, labels) for it in regression.each_curve() if not it.curve.group)
     categories = {it.name: it.column for it in (*study.variables, study.groups) if it is not None and it.labels}
     covariates = {it.name: it.column for it in study.variables} or _encoded(regression)
     variables = pd.DataFrame(
@@ -33,18 +37,37 @@ def describe(regression: Regression, by: str | None = None) -> pd.DataFrame:
     groups = pd.Categorical(choices[by])
     if by in variables:
         groups = groups.rename_categories(lambda level: level if isinstance(level, str) else f"{by} = {level:g}")
-    return table_one(variables.drop(columns=by, errors="ignore"), weights, groups)
+    shown = variables.drop(columns=by, errors="ignore")
+    for name in shown.columns.intersection(list(categories)):
+        shown[name] = _with_labels(categories[name], name, labels)
+    return table_one(shown.rename(columns=labels.__getitem__), weights, _with_labels(groups, by, labels))
 
 
-def _activity(regression: Regression) -> tuple[str, np.ndarray]:
+def table_one_section(regression: Regression, labels: Labels) -> Section:
+    study, correction = regression.study, regression.correction
+    activity, clock = _activity(regression.each_curve()[0], labels)[0], correction.plan.clock
+    by = f"fourth of {activity}, from the lowest to the highest" if study.groups is None else labels[study.groups.name]
+    lines = [f"Overall and by {by}. Activity is that of the estimated curves, {hours_of(clock)}."]
+    if has_amounts(regression) and masking_notices(regression):
+        lines.append("Time not worn counts at the rate while worn, so totals are higher than the devices recorded.")
+    if study.survey.columns.weights:
+        lines.append("Counts are unweighted, and all else is weighted.")
+    return Section("Table 1: the subjects", (" ".join(lines),), printed(describe(regression, labels=labels)))
+
+
+def _with_labels(column: pd.Categorical, name: str, labels: Labels) -> pd.Categorical:
+    return column.rename_categories(labels.levels(name, list(column.categories)))
+
+
+def _activity(regression: Regression, labels: Labels) -> tuple[str, np.ndarray]:
     """Each subject's estimated total, or where the curve is a pace, its mean."""
     curve, plan = regression.curve, regression.correction.plan
     totals, name = curve.totals(curve.scores), regression.activity_names[curve.activity]
-    suffix = f" ({name})" if name else ""
+    suffix = f" ({labels[name]})" if name else ""
     if regression.correction.meaning == "amount":
-        return f"{plan.measure} a day{suffix}", totals
+        return f"{labels[plan.measure]} a day{suffix}", totals
     minutes = plan.clock.length * plan.clock.epoch_seconds / 60
-    return f"{plan.measure} a minute while {regression.correction.meaning}{suffix}", totals / minutes
+    return f"{labels[plan.measure]} a minute while {regression.correction.meaning}{suffix}", totals / minutes
 
 
 def _encoded(regression: Regression) -> dict[str, np.ndarray]:

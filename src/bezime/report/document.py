@@ -1,154 +1,190 @@
-"""What the report holds, in order."""
+"""What a report holds, in a paper's order: the answer, the subjects, the estimates, the methods, the diagnostics."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from bezime.bayes.draws import Draws
-from bezime.correction.curves import Correction
-from bezime.correction.diagnostics import zero_pattern
+from bezime.data.exclusions import Exclusion
 from bezime.data.selection import Selection
-from bezime.errors import counted, listed
+from bezime.errors import InputError, listed
 from bezime.inference.analysis import Analysis
 from bezime.inference.intervals import Spread
 from bezime.inference.regression import Regression
-from bezime.report import summary
-from bezime.report.curve_plots import plot_cohort, plot_components, plot_subject
-from bezime.report.effects import for_whom
-from bezime.report.methods import methods_section, posterior_methods_section
-from bezime.report.page import Part, picture, render
-from bezime.report.plots import plot_beside, plot_beta, plot_calibration, plot_difference, plot_dose_response
-from bezime.report.posterior import calibration_section, comparable_spread, comparison_section, sampler_section
+from bezime.inference.uncorrected import without_correction
+from bezime.report import coefficients, correction_effect, finding, posterior, summary
+from bezime.report.amounts import has_amounts
+from bezime.report.charts import beside_chart, beta_chart, dose_chart
+from bezime.report.describing import table_one_section
+from bezime.report.diagnostics import activity_parts, notice_parts
+from bezime.report.flow import flow_of
+from bezime.report.labels import GivenLabels, Labels, capitalised
+from bezime.report.methods import methods_of
+from bezime.report.notices import Notices, sort_notices
+from bezime.report.page import Opening, Part, chart_picture, picture, render
+from bezime.report.phrases import adjusted_for, hours_of, is_ratio, outcome_name, subjects_counted
+from bezime.report.plots import plot_calibration
 from bezime.report.sections import Section
-from bezime.report.zero_plots import ZERO_PLOTS
 
-_MOST_FOR_ZEROS = 2000
-_EXAMPLES = {0.1: "A less active subject", 0.5: "A typical subject", 0.9: "A more active subject"}
-_ZERO_CAPTIONS = {
-    "subjects": "How many of each subject's values are zero.",
-    "hours": "The same for each hour: the quartiles and the range of the subjects.",
-    "variance": "Each subject's variance against their mean. Poisson counts would lie on the dashed line.",
-}
-_NO_DAYS = "A saved fit does not hold the raw days. To show them, pass its activity to report."
+# Subjects × times. A fit without correction holds every subject's mean day, which takes about 40 bytes for each.
+_MOST_FOR_UNCORRECTED = 5e7
+_NO_TESTS = "A posterior has no test of whether timing matters; a two-stage fit's report has one."
 
 
-def report(analysis: Analysis, days: Sequence[Selection | None], draws: Draws | None) -> str:
-    """`days` has an entry for each of the fit's activities."""
-    return _page(analysis.regression, _parts(analysis, days, draws))
+class Request(NamedTuple):
+    """What the user has given for a report, beside the result itself."""
+
+    days: Sequence[Selection | None]
+    """An entry for each of the model's activities. None for a loaded result that was not given them."""
+    labels: Labels
+    show_subjects: bool
+
+    @classmethod
+    def of(
+        cls, regression: Regression, days: Sequence[Selection | None], labels: GivenLabels, show_subjects: bool
+    ) -> "Request":
+        if not isinstance(show_subjects, bool | np.bool_):
+            raise InputError(f"show_subjects must be True or False, not {show_subjects!r}.")
+        return cls(days, Labels.of(labels, regression), bool(show_subjects))
 
 
-def posterior_report(draws: Draws, selection: Selection | None) -> str:
-    return _page(draws.regression, _posterior_parts(draws, selection))
+def report(analysis: Analysis, draws: Draws | None, request: Request) -> str:
+    """The `analysis` has bands. Its tests are shown as they are."""
+    spread, regression, labels = analysis.spread, analysis.regression, request.labels
+    # First, so that a posterior that does not belong is refused before anything is drawn.
+    credible = None if draws is None else posterior.comparable_spread(draws, analysis)
+    given = analysis.all_notices + (() if draws is None else draws.notices)
+    notices = _sorted_notices(given, regression, analysis.exclusions, request)
+    parts = [*_subject_parts(regression, analysis.exclusions, labels), *_estimate_parts(spread, labels)]
+    parts += _correction_parts(spread, request)
+    checks = [Part(summary.model_section(analysis)), Part(summary.inference_section(analysis))]
+    if draws is not None and credible is not None:
+        parts += [_beside_part(spread, credible, labels), *_difference_parts(credible, labels)]
+        checks += _posterior_checks(draws)
+    parts += [_methods_part(regression, analysis, draws, labels), _diagnostics(spread, checks, notices, request)]
+    return render(_opening(spread, finding.verdict_sentences(spread, analysis.tests, labels), notices, labels), parts)
 
 
-def _page(regression: Regression, parts: Iterator[Part]) -> str:
-    study, plan = regression.study, regression.correction.plan
-    response, measures = study.model.event_name, dict.fromkeys(it.correction.plan.measure for it in regression.curves)
-    lead = (
-        f"How {listed(measures)} at each time from {plan.clock.span().replace('-', ' to ')} go with "
-        f"{study.outcome.wording.together} of {response}, in {counted(len(study.ids), 'subject')}. "
-        "These are associations, not causes."
-    )
-    return render(f"Activity by time of day, and {response}", lead, list(parts))
-
-
-def _parts(analysis: Analysis, days: Sequence[Selection | None], draws: Draws | None) -> Iterator[Part]:
-    curve_set = analysis.regression.curve_set
-    # First, so that a posterior that does not belong is refused before anything else is drawn.
-    bayesian = [] if draws is None else _bayesian(draws, analysis)
-    if notices := tuple(dict.fromkeys(analysis.all_notices + (() if draws is None else draws.notices))):
-        yield Part(Section("Notices", notices), is_warning=True)
-    yield Part(summary.model_section(analysis))
-    yield Part(summary.subjects_section(analysis))
-    yield Part(summary.table_one_section(analysis.regression))
-    for activity, (name, selection) in enumerate(zip(curve_set.names, days, strict=True)):
-        correction = curve_set.shown(activity)
-        for part in (_zeros(correction, selection), _curves(correction, selection)):
-            yield part._replace(section=summary.titled(part.section, name))
-    yield from _coefficients(analysis.spread)
-    yield Part(summary.inference_section(analysis))
-    yield from bayesian
-    yield Part(methods_section(analysis, draws))
-
-
-def _posterior_parts(draws: Draws, selection: Selection | None) -> Iterator[Part]:
-    correction, spread = draws.correction, draws.spread(0.95, calibrated=True)
-    if draws.notices:
-        yield Part(Section("Notices", draws.notices), is_warning=True)
-    yield Part(sampler_section(draws))
-    yield Part(summary.flow_section(len(draws.study.ids), correction.cohort, draws.exclusions))
-    yield from _coefficients(spread)
-    yield from _quantiles(draws, spread)
-    yield _zeros(correction, selection)
-    yield _curves(correction, selection)
-    yield Part(posterior_methods_section(draws))
-
-
-def _quantiles(draws: Draws, spread: Spread) -> Iterator[Part]:
-    """How a posterior's quantiles differ, and how well they are calibrated."""
-    first, *others = draws.regression.outcome.targets
-    if others:
-        pictures = [
-            picture(partial(plot_difference, spread, index, 0), f"β for {target.name} less β for {first.name}.")
-            for index, target in enumerate(others, 1)
-        ]
-        yield Part(summary.difference_section(spread), pictures)
-    caption = "The share of subjects below each of the posterior's fitted quantiles."
-    yield Part(calibration_section(draws), [picture(partial(plot_calibration, draws), caption)])
-
-
-def _coefficients(spread: Spread) -> Iterator[Part]:
-    views = spread.each_curve()
-    for order, section in enumerate(summary.amount_sections(spread)):
-        # The second is that of the spline.
-        caption = "The outcome at each daily total, against the median."
-        yield Part(section, [picture(partial(plot_dose_response, view), caption) for view in views if order])
-    bands = ", with its band at each time (shaded) and for the whole curve (thin lines)" if spread.has_bands else ""
-    for view in views:
-        beta, in_plain_units = summary.beta_sections(view)
-        pictures = [
-            picture(partial(plot_beta, view, index), f"β for {target.name}{bands}.")
-            for index, target in enumerate(spread.regression.outcome.targets)
-        ]
-        by_time = Section("β by time of day", (*beta.lines, "The table averages it over hours."), beta.table)
-        yield Part(summary.titled(by_time, for_whom(view.regression)), pictures)
-        yield Part(in_plain_units)
-    yield from map(Part, summary.theta_sections(spread))
-
-
-def _bayesian(draws: Draws, analysis: Analysis) -> list[Part]:
-    credible = comparable_spread(draws, analysis)
-    pictures = [
-        picture(partial(plot_beside, analysis.spread, credible, index), f"Both estimates at {target.name}.")
-        for index, target in enumerate(draws.regression.outcome.targets)
+def posterior_report(draws: Draws, request: Request) -> str:
+    spread, regression, labels = draws.spread(0.95, calibrated=True), draws.regression, request.labels
+    notices = _sorted_notices(draws.notices, regression, draws.exclusions, request)
+    parts = [
+        *_subject_parts(regression, draws.exclusions, labels),
+        *_estimate_parts(spread, labels),
+        *_difference_parts(spread, labels),
+        _methods_part(regression, None, draws, labels),
+        _diagnostics(spread, _posterior_checks(draws), notices, request),
     ]
-    return [Part(sampler_section(draws)), Part(comparison_section(credible), pictures), *_quantiles(draws, credible)]
+    return render(_opening(spread, [_NO_TESTS], notices, labels), parts)
 
 
-def _zeros(correction: Correction, selection: Selection | None) -> Part:
-    if selection is None:
-        return Part(Section("Zeros", (_NO_DAYS,)))
-    selection, rows = correction.locate(selection)
-    some = rows[:: -(-len(rows) // _MOST_FOR_ZEROS)]
-    pattern, plan = zero_pattern(selection, some), correction.plan
-    section = summary.zeros_section(pattern)
-    if len(some) < len(rows):
-        section = section._replace(lines=(*section.lines, f"These are of {len(some):,} evenly spaced subjects."))
-    draw = {kind: partial(ZERO_PLOTS[kind], pattern, plan.clock, plan.measure) for kind in _ZERO_CAPTIONS}
-    return Part(section, [picture(draw[kind], caption) for kind, caption in _ZERO_CAPTIONS.items()])
+def _sorted_notices(
+    notices: Iterable[str], regression: Regression, exclusions: tuple[Exclusion, ...], request: Request
+) -> Notices:
+    everyone = chain(regression.correction.cohort.ids, (exclusion.id for exclusion in exclusions))
+    return sort_notices(notices, everyone, request.show_subjects)
 
 
-def _curves(correction: Correction, selection: Selection | None) -> Part:
-    pictures = [picture(partial(plot_cohort, correction), "Some of the corrected curves, and the mean of all.")]
-    order = np.argsort(correction.scores.sum(axis=1), kind="stable")
-    for rank, name in _EXAMPLES.items() if selection is not None else ():
-        draw = partial(plot_subject, correction, int(order[int(rank * len(order))]), selection)
-        pictures.append(picture(draw, f"{name}: the recorded days, and the corrected curve."))
-    if correction.knows_variation:
-        pictures.append(picture(partial(plot_components, correction), "The main ways in which subjects differ."))
-    section = summary.curves_section(correction)
-    if section.table is not None:
-        meaning = "A score's reliability is the share of its spread between subjects that is real."
-        section = section._replace(lines=(*section.lines, meaning))
-    return Part(section, pictures)
+def _opening(spread: Spread, verdicts: list[str], notices: Notices, labels: Labels) -> Opening:
+    regression, study, views = spread.regression, spread.regression.study, spread.each_curve()
+    measures = listed(dict.fromkeys(labels.measure(view.regression) for view in views))
+    covariates = adjusted_for(regression, labels)
+    context = [
+        f"{subjects_counted(regression)}, with {measures} {hours_of(regression.correction.plan.clock)}.",
+        f"Adjusted for {covariates}." if covariates else "Not adjusted for any covariate.",
+        "Survey-weighted." if study.survey.columns.weights else "",
+        "These are associations, not causes.",
+    ]
+    caption = (
+        "β in plain units: the effect of more activity at each time, with the other times and the covariates equal"
+        f"{', on a logarithmic axis' if is_ratio(regression) else ''}. A shaded band holds at each time alone."
+    )
+    chart = beta_chart(views, range(len(study.outcome.targets)), labels)
+    if len(chart.panels[0].series) == 1:
+        caption += " The dotted band holds for all times at once."
+    return Opening(
+        capitalised(f"{measures} by time of day, and {outcome_name(regression, labels)}"),
+        " ".join(filter(None, context)),
+        finding.finding_sentences(spread, labels),
+        finding.overall_table(spread, labels),
+        verdicts,
+        chart_picture(chart, caption),
+        notices.cautions,
+    )
+
+
+def _subject_parts(regression: Regression, exclusions: tuple[Exclusion, ...], labels: Labels) -> list[Part]:
+    flow = flow_of(regression, exclusions)
+    reasons = {f"missing {name}": f"missing {labels.name(name)}" for name in labels.given}
+    flow = flow._replace(left_out=[it._replace(label=reasons.get(it.label, it.label)) for it in flow.left_out])
+    return [Part(Section("Who was analysed"), flow=flow), Part(table_one_section(regression, labels))]
+
+
+def _estimate_parts(spread: Spread, labels: Labels) -> Iterator[Part]:
+    regression, views = spread.regression, spread.each_curve()
+    yield _for_each_curve([Part(coefficients.hours_section(view, labels)) for view in views], regression, labels)
+    if set(regression.study.covariates.labels) - {"Intercept"}:
+        yield Part(coefficients.covariates_section(spread, labels))
+    if regression.splines and has_amounts(regression):
+        part = _for_each_curve([Part(coefficients.dose_section(view, labels)) for view in views], regression, labels)
+        chart = dose_chart(views, range(len(regression.outcome.targets)), labels)
+        yield part._replace(pictures=[chart_picture(chart, "The outcome over the middle 95% of the daily totals.")])
+
+
+def _correction_parts(spread: Spread, request: Request) -> list[Part]:
+    regression, labels, correction = spread.regression, request.labels, spread.regression.correction
+    days = [selection for selection in request.days if selection is not None]
+    reasons = {
+        correction_effect.NOT_CORRECTED: not correction.method.needs_replicates,
+        correction_effect.NO_DAYS: len(days) < len(request.days),
+        correction_effect.TOO_LARGE: len(regression.study.ids) * correction.plan.clock.length > _MOST_FOR_UNCORRECTED,
+    }
+    if reason := next((words for words, holds in reasons.items() if holds), None):
+        return [Part(Section(correction_effect.TITLE, (reason,)))]
+    plain, parts = without_correction(regression, days, spread.level), []
+    for pair in zip(spread.each_curve(), plain.spread.each_curve(), strict=True):
+        chart = beside_chart(dict(zip(("corrected", "uncorrected"), pair, strict=True)), labels)
+        section = correction_effect.correction_section(*pair, plain.estimate.converged, labels)
+        parts.append(Part(section, [chart_picture(chart, "β in plain units, with and without the correction.")]))
+    return [_for_each_curve(parts, regression, labels)]
+
+
+def _for_each_curve(parts: list[Part], regression: Regression, labels: Labels) -> Part:
+    """One part from that of each curve. Several go under their common title, each headed by its curve's name."""
+    if not regression.curve_labels:
+        return parts[0]
+    names = map(labels.curve, regression.each_curve())
+    named = [it._replace(section=it.section._replace(title=name)) for it, name in zip(parts, names, strict=True)]
+    return Part(Section(parts[0].section.title), parts=named)
+
+
+def _beside_part(two_stage: Spread, credible: Spread, labels: Labels) -> Part:
+    chart = beside_chart({"two-stage": two_stage, "posterior": credible}, labels)
+    section = posterior.comparison_section(credible, labels)
+    return Part(section, [chart_picture(chart, "β in plain units, from both models.")])
+
+
+def _difference_parts(credible: Spread, labels: Labels) -> list[Part]:
+    has_several = len(credible.regression.outcome.targets) > 1
+    return [Part(coefficients.difference_section(credible, labels))] if has_several else []
+
+
+def _posterior_checks(draws: Draws) -> list[Part]:
+    shares = picture(partial(plot_calibration, draws), "The share of subjects below each of the posterior's quantiles.")
+    return [Part(posterior.sampler_section(draws)), Part(posterior.calibration_section(draws), [shares])]
+
+
+def _methods_part(regression: Regression, analysis: Analysis | None, draws: Draws | None, labels: Labels) -> Part:
+    methods = methods_of(regression, analysis, draws, labels)
+    return Part(Section("Methods", methods.paragraphs), references=methods.references)
+
+
+def _diagnostics(spread: Spread, checks: list[Part], notices: Notices, request: Request) -> Part:
+    regression, labels = spread.regression, request.labels
+    betas = [Part(coefficients.beta_section(it).titled(labels.curve(it.regression))) for it in spread.each_curve()]
+    screens = [Part(Section("What each screen removed", tuple(it))) for it in [summary.screen_lines(regression)] if it]
+    activities = activity_parts(regression, request.days, labels, request.show_subjects)
+    return Part(Section("Diagnostics"), parts=[*notice_parts(notices), *checks, *betas, *screens, *activities])

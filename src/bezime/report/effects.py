@@ -9,21 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bezime.correction.checks import moving
 from bezime.correction.curves import Correction
 from bezime.data.clock import DAY_SECONDS, Clock, parse_window
 from bezime.errors import InputError, one_or_several
 from bezime.inference.contrasts import Baseline, Changes, Effects, effects_of
 from bezime.inference.intervals import Spread
 from bezime.inference.regression import Regression
-from bezime.report.sections import number
-
-# What the amount is of, for each thing that a curve can measure.
-_WORDING = {
-    "amount": "{amount} more {measure}",
-    "worn": "{amount} {measure} a minute more while the device is worn",
-    "moving": "{amount} {measure} a minute more {moving}",
-}
+from bezime.report.labels import NO_LABELS
+from bezime.report.numbers import interval_format
+from bezime.report.phrases import more_activity
 
 
 class Question(NamedTuple):
@@ -32,6 +26,8 @@ class Question(NamedTuple):
     windows: list[str]
     changes: np.ndarray
     """Windows × times: see `Changes.rises`."""
+    amount: float
+    """The extra activity in a window: a total, or for a pace so much a minute."""
     phrase: str
 
 
@@ -59,8 +55,8 @@ def ask(correction: Correction, windows: str | Iterable[str] | None, amount: flo
     for change, (first, stop) in zip(changes, spans, strict=True):
         rise = amount / (stop - first) if meaning == "amount" else amount * clock.epoch_seconds / 60
         change[np.arange(first, stop) % clock.length] = rise
-    phrase = _WORDING[meaning].format(amount=f"{amount:,.10g}", measure=correction.plan.measure, moving=moving(clock))
-    return Question([clock.span(*span) for span in spans], changes / clock.length, phrase)
+    phrase = more_activity(correction, amount, NO_LABELS)
+    return Question([clock.span(*span) for span in spans], changes / clock.length, amount, phrase)
 
 
 def answer(question: Question, spread: Spread, baseline: int | None = None) -> Effects:
@@ -119,13 +115,14 @@ def _sentence(
         return f"No effect can be estimated for {hours}{whose}: subjects do not differ reliably there."
     if spread.has_bands and np.isnan(lower):
         return f"No finite effect can be estimated for {hours}, because of separation."
-    interval = f" ({100 * spread.level:g}% interval {number(lower)} to {number(upper)})" if np.isfinite(lower) else ""
+    printed = interval_format(estimate, lower, upper)
+    interval = f" ({100 * spread.level:g}% interval {printed(lower)} to {printed(upper)})" if np.isfinite(lower) else ""
     less = "" if against.target is None else f" less {outcome.targets[against.target].name}"
     if against.curve is not None:
         less = f", {outcome.scale.against} that for {for_whom(against.curve)}"
     opening = f"For {for_whom(regression)}, " if regression.curve.label else ""
     return (
-        f"{opening}{phrase} go with {outcome.scale.one} of {number(estimate)}{interval} "
+        f"{opening}{phrase} go with {outcome.scale.one} of {printed(estimate)}{interval} "
         f"{outcome.effect_on(regression.study.model, index)}{less}."
     )
 

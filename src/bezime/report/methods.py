@@ -1,132 +1,204 @@
-"""A methods paragraph that says what was done, for a paper."""
+"""The methods in prose, with references, for a manuscript. What is this library's own is said to be."""
 
 import platform
+from collections.abc import Iterator
 from importlib.metadata import version
+from typing import NamedTuple
 
 from bezime._version import __version__
 from bezime.bayes.draws import Draws
-from bezime.correction.curves import Correction
+from bezime.errors import listed
 from bezime.inference.analysis import Analysis
-from bezime.inference.hypotheses import HYPOTHESES
-from bezime.report.sections import Section
-from bezime.report.summary import form_lines, meaning_in_words, survey_lines
+from bezime.inference.regression import Regression
+from bezime.outcomes.binary import Binary
+from bezime.outcomes.mean import Mean
+from bezime.outcomes.quantile import Quantile
+from bezime.outcomes.survival import Survival
+from bezime.report.amounts import has_amounts
+from bezime.report.labels import Labels
+from bezime.report.methods_of_curves import correction_sentences, data_sentences
+from bezime.report.numbers import number
+from bezime.report.phrases import adjusted_for, outcome_name, target_names
+from bezime.report.references import Citations
+from bezime.report.summary import basis_in_words
 
-CITATION = (
-    "Qin C, Xue L, Beyaztas U, Zoh RS, Benden M, Goldsmith J, Tekwe CD. Correcting measurement error and zero "
-    "inflation in functional covariates for scalar-on-function quantile regression. Statistics in Medicine, 2026. "
-    "doi:10.1002/sim.70598."
-)
-_BASES = {"bspline": "cubic B-splines", "fourier": "Fourier functions"}
-
-
-def methods_section(analysis: Analysis, draws: Draws | None) -> Section:
-    curve_set, sentences = analysis.regression.curve_set, []
-    for name, correction in zip(curve_set.names, curve_set.corrections, strict=True):
-        first, *others = _stage_one(correction)
-        sentences += [f"For {name}: {first}" if name else first, *others]
-    sentences = list(dict.fromkeys([*sentences, *_stage_two(analysis), *_inference(analysis)]))
-    return _section(sentences if draws is None else [*sentences, *_bayesian(draws)])
-
-
-def posterior_methods_section(draws: Draws) -> Section:
-    correction, study = draws.correction, draws.study
-    regression = (
-        f"{study.outcome.wording.subject} regressed on the curve and the covariates ({study.model.text}), with β on "
-        f"{correction.n_basis} cubic B-splines under a smoothing prior."
-    )
-    return _section([*_stage_one(correction), regression, *survey_lines(draws.regression), *_bayesian(draws)])
+_QUESTIONS = {
+    "zero": "activity was associated with the outcome at any time",
+    "flat": "timing mattered beyond the total",
+    "linear": "the relation with the total was a straight line",
+    "curves": "β was the same in all groups or curves",
+    "quantiles": "β was the same at all the quantiles",
+}
 
 
-def _bayesian(draws: Draws) -> list[str]:
-    if draws.model != "density":
-        return [
-            f"A {draws.model} Bayesian model with asymmetric Laplace likelihoods was sampled by NUTS in NumPyro, and "
-            "its credible bands were calibrated by the infinitesimal jackknife."
-        ]
-    return [
-        "A Bayesian model gave the outcome one conditional distribution, of a learnt shape, whose median and whose "
-        "lower and upper scales are linear in the covariates and the true curve. Each subject's curve was integrated "
-        "out, with an uncertainty that grows with their activity, and every quantile was read from that distribution.",
-        "It was sampled by Hamiltonian Monte Carlo in NumPyro, and its credible bands were calibrated by the "
-        "infinitesimal jackknife.",
+class Methods(NamedTuple):
+    paragraphs: tuple[str, ...]
+    references: list[str]
+
+
+def methods_of(regression: Regression, analysis: Analysis | None, draws: Draws | None, labels: Labels) -> Methods:
+    """Of a two-stage `analysis`, of a posterior's `draws`, or of both. The `regression` is the first one's."""
+    cite = Citations()
+    paragraphs = [
+        list(data_sentences(regression, labels, cite)),
+        list(correction_sentences(regression, labels, cite)),
+        list(_model(regression, analysis, labels, cite)),
+        [] if analysis is None else [*_intervals(analysis, cite), *_tests(analysis, cite)],
+        [] if draws is None else list(_bayesian(draws, analysis is not None, cite)),
+        [_software(cite)],
     ]
+    return Methods(tuple(" ".join(sentences) for sentences in paragraphs if sentences), cite.references)
 
 
-def _section(sentences: list[str]) -> Section:
-    versions = ", ".join(f"{name} {version(name)}" for name in ("jax", "numpy"))
-    source = f"This report is from bezime {__version__} (Python {platform.python_version()}, {versions})."
-    return Section("Methods", (" ".join([*sentences, source]), CITATION))
-
-
-def _stage_one(correction: Correction) -> list[str]:
-    plan, settings = correction.plan, correction.plan.settings
-    screens = f", screened as follows: {'; '.join(it.rule for it in plan.screens)}" if plan.screens else ", unscreened"
-    sentences = [f"We used {plan.measure} in epochs of {plan.clock.epoch_seconds} s, {plan.clock.span()}{screens}."]
-    if plan.runs is not None:
-        sentences.append(
-            "Non-wear was told from sitting by a mixture of four geometric distributions for the lengths of runs of "
-            "zeros, and epochs more likely than not to be non-wear were treated as missing."
-        )
-    options = {"zeros": settings.zeros}
-    if correction.zero_inflation is not None:
-        options["segments"] = str(len(plan.edges) - 1)
-    if correction.method.uses_basis:
-        options |= {"family": settings.family, "tolerance": f"{settings.tol:g}"}
-        options |= {} if correction.method.learns_smoothness else {"shrinkage": settings.shrinkage}
-    sentences.append(
-        f"Each subject's usual curve, {meaning_in_words(correction)}, was estimated by the method {settings.method} "
-        f"({'; '.join(f'{name}: {value}' for name, value in options.items())}), within the two-stage approach of "
-        "Qin and others (2026)."
+def _model(regression: Regression, analysis: Analysis | None, labels: Labels, cite: Citations) -> Iterator[str]:
+    study, covariates = regression.study, adjusted_for(regression, labels)
+    yield (
+        f"We related {_modelled(regression, labels, cite)}, in which each subject's curve enters through a smooth "
+        f"function of the time of day, β(t){f', and adjusted for {covariates}' if covariates else ''} (the formula "
+        f"was {study.model.text})."
     )
-    if correction.given_covariates:
-        sentences.append("The curves were estimated given the covariates, as regression calibration requires.")
-    return sentences
+    if study.model.strata_names:
+        yield f"Each stratum of {listed(map(labels.name, study.model.strata_names))} had its own baseline hazard."
+    if study.model.survival is not None and study.model.survival.entry is not None:
+        yield "Subjects joined the risk set at their time of entry."
+    basis = f"β was represented by {basis_in_words(regression.correction)}"
+    if analysis is None:
+        yield f"{basis}, under a smoothing prior."
+    else:
+        yield from _smoothness(analysis, basis, cite)
+    yield from _form(regression, labels, cite)
+    if design := [f"{role} ({labels[name]})" for role, name in study.survey.columns._asdict().items() if name]:
+        yield f"The analysis allowed for the sampling design's {listed(design)}."
 
 
-def _stage_two(analysis: Analysis) -> list[str]:
-    study, correction = analysis.regression.study, analysis.regression.correction
-    wording = study.outcome.wording
-    basis = f"{correction.n_basis} {_BASES.get(correction.plan.settings.basis, 'functions')}"
-    if correction.plan.cyclic:
-        basis += " that join around the clock"
-    if analysis.candidates:
-        basis += ", a number chosen by BIC"
+def _modelled(regression: Regression, labels: Labels, cite: Citations) -> str:
+    outcome, name = regression.outcome, outcome_name(regression, labels)
+    if isinstance(outcome, Quantile):
+        targets = listed(target_names(regression), len(outcome.quantiles))
+        return f"the {targets} of {name} to activity by quantile regression {cite('quantile regression')}"
+    if isinstance(outcome, Survival):
+        model = f"Cox's proportional hazards model {cite('cox')} with Efron's method for ties {cite('ties')}"
+    elif isinstance(outcome, Binary | Mean):
+        model = "logistic regression" if isinstance(outcome, Binary) else "linear regression"
+    else:
+        model = f"a regression fitted {outcome.wording.how}"
+    return f"the {outcome.target} of {name} to activity by {model}"
+
+
+def _smoothness(analysis: Analysis, basis: str, cite: Citations) -> Iterator[str]:
+    outcome, sizes = analysis.regression.outcome, [candidate.n_basis for candidate in analysis.candidates]
+    if analysis.regression.curve.penalised:
+        yield f"{basis}, under a roughness penalty of bezime's own, whose strength was chosen by restricted likelihood."
+        if isinstance(outcome, Quantile):
+            yield f"The check loss was smoothed by a kernel {cite('smoothed check loss')}."
+    elif sizes:
+        yield f"{basis}, a number chosen from {min(sizes)} to {max(sizes)} by the Bayesian information criterion."
+    else:
+        yield f"{basis}."
+    if not isinstance(outcome, Quantile) or len(outcome.quantiles) == 1:
+        return
+    if outcome.joint is False:
+        yield "Each quantile was fitted separately."
+    else:
+        yield (
+            "The quantiles were fitted outward from the middle one so that they did not cross, by a variant of the "
+            f"constraints of Muggeo and others {cite('no crossing')}."
+        )
+
+
+def _form(regression: Regression, labels: Labels, cite: Citations) -> Iterator[str]:
+    study, names, curve_set = regression.study, regression.activity_names, regression.curve_set
+    recalibrated = curve_set.recalibration is not None
+    if len(names) > 1:
+        how = ", and each was calibrated given the others" if recalibrated else ""
+        yield f"The curves for {listed((labels[name] for name in names), 12)} each had their own β{how}."
+    if study.groups is not None:
+        how = ", and the curves were calibrated within each" if recalibrated else ""
+        yield f"Each category of {labels.name(study.groups.name)} had its own β{how}."
+    for name, spline in zip(names, regression.splines, strict=False):
+        total = "daily total" if has_amounts(regression) else "sum of the pace"
+        yield (
+            f"The relation with the {total}{f' for {labels[name]}' if name else ''} could bend, by a restricted cubic "
+            f"spline {cite('restricted spline')} with knots at {listed(map(number, spline.knots))}."
+        )
+    if curve_set.refinements:
+        yield "Each subject's spline terms were averaged over the estimated distribution of their true total."
+
+
+def _intervals(analysis: Analysis, cite: Citations) -> Iterator[str]:
+    bands, columns = analysis.bands, analysis.regression.study.survey.columns
+    if bands is None:
+        return
+    opening = f"The {100 * bands.level:g}% confidence intervals were from"
+    if (bootstrap := analysis.bootstrap) is None or analysis.sandwich is not None:
+        kind = f"design-based sandwich estimate of the variance {cite('survey sandwich')}" if any(columns) else None
+        source = f"a {kind or 'sandwich estimate of the variance'}"
+    elif columns.strata or columns.clusters:
+        source = f"{len(bootstrap.converged):,} replicates of the Rao–Wu bootstrap {cite('survey bootstrap')}"
+    else:
+        source = f"{len(bootstrap.converged):,} bootstrap replicates {cite('bootstrap')}"
+    curves = "included the uncertainty of estimating the curves" if bands.refit_curves else "held the curves fixed"
+    yield f"{opening} {source}, which {curves}."
+    if bands is bootstrap and bootstrap.took_shortcut:
+        yield "Each replicate updated the first stage linearly, by its influence function."
+    if bands is bootstrap and bootstrap.failed:
+        yield f"Of the replicates, {bootstrap.failed:,} failed for some or all terms and were left out for those."
+    if analysis.is_undersmoothed:
+        yield "They are those of a less penalised fit."
     elif analysis.regression.curve.penalised:
-        basis += f", under a roughness penalty chosen by restricted likelihood{wording.under_penalty}"
-    return [
-        f"{wording.subject} regressed on the curve and the covariates ({study.model.text}), {wording.how}, "
-        f"with β on {basis}.",
-        *form_lines(analysis.regression),
-        *survey_lines(analysis.regression),
-    ]
+        mark = cite("penalty's bias")
+        yield f"They allowed for the bias of the penalty through its Bayesian interpretation {mark}."
 
 
-def _inference(analysis: Analysis) -> list[str]:
-    sentences = []
-    columns = analysis.regression.study.survey.columns
-    if (sandwich := analysis.sandwich) is not None:
-        sentences.append(
-            f"The {100 * sandwich.level:g}% bands are from a {'design-based ' if any(columns) else ''}sandwich "
-            f"estimate of the variance of {'both stages' if sandwich.refit_curves else 'the second stage'}."
+def _tests(analysis: Analysis, cite: Citations) -> Iterator[str]:
+    regression, tests = analysis.regression, analysis.tests
+    of_quantiles = isinstance(regression.outcome, Quantile)
+    plain_model = len(regression.design.terms) == 2 and not regression.curve.penalised
+    papers = [it for it in tests if of_quantiles and plain_model and it.claim[:2] == ("zero", None)]
+    if papers:
+        yield (
+            f"Whether β was zero at every time for the mean was tested by the wild bootstrap of Qin and others "
+            f"{cite('be-zime')}, with random signs as its multipliers and {papers[0].replicates:,} replicates."
         )
-    elif (bootstrap := analysis.bootstrap) is not None:
-        scheme = "Rao–Wu bootstrap" if columns.strata or columns.clusters else "bootstrap"
-        fit = " of an undersmoothed fit" if analysis.is_undersmoothed else ""
-        sentences.append(
-            f"The {100 * bootstrap.level:g}% bands are from {len(bootstrap.converged):,} {scheme} replicates of "
-            f"{'both stages' if bootstrap.refit_curves else 'the second stage'}{fit} (seed {bootstrap.seed})."
+    if others := [test for test in tests if test not in papers]:
+        questions = listed(dict.fromkeys(f"whether {_QUESTIONS[test.claim.hypothesis]}" for test in others))
+        replicates = " or ".join(f"{it:,}" for it in sorted({test.replicates for test in others}))
+        units = "cluster" if regression.study.survey.columns.clusters else "subject"
+        yield (
+            f"We tested {questions} by a score bootstrap {cite('score bootstrap')}, with {replicates} replicates of "
+            f"a random sign for each {units}."
         )
-        if bootstrap.took_shortcut:
-            sentences.append("Each replicate updated the first stage linearly, by its influence function.")
-    if analysis.bands is not None and analysis.regression.curve.penalised and not analysis.is_undersmoothed:
-        sentences.append("They allow for the penalty's bias, as its Bayesian interpretation gives it.")
-    wording, tested = analysis.regression.outcome.wording, dict.fromkeys(it.claim.hypothesis for it in analysis.tests)
-    if "zero" in tested:
-        shapes = ", against β's four smoothest shapes" if analysis.regression.curve.penalised else ""
-        sentences.append(
-            f"Whether β is zero throughout was tested by a wild bootstrap with random signs, of "
-            f"{wording.tested}{shapes}."
+        if of_quantiles and any(it.claim.at is not None or it.claim.hypothesis == "quantiles" for it in others):
+            yield f"For a quantile the scores were regression rank scores {cite('rank scores')}."
+    if len(tests) > 1:
+        yield "The p-values were not adjusted for multiple testing."
+
+
+def _bayesian(draws: Draws, beside_fit: bool, cite: Citations) -> Iterator[str]:
+    opening = f"We {'also ' if beside_fit else ''}fitted a Bayesian model of bezime's own"
+    if draws.model == "density":
+        yield (
+            f"{opening}, which gives the outcome one conditional distribution, of a learnt shape, whose median and "
+            "whose lower and upper scales are linear in the covariates and the true curve. Each subject's curve was "
+            "integrated out, and every quantile was read from that distribution."
         )
-    if others := [HYPOTHESES[name] for name in tested if name != "zero"]:
-        sentences.append(f"Score tests with random signs were used for whether {', and whether '.join(others)}.")
-    return sentences
+    else:
+        informed = "also informed" if draws.model == "joint" else "did not inform"
+        yield (
+            f"{opening}, with an asymmetric Laplace likelihood for each quantile {cite('asymmetric laplace')}, in "
+            f"which the outcome {informed} the curves."
+        )
+    chains, number_of_draws = draws.coefficients.shape[:2]
+    sampler = "Hamiltonian Monte Carlo" if draws.model == "density" else "the No-U-Turn sampler"
+    yield (
+        f"It was sampled by {sampler} in NumPyro {cite('numpyro')}, with {chains} × {number_of_draws:,} draws after "
+        f"warm-up, and its credible intervals were calibrated by the infinitesimal jackknife {cite('jackknife')}."
+    )
+
+
+def _software(cite: Citations) -> str:
+    return (
+        f"We used bezime {__version__} (Python {platform.python_version()}, JAX {version('jax')}, NumPy "
+        f"{version('numpy')}), an independent implementation and extension of the method of Qin and others "
+        f"{cite('be-zime')}."
+    )

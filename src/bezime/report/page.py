@@ -1,7 +1,8 @@
-"""Sections and plots as one HTML file that needs nothing else."""
+"""Sections and pictures as one HTML file that needs nothing else."""
 
 import base64
 import io
+import re
 import warnings
 from collections.abc import Callable, Sequence
 from importlib.resources import files
@@ -9,37 +10,85 @@ from typing import NamedTuple
 
 import jinja2
 import matplotlib
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bezime.report.sections import Section
+from bezime.report.figures import Chart, draw
+from bezime.report.flow import Flow
+from bezime.report.sections import Section, as_text
 
 # Small enough to be read at a phone's width; a laptop shows two abreast.
 _INCHES = (4.8, 3.3)
+_LONE_PANEL_INCHES, _PHONE_INCHES = 5.0, 3.3
+_PIXELS_AN_INCH = 130
+_MINUS = re.compile(r"(?<![^\s(\[])-(?=\d)")
+_NO_BREAK = "\N{NO-BREAK SPACE}"
 
 
 class Picture(NamedTuple):
     source: str
     caption: str
+    narrow: str = ""
+    """For a figure that takes the page's width, the same one as a phone shows it."""
+    pixels: int = 0
+    """Such a figure's width."""
 
 
 class Part(NamedTuple):
     section: Section
     pictures: Sequence[Picture] = ()
-    is_warning: bool = False
+    flow: Flow | None = None
+    references: Sequence[str] = ()
+    parts: Sequence["Part"] = ()
+    """Those that come under it, with smaller headings."""
+
+
+class Opening(NamedTuple):
+    """The first screen."""
+
+    title: str
+    context: str
+    finding: Sequence[str]
+    table: pd.DataFrame | None
+    verdicts: Sequence[str]
+    picture: Picture
+    cautions: Sequence[str]
 
 
 def picture(plot: Callable[[Axes], object], caption: str) -> Picture:
-    figure, buffer = Figure(figsize=_INCHES, layout="constrained"), io.BytesIO()
+    figure = Figure(figsize=_INCHES, layout="constrained")
     plot(figure.add_subplot())
+    return Picture(_as_source(figure), caption)
+
+
+def chart_picture(chart: Chart, caption: str) -> Picture:
+    wide = draw(chart, width=_LONE_PANEL_INCHES if len(chart.panels) == 1 else None)
+    narrow = draw(chart, stacked=True, width=_PHONE_INCHES)
+    return Picture(_as_source(wide), caption, _as_source(narrow), round(wide.get_figwidth() * _PIXELS_AN_INCH))
+
+
+def render(opening: Opening, parts: Sequence[Part]) -> str:
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment.filters.update(as_text=as_text, minus=_with_minus_signs, cell=_cell)
+    template = environment.from_string(files(__package__).joinpath("report.html.jinja").read_text("utf-8"))
+    return template.render(opening=opening, parts=parts)
+
+
+def _as_source(figure: Figure) -> str:
+    buffer = io.BytesIO()
     # Text stays text, so that the browser's fonts supply whatever letters Matplotlib's lack.
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "bezime"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None})
-    return Picture("data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode(), caption)
+    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
-def render(title: str, lead: str, parts: Sequence[Part]) -> str:
-    source = files(__package__).joinpath("report.html.jinja").read_text("utf-8")
-    template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(source)
-    return template.render(title=title, lead=lead, parts=parts)
+def _with_minus_signs(text: str) -> str:
+    """A browser may break a line after a hyphen, and so part a number from its sign."""
+    return _MINUS.sub("−", text)
+
+
+def _cell(text: str) -> str:
+    """A narrow table may break an estimate from its interval, but not the interval itself."""
+    return re.sub(r"[(\[].*[)\]]|[<≤] ", lambda it: it[0].replace(" ", _NO_BREAK), _with_minus_signs(text))

@@ -14,7 +14,7 @@ from bezime.inference.regression import Regression
 from bezime.report.amounts import usual_reference
 from bezime.report.effects import for_whom
 from bezime.report.labelled import beta_unit, units_of
-from bezime.report.style import axes, clock_axis, legend, line_style, plain
+from bezime.report.style import axes, clock_axis, legend, line_style, plain, shade
 
 
 def plot_beta(spread: Spread, index: int | None, ax: Axes | None, every_curve: bool = False) -> Axes:
@@ -121,11 +121,7 @@ def _frame(ax: Axes | None, regression: Regression, every_curve: bool = False) -
 def _shade(
     ax: Axes, hours: np.ndarray, band: Band | Effects, index: int, style: dict[str, Any], label: str | None
 ) -> None:
-    if np.isfinite(band.lower).all():
-        # The edge has its line's dashes, so that overlapping bands can be told apart in grey.
-        colour, dashes = style["color"], style.get("linestyle", "-")
-        colours: dict[str, Any] = {"facecolor": (colour, 0.15), "edgecolor": (colour, 0.6)}
-        ax.fill_between(hours, band.lower[index], band.upper[index], lw=0.6, linestyle=dashes, label=label, **colours)
+    shade(ax, hours, band.lower[index], band.upper[index], style, label)
 
 
 def _outline(ax: Axes, hours: np.ndarray, band: Band, index: int, style: dict[str, Any]) -> None:

@@ -12,10 +12,13 @@ from bezime.errors import InputError, counted
 from bezime.inference.analysis import Analysis
 from bezime.inference.intervals import Spread
 from bezime.outcomes.quantile import Quantile
+from bezime.report.coefficients import coefficient_sections, difference_section, hours_section
 from bezime.report.effects import Question
+from bezime.report.finding import finding_sentences
 from bezime.report.labelled import beta_table, labelled, tidy
+from bezime.report.labels import NO_LABELS, Labels
 from bezime.report.sections import Section
-from bezime.report.summary import coefficient_sections, data_line, difference_section, flow_section, survey_lines
+from bezime.report.summary import data_line, subjects_section, survey_lines
 from bezime.terms.term import CURVE
 
 
@@ -45,10 +48,10 @@ def mixing_table(draws: Draws) -> pd.DataFrame:
 
 def posterior_sections(draws: Draws, spread: Spread) -> Iterator[Section]:
     yield sampler_section(draws)
-    yield flow_section(len(draws.study.ids), draws.correction.cohort, draws.exclusions)
     yield from coefficient_sections(spread)
     if len(draws.quantiles) > 1:
-        yield difference_section(spread)
+        yield difference_section(spread, NO_LABELS)
+    yield subjects_section(draws.regression, draws.exclusions)
 
 
 def calibration_table(draws: Draws) -> pd.DataFrame:
@@ -69,10 +72,10 @@ def calibration_section(draws: Draws) -> Section:
     return Section("Calibration of the quantiles", lines)
 
 
-def comparison_section(spread: Spread) -> Section:
-    beta = next(coefficient_sections(spread))
-    lines = ("The table has the posterior mean of β, averaged over hours.", *beta.lines)
-    return Section("The posterior beside the two-stage estimate", lines, beta.table)
+def comparison_section(credible: Spread, labels: Labels) -> Section:
+    by_hours = hours_section(credible, labels)
+    lines = (*finding_sentences(credible, labels), f"The table is of the posterior too. {by_hours.lines[0]}")
+    return Section("The posterior beside the two-stage estimate", lines, by_hours.table)
 
 
 def sampler_section(draws: Draws) -> Section:
@@ -85,7 +88,8 @@ def sampler_section(draws: Draws) -> Section:
         *survey_lines(draws.regression),
     )
     table = mixing_table(draws).reset_index()
-    return Section("Bayesian model", lines, table.assign(rhat=table["rhat"].map("{:.3f}".format)))
+    table = table.assign(rhat=table["rhat"].map("{:.3f}".format), ess_bulk=table["ess_bulk"].round())
+    return Section("Bayesian model", lines, table.rename(columns={"rhat": "R-hat", "ess_bulk": "effective draws"}))
 
 
 def comparable_spread(draws: Draws, analysis: Analysis) -> Spread:

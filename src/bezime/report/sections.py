@@ -5,7 +5,10 @@ import textwrap
 from collections.abc import Iterable
 from typing import NamedTuple, Self
 
+import numpy as np
 import pandas as pd
+
+from bezime.report.numbers import column_format
 
 
 class Section(NamedTuple):
@@ -13,22 +16,32 @@ class Section(NamedTuple):
     lines: tuple[str, ...] = ()
     table: pd.DataFrame | None = None
 
+    def titled(self, name: str) -> Self:
+        """With the name of a group or a curve after its title, unless that is empty."""
+        return self._replace(title=f"{self.title}: {name}") if name else self
+
     def text(self) -> str:
         lines = [textwrap.fill(line, 110, subsequent_indent="  ") for line in self.lines]
         if self.table is not None:
-            lines.append(self.table.to_string(index=False, float_format=number, na_rep=""))
+            lines.append(as_text(self.table).to_string(index=False))
         return "\n".join([self.title, textwrap.indent("\n".join(lines), "  ")])
 
     def html(self) -> str:
         """The lines and the table, with everything in them escaped."""
-        return "".join(f"<p>{html.escape(line)}</p>" for line in self.lines) + self.table_html()
-
-    def table_html(self) -> str:
-        return "" if self.table is None else self.table.to_html(index=False, float_format=number, na_rep="", border=0)
+        table = "" if self.table is None else as_text(self.table).to_html(index=False, border=0)
+        return "".join(f"<p>{html.escape(line)}</p>" for line in self.lines) + table
 
 
-def number(value: float) -> str:
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.3g}"
+def as_text(table: pd.DataFrame) -> pd.DataFrame:
+    """Every cell as it is printed. The numbers of a column have the same decimals, and a missing one is empty."""
+
+    def cells(column: pd.Series) -> pd.Series:
+        if column.dtype.kind not in "iuf":
+            return column.map(str, na_action="ignore").fillna("")
+        printed = column_format(column)
+        return column.map(lambda value: "" if np.isnan(value) else printed(value))
+
+    return pd.concat([cells(column) for _, column in table.items()], axis=1)
 
 
 class Summary(str):

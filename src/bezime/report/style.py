@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MultipleLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, MultipleLocator, NullLocator
 
 from bezime.data.clock import Clock
 
 # Okabe and Ito's palette. Each colour comes with its own dashes, so that colour is never the only cue.
 _COLOURS = ("#0072B2", "#000000", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777")
 _DASHES = ("--", "-", "-.", ":", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 3)), (0, (2, 2)), (0, (4, 1)))
-_TICK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 240)
+_TICK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 240, 360)
+# An axis of ratios stops here, so that a band without a finite limit cannot flatten everything else.
+_LARGEST_RATIO = 1e4
 
 
 def line_style(index: int) -> dict[str, Any]:
@@ -24,25 +26,50 @@ def plain(text: object) -> str:
     return re.sub("^_", " _", str(text).replace("$", r"\$"))
 
 
-def axes(ax: Axes | None) -> Axes:
+def axes(ax: Axes | None, size: tuple[float, float] = (7, 4)) -> Axes:
+    """Those that were given, or new ones on a figure of this `size` in inches."""
     if ax is None:
         # Imported only now, because pyplot chooses a backend.
         import matplotlib.pyplot as plt
 
-        ax = plt.subplots(figsize=(7, 4), layout="constrained")[1]
+        ax = plt.subplots(figsize=size, layout="constrained")[1]
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
 
-def clock_axis(ax: Axes, clock: Clock) -> np.ndarray:
-    """Label the horizontal axis by clock time, and return each epoch's place on it, in hours."""
-    minutes = next(step for step in _TICK_MINUTES if (clock.end - clock.start) / 60 / step <= 6)
+def clock_axis(ax: Axes, clock: Clock, most: int = 6) -> np.ndarray:
+    """Label the horizontal axis by clock time, in at `most` so many steps. Returns each epoch's place, in hours."""
+    minutes = next(step for step in _TICK_MINUTES if (clock.end - clock.start) / 60 / step <= most)
+
+    def clock_time(hours: float, _: int | None = None) -> str:
+        minute = round(hours * 60)
+        return "24:00" if minute == 24 * 60 == clock.end // 60 else f"{minute // 60 % 24:02d}:{minute % 60:02d}"
+
     ax.xaxis.set_major_locator(MultipleLocator(minutes / 60))
-    ax.xaxis.set_major_formatter(
-        FuncFormatter(lambda at, _: f"{round(at * 60) // 60 % 24:02d}:{round(at * 60) % 60:02d}")
-    )
+    ax.xaxis.set_major_formatter(FuncFormatter(clock_time))
     ax.set(xlim=(clock.start / 3600, clock.end / 3600), xlabel="Time of day")
     return clock.seconds / 3600
+
+
+def ratio_axis(ax: Axes) -> None:
+    """A logarithmic vertical axis with plain numbers. Call it once everything has been drawn."""
+    ax.set_yscale("log")
+    low, high = ax.set_ylim(*np.clip(ax.get_ylim(), 1 / _LARGEST_RATIO, _LARGEST_RATIO))
+    wide = LogLocator(subs=(1, 2, 5) if high / low < 300 else (1,))
+    ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]) if high / low < 6 else wide)
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda ratio, _: f"{ratio:,.6g}"))
+    ax.yaxis.set_minor_locator(NullLocator())
+
+
+def shade(
+    ax: Axes, places: np.ndarray, lower: np.ndarray, upper: np.ndarray, style: dict[str, Any], label: str | None = None
+) -> None:
+    """A band in its line's colour, if there is one."""
+    if np.isfinite(lower).any():
+        # The edge has its line's dashes, so that overlapping bands can be told apart in grey.
+        colour, dashes = style["color"], style.get("linestyle", "-")
+        colours: dict[str, Any] = {"facecolor": (colour, 0.15), "edgecolor": (colour, 0.5)}
+        ax.fill_between(places, lower, upper, linewidth=0.4, linestyle=dashes, label=label, **colours)
 
 
 def legend(ax: Axes) -> Axes:

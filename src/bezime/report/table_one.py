@@ -1,7 +1,6 @@
 """Table 1: who the subjects are, overall and by group, as numbers and as a journal prints them."""
 
-import math
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pandas as pd
@@ -9,12 +8,11 @@ from pandas.api.types import is_numeric_dtype
 
 from bezime.errors import InputError
 from bezime.inference.description import Distribution, distribution, level_shares
+from bezime.report.numbers import Format, decimals_for, fixed
 
 SUBJECTS, OVERALL, VARIABLE = "subjects", "overall", "variable"
 _STATISTICS = [name.replace("_", " ") for name in Distribution._fields]
 _UNKNOWN = "–"
-# Beyond these, numbers are printed with an exponent.
-_MOST_DECIMALS, _LARGEST = 6, 1e12
 
 Row = tuple[str, str, Collection[float]]
 """The variable, the statistic, and its value in each column."""
@@ -92,27 +90,21 @@ def _level_rows(
         yield label, "percent", by_group[:, 1, code]
 
 
-def _number_format(numbers: pd.DataFrame) -> Callable[[float], str]:
+def _number_format(numbers: pd.DataFrame) -> Format:
     """One format for all of a variable's cells: two digits of its spread, and a decimal if that is under 100."""
     overall = numbers[OVERALL]
     # A wild value inflates the standard deviation, and would take the decimals from the quartiles.
     spreads = [it for it in (overall["sd"], overall["upper quartile"] - overall["lower quartile"]) if it > 0]
     spread = min(spreads, default=abs(overall["mean"]) or 1)
-    decimals = 0 if spread >= 100 else max(1 - math.floor(math.log10(spread)), 1)
-
-    def number(value: float) -> str:
-        if np.isnan(value):
-            return _UNKNOWN
-        return f"{value:z.2e}" if decimals > _MOST_DECIMALS or abs(value) >= _LARGEST else f"{value:z,.{decimals}f}"
-
-    return number
+    printed = fixed(0 if spread >= 100 else max(decimals_for(spread, 2), 1))
+    return lambda value: _UNKNOWN if np.isnan(value) else printed(value)
 
 
-def _mean_cell(group: pd.Series, number: Callable[[float], str]) -> str:
+def _mean_cell(group: pd.Series, number: Format) -> str:
     return _UNKNOWN if np.isnan(group["mean"]) else f"{number(group['mean'])} ({number(group['sd'])})"
 
 
-def _median_cell(group: pd.Series, number: Callable[[float], str]) -> str:
+def _median_cell(group: pd.Series, number: Format) -> str:
     if np.isnan(group["median"]):
         return _UNKNOWN
     return f"{number(group['median'])} [{number(group['lower quartile'])}, {number(group['upper quartile'])}]"

@@ -1,0 +1,124 @@
+"""Tables of estimates with their intervals: β, the effects in plain units, the dose-response and θ."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from bezime.inference.contrasts import Effects
+from bezime.inference.intervals import Band, Spread
+from bezime.report.amounts import contrast_table, dose_table, has_amounts, masking_notices
+from bezime.report.effects import answer, ask, for_whom
+from bezime.report.labelled import beta_unit
+from bezime.report.labels import NO_LABELS, Labels, capitalised
+from bezime.report.numbers import interval_format, with_interval
+from bezime.report.phrases import effect_name, interval_name, is_ratio, more_activity, target_names
+from bezime.report.sections import Section
+
+
+def coefficient_sections(spread: Spread) -> Iterator[Section]:
+    """As a summary has them. θ's terms keep the names by which a program finds them."""
+    regression, labels = spread.regression, NO_LABELS
+    if has_amounts(regression):
+        yield Section("The overall effect", tuple(contrast_table(spread, None)["sentence"]))
+    for view in spread.each_curve():
+        name = for_whom(view.regression)
+        if regression.splines and has_amounts(regression):
+            yield dose_section(view, labels).titled(name)
+        yield hours_section(view, labels).titled(name)
+        yield beta_section(view).titled(name)
+    if terms := regression.study.covariates.labels:
+        yield Section("θ, the covariates' coefficients", (), _theta_with_ratios(spread, terms))
+
+
+def hours_section(spread: Spread, labels: Labels) -> Section:
+    """The effect of more activity in each part of the window, for the curve in focus."""
+    regression, question = spread.regression, ask(spread.regression.correction, None, None)
+    more = more_activity(regression.correction, question.amount, labels)
+    average = "" if regression.total is None else " on average over the subjects,"
+    meaning = (
+        f"{effect_name(regression, labels)} with {more} in these hours,{average} with the other hours and the "
+        f"covariates equal.{brackets(spread)}"
+    )
+    table = by_target("hours", question.windows, answer(question, spread), spread)
+    return Section("Effect by time of day", (meaning,), table)
+
+
+def beta_section(spread: Spread) -> Section:
+    """β in the model's own units, for the curve in focus."""
+    regression, plan = spread.regression, spread.regression.correction.plan
+    question = ask(regression.correction, None, None)
+    averages = spread.beta(over_times=question.changes / question.changes.sum(axis=1, keepdims=True))
+    unit = f"β is {beta_unit(plan.clock, plan.measure)}. {regression.outcome.scale.note}".strip()
+    if regression.total is not None:
+        unit += " Its level is the straight part of the relation with the total, around which the spline bends."
+    return Section("β, averaged over the hours", (unit,), by_target("hours", question.windows, averages, spread))
+
+
+def dose_section(spread: Spread, labels: Labels) -> Section:
+    """For the curve in focus."""
+    regression, table = spread.regression, dose_table(spread, None, None)
+    if regression.curve.label:
+        table = table[table["curve"] == regression.curve.label]
+    doses, total = table["dose"].unique(), f"{labels.measure(regression)} a day"
+    effects = Effects(*(table[name].to_numpy().reshape(len(doses), -1).T for name in Effects._fields))
+    meaning = (
+        f"{effect_name(regression, labels)} at each daily total against {table['reference'].iloc[0]:,.10g} {total}, "
+        f"for a day shaped as the cohort's is.{brackets(spread)}"
+    )
+    printed = by_target(total, [f"{dose:,.10g}" for dose in doses], effects, spread)
+    return Section("Dose and response", (meaning, *masking_notices(regression)), printed)
+
+
+def covariates_section(spread: Spread, labels: Labels) -> Section:
+    """θ for a reader: with words for the terms, and as ratios where the outcome's effects are."""
+    regression, covariates, band = spread.regression, spread.regression.study.covariates, spread.theta()
+    # The intercept is the outcome without any activity, at zero of every covariate, which describes nobody.
+    shown = np.array(covariates.labels, object) != "Intercept"
+    effects = Effects(*(regression.outcome.scale.from_linear(part[:, shown]) for part in band[:3]))
+    meaning = (
+        f"{effect_name(regression, labels)} for one unit more of a number, or for a category against its reference, "
+        f"with activity and the other covariates equal.{brackets(spread)}"
+    )
+    terms = np.array(labels.terms(covariates), object)[shown].tolist()
+    return Section("The covariates (θ)", (meaning,), by_target("covariate", terms, effects, spread))
+
+
+def difference_section(spread: Spread, labels: Labels) -> Section:
+    """Each quantile's effects less the first one's, over the whole window and then by hours."""
+    regression, correction = spread.regression, spread.regression.correction
+    windows = dict.fromkeys([correction.plan.clock.span(), *ask(correction, None, None).windows])
+    question = ask(correction, list(windows), None)
+    table = by_target("hours", question.windows, answer(question, spread, 0), spread)
+    meaning = (
+        f"By how much the effect of {more_activity(correction, question.amount, labels)} in these hours is higher at "
+        f"each quantile of {labels[regression.study.model.event_name]} than at the {target_names(regression)[0]}. "
+        "Below zero, activity goes with a narrower spread."
+    )
+    return Section("Differences between quantiles", (meaning,), table.drop(columns=table.columns[1]))
+
+
+def by_target(key: str, rows: Sequence[str], band: Band | Effects, spread: Spread) -> pd.DataFrame:
+    """A column `key` that names the `rows`, then one of estimates and intervals for each of the outcome's targets."""
+    regression, printed = spread.regression, interval_format(*band[:3])
+    names = ["estimate"] if regression.outcome.axis is None else target_names(regression)
+    columns = {
+        name: [with_interval(printed, *cell) for cell in zip(*parts, strict=True)]
+        for name, *parts in zip(names, *band[:3], strict=True)
+    }
+    return pd.concat([pd.Series(rows, name=key, dtype=object), pd.DataFrame(columns)], axis=1)
+
+
+def brackets(spread: Spread) -> str:
+    """A sentence to append, if there are intervals."""
+    return f" {capitalised(interval_name(spread))}s are in brackets." if spread.has_bands else ""
+
+
+def _theta_with_ratios(spread: Spread, terms: Sequence[str]) -> pd.DataFrame:
+    outcome, band = spread.regression.outcome, spread.theta()
+    table = by_target("term", terms, band, spread)
+    if is_ratio(spread.regression) and outcome.axis is None:
+        has_ratio = np.array(terms, object) != "Intercept"
+        ratios = Effects(*(np.where(has_ratio, outcome.scale.from_linear(part), np.nan) for part in band[:3]))
+        table[outcome.scale.noun] = by_target("term", terms, ratios, spread)["estimate"].where(has_ratio, "")
+    return table
