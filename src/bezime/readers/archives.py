@@ -29,7 +29,7 @@ class EmptyExportError(InputError):
 
 
 def files_at(paths: list[Path], reading: Reading) -> list[File]:
-    """For a look inside files of which only the paths are known, be they on disk or in archives."""
+    """Open these paths as files, whether they lie on disk or inside archives."""
     by_holder: dict[Path, list[Path]] = {}
     for path in paths:
         by_holder.setdefault(next(folder for folder in path.parents if folder.exists()), []).append(path)
@@ -42,7 +42,7 @@ def files_at(paths: list[Path], reading: Reading) -> list[File]:
 
 
 def open_archive(path: Path, reading: Reading) -> "Archive | None":
-    """None unless the file is a zip archive of other files. A pipe is never taken for one."""
+    """Open a zip archive of other files. Return None for anything else, such as a workbook or a pipe."""
     if path.name.lower().endswith(_WHOLE_ENDINGS) or not path.is_file():
         return None
     with File(path, reading).opened() as stream:
@@ -67,17 +67,20 @@ class Archive:
 
     @property
     def paths(self) -> list[Path]:
-        """Those of all its files, as if the archive were a folder."""
+        """The paths of all its files, as if the archive were a folder."""
         return sorted(self._entries)
 
     def members(self, paths: list[Path]) -> list[File]:
-        """The files that are to be read. Only these have to be readable, and to keep to the limit together."""
+        """Open these members. Only they have to be readable, and together to stay within the limit on size."""
         members: list[File] = [Member(path, self, self._readable_entry(path)) for path in paths]
         self.count_unpacked(sum(member.size() for member in members))
         return members
 
     def count_unpacked(self, more: int, packing: Packing = GZIP) -> None:
-        """The directory's sizes can be trusted, since zipfile gives no more of a member than is listed for it."""
+        """Add to the bytes unpacked so far, and refuse a total that is over the limit.
+
+        The directory's sizes can be trusted, since zipfile gives no more of a member than is listed for it.
+        """
         self._unpacked_size += more
         options = self.reading.options
         packing.require_plausible(str(self.path), self._unpacked_size, self._packed_size, options, kept=True)
@@ -90,7 +93,7 @@ class Archive:
             raise InputError(f"{path} is encrypted. Unzip the archive with its password first.")
         if entry.compress_type not in _METHODS_READ:
             method = _OTHER_METHODS.get(entry.compress_type, f"method {entry.compress_type}")
-            raise InputError(f"{path} is compressed with {method}, and only Deflate is read. Unzip the archive first.")
+            raise InputError(f"{path} is compressed with {method}, which bezime cannot unpack. Unzip it first.")
         return entry
 
 

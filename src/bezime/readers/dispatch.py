@@ -38,19 +38,20 @@ def _read_device(device: Format, file: File) -> list[Rows]:
     parts = list(device.read(file))
     if file.reading.options.wanted and file.reading.where_tally.rows == offered:
         raise InputError(
-            f"{file.name} is a device's own file, with one kind of row, so {option('where')} has nothing to choose. "
-            f"Leave it out; {option('value')} chooses what to read."
+            f"{file.name} is a device's file with only one kind of row, so {option('where')} has nothing to choose. "
+            f"Leave it out; to choose which measure to read, give {option('value')}."
         )
     return parts
 
 
 def open_table(file: File) -> Table:
+    """The table in a file, whichever container holds it."""
     container = _container(file)
     return container.read(file) if container else read_delimited(file)
 
 
 def _container(file: File) -> Container | None:
-    """None for delimited text, which has no mark to be known by, and so is what remains."""
+    """The container that claims the file, or None for delimited text, which has no signature."""
     for format in all_formats():
         if isinstance(format, Container) and format.claims(file):
             return format
@@ -59,7 +60,7 @@ def _container(file: File) -> Container | None:
 
 
 def read_table(table: Table, stem: str) -> list[Rows]:
-    """`stem` stands in for an id or a measure that the table does not give."""
+    """The rows of a whole table. `stem` stands in for an id or a measure that the table does not give."""
     require_rows(table)
     select_rows(table)
     if not len(table):

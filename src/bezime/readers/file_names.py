@@ -1,7 +1,7 @@
-"""Whose a file is, where its name tells only a month or a measure, as P01/steps_2024-03.csv does.
+"""Which subject a file belongs to, when its name holds a date or a measure, as P01/steps_2024-03.csv does.
 
-A file without ids is named for its subject. That makes two people of one person's monthly files, and one person of
-everybody's steps.csv, so such names are looked at together before any file is read.
+A file without an id column usually takes its name for its id. That rule would make two people of one person's monthly
+files, and one person of everybody's steps.csv. So all the names are compared before any file is read.
 """
 
 import os
@@ -19,8 +19,8 @@ from bezime.readers.folders.homes import subject_of_folders
 _YEAR, _MONTH, _DAY = r"(?:19|20)\d\d", "(?:0?[1-9]|1[0-2])", r"(?:[012]?\d|3[01])"
 _MONTH_NAME = "(?:" + "|".join(f"{name[:3]}(?:{name[3:]})?" for name in MONTHS) + "|sept)"
 _TIME = r"(?:[T_ -]\d\d[-_.]?\d\d[-_.]?\d\dZ?)?"
-# The first that a name has is its kind of date. Only the year of a full date is checked against the rows, since it may
-# be that of a download. The others may as well be ids: 2024-03 is also the third person of 2024, and May is a name.
+# The first pattern that matches is used. A full date may be that of the download, so only its year is checked against
+# the rows. A month is checked too, since it may be an id: 2024-03 can be the third person of 2024, and May is a name.
 _DATES = [
     re.compile(rf"(?<![^\W_])(?:{pattern})(?![^\W_])", re.I)
     for pattern in (
@@ -48,17 +48,19 @@ _DOWNLOAD_MARGIN_DAYS = 366
 
 
 class Owner(NamedTuple):
+    """The subject whom a file's name and folders point to."""
+
     subject: str
     month: int | None = None
     year: int | None = None
-    """When the rows must be, for the name to hold a date."""
+    """The month and year that the name gives. If the rows are from another time, they were part of an id."""
 
     @property
     def is_dated(self) -> bool:
         return self.month is not None or self.year is not None
 
     def fits(self, first_day: int, last_day: int) -> bool:
-        """Whether rows from and to these days since 1970 bear out the name."""
+        """Whether rows from `first_day` to `last_day`, in days since 1970, agree with the name's month and year."""
         margin = _MARGIN_DAYS if self.month else _DOWNLOAD_MARGIN_DAYS
         first, last = np.array([first_day - margin, last_day + margin], "datetime64[D]").astype("datetime64[M]")
         years, months = np.divmod(np.arange(first, last + 1).astype(np.int64), 12)
@@ -73,7 +75,10 @@ class NotDatesError(Exception):
 
 
 def find_owners(files: list[File], by_dates: bool = True) -> dict[int, Owner]:
-    """By position, the owners of the files whose names are not just an id. Empty if each file is a person anyway."""
+    """The owner of each file whose name is more than an id, by the file's position in the list.
+
+    The result is empty if every file is a different person anyway. Without `by_dates`, names with dates are ids.
+    """
     found = {position: _owner(file.stem) for position, file in enumerate(files)}
     owners = {position: owner for position, owner in found.items() if owner and (by_dates or not owner.is_dated)}
     parents = {position: files[position].path.parent for position in owners}
@@ -93,7 +98,7 @@ def find_owners(files: list[File], by_dates: bool = True) -> dict[int, Owner]:
 
 
 def _owner(stem: str) -> Owner | None:
-    """With an empty subject if the name has nothing but dates and common words."""
+    """What a name says of its owner. None if it is just an id; no subject if it is only dates and common words."""
     if stem.isdecimal():
         return None
     date = next(filter(None, (pattern.search(stem) for pattern in _DATES)), None)
@@ -108,7 +113,10 @@ def _owner(stem: str) -> Owner | None:
 
 
 def _subjects_of_folders(folders: set[Path]) -> dict[Path, str]:
-    """Levels that tell nobody apart are skipped, as in P01/baseline and P01/followup, or P01/phone and P02/phone."""
+    """The subject of each folder: the nearest name, going up, that tells people apart.
+
+    So the last level is skipped in P01/baseline and P01/followup, and in P01/phone and P02/phone.
+    """
     above = {folder: Path(os.path.normpath(folder.absolute())) for folder in folders}
     while True:
         names = Counter(path.name for path in set(above.values()))
@@ -124,7 +132,7 @@ def _subjects_of_folders(folders: set[Path]) -> dict[Path, str]:
 
 
 def _names_someone(folder: Path, different_names: int) -> bool:
-    """Of a folder whose name comes again elsewhere: P01 does in wave1/P01 and wave2/P01."""
+    """Whether a folder whose name recurs is still a person's, as P01 is in wave1/P01 and wave2/P01."""
     return bool(_VISIT_FOLDER.fullmatch(folder.parent.name) or (different_names > 1 and re.search(r"\d", folder.name)))
 
 

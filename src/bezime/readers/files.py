@@ -26,6 +26,8 @@ LARGE_BYTES = 2**24
 
 
 class File:
+    """A file to read. Its bytes are loaded, and decompressed, only when they are asked for."""
+
     holds_activity = True
     """False for a table of subjects."""
 
@@ -66,7 +68,7 @@ class File:
         return self._head_of_large is not None
 
     def is_packed(self) -> bool:
-        """Whether it is compressed or in an archive, and so cannot be read out of order. No pipes."""
+        """Whether it is compressed or in an archive, and so can be read only in order. Do not ask this of a pipe."""
         with self.opened() as stream:
             return packing_of(stream) is not None
 
@@ -118,10 +120,10 @@ class File:
             with self.path.open("rb") as stream:
                 yield stream
         except OSError as error:
-            raise InputError(f"{self.name} cannot be opened: {error.strerror}. Check that you may read it.") from error
+            raise InputError(f"{self.name} cannot be opened: {error.strerror}. Check its permissions.") from error
 
     def _unpacking(self, stream: io.BufferedReader, packing: Packing, step: int, kept: bool) -> Iterator[bytes]:
-        """Unpacked pieces of `stream`, for as long as their total is plausible and allowed."""
+        """Decompress `stream` a piece at a time, and refuse it once it outgrows the limit on size."""
         options, size = self.reading.options, 0
         counted = _Counted(stream)
         try:
@@ -135,14 +137,14 @@ class File:
         except DictionaryTooLargeError:
             raise InputError(
                 f"{self.name} needs more memory to unpack than the limit of {options.max_gigabytes:g} GB. "
-                f"Pack it with a smaller dictionary, or raise {option('max_gigabytes')}."
+                f"Compress it with a lower xz preset, or raise {option('max_gigabytes')}."
             ) from None
 
     def _require_plausible(self, packing: Packing, size: int, packed_size: int, kept: bool) -> None:
         packing.require_plausible(self.name, size, packed_size, self.reading.options, kept)
 
     def _unpacked(self, stream: io.BufferedReader, packing: Packing, most: float = math.inf) -> bytes:
-        """It stops once it has more than `most` bytes."""
+        """Decompress `stream`, stopping early once there are more than `most` bytes."""
         unpacked = io.BytesIO()
         for piece in self._unpacking(stream, packing, _MEBIBYTE, kept=True):
             unpacked.write(piece)
@@ -151,7 +153,7 @@ class File:
         return unpacked.getvalue()
 
     def _regular_size(self, stream: io.BufferedReader) -> int | None:
-        """None for a pipe."""
+        """The file's size in bytes, or None for a pipe."""
         status = os.fstat(stream.fileno())
         return status.st_size if stat.S_ISREG(status.st_mode) else None
 
@@ -180,6 +182,7 @@ class _Counted(io.RawIOBase):
 
 
 def damage(name: str, kind: str, error: object) -> InputError:
+    """The error for a damaged file, with the first line of the parser's own `error`."""
     cause = "".join(filter(str.isprintable, str(error).partition("\n")[0]))[:120].rstrip(". ")
     return InputError(f"{name} is a damaged or incomplete {kind} file ({cause}). Export or copy it again.")
 

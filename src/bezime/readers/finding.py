@@ -33,7 +33,7 @@ class HowFound(Enum):
 
 PathLike = str | os.PathLike[str]
 Found = dict[Path, HowFound]
-"""The files to read."""
+"""The files to read, and how each was found."""
 
 _NOT_DATA = re.compile(
     r"(readme|licen[cs]e).*|.*\.(md|pdf|docx?|html?|png|jpe?g|log|py|r|rmd|do|sas|sas7bcat|sps|ipynb)", re.I
@@ -96,12 +96,15 @@ def _opened(found: Found, reading: Reading) -> list[tuple[File, HowFound]]:
     for path, fault in empty.items():
         if home_of(path / "file") not in homes:
             raise fault
-        reading.note("Passed over this part of an export, which has no steps.", str(path))
+        reading.note("Skipped this part of an export, which has no steps.", str(path))
     return opened
 
 
 def _picked_again(opened: list[tuple[File, HowFound]], reading: Reading) -> list[tuple[File, HowFound]]:
-    """Each part of an export was picked from by itself, and two of them may hold the same steps in different forms."""
+    """Drop files that hold the same steps as others in a different form.
+
+    The archives of one export were each searched alone, so such repeats show only once all are open.
+    """
     exports: dict[Path, list[Path]] = {}
     downloads: dict[Path, Path] = {}
     for path in (file.path for file, how in opened if how is HowFound.PICKED_FROM_EXPORT):
@@ -116,7 +119,7 @@ def _picked_again(opened: list[tuple[File, HowFound]], reading: Reading) -> list
 
 
 def _by_themselves(paths: list[Path], reading: Reading) -> Found:
-    """Even so, a file such as id=11/part-0.parquet is a part of a table: its own name would make a wrong id."""
+    """Treat each file as a table of its own, except one such as id=11/part-0.parquet, whose name is no id."""
     return {
         path: HowFound.PART_OF_TABLE
         if has_made_up_name(path) and names_ids(keys_of(path.parent), reading)
@@ -147,11 +150,11 @@ def _in_folder(folder: Path, reading: Reading) -> Found:
             return dict.fromkeys(parts, HowFound.PART_OF_TABLE)
     if picked := _pick_from_export(_at_any_depth(folder), reading):
         return dict.fromkeys(picked, HowFound.PICKED_FROM_EXPORT)
-    raise InputError(f"The folder {folder} holds no data files. Subfolders are not searched: list them instead.")
+    raise InputError(f"The folder {folder} holds no data files. Subfolders are not searched: give a list of them.")
 
 
 def _exports_below(folder: Path, at_top: list[Path], reading: Reading) -> Found:
-    """People's folders are searched if all that lies beside them is archives and lists of the subjects."""
+    """The exports in a folder's subfolders. They are searched only if its own files are all archives or rosters."""
     archives = [path for path in at_top if path.suffix.lower() == ".zip"]
     if not all(path in archives or _is_roster(path, reading) for path in at_top):
         return {}
@@ -164,6 +167,7 @@ def _exports_below(folder: Path, at_top: list[Path], reading: Reading) -> Found:
 
 
 def _is_roster(path: Path, reading: Reading) -> bool:
+    """Whether a file looks like a list of subjects and not like activity."""
     if path.suffix.lower() not in (".csv", ".tsv", ".txt"):
         return bool(_ROSTER.search(path.name))
     if reading.options.time_column is not None:
@@ -197,7 +201,7 @@ def _at_any_depth(folder: Path) -> list[Path]:
 
 
 def _in_archive(archive: Archive, reading: Reading) -> Found:
-    """As in a folder, whose top is the deepest one that holds all of the archive's data."""
+    """Choose an archive's files as a folder's are chosen, starting at the deepest folder that holds all its data."""
     depth = len(archive.path.parts)
     visible = [path for path in archive.paths if not any(map(_SYSTEM_FILE.fullmatch, path.parts[depth:]))]
     if picked := _pick_from_export(visible, reading):
@@ -241,7 +245,10 @@ def _pick_from_export(paths: list[Path], reading: Reading) -> list[Path]:
 def _choose(
     paths: list[Path], entries: Iterable[Path], folder: Path, reading: Reading, is_marked: bool = False
 ) -> Found:
-    """Those to read of `paths`, the data files among a folder's `entries`. Spark marks the folder of one table."""
+    """Choose which of `paths`, the data files among a folder's `entries`, to read.
+
+    `is_marked` says that Spark or the like has marked the folder as one table.
+    """
     _note_passed_over(paths, entries, folder, reading)
     if is_marked and all(map(has_made_up_name, paths)):
         return dict.fromkeys(paths, HowFound.PART_OF_TABLE)
@@ -252,4 +259,4 @@ def _choose(
 
 def _note_passed_over(paths: list[Path], entries: Iterable[Path], folder: Path, reading: Reading) -> None:
     if others := [entry.name for entry in sorted(set(entries).difference(paths))]:
-        reading.note(f"Passed over {listed(others)}: documents and subfolders are not read.", str(folder))
+        reading.note(f"Skipped {listed(others)}: documents and subfolders are not read.", str(folder))

@@ -16,7 +16,7 @@ from bezime.readers.options import Reading
 from bezime.readers.rows import Rows
 
 Pieces = Callable[[], Generator[Table, None, None]]
-"""Gives a table's rows from the top, some at a time and never none. It may be called more than once."""
+"""A function that yields a table from the top, in pieces that are never empty. It may be called more than once."""
 
 
 class BaseFormat:
@@ -33,13 +33,13 @@ class BaseFormat:
     """Whether the format always gives each epoch's own amount. If so, the option `cumulative=True` is refused."""
 
     def choose_files(self, paths: list[Path], reading: Reading) -> list[Path]:
-        """Those of a folder's files to read. Every folder is offered, so leave alone one that is not this format's."""
+        """Choose which of a folder's files to read. For a folder that is not this format's, return them all."""
         return paths
 
     def pick_from_export(self, paths: list[Path], reading: Reading) -> list[Path]:
-        """Those to read among all the files, at any depth, of an archive or of a folder with no data at its top.
+        """Pick what to read from all the files, at any depth, of an archive or of a folder with no data at its top.
 
-        An account's export holds hundreds of files, few of them of activity. None is picked from another format's.
+        An account's export holds hundreds of files, few of them of activity. Return none for another format's.
         The paths may lie inside an archive, so look into them only through `archives.files_at`.
         """
         return []

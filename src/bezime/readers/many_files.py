@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from bezime.data.clock import DAY_SECONDS
 from bezime.data.ids import id_key
-from bezime.errors import listed
+from bezime.errors import listed, naming
 from bezime.progress import progress_bar
 from bezime.readers.assembly.gathering import Gathering
 from bezime.readers.cells.dates import UndecidedDatesError
@@ -37,6 +37,7 @@ class _Renaming:
 
 
 def read_files(files: list[File], owners: dict[int, Owner], gathering: Gathering, reading: Reading) -> None:
+    """Add every file's rows to `gathering`, under its owner's id where `owners` has one."""
     named_for_subject: set[int] = set()
     renamed: set[int] = set()
 
@@ -67,18 +68,22 @@ def read_files(files: list[File], owners: dict[int, Owner], gathering: Gathering
     if renamed:
         examples = (f"{files[position].name} is subject {owners[position].subject}'s" for position in sorted(renamed))
         reading.note(
-            "Dates and words such as 'steps' in files' names were taken to be no part of an id, and a folder's name "
-            f"stands in where nothing is left: {listed(examples, 2)}. If that is wrong, give the files an id column."
+            "These files have no id column, so ids were made from their names, without dates and words such as "
+            f"'steps'. Where that left nothing, the folder's name was used. So {listed(examples, 2)}. "
+            "If that is wrong, give the files an id column."
         )
     _note_doubtful_names([files[position].stem for position in sorted(named_for_subject)], reading)
 
 
 def _note_doubtful_names(stems: list[str], reading: Reading) -> None:
     if shared := [repr(stem) for stem, count in Counter(stems).items() if count > 1]:
-        reading.note(f"Files that share a name ({listed(shared)}) were taken to be of the same subject.")
+        reading.note(
+            f"Files that share a name ({listed(shared)}) were taken to be of the same subject. "
+            "If they are different people's, rename them or give them an id column."
+        )
     if parts := perhaps_parts(stems):
         reading.note(
-            f"Each of {listed(map(repr, parts), 3)} was taken to be a subject of its own. If they are parts of one "
-            "person's recording, give the files an id column, or "
-            "name them for the month of their rows, as in P01_2024-03."
+            "Files whose names differ only in a week, a part or a date were each taken to be a subject of its own. If "
+            "they are parts of one person's recording, give the files an id column, or name each for the month that "
+            f"it covers, as in P01_2024-03.{naming(parts)}"
         )

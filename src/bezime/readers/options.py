@@ -21,7 +21,8 @@ TimeZones: TypeAlias = str | Mapping[Any, str] | pd.Series
 """One zone for everyone, or a zone for each id."""
 Source = tuple[tuple[str, str], ...]
 """A device or app, as the name of each column that describes it and the text there."""
-# Real tables of activity pack about 10 to 1, and fill most of their array. Bombs and stray rows give far more.
+# Real tables of activity compress about 10 to 1, and fill most of their array. A decompression bomb, or one stray row
+# with a distant date, grows far more.
 PLAUSIBLE_GROWTH = 50
 
 
@@ -115,7 +116,8 @@ class Options:
             return
         if not isinstance(self.where, Mapping) or not all(isinstance(column, str) for column in self.where):
             raise InputError(
-                f"Give columns and values, as in {option('where', {'type': 'steps'})}, not {self.where!r}."
+                f"where takes a dictionary of columns and values, as in {option('where', {'type': 'steps'})}, "
+                f"not {self.where!r}."
             )
         for column, values in self.wanted.items():
             if not values:
@@ -140,7 +142,11 @@ class Options:
         return self.max_gigabytes * 1e9
 
     def require_room(self, size: float, what: str, source_size: float = 0) -> None:
-        """What is never in memory whole gives its `source_size`, and may outgrow the limit in step with that."""
+        """Refuse `size` bytes if that is over `max_gigabytes`. `what` begins the message.
+
+        Data that stay on disk give the `source_size` that they were made from. They may exceed the limit, up to
+        `PLAUSIBLE_GROWTH` times that size.
+        """
         if size > max(self.max_bytes, PLAUSIBLE_GROWTH * source_size):
             raise InputError(
                 f"{what} would take {size / 1e9:.3g} GB, over the limit of {self.max_gigabytes:g} GB. "
@@ -150,7 +156,7 @@ class Options:
 
 @dataclass
 class WhereTally:
-    """What `where` has met."""
+    """How many rows the option `where` has seen and kept."""
 
     rows: int = 0
     kept: int = 0
@@ -170,7 +176,7 @@ class Reading:
     synonyms: Mapping[str, str]
     """From devices' column names to the ordinary names that they stand for, both as `plain_name` spells them."""
     date_orders: set[str] = field(default_factory=set)
-    """The orders that files have shown their dates to be in, for a file that cannot show its own."""
+    """The orders of day and month that files have proved to use. A file with ambiguous dates follows them."""
     sources: dict[Source, int] = field(default_factory=dict)
     """A number from 1 for each device or app that a table has named."""
     namesakes: dict[Path, tuple[str, str]] = field(default_factory=dict)
@@ -192,10 +198,11 @@ class Reading:
             places[where] = None
 
     def trial(self) -> "Reading":
-        """A state for an attempt that may be given up. It counts for nothing until it is adopted."""
+        """A fresh state for an attempt that may be given up. Its notices and counts are lost unless it is adopted."""
         return Reading(self.options, self.synonyms, set(self.date_orders), self.sources, self.namesakes)
 
     def adopt(self, trial: "Reading") -> None:
+        """Take over the notices and counts of a `trial` that succeeded."""
         self.date_orders |= trial.date_orders
         self.used |= trial.used
         self.where_tally.add(trial.where_tally)

@@ -91,16 +91,17 @@ class Packing:
     """How many times smaller than gzip it can make real activity. The plausible ratios are gzip's, times this."""
 
     def require_plausible(self, name: str, size: int, packed_size: float, options: Options, kept: bool) -> None:
-        """Refuse a file of which `packed_size` bytes have given `size`, if that is over the limit or looks like a bomb.
+        """Refuse a file that unpacks to more than the limit, or so steeply that it looks like a decompression bomb.
 
-        Bytes that are not `kept` take no memory, so they may pass the limit if they are packed as real data are.
+        `packed_size` bytes have given `size` so far. Bytes that are not `kept` take no memory, so they may exceed the
+        limit if their compression ratio is that of real data.
         """
         limit, ratio = options.max_bytes, size / max(packed_size, 1)
         too_large = size > limit and (kept or ratio > PLAUSIBLE_GROWTH * self.tightness)
         if too_large or (size > limit / 32 and ratio > _SUSPECT_EXPANSION * self.tightness):
             raise InputError(
-                f"{name} has unpacked to {size / 1e9:.3g} GB, {int(ratio):,} times its packed size, "
-                f"which is over the limit. If it really is that large, raise {option('max_gigabytes')}."
+                f"{name} has unpacked to {size / 1e9:.3g} GB, {int(ratio):,} times its compressed size, "
+                f"which is over the limit on memory. If it really is that large, raise {option('max_gigabytes')}."
             )
 
 

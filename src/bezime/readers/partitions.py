@@ -51,7 +51,7 @@ def names_ids(columns: Iterable[str], reading: Reading) -> bool:
 
 
 class PartitionedFolder(File):
-    """It stands among the files as one, so that its parts are read as one table."""
+    """A partitioned folder in the guise of one file, so that its parts are read as one table."""
 
     def __init__(self, path: Path, parts: list[File]) -> None:
         super().__init__(path, parts[0].reading)
@@ -63,7 +63,7 @@ class PartitionedFolder(File):
 
     @contextmanager
     def opened(self) -> Iterator[io.BufferedReader]:
-        """It has no bytes of its own, so formats that look for their mark are shown one that is nobody's."""
+        """A folder has no bytes of its own. Formats are shown a single zero, which is no format's signature."""
         nothing: Any = io.BytesIO(b"\0")
         with io.BufferedReader(nothing) as stream:
             yield stream

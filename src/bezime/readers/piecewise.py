@@ -58,7 +58,7 @@ def read_in_pieces(
 
 
 def _takes_pieces(first: Table, format: TableFormat | None) -> bool:
-    """Intervals that are not epochs do not, since neighbouring rows share minutes."""
+    """Whether the table can be read in pieces. Irregular intervals cannot, since neighbouring rows share minutes."""
     if format is not None:
         return format.takes_pieces
     columns = find_interval_columns(first)
@@ -70,6 +70,7 @@ def _takes_pieces(first: Table, format: TableFormat | None) -> bool:
 
 
 def _add_piece(read_piece: Callable[[], list[Rows]], findings: Findings, gathering: Gathering) -> None:
+    """Add one piece, unless it has to wait for a later pass."""
     try:
         parts = read_piece()
     except TooEarlyError:

@@ -45,34 +45,66 @@ def read(
     keep_negative: bool = False,
     max_gigabytes: float = MAX_GIGABYTES,
 ) -> Activity:
-    """Read activity from devices' exports, or from a table with a row per epoch (long) or per subject and day (wide).
+    r"""Read activity from devices' exports or from a table.
 
-    Most files need no option. Where one is ambiguous, the error names the option that settles it.
+    A table may be *long*, with a row for each subject and epoch, or *wide*, with a row for each subject and day and a
+    column for each time of day. An *epoch* is the stretch of time that one value covers, often a minute.
+
+    Most files need no option. If a file is ambiguous, the error names the option that settles it. Whatever was assumed
+    or left out is given as a warning, and is kept in the result's `notices`.
 
     Args:
-        source: A file, a folder, a zip archive, a list of those, or a DataFrame. Files may be delimited text, Parquet
-            (partitioned too), Excel, Stata, SPSS or SAS, or a device's export, and may be packed by gzip, bzip2 or xz.
-            A file without an id column is one subject, named for the file.
-        value: The column to read. By default steps, else the vertical axis's counts, else the only other numbers.
-        id_column: The column of subjects' ids.
-        time_column: The column of time stamps, or of clock times.
-        date_column: The column of dates or day numbers.
-        measure: What the values are, such as "counts". By default from the column's name, else the file's.
-        epoch_seconds: The length of the source's epochs, where its times or column names do not show it.
-        date_order: "dmy", "mdy" or "ymd", for dates such as 03/04/2024.
-        time_zone: Such as "Europe/Paris": the local clock, for time stamps in UTC. A dictionary or a Series gives a
-            zone for each id.
-        utc: Whether the time stamps are in UTC. By default, their marks, column's name or format tell.
-        where: Keep only the rows with these values, as in `{"type": "steps"}`. A list gives several for one column.
-        absent: "zero" if the export leaves out epochs without activity, which then are zeros on days with any row.
-            By default they are "missing", except in formats that never write a zero.
-        cumulative: Whether the values are a running total. By default, values that look like one are refused.
-        decimal: "." or ",", for numbers such as 1,234.
-        encoding: Of text that is not UTF-8 and has no byte-order mark.
-        sheet: The name of the Excel sheet.
-        keep_negative: Take negative values as measurements rather than as error codes.
-        max_gigabytes: The most that a file may unpack to, or the activity take. What goes to scratch files may be
-            larger, if it is at most 50 times what it was made from.
+        source: A file, a folder, a zip archive, a list of those, or a DataFrame. A file may be a device's export,
+            delimited text such as CSV, Parquet (also partitioned), Excel, Stata, SPSS, SAS or a NumPy array. It may be
+            compressed with gzip, bzip2 or xz. A file without an id column is one subject, whose id is the file's name.
+        value: The name of the column to read. By default the steps; failing that, the counts of the vertical axis;
+            failing that, the only other column of numbers.
+        id_column: The name of the column of subjects' ids, if it is not a usual one such as `id` or `participant`.
+        time_column: The name of the column of time stamps, or of times of day.
+        date_column: The name of the column of dates or day numbers.
+        measure: What the values are, such as "counts" or "kcal". By default it comes from the name of the column, or
+            else of the file.
+        epoch_seconds: The length of the source's epochs, if its times or column names do not show it. To make longer
+            epochs, use `Activity.sum_epochs`.
+        date_order: How to read a date such as 03/04/2024: "dmy" (day first), "mdy" (month first) or "ymd".
+        time_zone: The subjects' time zone, such as "Europe/Paris". Time stamps in UTC are converted to it. A dictionary
+            or a Series gives a zone for each id.
+        utc: Whether the time stamps are in UTC. By default this is told from a mark such as Z, from the column's name
+            or from the device's format.
+        where: Keep only the rows that have these values, as in `{"type": "steps"}`. A list allows several values.
+        absent: What an epoch without a row means. "missing" is the default, except for devices that never write a
+            zero. With "zero", such epochs are zeros on any day that has at least one row.
+        cumulative: True if the values are a running total, which is then turned into each epoch's amount. By default,
+            values that look like a running total are refused; False accepts them as they are.
+        decimal: The decimal mark, "." or ",", for numbers such as 1,234 that could be read either way.
+        encoding: The encoding of a text file, such as "shift_jis". UTF-8, UTF-16 and Windows-1252 need no option.
+        sheet: The name of the sheet to read in a workbook.
+        keep_negative: Take negative values as measurements. By default they are error codes, and become missing.
+        max_gigabytes: The limit on how much memory a decompressed file, or the activity, may take. Data that are kept
+            in temporary files may exceed it, up to 50 times the size of their source.
+
+    Returns:
+        The activity of all subjects, as subjects × days × times on the local clock. Nothing is screened yet: see
+            `Activity.screen`.
+
+    Raises:
+        InputError: If a file is damaged or ambiguous, or an option does not fit it.
+
+    Examples:
+        >>> lines = [
+        ...     "id,timestamp,steps",
+        ...     "A1,2024-03-13 08:00,12",
+        ...     "A1,2024-03-13 08:01,0",
+        ...     "B2,2024-03-14 08:00,7",
+        ...     "B2,2024-03-14 08:01,30",
+        ... ]
+        >>> with open("steps.csv", "w") as file:
+        ...     file.writelines(line + "\n" for line in lines)
+        >>> activity = bezime.read("steps.csv")
+        >>> activity.shape  # subjects, days, times
+        (2, 1, 2)
+        >>> activity.counts.sel(subject="B2", time="08:01").item()
+        30.0
     """
     options = Options(
         value=value,
@@ -129,9 +161,12 @@ def _gather(add_rows: Callable[[Gathering], None], reading: Reading) -> Activity
 
 def _note_unused_options(reading: Reading) -> None:
     reasons = {
-        "time_zone": f"it moves only time stamps in UTC, with a row for each. {option('utc')} says that they are",
-        "utc": "it is about time stamps, with a row for each",
-        "absent": "it is about epochs without a row, and a wide table has a cell for each",
+        "time_zone": (
+            "it converts only time stamps in UTC, in a table with a row for each epoch. "
+            f"If yours are in UTC but not marked so, add {option('utc', True)}"
+        ),
+        "utc": "it applies only to a table with a time stamp in each row",
+        "absent": "it applies only to epochs that have no row, and a wide table has a cell for every epoch",
     }
     for name, reason in reasons.items():
         if getattr(reading.options, name) is not None and name not in reading.used:

@@ -13,6 +13,8 @@ from bezime.readers.cells.table import Place, picked
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Rows:
+    """What both shapes have in common."""
+
     name: str
     """Of the file, for messages."""
     place: Place
@@ -84,6 +86,7 @@ def number_subjects(parts: list[StampedRows] | list[DayRows]) -> tuple[list[str]
 
 
 def joined_stamps(parts: list[StampedRows]) -> StampedRows:
+    """Join parts, one after another."""
     if len(parts) == 1:
         return parts[0]
     offsets = [part.offsets for part in parts if part.offsets is not None]
@@ -99,7 +102,7 @@ def joined_stamps(parts: list[StampedRows]) -> StampedRows:
 
 
 def joined_days(parts: list[DayRows]) -> DayRows:
-    """Of parts that are on one clock."""
+    """Join parts that are on one clock."""
     if len(parts) == 1:
         return parts[0]
     return replace(parts[0], **_joined_fields(parts), days=np.concatenate([part.days for part in parts]))
@@ -129,7 +132,7 @@ def joined_place(parts: list[StampedRows] | list[DayRows]) -> Place:
 
 
 def chained_place(places: list[Place], sizes: list[int]) -> Place:
-    """For the rows of several parts, one part after another."""
+    """The place of each row when parts with these places and sizes follow one another."""
     firsts = np.cumsum([0, *sizes])
 
     def place(row: int) -> str:

@@ -33,11 +33,34 @@ def read_subjects(
     sheet: str | None = None,
     max_gigabytes: float = MAX_GIGABYTES,
 ) -> pd.DataFrame:
-    """Read a table with a row for each subject, from delimited text, a workbook, Parquet, Stata, SPSS or SAS.
+    r"""Read the table of outcomes and covariates, which has a row for each subject.
 
-    The ids come first, in a column named `id`. A column of numbers becomes numbers, any other stays text, and the
-    names keep their case. If `visit` names a column of visit numbers or dates, a person may have a row for each
-    visit. The other options are those of `read`.
+    Ids are spelt as `read` spells them, so that the two match. A column of numbers becomes numbers, and any other
+    column stays text. Empty cells and words such as NA become missing. Column names keep their case.
+
+    Args:
+        source: A DataFrame, or one file of delimited text such as CSV, Excel, Parquet, Stata, SPSS or SAS.
+        id_column: The name of the column of ids, if it is not a usual one such as `id`, `participant` or `SEQN`.
+        visit: The name of a column of visit numbers or dates. With it, a person may have a row for each visit.
+        decimal: The decimal mark, "." or ",", for numbers such as 1,234 that could be read either way.
+        encoding: The encoding of a text file, such as "shift_jis". UTF-8, UTF-16 and Windows-1252 need no option.
+        sheet: The name of the sheet to read in a workbook.
+        max_gigabytes: The limit on how much memory the file may take once it is decompressed.
+
+    Returns:
+        The table, with the ids in a first column named `id`, ready for `bezime.fit`.
+
+    Raises:
+        InputError: If the file is damaged, has no column of ids, or repeats an id.
+
+    Examples:
+        >>> lines = ["participant,age,bmi", "A1,44,30.9", "B2,61,NA"]
+        >>> with open("subjects.csv", "w") as file:
+        ...     file.writelines(line + "\n" for line in lines)
+        >>> bezime.read_subjects("subjects.csv")
+           id  age   bmi
+        0  A1   44  30.9
+        1  B2   61   NaN
     """
     if not isinstance(visit, str | None):
         raise InputError(f"{option('visit')} takes a name, not {visit!r}.")
@@ -101,7 +124,7 @@ def _require_distinct_ids(table: Table, keys: list[str], subjects: np.ndarray) -
             f"{table.place(int(second))}: ids repeat ({listed(keys[subject] for subject in repeated)}). "
             f"Keep one row for each subject, or name another column with {option('id_column')}. "
             f"If the rows are a person's visits, name their column with {option('visit')}. "
-            "If this is the activity, the two files have been swapped."
+            "If this file holds the activity, give it in place of the other file."
         )
 
 
@@ -143,7 +166,7 @@ def _read_text(table: Table, column: int, spellings: Spellings) -> np.ndarray | 
         row, text = spellings.first(spellings.words)
         table.reading.note(
             f"{table.names[column]!r} is mostly numbers but stays text, because of {text} ({table.place(row)}). "
-            "A formula would treat it as categories. If it is a number, correct or empty such cells."
+            "A formula would treat it as categories. To use it as a number, correct or empty such cells."
         )
     texts = trimmed(table.column(column)).to_pandas().str.normalize("NFC")
     _note_near_twins(table, column, texts)
@@ -157,7 +180,7 @@ def _note_near_twins(table: Table, column: int, texts: pd.Series) -> None:
         if twin != text:
             table.note(
                 f"{table.names[column]!r} has both {quoted(twin)} and {quoted(text)}, which a formula would treat as "
-                "two categories. If they are one, spell them alike."
+                "two categories. If they mean the same, spell them alike."
             )
             return
 

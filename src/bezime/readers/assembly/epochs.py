@@ -15,9 +15,10 @@ _UNKNOWN = DAY_SECONDS
 
 
 class EpochFinder:
-    """Takes a group of subjects at a time. A subject whose days are all unconvincing gets the cohort's usual epoch.
+    """Works out the length of each subject-day's epochs, a group of subjects at a time.
 
-    Unless that is `known` from an earlier pass, it is the usual one so far, and `guessed_wrong` tells afterwards.
+    A subject with too few rows to tell gets the cohort's usual epoch. Unless that is `known` from an earlier pass, it
+    is the usual one so far, and `guessed_wrong` says afterwards whether another pass is needed.
     """
 
     def __init__(self, known: int | None = None) -> None:
@@ -58,8 +59,8 @@ class EpochFinder:
             self._faulty_gap = int(own[day])
             why = "no day has two rows" if own[day] == _UNKNOWN else f"rows are {own[day]:,} seconds apart"
             self.fault = InputError(
-                f"{rows.place(int(starts[day]))}: {why}, which shows no epoch that divides the day. "
-                f"Give its length, as in {option('epoch_seconds', 60)}."
+                f"{rows.place(int(starts[day]))}: {why}, so the length of an epoch cannot be worked out. "
+                f"It must divide the day evenly. Give it, as in {option('epoch_seconds', 60)}."
             )
         return epochs
 

@@ -31,7 +31,11 @@ class _FirstFile(NamedTuple):
 
 
 class Gathering:
-    """Files may be read out of turn, so all is kept with its file's position, and put in that order at the end."""
+    """The rows read so far.
+
+    Files may be read out of turn, so rows are kept with their file's position in the list, and are put in that order at
+    the end.
+    """
 
     def __init__(self, reading: Reading) -> None:
         self.scratch: Scratch | None = None
@@ -50,7 +54,7 @@ class Gathering:
         self._stamped_files: set[int] = set()
 
     def begin_file(self, position: int, rename: Callable[[Rows], Rows] | None = None) -> None:
-        """`rename` is given each part of the file's rows, and may change its ids."""
+        """Start on the file at `position`. `rename` is applied to each part of its rows, and may change their ids."""
         self._position, self._rename, self.file_ids = position, rename, set()
 
     def add(self, parts: list[Rows]) -> None:

@@ -13,7 +13,7 @@ from bezime.data.mapped import allocate, as_values, put_rows, take_rows
 from bezime.data.recording import NO_DAY, NO_WEEKDAY, Recording
 from bezime.data.splitting import READ_AS_ONE_PERIOD, VISIT_GAP_DAYS
 from bezime.data.values import as_floats, code_notices, is_observed, missing_value
-from bezime.errors import InputError, counted, listed
+from bezime.errors import InputError, counted, listed, naming
 from bezime.progress import progress_bar
 from bezime.readers.assembly.running_totals import Trends, note_amounts
 from bezime.readers.assembly.scratch import HeldDays, Scratch, hold
@@ -28,6 +28,7 @@ _VALUES_AT_ONCE = 2**22
 
 
 def assemble(held: list[HeldDays], scratch: Scratch | None, reading: Reading) -> Recording:
+    """Put all the days into one array of subjects × days × times, on one clock, and collect the notices."""
     held, clock = _on_one_clock(held, scratch, reading)
     parts = [part.rows for part in held]
 
@@ -69,7 +70,8 @@ def assemble(held: list[HeldDays], scratch: Scratch | None, reading: Reading) ->
         reading.note(twins)
     if repeats := len(days) - len(pairs):
         reading.note(
-            f"{counted(repeats, 'repeated row')} for a subject's day agreed with the first; counted only once."
+            f"{counted(repeats, 'repeated row')} had the same values as an earlier row for that subject and day. "
+            "Each day was counted only once."
         )
 
     day_table, weekdays = np.full(shape, NO_DAY), np.full(shape, NO_WEEKDAY, np.int8)
@@ -88,18 +90,21 @@ def _weekdays(part: DayRows) -> np.ndarray:
 
 
 def _on_one_clock(held: list[HeldDays], scratch: Scratch | None, reading: Reading) -> tuple[list[HeldDays], Clock]:
+    """Bring all parts to one length of epoch, and find the clock that covers them all."""
     parts = [part.rows for part in held]
     epochs = sorted({part.clock.epoch_seconds for part in parts})
     epoch = math.lcm(*epochs)
     if len(epochs) > 1:
         coarsest = next(part for part in parts if part.clock.epoch_seconds == epochs[-1])
-        mixed = (
-            f"The epochs are of {listed(epochs)} seconds (subject {coarsest.ids[coarsest.subjects[0]]} has the longest)"
-        )
+        mixed = f"The epochs differ in length ({listed(epochs)} seconds)"
+        example = naming([coarsest.ids[coarsest.subjects[0]]])
         if epoch == DAY_SECONDS:
-            raise InputError(f"{mixed}, and add up to nothing shorter than a day. Export them at one length.")
+            raise InputError(f"{mixed}, and have no common multiple under a day. Export them at one length.")
         is_level = bool(_LEVELS.intersection(words_in(parts[0].measure)))
-        reading.note(f"{mixed}. All were {'averaged over' if is_level else 'summed to'} {epoch} seconds.")
+        reading.note(
+            f"{mixed}. All were {'averaged over' if is_level else 'summed to'} {epoch} seconds, "
+            f"because at least one subject has epochs of {epochs[-1]} seconds.{example}"
+        )
         partial = 0
         for index, (part, values) in enumerate(held):
             if part.clock.epoch_seconds != epoch:
@@ -109,7 +114,7 @@ def _on_one_clock(held: list[HeldDays], scratch: Scratch | None, reading: Readin
                     summed = dataclasses.replace(summed, values=means)
                 held[index], partial = hold(summed, scratch), partial + incomplete
         if partial:
-            reading.note(f"{counted(partial, 'summed epoch')} had only some of the shorter ones, and became missing.")
+            reading.note(f"{counted(partial, 'summed epoch')} lacked some of the shorter epochs, and became missing.")
     start, end = min(part.rows.clock.start for part in held), max(part.rows.clock.end for part in held)
     return held, Clock(start, epoch, (end - start) // epoch)
 

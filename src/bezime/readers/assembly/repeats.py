@@ -8,7 +8,7 @@ import zoneinfo
 import numpy as np
 
 from bezime.data.values import as_floats
-from bezime.errors import InputError, counted, listed
+from bezime.errors import InputError, counted, naming
 from bezime.readers.assembly.sources import side_by_side
 from bezime.readers.options import Reading, option
 from bezime.readers.rows import StampedRows, moment_words
@@ -17,7 +17,7 @@ _HOUR = 3600
 
 
 class Repeats:
-    """Takes a group of subjects at a time, and keeps account over all of them."""
+    """Sorts rows and removes repeats, a group of subjects at a time. `report` gives the account of all groups."""
 
     def __init__(self, newest_first: bool, reading: Reading) -> None:
         self.conflict: str | None = None
@@ -31,7 +31,7 @@ class Repeats:
         self._first_changes: list[tuple[int, str]] = []
 
     def in_order(self, rows: StampedRows) -> StampedRows:
-        """Each subject's rows together, and strictly rising in time."""
+        """The rows sorted by subject and time, with one row for each moment."""
         self.left_out = None
         same_subject = rows.subjects[1:] == rows.subjects[:-1]
         not_rising = same_subject & (rows.seconds[1:] <= rows.seconds[:-1])
@@ -113,13 +113,13 @@ class Repeats:
             )
         if subjects := self._went_back:
             reading.note(
-                f"The clock went back for {counted(len(subjects), 'subject')} ({listed(subjects)}), first at "
-                f"{min(self._first_changes)[1]}. The first pass through the repeated time was kept, and "
-                f"{counted(self._second_pass, 'row')} left out."
+                f"The clock went back for {counted(len(subjects), 'subject')}, as at the end of daylight saving time, "
+                f"first at {min(self._first_changes)[1]}. The first pass through the repeated time was kept, and "
+                f"{counted(self._second_pass, 'row')} left out.{naming(subjects)}"
             )
         if self._repeated:
             repeated = counted(self._repeated, "repeated row")
-            reading.note(f"{repeated}, as overlapping downloads leave, counted only once.")
+            reading.note(f"Found {repeated}, perhaps from overlapping downloads. Each was counted only once.")
 
 
 def _is_two_passes(group: np.ndarray, values: np.ndarray, differs: np.ndarray, stamps: int) -> bool:

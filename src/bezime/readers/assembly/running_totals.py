@@ -6,7 +6,7 @@ import numpy as np
 
 from bezime.data.clock import DAY_SECONDS
 from bezime.data.values import is_observed, missing_value
-from bezime.errors import InputError, counted, listed
+from bezime.errors import InputError, counted, naming
 from bezime.readers.options import Reading, option
 from bezime.readers.rows import DayRows
 
@@ -54,9 +54,9 @@ class Trends:
         if not rising.any():
             return
         text = (
-            f"{name}: the values of {counted(int(rising.sum()), 'subject')} ({listed(ids[rising])}) keep rising "
-            f"through the day, as a running total does. If they are one, give {option('cumulative', True)}; if each "
-            f"is the amount in its own epoch, give {option('cumulative', False)}."
+            f"{name}: the values of {counted(int(rising.sum()), 'subject')} keep rising through the day, as a "
+            f"running total does. If they are running totals, give {option('cumulative', True)}; if each is the "
+            f"amount in its own epoch, give {option('cumulative', False)}.{naming(ids[rising])}"
         )
         if (4 * self._uneven > self._rises)[rising].any():
             raise InputError(text)
@@ -117,14 +117,15 @@ def _require_rising(part: DayRows, days: np.ndarray, changes: np.ndarray) -> Non
         day = int(wrong.argmax())
         raise InputError(
             f"{part.place(day)}: subject {part.ids[part.subjects[day]]}'s values fall {falls[day]:,} times in this "
-            f"day, so they are no running total. Leave out {option('cumulative')}."
+            f"day, so they are not a running total. Leave out {option('cumulative')}."
         )
 
 
 def note_amounts(reading: Reading) -> None:
     if reading.unplaced:
         reading.note(
-            f"{counted(reading.unplaced, 'epoch')} became missing: the running total there follows a gap, a dip or a "
-            "start, so it does not tell when the activity was. If there is a row whenever the total rises, give "
+            f"{counted(reading.unplaced, 'epoch')} became missing. Their running total is the first of a recording, "
+            "or follows a gap or a drop, so it does not show when the activity took place. If the export has a row "
+            "whenever the total rises, give "
             f"{option('absent', 'zero')}."
         )

@@ -26,7 +26,7 @@ class Stored(NamedTuple):
 
 
 class Scratch:
-    """The file is made when it is first needed."""
+    """A temporary file of arrays. It is created when the first is stored."""
 
     def __init__(self) -> None:
         self._file: IO[bytes] | None = None
@@ -58,7 +58,7 @@ class HeldDays(NamedTuple):
 
 
 def hold(part: DayRows, scratch: Scratch | None) -> HeldDays:
-    """The values go to `scratch`, if there is one and they are not on disk already."""
+    """Keep days for later. Their values go to `scratch`, if there is one and they are not on disk already."""
     values = part.values
     rows = replace(part, values=np.empty((0, values.shape[1]), values.dtype))
     if isinstance(values, np.memmap):

@@ -3,14 +3,14 @@
 import numpy as np
 
 from bezime.data.clock import DAY_SECONDS
-from bezime.errors import InputError, counted, listed
+from bezime.errors import InputError, counted, listed, naming
 from bezime.readers.cells.table import quoted
 from bezime.readers.options import Reading, option
 from bezime.readers.rows import StampedRows, day_words
 
 
 class Sources:
-    """Takes a group of subjects at a time, each one's rows in order of time."""
+    """Checks where subjects' rows change source, a group of subjects at a time. The rows must be in order of time."""
 
     def __init__(self, reading: Reading) -> None:
         self._reading = reading
@@ -45,9 +45,9 @@ class Sources:
             raise self._fault
         if subjects := self._changed:
             self._reading.note(
-                f"The rows of {counted(len(subjects), 'subject')} ({listed(subjects)}) differ in "
+                f"The rows of {counted(len(subjects), 'subject')} differ in "
                 f"{listed(map(repr, sorted(self._columns)))}, and all were read as one series. "
-                f"If they do not belong together, choose with {option('where')}."
+                f"If they do not belong together, choose with {option('where')}.{naming(subjects)}"
             )
 
 

@@ -1,4 +1,4 @@
-"""What time stamps show in the order in which they came. It is counted batch by batch, and added up."""
+"""Counts that show whether time stamps run backwards or drift. They are taken a batch at a time, and added up."""
 
 from collections.abc import Iterable
 from typing import NamedTuple, Self

@@ -29,10 +29,10 @@ Held = TypeVar("Held")
 def to_days(
     parts: list[StampedRows], reading: Reading, known_epoch: int | None = None, absent: str | None = None
 ) -> Iterator[DayRows]:
-    """One DayRows for each length of epoch among the subject-days.
+    """Arrange time-stamped rows as days: one `DayRows` for each length of epoch.
 
-    A format that states the length gives it. One that never writes a zero gives `absent="zero"`, which the option of
-    that name outranks.
+    A format that states its epoch gives `known_epoch`. One that never writes a zero gives `absent="zero"`, which the
+    user's option of that name overrides.
     """
     rows = joined_stamps(parts)
     yield from groups_to_days(lambda: [rows], StampCounts.of(rows), reading, lambda days: days, known_epoch, absent)
@@ -46,7 +46,10 @@ def groups_to_days(
     known_epoch: int | None = None,
     absent: str | None = None,
 ) -> list[Held]:
-    """`stamps` is of all the groups' rows. Each group's days go to `hold` before the next group is asked for."""
+    """As `to_days`, for rows that come in groups of whole subjects.
+
+    `stamps` counts the rows of all groups. Each group's days go to `hold` before the next group is loaded.
+    """
     finder = EpochFinder()
     while True:
         conversion = _Conversion(stamps, reading, known_epoch, finder, reading.options.absent or absent)
@@ -76,6 +79,8 @@ class _Grid:
 
 
 class _Conversion:
+    """One pass over all the groups, which keeps their errors and notices for `report`."""
+
     def __init__(
         self, stamps: StampCounts, reading: Reading, known_epoch: int | None, finder: EpochFinder, absent: str | None
     ) -> None:
@@ -139,7 +144,7 @@ class _Conversion:
         """Raise the first error, or make the notices."""
         reading = self._reading
         if self._rounded:
-            reading.note(f"{counted(self._rounded, 'time')} within 2 seconds of a whole minute, rounded to it.")
+            reading.note(f"Rounded {counted(self._rounded, 'time')} within 2 seconds of a whole minute to that minute.")
         self._repeats.report()
         self._sources.report()
         reading.unplaced += self._unplaced
@@ -159,7 +164,7 @@ class _Conversion:
                 raise grid.fault
             if grid.moved:
                 moved = counted(grid.moved, "row")
-                reading.note(f"{moved} began part-way into an epoch of {epoch} seconds, and moved to its start.")
+                reading.note(f"{moved} began part-way into an epoch of {epoch} seconds. Each was moved to its start.")
             if grid.rows < grid.size:
                 self._note_absent_rows(grid)
 
@@ -171,8 +176,8 @@ class _Conversion:
             )
         elif self._absent == "zero" and self._reading.options.absent is None:
             self._reading.note(
-                "The export leaves out epochs without activity, so on days that have any, the others were taken as "
-                f"zero, whether or not the device was worn. To keep them missing, give {option('absent', 'missing')}."
+                "The export leaves out epochs without activity. On days with any activity, these were taken as zero, "
+                f"whether or not the device was worn. To keep them missing, give {option('absent', 'missing')}."
             )
 
     def _spread(

@@ -104,11 +104,15 @@ def _counts_from_one(table: Table, column: int, numbers: np.ndarray, in_a_day: i
     if table.anywhere(("ends the day", column), (numbers == in_a_day).any()):
         return not table.anywhere(("past the day", column), numbers.max() > in_a_day)
     if in_a_day == 1440 and numbers.min() == 1:
-        table.note(f"{table.names[column]!r} starts at 1, which was read as one minute past. If not, subtract 1.")
+        table.note(
+            f"{table.names[column]!r} starts at 1, which was read as one minute past the start of the day or hour. "
+            "If 1 means the first minute, subtract 1 from the column."
+        )
     return False
 
 
 def parse_clocks(table: Table, column: int, texts: list[str], codes: np.ndarray) -> Moments:
+    """The time of day of each row, whose text is `texts[codes[row]]`."""
     parsed = [clock_time(text) for text in texts]
     times = [clock for clock in parsed if clock is not None]
     if len(times) < len(parsed):

@@ -86,7 +86,7 @@ def parse_dates(table: Table, column: int, texts: Sequence[str], codes: np.ndarr
         row, text = first(allowed[order] == _NOT_A_DATE)
         if not looks_like_date(texts[codes[row]]):
             raise table.fault(row, column, f"{text} is not a date. Write it as in 2024-03-13, or remove the row.")
-        remedy = f"Change {option('date_order')}" if given else "The other dates are: write them all one way"
+        remedy = f"Change {option('date_order')}" if given else "Write it in the same order as the other dates"
         raise table.fault(row, column, f"{text} is not a date with the {DATE_ORDERS[order]}. {remedy}.")
 
     fitting = {
@@ -146,10 +146,10 @@ def _choose_order(table: Table, column: int, neighbours: dict[str, int], row: in
     elsewhere = table.reading.date_orders & set(neighbours)
     year_last = [order for order in neighbours if order != "ymd"]
     if neighbours[best] > 2 * neighbours[second]:
-        order, reason = best, "only that makes the days consecutive"
+        order, reason = best, "only that order makes the days consecutive"
         table.reading.date_orders.add(order)
     elif len(elsewhere) == 1:
-        order, reason = elsewhere.pop(), "the other files have it so"
+        order, reason = elsewhere.pop(), "the other files are written that way"
     elif len(year_last) == 1:
         order, reason = year_last[0], "a two-digit year usually comes last"
     else:

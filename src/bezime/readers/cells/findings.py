@@ -1,8 +1,8 @@
-"""What the pieces of a large table have shown, so that each is read as it would be in the whole table.
+"""Facts about a large table that its pieces share, so that each piece is read as it would be in the whole table.
 
-Some choices rest on a whole column: one 13/03/2024 makes every date day first. A piece goes by what has been found so
-far. If a later piece overturns that, the table is read again from the top, with the finding kept. A finding never
-changes once it is made, so this ends, and most tables are read once.
+Some choices depend on a whole column: one 13/03/2024 makes every date day first. Each piece goes by the facts found so
+far. If a later piece finds a fact that an earlier one assumed absent, the table is read again from the top, with that
+fact known. Facts are only ever added, so the passes come to an end, and most tables need just one.
 """
 
 from collections.abc import Hashable
@@ -67,7 +67,7 @@ class Findings:
         self._rows_of_subject = np.zeros(0, np.int64)
 
     def first(self, fact: Hashable, shown: Any) -> Any:
-        """What the first piece to show anything has shown, or None."""
+        """Record what this piece has `shown` of a fact, or None. Return the first thing that any piece showed of it."""
         if fact not in self.facts:
             if shown is None:
                 self._denied.add(fact)
@@ -77,13 +77,16 @@ class Findings:
         return self.facts[fact]
 
     def wait_for(self, question: int) -> None:
-        """Put off the piece, unless every piece has had its say on the question."""
+        """Put off this piece to a later pass, unless the whole table has been seen on this question."""
         if question not in self._settled:
             self.waiting.add(question)
             raise TooEarlyError
 
     def settle(self) -> None:
-        """End a whole pass. It settles only the first question, since the pieces put off did not reach the next."""
+        """End a whole pass.
+
+        Only the first open question is settled, since the pieces put off never reached the next.
+        """
         self._settled.add(min(self.waiting))
 
     def numbered(self, subjects: np.ndarray) -> np.ndarray:

@@ -49,7 +49,9 @@ def read_ids(table: Table, column: int) -> tuple[list[str], np.ndarray]:
         try:
             cells = cells.cast(pa.string())
         except pa.ArrowException as error:
-            raise table.fault(0, column, f"holds {cells.type}. Name the ids with {option('id_column')}.") from error
+            raise table.fault(
+                0, column, f"holds {cells.type}, not ids. Name the column of ids with {option('id_column')}."
+            ) from error
     # Rows mostly come a subject at a time, and finding the runs is quicker than looking up every row.
     runs = [pc.run_end_encode(chunk) for chunk in cells.chunks if len(chunk)]
     lengths = np.concatenate([np.diff(run.run_ends.to_numpy(), prepend=0) for run in runs])
@@ -68,7 +70,7 @@ def read_ids(table: Table, column: int) -> tuple[list[str], np.ndarray]:
 
 
 def _is_garbled(key: str) -> bool:
-    """A spreadsheet's error in several rows would make one subject of several people."""
+    """Whether an id is unprintable or a spreadsheet's error. Several rows of #REF! would merge different people."""
     return not key.replace("\xa0", " ").isprintable() or (key[0] == "#" and bool(re.match(SPREADSHEET_ERROR, key)))
 
 
@@ -94,7 +96,10 @@ def _as_keys(cells: pa.Array) -> list[str]:
 def read_subjects_of_rows(
     table: Table, column: int | None, stem: str, used: Collection[int | None]
 ) -> tuple[list[str], np.ndarray]:
-    """As `read_ids`, but a table without an id column is one subject, named for its file."""
+    """As `read_ids`, but a table without an id column is one subject, named for its file.
+
+    `used` are the columns with a known role. A notice lists the others, in case one of them holds ids.
+    """
     if column is not None:
         ids, subjects = read_ids(table, column)
         _note_doubtful_ids(table, column, ids, stem)
@@ -109,7 +114,7 @@ def read_subjects_of_rows(
 
 
 def _note_doubtful_ids(table: Table, column: int, ids: list[str], stem: str) -> None:
-    """A lone user name may be that of whoever exported everybody's files."""
+    """Warn of a single id in a column such as 'username': it may be that of whoever exported everybody's files."""
     if table.reading.options.id_column or not has_role(table.names[column], table.reading, ID[-1:]):
         return
     first = table.first("first id", ids[0])
@@ -121,7 +126,10 @@ def _note_doubtful_ids(table: Table, column: int, ids: list[str], stem: str) -> 
 
 
 def read_weekdays(table: Table, column: int | None = None) -> np.ndarray | None:
-    """From names of days, or from `dow` with 1 for Sunday. Other columns' numbers could start on any day."""
+    """Each row's day of the week, with 0 for Monday, or None if the table does not give it.
+
+    Numbers are accepted only in a column named `dow`, with 1 for Sunday. Elsewhere they could start on any day.
+    """
     column = find_column(table, WEEKDAY) if column is None else column
     if column is None or pa.types.is_nested((cells := plain(table.column(column))).type):
         return None

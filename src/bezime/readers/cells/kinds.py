@@ -69,7 +69,7 @@ def _names_kinds(table: Table, column: int) -> bool:
 
 
 def is_named_for_measure(name: str, reading: Reading) -> bool:
-    """Beside a column of steps or of calories, a label can only tell what the person was doing."""
+    """Whether a column's name says what it measures. Labels in other columns then describe only the activity."""
     if has_role(name, reading, names.STEPS, names.COUNTS[:1]):
         return True
     return not has_role(name, reading, names.COUNTS) and bool(_measure_in(name))
@@ -96,7 +96,7 @@ def _several_kinds(table: Table, column: int, kinds: list[str]) -> InputError:
 
 
 def unnamed_measure(table: Table, stem: str) -> str:
-    """For values whose columns do not say what they are: a word in the file's name, or else steps, with a notice."""
+    """The measure of values whose column does not name one: a word in the file's name, or else steps, with a notice."""
     if (measure := measure_in_file_name(stem)) is None:
         table.note(MEASURE_ASSUMED)
     return measure or "steps"

@@ -18,6 +18,8 @@ TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 
 class Moments(NamedTuple):
+    """A time for each row of a table."""
+
     seconds: np.ndarray
     """On the local clock: since 1970 if `dated`, else since the start of day number 0."""
     dated: bool = True
@@ -26,16 +28,20 @@ class Moments(NamedTuple):
 
 
 def complete_cells(table: Table, column: int) -> pa.ChunkedArray:
+    """The column, or an error at its first empty cell."""
     cells = plain(table.column(column))
     if cells.null_count:
-        raise table.fault(pc.index(cells.is_null(), True).as_py(), column, "is empty. Fill it in or remove the row.")
+        raise table.fault(
+            pc.index(cells.is_null(), True).as_py(), column, "the cell is empty. Fill it in or remove the row."
+        )
     return cells
 
 
 def complete_numbers(table: Table, column: int) -> np.ndarray:
+    """The column as floats, or an error at its first empty cell."""
     numbers = column_numbers(table, column).floats()
     if np.isnan(numbers).any():
-        raise table.fault(int(np.isnan(numbers).argmax()), column, "is empty. Fill it in or remove the row.")
+        raise table.fault(int(np.isnan(numbers).argmax()), column, "the cell is empty. Fill it in or remove the row.")
     return np.clip(numbers, -9e18, 9e18)
 
 
@@ -46,6 +52,7 @@ def holds_numbers(cells: pa.ChunkedArray) -> bool:
 
 
 def marked_by_name(table: Table, column: int, moments: Moments) -> Moments:
+    """Mark the times as UTC if the column's name says so."""
     if moments.offsets is None and says_utc(table.names[column]):
         return moments._replace(offsets=np.zeros(len(moments.seconds), np.int32))
     return moments

@@ -8,7 +8,7 @@ from bezime.errors import InputError, listed, suggestion
 from bezime.readers.cells.table import Table
 from bezime.readers.options import Reading, option
 
-# Each role is a list of ranks: a name of an earlier rank wins, and two names of one rank are a question for the user.
+# A role lists its names in ranks. A column of an earlier rank is preferred; between two of one rank, the user chooses.
 Role = tuple[tuple[str, ...], ...]
 
 _PEOPLE = ("subject", "participant", "person", "patient", "user", "respondent", "subj")

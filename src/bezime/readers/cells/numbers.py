@@ -69,6 +69,8 @@ class Spellings:
         return max(self.fits, key=lambda mark: np.count_nonzero(self.fits[mark][self.codes]))
 
     def numbers(self, table: Table, locate: Locate, whole: bool = False) -> Numbers:
+        """Each cell's number, or an error that names the first cell that is not one."""
+
         def fault(chosen: np.ndarray, text: str) -> InputError:
             cell, spelling = self.first(chosen)
             return table.fault(*locate(cell), f"{spelling} {text}")
@@ -85,7 +87,8 @@ class Spellings:
                 table.findings.wait_for(DECIMAL_MARK)
             raise fault(
                 _matches(self.texts, "[.,]"),
-                f"could have a decimal mark or a thousands separator. Give {option('decimal', '.')} or ','.",
+                f"could have a decimal mark or a thousands separator. "
+                f"Say which mark is decimal, with {option('decimal', '.')} or {option('decimal', ',')}.",
             )
         if not self.fits[mark].all():
             raise fault(
@@ -99,7 +102,10 @@ class Spellings:
         return Numbers(values[self.codes], self.missing[self.codes] if self.missing.any() else None)
 
     def _unshown_mark(self, table: Table, column: int, whole: bool) -> str | None:
-        """Every mark here is followed by just three digits, as in 1,234."""
+        """Guess the decimal mark when every mark is followed by three digits, as in 1,234.
+
+        None if it cannot be told.
+        """
         here = {mark: _matches(self.texts, f"[{mark}]").any() for mark in ".,"}
         if not any(here.values()):
             return "."
@@ -116,7 +122,7 @@ def _matches(texts: pa.Array, pattern: str) -> np.ndarray:
 
 
 def to_numbers(table: Table, cells: pa.ChunkedArray, locate: Locate, whole: bool = False) -> Numbers:
-    """`whole` says that the cells are counts, so that 1,234 in a comma-separated file is over a thousand."""
+    """Read cells as numbers. `whole` says that they are counts, so that 1,234 in a CSV file is over a thousand."""
     cells = plain(cells)
     if is_text(cells):
         cells = _cast_if_plain(table, cells, locate(0)[1])
@@ -129,7 +135,9 @@ def to_numbers(table: Table, cells: pa.ChunkedArray, locate: Locate, whole: bool
         else:
             numbers = Numbers(cells.to_numpy(), None)
     else:
-        raise table.fault(*locate(0), f"holds {cells.type}, not numbers. Convert it, or choose with {option('value')}.")
+        raise table.fault(
+            *locate(0), f"holds {cells.type}, not numbers. Convert it, or choose another with {option('value')}."
+        )
     if numbers.values.dtype.kind == "f" and (infinite := np.isinf(numbers.values)).any():
         raise table.fault(*locate(int(infinite.argmax())), "the value is infinite. Leave it empty if it is unknown.")
     return numbers
@@ -140,7 +148,7 @@ def column_numbers(table: Table, column: int, whole: bool = False) -> Numbers:
 
 
 def _cast_if_plain(table: Table, cells: pa.ChunkedArray, column: int) -> pa.ChunkedArray:
-    """The quick way, for text that needs no judgement."""
+    """Let Arrow convert text that is plainly numbers, which is quick. Any other text is returned as it is."""
     point = (table.reading.options.decimal or table.decimal or table.usual_decimal) == "."
     # Arrow would take 0x15 for the integer 21.
     letters = any(text.max(initial=0) > ord("9") for text in text_bytes(cells))

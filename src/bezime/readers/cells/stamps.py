@@ -67,7 +67,7 @@ def read_moments(table: Table, column: int, subjects: np.ndarray) -> Moments:
 
 
 def unix_unit(number: object) -> str | None:
-    """The unit in which the number, as Unix time, would be of our days. Each is a thousand times the last."""
+    """The unit in which the number, as Unix time, falls between 1990 and 2099. None if there is no such unit."""
     if not NUMBER.fullmatch(text := str(number)):
         return None
     value = float(text.replace(",", "."))
@@ -98,7 +98,7 @@ def _from_timestamps(table: Table, column: int, cells: pa.ChunkedArray) -> Momen
     elif (fixed := clock_time(f"0:00{zone}")) and fixed[1] is not None:
         offsets = np.full(len(utc), fixed[1], np.int32)
     else:
-        raise table.fault(0, column, f"the time zone {zone!r} is not known. Give local times.")
+        raise table.fault(0, column, f"the time zone {zone!r} is not known. Convert the column to local times.")
     return Moments(utc + offsets, offsets=offsets)
 
 
@@ -132,7 +132,7 @@ def _from_unix_time(table: Table, column: int, numbers: np.ndarray, unit: str) -
             row,
             column,
             f"{numbers[row]:.0f}, as Unix time in {unit}, is not between 1990 and today. If it counts from 1960, as "
-            "in SAS and Stata, or is no count at all, write the times as in 2024-03-13 08:00.",
+            "in SAS and Stata, or is not Unix time, write the times as in 2024-03-13 08:00.",
         )
     table.note(f"The numbers in {table.names[column]!r} were read as Unix time: {unit} since 1970.")
     return Moments(seconds.astype(np.int64), offsets=np.zeros(len(seconds), np.int32))
@@ -161,7 +161,7 @@ def _from_text(table: Table, column: int, cells: pa.ChunkedArray, subjects: np.n
 
 
 def _cut_before_hour(stamps: pa.Array) -> pa.Array:
-    """Each stamp's date and then its time, in the same memory. There are few of either, however many the stamps."""
+    """Split each stamp into its date and its time, without copying. Only the few distinct ones need parsing."""
     stamps = stamps.cast(pa.large_binary())
     _, offsets, text = stamps.buffers()
     edges = np.frombuffer(offsets, np.int64)[stamps.offset : stamps.offset + len(stamps) + 1]
@@ -172,6 +172,7 @@ def _cut_before_hour(stamps: pa.Array) -> pa.Array:
 
 
 def _used(texts: pa.Array, codes: np.ndarray) -> tuple[list[str], np.ndarray]:
+    """The texts that `codes` refer to, and the codes renumbered to match."""
     used = np.zeros(len(texts), bool)
     used[codes] = True
     words = [text.decode(errors="ignore").strip(' "') for text in texts.filter(used).to_pylist()]

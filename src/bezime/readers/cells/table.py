@@ -74,7 +74,7 @@ class Table:
         return self.cells.column(index)
 
     def top(self, index: int) -> pa.ChunkedArray:
-        """At least the first cells of the whole table's column, by which to tell what kind of column it is."""
+        """The start of the whole table's column, even if this is a later piece. It shows what kind of column it is."""
         return self.column(index) if self.findings is None else self.findings.top.column(index)
 
     def top_texts(self, index: int, rows: int) -> list[str]:
@@ -82,11 +82,14 @@ class Table:
         return [str(cell) for cell in plain(self.top(index).slice(0, rows)).to_pylist()]
 
     def first(self, fact: Hashable, shown: Any) -> Any:
-        """The first thing that the whole table shows about a fact, given what these rows show. None is nothing."""
+        """The first thing that the whole table shows about a `fact`, given what these rows have `shown`, or None.
+
+        For a table that is read whole this is just `shown`. For a piece of a large one, see `findings.py`.
+        """
         return shown if self.findings is None else self.findings.first(fact, shown)
 
     def anywhere(self, fact: Hashable, here: object) -> bool:
-        """Whether something is so anywhere in the whole table, given whether it is in these rows."""
+        """Whether a `fact` holds anywhere in the whole table, given whether it holds `here`, in these rows."""
         return self.first(fact, True if here else None) is not None
 
     def batches(self, indices: Sequence[int]) -> Iterator[pa.Table]:
@@ -99,12 +102,13 @@ class Table:
         self.reading.note(text, self.name)
 
     def without_notices(self) -> "Table":
-        """The same cells, for a look that leaves no trace in the reading."""
+        """A copy that can be inspected without adding notices or counts to the reading."""
         table = copy.copy(self)
         table.reading = self.reading.trial()
         return table
 
     def fault(self, row: int, column: int, text: str) -> InputError:
+        """An error that begins with the file, line and column of a cell."""
         return InputError(f"{self.place(int(row))}, column {self.names[column]!r}: {text}")
 
     def keep(self, rows: np.ndarray) -> None:
@@ -120,7 +124,7 @@ class Table:
         self._set_columns(cells if at == index else old for at, old in enumerate(self._columns()))
 
     def _columns(self) -> Iterator[pa.ChunkedArray]:
-        """Through `column`, since a container may not yet have loaded them into `cells`."""
+        """Every column. It goes through `column`, since a container may not yet have loaded them into `cells`."""
         return map(self.column, range(len(self.names)))
 
     def _set_columns(self, columns: Iterable[pa.Array | pa.ChunkedArray]) -> None:
@@ -153,7 +157,7 @@ class Table:
 
 
 def _among(place: Place, rows: np.ndarray) -> Place:
-    """As `picked`, for rising rows. It holds the gaps between them packed, since it lasts as long as the reading."""
+    """As `picked`, for rows in rising order. They are kept compressed, since a place lasts until the reading ends."""
     gaps = zlib.compress(np.diff(rows, prepend=0).astype(np.int64).tobytes(), 1)
     return lambda row: place(int(np.frombuffer(zlib.decompress(gaps), np.int64)[: row + 1].sum()))
 
@@ -163,7 +167,7 @@ def is_text(cells: pa.ChunkedArray) -> bool:
 
 
 def text_bytes(cells: pa.ChunkedArray) -> Iterator[np.ndarray]:
-    """The memory behind a column of text, to rule out a character quickly. It may hold other cells too."""
+    """The raw bytes behind a column of text, to rule out a character quickly. They may include other cells'."""
     return (np.frombuffer(chunk.buffers()[2] or b"", np.uint8) for chunk in cells.chunks)
 
 

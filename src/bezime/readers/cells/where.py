@@ -41,6 +41,9 @@ def report_where(reading: Reading) -> None:
             if value.casefold() not in map(str.casefold, seen):
                 raise InputError(f"{option('where')}: no row has {value!r} in {name!r}. {suggestion(value, seen)}")
     if wanted and not tally.kept:
-        raise InputError(f"{option('where')}: no row has the values asked of {listed(map(repr, wanted))} all at once.")
+        raise InputError(
+            f"{option('where')}: no row has the values asked of {listed(map(repr, wanted))} all at once. "
+            "Remove one of the conditions."
+        )
     if tally.kept < tally.rows:
         reading.note(f"{option('where')} kept {tally.kept:,} of {counted(tally.rows, 'row')}.")

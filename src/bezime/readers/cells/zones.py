@@ -52,10 +52,11 @@ def on_local_clock(table: Table, moments: Moments, ids: Sequence[str], subjects:
     elif moments.dated and (column := _column_of_zones(table) if column is None else column) is not None:
         offsets = _offsets_in_column(table, column, moments.seconds)
     else:
-        remedy = f"give its zone, as in {option('time_zone', 'America/New_York')}"
+        needed = "the zone" if moments.dated else "dates in place of day numbers, and the zone"
+        remedy = f"give {needed}, as in {option('time_zone', 'America/New_York')}"
         table.note(
             f"The times are {'in' if moments.offsets is None else 'marked as'} UTC and were taken as the local clock. "
-            f"If it differs, the curves are shifted: {remedy if moments.dated else 'give dates, and its zone'}."
+            f"If the subjects live in another time zone, their curves are shifted: {remedy}."
         )
         return moments
     return Moments(moments.seconds + offsets, offsets=offsets)
@@ -68,12 +69,12 @@ def _column_of_zones(table: Table) -> int | None:
 
 
 def marked_utc(table: Table, moments: Moments) -> bool:
-    """London's stamps are at +00:00 all winter, so every offset of the table must be zero."""
+    """Whether every stamp of the table has a zero offset. Some would not be enough: London's are zero all winter."""
     return moments.offsets is not None and not table.anywhere("not in UTC", moments.offsets.any())
 
 
 def _in_utc(table: Table, moments: Moments) -> bool:
-    """The option outranks the format, which outranks the stamps' marks."""
+    """Whether the times are in UTC. The option outranks the format, which outranks the stamps' own marks."""
     given = table.reading.options.utc
     table.reading.used.add("utc")
     if given and moments.offsets is not None and moments.offsets.any():
@@ -145,5 +146,5 @@ def _counted_offset(table: Table, column: int, label: str) -> int | None:
     fitting = (unit for unit, size in _UNITS.items() if 3600 <= abs(number * size) <= _LARGEST_OFFSET)
     if (unit := named or next(fitting, None)) is None:
         return None
-    table.note(f"The numbers in {name!r} were read as {unit} ahead of UTC, which are negative in the Americas.")
+    table.note(f"The numbers in {name!r} were read as {unit} ahead of UTC (negative in the Americas).")
     return round(number * _UNITS[unit])

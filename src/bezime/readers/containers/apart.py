@@ -1,4 +1,4 @@
-"""Parsers run in a process apart, since on a damaged file they can crash, never end, or take all the memory."""
+"""Run a parser in a separate process, since on a damaged file it can crash, hang, or take all the memory."""
 
 import atexit
 import os
@@ -15,7 +15,7 @@ from bezime.readers.containers import parsers
 from bezime.readers.files import File, damage
 from bezime.readers.options import option
 
-# A call is allowed these, and more in step with the size of its table.
+# Every call is allowed this much time and memory, and more in proportion to the size of its table.
 _LEAST_SECONDS = 60.0
 _LEAST_MEMORY = 2**28
 _BYTES_A_SECOND = 10**6
@@ -56,7 +56,7 @@ class Apart:
         if error == "UnicodeDecodeError" or any(words in result for words in ("encoding", "character set")):
             raise InputError(
                 f"{name} is damaged, or its text is in another encoding than it says. "
-                f"Give that with {option('encoding')}, or export the file again."
+                f"Name the encoding with {option('encoding')}, or export the file again."
             )
         raise damage(name, self._kind, "it asks for too much memory" if error == "MemoryError" else result)
 

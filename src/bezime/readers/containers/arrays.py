@@ -25,7 +25,7 @@ def read(file: File) -> Activity:
     try:
         counts = np.lib.format.open_memmap(file.path, mode="r")
     except Exception as error:  # NumPy parses the header as Python, and lets any kind of error through.
-        raise InputError(f"{file.name} is cut short or is no array of numbers ({error}). Save it again.") from None
+        raise InputError(f"{file.name} is cut short or is not an array of numbers ({error}). Save it again.") from None
     measure = options.measure or measure_in_file_name(file.stem)
     if measure is None:
         notify(f"{file.name}: {MEASURE_ASSUMED}")

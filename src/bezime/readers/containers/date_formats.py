@@ -59,7 +59,9 @@ def apply_date_formats(
         if bare in _ALSO_FOR_STAMPS and frame[name].max() > 366 * DAY_SECONDS:
             scale = scale._replace(origin=_SAS_ORIGIN)
         if (moments := _as_moments(frame[name].to_numpy(), scale)) is None:
-            file.reading.note(f"{name!r} has the format {bare}, but stays numbers: some fit no calendar.", file.name)
+            file.reading.note(
+                f"{name!r} has the format {bare}, but stays numbers, because some are not valid dates.", file.name
+            )
         else:
             frame[name] = pd.DatetimeIndex(moments, tz=scale.zone) if scale.zone else moments
 

@@ -16,6 +16,7 @@ from bezime.readers.format import Pieces
 
 
 def read_delimited(file: File) -> Table:
+    """Read a whole file of delimited text."""
     content = as_utf8(file, file.content())
     names, body = read_header(file, content)
     return _as_table(content, body.start, names, body, MISSING_WORDS)
@@ -61,14 +62,15 @@ def read_below(file: File, content: Content, skipped: int, named: bool, decode: 
 
 
 def note_open_end(file: File, content: Content) -> None:
+    """Warn if the text ends without a line end. Of a large file's pieces, only the last can."""
     if content[-1:] not in b"\r\n\x1a`":
         file.reading.note(
-            "The last line has no line end. If the file was cut short, its last value may be too.", file.name
+            "The last line has no line end. If the file was cut short, its last value may be incomplete.", file.name
         )
 
 
 def _as_table(content: Content, start: int, names: list[str], body: Body, missing: tuple[str, ...]) -> Table:
-    """The rows begin at `start` in `content`. Of a file's pieces, only the last can lack a line end."""
+    """The table whose rows begin at `start` in `content`. The `missing` words become empty cells."""
     file, cells = body.file, read_cells(content, start, body, missing)
     table = Table(file.name, names, cells, body.place, file.reading, "." if body.separator == "," else None)
     if content.find(b'"', start) >= 0:

@@ -118,7 +118,7 @@ class Body:
                     raise open_quote_error(f"{self.file.name}, line {line:,}")
                 raise InputError(
                     f"{self.file.name}, line {line:,}: {quoted(text)} has {counted(len(record), 'field')} where the "
-                    f"table has {self.width:,}. Mend or remove the line, or copy the file again if it was cut short."
+                    f"table has {self.width:,}. Correct or remove the line, or copy the file again if it was cut short."
                 )
 
 

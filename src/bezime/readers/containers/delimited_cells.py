@@ -19,7 +19,7 @@ from bezime.readers.files import Content, parsing
 
 
 def read_cells(content: Content, start: int, body: Body, missing: tuple[str, ...]) -> pa.Table:
-    """Everything is read as text: a guess at types from the top of a column loses 007 and late decimals."""
+    """Read every cell as text. Guessing types from the top of a column would lose 007 and late decimals."""
     columns = {str(index): pa.string() for index in range(body.width)}
     if start == len(content):
         return pa.schema(columns).empty_table()
@@ -69,7 +69,7 @@ def _skip_filler(row: pyarrow.csv.InvalidRow) -> str:
 
 
 def require_closed_quotes(table: Table, body: Body) -> None:
-    """A stray quote makes one cell of the rows that follow it, which would then be lost without a word."""
+    """Refuse a stray quote, which would silently make one cell of all the rows that follow it."""
     swallowed_row = r"[\r\n]" + rf"[^\r\n]*\x{{{ord(body.separator):x}}}" * min(body.width - 1, 20)
     for cells in table.cells.columns:
         if any(text.min(initial=255) <= ord("\r") for text in text_bytes(cells)):

@@ -23,11 +23,16 @@ _MOST_COLUMNS = 100_000
 
 
 def top_lines(content: Content, count: int = _TOP_LINES) -> list[bytes]:
+    """The first lines, with their line ends."""
     lines = re.finditer(rb"[^\r\n]*(\r\n?|\n|$)", content[:HEAD_BYTES])
     return [match[0] for match in itertools.islice(lines, count)]
 
 
 def read_header(file: File, content: Content, skipped: int = 0, named: bool = True) -> tuple[list[str], Body]:
+    """The column names, and where the rows are. The first `skipped` lines are ignored.
+
+    If the table is not `named`, it has no line of names, and they are all empty.
+    """
     lines = top_lines(content, skipped + _TOP_LINES)
     decoded = ((index, line.decode(errors="ignore")) for index, line in enumerate(lines) if index >= skipped)
     filled = ((index, text) for index, text in decoded if not FILLER.fullmatch(text))
@@ -65,7 +70,7 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _find_separator(lines: list[str]) -> str:
-    """The one that cuts the most lines into the same number of fields."""
+    """The separator that cuts the most lines into the same number of fields."""
 
     def agreement(separator: str) -> int:
         widths = Counter(len(_split(line, separator)) for line in lines if separator in line)

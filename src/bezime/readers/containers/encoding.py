@@ -159,7 +159,7 @@ def _note_western(file: File, text: str, position: int) -> None:
     sample = re.split(r"[,;\t\r\n]", text[max(0, position - 15) : position])[-1]
     sample += re.split(r"[,;\t\r\n]", text[position : position + 15])[0]
     file.reading.note(
-        f"Not UTF-8, so read as Windows-1252, which gives {sample!r}. "
+        f"The text is not UTF-8, so it was read as Windows-1252, which gives {sample!r}. "
         f"If that is wrong, name the encoding, as in {option('encoding', 'cp1250')}.",
         file.name,
     )

@@ -79,7 +79,7 @@ def _has_stream(content: Content, name: str) -> bool:
 
 
 def _read_apart(file: File, kind: str, unpacked: int) -> Table:
-    """These formats do not show how much memory they will take, and the parser ends its process if there is none."""
+    """Read in a separate process: these formats hide how much memory they need, and the parser crashes without it."""
     workbook = Apart(file, kind, Workbook)
 
     def ask(method: Callable[..., Any], *arguments: object) -> Any:

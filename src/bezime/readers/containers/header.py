@@ -35,13 +35,14 @@ def find_header(rows: Sequence[Sequence[str]], reading: Reading) -> int:
     first_of_words = next(all_words, len(rows))
 
     def is_data(index: int) -> bool:
-        """Below a row of words, cells such as 'steps' make no names of a row that has numbers where a neighbour has."""
+        """Whether a row is data despite words such as 'steps': it has numbers where a neighbouring row has too."""
         if index <= first_of_words:
             return False
         neighbours = (rows[other] for other in (index - 1, index + 1) if first_of_words < other < len(rows))
         return any(any(map(_are_numbered_alike, rows[index], neighbour)) for neighbour in neighbours)
 
     def likeness(index: int) -> tuple[int, int]:
+        """How much a row looks like column names, as a key to sort by."""
         if 2 * filled[index] <= widest:
             return -1, 0
         cells = {cell.strip() for cell in rows[index]}.difference(MISSING_WORDS)
@@ -59,7 +60,7 @@ def find_header(rows: Sequence[Sequence[str]], reading: Reading) -> int:
 
 
 def _are_numbered_alike(cell: str, other: str) -> bool:
-    """As two numbers or dates are, or P1 and P2."""
+    """Whether both cells are numbers or dates, or differ only in their digits, as P1 and P2 do."""
     if _BEGINS_WITH_DIGIT.match(cell):
         return bool(_BEGINS_WITH_DIGIT.match(other))
     return cell != other and _DIGITS.sub("0", cell) == _DIGITS.sub("0", other)

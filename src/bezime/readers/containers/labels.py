@@ -37,7 +37,7 @@ def apply_labels(frame: pd.DataFrame, labels: Mapping[Hashable, Labels], file: F
     if kept:
         file.reading.note(
             f"Labelled values were kept as they are, without their labels: {by_column(kept)}. "
-            "One that is a code for no answer or no measurement counts like any other, so make it missing first.",
+            "If one is a code for no answer or no measurement, make it missing first, or it counts as a number.",
             file.name,
         )
 
@@ -47,7 +47,7 @@ def note_shared_labels(file: File) -> None:
 
 
 def _columns_of_activity(frame: pd.DataFrame, file: File) -> set[Hashable]:
-    """These hold amounts even if all have labels, as when a minute of the night has only 0, for 'no steps'."""
+    """The columns that stay numbers even if every value has a label, such as a night's minute of 0, 'no steps'."""
     if not file.holds_activity:
         return set()
     names = {name: plain_name(str(name)) for name in frame.columns}
@@ -70,7 +70,7 @@ def spelled_values(values: list, labels: Labels) -> str:
 
 
 def by_column(remarks: Mapping[Hashable, str]) -> str:
-    """Each remark once, with its columns: a wide table has the same one for a thousand."""
+    """List each remark once, with its columns. A wide table has the same remark for a thousand."""
     columns: dict[str, list[str]] = {}
     for name, remark in remarks.items():
         columns.setdefault(remark, []).append(repr(name))

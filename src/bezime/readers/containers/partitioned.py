@@ -34,7 +34,7 @@ class Partitioned(Container):
 
 
 def _pieces(folder: PartitionedFolder) -> Generator[Table, None, None]:
-    """Small parts are joined, since a piece costs much the same time however few its rows."""
+    """The table in pieces. Small parts are joined, since a piece takes much the same time however few its rows."""
     waiting: list[Table] = []
     rows = 0
     for table in _tables(folder, kept=False):
@@ -71,8 +71,8 @@ def _tables(folder: PartitionedFolder, kept: bool) -> Iterator[Table]:
                     first = replace(table, cells=pa.table({}))
                 if table.utc != first.utc:
                     raise InputError(
-                        f"{table.name} and {first.name} are parts of one table, but only one has its times as INT96, "
-                        "which are in UTC. Write them all with one type."
+                        f"{table.name} and {first.name} are parts of one table, but only one stores its times as INT96 "
+                        "(Spark's type, in UTC). Write them all with one type."
                     )
                 # A part with no rows is checked too, since a damaged file can look like a line of names.
                 if len(_with_columns_of(first, table)):
@@ -99,7 +99,10 @@ def _read_part(part: File) -> Iterator[Table]:
 
 
 def _add_columns(table: Table, values: dict[str, str | None]) -> None:
-    """As text, so that 007 stays 007. Some programs leave the column in the file as well, and then that one holds."""
+    """Add the values from a part's path as text, so that 007 stays 007.
+
+    A column in the file itself takes precedence.
+    """
     for name, value in values.items():
         if name not in table.names:
             table.add_column(name, pa.repeat(pa.scalar(value, pa.string()), len(table)))
@@ -112,7 +115,7 @@ def _with_columns_of(first: Table, table: Table) -> Table:
             unshared = listed(map(repr, sorted(set(table.names) ^ set(first.names)))) or "their order"
             raise InputError(
                 f"{table.name} and {first.name} are parts of one table, but their columns differ in {unshared}. "
-                "Write the folder again, or read the two apart."
+                "Write the folder again, or read the two separately."
             )
         columns = [columns[table.names.index(name)] for name in first.names]
     table.names, table.cells = list(first.names), pa.table({str(index): cells for index, cells in enumerate(columns)})
@@ -120,7 +123,7 @@ def _with_columns_of(first: Table, table: Table) -> Table:
 
 
 def _joined(tables: list[Table], folder: File) -> Table:
-    """Each row keeps its place in its own file."""
+    """The parts as one table, whose rows can still be traced to their own files."""
     place = chained_place([table.place for table in tables], [len(table) for table in tables])
     columns = {str(index): _joined_column(tables, index, folder) for index in range(len(tables[0].names))}
     return replace(tables[0], name=folder.name, cells=pa.table(columns), place=place)

@@ -171,5 +171,8 @@ def _decode(file: File, column: pd.Series) -> pd.Series:
     except UnicodeError as error:
         if encoding:
             raise InputError(f"{file.name}: {column.name} is not {encoding}. Change {option('encoding')}.") from error
-    file.reading.note(f"Not UTF-8, so read as Windows-1252. If that is wrong, give {option('encoding')}.", file.name)
+    file.reading.note(
+        f"The text is not UTF-8, so it was read as Windows-1252. If that is wrong, give {option('encoding')}.",
+        file.name,
+    )
     return column.str.decode("cp1252", errors="replace")

@@ -13,9 +13,9 @@ _SIGNATURES = {
     rb"7z\xbc\xaf": "a 7-Zip archive",
     rb"Rar!\x1a\x07": "a RAR archive",
     rb"(?s).{257}ustar(\x00|  \x00)": "a tar archive",
-    rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ": "compressed twice over",
+    rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ": "compressed twice",
     rb"%PDF": "a PDF document",
-    rb"(?i)\s*<(!doctype|html|\?xml)": "a web page or XML, as a failed download leaves",
+    rb"(?i)\s*<(!doctype|html|\?xml)": "a web page or XML (perhaps from a failed download)",
     rb'\s*(\[\s*)?\{\s*"': "JSON",
 }
 

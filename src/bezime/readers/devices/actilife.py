@@ -77,7 +77,7 @@ class _Header:
             raise field.fault("is not the length of an epoch. Write it as in 00:01:00.")
         epoch = int(match[1]) * 3600 + int(match[2]) * 60 + int(match[3])
         if not epoch:
-            raise field.fault(f"marks raw acceleration. Make epochs of it first, with {ACTIGRAPH_TOOLS}.")
+            raise field.fault(f"marks raw acceleration. Summarise it in epochs first, with {ACTIGRAPH_TOOLS}.")
         if DAY_SECONDS % epoch or epoch == DAY_SECONDS:
             raise field.fault("does not divide the day into epochs. Export the file at another length, such as 60 s.")
         return epoch
@@ -93,7 +93,10 @@ class _Header:
         return ["axis1", *(name for name, bit in _MODE_BITS.items() if int(mode.text) & bit)]
 
     def date_order(self, example: str) -> str | None:
-        """Converters copy the declared format and then write 09-12-2017 regardless, so the marks must agree with it."""
+        """The order of day and month that the header declares, if the `example` has the declared separator.
+
+        Converters copy the declared format and then write 09-12-2017 regardless.
+        """
         declared = re.match(r"([dmy])+(\W+)([dmy])+\W+([dmy])+", self.text("Date Format").lower())
         written = re.match(r"\w+(\W+)", example)
         if not declared or not written or declared[2] != written[1]:
@@ -176,7 +179,7 @@ def subject_in_name(stem: str, epoch: object) -> str:
 
 
 def read_stamped(table: Table, subject: str) -> list[Rows]:
-    """The monitor's clock is local, even where a converter has put Z after it."""
+    """Read epochs that have time stamps. The monitor's clock is local, even where a converter has put Z after it."""
     table.utc = False
     # The other columns are the monitor's channels, so there is no need to ask whether one holds ids.
     rows = read_long(table, subject, ids_unlikely=True)

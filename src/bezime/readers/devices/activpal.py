@@ -93,7 +93,7 @@ def _column(table: Table, *names: str) -> int:
 
 
 def _read_starts(table: Table, column: int, subjects: np.ndarray) -> np.ndarray:
-    """In milliseconds. The times are a spreadsheet's days since 1900, or in some versions dates between two #."""
+    """Each event's start in milliseconds, from a spreadsheet's days since 1900 or from a date between two #."""
     cells = plain(table.column(column))
     if is_text(cells) and str(first_cell(cells)).startswith("#"):
         table.replace_column(column, pc.utf8_trim(cells, "#"))
@@ -122,17 +122,17 @@ def _read_durations(table: Table) -> np.ndarray:
 def _strides(
     table: Table, order: np.ndarray, subjects: np.ndarray, starts: np.ndarray, ends: np.ndarray, codes: np.ndarray
 ) -> np.ndarray:
-    """Each event's own, from the running total. The other arrays are in the `order` of time already."""
+    """Each event's strides, from the running total. The other arrays are in the `order` of time already."""
     column = _column(table, "CumulativeStepCount")
     totals = column_numbers(table, column, whole=True).floats()[order]
     if np.isnan(totals).any():
-        raise table.fault(order[np.isnan(totals).argmax()], column, "is empty. Export the file again.")
+        raise table.fault(order[np.isnan(totals).argmax()], column, "the cell is empty. Export the file again.")
     same_subject = np.r_[False, subjects[1:] == subjects[:-1]]
     gaps = starts - np.roll(ends, 1)
     repeats = (starts == np.roll(starts, 1)) & (totals == np.roll(totals, 1))
     if (early := same_subject & (gaps < -ROUNDING) & ~repeats).any():
         raise InputError(
-            f"{table.place(int(order[early.argmax()]))}: the event starts before the one before it has ended. "
+            f"{table.place(int(order[early.argmax()]))}: the event starts before the previous one has ended. "
             "If a spreadsheet has rounded the times, export the file again."
         )
     # Where rows were cut out, the total has risen by their strides too, and those belong to no event here.

@@ -120,7 +120,7 @@ def _find_names(preamble: Preamble) -> tuple[int, int] | None:
 
 
 def _date_order(preamble: Preamble) -> str | None:
-    """From the dates of the settings and statistics, which are written as the epochs' are."""
+    """Whether day or month comes first, going by the dates in the settings and statistics. None if they do not tell."""
     dates = [possible_days(cell) for cells in preamble.lines for cell in cells if re.match(r"\d+[-/.]\d+[-/.]", cell)]
     orders = [order for order in ("dmy", "mdy") if all(order in days for days in dates if days)]
     if len(orders) == 1:

@@ -54,7 +54,7 @@ class AppleHealth(Format):
     def read(self, file: File) -> list[Rows]:
         require_steps(file, "value", STEP_COUNT)
         if (opening := _OPENING.match(rough_text(file.head()))) and opening["clinical"]:
-            raise InputError(f"{file.name} is a clinical document. Of Apple Health's export, give export.xml.")
+            raise InputError(f"{file.name} is a clinical document. Give export.xml from the same export instead.")
         table = _read_records(file)
         select_rows(table)
         if not len(table):
@@ -70,8 +70,8 @@ def _as_intervals(table: Table, subject: str) -> Intervals:
     starts, ends = _moments(table, "start"), _moments(table, "end")
     if not table.utc:
         table.note(
-            "Apple Health writes all times for the zone that the phone was in when it exported, and they were taken as "
-            "written. Days across a change of clocks may be an hour out: give the subject's zone, as in "
+            "Apple Health writes all times with the phone's offset from UTC at the time of export, and they were taken "
+            "as written. Days before a daylight saving change may be an hour out. Give the subject's zone, as in "
             f"{option('time_zone', 'America/New_York')}."
         )
     # The cells can take hundreds of megabytes, and only their places are needed from here on.

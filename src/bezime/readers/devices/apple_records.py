@@ -79,8 +79,8 @@ class Scanner:
         found = text.find(self._skipping_to, position)
         if self._skipping_to == _ROOT and b"<!ENTITY" in text[: found if found >= 0 else None]:
             raise InputError(
-                f"{self._name} declares XML entities, which bezime does not expand. Apple Health writes none: "
-                "export it again."
+                f"{self._name} declares XML entities, which bezime does not expand. Apple Health writes none, "
+                "so the file has been altered. Export it again."
             )
         if found >= 0:
             self._skipping_to = None

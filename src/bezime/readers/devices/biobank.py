@@ -67,8 +67,8 @@ class BiobankSeries(Format):
             lines = count_lines(body.replace(b"\r\r\n", b"\n"))
             if len(table) != (end - start) // epoch + 1:
                 table.note(
-                    "The rows do not end when the first column's name says they do. They were timed from its start; "
-                    "the file may have been cut short or edited."
+                    "The number of rows does not match the start and end in the first column's name, so the file may "
+                    "have been cut short or edited. The rows were timed from that start."
                 )
             return read_series(table, _subject_in_name(file.stem), start, epoch, lines)
 
@@ -99,7 +99,10 @@ def _subject_in_name(stem: str) -> str:
 
 @contextmanager
 def _reading_acceleration(table: Table, column: int) -> Iterator[None]:
-    """Imputed values are means of other days, which would hide how much a person's days differ. So they are missing."""
+    """Read this column as milligravity, with imputed values missing.
+
+    They are means of other days, which would hide how much a person's days differ.
+    """
     options = value_options(table, column, "milligravity")
     if options and np.any(imputed := is_flagged(table, column_called(table, "imputed"))):
         table.note("Epochs marked as imputed were taken as missing: their values are means of other days.")

@@ -45,7 +45,7 @@ class CentrePoint(TableFormat):
             options |= value_options(table, counts, "counts")
         elif counts is not None and steps is not None and _has_activity(table, counts) > _has_activity(table, steps):
             table.note(
-                "The first rows have counts but no steps, which CentrePoint does not always work out. "
+                "The first rows have counts but no steps; CentrePoint does not always compute steps. "
                 f"To read the counts, give {option('value', 'counts')}."
             )
         wear = column_called(table, "wear", "iswear")

@@ -47,7 +47,8 @@ def read_stream(file: File, content: Content, start: int) -> Stream:
         )
     if (np.diff(lines) > 1).any():
         file.reading.note(
-            "Skipped empty lines among the epochs. If they had numbers, later times are early.", file.name
+            "Skipped empty lines among the epochs. If numbers were lost there, every later epoch is timed too early.",
+            file.name,
         )
     note_open_end(file, content)
     return Stream(np.array([int(cell) for row in rows.values() for cell in row]), lines, int(widths[0]))
@@ -69,9 +70,10 @@ def as_table(file: File, stream: Stream, channels: list[str]) -> Table:
 
 
 def find_channels(file: File, stream: Stream, channels: list[str], epoch: int, has_workouts: bool) -> list[str]:
-    """Those of an epoch. The header's mode gives `channels`, but leaves two things to be told from the numbers.
+    """The channels that each epoch holds.
 
-    An ActiTrainer adds the counts and steps of workouts. The inclinometer is one code, or the seconds in four postures.
+    The header's mode gives `channels`, but two things have to be told from the numbers. An ActiTrainer adds the counts
+    and steps of workouts. The inclinometer is either one code, or the seconds spent in four postures.
     """
     if "inclinometer" in channels:
         columns = _by_channel(stream.numbers, layout := channels[:-1] + POSTURES)

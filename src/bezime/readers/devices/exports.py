@@ -87,7 +87,7 @@ class Exports(BaseFormat):
         chosen = sorted({*_first_kind(kinds, reading), *strangers})
         if others := sorted(set(paths).difference(chosen, all_steps)):
             reading.note(
-                f"Passed over {listed((path.name for path in others), 3)}: of an export only the steps are read.",
+                f"Skipped {listed((path.name for path in others), 3)}: only the steps of an export are read.",
                 str(paths[0].parent),
             )
         return chosen
@@ -125,14 +125,17 @@ def _by_kind(paths: list[Path], reading: Reading) -> dict[_Kind, list[Path]]:
 
 
 def _from_google_health(paths: list[Path], reading: Reading) -> list[Path]:
-    """Anyone may name a table steps_2024-03-13.csv. Outside an export, one of each folder's is looked into."""
+    """The files that really are Google Health's, since anyone may name a table steps_2024-03-13.csv.
+
+    Outside an export, one file of each folder is opened to check.
+    """
     samples = [path for path in one_of_each_folder(paths) if not _is_in_export(path)]
     others = {file.path.parent for file in files_at(samples, reading) if not _HEALTH_COLUMN.search(_top(file))}
     return [path for path in paths if path.parent not in others]
 
 
 def _own_tables(paths: list[Path], reading: Reading) -> list[Path]:
-    """Those that are named as Google Health's other tables are, but hold someone's own steps or counts."""
+    """The files that are named as Google Health's other tables are, but hold someone's own steps or counts."""
     loose = [path for path in paths if ".csv" in path.name.lower() and not _is_in_export(path)]
     tops = ((file.path, _top(file)) for file in files_at(loose, reading) if file.size())
     return [path for path, top in tops if _NAMES_ACTIVITY.match(top) and not _HEALTH_COLUMN.search(top)]
@@ -149,7 +152,7 @@ def _is_in_export(path: Path) -> bool:
 
 
 def _holds_export(path: Path, reading: Reading) -> bool:
-    """For an archive under a name of someone's own, such as P03.zip."""
+    """Whether an archive that someone has renamed, such as P03.zip, holds an export."""
     # One that cannot be opened is named among those that gave nothing.
     with suppress(InputError):
         archive = open_archive(path, reading)
@@ -158,6 +161,7 @@ def _holds_export(path: Path, reading: Reading) -> bool:
 
 
 def _first_kind(kinds: dict[_Kind, list[Path]], reading: Reading) -> list[Path]:
+    """The files of the most preferred kind, with a notice of the other kinds."""
     first, *others = kinds
     if others:
         reading.note(
@@ -181,7 +185,7 @@ def _merged_stream(paths: list[Path], reading: Reading) -> list[Path]:
 
 
 def _note_the_rest(paths: list[Path], picked: list[Path], reading: Reading) -> None:
-    """A whole folder that gave nothing may be a subject's, so those are named."""
+    """Say how few files were read, and name the folders that gave none, since each may be a subject's."""
     if len(picked) < len(paths):
         top = Path(os.path.commonpath(paths))
         read = {path.relative_to(top).parts[0] for path in picked}

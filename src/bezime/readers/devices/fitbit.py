@@ -45,7 +45,7 @@ class FitbitJson(Format):
             return paths
         if extras := [path.name for path in paths if _OTHER_FILE.fullmatch(path.name)]:
             reading.note(
-                f"Passed over {listed(extras, 3)}: of Fitbit's export only the steps are read.", str(paths[0].parent)
+                f"Skipped {listed(extras, 3)}: only the steps of Fitbit's export are read.", str(paths[0].parent)
             )
         return [path for path in paths if not _OTHER_FILE.fullmatch(path.name)]
 
@@ -66,7 +66,10 @@ def _read_entries(file: File) -> Table:
     for row, entry in enumerate(entries):
         for key, cells in columns.items():
             if not isinstance(entry, dict) or not isinstance(entry.get(key, ...), str | None):
-                raise InputError(f"{place(row)}: {quoted(entry)} has no plain {key!r}, as steps do. Export it again.")
+                raise InputError(
+                    f"{place(row)}: {quoted(entry)} has no plain {key!r}, so it is not a minute of steps. "
+                    "Export the file again."
+                )
             cells.append(entry[key])
     columns["steps"] = columns.pop("value")
     if not exported:
@@ -82,7 +85,7 @@ def _intraday(name: str, document: Any) -> tuple[str, list]:
             return day, entries
     raise InputError(
         f"{name} does not have one day's steps by the minute ('activities-steps-intraday'). "
-        "Curves need activity within the day: ask Fitbit for intraday steps, a day to a file."
+        "Curves need activity within the day: ask Fitbit for intraday steps, one day in each file."
     )
 
 

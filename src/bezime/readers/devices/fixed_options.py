@@ -8,12 +8,15 @@ from bezime.readers.options import option
 
 
 def require_steps(source: File | Table, *own_names: str, has_ids: bool = False) -> None:
-    """For a format of which only steps are read, from fixed fields. `own_names` are those that it has for them."""
+    """Refuse options that choose columns, for a format from which only steps are read.
+
+    `own_names` are the format's names for the steps. With `has_ids`, the option `id_column` is allowed.
+    """
     options = source.reading.options
     value = options.value or "steps"
     if measure_named(value, source.reading) != "steps" and plain_name(value) not in map(plain_name, own_names):
         raise InputError(
-            f"{source.name} is an export of which only the steps can be read, and not {value!r}. "
+            f"{source.name} is an export from which only the steps can be read, and not {value!r}. "
             f"Leave out {option('value')}."
         )
     for name in ("time_column", "date_column", *(() if has_ids else ("id_column",))):

@@ -91,7 +91,7 @@ def _setting(preamble: Preamble, label: str) -> str:
 
 
 def _cut_milliseconds(table: Table) -> np.ndarray:
-    """Take them off the stamps, as in 08:00:00:500. It gives the whole seconds that keep the rows evenly spaced."""
+    """Cut the milliseconds off stamps such as 08:00:00:500. Return the seconds to add to keep rows evenly spaced."""
     parts = pc.extract_regex(table.column(0), _MILLISECONDS)
     stamps = pc.coalesce(pc.struct_field(parts, "stamp"), table.column(0))
     table.replace_column(0, stamps)
@@ -100,7 +100,10 @@ def _cut_milliseconds(table: Table) -> np.ndarray:
 
 
 def _from_their_starts(table: Table, rows: StampedRows, preamble: Preamble) -> StampedRows:
-    """The maker's manual has a stamp at the end of its epoch. That cannot be if the recording starts at the first."""
+    """Move each stamp from the end of its epoch, where the maker's manual puts it, to the start.
+
+    The stamps stay if the recording starts at the first of them, which then cannot be an end.
+    """
     steps = np.diff(np.unique(rows.seconds))
     epoch = table.reading.options.epoch_seconds or (int(np.median(steps)) if steps.size else 0)
     start = _STAMP.fullmatch(_setting(preamble, "start time"))
@@ -109,5 +112,5 @@ def _from_their_starts(table: Table, rows: StampedRows, preamble: Preamble) -> S
         if any(-epoch < rows.seconds.min() - second < epoch - 1 for second in starts) or rows.seconds.min() in starts:
             return rows
     if epoch:
-        table.note("Each time stamp was taken as the end of its epoch, as GENEActiv's manual has it.")
+        table.note("Each time stamp was taken as the end of its epoch, as GENEActiv's manual says.")
     return replace(rows, seconds=rows.seconds - epoch)

@@ -88,7 +88,7 @@ class GoogleFitDay(TableFormat):
 
 
 def _refuse_translated_steps(table: Table) -> None:
-    """A day whose steps go by another name would pass for a day without any."""
+    """Refuse a day whose steps may be under a name in another language. It would pass for a day without any."""
     unknown = [
         repr(name)
         for column, name in enumerate(table.names)

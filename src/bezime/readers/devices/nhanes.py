@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from bezime.data.clock import DAY_SECONDS
-from bezime.errors import InputError, counted, listed
+from bezime.errors import InputError, counted, listed, naming
 from bezime.readers.assembly.stamped import to_days
 from bezime.readers.cells.keys import read_ids
 from bezime.readers.cells.names import plain_name
@@ -89,8 +89,8 @@ def _read_chunks(chunks: Iterable[Table]) -> list[Rows]:
     for flag, ids in flagged.items():
         if ids:
             table.note(
-                f"{flag.upper()} marks {counted(len(ids), 'subject')} ({listed(ids)}) as having {_FLAGS[flag]}. "
-                "They were kept; most analyses leave them out."
+                f"{flag.upper()} marks {counted(len(ids), 'subject')} as having {_FLAGS[flag]}. "
+                f"They were kept; most analyses leave them out.{naming(ids)}"
             )
     return parts
 
@@ -126,7 +126,9 @@ def _read_minutes(table: Table, columns: dict[str, int]) -> StampedRows:
     days, slip = np.divmod(number - 1 - minute + _DAY_MINUTES // 2, _DAY_MINUTES)
     same_day = (days[1:] == days[:-1]) & (subjects[1:] == subjects[:-1])
     if (slip != _DAY_MINUTES // 2).any() or (same_day & (weekday[1:] != weekday[:-1])).any():
-        table.note("In some rows PAXN disagrees with PAXDAY, PAXHOUR or PAXMINUT. The time of day is the last two's.")
+        table.note(
+            "In some rows PAXN disagrees with PAXDAY, PAXHOUR or PAXMINUT. The time of day was taken from the last two."
+        )
     if "paxstep" not in columns and table.reading.options.value is None:
         table.note("There are no steps (PAXSTEP), as in all of 2003-04, so the counts were read.")
     values, measure = read_values(table, find_value_column(table, tuple(columns[name] for name in _RANGES)), "")

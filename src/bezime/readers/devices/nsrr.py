@@ -83,7 +83,7 @@ class UncountedDays(TableFormat):
 
 
 def _name_weekdays(table: Table) -> None:
-    """Under the name dow, 1 is Sunday, as it is here."""
+    """Rename the column of weekdays to dow, so that its 1 is read as Sunday."""
     if (column := column_called(table, "dayofweek")) is not None:
         table.names[column] = "dow"
 
@@ -107,7 +107,8 @@ def _counter(table: Table, *plain_names: str) -> np.ndarray:
 def _out_of_order(table: Table, row: int) -> InputError:
     return InputError(
         f"{table.place(row)}: the number of the line or the day goes back, and without dates the rows must be in order "
-        f"of time. Sort them, or if a second recording begins here, choose one by its sawa2 with {option('where')}."
+        f"of time. Sort them, or if a second recording begins here, choose one by the column sawa2, "
+        f"with {option('where')}."
     )
 
 

@@ -11,7 +11,7 @@ _EXCLUDED = r"^\W*(exclu|ausgeschlossen|esclus|uitgezonderd)"
 
 
 def leave_out_unworn(table: Table, activity: int, off_wrist: np.ndarray, status: int | None) -> None:
-    """Make their counts missing, since a watch on a table would pass for a person at rest.
+    """Make the counts of unworn epochs missing, since a watch on a table would pass for a person at rest.
 
     `status` is the column that names each epoch's kind of interval, such as ACTIVE or EXCLUDED.
     """

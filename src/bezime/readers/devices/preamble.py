@@ -42,7 +42,7 @@ def text_lines(content: Content) -> Iterable[str]:
 
 
 def find_epochs(lines: Iterable[str], is_epoch: Callable[[list[str]], bool], below: int = 0) -> Preamble | None:
-    """Up to the first epoch that has at least `below` lines above it. None if there is none."""
+    """The lines down to the first epoch that has at least `below` lines above it. None if there is no epoch."""
     above: list[list[str]] = []
     for cells in map(cells_of, lines):
         if len(above) >= below and cells and is_epoch(cells):

@@ -36,7 +36,7 @@ _MOST_COLUMNS = 20
 
 def raw_acceleration(name: str, tools: str) -> InputError:
     return InputError(
-        f"{name} holds raw acceleration, which bezime does not read. Make epochs of it first, with {tools}."
+        f"{name} holds raw acceleration, which bezime does not read. Summarise it in epochs first, with {tools}."
     )
 
 

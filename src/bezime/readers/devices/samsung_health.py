@@ -42,8 +42,8 @@ class SamsungHealth(TableFormat):
         columns = {plain_name(name).removeprefix(_PREFIX): index for index, name in enumerate(table.names)}
         if absent := [name for key, name in _NEEDED.items() if key not in columns]:
             raise InputError(
-                f"{table.name} is from Samsung Health, but has no column {absent[0]!r}, so it is not steps within the "
-                f"day. Summaries of days give no curves: give the file named {_STEPS_FILE}."
+                f"{table.name} is from Samsung Health, but has no column {absent[0]!r}, so it does not hold steps "
+                f"by time of day. Daily summaries cannot give curves: give the file named {_STEPS_FILE}."
             )
         ids, subjects = _subjects(table, stem)
         # Under its ordinary name, this column moves the times to the local clock.

@@ -33,7 +33,7 @@ _TAKEOUT_DEPTHS = (2, 3)
 
 
 def one_of_each_folder(paths: Iterable[Path]) -> list[Path]:
-    """For questions that all the files of a folder answer alike, since there may be a million."""
+    """One file from each folder, for questions that depend only on the folder. There may be a million files."""
     return list({path.parent: path for path in paths}.values())
 
 
@@ -43,7 +43,7 @@ def subject_of_folders(path: Path) -> str:
 
 
 def home_of(path: Path) -> Path:
-    """A path that ends in `subject_of_folders`, and is the same only for files that lie together."""
+    """The subject's folder, as a path whose last part is the subject's id."""
     holder, root = _holder_and_root(path)
     name = unzipped(holder.name)
     if root is not None and (owner := owner_of(root)) and _are_several_peoples(holder, _roots_in(root.parent)):
@@ -53,16 +53,17 @@ def home_of(path: Path) -> Path:
 
 
 def download_of(path: Path) -> Path:
-    """The same for files that may hold the same steps: those of one subject, unless they are of different visits."""
+    """A key that is equal for files that may hold the same steps: those of one subject and one visit."""
     home = home_of(path)
     below = Path(os.path.normpath(path.absolute())).parts[len(home.parts) : -1]
     return home.joinpath(*filter(VISIT.fullmatch, map(unzipped, below)))
 
 
 def subject_of_export(path: Path, reading: Reading, one_to_an_export: re.Pattern[str] | None = None) -> str:
-    """As `subject_of_folders`, but told apart from namesakes, and with a notice if other exports lie beside this one.
+    """The subject of a file in an export, with a notice if other exports share its folder.
 
-    `one_to_an_export` is the name of the file, in a format whose whole export is one file.
+    Unlike `subject_of_folders`, it tells apart folders that have the same name. `one_to_an_export` matches the file's
+    name in a format whose whole export is one file.
     """
     holder, root = _holder_and_root(path)
     if root is not None:
@@ -78,7 +79,7 @@ def subject_of_export(path: Path, reading: Reading, one_to_an_export: re.Pattern
 
 
 def settle_namesakes(paths: Iterable[Path], reading: Reading) -> None:
-    """Given all the files of a call, decide whose those are that lie in different folders of one name."""
+    """Give ids to subjects whose folders have the same name. `paths` are all the files of a call."""
     homes = sorted(set(map(home_of, one_of_each_folder(paths))))
     ids = told_apart(homes)
     namesakes: dict[str, list[Path]] = {}
@@ -90,13 +91,13 @@ def settle_namesakes(paths: Iterable[Path], reading: Reading) -> None:
             taken = f"subject {ids[alike[0]]}'s" if len(distinct) == 1 else f"those of subjects {listed(distinct, 3)}"
             notice = (
                 f"Exports in folders that share a name ({listed(alike, 3)}) were taken as {taken}. "
-                "If that is wrong, put each subject's in one folder, named for the subject."
+                "If that is wrong, put each subject's exports in one folder, named for the subject."
             )
             reading.namesakes |= {home: (ids[home], notice) for home in alike}
 
 
 def note_shared_folders(paths: Iterable[Path], reading: Reading) -> None:
-    """The notice of exports that lie side by side in an archive, which only all the paths together show."""
+    """Make a notice of exports that share a folder inside an archive, which only all the paths together show."""
     roots: dict[Path, set[Path]] = {}
     for holder, root in map(_holder_and_root, one_of_each_folder(paths)):
         if root is not None:
@@ -115,7 +116,7 @@ def _note_neighbours(holder: Path, roots: list[Path], reading: Reading) -> None:
 
 
 def _are_several_peoples(holder: Path, roots: list[Path]) -> bool:
-    """Exports of different dates or accounts are, unless their folder is named as a subject would be."""
+    """Whether exports in one folder are different people's: their dates or accounts differ, and its name is no id."""
     owners = set(filter(None, map(owner_of, roots)))
     return len(owners) > 1 and not is_like_an_id(holder.name) and holder.is_dir()
 
@@ -123,7 +124,7 @@ def _are_several_peoples(holder: Path, roots: list[Path]) -> bool:
 def _note_several(folder: Path, names: list[str], reading: Reading, apart: bool = False) -> None:
     taken = "each was taken as a subject of its own" if apart else "all that were read were taken as one subject's"
     reading.note(
-        f"Several exports lie side by side ({listed(names)}), and {taken}. "
+        f"One folder holds several exports ({listed(names)}), and {taken}. "
         "To say whose each is, put it in a folder of its own, named for its subject.",
         str(folder),
     )
@@ -142,7 +143,7 @@ def _holder_and_root(path: Path) -> tuple[Path, Path | None]:
 
 
 def _is_someones_occasion(folder: Path) -> bool:
-    """As in P01/baseline or P01/apple. Below any other name, such a folder is all that tells its subject."""
+    """Whether the folder is a visit or a device inside a subject's folder, as in P01/baseline or P01/apple."""
     if not OCCASION.fullmatch(unzipped(folder.name)):
         return False
     above = (unzipped(parent.name) for parent in folder.parents)
@@ -157,7 +158,10 @@ def _takeout_folders(path: Path) -> list[Path]:
 
 
 def _names_a_person(folder: Path, path: Path) -> bool:
-    """It does if it has a digit, holds a product's folder, or has a neighbour with the same kind of file."""
+    """Whether a folder inside a Takeout is a person's, and not one that Google made.
+
+    It is if it has a digit, holds a product's folder, or has a neighbour with the same kind of file.
+    """
     *inner, name = path.relative_to(folder).parts
     if re.search(r"\d", folder.name) or any(map(PRODUCT.fullmatch, inner)):
         return True

@@ -49,10 +49,12 @@ def is_like_an_id(name: str) -> bool:
 
 
 def is_filler(name: str) -> bool:
+    """Whether the name is one that an export gives its folders, or one such as 'raw' or 'data'."""
     return is_known(name) or bool(_IN_BETWEEN.fullmatch(name))
 
 
 def tells_nobody(name: str) -> bool:
+    """Whether the name says nothing about who was recorded."""
     is_root = is_export_root(name) and not owner_of(Path(name))
     return is_root or is_filler(name) or bool(OCCASION.fullmatch(name))
 
@@ -62,8 +64,10 @@ def unzipped(name: str) -> str:
 
 
 def is_known(name: str) -> bool:
+    """Whether the name is that of a maker's product or of one of its categories of data."""
     return bool(PRODUCT.fullmatch(name) or _CATEGORY.fullmatch(name))
 
 
 def owner_of(root: Path) -> str:
+    """The part of an export's name that may differ between people: its date or its account. Empty if it has none."""
     return next((match["owner"] or "" for pattern in _ROOTS if (match := pattern.fullmatch(root.name))), "")

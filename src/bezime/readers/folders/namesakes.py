@@ -25,7 +25,10 @@ class _Naming(NamedTuple):
 
 
 def told_apart(homes: list[Path]) -> dict[Path, str]:
-    """Those that share a name go up a level until they differ. If only occasions differ, they are one subject."""
+    """An id for each folder. Folders of one name take in the names above them until they differ.
+
+    If those differ only in an occasion, such as wave1 and wave2, the folders are one subject's.
+    """
     namings = {home: _Naming.of(home.parts[1:-1], home.name) for home in homes}
     while True:
         places: dict[str, set[tuple[str, ...]]] = {}

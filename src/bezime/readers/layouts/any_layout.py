@@ -12,7 +12,7 @@ from bezime.readers.rows import Rows
 
 
 def read_any_layout(table: Table, stem: str, hour_column: int | None = None) -> list[Rows]:
-    """A row for each hour, for each day, for each interval, or else for each epoch.
+    """Read a table whose rows are hours, days, intervals or epochs, whichever it turns out to be.
 
     `stem` stands in for an id or a measure that the table does not give. `hour_column` is the column that gives each
     row's hour, if the caller knows it by another name than 'hour'.

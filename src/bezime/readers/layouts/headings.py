@@ -36,6 +36,8 @@ class Headings(NamedTuple):
 
 
 class _Family(NamedTuple):
+    """Columns whose names differ only in a number, or in a clock time if `clocked`, as steps_1 and steps_2 do."""
+
     prefix: str
     clocked: bool
 
@@ -80,7 +82,7 @@ def read_minute_headings(table: Table) -> Headings | None:
 
 
 def read_headings(table: Table) -> Headings | None:
-    """None if the table is not wide."""
+    """The times of day that a wide table's columns stand for. None if the table is not wide."""
     families = _find_families(table)
     if not families or table.reading.options.time_column is not None:
         return None
@@ -110,7 +112,9 @@ def read_headings(table: Table) -> Headings | None:
     epochs = seconds // epoch
     clock = Clock(int(epochs.min()) * epoch, epoch, int(np.ptp(epochs)) + 1)
     if absent := clock.length - len(columns):
-        table.note(f"There is no column for {counted(absent, 'epoch')} within {clock.span()}; taken as missing.")
+        table.note(
+            f"There is no column for {counted(absent, 'epoch')} within {clock.span()}. They were taken as missing."
+        )
     measure = None if family.prefix in _NAMELESS else _measure_of(family.prefix, table.reading)
     return Headings(columns, epochs - epochs.min(), clock, measure, set().union(*families.values()))
 

@@ -16,7 +16,7 @@ _LONGEST_EMPTY_DAYS = 7
 
 
 def checked(intervals: Intervals) -> Intervals:
-    """In order of time, and with no stretch of time counted twice for one source."""
+    """The intervals in order of time, without overlong ones, and with no time counted twice for one source."""
     if (backwards := intervals.ends < intervals.starts).any():
         place = intervals.table.place(int(intervals.rows[backwards.argmax()]))
         raise InputError(
@@ -40,7 +40,7 @@ def checked(intervals: Intervals) -> Intervals:
 
 
 def _last_over(intervals: Intervals, hours: int) -> np.ndarray:
-    """No activity for a long time is no less exact than for a short one."""
+    """Which intervals last over so many hours and have activity. A long interval of zero loses nothing when spread."""
     return (intervals.ends - intervals.starts > hours * HOUR + ROUNDING) & (np.abs(intervals.amounts) > 0)
 
 
@@ -53,7 +53,7 @@ def _without_repeats(intervals: Intervals) -> Intervals:
     repeated = _same_as_previous(*keys, intervals.amounts)
     if not repeated.any():
         return intervals
-    intervals.table.note(f"{counted(int(repeated.sum()), 'repeated record')}, counted only once.")
+    intervals.table.note(f"Found {counted(int(repeated.sum()), 'repeated record')}. Each was counted only once.")
     return intervals.take(~repeated)
 
 

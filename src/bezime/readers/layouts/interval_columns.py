@@ -46,7 +46,7 @@ class IntervalColumns(NamedTuple):
 
 
 def find_interval_columns(table: Table) -> IntervalColumns | None:
-    """None if the table tells only when each row begins."""
+    """The columns of the rows' starts and ends. None if the table tells only when each row begins."""
     plain_names = [plain_name(name) for name in table.names]
     starts, ends, durations = (
         [index for index, name in enumerate(plain_names) if pattern.fullmatch(name)]
@@ -72,13 +72,14 @@ def find_interval_columns(table: Table) -> IntervalColumns | None:
 
 
 def duration_unit(name: str) -> float | None:
-    """In seconds, if the column's name tells."""
+    """The unit of a column of durations, in seconds, if its name gives one."""
     joined = _DURATION.fullmatch(plain_name(name))
     words = [*words_in(name), joined["unit"] if joined else None]
     return next((_UNITS[word] for word in words if word in _UNITS), None)
 
 
 def read_ends(table: Table, columns: IntervalColumns, starts: Moments, subjects: np.ndarray) -> Moments:
+    """Each row's end, from its column or from its duration."""
     if columns.duration is not None:
         return starts._replace(seconds=starts.seconds + _read_durations(table, columns.duration))
     assert columns.end is not None
@@ -110,7 +111,7 @@ def has_unknown_unit(table: Table, columns: IntervalColumns) -> bool:
 
 
 def are_epochs(table: Table, columns: IntervalColumns) -> bool:
-    """Whether the starts alone tell all that there is to know, as they do in any long table."""
+    """Whether the rows are regular epochs, so that their ends can be ignored and the table read as a long one."""
     is_named_start = _START.fullmatch(plain_name(table.names[columns.start]))
     if columns.end is not None and not is_named_start and not _MOMENT.search(str(first_cell(table.top(columns.end)))):
         # Beside a column of stamps, this is a flag or the study's last day.
@@ -156,7 +157,7 @@ def are_epochs(table: Table, columns: IntervalColumns) -> bool:
 
 
 def _end_on_their_last_minute(seconds: np.ndarray, lengths: np.ndarray, spacing: int | None) -> bool:
-    """As 08:00 to 08:04 does, if 08:05 comes next. Five minutes and their multiples need fewer rows to show it."""
+    """Whether rows end at the start of their last minute, as 08:00 to 08:04 does when 08:05 comes next."""
     if (seconds % 60).any() or (lengths % 60).any():
         return False
     return bool(np.mean((lengths % 300 == 240) | (lengths + 60 == spacing)) > 0.75)

@@ -11,11 +11,12 @@ from bezime.readers.layouts.interval_checks import checked
 from bezime.readers.layouts.interval_columns import IntervalColumns, has_unknown_unit, read_ends
 from bezime.readers.layouts.intervals import between, to_minutes
 from bezime.readers.layouts.long import read_long_by
+from bezime.readers.options import option
 from bezime.readers.rows import StampedRows
 
 
 def spread_table(table: Table, stem: str, columns: IntervalColumns) -> StampedRows:
-    """For rows that are not epochs."""
+    """Read a table of irregular intervals, and spread their amounts over minutes."""
     if table.findings is not None:
         raise InputError(
             f"{table.name} begins with regular epochs, but has intervals of other lengths below {table.place(0)}. "
@@ -23,10 +24,11 @@ def spread_table(table: Table, stem: str, columns: IntervalColumns) -> StampedRo
         )
     if table.reading.options.cumulative:
         raise InputError(
-            f"{table.name} has intervals of varying length. Give each one's own amount, not a running total."
+            f"{table.name} has intervals of varying length, which cannot be read as running totals. "
+            f"Give each interval's own amount, and leave out {option('cumulative')}."
         )
     lasting = table.names[columns.end if columns.end is not None else columns.duration or 0]
-    unit = " (taken as seconds; if not, name it as in duration_min)" if has_unknown_unit(table, columns) else ""
+    unit = " (taken as seconds; for minutes, rename it duration_min)" if has_unknown_unit(table, columns) else ""
     table.note(
         f"The rows are not regular epochs, so each was spread over its minutes in proportion to time, going by "
         f"{table.names[columns.start]!r} and {lasting!r}{unit}."

@@ -77,7 +77,7 @@ class Intervals:
 
     @property
     def idle(self) -> np.ndarray:
-        """Which have nothing for over an hour. Apps write those for time that they know nothing of."""
+        """Which intervals have no activity for over an hour. Apps write those for time that they know nothing of."""
         return (self.amounts == 0) & (self.ends - self.starts > HOUR)
 
     @property
@@ -117,7 +117,10 @@ def between(
 
 
 def from_sources(intervals: Intervals, names: list[str], codes: np.ndarray, ranks: list[int]) -> Intervals:
-    """`codes` are positions in `names`. A lower rank is more trusted, and within a rank the larger total."""
+    """Give each interval its source, `names[codes[i]]`, and order the sources by trust.
+
+    A lower rank is more trusted, and within a rank the source with the larger total.
+    """
     totals = np.bincount(codes, np.nan_to_num(intervals.amounts), len(names))
     order = np.lexsort((-totals, np.array(ranks)))
     sources = np.argsort(order).astype(np.int32)[codes]
@@ -163,7 +166,7 @@ def to_minutes(intervals: Intervals, source_column: str = "") -> StampedRows:
     if intervals.measure == "steps" and (bursts := int(np.count_nonzero(values > _MOST_STEPS))):
         table.note(
             f"Kept {counted(bursts, 'minute')} with over {_MOST_STEPS} steps (up to {np.nanmax(values):,.0f}). "
-            "Nobody takes so many, so they were probably taken over a longer time than their records say."
+            "Nobody walks so fast, so the steps probably took longer than recorded. Activity.cap (--cap) removes them."
         )
     return StampedRows(
         name=table.name,
@@ -215,8 +218,8 @@ def _note_sources(intervals: Intervals, tally: np.ndarray, column: str) -> None:
             for source, (left, used) in zip(present, tally[present], strict=True)
         )
         intervals.table.note(
-            "There are several sources, which were not added. Each minute was taken from the first of these that has "
-            f"a record in it: {listed(accounts, 12)}. "
+            "There are several sources, which were not added up. Each minute was taken from the first of these that "
+            f"has a record in it: {listed(accounts, 12)}. "
             f"To read one alone, give {option('where', {column: names[present[0]]})}."
         )
 
@@ -235,5 +238,5 @@ def _on_the_clock(intervals: Intervals, origins: np.ndarray, minutes: np.ndarray
 
 
 def with_zeros(minutes: StampedRows, reading: Reading) -> list[Rows]:
-    """The days of a format that writes nothing for a minute without activity."""
+    """Arrange the minutes as days, for a format that writes nothing for a minute without activity."""
     return list(to_days([minutes], reading, EPOCH_SECONDS, absent="zero"))

@@ -87,15 +87,18 @@ def read_values(table: Table, column: int, stem: str, kind: str | None = None) -
 
 
 def _is_known(name: str, reading: Reading) -> bool:
+    """Whether the name has a known role, or is that of steps or counts."""
     return _is_spoken_for(name, reading) or measure_named(name, reading) is not None
 
 
 def _is_spoken_for(name: str, reading: Reading) -> bool:
+    """Whether the name is that of an id, a time, a zone or a row's number, and so not of values."""
     roles = (names.ID, names.TIME, names.DATE, names.WEEKDAY)
     return has_role(name, reading, *roles) or is_zone_column(name) or bool(_ROW_NUMBERS.fullmatch(plain_name(name)))
 
 
 def find_time_columns(table: Table) -> tuple[int | None, int | None]:
+    """The column of times and the column of days. Either may be None, but not both."""
     time_column = find_column(table, names.TIME, "time_column")
     date_column = find_column(table, names.DATE, "date_column")
     if date_column is None and (time_column is None or says_utc(table.names[time_column])):
@@ -145,6 +148,7 @@ def _find_stamps(table: Table, beside: int | None) -> int | None:
 
 
 def find_value_column(table: Table, keys: tuple[int | None, ...] = ()) -> int:
+    """The column of steps or counts, or else the only column of numbers apart from the `keys`."""
     column = find_column(table, names.VALUE, "value")
     if column is not None:
         return column
@@ -173,11 +177,14 @@ def _begins_with_number(cells: pa.ChunkedArray) -> bool:
 
 
 def read_when(table: Table, time_column: int | None, date_column: int | None, subjects: np.ndarray) -> Moments:
+    """Each row's time as written, from a column of time stamps or from a column of days and one of times of day."""
     if time_column is None or date_column is None or time_column == date_column:
         column = date_column if time_column is None else time_column
         assert column is not None
         if re.fullmatch(r"\d\d?:.*", str(first_cell(table.top(column)))):
-            raise table.fault(0, column, f"has times but no days. Name the days' column with {option('date_column')}.")
+            raise table.fault(
+                0, column, f"has times but no days. Name the column of days with {option('date_column')}."
+            )
         moments = read_moments(table, column, subjects)
         if not moments.dated and time_column is not None:
             remedy = f"Name the time stamps with {option('time_column')}, or the days with {option('date_column')}."

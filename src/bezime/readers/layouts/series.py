@@ -22,6 +22,8 @@ PADDING = ' \t\r\n,;|"\x1a\xa0'
 
 
 class Field(NamedTuple):
+    """A value in a device's header, and where it stands."""
+
     text: str
     place: str
 
@@ -30,7 +32,11 @@ class Field(NamedTuple):
 
 
 def read_start(file: File, date: Field, time: Field, declared: str | None = None, download: str = "") -> int:
-    """Seconds since 1970. `declared` is the order that the header claims, and `download` a date no earlier."""
+    """The start of a recording, in seconds since 1970.
+
+    Two things help to tell day from month: the order that the header has `declared`, and the date of the `download`,
+    which cannot be earlier than the start.
+    """
     if (clock := clock_time(time.text)) is None:
         raise time.fault("is not a time of day. Write it as in 08:00.")
     start = _read_day(file, date, declared, download) * DAY_SECONDS + clock[0]
@@ -60,7 +66,7 @@ def _read_day(file: File, date: Field, declared: str | None, download: str) -> i
     elif len(set(days.values())) == 1:
         return days.popitem()[1]
     elif len(elsewhere := reading.date_orders & set(days)) == 1:
-        order, reason = elsewhere.pop(), "the other files have it so"
+        order, reason = elsewhere.pop(), "the other files are written that way"
     else:
         raise undecided(date.place, quoted(date.text))
     reading.note(order_notice(order, reason), file.name)
@@ -68,11 +74,11 @@ def _read_day(file: File, date: Field, declared: str | None, download: str) -> i
 
 
 def read_series(table: Table, subject: str, start: int, epoch: int, lines: int) -> list[Rows]:
-    """`lines` counts those from the first row to the last, blank ones included."""
+    """Time the rows from `start`, an `epoch` apart. `lines` is how many lines they span, blank ones included."""
     if lines > len(table):
         table.note(
             f"Skipped {counted(lines - len(table), 'empty line')} among the epochs. "
-            "If a value was there, write NA, or all later times are early."
+            "If such a line stands for a missing value, write NA there; otherwise every later epoch is timed too early."
         )
     values, measure = read_values(table, find_value_column(table), subject)
     rows = StampedRows(

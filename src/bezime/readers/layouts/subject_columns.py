@@ -17,7 +17,7 @@ _CHANNELS = ("axis", "ch", "channel")
 
 
 def refuse_subject_columns(table: Table, columns: Sequence[int]) -> None:
-    """If these columns are named for people, as Subj_1 and Subj_2 are."""
+    """Refuse the table if these columns are named for people, as Subj_1 and Subj_2 are."""
     if len(columns) < 2 or find_column(table, names.ID, "id_column") is not None:
         return
     labels = [plain_name(table.names[column]) for column in columns]
@@ -46,7 +46,10 @@ def rows_are_times_of_day(table: Table) -> bool:
 
 
 def are_numbered_alike(table: Table, columns: Sequence[int]) -> bool:
-    """As A01 and A02 are, or 101 and 102, but not a device's axis2 and axis3."""
+    """Whether the columns' names differ only in a number, as A01 and A02 do.
+
+    A device's axis2 and axis3 do not count.
+    """
     prefixes = {match and match[1] for match in (_NUMBERED.fullmatch(plain_name(table.names[at])) for at in columns)}
     return len(columns) > 1 and len(prefixes) == 1 and prefixes.isdisjoint((None, *_CHANNELS))
 

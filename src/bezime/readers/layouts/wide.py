@@ -124,8 +124,9 @@ def _read_days(table: Table, column: int | None, subjects: np.ndarray) -> tuple[
     moments = read_moments(table, column, subjects)
     if table.reading.options.utc is not False and marked_utc(table, moments):
         table.note(
-            "The days are marked as UTC, and the columns were taken as the local clock. If it differs, the curves "
-            f"are shifted: give a row for each epoch, which {option('time_zone')} can move."
+            "The days are marked as UTC, and the columns were taken as the local clock. If the subjects live in "
+            "another time zone, their curves are shifted. To correct that, give a table with a row for each epoch, "
+            f"and {option('time_zone')}."
         )
     days, times = np.divmod(moments.seconds, DAY_SECONDS)
     start = table.first("start of the day", times[0])
@@ -142,7 +143,10 @@ def _read_days(table: Table, column: int | None, subjects: np.ndarray) -> tuple[
 
 
 def read_block(table: Table, batch: pa.Table, headings: Headings, first: int, whole: bool) -> np.ndarray:
-    """Columns of one type are converted as one long array, since a call for each of 1,440 would take longer."""
+    """A batch's values as rows × times. `first` is the row of the table at which the batch begins.
+
+    Columns of one type are converted as one long array, since a call for each of 1,440 would take longer.
+    """
     rows, columns = batch.num_rows, batch.columns
     by_type: dict[pa.DataType, list[int]] = {}
     for position, kind in enumerate(batch.schema.types):
