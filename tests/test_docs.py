@@ -11,6 +11,7 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from typer.testing import CliRunner
 
 import bezime
@@ -108,7 +109,10 @@ def among_files(files, monkeypatch):
 
 @pytest.mark.usefixtures("among_files")
 @pytest.mark.parametrize("page", [it for it in PAGES if it.name != "analysis.md"], ids=lambda page: page.name)
-def test_the_examples_run(page):
+def test_the_examples_run(page, monkeypatch):
+    if page.name not in ("README.md", "figures.md"):
+        # Rendering takes most of a command's time. The other pages still build their figures, but save blank ones.
+        monkeypatch.setattr(Figure, "savefig", staticmethod(Figure(figsize=(1, 1)).savefig))
     run_page(page)
 
 

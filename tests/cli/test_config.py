@@ -14,7 +14,7 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from bezime.cli.checksums import checksum, inputs_of
+from bezime.cli.checksums import checksum, checksums_of, inputs_of
 from bezime.cli.commands import with_flags
 from bezime.cli.console import reporting
 from bezime.cli.declaring import Flag, options_of
@@ -109,6 +109,13 @@ def test_a_new_option_is_one_line():
     lines = "logo = 'a.csv'\n[captions]\ny = 'BMI, kg/m²'\n'C(a).b' = 'x=1'"
     assert from_file(LEAST + lines, declared=Extended)[0] == expected == written_and_read(expected)
     assert inputs_of(expected)["logo"] == Path("a.csv")
+
+
+def test_wear_flags_and_a_table_of_zones_have_checksums_and_words_have_none():
+    checksums = checksums_of(parse(f"{FLAGS} --nonwear a.csv --time-zone b.csv")[0])
+    assert checksums["nonwear"] == hashlib.sha256(b"a.csv").hexdigest()
+    assert checksums["time_zone"] == hashlib.sha256(b"b.csv").hexdigest()
+    assert list(inputs_of(parse(f"{FLAGS} --nonwear choi --time-zone +5.5")[0])) == ["activity", "subjects"]
 
 
 def test_flags_override_the_file_even_with_a_default():

@@ -199,7 +199,7 @@ class WordOrFile(File):
 
     def _choose(self, text: str, path: Path) -> str | Path:
         # Path.exists raises on a name that is too long.
-        is_file = bool(text) and (os.path.exists(path) or bool(path.suffix))  # noqa: PTH110
+        is_file = bool(text) and (os.path.exists(path) or path.suffix[1:2].isalpha())  # noqa: PTH110
         return path if is_file and not self.is_word(text) else text
 
 
