@@ -8,7 +8,7 @@ from bezime.correction.curves import Correction
 from bezime.correction.notices import LOW_RELIABILITY, meaning_notices, silence_notices
 from bezime.data.outliers import far_from_the_rest
 from bezime.errors import caution, counted, naming
-from bezime.inference.cautions import lone_term_cautions
+from bezime.inference.band_cautions import lone_term_cautions
 from bezime.inference.study import Study
 
 
@@ -35,7 +35,7 @@ def study_cautions(study: Study, model: str) -> list[str]:
     return [*thin_tails, *lone_term_cautions(study), *of_the_outcome, *_wild_outcomes(study, model)]
 
 
-def crossing_cautions(draws: Draws) -> list[str]:
+def crossing_notices(draws: Draws) -> list[str]:
     crossing = (np.diff(draws.lines, axis=1) < 0).any(axis=1)
     if not crossing.any():
         return []

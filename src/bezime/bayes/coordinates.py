@@ -33,7 +33,7 @@ def expected_curve(latent: Latent, basis: np.ndarray) -> Term:
 
 def make_units(study: Study, design: Design, cyclic: bool) -> Units:
     """The `design` has the `expected_curve`."""
-    shares = study.survey.weights / study.survey.weights.sum()
+    shares = study.survey.shares
     transform, mean = _orthogonalise(design, shares, cyclic), shares @ study.response
     # The prior is centred on fitted values that all equal the outcome's mean.
     plain = transform[:, : _n_plain(design, cyclic)]
@@ -59,7 +59,7 @@ def standardise(regression: Regression, design: Design, latent: Latent, units: U
     plain, bends = np.split(matrix @ units.transform, [_n_plain(design, regression.correction.plan.cyclic)], axis=1)
     return Standardised(
         (study.response - matrix @ units.offset) / units.unit,
-        study.survey.weights / study.survey.weights.sum(),
+        study.survey.shares,
         plain,
         bends,
         latent.root @ (basis.T @ basis / len(basis)) @ design.part(CURVE, units.transform.T).T,

@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from bezime.bayes.cautions import crossing_cautions, curve_cautions, study_cautions
+from bezime.bayes.cautions import crossing_notices, curve_cautions, study_cautions
 from bezime.bayes.chains import Run, Tuning, draw_prior, run_chains
 from bezime.bayes.coordinates import expected_curve, make_units
 from bezime.bayes.density.draws import DensityDraws
@@ -58,7 +58,7 @@ def sample_posterior(
         *curve_cautions(posterior.correction),
         *study_cautions(sample.study, tuning.model),
         *mixing_notices(result, posterior),
-        *crossing_cautions(posterior),
+        *crossing_notices(posterior),
     ]
     notify(*notices)
     figures = {"rhat": result.rhat, "ess_bulk": result.ess_bulk, "divergences": result.divergences}

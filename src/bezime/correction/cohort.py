@@ -1,7 +1,7 @@
 """The one pass over an activity, and the summaries that remain of it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple, Self
 
@@ -49,6 +49,7 @@ class Plan:
     """Whether the window is a whole day, and the basis joins at its ends."""
     standardiser: Standardiser | None = None
     """Of the covariates given which the curves are estimated, if they are."""
+    _layouts: dict[tuple[int, int], Layout] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def runs(self) -> Mixture | None:
@@ -63,8 +64,12 @@ class Plan:
 
     def layout(self, size: int, width: int = 0) -> Layout:
         """The layout for `size` basis functions, padded to `width` columns."""
-        basis = np.pad(self.basis(size), ((0, 0), (0, max(width - size, 0))))
-        return Layout(segment_slots(self.edges), self.frame, basis, np.float64(self.settings.tol))
+        # Kept, because making a basis would cost a small study's bootstrap replicate more than its regression does.
+        if (size, width) not in self._layouts:
+            basis = np.pad(self.basis(size), ((0, 0), (0, max(width - size, 0))))
+            tol = np.float64(self.settings.tol)
+            self._layouts[size, width] = Layout(segment_slots(self.edges), self.frame, basis, tol)
+        return self._layouts[size, width]
 
 
 @dataclass(frozen=True, eq=False)

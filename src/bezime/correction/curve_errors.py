@@ -70,7 +70,7 @@ def _factors(correction: Correction) -> _Factors:
         return _Factors(np.ones(len(weights)), np.ones(len(weights)))
 
     coordinates, to_level = correction.result.subjects.coordinates, correction.layout.basis.mean(axis=0)
-    levels = coordinates @ to_level
+    levels = correction.levels
     log_levels = np.log(levels / np.average(levels, weights=weights) + LEAST_LEVEL)
     noise, power = _grow(log_levels, uncertainty.scatter, 1.0, 0.0, weights * uncertainty.bins, LARGEST_POWER)
 

@@ -1,9 +1,9 @@
 """Run stage one on a summarised cohort, and hold its result."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self, cast
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -14,12 +14,14 @@ from bezime.correction.day_scores import gram
 from bezime.correction.method import Layout, Method, StageOne, scores_of
 from bezime.correction.methods.pooled import Pooled, Uncertainty
 from bezime.correction.running import run_estimate, run_predict, run_re_estimates
-from bezime.data.ids import id_keys
+from bezime.data.ids import find_ids
 from bezime.data.selection import Selection
 from bezime.data.windows import align
 from bezime.errors import InputError
 from bezime.kernels.pooled.influence import Influence, unshrinking
 from bezime.runtime import take
+
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +42,7 @@ class Correction:
     def method(self) -> Method:
         return self.plan.settings.steps
 
-    @cached_property
+    @property
     def layout(self) -> Layout:
         return self.plan.layout(self.n_basis, self.width)
 
@@ -72,6 +74,12 @@ class Correction:
         return mean if self.expansion is None else self.expansion @ mean
 
     @property
+    def levels(self) -> np.ndarray:
+        """Each subject's level: the mean of their curve over the window."""
+        coordinates = self.result.subjects.coordinates
+        return coordinates.mean(axis=1) if self.expansion is None else coordinates @ self.expansion.mean(axis=0)
+
+    @property
     def knows_variation(self) -> bool:
         """Whether the method learnt the curves' covariance, and so has standard errors and principal components."""
         return isinstance(self.method, Pooled)
@@ -93,10 +101,7 @@ class Correction:
     @cached_property
     def uncertainty(self) -> Uncertainty:
         """Of the pooled method's curves."""
-        method = cast(Pooled, self.method)
-        with devices.alone():
-            prepared = method.prepare(self.cohort.summaries, self.layout)
-            return method.uncertainty(prepared, self.layout, self.result.population)
+        return self._pooled_pass(Pooled.uncertainty)
 
     @property
     def prior_means(self) -> np.ndarray:
@@ -112,18 +117,12 @@ class Correction:
 
     def influence(self, slopes: np.ndarray) -> Influence:
         """Each subject's, on a regression with these targets × `slopes` on the scores, in the scores' units."""
-        method = cast(Pooled, self.method)
-        with devices.alone():
-            prepared = method.prepare(self.cohort.summaries, self.layout)
-            return method.influence(prepared, self.layout, self.result.population, slopes)
+        return self._pooled_pass(Pooled.influence, slopes)
 
     @cached_property
     def day_errors(self) -> np.ndarray:
         """Of the pooled method's curves, subjects × days × scores: each day's share of the noise in the scores."""
-        method = cast(Pooled, self.method)
-        with devices.alone():
-            prepared = method.prepare(self.cohort.summaries, self.layout)
-            return method.day_errors(prepared, self.layout, self.result.population)
+        return self._pooled_pass(Pooled.day_errors)
 
     @property
     def unshrinking(self) -> np.ndarray:
@@ -135,10 +134,7 @@ class Correction:
         """Everyone's curves, had the cohort held each subject some other number of times."""
         summaries = self.cohort.summaries
         for result in run_re_estimates(self.method, summaries, self.layout, self.result, multiplicities, batch_size):
-            again = replace(self, result=result)
-            # These do not depend on the result, and would cost a small study's replicate more than its regression does.
-            again.__dict__.update(layout=self.layout, expansion=self.expansion)
-            yield again
+            yield replace(self, result=result)
 
     def only(self, rows: np.ndarray) -> Self:
         """The curves of these subjects, as they are."""
@@ -160,7 +156,7 @@ class Correction:
 
     def locate(self, selection: Selection) -> tuple[Selection, np.ndarray]:
         """The activity that these curves were made from, on their clock, and where each subject is in it."""
-        rows = id_keys(selection.ids).get_indexer(id_keys(self.cohort.ids))
+        rows = find_ids(self.cohort.ids, selection.ids)
         if (rows < 0).any() or selection.measure != self.plan.measure:
             raise InputError(
                 "This activity lacks some of the subjects that the curves are for, or is of another measure. Give the "
@@ -190,6 +186,12 @@ class Correction:
             cohort = replace(cohort, summaries=cohort.summaries | given)
         subjects = run_predict(self.method, cohort.summaries, self.layout, self.result.population, len(cohort.ids))
         return replace(self, cohort=cohort, result=self.result._replace(subjects=subjects))
+
+    def _pooled_pass(self, step: Callable[..., _Result], *arguments: np.ndarray) -> _Result:
+        """Run one of the pooled method's passes over the subjects' days, at the fitted parameters."""
+        with devices.alone():
+            prepared = self.method.prepare(self.cohort.summaries, self.layout)
+            return step(self.method, prepared, self.layout, self.result.population, *arguments)
 
 
 def estimate(cohort: Cohort, n_basis: int, width: int = 0) -> Correction:

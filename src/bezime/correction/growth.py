@@ -21,14 +21,14 @@ class Growth(NamedTuple):
 
     def factors(self, correction: Correction) -> np.ndarray:
         """Each subject's variance over the usual one. In the cohort that this was learnt from, their mean is one."""
-        return _relative(_levels(correction), self.mean_level) ** self.power / self.mean_factor
+        return _relative(correction.levels, self.mean_level) ** self.power / self.mean_factor
 
 
 def learn_growth(correction: Correction) -> Growth:
     if not correction.never_negative:
         # A measure that can be negative has no level for its variance to follow.
         return Growth(0.0, 1.0, 1.0)
-    uncertainty, levels = correction.uncertainty, _levels(correction)
+    uncertainty, levels = correction.uncertainty, correction.levels
     _, weights = covariates_and_weights(correction.cohort.summaries, len(levels))
     mean = float(np.average(levels, weights=weights))
     days = levels[:, None] + np.asarray(uncertainty.day_residuals)
@@ -68,10 +68,6 @@ def _relative_rise(values: np.ndarray, instruments: np.ndarray, counts: np.ndarr
     if (total := (counts * values).sum()) <= 0:
         return 0.0
     return (counts * values * (instruments - np.average(instruments, weights=counts))).sum() / total
-
-
-def _levels(correction: Correction) -> np.ndarray:
-    return correction.result.subjects.coordinates @ correction.layout.basis.mean(axis=0)
 
 
 def _relative(levels: np.ndarray, mean: float) -> np.ndarray:

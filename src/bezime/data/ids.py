@@ -26,6 +26,14 @@ def id_keys(ids: Iterable[object]) -> pd.Index:
     return pd.Index([id_key(value) for value in ids], dtype=object)
 
 
+def find_ids(wanted: Iterable[object], among: Iterable[object]) -> np.ndarray:
+    """The position of each `wanted` id `among` distinct ones, however either is spelt. It is -1 for one not found."""
+    numbers, known = _whole_numbers(wanted), _whole_numbers(among)
+    if numbers is not None and known is not None and numbers.dtype == known.dtype:
+        return pd.Index(known).get_indexer(numbers)
+    return id_keys(among).get_indexer(id_keys(wanted))
+
+
 def tidy_ids(ids: Iterable[object], where: str) -> np.ndarray:
     """Check that ids are present and distinct. They become integers if all are plain numbers, else text."""
     numbers = _whole_numbers(ids)

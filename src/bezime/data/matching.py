@@ -7,7 +7,7 @@ import pandas as pd
 
 from bezime.data.exclusions import Exclusion, leave_out
 from bezime.data.formula import require_columns
-from bezime.data.ids import id_keys, tidy_ids
+from bezime.data.ids import find_ids, id_keys, tidy_ids
 from bezime.errors import InputError, listed
 
 
@@ -29,7 +29,7 @@ def match_subjects(
         subjects = subjects.reset_index()
     require_columns(subjects, ["id", *columns])
     table = subjects.assign(id=tidy_ids(subjects["id"], "the subjects' table"))
-    rows = id_keys(ids).get_indexer(id_keys(table["id"]))
+    rows = find_ids(table["id"], ids)
     if not (rows >= 0).any():
         raise InputError(
             f"No id in the subjects' table ({listed(map(repr, table['id'].tolist()), 3) or 'it is empty'}) matches one "

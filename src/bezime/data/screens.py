@@ -11,7 +11,7 @@ import pandas as pd
 from bezime.data import bits
 from bezime.data.clock import DAY_SECONDS
 from bezime.data.exclusions import Exclusion
-from bezime.data.ids import id_keys
+from bezime.data.ids import find_ids, id_keys
 from bezime.data.mapped import allocate, as_values, put_rows, take_rows
 from bezime.data.nonwear import Rule, find_nonwear, make_rule
 from bezime.data.recording import NO_DAY, NO_WEEKDAY, Recording
@@ -85,7 +85,7 @@ def mask_by_flags(selection: Selection, flags: Selection) -> Selection:
     # A visit finds its days among all of the person's flags, unless those are by visit as well.
     by_visit = id_keys(ours.ids).isin(id_keys(theirs.ids)).any()
     owners = ours.ids if by_visit or ours.people is None else ours.people
-    partners = id_keys(theirs.ids).get_indexer(id_keys(owners))
+    partners = find_ids(owners, theirs.ids)
     # Without dates on both sides days are paired in order, which cannot tell one visit's from another's.
     in_order = ours.days.shape[1] == theirs.days.shape[1] and pd.Index(owners).is_unique
     if ours.dated != theirs.dated and not in_order:

@@ -10,7 +10,7 @@ import pandas as pd
 from bezime.data import bits
 from bezime.data.clock import DAY_SECONDS, Clock
 from bezime.data.exclusions import Exclusion
-from bezime.data.ids import id_keys
+from bezime.data.ids import find_ids
 from bezime.data.mapped import MappedValues, take_rows
 from bezime.data.recording import Recording
 from bezime.data.values import blank, is_observed, missing_value
@@ -147,11 +147,7 @@ class Selection:
         """Exclusions of whole subjects, each with the number of days that the subject still had."""
         if not exclusions:
             return ()
-        ours, theirs = self.ids, pd.Index([it.id for it in exclusions])
-        if ours.dtype.kind == theirs.dtype.kind == "i":
-            subjects = pd.Index(ours).get_indexer(theirs)
-        else:
-            subjects = id_keys(ours).get_indexer(id_keys(it.id for it in exclusions))
+        subjects = find_ids(pd.Index([it.id for it in exclusions]), self.ids)
         days = np.zeros(len(subjects), int)
         days[subjects >= 0] = self.days_with_data(subjects[subjects >= 0]).sum(axis=1)
         return tuple(Exclusion(*it[:3], number) for it, number in zip(exclusions, days.tolist(), strict=True))

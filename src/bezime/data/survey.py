@@ -31,6 +31,16 @@ class Survey(NamedTuple):
     """Each cluster's stratum, from 0."""
 
     @property
+    def shares(self) -> np.ndarray:
+        """The weights, scaled to add up to one."""
+        return self.weights / self.weights.sum()
+
+    @property
+    def n_clusters(self) -> int:
+        """The number of clusters that carry weight."""
+        return len(np.unique(self.clusters[self.weights > 0]))
+
+    @property
     def freedom(self) -> int:
         """Clusters less strata, among those that carry weight."""
         weighted = np.unique(self.clusters[self.weights > 0])
@@ -85,10 +95,9 @@ def read_survey(table: pd.DataFrame, columns: SurveyColumns) -> Survey:
             "Merge it with a similar stratum. To analyse a subgroup, keep everyone in the table and give the others a "
             "weight of zero."
         )
-    weighted = len(np.unique(clusters[survey.weights > 0]))
-    if columns.clusters and (weighted < FEWEST_CLUSTERS or survey.freedom < 1):
+    if columns.clusters and (survey.n_clusters < FEWEST_CLUSTERS or survey.freedom < 1):
         raise InputError(
-            f"{columns.clusters!r} has too few clusters for confidence intervals: {weighted}, and at least "
+            f"{columns.clusters!r} has too few clusters for confidence intervals: {survey.n_clusters}, and at least "
             f"{FEWEST_CLUSTERS} are needed. Adjust for them in the formula instead, as C({columns.clusters})."
         )
     return survey

@@ -10,8 +10,8 @@ from bezime.correction.notices import curve_notices
 from bezime.data.exclusions import Exclusion
 from bezime.errors import notify
 from bezime.inference.bootstrap import Bootstrap
-from bezime.inference.cautions import model_notices
-from bezime.inference.estimate import Estimate, regress, regression_notices
+from bezime.inference.cautions import estimate_cautions
+from bezime.inference.estimate import Estimate, regress
 from bezime.inference.hypotheses import HYPOTHESES
 from bezime.inference.intervals import Spread
 from bezime.inference.regression import Form, Regression, make_regression
@@ -82,6 +82,6 @@ def analyse(request: Request, sources: Mapping[str, Source], penalised: bool, be
 
     result = regress(make_regression(sample.study, corrections, form))
     notices = tuple(it for pair in zip(sources, map(curve_notices, corrections), strict=True) for it in about(*pair))
-    notices += regression_notices(result) + model_notices(result)
+    notices += estimate_cautions(result)
     notify(*notices)
     return Analysis(result, candidates, sample.exclusions, sample.notices + notices)

@@ -1,46 +1,85 @@
-"""Studies whose estimates or bands mislead, although everything has converged."""
+"""Cautions about a fit whose estimates may mislead. Those about its confidence bands are in `band_cautions`."""
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from bezime.correction.conditioning import Standardiser
-from bezime.correction.curves import Correction
 from bezime.data.survey import effective_number, robust_deviation
-from bezime.errors import caution, counted, listed
+from bezime.errors import caution, listed
 from bezime.inference.estimate import Estimate
-from bezime.inference.linearisation import Linearised
 from bezime.inference.regression import Regression
 from bezime.inference.study import Study
 from bezime.outcomes.outcome import Fitted
-from bezime.terms.curve import Curve
 from bezime.terms.term import COVARIATES
 
 # A share of the variance of the curves' level.
 _LEAST_EXPLAINED = 0.05
 _BY_CHANCE = 0.001
-# A term that rests on two subjects or clusters gives each about half of its variance.
-_LARGEST_SHARE = 0.4
-_FEWEST_PER_COEFFICIENT = 10
-_FEWEST_CLUSTERS = 20
-_LEAST_RELIABILITY = 0.5
-# A variance estimated from so few has as many degrees of freedom, with which a 95% band covers under 90%.
-_FEWEST_BEHIND_BETA = 5
-_TIMES_CHECKED = 24
 # Where people's levels differ by 30%, a standard deviation more activity widens the outcome by about 0.3 times the
 # curves' share of its variance. That passes the standard error of such a change, 0.9 / √n, at a share of 3 / √n.
 _LEAST_UNKNOWN, _UNKNOWN_TO_MATTER = 0.05, 3.0
 
 
-def model_notices(estimate: Estimate) -> tuple[str, ...]:
+def estimate_cautions(estimate: Estimate) -> tuple[str, ...]:
     regression, study, coefficients = estimate.regression, estimate.regression.study, estimate.coefficients_used
     return (
-        *_confounding_notices(regression),
-        *_uncorrected_notices(regression),
-        *_hidden_difference_notices(estimate),
+        *_solver_cautions(estimate),
+        *_confounding_cautions(regression),
+        *_uncorrected_cautions(regression),
+        *_hidden_difference_cautions(estimate),
         *study.outcome.size_cautions(study.response, study.survey.weights, coefficients),
         *_small_group_cautions(study, coefficients),
-        *_assumption_notices(estimate),
+        *_assumption_cautions(estimate),
+    )
+
+
+def _solver_cautions(estimate: Estimate) -> tuple[str, ...]:
+    """Non-convergence, separation, and coefficients that could not be estimated."""
+    regression, fits, notices = estimate.regression, estimate.fits, []
+    if not fits.converged.all():
+        notices.append(
+            caution(
+                f"{regression.outcome.non_convergence(fits.converged)} "
+                "Look for extreme values in the outcome, the covariates and the weights."
+            )
+        )
+    if estimate.unbounded.any():
+        notices.append(_separation(estimate))
+    for curve in regression.curves:
+        redundant = np.flatnonzero(curve.correction.usable & ~regression.design.part(curve.name, fits.kept))
+        if redundant.size:
+            whose = f" for {curve.label}" if curve.label else ""
+            notices.append(
+                caution(
+                    f"Part of β{whose} cannot be estimated and is set to zero: the activity under basis function "
+                    f"{listed(redundant + 1, 12)} is the same for everyone, or collinear with other terms. Narrow the "
+                    "window to hours in which subjects differ, or lower n_basis."
+                )
+            )
+    for total in filter(None, (it.total for it in regression.each_curve())):
+        if not regression.design.part(total.name, fits.kept).all():
+            notices.append(
+                caution(
+                    "One group's daily totals cover too narrow a range to estimate its whole dose-response, so part "
+                    "of the spline is set to zero. Use total='linear', or merge groups."
+                )
+            )
+    return tuple(dict.fromkeys(notices))
+
+
+def _separation(estimate: Estimate) -> str:
+    regression, unbounded = estimate.regression, estimate.unbounded
+    names = np.array(regression.study.covariates.labels, object)[regression.design.part(COVARIATES, unbounded)].tolist()
+    if unbounded[regression.design.from_activity].any():
+        names, remedy = ["activity", *names], "Use fewer terms, a lower n_basis, or penalty=True."
+    else:
+        remedy = (
+            "The other terms are still valid. Merge the category in which all or none have the event, or drop the term."
+        )
+    return caution(
+        f"There is separation: {listed(names, 8)} can predict some subjects' outcomes perfectly. Those coefficients "
+        f"have no finite estimate and no confidence interval. {remedy}"
     )
 
 
@@ -53,11 +92,11 @@ def _small_group_cautions(study: Study, coefficients: float) -> list[str]:
     return notices
 
 
-def _assumption_notices(estimate: Estimate) -> tuple[str, ...]:
+def _assumption_cautions(estimate: Estimate) -> tuple[str, ...]:
     regression, study, design = estimate.regression, estimate.regression.study, estimate.regression.design
     if not study.outcome.has_assumption or not estimate.fits.converged.all():
         return ()
-    coefficients, shares = estimate.fits.coefficients[0], study.survey.weights / study.survey.weights.sum()
+    coefficients, shares = estimate.fits.coefficients[0], study.survey.shares
     parts = design.matrix * np.where(estimate.unbounded, 0.0, coefficients)
     terms = dict(zip(study.covariates.labels, design.part(COVARIATES, parts).T, strict=True))
     for it in regression.each_curve():
@@ -68,7 +107,7 @@ def _assumption_notices(estimate: Estimate) -> tuple[str, ...]:
     return study.outcome.assumption_notices(fitted, varying, study.survey) if varying.size else ()
 
 
-def _uncorrected_notices(regression: Regression) -> tuple[str, ...]:
+def _uncorrected_cautions(regression: Regression) -> tuple[str, ...]:
     """Only a method that knows how its curves vary can correct one given another, or a bent function of one."""
     correction, notices = regression.correction, []
     method = correction.plan.settings.method
@@ -107,7 +146,7 @@ def _uncorrected_notices(regression: Regression) -> tuple[str, ...]:
     return tuple(notices)
 
 
-def _confounding_notices(regression: Regression) -> tuple[str, ...]:
+def _confounding_cautions(regression: Regression) -> tuple[str, ...]:
     """Curves that ignore the covariates leave part of their effect to the covariates that go with them."""
     study, correction = regression.study, regression.correction
     weights, varying = study.survey.weights, np.ptp(study.given[study.survey.weights > 0], axis=0) > 0
@@ -115,7 +154,7 @@ def _confounding_notices(regression: Regression) -> tuple[str, ...]:
         return ()
     curve_set = regression.curve_set
     explained, p_value = max(
-        _explained(_levels(it)[curve_set.rows], study.given, weights) for it in curve_set.corrections
+        _explained(it.levels[curve_set.rows], study.given, weights) for it in curve_set.corrections
     )
     if not (explained >= _LEAST_EXPLAINED and p_value < _BY_CHANCE):
         return ()
@@ -126,11 +165,6 @@ def _confounding_notices(regression: Regression) -> tuple[str, ...]:
             "credited to the covariates, which biases both β and θ. Use method='pooled', which allows for this."
         ),
     )
-
-
-def _levels(correction: Correction) -> np.ndarray:
-    coordinates, expansion = correction.result.subjects.coordinates, correction.expansion
-    return coordinates.mean(axis=1) if expansion is None else coordinates @ expansion.mean(axis=0)
 
 
 def _explained(values: np.ndarray, columns: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
@@ -144,7 +178,7 @@ def _explained(values: np.ndarray, columns: np.ndarray, weights: np.ndarray) -> 
     return 1 - (1 - share) * (freedom + fitted) / freedom, float(stats.beta.sf(share, fitted / 2, freedom / 2))
 
 
-def _hidden_difference_notices(estimate: Estimate) -> tuple[str, ...]:
+def _hidden_difference_cautions(estimate: Estimate) -> tuple[str, ...]:
     """What is unknown of a curve joins the outcome's error. It grows with activity, and passes for a wider spread."""
     regression, middle = estimate.regression, len(estimate.fits.coefficients) // 2
     study, coefficients = regression.study, estimate.fits.coefficients[middle]
@@ -172,95 +206,5 @@ def _hidden_difference_notices(estimate: Estimate) -> tuple[str, ...]:
             f"Measurement error left in the curves makes up about {share:.0%} of the residual variance of "
             f"{study.model.outcome_name}. That can hide, or even reverse, how β differs between quantiles. To compare "
             "quantiles, use bezime.bayes.sample with model='density', or --bayes --model density."
-        ),
-    )
-
-
-def sandwich_cautions(estimate: Estimate, parts: list[Linearised]) -> tuple[str, ...]:
-    study, fits = estimate.regression.study, estimate.fits
-    notices = [*study.outcome.band_cautions(study.response, study.survey.weights), *lone_term_cautions(study)]
-    subjects = effective_number(study.survey.weights)
-    coefficients = estimate.coefficients_used
-    if subjects < _FEWEST_PER_COEFFICIENT * coefficients:
-        notices.append(
-            caution(
-                f"The sandwich intervals may be too narrow: they assume a large sample, and in effect {subjects:.0f} "
-                f"subjects are few for {coefficients:.0f} coefficients. Check them with the bootstrap."
-            )
-        )
-    clusters = len(np.unique(study.survey.clusters[study.survey.weights > 0]))
-    if study.survey.columns.clusters and clusters < _FEWEST_CLUSTERS:
-        notices.append(
-            caution(
-                f"With only {counted(clusters, 'cluster')}, the sandwich intervals tend to be too narrow. Check them "
-                "with the bootstrap."
-            )
-        )
-    curves = estimate.regression.curves
-    known = [np.asarray(it.correction.result.reliability).max() for it in curves if it.correction.knows_variation]
-    if known and (best := min(known)) < _LEAST_RELIABILITY:
-        notices.append(
-            caution(
-                f"The days say little about each subject's usual activity: its reliability is at most {best:.2f}. β "
-                "then tends to be too close to zero, and its confidence bands do not allow for that. Only more days "
-                "for each subject can remedy this."
-            )
-        )
-    if not all(estimate.regression.design.part(curve.name, fits.kept).all() for curve in curves):
-        notices.append(
-            caution(
-                "Part of β could not be estimated, and is held at zero, with no error. Its confidence bands are "
-                "therefore too narrow in those hours. Narrow the window, or lower n_basis."
-            )
-        )
-    for curve in curves:
-        notices += _thin_hours_cautions(estimate.regression, curve, parts[len(parts) // 2])
-    if not (estimate.regression.curve_set.converged and fits.converged.all()):
-        notices.append(caution("The fit did not converge, so its sandwich intervals cannot be trusted."))
-    return tuple(notices)
-
-
-def _thin_hours_cautions(regression: Regression, curve: Curve, part: Linearised) -> tuple[str, ...]:
-    """Where few people move, as at night, β follows those few so closely that their residuals hide its error."""
-    design, clock = regression.design, regression.correction.plan.clock
-    step = -(-clock.length // _TIMES_CHECKED)
-    middles = np.minimum(np.arange(0, clock.length, step) + step // 2, clock.length - 1)
-    to_beta = design.part(curve.name, part.bread) @ curve.basis[middles].T
-    matrix, weights = design.matrix, regression.study.survey.weights
-    if regression.outcome.is_relative:
-        matrix = matrix - np.average(matrix, axis=0, weights=weights)
-    # How far each subject's outcome pulls β at each of those times. Its square is their part in β's variance.
-    by_time = (weights * (matrix @ column) for column in to_beta.T)
-    thin = np.array([pulls.any() and effective_number(pulls**2) < _FEWEST_BEHIND_BETA for pulls in by_time])
-    if not thin.any():
-        return ()
-    hours = listed(clock.spans(thin.repeat(step)[: clock.length]))
-    whose = f" for {curve.label}" if curve.label else ""
-    return (
-        caution(
-            f"In {hours}, β{whose} rests on fewer than {_FEWEST_BEHIND_BETA} subjects in effect, so its sandwich "
-            "intervals can be far too narrow there. Check them with the bootstrap, or choose a window without those "
-            "hours."
-        ),
-    )
-
-
-def lone_term_cautions(study: Study) -> tuple[str, ...]:
-    """A sum of squared scores cannot see the noise of a subject or a cluster that has a coefficient to itself."""
-    if not study.covariates.labels:
-        return ()
-    root = np.sqrt(study.survey.weights)[:, None]
-    design = root * study.covariates.columns
-    if study.outcome.is_relative:
-        design = np.hstack([design, root])
-    variances = study.survey.by_cluster((root * np.linalg.pinv(design / np.linalg.norm(design, axis=0)).T) ** 2)
-    lone = (variances.max(axis=0) > _LARGEST_SHARE * variances.sum(axis=0))[: study.covariates.width]
-    if not lone.any():
-        return ()
-    return (
-        caution(
-            f"The confidence intervals of {listed(np.array(study.covariates.labels)[lone])} rest on one or two "
-            f"{'clusters' if study.survey.columns.clusters else 'subjects'}, and are too narrow. Merge rare "
-            "categories, or do not report these intervals."
         ),
     )

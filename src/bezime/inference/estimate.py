@@ -5,10 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from bezime.errors import caution, listed
 from bezime.inference.regression import Regression
 from bezime.kernels.solvers.problem import Fits
-from bezime.terms.term import COVARIATES
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,51 +67,3 @@ def regress(regression: Regression) -> Estimate:
     study = regression.study
     fits = regression.outcome.fit(regression.design, study.response, study.survey.weights, regression.roughness())
     return Estimate(regression, fits)
-
-
-def regression_notices(estimate: Estimate) -> tuple[str, ...]:
-    regression, fits, notices = estimate.regression, estimate.fits, []
-    if not fits.converged.all():
-        notices.append(
-            caution(
-                f"{regression.outcome.non_convergence(fits.converged)} "
-                "Look for extreme values in the outcome, the covariates and the weights."
-            )
-        )
-    if estimate.unbounded.any():
-        notices.append(_separation(estimate))
-    for curve in regression.curves:
-        redundant = np.flatnonzero(curve.correction.usable & ~regression.design.part(curve.name, fits.kept))
-        if redundant.size:
-            whose = f" for {curve.label}" if curve.label else ""
-            notices.append(
-                caution(
-                    f"Part of β{whose} cannot be estimated and is set to zero: the activity under basis function "
-                    f"{listed(redundant + 1, 12)} is the same for everyone, or collinear with other terms. Narrow the "
-                    "window to hours in which subjects differ, or lower n_basis."
-                )
-            )
-    for total in filter(None, (it.total for it in regression.each_curve())):
-        if not regression.design.part(total.name, fits.kept).all():
-            notices.append(
-                caution(
-                    "One group's daily totals cover too narrow a range to estimate its whole dose-response, so part "
-                    "of the spline is set to zero. Use total='linear', or merge groups."
-                )
-            )
-    return tuple(dict.fromkeys(notices))
-
-
-def _separation(estimate: Estimate) -> str:
-    regression, unbounded = estimate.regression, estimate.unbounded
-    names = np.array(regression.study.covariates.labels, object)[regression.design.part(COVARIATES, unbounded)].tolist()
-    if unbounded[regression.design.from_activity].any():
-        names, remedy = ["activity", *names], "Use fewer terms, a lower n_basis, or penalty=True."
-    else:
-        remedy = (
-            "The other terms are still valid. Merge the category in which all or none have the event, or drop the term."
-        )
-    return caution(
-        f"There is separation: {listed(names, 8)} can predict some subjects' outcomes perfectly. Those coefficients "
-        f"have no finite estimate and no confidence interval. {remedy}"
-    )

@@ -49,7 +49,7 @@ def bias_root(parts: list[Linearised], weights: np.ndarray) -> np.ndarray:
 
 def _for_target(estimate: Estimate, target: int) -> Linearised:
     regression, fits, study = estimate.regression, estimate.tuned, estimate.regression.study
-    matrix, shares = regression.design.matrix, study.survey.weights / study.survey.weights.sum()
+    matrix, shares = regression.design.matrix, study.survey.shares
     bends = np.zeros((0, matrix.shape[1]))
     if fits.strength is not None:
         bends = np.sqrt(fits.strength[target]) * regression.design.penalty

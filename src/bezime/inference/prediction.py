@@ -8,7 +8,7 @@ import pandas as pd
 from bezime.correction.cohort import Cohort
 from bezime.correction.curves import Correction
 from bezime.data.exclusions import Exclusion, exclusion_notices
-from bezime.data.ids import id_keys
+from bezime.data.ids import find_ids
 from bezime.data.matching import match_subjects
 from bezime.data.selection import Selection
 from bezime.errors import caution, notify
@@ -40,9 +40,9 @@ def new_subjects(regression: Regression, subjects: pd.DataFrame, selections: Seq
         cohorts.append(cohort)
     notify(*exclusion_notices(exclusions), *notices)
 
-    keys, covariates = id_keys(table["id"]), np.hstack([it.encode(table) for it in given])
+    covariates = np.hstack([it.encode(table) for it in given])
     corrections = tuple(
-        correction.predict(cohort.only(id_keys(cohort.ids).get_indexer(keys)), covariates)
+        correction.predict(cohort.only(find_ids(table["id"], cohort.ids)), covariates)
         for correction, cohort in zip(fitted.corrections, cohorts, strict=True)
     )
     groups = np.zeros(len(table), int) if study.groups is None else study.groups.codes_for(table)

@@ -11,7 +11,7 @@ from bezime.correction.cohort import Cohort
 from bezime.data.condition import Condition
 from bezime.data.exclusions import Exclusion, exclusion_notices, leave_out
 from bezime.data.formula import Model, encoding_notices
-from bezime.data.ids import id_keys
+from bezime.data.ids import find_ids, id_keys
 from bezime.data.matching import Matched, match_subjects
 from bezime.data.survey import SurveyColumns, survey_notices
 from bezime.errors import CAUTION, InputError, caution, notify
@@ -69,7 +69,7 @@ def make_sample(request: Request, sources: Mapping[str, Source]) -> Sample:
     if len(table) < len(study.ids):
         study = study_of(table)
     if len(cohorts) > 1:
-        cohorts = {name: it.only(id_keys(it.ids).get_indexer(id_keys(study.ids))) for name, it in cohorts.items()}
+        cohorts = {name: it.only(find_ids(study.ids, it.ids)) for name, it in cohorts.items()}
 
     notices += (
         *exclusion_notices(exclusions),

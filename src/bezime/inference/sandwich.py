@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bezime.inference.cautions import sandwich_cautions
+from bezime.inference.band_cautions import sandwich_cautions
 from bezime.inference.estimate import Estimate
 from bezime.inference.intervals import Spread, normal_draws
 from bezime.inference.linearisation import Linearised, bias_root, linearise
@@ -38,7 +38,7 @@ class Sandwich(NamedTuple):
 def sandwich(estimate: Estimate, level: float, refit_curves: bool) -> Sandwich:
     regression, parts = estimate.regression, linearise(estimate)
     survey, matrix = regression.study.survey, regression.design.matrix
-    shares, notices = survey.weights / survey.weights.sum(), sandwich_cautions(estimate, parts)
+    shares, notices = survey.shares, sandwich_cautions(estimate, parts)
 
     independent = [bias_root(parts, survey.weights)]
     if refit_curves:

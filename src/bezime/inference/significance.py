@@ -69,7 +69,7 @@ def significance(estimate: Estimate, claim: Claim, replicates: int, seed: int) -
 
 
 def _score_parts(regression: Regression, tested: Outcome, nested: Nested, hypothesis: str) -> _Parts:
-    study, shares = regression.study, regression.study.survey.weights / regression.study.survey.weights.sum()
+    study, shares = regression.study, regression.study.survey.shares
     null, added = (regression.design.matrix @ shapes for shapes in nested)
     coefficients, scores = tested.fit_for_test(Design((Given("null", null),)), study.response, study.survey.weights)
     directions, to_shapes = _beyond(null, added, scores, shares)
@@ -108,7 +108,7 @@ def _between_targets(regression: Regression, nested: Nested, at: float | None) -
             "hypothesis='quantiles' compares all the fitted quantiles, so it cannot be limited to one. Leave the "
             "quantile out."
         )
-    shares, each = weights / weights.sum(), [regression.outcome.under_test(value) for value in axis.values]
+    shares, each = study.survey.shares, [regression.outcome.under_test(value) for value in axis.values]
     null, added = (regression.design.matrix @ shapes for shapes in nested)
     directions, _ = _beyond(null, added, Scores(np.zeros(len(shares)), np.ones(len(shares))), shares)
 
@@ -150,7 +150,7 @@ def _beyond(null: np.ndarray, added: np.ndarray, scores: Scores, shares: np.ndar
 
 def _clustered_freedom(study: Study, fitted: int) -> float:
     """The usual factor by which a clustered variance allows for the coefficients that were fitted."""
-    clusters = len(np.unique(study.survey.clusters[study.survey.weights > 0]))
+    clusters = study.survey.n_clusters
     return clusters / (clusters - 1) * (study.counted - 1) / (study.counted - fitted)
 
 

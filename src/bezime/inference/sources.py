@@ -13,7 +13,7 @@ from bezime.correction.methods.pooled import Pooled
 from bezime.correction.settings import Settings
 from bezime.data.clock import ClockTime
 from bezime.data.exclusions import Exclusion
-from bezime.data.ids import id_keys
+from bezime.data.ids import find_ids, id_keys
 from bezime.data.segments import segment_edges
 from bezime.data.selection import Selection
 
@@ -111,7 +111,7 @@ class Ready(Source):
         """A method that uses covariates estimates them again, unless it was given these very ones."""
         ready, same_subjects = self._correction, np.array_equal(cohort.ids, self.ids)
         if not ready.method.uses_covariates:
-            return ready if same_subjects else ready.only(id_keys(self.ids).get_indexer(id_keys(cohort.ids)))
+            return ready if same_subjects else ready.only(find_ids(cohort.ids, self.ids))
         ours, theirs = cohort.summaries, ready.cohort.summaries
         if same_subjects and all(np.array_equal(ours[it], theirs.get(it, ())) for it in ("covariates", "weights")):
             return replace(ready, cohort=cohort)

@@ -65,8 +65,8 @@ def perturb_stage_one(
 
     Given the days, the outcome's errors have a mean of zero, so this part is uncorrelated with the sampling part.
     """
-    design, weights = regression.design, regression.study.survey.weights
-    matrix, shares = design.matrix, weights / weights.sum()
+    design, shares = regression.design, regression.study.survey.shares
+    matrix = design.matrix
     multiplicities = (1 + _PERTURBED_BY * (regression.resample(0, it) - 1) for it in range(_PERTURBATIONS))
     rows, unconverged = [], 0
     with progress_bar(_PERTURBATIONS, "Sandwich", True) as bar, devices.alone():

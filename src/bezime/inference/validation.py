@@ -35,7 +35,7 @@ def assign_folds(survey: Survey, folds: int, seed: int) -> np.ndarray:
 def cross_validate(estimate: Estimate, folds: int, seed: int) -> Validation:
     regression = estimate.regression
     study, outcome, rows = regression.study, regression.outcome, regression.curve_set.rows
-    fold_of, weights = assign_folds(study.survey, folds, seed), study.survey.weights / study.survey.weights.sum()
+    fold_of, weights = assign_folds(study.survey, folds, seed), study.survey.shares
     training = np.ones((folds, len(regression.correction.cohort.ids)))
     training[fold_of, rows] = 0
     if ((training[:, rows] * weights > 0).sum(axis=1) <= regression.design.width).any():

@@ -1,6 +1,6 @@
 """What the outcomes that count events share: their solver, and the caution that events are few."""
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 import numpy as np
@@ -20,7 +20,7 @@ Deviances = Callable[[np.ndarray], tuple[np.ndarray, Scores]]
 """From a linear predictor to each subject's deviance, and the scores."""
 
 
-class Likelihood(Outcome):
+class Likelihood(Outcome, ABC):
     """All in NumPy, so that nothing is compiled."""
 
     @abstractmethod

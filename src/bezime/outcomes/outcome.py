@@ -1,6 +1,5 @@
 """What an outcome must provide, and all that follows from its loss unless it says otherwise."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -80,7 +79,7 @@ class Fitted(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Outcome(ABC):
+class Outcome:
     """A new outcome needs a `target` and a `loss`.
 
     Its fields, if any, are its options. They are saved, and each needs an argument of `bezime.fit` and a flag.
@@ -98,13 +97,14 @@ class Outcome(ABC):
     has_assumption: ClassVar[bool] = False
     """Whether `assumption_notices` checks anything."""
 
-    @abstractmethod
     def loss(self, predictor: Any, response: Any) -> Any:
         """Each subject's loss, element by element, in `jax.numpy`.
 
         For the defaults below it must be smooth and strictly convex in the linear predictor, and be a deviance:
-        twice the amount by which the log-likelihood falls short of a perfect fit's.
+        twice the amount by which the log-likelihood falls short of a perfect fit's. A `Likelihood` gives its
+        `deviances` instead, since in a Cox model one subject's loss depends on the others' predictors.
         """
+        raise NotImplementedError(f"{type(self).__name__} must define its loss.")
 
     # The data
 

@@ -1,7 +1,6 @@
 """The time until an event, by Cox's proportional hazards model."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -78,9 +77,6 @@ class Survival(Likelihood):
                 f"The covariate {listed(np.array(covariates.labels)[idle])} does not differ between subjects who are "
                 "at risk together, given the strata and the other terms. Take it out of the formula."
             )
-
-    def loss(self, predictor: Any, response: Any) -> Any:
-        return self.losses(predictor[:, None], response, np.ones(len(response)))[:, 0]
 
     def deviances(self, response: np.ndarray, weights: np.ndarray) -> Deviances:
         sets = RiskSets(response, weights / weights[weights > 0].mean())

@@ -11,7 +11,7 @@ import numpy as np
 from bezime.correction.curves import Correction
 from bezime.correction.recalibration import Calibration, least_squares_root, moved_scores, regressors_of
 from bezime.correction.true_totals import TotalsModel, learn_totals
-from bezime.data.ids import id_keys
+from bezime.data.ids import find_ids
 
 
 class Rescored(NamedTuple):
@@ -60,7 +60,7 @@ class CurveSet:
         everyone = self.corrections[0].cohort.ids
         if np.array_equal(self.ids, everyone):
             return np.arange(len(self.ids))
-        return id_keys(everyone).get_indexer(id_keys(self.ids))
+        return find_ids(self.ids, everyone)
 
     @cached_property
     def other_rows(self) -> np.ndarray:

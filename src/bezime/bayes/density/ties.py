@@ -11,7 +11,7 @@ _NOTABLE_AT_A_LIMIT = 0.1
 
 def tied_shares(study: Study) -> np.ndarray:
     """For each subject, the weighted share of the cohort, themselves aside, that has their very outcome."""
-    shares = study.survey.weights / study.survey.weights.sum()
+    shares = study.survey.shares
     which = np.unique_inverse(study.response).inverse_indices
     return np.bincount(which, shares)[which] - shares
 
