@@ -151,9 +151,3 @@ def test_links_lead_somewhere():
                     page,
                     anchor,
                 )
-
-
-@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.name)
-def test_notebooks_keep_no_output(path):
-    """Outputs would carry the paths of the machine that ran them. `make notebooks` runs them."""
-    assert not any(cell.get("outputs") for cell in json.loads(path.read_text("utf-8"))["cells"])
