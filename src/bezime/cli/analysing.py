@@ -4,12 +4,14 @@ from pathlib import Path
 from typing import Any
 
 import bezime
+from bezime.api.result import analysis_of
 from bezime.cli import answers, outputs
 from bezime.cli.cluster import as_other_task, join_job
 from bezime.cli.declaring import given
 from bezime.cli.fit_options import FitOptions
 from bezime.cli.inputs import Inputs, read_inputs
 from bezime.cli.record import Record, write_study
+from bezime.report.labels import Labels
 
 _REPLICATES_BESIDE_BAYES = 500
 
@@ -36,7 +38,8 @@ def _analyse(options: FitOptions, inputs: Inputs, folder: Path) -> list[str]:
     # These can be refused, so they come before a bootstrap or a sampler, whose work would be lost.
     comparison = bezime.compare({"this fit": result} | saved_fits) if saved_fits else None
     answers.require_answerable(result, options)
-    plain = answers.without_correction(result, subjects, activity, _for_fit(options)) if options.uncorrected else None
+    Labels.of(options.labels, analysis_of(result).regression)
+    plain = answers.uncorrected_fit(result, activity, options.level) if options.uncorrected else None
 
     if options.bootstrap or options.bayes:
         replicates = options.bootstrap or _REPLICATES_BESIDE_BAYES
@@ -45,11 +48,13 @@ def _analyse(options: FitOptions, inputs: Inputs, folder: Path) -> list[str]:
         result.sandwich(options.level)
     answers.run_tests(result, options.hypotheses, options.bootstrap, options.seed)
 
-    printed, posterior = [outputs.write_fit(result, folder)], None
+    printed, posterior = [outputs.write_fit(result, options, folder)], None
     if options.bayes:
         posterior = bezime.bayes.sample(options.formula, subjects, inputs.only_activity, **_for_sampling(options))
-        printed.append(outputs.write_posterior(posterior, result, folder))
-    result.report(folder / "report.html", posterior=posterior)
+        printed.append(outputs.write_posterior(posterior, result, options, folder))
+    result.report(
+        folder / "report.html", labels=options.labels, show_subjects=options.show_subjects, posterior=posterior
+    )
     if options.cross_validate:
         printed.append(outputs.write_validation(result, options.cross_validate, options.seed, folder))
     if options.diagnose:

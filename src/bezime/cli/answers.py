@@ -2,15 +2,15 @@
 
 import warnings
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-import bezime
+from bezime.api.activities import selections_for
 from bezime.api.posterior import Posterior
 from bezime.api.result import Fit, analysis_of
 from bezime.cli.fit_options import Questions
 from bezime.errors import BezimeWarning, InputError, notify
+from bezime.inference.uncorrected import without_correction
 from bezime.report.amounts import contrast_table, dose_table, has_amounts, require_amounts
 from bezime.report.sections import Section
 from bezime.report.table_one import printed
@@ -35,14 +35,11 @@ def require_answerable(fit: Fit, questions: Questions) -> None:
         fit.describe(questions.describe_by)
 
 
-def without_correction(fit: Fit, subjects: pd.DataFrame, activity: Any, options: dict[str, Any]) -> Fit:
-    """The same model, on each subject's mean over their days."""
+def uncorrected_fit(fit: Fit, activity: object, level: float) -> Fit:
+    """The same model on each subject's mean over their days, as the report has it."""
     regression = analysis_of(fit).regression
     require_amounts(regression)
-    same: dict[str, Any] = {"method": "average", "n_basis": fit.n_basis, "penalty": regression.curve.penalised}
-    # Its notices would repeat the fit's own, or say that it corrects nothing.
-    with warnings.catch_warnings(action="ignore", category=BezimeWarning):
-        plain = bezime.fit(fit.formula, subjects, activity, **options | same)
+    plain = Fit(without_correction(regression, selections_for(regression.activity_names, activity), level))
     if not plain.converged:
         notify("The uncorrected fit did not converge. Run it with --method average to see why.")
     return plain
@@ -71,11 +68,7 @@ def write_answers(
     fit: Fit, plain: Fit | None, posterior: Posterior | None, questions: Questions, folder: Path
 ) -> list[str]:
     """What is to be printed. A table that was asked for takes the place of the one that every fit writes."""
-    fits, texts = {"corrected": fit}, []
-    if plain is not None and fit.bands is not None:
-        with warnings.catch_warnings(action="ignore", category=BezimeWarning):
-            plain.sandwich(fit.bands.level)
-        fits["uncorrected"] = plain
+    fits, texts = {"corrected": fit} | ({} if plain is None else {"uncorrected": plain}), []
 
     def contrasts(result: Fit | Posterior) -> pd.DataFrame:
         tables = [result.contrast(change) for change in questions.contrast or ()] or [result.contrast()]

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
 from bezime.cli.forms import Form, form_of
+from bezime.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,17 @@ def options_of(declared: type) -> dict[str, Option]:
             heading = str(group.__doc__).splitlines()[0].removesuffix(".")
             options[name] = Option(name, heading, getattr(group, name, MISSING), flag.form or form_of(kind), flag)
     return options
+
+
+def require_effect(options: object) -> None:
+    """Refuse an option that was given without any of those that it `needs`."""
+    values = vars(options)
+    for name, option in options_of(type(options)).items():
+        if values[name] != option.default and not option.has_effect(values):
+            flag = flag_name(f"no_{name}" if values[name] is False else name)
+            raise InputError(
+                f"{flag} does nothing without {flag_name(option.flag.needs[0])}. Add that, or leave {flag} out."
+            )
 
 
 def given(options: object, *names: str) -> dict[str, Any]:

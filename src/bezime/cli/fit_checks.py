@@ -1,29 +1,20 @@
 """Refusing options that would be ignored, or refused only after the files are read and a long fit is done."""
 
 from bezime.bayes.extra import require_extra
-from bezime.cli.declaring import flag_name, options_of
+from bezime.cli.declaring import require_effect
 from bezime.cli.fit_options import FitOptions
 from bezime.errors import InputError, require_choice, require_share, require_whole
 
 
 def check_options(options: FitOptions) -> None:
     """The checks that need no slow import come first."""
-    _check_each_has_effect(options)
+    require_effect(options)
     _check_numbers(options)
     _check_combinations(options)
     if options.bayes:
         _check_bayes(options)
     _check_model(options)
-
-
-def _check_each_has_effect(options: FitOptions) -> None:
-    values = vars(options)
-    for name, option in options_of(type(options)).items():
-        if values[name] != option.default and not option.has_effect(values):
-            flag = flag_name(f"no_{name}" if values[name] is False else name)
-            raise InputError(
-                f"{flag} does nothing without {flag_name(option.flag.needs[0])}. Add that, or leave {flag} out."
-            )
+    _check_presentation(options)
 
 
 def _check_numbers(options: FitOptions) -> None:
@@ -84,3 +75,13 @@ def _check_model(options: FitOptions) -> None:
         needed, is_there = needs.get(name, ("", True))
         if not is_there:
             raise InputError(f"--hypothesis {name} needs {needed}. Add that, or leave the test out.")
+
+
+def _check_presentation(options: FitOptions) -> None:
+    from bezime.report.saving import FORMATS
+
+    for name in options.figure_formats:
+        require_choice("--figure-format", name, FORMATS)
+    for name, text in (options.labels or {}).items():
+        if not text.strip():
+            raise InputError(f'--labels has no text for {name!r}. Give some, as in "bmi=BMI (kg/m²)".')

@@ -14,6 +14,11 @@ from bezime.cli.options import DEVICE, OUT, SEED, ReadingOptions
 _BAYES = ("bayes",)
 
 
+def _between_commas(texts: list[str] | None) -> list[str]:
+    """A flag that may be repeated may also name several things at once."""
+    return [name.strip() for text in texts or () for name in text.split(",")]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Essentials:
     """Start here."""
@@ -231,8 +236,27 @@ class Questions:
 
     @property
     def hypotheses(self) -> list[str]:
-        """One flag may name several, between commas."""
-        return [name.strip() for text in self.hypothesis or () for name in text.split(",")]
+        return _between_commas(self.hypothesis)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Presentation:
+    """The report and the figures."""
+
+    labels: Annotated[
+        dict[str, str] | None,
+        Flag('The words to print for a name in the data, with any unit last and in brackets: "bmi=BMI (kg/m²)".'),
+    ] = None
+    figure_format: Annotated[
+        list[str] | None, Flag("Write β and the dose-response as pdf or svg too, beside the png.", "FORMAT")
+    ] = None
+    show_subjects: Annotated[
+        bool, Flag("Let the report show three subjects' days with their ids, and the ids that notices name.")
+    ] = False
+
+    @property
+    def figure_formats(self) -> list[str]:
+        return list(dict.fromkeys(["png", *(name.lower() for name in _between_commas(self.figure_format))]))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -299,6 +323,7 @@ class FitOptions(
     Model,
     Correction,
     Questions,
+    Presentation,
     Uncertainty,
     Bayes,
     ReadingOptions,

@@ -6,7 +6,9 @@ from pathlib import Path
 from typing import Annotated
 
 import bezime
-from bezime.cli.declaring import Flag
+from bezime.cli.console import tell
+from bezime.cli.declaring import Flag, require_effect
+from bezime.cli.forms import Place
 from bezime.cli.options import ReadingOptions
 
 
@@ -16,6 +18,11 @@ class Essentials:
 
     paths: Annotated[list[Path], Flag("Files or folders of activity.", positional=True)]
     json: Annotated[bool, Flag("Print the figures as JSON.")] = False
+    plot: Annotated[
+        Path | None,
+        Flag("Draw one subject's days as a heat map that shows non-wear, in a .png, .pdf or .svg file.", form=Place()),
+    ] = None
+    subject: Annotated[str | None, Flag("Whose days to draw. [default: the first]", "ID", needs=("plot",))] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,11 +38,23 @@ def inspect(options: InspectOptions) -> None:
     \b
     Examples:
       bezime inspect steps.csv
+      bezime inspect steps.csv --plot days.png --subject P01
       bezime inspect export.csv --where type=steps --time-zone Europe/Paris
     """
     from bezime.cli.zone_table import with_zones_read
+    from bezime.data.activity import selection_of
 
+    require_effect(options)
+    if options.plot is not None:
+        from bezime.report.saving import require_format
+
+        require_format(options.plot)
     activity = bezime.read(options.paths, **with_zones_read(options.for_reading()))
+    if options.plot is not None:
+        from bezime.report.days_plot import save_days
+
+        save_days(selection_of(activity), options.subject, options.plot)
+        tell("done", f"wrote {options.plot}")
     figures = activity.describe()
     if options.json:
         print(json.dumps(figures))

@@ -16,12 +16,16 @@ from bezime.api.posterior import Posterior
 from bezime.api.result import Fit, analysis_of, draws_of
 from bezime.api.simulating import Simulated
 from bezime.cli.console import tell
+from bezime.cli.fit_options import Presentation
 from bezime.cli.record import written_studies
 from bezime.errors import listed, notify
 from bezime.report.amounts import has_amounts
+from bezime.report.charts import beside_chart
+from bezime.report.figures import draw
 from bezime.report.labelled import tidy
-from bezime.report.plots import plot_dose_response
+from bezime.report.labels import Labels
 from bezime.report.posterior import comparable_spread
+from bezime.report.saving import FORMATS, save_figure
 from bezime.report.sections import Section
 from bezime.report.tables import difference_table, result_tables
 from bezime.report.zero_plots import ZERO_PLOTS
@@ -30,9 +34,10 @@ from bezime.storage.tables import write_csv
 
 _OPTIONAL = (
     *("tests.csv", "differences.csv", "cross_validation.csv", "zeros.csv", "zeros.png", "deviation.csv"),
-    *("comparison.png", "posterior.nc", "bayes_comparison.csv", "bayes_comparison.png"),
+    *("comparison.png", "posterior.nc", "bayes_comparison.csv"),
     *("bayes_differences.csv", "bayes_calibration.csv", "bayes_contrast.csv"),
-    *("contrast.csv", "dose_response.csv", "dose_response.png"),
+    *("contrast.csv", "dose_response.csv"),
+    *(f"{name}.{ending}" for name in ("beta", "dose_response", "bayes_comparison") for ending in FORMATS),
 )
 
 
@@ -48,25 +53,27 @@ def results_in(out: Path) -> Iterator[Path]:
     tell("done", f"wrote {listed(names, 30)} in {out}")
 
 
-def write_fit(fit: Fit, folder: Path) -> str:
+def write_fit(fit: Fit, shown: Presentation, folder: Path) -> str:
     """Each writer returns what is to be printed."""
     for name, table in result_tables(analysis_of(fit)).items():
         write_csv(table, folder / f"{name}.csv")
     fit.save(folder / "fit.nc")
-    _draw(folder / "beta.png", _panels(fit.plot, fit))
-    if (analysis := analysis_of(fit)).regression.splines and has_amounts(analysis.regression):
-        _draw(folder / "dose_response.png", [partial(plot_dose_response, it) for it in analysis.spread.each_curve()])
+    _save(fit.figure(labels=shown.labels), "beta", shown, folder)
+    if (regression := analysis_of(fit).regression).splines and has_amounts(regression):
+        _save(fit.figure(kind="dose_response", labels=shown.labels), "dose_response", shown, folder)
     return fit.summary()
 
 
-def write_posterior(posterior: Posterior, fit: Fit, folder: Path) -> str:
+def write_posterior(posterior: Posterior, fit: Fit, shown: Presentation, folder: Path) -> str:
     posterior.save(folder / "posterior.nc")
     write_csv(posterior.compare(fit), folder / "bayes_comparison.csv")
-    _draw(folder / "bayes_comparison.png", _panels(partial(posterior.plot, beside=fit), fit))
+    analysis = analysis_of(fit)
+    credible, labels = comparable_spread(draws_of(posterior), analysis), Labels.of(shown.labels, analysis.regression)
+    chart = beside_chart({"two-stage": analysis.spread, "posterior": credible}, labels)
+    _save(draw(chart), "bayes_comparison", shown, folder)
     write_csv(posterior.calibration(), folder / "bayes_calibration.csv")
     if len(posterior.quantiles) > 1:
-        spread = comparable_spread(draws_of(posterior), analysis_of(fit))
-        write_csv(difference_table(spread), folder / "bayes_differences.csv")
+        write_csv(difference_table(credible), folder / "bayes_differences.csv")
     return posterior.summary()
 
 
@@ -86,7 +93,7 @@ def write_comparison(comparison: Comparison, fit: Fit, folder: Path) -> str:
     deviation = comparison.deviation
     table = tidy(deviation=xr.DataArray(deviation)) if fit.quantiles else deviation.reset_index()
     write_csv(table, folder / "deviation.csv")
-    _draw(folder / "comparison.png", _panels(comparison.plot, fit))
+    _draw(folder / "comparison.png", [partial(comparison.plot, quantile=it) for it in fit.quantiles or [None]])
     return repr(comparison)
 
 
@@ -99,9 +106,9 @@ def write_simulated(study: Simulated, folder: Path) -> None:
     write_csv(truth.rename(columns={"subject": "id"}), folder / "true_curves.csv")
 
 
-def _panels(plot: Callable[..., object], fit: Fit) -> list[Callable[[Axes], object]]:
-    """One for each quantile, or a single one."""
-    return [partial(plot, quantile=quantile) for quantile in fit.quantiles or [None]]
+def _save(figure: Figure, name: str, shown: Presentation, folder: Path) -> None:
+    for ending in shown.figure_formats:
+        save_figure(figure, folder / f"{name}.{ending}")
 
 
 def _draw(path: Path, panels: Sequence[Callable[[Axes], object]]) -> None:

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Option
 
 import bezime
+from bezime.cli.fit_options import Presentation
 from bezime.cli.options import DEVICE, OUT, SEED
 from bezime.errors import command_line
 
@@ -25,7 +26,7 @@ def demo(out: Out = Path("demo")) -> None:
         study = bezime.simulate(400, n_times=720, start="08:00", spread=0.2, beta_heterogeneity=1)
         result = bezime.fit(study.formula, study.subjects, study.activity, (0.25, 0.5, 0.85))
         assess(result, replicates=200, level=0.95, seed=0)
-        summary = write_fit(result, folder)
+        summary = write_fit(result, Presentation(), folder)
         result.report(folder / "report.html")
     print(summary)
 

@@ -5,15 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from bezime.data import bits, screens
-from bezime.data.ids import id_keys
+from bezime.data.ids import find_ids
 from bezime.data.mapped import take_rows
 from bezime.data.nonwear import make_rule
 from bezime.data.recording import NO_DAY
 from bezime.data.selection import Selection
+from bezime.data.usual_screen import NONWEAR_RULES
 from bezime.data.values import as_floats
 from bezime.errors import InputError, listed
-
-NONWEAR_RULES = {"steps": "zeros", "counts": "choi"}
 
 
 class SubjectDays(NamedTuple):
@@ -37,7 +36,7 @@ class SubjectDays(NamedTuple):
 def days_of(selection: Selection, subject: object = None) -> SubjectDays:
     """By default the first subject who remains. One whom a screen has removed can be asked for too."""
     recording = selection.recording
-    row = selection.rows[0] if subject is None else id_keys(recording.ids).get_indexer(id_keys([subject]))[0]
+    row = selection.rows[0] if subject is None else find_ids([subject], recording.ids)[0]
     if row < 0:
         raise InputError(f"There is no subject {subject!r}. The ids are {listed(map(repr, recording.ids.tolist()))}.")
     rows, times, own = np.array([row]), slice(0, recording.clock.length), recording.ids[[row]].tolist()[0]

@@ -7,7 +7,7 @@ from bezime.errors import InputError
 
 # Sprinters stay under 300 steps a minute; 20,000 is the usual limit for ActiGraph counts.
 PLAUSIBLE_PER_MINUTE = {"steps": 300, "counts": 20_000}
-_NONWEAR_RULES = {"steps": "zeros", "counts": "choi"}
+NONWEAR_RULES = {"steps": "zeros", "counts": "choi"}
 
 
 def usual_screen(selection: Selection, hours: float, days: int) -> Selection:
@@ -24,7 +24,7 @@ def usual_screen(selection: Selection, hours: float, days: int) -> Selection:
             f"A valid day needs {hours:g} hours of wear, but the recording covers only {clock.span()}. Ask for fewer "
             "hours, with screen(hours=) or --min-hours."
         )
-    if measure not in _NONWEAR_RULES:
+    if measure not in NONWEAR_RULES:
         selection = selection.noting(
             f"There is no usual rule for non-wear or for faulty monitors in {measure}, so the screen removed neither. "
             "If your device needs these, call mask_nonwear and cap first."
@@ -32,7 +32,7 @@ def usual_screen(selection: Selection, hours: float, days: int) -> Selection:
     else:
         cap = None if screens.has_screen(selection, screens.CAP) else PLAUSIBLE_PER_MINUTE[measure]
         if not screens.has_screen(selection, screens.NONWEAR):
-            rule = make_rule(_NONWEAR_RULES[measure], clock.epoch_seconds)
+            rule = make_rule(NONWEAR_RULES[measure], clock.epoch_seconds)
             selection = screens.mask_by_rule(selection, rule, faulty_over=cap)
         elif cap is not None:
             selection = screens.cap_values(selection, cap, "subject")

@@ -82,6 +82,13 @@ def daily_totals(regression: Regression, levels: list[float], in_group: bool = F
     return np.quantile(curve.totals(curve.scores), levels, weights=weights, method="inverted_cdf")
 
 
+def blind_times(regression: Regression, estimate: np.ndarray) -> np.ndarray:
+    """The times at which β rests mostly on scores that were dropped, so that its zero there is no estimate."""
+    curve = regression.curve
+    dropped = np.abs(curve.basis[:, ~regression.design.part(curve.name, estimate).any(axis=0)])
+    return (dropped >= dropped.max(axis=0) / 2).any(axis=1)
+
+
 def require_one_measure(regression: Regression) -> None:
     if len(measures := dict.fromkeys(curve.correction.plan.measure for curve in regression.curves)) > 1:
         raise InputError(
@@ -101,6 +108,4 @@ def _rows(regression: Regression, changes: Changes, estimate: np.ndarray) -> tup
         else:
             bends = total.spline.at(changes.start + gains) - total.spline.at(np.array([changes.start]))
         rows += design.embed(total.name, bends)
-    dropped = np.abs(curve.basis[:, ~design.part(curve.name, estimate).any(axis=0)])
-    blind = (dropped >= dropped.max(axis=0) / 2).any(axis=1)
-    return rows, np.abs(rises) @ blind <= np.abs(rises).sum(axis=1) * (0.5 - 1e-12)
+    return rows, np.abs(rises) @ blind_times(regression, estimate) <= np.abs(rises).sum(axis=1) * (0.5 - 1e-12)

@@ -22,7 +22,7 @@ def without_correction(regression: Regression, days: Sequence[Selection], level:
     averages = [_averaged(correction.only(curve_set.rows), selection) for correction, selection in pairs]
     form = Form(regression.curve.penalised, bool(regression.splines), regression.activity_names)
     result = regress(make_regression(regression.study, averages, form))
-    return Analysis(result, (), (), (), sandwich=sandwich(result, level, refit_curves=False))
+    return Analysis(result, (), (), (), sandwich=sandwich(result, level, refit_curves=True))
 
 
 def _averaged(correction: Correction, selection: Selection) -> Correction:

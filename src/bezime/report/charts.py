@@ -17,9 +17,10 @@ from bezime.inference.intervals import Band, Spread
 from bezime.inference.regression import Regression
 from bezime.report.amounts import require_amounts, usual_reference
 from bezime.report.effects import ask
-from bezime.report.figures import Chart, Panel, Series, draw, save_figure
+from bezime.report.figures import Chart, Panel, Series, draw
 from bezime.report.labels import Labels, capitalised
 from bezime.report.phrases import effect_name, interval_name, is_ratio, more_activity, target_names
+from bezime.report.saving import save_figure
 from bezime.report.style import clock_axis, plain
 
 KINDS = ("beta", "dose_response")

@@ -1,11 +1,13 @@
 """A heat map of one subject's days, to check that a file was read as it was meant."""
 
 import calendar
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, PowerNorm
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
@@ -14,6 +16,7 @@ from bezime.data.clock import DAY_SECONDS
 from bezime.data.one_subject import SubjectDays, days_of
 from bezime.data.recording import NO_WEEKDAY, Recording
 from bezime.data.selection import Selection
+from bezime.report.saving import save_figure
 from bezime.report.style import axes, clock_axis, plain
 
 _MISSING: dict[str, Any] = {"facecolor": "white", "edgecolor": "0.6", "hatch": "////"}
@@ -25,7 +28,7 @@ def plot_days(selection: Selection, subject: object, ax: Axes | None) -> Axes:
     """The whole recording, whatever the window and the screens have left of it. By default the first subject's."""
     days, recording = days_of(selection, subject), selection.recording
     clock, number = recording.clock, len(days.numbers)
-    ax = axes(ax, figure_size(selection, subject))
+    ax = axes(ax, _figure_size(days))
     layout: dict[str, Any] = {
         "aspect": "auto",
         "interpolation": "nearest",
@@ -56,9 +59,16 @@ def plot_days(selection: Selection, subject: object, ax: Axes | None) -> Axes:
     return ax
 
 
-def figure_size(selection: Selection, subject: object) -> tuple[float, float]:
+def save_days(selection: Selection, subject: object, path: Path) -> None:
+    """Without pyplot, which may look for a screen."""
+    figure = Figure(figsize=_figure_size(days_of(selection, subject)), layout="constrained")
+    plot_days(selection, subject, figure.add_subplot())
+    save_figure(figure, path)
+
+
+def _figure_size(days: SubjectDays) -> tuple[float, float]:
     """In inches, with room for each day's label."""
-    return 9, 1.8 + 0.27 * min(max(len(days_of(selection, subject).numbers), 4), _MOST_LABELLED_DAYS)
+    return 9, 1.8 + 0.27 * min(max(len(days.numbers), 4), _MOST_LABELLED_DAYS)
 
 
 def _scale(values: np.ndarray) -> PowerNorm:

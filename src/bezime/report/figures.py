@@ -3,7 +3,6 @@
 import io
 import math
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from string import ascii_uppercase
 from typing import Any, NamedTuple
 
@@ -14,13 +13,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from bezime.errors import InputError, listed
 from bezime.inference.contrasts import Effects
 from bezime.inference.intervals import Band
+from bezime.report.saving import EDITABLE_TEXT
 from bezime.report.style import line_style, plain, ratio_axis, shade
-from bezime.storage.atomic import replacing
 
-FORMATS = ("png", "pdf", "svg")
 # A journal's two columns and its one, and the height of a row of panels.
 _FULL_WIDTH, _COLUMN_WIDTH, _ROW_HEIGHT = 7.2, 3.5, 2.1
 _MOST_ABREAST = 5
@@ -35,11 +32,7 @@ _STYLE: Any = {
     "axes.linewidth": 0.6,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    # Text stays text that can be edited. Journals refuse the Type 3 fonts that Matplotlib would put in a PDF.
-    "pdf.fonttype": 42,
-    "svg.fonttype": "none",
-    "svg.hashsalt": "bezime",
-}
+} | EDITABLE_TEXT
 
 
 class Series(NamedTuple):
@@ -99,22 +92,6 @@ def draw(chart: Chart, stacked: bool = False, width: float | None = None) -> Fig
         legend_rows = _legend(figure, chart, width)
         figure.set_size_inches(width, rows * _ROW_HEIGHT + 0.1 + 0.18 * legend_rows)
     return figure
-
-
-def require_format(path: str | Path) -> Path:
-    path = Path(path).expanduser()
-    if path.suffix[1:].lower() not in FORMATS:
-        endings = listed(f".{it}" for it in FORMATS).replace(" and ", " or ")
-        raise InputError(f"The name of a figure's file must end in {endings}, as in beta.pdf; got {path.name!r}.")
-    return path
-
-
-def save_figure(figure: Figure, path: str | Path) -> None:
-    """Whole or not at all, and without a date, so that the same figure gives the same file."""
-    kind = (path := require_format(path)).suffix[1:].lower()
-    undated: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
-    with replacing(path) as scratch, matplotlib.rc_context(_STYLE):
-        figure.savefig(scratch, format=kind, dpi=300, metadata=undated.get(kind))
 
 
 def _draw_panel(ax: Axes, panel: Panel, is_ratio: bool, letter: str, most_ticks: int) -> None:

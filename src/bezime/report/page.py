@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 
 from bezime.report.figures import Chart, draw
 from bezime.report.flow import Flow
+from bezime.report.saving import EDITABLE_TEXT
 from bezime.report.sections import Section, as_text
 
 # Small enough to be read at a phone's width; a laptop shows two abreast.
@@ -78,7 +79,7 @@ def render(opening: Opening, parts: Sequence[Part]) -> str:
 def _as_source(figure: Figure) -> str:
     buffer = io.BytesIO()
     # Text stays text, so that the browser's fonts supply whatever letters Matplotlib's lack.
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "bezime"}), warnings.catch_warnings():
+    with matplotlib.rc_context(EDITABLE_TEXT), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()

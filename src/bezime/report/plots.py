@@ -8,11 +8,8 @@ from matplotlib.axes import Axes
 
 from bezime.bayes.calibration import calibration
 from bezime.bayes.draws import Draws
-from bezime.inference.contrasts import Baseline, Changes, Effects, daily_totals, effects_of, spread_as_usual
 from bezime.inference.intervals import Band, Spread
 from bezime.inference.regression import Regression
-from bezime.report.amounts import usual_reference
-from bezime.report.effects import for_whom
 from bezime.report.labelled import beta_unit, units_of
 from bezime.report.style import axes, clock_axis, legend, line_style, plain, shade
 
@@ -31,27 +28,6 @@ def plot_beta(spread: Spread, index: int | None, ax: Axes | None, every_curve: b
             _shade(ax, hours, band, row, style, _band_name(spread) if view is views[-1] and row == shown[-1] else None)
     if len(shown) == len(views) == 1 and spread.has_bands:
         _outline(ax, hours, band, row, style)
-    return legend(ax)
-
-
-def plot_dose_response(spread: Spread, ax: Axes | None) -> Axes:
-    """For the curve in focus, over the middle 95% of the subjects' totals, against their median."""
-    regression, outcome, ax = spread.regression, spread.regression.outcome, axes(ax)
-    low, high = daily_totals(regression, [0.025, 0.975], in_group=True)
-    doses, start = np.linspace(low, high, 100), usual_reference(regression)
-    effects = effects_of(lambda it: Changes(np.outer(doses - start, spread_as_usual(it)), start), spread, Baseline())
-    ax.axhline(float(outcome.scale.from_linear(np.zeros(1))[0]), color="0.6", linewidth=0.8)
-    for row, target in enumerate(outcome.targets):
-        ax.plot(doses, effects.estimate[row], label=target.label, **line_style(row))
-        _shade(ax, doses, effects, row, line_style(row), _band_name(spread) if target == outcome.targets[-1] else None)
-    plan = regression.correction.plan
-    ax.set_xlabel(plain(f"{plan.measure} a day, {plan.clock.span()}"))
-    ax.set_ylabel(plain(f"{outcome.scale.noun.capitalize()} against {start:,.10g}"))
-    ax.set_title(
-        plain(", ".join(filter(None, (regression.study.model.event_name, for_whom(regression))))),
-        fontsize="small",
-        loc="left",
-    )
     return legend(ax)
 
 
@@ -118,9 +94,7 @@ def _frame(ax: Axes | None, regression: Regression, every_curve: bool = False) -
     return ax, clock_axis(ax, plan.clock)
 
 
-def _shade(
-    ax: Axes, hours: np.ndarray, band: Band | Effects, index: int, style: dict[str, Any], label: str | None
-) -> None:
+def _shade(ax: Axes, hours: np.ndarray, band: Band, index: int, style: dict[str, Any], label: str | None) -> None:
     shade(ax, hours, band.lower[index], band.upper[index], style, label)
 
 

@@ -1,0 +1,30 @@
+"""A figure as a PNG, PDF or SVG file."""
+
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from bezime.errors import InputError, listed
+from bezime.storage.atomic import replacing
+
+FORMATS = ("png", "pdf", "svg")
+# Journals refuse the Type 3 fonts that Matplotlib would put in a PDF. The salt keeps an SVG's inner ids the same.
+EDITABLE_TEXT: Any = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "bezime"}
+_UNDATED: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+
+
+def require_format(path: str | Path) -> Path:
+    path = Path(path).expanduser()
+    if path.suffix[1:].lower() not in FORMATS:
+        endings = listed(f".{it}" for it in FORMATS).replace(" and ", " or ")
+        raise InputError(f"The name of a figure's file must end in {endings}, as in beta.pdf; got {path.name!r}.")
+    return path
+
+
+def save_figure(figure: Figure, path: str | Path) -> None:
+    """Whole or not at all, and without a date, so that the same figure gives the same file."""
+    kind = (path := require_format(path)).suffix[1:].lower()
+    with replacing(path) as scratch, matplotlib.rc_context(EDITABLE_TEXT):
+        figure.savefig(scratch, format=kind, dpi=300, metadata=_UNDATED.get(kind))
