@@ -7,14 +7,17 @@ quantities move by −pulls' (w m).
 
 from collections.abc import Sequence
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from bezime import devices
+from bezime.data.mapped import allocate, release
 from bezime.errors import caution
 from bezime.inference.regression import Regression
 from bezime.progress import progress_bar
 from bezime.terms.curve import OfScores
+from bezime.terms.design import Design
 
 _PERTURBATIONS = 24
 # The share of a bootstrap's change in the weights that a perturbation makes, as in Fay's method.
@@ -27,6 +30,16 @@ class StageOneError(NamedTuple):
     root: np.ndarray
     """Rows × targets × quantities, whose cross-product is a further, independent part of the covariance."""
     notices: tuple[str, ...] = ()
+
+
+class _Perturbed(NamedTuple):
+    changes: np.ndarray
+    """Perturbations × subjects × the design's columns from activity: how far each entry moved."""
+    unconverged: int
+
+
+# The refits are nearly all of the work, and the sandwich and every test of one fit need the same ones.
+_PERTURBED: WeakKeyDictionary[Design, _Perturbed] = WeakKeyDictionary()
 
 
 def stage_one_error(regression: Regression, coefficients: np.ndarray, pulls: Sequence[np.ndarray]) -> StageOneError:
@@ -66,18 +79,30 @@ def perturb_stage_one(
     Given the days, the outcome's errors have a mean of zero, so this part is uncorrelated with the sampling part.
     """
     design, shares = regression.design, regression.study.survey.shares
-    matrix = design.matrix
-    multiplicities = (1 + _PERTURBED_BY * (regression.resample(0, it) - 1) for it in range(_PERTURBATIONS))
-    rows, unconverged = [], 0
-    with progress_bar(_PERTURBATIONS, "Sandwich", True) as bar, devices.alone():
-        for rescored in regression.curve_set.resampled(multiplicities):
-            moves = coefficients @ (design.rebuilt(rescored, design.wanted).columns - matrix).T
-            rows.append([(shares * move) @ pull for move, pull in zip(moves, pulls, strict=True)])
-            unconverged += not rescored.converged
-            bar.update()
+    if design not in _PERTURBED:
+        _PERTURBED[design] = _perturb(regression)
+    (changes, unconverged), rows = _PERTURBED[design], []
+    for change in changes:
+        moves = coefficients[:, design.from_activity] @ change.T
+        rows.append([(shares * move) @ pull for move, pull in zip(moves, pulls, strict=True)])
+        release(change)
 
     notice = caution(
         f"The sandwich intervals are approximate: the measurement-error correction did not converge in {unconverged} "
         f"of the {_PERTURBATIONS} refits that estimate its uncertainty. Raise max_iter."
     )
     return np.array(rows) / (_PERTURBED_BY * np.sqrt(_PERTURBATIONS)), (notice,) if unconverged else ()
+
+
+def _perturb(regression: Regression) -> _Perturbed:
+    design, moving = regression.design, regression.design.from_activity
+    before, unconverged = design.matrix[:, moving], 0
+    changes = allocate((_PERTURBATIONS, *before.shape), before.dtype)
+    multiplicities = (1 + _PERTURBED_BY * (regression.resample(0, it) - 1) for it in range(_PERTURBATIONS))
+    with progress_bar(_PERTURBATIONS, "Sandwich", True) as bar, devices.alone():
+        for change, rescored in zip(changes, regression.curve_set.resampled(multiplicities), strict=True):
+            change[:] = design.rebuilt(rescored, design.wanted).columns[:, moving] - before
+            release(change)
+            unconverged += not rescored.converged
+            bar.update()
+    return _Perturbed(changes, unconverged)
