@@ -186,18 +186,25 @@ def test_mistakes_are_explained(study, subjects, counts):
         (average(), subjects, r"ActivityCorrector\(activity=\.\.\.\)"),
         (average(), np.ones((2, 2, 2880)), "epoch_seconds"),
         (average(study.activity), counts, "leave the activity out"),
-        (average(study.activity), subjects[["z1"]], "no column 'id'"),
+        (average(study.activity), subjects[["z1"]], "lacks 'id': it has only 'z1'"),
         (average(study.activity), subjects[:0], "no rows"),
+        (average(study.activity), ["P0", "P1"], "are 'P0' and 'P1', but the activity's are '0', '1', '2' and 117 more"),
         (average(counts), subjects, "Expected an Activity"),
         (average(study.activity, output="curve"), subjects, "Did you mean 'curves'"),
         (average(study.activity, covariates="z1"), subjects, "average cannot use covariates"),
-        (ActivityCorrector(study.activity, "pooled", covariates="age"), subjects, "no column 'age'"),
+        (ActivityCorrector(study.activity, "pooled", covariates="age"), subjects, "lacks 'age'"),
         (ActivityCorrector(study.activity, "pooled", covariates=[1]), subjects, "names of columns"),
         (ActivityCorrector(method="pooled", covariates="z1"), counts, "Give that table as X"),
     ]
     for corrector, given, message in mistakes:
         with pytest.raises(InputError, match=message):
             corrector.fit(given)
+
+
+def test_an_option_that_is_misspelt_after_the_fit_is_refused(study, subjects):
+    corrector = average(study.activity).fit(subjects)
+    with pytest.raises(InputError, match="Did you mean 'scores'"):
+        corrector.set_params(output="score").transform(subjects)
 
 
 def test_the_example_in_the_docstring_runs():

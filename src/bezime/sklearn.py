@@ -123,8 +123,7 @@ class ActivityCorrector(TransformerMixin, BaseEstimator):
             This transformer, fitted.
         """
         settings = Settings(self.method, self.basis, self.family, self.shrinkage, self.tol, self.max_iter, self.zeros)
-        require_choice("output", self.output, ("scores", "curves"))
-        require_choice("handle_missing", self.handle_missing, ("error", "nan"))
+        self._check_output_options()
         names = [] if self.covariates is None else one_or_several(self.covariates)
         if names and not settings.steps.uses_covariates:
             raise InputError(f"{self.method} cannot use covariates. Use method='pooled', or leave covariates out.")
@@ -132,7 +131,7 @@ class ActivityCorrector(TransformerMixin, BaseEstimator):
         rows = _rows_of(X, self.activity, names)
         days = rows.days()
         if not days.shape[0]:
-            raise InputError(f"No row of X has a curve to learn from. {rows.why_missing(days.ids)}")
+            raise InputError(f"No row of X has a curve to learn from. {rows.why_missing(days.ids)}{rows.id_advice()}")
         n_basis = settings.usual_size(days.clock.length) if self.n_basis is None else self.n_basis
         plan = make_plan(days, settings, segment_edges(self.segments, days.clock), [n_basis])
         with using(None):
@@ -182,6 +181,7 @@ class ActivityCorrector(TransformerMixin, BaseEstimator):
             Names such as "steps_score_1" for scores, or "steps_08:00" for curves.
         """
         check_is_fitted(self)
+        self._check_output_options()
         fitted = self._learnt.correction
         scores = [f"score_{number + 1}" for number in range(fitted.n_basis)]
         labels = scores if self.output == "scores" else fitted.plan.clock.labels
@@ -199,6 +199,11 @@ class ActivityCorrector(TransformerMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.three_d_array = tags.input_tags.allow_nan = True
         return tags
+
+    def _check_output_options(self) -> None:
+        """These two may be changed after `fit`, since nothing that is learnt depends on them."""
+        require_choice("output", self.output, ("scores", "curves"))
+        require_choice("handle_missing", self.handle_missing, ("error", "nan"))
 
     def _require_curves(self, rows: "_Rows", with_curve: np.ndarray) -> tuple[str, ...]:
         """Refuse the rows that have no curve, or return a notice of them, as `handle_missing` says."""
@@ -267,6 +272,16 @@ class _Rows(NamedTuple):
         reasons = pd.Series(np.select(list(tests.values()), list(tests), otherwise)).value_counts()
         return f"Reasons: {listed(f'{reason} ({number:,})' for reason, number in reasons.items())}."
 
+    def id_advice(self) -> str:
+        """If the activity knows none of these ids, a sentence that shows how each side spells them."""
+        ours, theirs = self.table["id"], id_keys(self.selection.recording.ids)
+        if ours.isin(theirs).any():
+            return ""
+        return (
+            f" The ids of X are {listed(map(repr, ours.unique()), 3)}, but the activity's are "
+            f"{listed(map(repr, theirs), 3)}. Spell them alike, and let no earlier step scale or encode them."
+        )
+
 
 class _Covariates(NamedTuple):
     """How columns of `X` become numbers: as they do in a formula."""
@@ -325,8 +340,8 @@ def _table_of(X: Any, covariates: list[str]) -> pd.DataFrame:
     columns = ["id", *covariates]
     if absent := [name for name in columns if name not in X.columns]:
         raise InputError(
-            f"X has no column {listed(map(repr, absent))}, only {listed(map(repr, X.columns), 12)}. It needs `id` and "
-            "any covariates. In a ColumnTransformer, list them all among this transformer's columns."
+            f"X lacks {listed(map(repr, absent))}: it has only {listed(map(repr, X.columns), 12)}. It needs the column "
+            "`id` and any covariates. In a ColumnTransformer, list them all among this transformer's columns."
         )
     require_columns(X, columns)
     # As in a fit, blank text is a missing value and not a category.
