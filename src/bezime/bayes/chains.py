@@ -27,8 +27,8 @@ MODELS: dict[str, Callable[..., Any]] = {
 }
 # Iterations between two reports of progress.
 _STRIDE = 50
-# Where the coordinates are nearly standard normal, a quarter turn, of length π / 2, gives an independent draw.
-# NUTS would go on to a half turn or a whole one, at three times the cost.
+# Where the posterior is nearly standard normal, a Hamiltonian trajectory is a circle, and a quarter turn (of length π /
+# 2) gives an independent draw. NUTS would go on to a half turn or a whole one, at three times the cost.
 _QUARTER_TURN = (1.0, 2.0)
 _MOST_STEPS = 255
 
@@ -99,7 +99,7 @@ def draw_prior(model: str, arguments: tuple[Any, ...], number: int, generator: n
 
 @partial(jax.jit, static_argnums=0)
 def _prior_draws(model: str, arguments: tuple[Any, ...], keys: jax.Array) -> Any:
-    # In turn, as a batch of Cholesky factors can deadlock.
+    # `lax.map` rather than `vmap`, because a batch of Cholesky factorisations can deadlock.
     return jax.lax.map(lambda key: handlers.seed(MODELS[model], _key(key))(*arguments), keys)
 
 

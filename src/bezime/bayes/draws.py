@@ -158,7 +158,8 @@ class Draws(ABC):
         """Normal draws of the posterior mean's sampling error, by the infinitesimal jackknife."""
         halves = np.concatenate([self._influence(run) for run in range(self.n_runs)], axis=2)
         first, second = map(self.study.survey.centred_totals, halves)
-        # The halves' Monte Carlo errors are independent, so unlike a square their product does not grow with them.
+        # Multiply one half of the draws by the other. Their Monte Carlo errors are independent, so they do not inflate
+        # the product as they would a square.
         values, vectors = np.linalg.eigh(first.T @ second + second.T @ first)
         root = (vectors * np.sqrt(np.maximum(values, 0) / 2)) @ vectors.T
         errors = np.random.default_rng(self.seed).standard_normal((_ERROR_DRAWS, len(root))) @ root

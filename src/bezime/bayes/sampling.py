@@ -25,7 +25,8 @@ from bezime.inference.regression import Form, make_regression
 from bezime.inference.sample import Sample
 from bezime.progress import progress_bar
 
-# Effective draws for each draw. Quarter turns give a half or more where the posterior is near its normal approximation.
+# The effective sample size over the number of draws. Trajectories of a quarter turn (see `chains.py`) give a half or
+# more where the posterior is near its normal approximation.
 _LEAST_EFFICIENCY = 0.25
 
 

@@ -21,7 +21,8 @@ def draw_coefficients(draws: Draws, run: int, number: int, generator: np.random.
     coefficients = latent.mean + np.einsum("skl,dsl->dsk", latent.axes, along_axes) @ latent.root.T
     if not draws.correction.never_negative:
         return coefficients
-    # The posterior is normal, but an amount is not negative. B-splines add up to one.
+    # A normal draw can dip below zero, which an amount cannot. B-splines add up to one, so the constant curve has
+    # coefficients of one.
     flat = coefficients.reshape(-1, coefficients.shape[2])
     return nearest_nonnegative(flat, draws.basis, np.ones(flat.shape[1])).reshape(coefficients.shape)
 

@@ -135,7 +135,8 @@ def summarise(
     """Pass the subjects in `rows` through the device once, and leave out those with nothing to go on."""
     chunk = chunk_subjects(selection, len(rows), chunk_size)
     if fitting:
-        # Such a method's fit is the same from ready curves, which were made before anyone was matched to a table.
+        # A method that uses covariates learns the zeros from the whole activity, and not only from `rows`. So does
+        # `bezime.correct`, which has no table, and a fit must be the same from its curves as from the activity.
         learnt_from = np.arange(selection.shape[0]) if plan.settings.steps.uses_covariates else rows
         plan = replace(plan, zeros=plan.zeros.learn(selection, learnt_from, chunk))
     summaries, counts, seen, worn, codes = _one_pass(selection, rows, plan, size, chunk)

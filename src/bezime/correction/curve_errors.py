@@ -74,7 +74,8 @@ def _factors(correction: Correction) -> _Factors:
     log_levels = np.log(levels / np.average(levels, weights=weights) + LEAST_LEVEL)
     noise, power = _grow(log_levels, uncertainty.scatter, 1.0, 0.0, weights * uncertainty.bins, LARGEST_POWER)
 
-    # Habits are judged by their shape. Departures in level would grow with the level by construction.
+    # Compare subjects by the shape of their departure from the expected curve, with its level projected out. A
+    # departure in level would grow with the level by construction.
     level = population["reliability"] @ population["between"].T @ to_level
     shape = np.eye(len(level)) - np.outer(level, level) / (level @ level)
     departures = (coordinates - correction.prior_means) @ np.linalg.inv(population["between"]).T
@@ -119,6 +120,7 @@ def _error_of_parameters(
 ) -> np.ndarray:
     covariates, weights = covariates_and_weights(correction.cohort.summaries, len(correction.cohort.ids))
     inverse = unshrinking(correction.result.population["reliability"])
-    # The mean's share is the subject's leverage. The covariances' counts twice, as C itself comes out too small by it.
+    # The error of the estimated mean enters by the subject's leverage, (1 + ‖z‖²) / n. That of the estimated
+    # covariances enters twice, because it also makes the posterior covariance C too small.
     shares = (1 + (covariates[rows] ** 2).sum(axis=1) + 2 * len(inverse) * factors.noise) / weights.sum()
     return shares[:, None, None] * (posterior @ inverse @ posterior)

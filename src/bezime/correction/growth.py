@@ -53,7 +53,8 @@ def variance_power(days: np.ndarray, precisions: np.ndarray, weights: np.ndarray
         instruments, counts = days, weights[:, None] * precisions * (freedom > 1)
         variances = (squares.sum(axis=1, keepdims=True) - squares / (1 - own_share)) / np.maximum(freedom - 1, 1)
     else:
-        # Most have two days, and none to spare. The subject's own mean is a fair instrument for Poisson or gamma days.
+        # Most subjects have only two days, so none can be set aside as an instrument. The subject's own mean serves
+        # instead, which is valid if the days are Poisson or gamma.
         instruments, counts, other_means = means, weights[:, None] * (freedom > 0), means
         variances = squares.sum(axis=1, keepdims=True) / np.maximum(freedom, 1)
     rise_in_variance, rise_in_level = (

@@ -10,7 +10,8 @@ from bezime.data.screens import NONWEAR
 from bezime.errors import caution, counted, listed, naming
 
 LOW_RELIABILITY = 0.1
-# A spell of non-wear loses about one epoch to its ends, which beyond this is over a twentieth of five hours.
+# About one epoch of each spell of non-wear is missed at its ends. With longer epochs that is over 5% of a five-hour
+# spell.
 _LONG_EPOCH_SECONDS = 900
 
 

@@ -49,8 +49,8 @@ class Calibration:
     def roots(self) -> list[np.ndarray]:
         """For each group: this times its transpose is the inverse of the regressors' weighted Gram matrix."""
         is_plain = len(self.corrections) == 1 and not self.groups.any()
-        # A small group borrows as many of the cohort's subjects as it has regressors. Fitting those would otherwise
-        # overstate the move by about that share of the group.
+        # Each group's Gram matrix also counts the whole cohort, with the weight of one subject for each regressor.
+        # Without that, overfitting would overstate a small group's move by about its regressors over its subjects.
         borrowed = 0.0 if is_plain else self.regressors.shape[1] / effective_number(self.weights)
         by_group = (self.shares * ((self.groups == group) + borrowed) for group in range(self.groups.max() + 1))
         return [least_squares_root(self.regressors, shares) for shares in by_group]
@@ -89,7 +89,8 @@ class Calibration:
     def solve(self) -> np.ndarray:
         """The `recalibration`, for curves that have had none."""
         moves = self.move(self.shares)
-        # Stage one's bounds on its covariances leave a remainder in the whole cohort, which must not be undone.
+        # Stage one bounds its covariances below, so even the whole cohort would get a small move. Subtract that
+        # remainder, or the recalibration would undo the bounds.
         size, first = self.scores.shape[2], 1 + self.covariates.shape[1]
         remainder = np.zeros(moves.shape[1:])
         for activity, (along_row, offset) in enumerate(self._every_term):

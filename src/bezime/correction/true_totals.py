@@ -21,7 +21,7 @@ from bezime.kernels.deconvolution import LogPrior, equal_shares, learn_prior
 _POINTS, _PARTS = 80, 16
 # As a share of the mean total. Added to each total, it leaves some noise to those who hardly move.
 _OFFSET = 0.03
-# The prior has few parameters, which so many subjects settle.
+# The prior has few parameters, so a larger cohort is thinned to this many subjects to learn it.
 _MOST_SUBJECTS = 5000
 
 
@@ -88,7 +88,8 @@ def learn_totals(correction: Correction) -> TotalsModel:
     totals, weights = _Totals(*(part[chosen] for part in totals)), weights[chosen]
 
     mean = float(np.average(totals.estimate, weights=weights))
-    # That power is of the level plus a larger offset. With this one the variance grows as fast at the mean.
+    # The variance was learnt as a power of (level + LEAST_LEVEL). Convert it to the power of (level + _OFFSET) that
+    # grows as fast at the mean level.
     power = learn_growth(correction).power * (1 + _OFFSET) / (1 + LEAST_LEVEL)
     deviation = np.sqrt(np.average((totals.estimate - mean) ** 2 + totals.variance, weights=weights))
     low, high = np.quantile(totals.unshrunk, [0.001, 0.999], method="nearest") + np.array([-0.5, 0.5]) * deviation

@@ -9,6 +9,7 @@ import numpy as np
 
 from bezime.errors import InputError
 
+HOUR_SECONDS = 3600
 DAY_SECONDS = 86_400
 
 ClockTime = str | datetime.time

@@ -15,7 +15,7 @@ _LARGEST_SHARE = 0.4
 _FEWEST_PER_COEFFICIENT = 10
 _FEWEST_CLUSTERS = 20
 _LEAST_RELIABILITY = 0.5
-# A variance estimated from so few has as many degrees of freedom, with which a 95% band covers under 90%.
+# A variance that rests on fewer than this has so few degrees of freedom that a 95% band covers under 90%.
 _FEWEST_BEHIND_BETA = 5
 _TIMES_CHECKED = 24
 

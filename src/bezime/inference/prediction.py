@@ -21,7 +21,7 @@ from bezime.terms.term import NewSubjects
 def new_subjects(regression: Regression, subjects: pd.DataFrame, selections: Sequence[Selection]) -> NewSubjects:
     """Those who can be predicted, in the table's order. There is a selection for each of the fit's activities."""
     study, fitted = regression.study, regression.curve_set
-    # Only a method that was given the setting needs it again.
+    # New subjects need the setting's columns only if the fit's curves were estimated given them.
     given = [study.covariates] + ([study.setting] if study.setting is not None and fitted.has_influence else [])
     needed = [column for it in given for column in it.model.covariate_columns]
     needed += [] if study.groups is None else [study.groups.name]

@@ -61,7 +61,7 @@ def make_sample(request: Request, sources: Mapping[str, Source]) -> Sample:
         # A mistake in the table should not wait for a pass over a large cohort.
         study = study_of(table)
         if source is not first:
-            # Whoever is missing from the table by now has been accounted for.
+            # An earlier activity has already listed those who are missing from the table, so do not list them again.
             unmatched = tuple(it for it in unmatched if it.reason == "no activity")
         cohorts[name], own = source.cohort(rows, unmatched)
         exclusions += named_exclusions(name, own, exclusions, source is first, unmatched)

@@ -16,7 +16,8 @@ from bezime.terms.curve_set import CurveSet, Rescored
 # In a smaller cohort a replicate moves the parameters further, and full refits are quick anyway.
 _FEWEST_SUBJECTS = 400
 TRIALS = 4
-# The distance from the full refits, over their own from the fit. Below this the bands' widths agree to about 5%.
+# The shortcut's distance from the full refits, as a share of their distance from the fit. Below this the bands' widths
+# agree to about 5%.
 _LARGEST_ERROR = 0.3
 
 

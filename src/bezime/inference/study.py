@@ -177,7 +177,7 @@ def value_notices(study: Study, table: pd.DataFrame) -> tuple[str, ...]:
         values = table[name].to_numpy(np.float64)
         coded = np.isin(values, _MISSING_CODES)
         if coded.any() and (others := values[~coded]).size and np.ptp(others):
-            # Further from the others than they are from each other.
+            # A code counts only if it lies outside the other values by more than their range.
             coded &= (values > others.max() + np.ptp(others)) | (values < others.min() - np.ptp(others))
             if coded.any():
                 notices.append(

@@ -14,7 +14,7 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 _FUNCTIONS = 12
-# In units of the log-likelihood. It only settles the parts of the grid where nobody is.
+# The penalty's strength, in units of the log-likelihood. It matters only in parts of the grid that have no subjects.
 _PENALTY = 0.03
 
 

@@ -47,7 +47,8 @@ def invert_each(matrices: Float[Array, "size size stack"]) -> Float[Array, "size
     size = len(matrices)
 
     def pivots(swept: Array, column: Array | int) -> tuple[Array, Array]:
-        # Less one on the diagonal, a single outer product also replaces the pivot's row and column.
+        # With one subtracted from the pivot, a single outer product updates the pivot's row and column along with the
+        # rest.
         row = jax.lax.dynamic_index_in_dim(swept, column, keepdims=False)
         shifted = row - (jnp.arange(size) == column)[:, None]
         return shifted, shifted / jax.lax.dynamic_index_in_dim(row, column, keepdims=False)

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float
 from numpy import ndarray
 
-# The search looks at so many times for each basis function. What it misses between them, the last step mends.
+# The search checks this many times of day for each basis function. The last step removes any dip between them.
 _TIMES_PER_FUNCTION = 8
 _ROUNDS = 60
 _STIFFNESS = 8.0

@@ -8,8 +8,9 @@ from jaxtyping import Array, Bool, Float, Int, Real
 
 from bezime.kernels.arithmetic import divide, split_missing
 
-# Mean lengths in minutes: pauses, rests, sitting, and non-wear. The data choose them, but for the last, which is held
-# apart so that a cohort who always wore the device does not have its longest sitting called non-wear.
+# Starting values for the mean lengths, in minutes, of four kinds of run: pauses, rests, sitting and non-wear. The
+# bounds below keep non-wear apart from the rest, so that a cohort who always wore the device does not have its longest
+# sitting called non-wear.
 _FIRST_MEANS = (1.5, 6.0, 30.0, 400.0)
 _LONGEST_SITTING, _SHORTEST_NONWEAR = 60.0, 180.0
 _CLASSES, _CLASSES_PER_DOUBLING = 160, 8
@@ -57,7 +58,8 @@ def fit_mixture(lengths: RunLengths, epoch_minutes: Float[Array, ""]) -> Mixture
         kinds = _kinds(last, typical)
         shares = (runs @ kinds + 1e-9) / (runs.sum() + 1e-9 * len(least))
         means = jnp.clip(divide(epochs @ kinds, runs @ kinds), least, most)
-        # Judged by what matters: two kinds of sitting can trade runs for ever and change nothing.
+        # Convergence is judged by the probability of non-wear alone: the kinds of sitting can trade runs for ever
+        # without changing it.
         moved = epochs @ jnp.abs(_kinds(Mixture(shares, means, last.converged), typical) - kinds)[:, -1]
         return Mixture(shares, means, (moved <= 1e-10 * epochs.sum()) & (rounds > 100)), rounds + 1
 

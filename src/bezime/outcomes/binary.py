@@ -45,4 +45,4 @@ class Binary(Likelihood):
 
     @property
     def wording(self) -> Wording:
-        return super().wording._replace(subject="The log odds were", beta="β(t) for the log odds of")
+        return super().wording._replace(beta="β(t) for the log odds of")

@@ -5,7 +5,7 @@ from scipy import stats
 
 from bezime.data.survey import effective_number
 
-# So many residuals near the fit, for each coefficient, earn the subjects' own estimates half of the weight.
+# With this many residuals near the fit for each coefficient, the subjects' own estimates get half of the weight.
 _NEEDED_PER_COEFFICIENT = 10
 # In standard deviations of the residuals. It shrinks with the cube root of the sample, as Hall and Sheather's does.
 _BANDWIDTH = 2.0

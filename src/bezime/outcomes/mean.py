@@ -8,7 +8,7 @@ from bezime.data.outliers import far_from_the_rest
 from bezime.errors import caution, counted, naming
 from bezime.kernels.solvers.least_squares import fit_least_squares
 from bezime.kernels.solvers.problem import Rows
-from bezime.outcomes.outcome import Outcome, Wording
+from bezime.outcomes.outcome import Outcome
 from bezime.outcomes.scores import Scores
 from bezime.terms.design import Design
 
@@ -48,7 +48,3 @@ class Mean(Outcome):
         if design.width:
             coefficients = fit_least_squares(Rows(design.matrix, response, weights), design.wanted, None).coefficients
         return coefficients, Scores(response - design.matrix @ coefficients, np.ones(len(response)))
-
-    @property
-    def wording(self) -> Wording:
-        return super().wording._replace(tested="residuals")

@@ -50,19 +50,14 @@ class Wording(NamedTuple):
     """In a repr: "mean", or "quantiles (0.25, 0.5)"."""
     heading: str
     """In the summary: "The mean", or "Quantiles 0.25, 0.5"."""
-    subject: str
-    """What "regressed on the curve" follows: "The mean was"."""
     together: str
+    """All the targets at once: "the mean", or "the quantiles"."""
     each: str
-    """What "of bmi" follows: "the quantiles", and "each quantile"."""
+    """What "of bmi" follows: "the mean", or "each quantile"."""
     how: str
     """What follows "fitted": "by least squares"."""
     beta: str
     """What "bmi" follows on a plot's axis: "β(t) for the mean of"."""
-    under_penalty: str = ""
-    """What else a penalised fit does, beginning with " and"."""
-    tested: str = "the loss's scores"
-    """What a test flips the signs of."""
 
 
 class Fitted(NamedTuple):
@@ -240,11 +235,9 @@ class Outcome:
     @property
     def wording(self) -> Wording:
         name = self.targets[0].name
-        heading = f"The {self.target}"
         return Wording(
-            self.target,
-            heading,
-            f"{heading} was",
+            brief=self.target,
+            heading=f"The {self.target}",
             together=name,
             each=name,
             how=f"by {self.fitted_by}",

@@ -10,7 +10,7 @@ from bezime.data.survey import Survey
 from bezime.errors import caution
 from bezime.kernels.risk_sets import Hazards
 
-# For all the terms together. A check that is made of every fit should seldom speak by chance.
+# The significance level, for all the terms together. It is strict because every fit is checked.
 _LEVEL = 0.01
 
 
@@ -29,7 +29,7 @@ def trends(hazards: Hazards, columns: np.ndarray, survey: Survey) -> Trends:
     ranks = stats.rankdata(times) / len(times) - 0.5
     centred = sets.centred(columns, shares)
     columns = centred / np.sqrt(shares @ centred**2 + np.finfo(float).tiny)
-    # What the fitted coefficients have already taken of each score.
+    # Subtract from each score its regression on the fitted coefficients' scores, to allow for their being estimated.
     information, with_time = (columns.T * shares @ hazards.curved(columns, timing) for timing in (1.0, ranks))
     taken = hazards.score_residuals(columns) @ np.linalg.lstsq(information, with_time)[0]
     contributions = shares[:, None] * (hazards.score_residuals(columns, ranks) - taken)

@@ -64,7 +64,8 @@ class Quantile(Outcome):
 
     def solver(self, design: Design) -> Solver:
         separate = self.joint is False or len(self.quantiles) == 1
-        # The corners of one group's scores, or of a spline, lie where no subject could. The rows alone then serve.
+        # Crossing is forbidden at each subject's row, and at the `corners` of the `varied` columns. With several curve
+        # terms (groups, or a spline) those corners lie where no subject could, so by default only the rows are used.
         has_one_curve = sum(term.from_activity for term in design.terms) == 1
         varied = None if separate else (design.from_activity & has_one_curve) | (self.joint == "gcrq")
         return lambda problems: fit_quantiles(problems, self.axis.values, varied)
@@ -154,13 +155,10 @@ class Quantile(Outcome):
         return Wording(
             brief=f"quantiles {self.quantiles}",
             heading=f"Quantiles {numbers}",
-            subject=f"The quantiles {numbers} were" if len(self.quantiles) > 1 else f"The {numbers} quantile was",
             together="the quantiles",
             each="each quantile",
             how=_HOW[self.joint],
             beta="β(t, τ) for",
-            under_penalty=" and a kernel-smoothed check loss",
-            tested="residuals for the mean and of rank scores for a quantile",
         )
 
 

@@ -114,9 +114,7 @@ class Survival(Likelihood):
 
     @property
     def wording(self) -> Wording:
-        return super().wording._replace(
-            subject="The log hazard was", beta="β(t) for the log hazard of", tested="Cox's score residuals"
-        )
+        return super().wording._replace(beta="β(t) for the log hazard of")
 
 
 def _time_at_risk(response: np.ndarray) -> np.ndarray:

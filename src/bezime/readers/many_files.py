@@ -47,7 +47,8 @@ def read_files(files: list[File], owners: dict[int, Owner], gathering: Gathering
         gathering.begin_file(position, renaming)
         read_file(file, gathering)
         if owner and renaming and renaming.applied:
-            # Rows with day numbers bear out no date.
+            # A date in the file's name must agree with the rows' dates. Rows that have only day numbers cannot confirm
+            # a month.
             if not (owner.fits(min(renaming.days), max(renaming.days)) if renaming.days else owner.month is None):
                 raise NotDatesError
             renamed.add(position)

@@ -39,7 +39,7 @@ def _keep_the_first_model(state: State) -> State:
         latent = state["latent"]
         subjects = len(latent["axes"])
         latent |= {"mean": np.tile(latent["mean"], (subjects, 1)), "factor": np.ones(subjects)}
-        # No model of format 1 has a use for it.
+        # A placeholder: no model that format 1 could save uses this prior.
         state["priors"]["spread"] = 0.3
         return state
     state["fits"] |= {"strength": None, "width": None}

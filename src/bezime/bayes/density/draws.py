@@ -28,7 +28,7 @@ from bezime.runtime import on_device, take
 from bezime.runtime import run as run_kernel
 from bezime.terms.term import NewSubjects
 
-# Each halves the interval that holds a quantile, from some ten standard deviations.
+# Steps of the bisection for a quantile, whose bracket starts about ten standard deviations wide.
 _BISECTIONS = 40
 
 

@@ -12,7 +12,8 @@ from bezime.bayes.density.likelihood import Cohort, Parameters, subjects_parts
 
 # Each 1% of the subjects' scales that is negative makes the parameters e times less likely.
 _STRENGTH = 100
-# Over what part of the usual scale crossing sets in, for a subject whose curve is certain. It keeps the prior smooth.
+# The penalty sets in gradually, over this share of the usual scale, so that the prior is smooth even for a subject
+# whose curve is known exactly.
 _EDGE = 0.1
 
 

@@ -15,7 +15,7 @@ _WARMUP, _STEPS_A_DRAW = 20, 20
 def draw_ordered_prior(problem: Problem, number: int, generator: np.random.Generator) -> Parameters:
     """The scales come from a Metropolis chain. The rest have no part in the order, so their draws are independent."""
     shape, size = (_WARMUP + number, _STEPS_A_DRAW), 2 + len(problem.guess)
-    # Most turns are small, as with many covariates few large ones are accepted.
+    # Favour small angles in the proposals: with many covariates few large ones are accepted.
     angles = np.pi / 2 * generator.random(shape) ** 2
     noises, thresholds = generator.standard_normal((*shape, size)), -generator.exponential(size=shape)
     return take(run(_chain, problem, noises, angles, thresholds), slice(_WARMUP, None))
@@ -39,7 +39,8 @@ def _chain(
 
     def step(state: tuple[Array, Array], random: tuple[Array, Array, Array]) -> tuple[tuple[Array, Array], None]:
         (standard, log_order), (noise, angle, threshold) = state, random
-        # A turn towards fresh noise keeps a standard normal distribution, so the order alone decides.
+        # A preconditioned Crank-Nicolson proposal. It leaves the standard normal prior invariant, so acceptance depends
+        # only on `log_order`.
         turned = jnp.cos(angle) * standard + jnp.sin(angle) * noise
         proposed = problem.log_order(_parameters(problem.layout, turned))
         accepted = proposed - log_order > threshold

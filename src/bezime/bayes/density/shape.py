@@ -14,7 +14,7 @@ _STEP = 0.1
 SCORES = np.linspace(-6, 6, 121)
 _MIDDLES = SCORES[:-1] + _STEP / 2
 
-# A standard normal is a sum of narrow ones, to within 0.2%. Over each the arms are nearly straight.
+# A mixture of narrow normals that matches the standard normal to within 0.2%. The arms are nearly straight over each.
 _CENTRES, _WIDTH = 0.68 * np.arange(-5, 6), 0.45
 COMPONENT_WEIGHTS = softmax(-(_CENTRES**2) / (2 * (1 - _WIDTH**2)))
 COMPONENTS = softmax(-((SCORES - _CENTRES[:, None]) ** 2) / (2 * _WIDTH**2), axis=1)

@@ -44,7 +44,8 @@ class LaplaceDraws(Draws):
         departures = np.sqrt(belief.variance) * generator.standard_normal(belief.mean.shape)
         if self.model == "modular":
             return belief.mean + departures
-        # The outcome speaks only of the curve's share in it: a truncated normal on either side of the residual.
+        # The outcome depends on the curve only through `share`, the curve's part in the predictor. Draw that from its
+        # posterior, a mixture of two truncated normals that meet at the residual, and condition the curve on it.
         sign = np.where(generator.random(residuals.shape) < special.expit(weights[:, 0] - weights[:, 1]), 1, -1)
         rate = np.where(sign > 0, problem.quantile, 1 - problem.quantile) / parameters.scale[:, None]
         bound = sign * residuals / deviation - rate * deviation

@@ -8,7 +8,7 @@ from bezime.correction.methods.p_zipmm import PZipmm
 from bezime.correction.methods.pooled import Pooled, PooledValid
 from bezime.correction.zeros.treatment import Zeros
 
-# What remains of a zero-inflated method when the zeros that it is given are all valid.
+# Each zero-inflated method, and its counterpart without zero-inflation.
 _WITHOUT_INFLATION: dict[type[Method], type[Method]] = {BeZime: BeMe, PZipmm: PPmm, Pooled: PooledValid}
 
 

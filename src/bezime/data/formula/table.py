@@ -11,7 +11,7 @@ from bezime.data.language.syntax import refusal
 from bezime.data.language.values import uncoded
 from bezime.errors import InputError, listed, suggestion
 
-# R has these values, but here a name is a column.
+# R's constants. In a formula each would be read as a column's name, so the error says what to write instead.
 _NOT_COLUMNS = {
     "T": "For the value, write TRUE.",
     "F": "For the value, write FALSE.",
@@ -36,7 +36,7 @@ def plain_columns(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
 
 def values_of(expression: Expression, table: pd.DataFrame) -> pd.Series:
     """An expression that gives one value for each subject."""
-    # A trial computes all but splines and polynomials, which are not wanted here.
+    # A `Trial` evaluates everything except splines and polynomials, and those are refused here anyway.
     value = Trial(plain_columns(table, expression.columns), {}, learning=True).run(expression)
     if isinstance(value, Block):
         raise refusal(expression.text, "has several columns where one is needed", "Leave out the spline or polynomial.")
@@ -66,6 +66,6 @@ def _plain(column: pd.Series) -> pd.Series:
         return column
     inferred = column.astype(object).infer_objects()
     if inferred.dtype.kind == "b":
-        # Or a sum of flags would be their logical or.
+        # As integers, because adding two boolean columns would give their logical or.
         return inferred.astype(np.int64)
     return inferred if inferred.dtype.kind in "iuf" else column.astype(object).map(str).astype(object)

@@ -89,7 +89,7 @@ def _combined(operands: Iterable[Any]) -> Block:
             "combines a spline or polynomial with something other than a constant",
             "Join it to a column with a colon instead.",
         )
-    # All of them have to be computed.
+    # Every operand has to be computed, so all their columns count towards the size.
     return Block(sum(block.columns for block in _blocks(operands)))
 
 

@@ -116,7 +116,8 @@ class Evaluation:
         """An ordered factor is compared in the order that it had in the fit, even if it now comes as text."""
         if (order := operators.order_of(sides)) is not None and self.learning:
             self.state(node)["order"] = order
-        # Spelling the key of each of many nested comparisons would take time that grows with their square.
+        # Look up a saved order only if there is one: making a key for every nested comparison would take quadratic
+        # time.
         if any("order" in state for state in self.states.values()):
             order = self.states.get(self.reading.key(node), {}).get("order", order)
         return sides if order is None else [operators.ranks(side, order) for side in sides]

@@ -32,7 +32,8 @@ class Expression:
             raise refusal(text, f"passes the limit of {MOST_CHARACTERS:,} characters", _COMPUTE_FIRST)
         try:
             tree = settle_names(parse(text))
-            spelling(tree)  # It goes deeper into Python's stack than evaluating does.
+            # Only to test the nesting: spelling a tree takes more of Python's stack than evaluating it does.
+            spelling(tree)
             _check(text, tree, wrappers)
         except RecursionError:
             raise refusal(text, "passes Python's limit on nesting", _COMPUTE_FIRST) from None

@@ -20,7 +20,7 @@ from bezime.data.language.operators import require_bounded
 from bezime.data.language.syntax import QUOTED, function_name, refusal, spelling
 from bezime.data.language.values import is_column, numbers, pointwise, uncoded
 
-# The inputs that each of NumPy's functions takes. One argument more was its output.
+# The number of inputs of each NumPy function. NumPy takes one more positional argument for `out`, and writes to it.
 _INPUTS = {
     **dict.fromkeys(("exp", "log", "log10", "log2"), 1),
     **{f"np.{name}": 1 for name in ("abs", "cos", "exp", "expm1", "log", "log10", "log1p", "log2", "sin")},
@@ -156,7 +156,7 @@ def _python_tree(text: str, rename: Callable[[str], str]) -> ast.expr | None:
         return None
     if not all(map(_was_allowed, ast.walk(tree))):
         return None
-    # A name that had backticks once had them throughout the label.
+    # If a name has backticks anywhere in the text, every use of it is renamed.
     renamed = {name: rename(column) for alias, column in quoted.items() for name in (alias, column)}
     functions = {node.func for node in ast.walk(tree) if isinstance(node, ast.Call)}
     for node in ast.walk(tree):

@@ -23,7 +23,8 @@ from bezime.kernels.random_intercept import Components
 _SLIVER = 0.25
 _FIRST_FILL_RATIO = 0.5
 _LARGEST_FILL_RATIO = 1e4
-# Too slight to bend the cohort's curve where there are data, but it carries the curve level through hours without.
+# A roughness penalty on the cohort's curve. It is too slight to matter where there are data, but carries the curve
+# level through hours that have none.
 _STIFFNESS = 1e-6
 
 

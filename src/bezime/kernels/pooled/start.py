@@ -53,7 +53,8 @@ def initial_population(sums: BinSums, constant: Float[ndarray, " basis"], covari
 
     squares, number = (np.convolve(by_pair, np.ones(2)) for by_pair in (sums.steps, sums.pairs))
     overall = (squares.sum() / number.sum() if number.any() else scale) + 1e-3 * scale
-    # Only its size is estimated later. Hours in which the cohort hardly moves must not be taken for free of noise.
+    # The EM rescales the noise but keeps this shape over the day. The floor stops hours in which the cohort hardly
+    # moves from being taken as free of noise.
     noise = np.maximum((squares + _PRIOR_PAIRS * overall) / (number + _PRIOR_PAIRS), 0.02 * overall)
 
     root, slopes = np.sqrt(scale) * np.eye(len(constant)), np.zeros((covariates, len(constant)))

@@ -15,9 +15,10 @@ from bezime.kernels.solvers.least_squares import fit_least_squares
 from bezime.kernels.solvers.newton import MOST_STEPS, one_fit, step_length
 from bezime.kernels.solvers.problem import Fits, Problem, Rows
 
-# Of the fall in the mean deviance that a step promises. That step is still taken, which leaves an error of this size.
+# Stop when a step promises to lower the mean deviance by less than this. That step is still taken, which leaves an
+# error of about this size.
 _TOLERANCE = 1e-11
-# A last step that still moves the linear predictor so far is on its way to infinity, where the deviance is flat.
+# If the last step still moves the linear predictor by this much, a coefficient is diverging, as under separation.
 _RUNNING_AWAY = 0.05
 
 

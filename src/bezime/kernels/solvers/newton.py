@@ -16,7 +16,8 @@ from bezime.kernels.solvers.problem import Fits, Problem, Rows
 
 MOST_STEPS = 100
 _MOST_HALVINGS = 60
-# Of a step's size, relative to the working response's. Convergence is quadratic, so the error left is far smaller.
+# Stop at a step this small, relative to the working response. Convergence is quadratic, so the error left is far
+# smaller.
 _TOLERANCE = 1e-9
 
 

@@ -57,7 +57,8 @@ def diagonalise(whitened: Whitened, shares: Float[ndarray, " row"], subjects: fl
         stiffness,
         freedom=shrinkage.sum(axis=1),
         complexity=np.log1p(sizes / np.where(stiffness > 0, penalties, np.inf)).sum(axis=1),
-        # Flat in the effective number of coefficients. The likelihood alone often peaks at infinite smoothness.
+        # The prior on the strength is flat in the effective number of coefficients. Without it the likelihood often
+        # peaks at infinite smoothness.
         log_prior=np.log((shrinkage * (1 - shrinkage)).sum(axis=1) + 1e-300),
         residual_freedom=max(float(subjects - (stiffness == 0).sum()), 1.0),
     )

@@ -7,13 +7,12 @@ import zoneinfo
 
 import numpy as np
 
+from bezime.data.clock import HOUR_SECONDS
 from bezime.data.values import as_floats
 from bezime.errors import InputError, counted, naming
 from bezime.readers.assembly.sources import side_by_side
 from bezime.readers.options import Reading, option
 from bezime.readers.rows import StampedRows, moment_words
-
-_HOUR = 3600
 
 
 class Repeats:
@@ -68,15 +67,15 @@ class Repeats:
 
         self._disputed += len(np.unique(group[differs]))
         if differs.any() and not self.conflict:
-            hours = (rows.subjects[members].astype(np.int64) << 32) + rows.seconds[members] // _HOUR
+            hours = (rows.subjects[members].astype(np.int64) << 32) + rows.seconds[members] // HOUR_SECONDS
             by_hour = None
             for hour in np.unique(hours[differs]):
                 inside = slice(*np.searchsorted(hours, [hour, hour + 1]))
                 row = members[inside.start]
-                if rows.dated and rows.offsets is None and _clocks_went_back(int(rows.seconds[row]) // _HOUR):
+                if rows.dated and rows.offsets is None and _clocks_went_back(int(rows.seconds[row]) // HOUR_SECONDS):
                     by_hour = np.unique(keys) if by_hour is None else by_hour
-                    begins = keys[row] - rows.seconds[row] % _HOUR
-                    stamps = np.diff(np.searchsorted(by_hour, [begins, begins + _HOUR]))[0]
+                    begins = keys[row] - rows.seconds[row] % HOUR_SECONDS
+                    stamps = np.diff(np.searchsorted(by_hour, [begins, begins + HOUR_SECONDS]))[0]
                     if _is_two_passes(group[inside], values[inside], differs[inside], stamps):
                         groups = np.unique(group[inside])
                         kept[groups] = starts[groups]

@@ -164,7 +164,8 @@ def _cast_if_plain(table: Table, cells: pa.ChunkedArray, column: int) -> pa.Chun
             return cells if table.anywhere(("not flags", column), False) else numbers
         if kind == pa.float64() or not set(pc.min_max(numbers).as_py().values()) <= {0, 1, None}:
             table.anywhere(("not flags", column), True)
-        # Another piece's 1,5 would make this one's 1.234 over a thousand.
+        # If another piece has a decimal comma, as in 1,5, then 1.234 here means 1234, so the cells stay as text for
+        # now.
         return cells if kind == pa.float64() and table.anywhere(("not plain", column), False) else numbers
     table.anywhere(("not plain", column), True)
     table.anywhere(("not flags", column), True)

@@ -52,7 +52,7 @@ _RENAMED_APPLE = _Kind(
 )
 _HEALTH_COLUMN = re.compile(r"data.?source")
 _NAMES_ACTIVITY = re.compile(r"[^\r\n]*(step|count)")
-# Of those that one subject has, only the first is read.
+# In order of preference: if a subject has several of these kinds, only the first is read.
 _KINDS = (
     # FitbitJson passes over its own neighbours.
     _Kind("Fitbit's JSON", rf"steps-{_DATE}\.json", ""),
@@ -76,7 +76,7 @@ _KINDS = (
 class Exports(BaseFormat):
     def choose_files(self, paths: list[Path], reading: Reading) -> list[Path]:
         kinds = _by_kind(paths, reading)
-        # Among loose files, its name may say that it is someone else's.
+        # Among loose files, a renamed export may be another person's, so it is not taken for part of this one.
         kinds.pop(_RENAMED_APPLE, None)
         if not kinds:
             return paths
@@ -177,7 +177,7 @@ def _merged_stream(paths: list[Path], reading: Reading) -> list[Path]:
     streams = [stream_of(file) for file in files_at(paths, reading)]
     best = next((stream for stream in MERGED_STREAMS if stream in streams), None)
     if best is None:
-        # Reading the first will say what it holds.
+        # No merged stream: keep all the files, and let the reader report what the first one holds.
         return paths
     if len(set(streams)) > 1:
         reading.note(f"Of Google Fit's streams of steps, only {best} was read.", str(paths[0].parent))

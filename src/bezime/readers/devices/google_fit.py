@@ -69,7 +69,7 @@ class GoogleFitDay(TableFormat):
             _refuse_translated_steps(table)
             table.add_column("Step count", pa.nulls(len(table), pa.string()))
         table.add_column("date", pa.repeat(name["date"], len(table)))
-        # An offset of zero is London's winter.
+        # These times are local even if their offset is zero, as it is in London in winter.
         table.utc = False
         subject = name["subject"] or subject_of_export(Path(table.name), table.reading) or stem
         rows = read_long(table, subject, ids_unlikely=True)

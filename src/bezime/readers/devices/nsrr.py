@@ -30,7 +30,7 @@ from bezime.readers.rows import Rows, StampedRows
 
 _SYNONYMS = {"mesaid": "study id"}
 _NOON = 12 * 3600
-# The clocks' going back an hour is no midnight.
+# When daylight saving ends the time of day falls by this much, which must not be taken for midnight.
 _CLOCK_CHANGE = 3600
 
 

@@ -177,7 +177,7 @@ def _entries(folder: Path, wanted: Callable[[str], object]) -> list[Path]:
     try:
         return sorted(entry for entry in folder.iterdir() if wanted(entry.name))
     except OSError:
-        # It lies inside an archive.
+        # A folder inside an archive cannot be listed.
         return []
 
 

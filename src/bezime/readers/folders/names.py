@@ -30,7 +30,7 @@ OCCASION = re.compile(
     r"|((apple|samsung|google|fitbit|health|i?phone|watch)[ _-]?)+(data|daten|exports?)?",
     re.I,
 )
-# Above an id these are occasions too. Elsewhere they may be ids.
+# Names such as 2024 or v1 are occasions in a folder above one that looks like an id. Elsewhere they may be ids.
 OCCASION_ABOVE_AN_ID = re.compile(r"20\d\d([-_.]?\d\d){0,2}|[tvw]\d", re.I)
 _LIKE_AN_ID = re.compile(
     r"(?!wave|batch|site|study|trial|cohort|visit|group|round|clinic|cent(er|re)|data|20\d\d$)"

@@ -33,7 +33,7 @@ def checked(intervals: Intervals) -> Intervals:
         intervals.table.note(f"Spread {intervals.describe(long)} of over an hour evenly, which flattens the curves.")
     # Of those that start together, the longest and then the largest comes first, and is the one that is kept.
     order = np.lexsort((-intervals.amounts, -intervals.ends, intervals.starts, intervals.sources, intervals.subjects))
-    # Each step lets go of the last, since there may be millions.
+    # One name for every step, so that each copy of what may be millions of rows is freed before the next is made.
     intervals = intervals.take(order)
     intervals = _without_repeats(intervals)
     return _without_overlaps(intervals)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bezime.data.clock import DAY_SECONDS
+from bezime.data.clock import DAY_SECONDS, HOUR_SECONDS
 from bezime.errors import InputError
 from bezime.readers.cells import names
 from bezime.readers.cells.clocks import read_times_of_day
@@ -29,7 +29,6 @@ _UNITS = {
 _DURATION = re.compile(rf"duration(in)?(?P<unit>{'|'.join(_UNITS)})?")
 # A clock time, a Unix time, or a spreadsheet's day with a fraction.
 _MOMENT = re.compile(r"\d:\d\d|\d{9}|^\d{5}[.,]\d")
-_HOUR = 3600
 _ROUNDING = 2
 # Fewer equal gaps than this could be chance.
 _CONVINCING_GAPS = 5
@@ -178,8 +177,8 @@ def _fill_their_epochs(begins_day: np.ndarray, gaps: np.ndarray, lengths: np.nda
     lengths = lengths + (lengths % 5 == 4)
     # Without offsets, the row in which the clocks change seems an hour too long or too short.
     previous = np.roll(lengths, 1)
-    changes = np.isin(np.abs(lengths - previous), (_HOUR, DAY_SECONDS - _HOUR)) & (previous == np.roll(lengths, -1))
-    lengths = np.where(changes, previous, lengths)
+    an_hour_off = np.isin(np.abs(lengths - previous), (HOUR_SECONDS, DAY_SECONDS - HOUR_SECONDS))
+    lengths = np.where(an_hour_off & (previous == np.roll(lengths, -1)), previous, lengths)
 
     firsts = np.flatnonzero(begins_day)
     epochs = np.repeat(np.maximum.reduceat(lengths, firsts), np.diff(firsts, append=len(lengths)))
