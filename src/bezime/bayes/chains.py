@@ -108,7 +108,7 @@ def _key(bits: jax.Array) -> jax.Array:
 
 
 def _with_new_length(state: Any) -> Any:
-    """At random, so that no direction comes back to its start every time."""
+    """Draw the trajectory's length at random, so that no direction comes back to its start every time."""
     key, own = jax.random.split(state.rng_key)
     length = jax.random.uniform(own, minval=_QUARTER_TURN[0], maxval=_QUARTER_TURN[1])
     longest = _MOST_STEPS * state.adapt_state.step_size

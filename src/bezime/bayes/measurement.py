@@ -76,7 +76,7 @@ def update(mean: Array, spread: Array, precision: Array, linear: Array | float) 
 
 
 def angle_belief(latent: Latent, mean: Float[Array, " segment"], spread: Float[Array, " segment"]) -> Belief:
-    """Given the cohort's `mean` and `spread`."""
+    """The posterior of each subject's angles, given the cohort's `mean` and `spread`."""
     # Measured from the subject's own estimate, so that the evidence is not a difference of large numbers.
     belief = update(mean - latent.angle, spread, latent.angle_precision, 0.0)
     return belief._replace(mean=belief.mean + latent.angle)

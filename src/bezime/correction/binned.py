@@ -65,7 +65,7 @@ class Binned:
         return with_progress(in_parallel(lambda span: work(self._block(span, size)), spans), len(spans), description)
 
     def sum_bins(self, counted: np.ndarray) -> BinSums:
-        """Each subject is `counted` so many times."""
+        """Sum over the cohort, with each subject `counted` so many times."""
 
         def work(block: Block) -> BinSums:
             return on_host(_sum_bins(block.bins.totals, block.bins.epochs, block.part(counted)))

@@ -14,7 +14,7 @@ _HARMLESS_IDLE = 0.05
 
 
 def moving(clock: Clock) -> str:
-    """When the values that are not zero were recorded. In a long epoch that is far more than the time on the move."""
+    """Words for the epochs that are not zero. A long epoch holds far more than the time spent moving."""
     return (
         "while moving"
         if clock.epoch_seconds <= 60
@@ -35,7 +35,7 @@ def require_fit_for_method(settings: Settings, counts: Tally, ids: np.ndarray, f
 
 
 def require_replicates(settings: Settings, days: np.ndarray) -> None:
-    """`days` has each subject's number."""
+    """Refuse a cohort of one subject, or of one day each. `days` has each subject's number of days."""
     if (days < 2).all():
         raise InputError(
             f"Every subject has a single day, but the method {settings.method} needs repeated days to separate "

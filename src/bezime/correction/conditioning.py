@@ -39,5 +39,5 @@ class Standardiser(NamedTuple):
 
 
 def covariates_and_weights(summaries: Arrays, subjects: int) -> tuple[np.ndarray, np.ndarray]:
-    """Without a formula there are no covariates, and everyone counts once."""
+    """Those kept in the summaries. Without a formula there are no covariates, and everyone counts once."""
     return summaries.get("covariates", np.zeros((subjects, 1))), summaries.get("weights", np.ones(subjects))

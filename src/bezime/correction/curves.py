@@ -100,12 +100,12 @@ class Correction:
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
-        """Of the pooled method's curves."""
+        """What the standard errors of the pooled method's curves are made from."""
         return self._pooled_pass(Pooled.uncertainty)
 
     @property
     def prior_means(self) -> np.ndarray:
-        """Of the pooled method's curves: the coefficients that each subject's covariates alone would suggest."""
+        """Under the pooled method, the coefficients of the curve that each subject's covariates alone would suggest."""
         population = self.result.population
         covariates, _ = covariates_and_weights(self.cohort.summaries, len(self.cohort.ids))
         return population["mean"] + covariates[:, : len(population["slopes"])] @ population["slopes"]
@@ -116,17 +116,17 @@ class Correction:
         return self.plan.standardiser is not None
 
     def influence(self, slopes: np.ndarray) -> Influence:
-        """Each subject's, on a regression with these targets × `slopes` on the scores, in the scores' units."""
+        """Each subject's influence, through stage one, on a regression with these `slopes` (targets × scores)."""
         return self._pooled_pass(Pooled.influence, slopes)
 
     @cached_property
     def day_errors(self) -> np.ndarray:
-        """Of the pooled method's curves, subjects × days × scores: each day's share of the noise in the scores."""
+        """Subjects × days × scores: under the pooled method, each day's share of the noise in the scores."""
         return self._pooled_pass(Pooled.day_errors)
 
     @property
     def unshrinking(self) -> np.ndarray:
-        """Of the pooled method's curves: a departure in the scores, times this, is unbiased for the true one."""
+        """Under the pooled method, the matrix that turns a departure in the scores into an unbiased estimate."""
         to_scores = self.result.population["between"].T @ gram(self.layout.basis)
         return np.linalg.solve(to_scores, unshrinking(self.result.population["reliability"]) @ to_scores)
 

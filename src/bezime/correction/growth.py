@@ -65,7 +65,7 @@ def variance_power(days: np.ndarray, precisions: np.ndarray, weights: np.ndarray
 
 
 def _relative_rise(values: np.ndarray, instruments: np.ndarray, counts: np.ndarray) -> float:
-    """Their covariance, over the mean of the values."""
+    """The covariance of the values with the instruments, over the mean of the values."""
     if (total := (counts * values).sum()) <= 0:
         return 0.0
     return (counts * values * (instruments - np.average(instruments, weights=counts))).sum() / total

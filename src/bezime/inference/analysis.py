@@ -40,7 +40,7 @@ class Analysis:
 
     @property
     def bands(self) -> Bootstrap | Sandwich | None:
-        """The last that were made."""
+        """The bands that were made last."""
         return self.bootstrap if self.sandwich is None else self.sandwich
 
     @property
@@ -50,7 +50,7 @@ class Analysis:
 
     @property
     def spread(self) -> Spread:
-        """Before any `bands` it has no draws, and its own are NaN."""
+        """The draws from which bands are made. Before there are any `bands` it is empty, and gives bands of NaN."""
         if self.bands is not None:
             return self.bands.spread(self.estimate)
         coefficients = self.estimate.fits.coefficients
@@ -61,7 +61,7 @@ class Analysis:
         return self.notices + (() if self.bands is None else self.bands.notices)
 
     def with_test(self, new: SignFlipTest) -> Self:
-        """It takes the place of an earlier test of the same thing. The default test comes first."""
+        """Add a test, in place of any earlier one of the same claim. The default test stays first."""
         tests = [*(test for test in self.tests if test.claim != new.claim), new]
         return replace(self, tests=tuple(sorted(tests, key=_order)))
 

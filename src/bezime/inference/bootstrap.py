@@ -97,7 +97,7 @@ def bootstrap(
     progress: bool,
     may_take_shortcut: bool = True,
 ) -> Bootstrap:
-    """Each process takes its own share of the replicates."""
+    """Refit resamples of the study. With several processes, each takes its own share of the replicates."""
     regression, study = estimate.regression, estimate.regression.study
     own, strength = own_share(np.arange(replicates)).tolist(), estimate.tuned.strength
     multiplicities = (regression.resample(seed, replicate) for replicate in own)

@@ -128,7 +128,7 @@ def curve_set_of(study: Study, corrections: Sequence[Correction], names: tuple[s
 
 
 def assemble(study: Study, curve_set: CurveSet, penalised: bool, splines: tuple[Spline, ...]) -> Regression:
-    """From parts that have been learnt already."""
+    """Put a regression together from curves and splines that have been learnt already."""
     curves, totals = [], []
     pairs = list(product(enumerate(curve_set.names), enumerate(study.groups.labels if study.groups else ("",))))
     for number, ((activity, name), (group, level)) in enumerate(pairs, 1):

@@ -48,7 +48,7 @@ def person_as_cluster(table: pd.DataFrame, columns: SurveyColumns) -> SurveyColu
 
 
 def unclustered_notices(days: Selection | None, columns: SurveyColumns) -> tuple[str, ...]:
-    """For a table that was given the visits' own ids."""
+    """Notices for a table that has the visits' own ids, and so may treat one person's visits as independent."""
     if days is None or days.recording.people is None or columns.clusters:
         return ()
     return (

@@ -98,7 +98,7 @@ def about(name: str, notices: Iterable[str]) -> tuple[str, ...]:
 def named_exclusions(
     name: str, new: tuple[Exclusion, ...], earlier: list[Exclusion], is_first: bool, unmatched: tuple[Exclusion, ...]
 ) -> list[Exclusion]:
-    """One activity's, without the subjects whom another has left out. A reason that is the activity's own names it."""
+    """One activity's exclusions, less those whom an earlier one left out. Its own reasons begin with its name."""
     if not name:
         return list(new)
     gone = set(id_keys(it.id for it in earlier if it.day is None))

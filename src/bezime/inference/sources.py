@@ -32,7 +32,7 @@ class Source(ABC):
     @property
     @abstractmethod
     def exclusions(self) -> tuple[Exclusion, ...]:
-        """Those that were made before the fit."""
+        """The exclusions that were made before the fit."""
 
     @property
     def notices(self) -> tuple[str, ...]:
@@ -43,7 +43,7 @@ class Source(ABC):
         """For a fit to these of the `ids`, with all exclusions in the order in which they happened."""
 
     def curves(self, cohort: Cohort) -> Correction:
-        """For the cohort, as the fit has narrowed it and given it its covariates."""
+        """The cohort's curves, once the fit has narrowed it and given it its covariates."""
         return estimate(cohort, self.sizes[0])
 
 

@@ -58,7 +58,7 @@ def learn_prior(
         return parameters @ penalty @ parameters / 2 - weights @ np.log(marginal), gradient
 
     def covariance(chances: ndarray) -> ndarray:
-        """Of the functions times their factors, summed over subjects."""
+        """The covariance of the functions times their factors, summed over subjects."""
         means = chances @ functions * factors
         by_power = np.stack([functions.T * ((weights * covariate**power) @ chances) @ functions for power in range(3)])
         return np.choose(np.add.outer(is_tilt.astype(int), is_tilt), by_power) - means.T * weights @ means

@@ -21,11 +21,11 @@ Deviances = Callable[[np.ndarray], tuple[np.ndarray, Scores]]
 
 
 class Likelihood(Outcome, ABC):
-    """All in NumPy, so that nothing is compiled."""
+    """An outcome of events, fitted by maximum likelihood. It is all in NumPy, so that nothing is compiled."""
 
     @abstractmethod
     def deviances(self, response: np.ndarray, weights: np.ndarray) -> Deviances:
-        """For these subjects, at any predictor."""
+        """A function that gives these subjects' deviances and scores at any predictor."""
 
     @abstractmethod
     def scarce(self, response: np.ndarray) -> tuple[np.ndarray, str]:

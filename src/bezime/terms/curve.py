@@ -35,11 +35,11 @@ class OfScores(Term):
 
     @abstractmethod
     def columns_from(self, scores: np.ndarray) -> np.ndarray:
-        """From subjects × basis functions, as if everyone were in the group."""
+        """This term's columns from the scores, subjects × basis functions, as if everyone were in the group."""
 
     @abstractmethod
     def sensitivity(self, coefficients: np.ndarray) -> Sensitivity:
-        """At these targets × coefficients of this term."""
+        """How the predictor moves with the scores, at these `coefficients` (targets × this term's columns)."""
 
     @property
     def correction(self) -> Correction:
@@ -51,7 +51,7 @@ class OfScores(Term):
 
     @property
     def scores(self) -> np.ndarray:
-        """Everyone's."""
+        """The scores of every subject, whatever their group."""
         return self.curve_set.scores[:, self.activity]
 
     @property

@@ -21,7 +21,7 @@ class NewSubjects(NamedTuple):
 
     @property
     def curves(self) -> Correction:
-        """Those of the first activity."""
+        """The curves of the first activity."""
         return self.curve_set.corrections[0]
 
 

@@ -53,7 +53,7 @@ class Total(OfScores):
         return Sensitivity(direction, coefficients @ slopes.T * self.members)
 
     def mean_change(self, gain: float) -> np.ndarray:
-        """In the columns, were every subject's total to rise by so much. All count, whatever their group."""
+        """The mean change in the columns if every subject's total rose by `gain`, whatever their group."""
         totals = self.totals(self.scores)
         return np.average(
             self._expected(totals + gain) - self._expected(totals), axis=0, weights=self.curve_set.weights
@@ -64,7 +64,7 @@ class Total(OfScores):
 
 
 def learn_spline(curve: Curve) -> Spline:
-    """From all the subjects, whatever their group, so that the groups' bends can be compared."""
+    """Place the knots among all the subjects, whatever their group, so that the groups' bends can be compared."""
     weights, totals = curve.curve_set.weights, curve.totals(curve.scores)
     levels = _KNOTS_AT if effective_number(weights) >= _FEWEST_FOR_FIVE else _FEWER_KNOTS_AT
     knots = np.quantile(totals, levels, weights=weights, method="inverted_cdf")

@@ -116,7 +116,7 @@ class DensityDraws(Draws):
 
 
 def mixture_quantile(found: Mixture, quantile: float) -> np.ndarray:
-    """For each subject. It lies among the same quantile of the components."""
+    """Each subject's quantile, by bisection between the lowest and the highest of the components' own."""
     deviations = np.sqrt(found.variances)
     of_components = found.means + deviations * ndtri(quantile)
     low, high = of_components.min(axis=0), of_components.max(axis=0)

@@ -99,7 +99,7 @@ def mixture(cohort: Cohort, parameters: Parameters) -> Mixture:
 
 
 def component_densities(outcomes: Outcomes, found: Mixture) -> Float[Array, "component subject"]:
-    """Each is weighted by its component's share."""
+    """The outcome's density under each component, weighted by that component's share."""
     densities = _normal_density(outcomes.values - found.means, found.variances + outcomes.blur)
     return (1 - WILD) * COMPONENT_WEIGHTS[:, None] * densities
 

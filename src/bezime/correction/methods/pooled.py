@@ -43,7 +43,7 @@ class Uncertainty(NamedTuple):
 
     @property
     def fine_variance(self) -> float:
-        """Of the part of the subjects' true curves that is too fine for the basis."""
+        """The variance of the part of the subjects' true curves that is too fine for the basis."""
         pairs = self.fine_pairs.sum()
         return max(self.fine_products.sum() / pairs, 0.0) if pairs else 0.0
 
@@ -75,7 +75,7 @@ class Pooled(Method):
         return summarise_bins(values, layout.slots, layout.frame)
 
     def days_with_data(self, summaries: Arrays) -> np.ndarray:
-        """In NumPy: each subject's number."""
+        """In NumPy: each subject's number of days with data."""
         return np.count_nonzero((summaries["zeros"] | summaries["others"]).any(axis=(2, 3)), axis=1)
 
     def prepare(self, summaries: Arrays, layout: Layout) -> Binned:

@@ -81,6 +81,6 @@ def _count_by_segment(probability: np.ndarray, edges: np.ndarray) -> np.ndarray:
 
 
 def _whole_recording(selection: Selection, rows: np.ndarray, chunk: int) -> tuple[np.ndarray, np.ndarray]:
-    """As it was read, so that neither a window nor a screen can cut a run short."""
+    """These rows as they were read, padded to `chunk`. Neither a window nor a screen may cut a run short."""
     values = selection.recording.values[rows]
     return pad(values, chunk, missing_value(values)), pad(selection.recording.unbroken(rows), chunk)

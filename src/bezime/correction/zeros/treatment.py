@@ -33,7 +33,7 @@ class Zeros:
         return self
 
     def counts(self, selection: Selection, subjects: np.ndarray, chunk: int, edges: np.ndarray) -> Counts:
-        """Of these subjects, who are at most `chunk`. `edges` are the segments'. Several threads call this at once."""
+        """The counts of up to `chunk` subjects, given the segments' `edges`. Several threads call this at once."""
         values = selection.windowed(selection.rows[subjects])
         return Counts(values, values, {})
 

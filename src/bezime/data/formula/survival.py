@@ -94,7 +94,7 @@ def split_strata(right: SimpleFormula, is_survival: bool) -> tuple[SimpleFormula
 
 
 def require_no_survival_terms(side: SimpleFormula) -> None:
-    """Of a side that is to give columns."""
+    """Refuse a Cox model's special terms on a side of the formula that is to become columns of the design."""
     for expression in expressions_in(side).values():
         if function_name(expression.tree) in ("Surv", "strata"):
             raise InputError(f"{expression.text} is out of place. Write it as in 'Surv(months, died) ~ strata(sex)'.")

@@ -53,14 +53,14 @@ class Expression:
         return list(dict.fromkeys(columns_read(self.tree)))
 
     def arguments(self) -> tuple[list[Self], dict[str, Self]]:
-        """Of a call: those without names, and those with."""
+        """A call's arguments: those without names, and those with."""
         assert isinstance(self.tree, ast.Call)
         unnamed = [self.parse(source(self.text, argument)) for argument in self.tree.args]
         return unnamed, {str(it.arg): self.parse(source(self.text, it.value)) for it in self.tree.keywords}
 
 
 def columns_read(tree: ast.expr) -> list[str]:
-    """From left to right, with repeats."""
+    """The names of the columns that a tree reads, from left to right and with repeats."""
     return [node.id for node, _ in _nodes(tree) if isinstance(node, ast.Name)]
 
 

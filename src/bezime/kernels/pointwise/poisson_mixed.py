@@ -133,7 +133,7 @@ def _derivatives(counts: Counts, parameters: Array, multiplicity: Array) -> tupl
     """The approximate log-likelihood at each time, with its gradient and Hessian."""
 
     def gradients(parameters: Array, level: Array) -> tuple[list[Array], list[Array]]:
-        """Those of the likelihood and of the mode, by the implicit function theorem."""
+        """The gradients of the likelihood and of the mode, by the implicit function theorem."""
         variance = parameters[1]
         first, second, third, *in_inflation = _slopes(counts, level, parameters[-1])
         inverse = 1 / jnp.maximum(1 - variance * second, _FLATTEST)

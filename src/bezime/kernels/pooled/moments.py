@@ -31,7 +31,7 @@ class Moments(NamedTuple):
 def sum_moments(
     totals: Float[Array, "subject day bin"], beliefs: Beliefs, model: Model, multiplicity: Float[Array, " subject"]
 ) -> Moments:
-    """Each subject counts `multiplicity` times."""
+    """The sums that the M step needs, with each subject counted `multiplicity` times."""
     state, epochs, (subject_mean, subject_covariance, day_mean, day_precision) = beliefs
     size = subject_mean.shape[1]
     precision = jnp.eye(size) - subject_covariance

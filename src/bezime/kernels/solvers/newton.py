@@ -67,7 +67,7 @@ def minimise_loss(loss: Loss, problem: Problem) -> Fits:
 
 
 def one_fit(last: LeastSquares, loss: float, converged: bool) -> Fits:
-    """From the last working regression, given the final coefficients."""
+    """The result for one target, from the last working regression with the final coefficients put in it."""
     freedom, strength = (None if it is None else np.array([it]) for it in (last.freedom, last.strength))
     return Fits(last.coefficients[None], np.array([loss]), np.array([converged]), last.kept, freedom, strength)
 

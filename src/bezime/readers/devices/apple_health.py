@@ -171,7 +171,7 @@ def _ranks(table: Table, names: list[str], codes: np.ndarray) -> list[int]:
 
 
 def _take_column(table: Table, name: str) -> np.ndarray:
-    """It leaves the table, so that millions of records are not in memory twice."""
+    """Remove a column from the table and return it, so that millions of records are not in memory twice."""
     values = np.concatenate([chunk.to_numpy(zero_copy_only=False) for chunk in table.cells[name].chunks])
     table.cells = table.cells.drop_columns(name)
     return values
@@ -184,7 +184,7 @@ def _moments(table: Table, side: str) -> Moments:
 
 
 def _id(file: File) -> str:
-    """From the file's name if someone has changed it, else from the folders."""
+    """The subject's id: from the file's name if someone has changed it, else from the folders."""
     own = _OWN_NAME.sub("", file.stem).strip(" _-")
     if file.path.parent.name.lower().startswith("apple_health_export") and not re.search(r"\d", own):
         own = ""
