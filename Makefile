@@ -3,7 +3,7 @@ BIN := .venv/bin
 LOWEST := build/lowest
 OLDEST_PYTHON := $(shell sed -n 's/^requires-python = ">=\(.*\)"/\1/p' pyproject.toml)
 
-.PHONY: demo test lint docs notebooks lowest benchmarks
+.PHONY: demo test lint docs notebooks stored-notebooks lowest benchmarks
 
 demo: .venv/installed
 	$(BIN)/bezime demo --out demo
@@ -21,8 +21,13 @@ lint: .venv/installed
 docs: .venv/installed
 	$(BIN)/mkdocs build --strict
 
+# Checks that the notebooks run, and changes no file.
 notebooks: .venv/installed
 	PATH="$(abspath $(BIN)):$$PATH" jupyter execute --timeout=900 notebooks/*.ipynb
+
+# Runs the notebooks, and stores them with their new outputs. NOTEBOOKS=notebooks/1_first_fit.ipynb chooses one.
+stored-notebooks: .venv/installed
+	PATH="$(abspath $(BIN)):$$PATH" python notebooks/store.py $(NOTEBOOKS)
 
 # The demo on the oldest Python and the lowest versions that pyproject.toml allows. uv fetches that Python if need be.
 lowest:
