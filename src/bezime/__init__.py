@@ -1,4 +1,14 @@
-"""Quantile regression on zero-inflated, noisy activity curves from wearables."""
+"""Regression on noisy, zero-inflated activity curves from wearables.
+
+An analysis has four steps. `help` on any of these names gives its parameters and an example.
+
+1. `read` the activity from devices' files, and `read_subjects` for the outcome and covariates.
+2. `Activity.screen` removes non-wear, faulty monitors and short days.
+3. `fit` estimates each subject's usual curve, and regresses the outcome on it.
+4. `Fit.report` writes the results, and `Fit.contrast` gives the effect of a change in activity.
+
+`simulate` makes a study to practise on, and `bayes.sample` fits the Bayesian models.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -20,8 +20,34 @@ if TYPE_CHECKING:
 
 
 class Bands:
-    """Bands for β, each of its shape: `lower` and `upper` hold at each time alone, and `simultaneous_lower` and
-    `simultaneous_upper` for a whole curve at once."""
+    """Confidence or credible bands for β, and intervals for θ.
+
+    `Fit.sandwich`, `Fit.bootstrap` and `Posterior.bands` return them. A *pointwise* band covers the true β at any one
+    time with the probability `level`. A *simultaneous* band is wider, and covers it at all times at once: use that one
+    to say in which hours β differs from zero. Each array has the shape of the fit's `beta`.
+
+    Attributes:
+        estimate (xr.DataArray): The estimate of β.
+        standard_error (xr.DataArray): Its standard error.
+        lower (xr.DataArray): The lower edge of the pointwise band.
+        upper (xr.DataArray): The upper edge of the pointwise band.
+        simultaneous_lower (xr.DataArray): The lower edge of the simultaneous band.
+        simultaneous_upper (xr.DataArray): The upper edge of the simultaneous band.
+        level (float): The confidence level, such as 0.95.
+        kind (str): How the bands were made: "sandwich", "bootstrap", "calibrated credible" or "raw credible".
+        degrees_of_freedom (float): Those of Student's t, from which the critical values come. In a survey they are the
+            number of clusters less the number of strata.
+
+    Examples:
+        The examples of the methods continue from this one.
+
+        >>> study = bezime.simulate(120, n_days=5, n_times=60, start="08:00")
+        >>> options = {"method": "pooled", "zeros": "valid"}
+        >>> fit = bezime.fit("y ~ z1 + z2", study.subjects, study.activity, **options)
+        >>> bands = fit.sandwich()
+        >>> bands.simultaneous_lower.sel(quantile=0.5, time="08:30").item() > 0
+        True
+    """
 
     def __init__(self, spread: Spread) -> None:
         self._spread, self._outcome, band = spread, spread.regression.outcome, beta_band(spread)
@@ -32,13 +58,26 @@ class Bands:
 
     @property
     def theta(self) -> pd.DataFrame:
-        """For each term, and each quantile if there are any: the estimate, its interval and its standard error."""
+        """The covariates' coefficients: for each term and quantile, `estimate`, `lower`, `upper`, `standard_error`."""
         axis = self._outcome.axis
         return theta_table(self._spread).set_index(["term"] if axis is None else ["term", axis.name])
 
     def difference(self, quantile: float | str, baseline: float | str) -> xr.Dataset:
-        """β at one fitted quantile less β at another, by time, with the same bands. Given the names of two groups or
-        curves in their place, it is the first one's β less the second's."""
+        """Give the difference in β between two quantiles, or between two groups or activities, with its bands.
+
+        Args:
+            quantile: A fitted quantile, or the name of a group or activity.
+            baseline: Another of the same kind, whose β is subtracted.
+
+        Returns:
+            The difference at each time, as `estimate`, `standard_error`, `lower`, `upper`, `simultaneous_lower` and
+            `simultaneous_upper`.
+
+        Examples:
+            >>> difference = bands.difference(0.75, baseline=0.25)
+            >>> dict(difference["estimate"].sizes)
+            {'time': 60}
+        """
         if isinstance(quantile, str) or isinstance(baseline, str):
             require_one_measure(self._spread.regression)
             return curve_difference_band(self._spread.named(quantile), self._spread.regression.named(baseline))
@@ -51,7 +90,22 @@ class Bands:
         *,
         baseline: float | str | None = None,
     ) -> pd.DataFrame:
-        """Associations in plain units, with intervals and a sentence for each: see `Fit.effects`."""
+        """Give the effect of more activity in each period of the day, as `Fit.effects` does, with these intervals.
+
+        Args:
+            hours: A period such as "14:00-16:00", or a list of them. By default the window is cut into up to six.
+            amount: The extra steps in each period, by default 1,000. For curves of pace it is the extra steps a minute,
+                by default 10.
+            baseline: A fitted quantile, or the name of a group or activity, with which to compare the others.
+
+        Returns:
+            A row for each period and quantile, with the `estimate`, its interval from `lower` to `upper`, and a
+            `sentence` to quote.
+
+        Examples:
+            >>> bands.effects("08:00-08:30", amount=100)["estimate"].round(2).tolist()
+            [0.82, 0.82, 0.84]
+        """
         return effect_table(self._spread, hours, amount, baseline)
 
     def plot(
@@ -62,8 +116,20 @@ class Bands:
         baseline: float | None = None,
         curve: str | None = None,
     ) -> "Axes":
-        """Draw β with these bands: at every quantile, at one, or at one less that at a `baseline`. Of several groups
-        or curves it draws all, or the one that is named."""
+        """Draw β with these bands, or the difference in β between two quantiles.
+
+        Args:
+            ax: The Matplotlib axes to draw on. By default new ones are made.
+            quantile: Draw only this fitted quantile, with its simultaneous band too. By default all are drawn.
+            baseline: Another fitted quantile. The plot is then of β at `quantile` minus β at this one.
+            curve: Draw only this group or activity. By default all are drawn, but a difference needs one to be named.
+
+        Returns:
+            The axes.
+
+        Examples:
+            >>> ax = bands.plot(quantile=0.75, baseline=0.25)
+        """
         from bezime.report.plots import plot_beta, plot_difference
 
         spread = self._spread if curve is None else self._spread.named(curve)
@@ -86,7 +152,23 @@ class Bands:
 
 
 class BootstrapBands(Bands):
-    """Bands, with the counts of `replicates` that `failed` or were `unreliable`, having lost a score."""
+    """`Bands` that also say how the bootstrap's replicates went. `Fit.bootstrap` returns them.
+
+    Attributes:
+        replicates (int): The number of replicates that were drawn.
+        failed (int): How many did not converge or could not estimate a covariate. Those are left out of the intervals
+            that they affect.
+        unreliable (int): How many had a score with no reliability, so that its coefficient was held at zero. Those are
+            kept.
+
+    Examples:
+        >>> study = bezime.simulate(120, n_days=5, n_times=60, start="08:00")
+        >>> options = {"method": "pooled", "zeros": "valid"}
+        >>> fit = bezime.fit("y ~ z1 + z2", study.subjects, study.activity, **options)
+        >>> bands = fit.bootstrap(50)  # use 1,000 or more for a real study
+        >>> bands.replicates, bands.failed
+        (50, 0)
+    """
 
     def __init__(self, bootstrap: Bootstrap, estimate: Estimate) -> None:
         super().__init__(bootstrap.spread(estimate))

@@ -22,12 +22,26 @@ _USAGE = "compare takes two or more fits by name, as in {'steps': first, 'counts
 
 
 class Comparison:
-    """Several fits' β on a common scale. Made by `compare`.
+    """The β of several fits, on a common scale. `bezime.compare` returns it.
 
     Attributes:
-        beta: Fits × quantiles × times, or fits × times for an outcome without quantiles.
-        ranges: For each fit, the range by which its curves were scaled.
-        deviation: Fits × quantiles, or one column `deviation`: the mean absolute deviation from the reference's β.
+        beta: Each fit's scaled β, as fits × quantiles × times. An outcome without quantiles has fits × times.
+        ranges: For each fit, the range by which its curves were divided, and so its β multiplied.
+        deviation: The mean absolute difference between each fit's β and the reference's, as fits × quantiles. An
+            outcome without quantiles has one column, `deviation`.
+
+    Examples:
+        The example of `plot` continues from this one.
+
+        >>> study = bezime.simulate(120, n_days=5, n_times=60, start="08:00")
+        >>> data = "y ~ z1 + z2", study.subjects, study.activity
+        >>> fits = {
+        ...     "corrected": bezime.fit(*data, method="pooled", zeros="valid"),
+        ...     "uncorrected": bezime.fit(*data, method="average", n_basis=5),
+        ... }
+        >>> comparison = bezime.compare(fits)
+        >>> comparison.beta.dims
+        ('fit', 'quantile', 'time')
     """
 
     def __init__(self, analyses: Mapping[str, Analysis], reference: str, ranges: pd.Series) -> None:
@@ -48,7 +62,18 @@ class Comparison:
         )
 
     def plot(self, ax: "Axes | None" = None, *, quantile: float | None = None) -> "Axes":
-        """Each fit's β at one quantile, by default the middle one, over the reference's band if it has one."""
+        """Draw each fit's β at one quantile, over the reference's confidence band if it has one.
+
+        Args:
+            ax: The Matplotlib axes to draw on. By default new ones are made.
+            quantile: One of the fitted quantiles. By default the middle one.
+
+        Returns:
+            The axes.
+
+        Examples:
+            >>> ax = comparison.plot(quantile=0.75)
+        """
         from bezime.report.plots import plot_comparison
 
         outcome, factor = self._analysis.regression.outcome, self.ranges[self._reference]
@@ -72,11 +97,30 @@ class Comparison:
 def compare(fits: Mapping[str, Fit], reference: str | None = None, *, scale: bool = True) -> Comparison:
     """Put the β of several fits on one scale, and measure how far each lies from a reference.
 
+    Use it to compare methods of correction, or measures such as steps and counts.
+
     Args:
-        fits: By name. They must have the same outcome, quantiles and times.
-        reference: The name of the fit to compare with; by default the first.
-        scale: Divide each measure's curves by the range of a mean curve, that of the first fit of that measure, so
-            that steps can be compared with another measure. This multiplies β by the range.
+        fits: Two or more fits, by name. They must have the same outcome, quantiles, window and epochs, and one β each:
+            a fit with groups or several curves is refused.
+        reference: The name of the fit with which the others are compared. By default the first.
+        scale: Whether to make different measures comparable. Each measure's curves are divided by the range of its
+            mean curve, taken from the first fit of that measure. This multiplies β by that range.
+
+    Returns:
+        The scaled β of each fit, and its deviation from the reference's.
+
+    Examples:
+        >>> study = bezime.simulate(120, n_days=5, n_times=60, start="08:00")
+        >>> data = "y ~ z1 + z2", study.subjects, study.activity
+        >>> fits = {
+        ...     "corrected": bezime.fit(*data, method="pooled", zeros="valid"),
+        ...     "uncorrected": bezime.fit(*data, method="average", n_basis=5),
+        ... }
+        >>> bezime.compare(fits, scale=False).deviation.round(2)
+        quantile     0.25  0.50  0.75
+        fit
+        corrected    0.00  0.00  0.00
+        uncorrected  0.05  0.07  0.07
     """
     if not isinstance(fits, Mapping) or len(fits) < 2:
         raise InputError(_USAGE)

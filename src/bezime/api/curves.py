@@ -40,7 +40,18 @@ class Corrected(NamedTuple):
 
 
 class Curves(Facade[Corrected]):
-    """One corrected curve for each subject. Made by `correct` and `fit`."""
+    """Each subject's usual activity through the day, estimated from their noisy days.
+
+    `bezime.correct` returns these curves, and a fit holds its own as `curves`.
+
+    Examples:
+        The examples of the methods continue from this one.
+
+        >>> study = bezime.simulate(120, n_days=5, n_times=60, start="08:00")
+        >>> curves = bezime.correct(study.activity, "pooled")
+        >>> dict(curves.values.sizes)
+        {'subject': 120, 'time': 60}
+    """
 
     def __init__(self, correction: Correction, days: Selection | None = None, before: Correction | None = None) -> None:
         self._inner = Corrected(correction, days, before)
@@ -51,25 +62,28 @@ class Curves(Facade[Corrected]):
 
     @property
     def ids(self) -> np.ndarray:
+        """The ids of the subjects who have a curve, in the order of `values`."""
         return self._correction.cohort.ids.copy()
 
     @property
     def method(self) -> str:
+        """The name of the method that made the curves, such as "pooled"."""
         return self._correction.plan.settings.method
 
     @property
     def n_basis(self) -> int:
+        """The number of basis functions, which is also the number of `scores` for each subject."""
         return self._correction.n_basis
 
     @property
     def values(self) -> xr.DataArray:
-        """Subjects × times. Computed each time it is asked for."""
+        """The curves, as subjects × times, in the activity's units for one epoch. Each use computes them anew."""
         values = np.concatenate(list(self._correction.value_blocks()))
         return labelled("values", values, subject=self.ids, time=self._correction.plan.clock.labels)
 
     @property
     def standard_errors(self) -> xr.DataArray | None:
-        """Subjects × times: how far the true curve may lie from each value. None for any method but "pooled"."""
+        """The standard error of each of the `values`, as subjects × times. None for any method but "pooled"."""
         if not self._correction.knows_variation:
             return None
         values, times = standard_errors(self._correction), self._correction.plan.clock.labels
@@ -77,9 +91,10 @@ class Curves(Facade[Corrected]):
 
     @property
     def principal_components(self) -> xr.Dataset | None:
-        """The ways in which subjects' true curves differ, largest first. None for any method but "pooled".
+        """The main ways in which subjects' true curves differ, largest first. None for any method but "pooled".
 
-        It has each component's `function` of time, its `variance`, its `share` of the whole, and the subjects' `score`.
+        For each component it has the `function` of time, its `variance`, its `share` of the total variance, and each
+        subject's `score`.
         """
         if not self._correction.knows_variation:
             return None
@@ -87,20 +102,28 @@ class Curves(Facade[Corrected]):
 
     @property
     def scores(self) -> xr.DataArray:
-        """Subjects × basis functions: each curve's inner products with the basis."""
+        """The few numbers that stand for each curve in the regression, as subjects × basis functions.
+
+        A score is the mean over time of the curve multiplied by one basis function: their inner product.
+        """
         return labelled("scores", self._correction.scores, subject=self.ids, basis=np.arange(self.n_basis) + 1)
 
     @property
     def zero_inflation(self) -> xr.DataArray | None:
-        """Subjects × segments. NaN for a segment without information; None for a method that has none.
+        """The probability of a structural zero, as subjects × segments of the day.
 
-        Under zeros="runs" it is the share of the recorded time that the device was not worn.
+        A structural zero is one that does not measure activity, as when the device is off. Under `zeros="runs"` this
+        is the share of the recorded time that the device was not worn. It is NaN for a segment without information,
+        and None if the correction has no structural zeros.
         """
         return zero_inflation(self._correction)
 
     @property
     def reliability(self) -> xr.DataArray | None:
-        """The share of each score's spread that is real, averaged over subjects. None if the method has no scores."""
+        """For each score, the share of its variance between subjects that is real and not day-to-day noise.
+
+        It is averaged over subjects. None for the methods that correct each time of day separately.
+        """
         values = self._correction.result.reliability
         return (
             None if values is None else labelled("reliability", np.asarray(values), basis=np.arange(self.n_basis) + 1)
@@ -108,19 +131,36 @@ class Curves(Facade[Corrected]):
 
     @property
     def converged(self) -> bool:
+        """Whether the correction converged within `max_iter` rounds."""
         return bool(self._correction.result.converged)
 
     @property
     def iterations(self) -> int:
+        """The number of rounds that the correction ran."""
         return int(self._correction.result.iterations)
 
     @property
     def exclusions(self) -> pd.DataFrame:
-        """Who was left out, and why."""
+        """The subjects and days that were left out, with the columns `id`, `day`, `reason` and `days`."""
         return exclusion_table(self._correction.cohort.exclusions)
 
     def nonwear_probability(self, activity: Activity | None = None) -> xr.DataArray:
-        """Subjects × days × times, under zeros="runs": for these curves' subjects, or for all of another activity."""
+        """Give the probability that the device was not worn, in each epoch of each day.
+
+        The curves must have been made with `zeros="runs"`.
+
+        Args:
+            activity: The days to judge, which may be other people's. By default those from which the curves were made.
+                The curves of a loaded fit need it, since a saved fit does not hold the raw days.
+
+        Returns:
+            The probabilities, as subjects × days × times.
+
+        Examples:
+            >>> with_runs = bezime.correct(study.activity, "pooled", zeros="runs")
+            >>> with_runs.nonwear_probability().shape
+            (120, 5, 60)
+        """
         selection, plan = self._days(activity), self._correction.plan
         if selection is None:
             raise InputError("A saved fit does not hold the raw days. Pass the activity that it was fitted to.")
@@ -135,15 +175,36 @@ class Curves(Facade[Corrected]):
         return labelled("nonwear_probability", np.concatenate(list(blocks)), **axes)
 
     def summary(self) -> Summary:
+        """Describe the correction: who was included, what the curves measure, and how reliable they are.
+
+        Returns:
+            Text to print. In a notebook it displays as tables.
+
+        Examples:
+            >>> print(curves.summary())
+            Subjects
+              120 subjects given, 120 analysed.
+            ...
+        """
         return Summary.of([cohort_section(self._correction.cohort), curves_section(self._correction)])
 
     def _days(self, given: Activity | None) -> Selection | None:
         return self._inner.days if given is None else selection_of(given)
 
     def plot(self, ax: "Axes | None" = None, *, subject: object = None, activity: Activity | None = None) -> "Axes":
-        """Draw some of the curves and the mean of all; or the curve of the `subject` with this id, over their days.
+        """Draw some of the curves with the mean of all, or one subject's curve over their days.
 
-        The curves of a loaded fit show the days only if given the `activity`.
+        Args:
+            ax: The Matplotlib axes to draw on. By default new ones are made.
+            subject: The id of the one subject to draw.
+            activity: That subject's days, for the curves of a loaded fit. Without it they are drawn without the days.
+
+        Returns:
+            The axes.
+
+        Examples:
+            >>> ax = curves.plot()
+            >>> ax = curves.plot(subject=7)
         """
         from bezime.report.curve_plots import plot_cohort, plot_subject
 
@@ -154,7 +215,17 @@ class Curves(Facade[Corrected]):
         return plot_subject(self._correction, row, self._days(activity), ax)
 
     def plot_components(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the first principal components of "pooled" curves."""
+        """Draw the first principal components of the curves, which must be those of the method "pooled".
+
+        Args:
+            ax: The Matplotlib axes to draw on. By default new ones are made.
+
+        Returns:
+            The axes.
+
+        Examples:
+            >>> ax = curves.plot_components()
+        """
         from bezime.report.curve_plots import plot_components
 
         if not self._correction.knows_variation:
@@ -183,27 +254,51 @@ def correct(
     device: Device = None,
     chunk_size: int | None = None,
 ) -> Curves:
-    """Estimate each subject's usual curve from their noisy, zero-inflated days.
+    """Estimate each subject's usual activity curve from their noisy, zero-inflated days.
+
+    This is the first of the two stages of `bezime.fit`. Call it yourself to look at the curves, or to use them in
+    another model. For real data we recommend `activity.screen()`, and then `method="pooled", zeros="valid"`.
 
     Args:
-        activity: The days. A subject without a single step is left out, with a notice.
-        method: "be-zime", the paper's Algorithm 1; "pooled", which learns from the cohort how smooth the curves are,
-            is more accurate, and in a fit allows for the covariates; or one that the paper compares with: "be-me",
-            "naive", "average", "p-lmm", "p-pmm" or "p-zipmm".
-        n_basis: The number of basis functions, K: by default 6, or 12 for "pooled".
-        zeros: "independent", as in the paper: each zero may be structural, whatever its neighbours are. "runs" tells
-            non-wear from sitting by how long the zeros last, and suits real steps. "valid" takes every zero for a
-            measurement, as it is once non-wear has been masked.
-        segments: The number of equal parts of the window on which zero-inflation is constant, or the clock times
-            at which to cut it, such as ["12:00", "17:00"].
-        basis: "bspline" (cubic) or "fourier".
-        family: "poisson" for counts, or "gaussian" for a continuous measure.
-        shrinkage: "scores" as in the paper, "none" for subject means, or "coefficients" as in the authors' script.
-        tol: Stop when the mean absolute change in zero-inflation is under this; for "pooled", the squared relative
-            change in the cohort's parameters.
-        max_iter: Stop, with a warning, after this many rounds.
-        device: "cpu", "gpu", "all" for every device of every process, or one or more of `jax.devices()`.
-        chunk_size: How many subjects' counts go to the device at once. It changes speed and memory, not results.
+        activity: The subjects' days. A subject with no value above zero is left out, with a notice.
+        method: How to estimate the curves. The last six are those with which the paper compares BE-ZIME.
+
+            - "be-zime": the paper's Algorithm 1, a mixed model of a few summaries of each day that allows for zeros.
+            - "pooled": a model of subjects and days that learns from the cohort how smooth the curves are. It is more
+              accurate, and in a fit it allows for the covariates.
+            - "be-me": "be-zime" without the allowance for zeros.
+            - "naive": the first day, uncorrected.
+            - "average": the mean over days, which is the usual uncorrected analysis.
+            - "p-lmm", "p-pmm", "p-zipmm": a linear, a Poisson or a zero-inflated Poisson mixed model at each time.
+        n_basis: The number of basis functions, K, from which a curve is built. More allow finer detail. By default 6,
+            or 12 for "pooled".
+        zeros: What a recorded zero means. A *structural* zero is one that does not measure activity, as in non-wear.
+
+            - "independent": any zero may be structural, whatever its neighbours are, as in the paper. On real steps the
+              curve then measures the pace while moving, and not the amount of activity.
+            - "runs": a long run of zeros is non-wear, and a short one is sitting. It suits steps with non-wear left in.
+            - "valid": every zero is a measurement, as it is once non-wear has been masked.
+        segments: The parts of the day that each have their own probability of a structural zero. Give a number of
+            equal parts, or the clock times at which to cut, such as ["12:00", "17:00"].
+        basis: The kind of basis functions: "bspline" for cubic B-splines, or "fourier" for sines and cosines.
+        family: The distribution of the values: "poisson" for counts, or "gaussian" for a continuous measure.
+        shrinkage: What "be-zime" and "be-me" shrink towards the cohort's mean: the "scores", as in the paper; the
+            basis "coefficients", as in its authors' script; or "none", which keeps each subject's own mean.
+        tol: The correction has converged when a round changes it by less than this. The change is the mean absolute
+            change in zero-inflation, or for "pooled" the squared relative change in the cohort's parameters.
+        max_iter: The most rounds to run. A notice says if they were not enough.
+        device: Where to compute: "cpu", "gpu", "all" for every device of every process, or one or more of
+            `jax.devices()`. By default JAX chooses.
+        chunk_size: How many subjects' days go to the device at once. It changes speed and memory, not results. By
+            default it is chosen from the size of the data.
+
+    Returns:
+        A curve for each subject.
+
+    Examples:
+        >>> study = bezime.simulate(120, n_days=5, n_times=60, start="08:00")
+        >>> bezime.correct(study.activity, "pooled")
+        <Curves: pooled, 120 subjects, 08:00-09:00>
     """
     selection = selection_of(activity)
     settings = Settings(method, basis, family, shrinkage, tol, max_iter, zeros)

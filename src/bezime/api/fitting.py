@@ -59,37 +59,91 @@ def fit(
     device: Device = None,
     chunk_size: int | None = None,
 ) -> Fit:
-    """Regress an outcome's quantiles, mean, odds or hazard on corrected activity curves and on covariates.
+    """Regress an outcome on each subject's usual activity through the day, and on covariates.
+
+    The first stage estimates each subject's usual curve X(t) from their noisy days, as `correct` does. The second
+    models the outcome's quantiles, mean, log odds or log hazard as
+
+        ∫ β(t) X(t) dt + Zθ,
+
+    where β(t) is the coefficient of activity at time of day t, and θ holds the coefficients of the covariates Z.
+
+    The defaults are the paper's method. For real data we recommend `activity.screen()`, and then
+    `method="pooled", zeros="valid"`.
 
     Args:
-        formula: The outcome and covariates, such as "bmi ~ age + sex" or "Surv(months, died) ~ age + strata(sex)".
-            The curve is always in the model.
-        subjects: A row for each subject, with an `id` column. Those who lack activity or a value that the formula
-            needs are left out, with a notice, and listed in `exclusions`.
-        activity: The days, or curves that `correct` has made of them. "pooled" curves are estimated again, given
-            the covariates, so the answer is the same from either. Several, by name, each get a β, as in
-            {"weekdays": ..., "weekends": ...}; they must have the same window and epochs.
-        quantiles: Each strictly between 0 and 1; by default 0.25, 0.5 and 0.75. Results have them in ascending order.
-        outcome: What is modelled: "quantile", the default; "mean" for least squares; "binary" for logistic regression;
-            or "survival" for Cox's, which `Surv` in the formula implies. Only quantiles take `quantiles` and `joint`,
-            and have the dimension `quantile` in their results.
-        by: The name of a column of categories. Each gets a β and a level of its own.
-        total: "spline" lets the relation with the daily total bend, beside β. See `Fit.dose_response`.
-        subset: Analyse only the subjects who meet a condition, such as "age >= 40".
-        visit: For an activity from `split_visits`: the name of the column of visit numbers or dates, in a table
-            that has a row for each visit. A person's visits are then one cluster.
-        n_basis: The number of basis functions, or by default "bic", which chooses among 4 to 10. With a
-            `penalty` the default is 12.
-        joint: True, the default, fits the quantiles outward from the middle so that none cross; "gcrq" does so with
-            the constraints of the paper's R package; False fits each alone.
-        penalty: Whether to penalise β's roughness, as far as the data call for. By default only under "pooled".
-        weights: The name of a column of survey weights. They enter stage two, and under "pooled" stage one too.
-        strata: The name of a column of survey strata.
-        clusters: The name of a column of clusters, such as schools or sampling units, nested in the strata.
-            Bands, tests and folds then go by cluster.
+        formula: The outcome and the covariates, as in R: "bmi ~ age + sex", or for a time to an event
+            "Surv(months, died) ~ age + strata(sex)". Do not name the activity, which is always in the model.
+        subjects: A table with a row for each subject, and an `id` column. Subjects who lack activity, or a value that
+            the formula needs, are left out with a notice and listed in the fit's `exclusions`.
+        activity: The subjects' days, or the curves that `correct` made of them. Such curves bring their own options,
+            and "pooled" ones are estimated again given the covariates, so the answer is the same from either.
+            A dictionary such as `{"weekdays": ..., "weekends": ...}` gives each activity its own β. They must have
+            the same window and epochs.
+        quantiles: The quantile or quantiles of the outcome to model, each strictly between 0 and 1. By default 0.25,
+            0.5 and 0.75. Results have them in ascending order.
+        outcome: What to model. Only "quantile" takes the options `quantiles` and `joint`.
 
-    The other options are those of `correct`, with its defaults; ready curves bring their own. The fit's methods run
-    on the same `device`.
+            - "quantile": quantile regression. This is the default, unless the formula has `Surv`.
+            - "mean": least squares.
+            - "binary": logistic regression.
+            - "survival": Cox regression, which `Surv` in the formula implies.
+        by: The name of a column of categories, such as "sex". Each group gets its own β and its own intercept.
+        total: How the outcome changes with the daily total of activity: "linear", or "spline" to let that relation
+            bend. See `Fit.dose_response`.
+        subset: A condition, such as "age >= 40". Only the subjects who meet it are analysed.
+        visit: The name of the column of visit numbers or dates, if the table has a row for each visit and the activity
+            comes from `Activity.split_visits`. A person's visits then form one cluster.
+        method: How to estimate the curves: "be-zime" (the default), "pooled", "be-me", "naive", "average", "p-lmm",
+            "p-pmm" or "p-zipmm". `correct` describes each.
+        n_basis: The number of basis functions for β and the curves. More allow finer detail. The default, "bic",
+            chooses among 4 to 10 by the Bayesian information criterion. With a `penalty` the default is 12.
+        zeros: What a recorded zero means: "independent" (the default) if any zero may be non-wear, "runs" if only long
+            runs of zeros are, or "valid" if none is. See `correct`.
+        segments: The parts of the day that each have their own probability of a structural zero: a number of equal
+            parts (by default 3), or the clock times at which to cut, such as ["12:00", "17:00"].
+        basis: The kind of basis functions: "bspline" (the default) or "fourier".
+        family: The distribution of the activity: "poisson" (the default) for counts, or "gaussian" for a continuous
+            measure.
+        shrinkage: What the first stage shrinks towards the cohort's mean: "scores" (the default), "coefficients" or
+            "none". See `correct`.
+        tol: The first stage has converged when a round changes it by less than this. By default 0.001.
+        max_iter: The most rounds that the first stage runs. By default 200.
+        joint: How several quantiles are fitted. True, the default, works outward from the middle one so that none
+            cross. "gcrq" does so with the constraints of the paper's R package. False fits each alone.
+        penalty: Whether to smooth β with a roughness penalty, whose strength is chosen from the data. By default it is
+            on only for "pooled".
+        weights: The name of a column of survey weights. They enter the second stage, and under "pooled" the first too.
+        strata: The name of a column of survey strata.
+        clusters: The name of a column of clusters, such as schools or sampling units, nested in the strata. Intervals,
+            tests and cross-validation then treat a cluster as one unit.
+        device: Where to compute: "cpu", "gpu", "all" for every device of every process, or one or more of
+            `jax.devices()`. By default JAX chooses. The fit's methods run there too.
+        chunk_size: How many subjects' days go to the device at once. It changes speed and memory, not results. By
+            default it is chosen from the size of the data.
+
+    Returns:
+        The fitted model. Call its `sandwich` or `bootstrap` for confidence bands, or its `report` for everything.
+
+    Raises:
+        InputError: If the data or the options cannot be used. The message names the cause and the remedy.
+
+    Examples:
+        >>> study = bezime.simulate(120, n_days=5, n_times=60, start="08:00")
+        >>> options = {"method": "pooled", "zeros": "valid"}
+        >>> fit = bezime.fit("y ~ z1 + z2", study.subjects, study.activity, **options)
+        >>> fit.theta.round(1)
+        quantile   0.25  0.50  0.75
+        term
+        Intercept  -0.2  -0.1  -0.1
+        z1          0.5   0.5   0.5
+        z2          0.5   0.5   0.5
+
+        The mean in place of quantiles, with a β for each value of `z2`:
+
+        >>> options |= {"outcome": "mean", "by": "z2"}
+        >>> bezime.fit("y ~ z1 + z2", study.subjects, study.activity, **options).beta.dims
+        ('curve', 'time')
     """
     model = Model.parse(formula)
     modelled = outcome_for(model, outcome, quantiles=quantiles, joint=joint)

@@ -11,7 +11,28 @@ from bezime.storage import netcdf, schema
 
 
 def load(path: str | Path) -> Fit | Posterior:
-    """Open a saved fit or posterior. Neither this nor predicting from it runs any code that the file carries."""
+    """Open a fit or a posterior that was written by its `save` method, or by `bezime fit`.
+
+    The file holds only data: neither opening it nor predicting from it runs code from the file. It does not hold the
+    raw days, so the few methods that show those take an `activity`.
+
+    Args:
+        path: The netCDF file, such as "results/fit.nc".
+
+    Returns:
+        The fit or the posterior, with any bands and tests that it had.
+
+    Raises:
+        InputError: If the file is not a saved result, is damaged, or needs a later version of bezime.
+
+    Examples:
+        >>> study = bezime.simulate(120, n_days=5, n_times=60, start="08:00")
+        >>> options = {"method": "pooled", "zeros": "valid"}
+        >>> fit = bezime.fit("y ~ z1 + z2", study.subjects, study.activity, **options)
+        >>> fit.save("fit.nc")
+        >>> bezime.load("fit.nc")
+        <Fit: y ~ z1 + z2, 120 subjects, quantiles (0.25, 0.5, 0.75)>
+    """
     state = netcdf.read(Path(path).expanduser())
     try:
         result = schema.restore(state)

@@ -40,9 +40,27 @@ if TYPE_CHECKING:
 
 
 class Posterior(Facade[Draws]):
-    """The posterior of β and θ at each quantile. Made by `bezime.bayes.sample` and `bezime.load`.
+    """The posterior distribution of β and θ at each quantile. `bezime.bayes.sample` and `bezime.load` return it.
 
-    Its draws are those of the raw posterior, whose spread is not calibrated. Take intervals from `bands`.
+    Take intervals from `bands`, `effects` and `contrast`, which are *calibrated*: their width is adjusted to how the
+    estimate would vary from sample to sample. The methods whose names end in `_draws` give the raw posterior, whose
+    spread has no such adjustment.
+
+    Attributes:
+        formula (str): The formula that was fitted.
+        model (str): "modular", "joint" or "density".
+        quantiles: The fitted quantiles, in ascending order.
+        notices (tuple[str, ...]): Every warning about the data and the sampling.
+
+    Examples:
+        The examples of the methods continue from this one.
+
+        >>> study = bezime.simulate(120, n_days=5, n_times=60, start="08:00")
+        >>> data = "y ~ z1 + z2", study.subjects, study.activity
+        >>> short = {"chains": 1, "warmup": 100, "draws": 100}  # too few for a real study
+        >>> posterior = bezime.bayes.sample(*data, zeros="valid", **short)
+        >>> dict(posterior.beta.sizes)
+        {'quantile': 3, 'time': 60}
     """
 
     def __init__(self, draws: Draws, device: Device = None, days: Selection | None = None) -> None:
@@ -53,33 +71,50 @@ class Posterior(Facade[Draws]):
 
     @property
     def beta(self) -> xr.DataArray:
-        """The posterior mean, quantiles × times."""
+        """The posterior mean of β, the coefficient of activity, as quantiles × times. Its units are `Fit.beta`'s."""
         return beta_array(self._draws.mean, self._draws.regression)
 
     @property
     def theta(self) -> pd.DataFrame:
-        """The posterior mean, terms × quantiles."""
+        """The posterior mean of θ, the covariates' coefficients, as terms × quantiles."""
         return theta_frame(self._draws.mean, self._draws.regression)
 
     @property
     def fitted(self) -> xr.DataArray:
-        """Subjects × quantiles: what `predict` gives for the posterior's own subjects."""
+        """The fitted values, as subjects × quantiles: what `predict` gives for the subjects who were analysed."""
         return labelled("fitted", self._draws.fitted, subject=self._draws.study.ids, quantile=self._draws.quantiles)
 
     @property
     def diagnostics(self) -> pd.DataFrame:
-        """For each quantile: the largest R-hat and the least bulk effective sample size of β and θ, and divergences."""
+        """How well the chains mixed, with a row for each quantile.
+
+        `rhat` is the largest R-hat of β and θ, and should be under 1.01. `ess_bulk` is their least effective sample
+        size, and should be over 400. There should be no `divergences`.
+        """
         return shown.mixing_table(self._draws)
 
     @property
     def exclusions(self) -> pd.DataFrame:
+        """The subjects and days that were left out, with the columns `id`, `day`, `reason` and `days`."""
         return exclusion_table(self._draws.exclusions)
 
     def predict(self, subjects: pd.DataFrame, activity: Activity) -> xr.DataArray:
-        """Subjects × quantiles for new subjects, at the posterior mean: see `Fit.predict`.
+        """Predict the outcome's quantiles for new subjects, at the posterior mean.
 
-        Under the modular and the joint model they are θ and β applied to the curves that the counts give. Under the
-        density model they are the quantiles given the counts, which allow for what is unknown of each curve.
+        The modular and joint models apply β and θ to each subject's estimated curve. The density model gives the
+        quantiles given the subject's days, which allow for the uncertainty of their curve.
+
+        Args:
+            subjects: The new subjects' table, with an `id` column and the covariates.
+            activity: Their days, screened as the fitted cohort's were.
+
+        Returns:
+            The predictions, as subjects × quantiles.
+
+        Examples:
+            >>> new = bezime.simulate(10, n_days=5, n_times=60, start="08:00", seed=1)
+            >>> dict(posterior.predict(new.subjects, new.activity).sizes)
+            {'subject': 10, 'quantile': 3}
         """
         draws, selection = self._draws, selection_of(activity, PREDICT_USAGE)
         with using(self._device):
@@ -87,67 +122,187 @@ class Posterior(Facade[Draws]):
             return predictions("predicted", draws.predict(new), draws.regression.outcome, new.curves.cohort.ids)
 
     def bands(self, level: float = 0.95, *, calibrated: bool = True) -> Bands:
-        """Bands and intervals, with the fields of `Fit.bootstrap`'s.
+        """Compute credible bands for β, and intervals for θ.
 
-        The likelihood need not be the true one, so by default their width comes from the infinitesimal jackknife,
-        which also follows the survey's design. `calibrated=False` gives the raw posterior's.
+        Args:
+            level: The probability that a band is to cover, strictly between 0 and 1.
+            calibrated: Whether to take the width from the infinitesimal jackknife, which holds even if the likelihood
+                is not the true one, and follows a survey's design. False gives the raw posterior's bands.
+
+        Returns:
+            The bands, with the same attributes as those of `Fit.sandwich`.
+
+        Examples:
+            >>> bands = posterior.bands(0.9)
+            >>> bands.level, bands.kind
+            (0.9, 'calibrated credible')
         """
         return Bands(self._draws.spread(require_share("level", level, 0.95), calibrated))
 
     def effects(
         self, hours: str | Iterable[str] | None = None, amount: float | None = None, *, baseline: float | None = None
     ) -> pd.DataFrame:
-        """Associations in plain units, with calibrated intervals: see `Fit.effects`."""
+        """Give the difference in the outcome that goes with more activity in each period of the day.
+
+        Args:
+            hours: A period such as "14:00-16:00", or a list of them. By default the window is cut into up to six.
+            amount: The extra steps in each period, by default 1,000. For curves of pace it is the extra steps a minute,
+                by default 10.
+            baseline: A fitted quantile. Each row is then another quantile's effect minus this one's.
+
+        Returns:
+            The table of `Fit.effects`, with calibrated 95% intervals.
+
+        Examples:
+            >>> posterior.effects("08:00-08:30", amount=100)["sentence"][1]
+            '100 more steps between 08:00 and 08:30 go with a difference of ... in the 0.5 quantile of y.'
+        """
         return self.bands().effects(hours, amount, baseline=baseline)
 
     def contrast(self, change: Change = None, *, baseline: float | None = None) -> pd.DataFrame:
-        """The effect of so many more steps a day, or of steps moved, with calibrated intervals: see `Fit.contrast`."""
+        """Give the difference in the outcome that goes with a change in activity, such as 1,000 more steps a day.
+
+        Args:
+            change: So many more steps a day, by default 1,000. Or the change in each of some periods, as in
+                `{"08:00-12:00": 1000, "16:00-20:00": -1000}`.
+            baseline: A fitted quantile. Each row is then another quantile's effect minus this one's.
+
+        Returns:
+            The table of `Fit.contrast`, with calibrated 95% intervals.
+
+        Examples:
+            >>> posterior.contrast(100)["sentence"][1]
+            '100 more steps a day between 08:00 and 09:00 go with a difference of ...'
+        """
         return contrast_table(self._draws.spread(0.95, calibrated=True), change, baseline)
 
     def dose_response(self, *_: object, **__: object) -> NoReturn:
-        """Refused: only `Fit.dose_response` has one."""
+        """Not available, because the Bayesian models suppose a straight line. Use `Fit.dose_response`.
+
+        Raises:
+            InputError: Always.
+        """
         raise InputError(
             "The Bayesian models suppose a straight line, whose slope contrast gives. "
             "For a dose-response, use bezime.fit with total='spline'."
         )
 
     def test(self, *_: object, **__: object) -> NoReturn:
-        """Refused: only `Fit.test` tests."""
+        """Not available: a posterior has bands and differences, but no tests. Use `Fit.test`.
+
+        Raises:
+            InputError: Always.
+        """
         raise InputError("A posterior has bands and differences, and no tests. For those, use bezime.fit.")
 
     def describe(self, by: str | None = None) -> pd.DataFrame:
-        """Table 1: see `Fit.describe`."""
+        """Make a paper's Table 1: the outcome, activity and covariates of the subjects analysed, overall and by group.
+
+        Args:
+            by: A categorical variable of the model, or "activity" for fourths of the corrected daily total, which is
+                the default.
+
+        Returns:
+            The table of `Fit.describe`.
+
+        Examples:
+            >>> posterior.describe().columns.tolist()
+            ['overall', 'fourth 1', 'fourth 2', 'fourth 3', 'fourth 4']
+        """
         return describe(self._draws.regression, by)
 
     def difference(self, quantile: float, baseline: float) -> xr.Dataset:
-        """β at one quantile less β at another, by time, with calibrated bands."""
+        """Give the difference in β between two quantiles, with calibrated 95% bands.
+
+        Sample with `model="density"` for this. The other models can hide a difference if the curves are noisy.
+
+        Args:
+            quantile: A fitted quantile.
+            baseline: Another, whose β is subtracted.
+
+        Returns:
+            The difference at each time, with the variables of `Bands.difference`.
+
+        Examples:
+            >>> dict(posterior.difference(0.75, baseline=0.25)["estimate"].sizes)
+            {'time': 60}
+        """
         return self.bands().difference(quantile, baseline)
 
     def calibration(self) -> pd.DataFrame:
-        """The weighted share of subjects `below` each fitted quantile, in each fifth of activity and in all.
+        """Check the model's fit, by counting the subjects whose outcome is below their fitted quantile.
 
-        If the model is right it lies between `lower` and `upper` 95% of the time.
+        Half should be below their fitted median, for example, however active they are.
+
+        Returns:
+            A row for each quantile and fifth of `activity`, and for all subjects together. `below` is the weighted
+            share below the fitted quantile. If the model is right, it lies between `lower` and `upper` 95% of the time.
+
+        Examples:
+            >>> posterior.calibration().columns.tolist()
+            ['quantile', 'activity', 'below', 'lower', 'upper']
         """
         return shown.calibration_table(self._draws)
 
     def beta_draws(self) -> xr.DataArray:
-        """Chains × draws × quantiles × times."""
+        """Give the raw posterior draws of β.
+
+        Returns:
+            The draws, as chains × draws × quantiles × times.
+
+        Examples:
+            >>> dict(posterior.beta_draws().sizes)
+            {'chain': 1, 'draw': 100, 'quantile': 3, 'time': 60}
+        """
         return shown.beta_draws(self._draws)
 
     def theta_draws(self) -> xr.DataArray:
-        """Chains × draws × quantiles × terms."""
+        """Give the raw posterior draws of θ, the covariates' coefficients.
+
+        Returns:
+            The draws, as chains × draws × quantiles × terms.
+
+        Examples:
+            >>> draws = posterior.theta_draws().sel(term="z1", quantile=0.5)
+            >>> (draws > 0).mean().item()  # the posterior probability that it is positive
+            1.0
+        """
         return shown.theta_draws(self._draws)
 
     def effect_draws(self, hours: str | Iterable[str] | None = None, amount: float | None = None) -> xr.DataArray:
-        """Chains × draws × quantiles × hours."""
+        """Give the raw posterior draws of the effects that `effects` summarises.
+
+        Args:
+            hours: A period such as "14:00-16:00", or a list of them. By default the window is cut into up to six.
+            amount: The extra steps in each period, as in `effects`.
+
+        Returns:
+            The draws, as chains × draws × quantiles × periods.
+
+        Examples:
+            >>> dict(posterior.effect_draws(["08:00-08:30", "08:30-09:00"], amount=100).sizes)
+            {'chain': 1, 'draw': 100, 'quantile': 3, 'hours': 2}
+        """
         return shown.effect_draws(self._draws, ask(self._draws.correction, hours, amount))
 
     def curve_draws(
         self, draws: int = 100, *, ids: Iterable[object] | None = None, quantile: float | None = None, seed: int = 0
     ) -> xr.DataArray:
-        """Draws × subjects × times, for the subjects in `ids` or for all.
+        """Draw subjects' true activity curves from the posterior.
 
-        Under the joint model each quantile has its own curves; by default those of the one nearest the median.
+        Args:
+            draws: The number of draws.
+            ids: The subjects whose curves to draw. By default all who were analysed.
+            quantile: Which fitted quantile's posterior to use, since in the joint model each has its own curves. By
+                default the one nearest the median.
+            seed: The seed of the random numbers. The same seed gives the same result.
+
+        Returns:
+            The curves, as draws × subjects × times.
+
+        Examples:
+            >>> dict(posterior.curve_draws(20, ids=[3, 7]).sizes)
+            {'draw': 20, 'subject': 2, 'time': 60}
         """
         everyone = self._draws.study.ids
         wanted = id_keys(everyone if ids is None else one_or_several(ids))
@@ -160,7 +315,22 @@ class Posterior(Facade[Draws]):
     def zero_inflation_draws(
         self, draws: int = 100, *, quantile: float | None = None, seed: int = 0
     ) -> xr.DataArray | None:
-        """Draws × subjects × segments; None for a method without structural zeros."""
+        """Draw each subject's probability of a structural zero, in each segment of the day, from the posterior.
+
+        Args:
+            draws: The number of draws.
+            quantile: Which fitted quantile's posterior to use, as in `curve_draws`.
+            seed: The seed of the random numbers. The same seed gives the same result.
+
+        Returns:
+            The probabilities, as draws × subjects × segments. None if the model has no structural zeros, as with
+            `zeros="valid"`.
+
+        Examples:
+            >>> with_zeros = bezime.bayes.sample(*data, zeros="independent", **short)
+            >>> dict(with_zeros.zero_inflation_draws(20).sizes)
+            {'draw': 20, 'subject': 120, 'segment': 3}
+        """
         plan = self._draws.correction.plan
         if self._draws.correction.zero_inflation is None:
             return None
@@ -175,9 +345,21 @@ class Posterior(Facade[Draws]):
     def outcome_draws(
         self, draws: int = 100, *, quantile: float | None = None, prior: bool = False, seed: int = 0
     ) -> xr.DataArray:
-        """Draws × subjects: new outcomes, given the covariates and the counts, from the posterior or the `prior`.
+        """Simulate new outcomes for the subjects, given their covariates and their days, for a predictive check.
 
-        Under the modular and the joint model each quantile has its own; by default those of the one nearest the median.
+        Args:
+            draws: The number of outcomes to simulate for each subject.
+            quantile: Which fitted quantile's likelihood to use, since in the modular and joint models each has its own.
+                By default the one nearest the median.
+            prior: Whether to take the parameters from the prior, in place of the posterior.
+            seed: The seed of the random numbers. The same seed gives the same result.
+
+        Returns:
+            The outcomes, as draws × subjects.
+
+        Examples:
+            >>> dict(posterior.outcome_draws(20).sizes)
+            {'draw': 20, 'subject': 120}
         """
         source, run, number, generator = self._request(draws, quantile, seed)
         if prior:
@@ -186,13 +368,21 @@ class Posterior(Facade[Draws]):
         return labelled("outcome", values, draw=np.arange(number), subject=source.study.ids)
 
     def to_arviz(self, quantile: float | None = None, *, brief: bool = False, predictive: bool = True) -> Any:
-        """An InferenceData under ArviZ 0.23 and a DataTree under 1.x, with the outcome's pointwise log-likelihood.
+        """Convert the posterior for ArviZ, whose functions plot traces, check predictions and compare models.
 
         Args:
-            quantile: Give only this one. The modular and the joint model have a likelihood for each quantile, so with
-                several `az.loo` asks for one by `var_name`, such as "quantile_0.5", and there are no predictive draws.
-            brief: Average β over at most six spans of hours, for `az.summary` and `az.plot_trace`.
-            predictive: False leaves out the prior, and the prior and posterior predictive draws.
+            quantile: Convert only this fitted quantile. The modular and joint models have a likelihood for each, so
+                with several there are no predictive draws, and `az.loo` needs a `var_name` such as "quantile_0.5".
+            brief: Whether to average β over at most six periods, which keeps `az.summary` and `az.plot_trace` short.
+            predictive: Whether to include the prior, and the prior and posterior predictive draws.
+
+        Returns:
+            An InferenceData under ArviZ 0.23, or a DataTree under 1.x. It has the outcome's pointwise log-likelihood.
+
+        Examples:
+            >>> for_arviz = posterior.to_arviz(0.5, brief=True, predictive=False)
+            >>> sorted(for_arviz.posterior.data_vars)
+            ['beta', 'roughness', 'scale', 'theta']
         """
         require_extra()
         from bezime.bayes.diagnosis import inference_data
@@ -201,10 +391,37 @@ class Posterior(Facade[Draws]):
         return inference_data(arviz_groups(self._draws, index, bool(brief), self._prior if predictive else None))
 
     def compare(self, fit: Fit) -> pd.DataFrame:
-        """By quantile and time: a fit's estimate and band, beside this posterior's mean and band."""
+        """Set this posterior's β beside that of a two-stage fit.
+
+        Args:
+            fit: A result of `bezime.fit` that has `bands`. It must have the same outcome, window and treatment of
+                zeros, and all of this posterior's quantiles.
+
+        Returns:
+            A row for each quantile and time. Columns that begin with `two_stage_` have the fit's estimate and bands,
+            and those that begin with `posterior_` have the posterior mean and its calibrated bands.
+
+        Examples:
+            >>> options = {"method": "pooled", "zeros": "valid"}
+            >>> fit = bezime.fit("y ~ z1 + z2", study.subjects, study.activity, **options)
+            >>> bands = fit.sandwich()
+            >>> posterior.compare(fit)[["two_stage_estimate", "posterior_estimate"]].shape
+            (180, 2)
+        """
         return shown.comparison_table(self._draws, analysis_of(fit))
 
     def summary(self) -> Summary:
+        """Describe the model, how the chains mixed, the estimates with calibrated intervals, and any notices.
+
+        Returns:
+            Text to print. In a notebook it displays as tables.
+
+        Examples:
+            >>> print(posterior.summary())
+            Bayesian model
+              y ~ z1 + z2
+            ...
+        """
         return Summary.of(shown.posterior_sections(self._draws, self._draws.spread(0.95, calibrated=True)))
 
     def plot(
@@ -215,7 +432,20 @@ class Posterior(Facade[Draws]):
         baseline: float | None = None,
         beside: Fit | None = None,
     ) -> "Axes":
-        """Draw β with its calibrated band: at every quantile, at one, at one less a `baseline`, or `beside` a fit's."""
+        """Draw β against the time of day, with its calibrated 95% band.
+
+        Args:
+            ax: The Matplotlib axes to draw on. By default new ones are made.
+            quantile: Draw only this fitted quantile. By default all, or beside a fit the one nearest the median.
+            baseline: Another fitted quantile. The plot is then of β at `quantile` minus β at this one.
+            beside: A two-stage fit to draw as well, such as `compare` takes. It cannot be combined with `baseline`.
+
+        Returns:
+            The axes.
+
+        Examples:
+            >>> ax = posterior.plot(quantile=0.5)
+        """
         from bezime.report.plots import plot_beside
 
         if beside is None:
@@ -226,7 +456,17 @@ class Posterior(Facade[Draws]):
         return plot_beside(analysis.spread, shown.comparable_spread(self._draws, analysis), self._index(quantile), ax)
 
     def plot_calibration(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the table of `calibration`."""
+        """Draw the table of `calibration`: the share of subjects below each fitted quantile, by fifth of activity.
+
+        Args:
+            ax: The Matplotlib axes to draw on. By default new ones are made.
+
+        Returns:
+            The axes.
+
+        Examples:
+            >>> ax = posterior.plot_calibration()
+        """
         from bezime.report.plots import plot_calibration
 
         return plot_calibration(self._draws, ax)
@@ -240,7 +480,22 @@ class Posterior(Facade[Draws]):
         quantile: float | None = None,
         amount: float | None = None,
     ) -> "Figure":
-        """Draw a figure for a journal, with calibrated credible bands. The arguments are those of `Fit.figure`."""
+        """Draw a figure for a journal: a panel for each quantile, in the outcome's own units, with calibrated bands.
+
+        Args:
+            path: A file to write, whose name ends in .pdf, .svg or .png. By default none is written.
+            kind: Only "beta", the effect of 1,000 more steps at each time of day. A posterior has no dose-response.
+            labels: Text to show for names in the data, with any unit last and in brackets, as in
+                `{"bmi": "BMI (kg/m²)"}`.
+            quantile: Draw only this fitted quantile.
+            amount: The extra steps, in place of 1,000. For curves of pace, the extra steps a minute, in place of 10.
+
+        Returns:
+            The Matplotlib figure, which can be changed and saved again.
+
+        Examples:
+            >>> figure = posterior.figure(labels={"y": "BMI (kg/m²)"}, quantile=0.5)
+        """
         from bezime.report.charts import make_figure
 
         if kind == "dose_response":
@@ -256,7 +511,21 @@ class Posterior(Facade[Draws]):
         show_subjects: bool = False,
         activity: Activity | None = None,
     ) -> Path:
-        """Write the results as one HTML file, which opens offline. The arguments are those of `Fit.report`."""
+        """Write the results as one HTML file that opens offline, with the calibration and the chains' diagnostics.
+
+        Args:
+            path: The file to write.
+            labels: Text to show for names in the data, as in `figure`.
+            show_subjects: Also show three subjects' days with their ids, and the ids and files that notices name.
+            activity: The days that were fitted. Only a loaded posterior needs them, to show the zeros.
+
+        Returns:
+            The path of the file.
+
+        Examples:
+            >>> posterior.report("posterior.html").name
+            'posterior.html'
+        """
         from bezime.report.document import Request, posterior_report
 
         days = self._days if activity is None else selection_of(activity)
@@ -266,7 +535,18 @@ class Posterior(Facade[Draws]):
         return write_text(page, path)
 
     def save(self, path: str | Path) -> None:
-        """Write the posterior as netCDF, for `bezime.load`. The file holds data on each subject."""
+        """Write the posterior to a netCDF file that `bezime.load` can open.
+
+        The file holds each subject's id, outcome, covariates and curve. Protect it as you do the study's own data.
+
+        Args:
+            path: The file to write, such as "posterior.nc". An existing file is replaced.
+
+        Examples:
+            >>> posterior.save("posterior.nc")
+            >>> bezime.load("posterior.nc").model
+            'modular'
+        """
         results = saved_results(self._draws.spread(0.95, calibrated=True), self._draws.fitted)
         netcdf.write(Path(path).expanduser(), results, schema.dump(self._draws))
 

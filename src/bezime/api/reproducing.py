@@ -29,13 +29,26 @@ def reproduce(
     device: Device = None,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Rerun tables of the paper, and return each cell beside the paper's value, with its Monte Carlo error.
+    """Rerun the paper's simulation tables, and set each result beside the published value.
 
     Args:
-        tables: One or several of 1 to 12.
-        runs: The number of data sets for each cell. The paper has 500.
-        out: A folder for `table_N.csv`, the figures of mean β (from Tables 3 and 5), and the finished cells, from
-            which an interrupted study resumes.
+        tables: The number of a table, from 1 to 12, or several. By default all, which is a long computation.
+        runs: The number of simulated data sets for each cell of a table, at least 2. The paper has 500.
+        out: A folder for the results. It gets a `table_N.csv` for each table, the figures of the mean β with Tables 3
+            and 5, and each cell as it is finished, so that an interrupted call can resume. By default nothing is
+            written.
+        seed: The seed of the random numbers. The same seed gives the same result.
+        device: Where to compute: "cpu", "gpu", "all", or one or more of `jax.devices()`. By default JAX chooses.
+        progress: Whether to show a progress bar in a terminal or a notebook.
+
+    Returns:
+        A row for each cell, with its settings, the published value (`paper`), our `estimate`, its Monte Carlo
+        `standard_error`, and the number of runs that were `unconverged`.
+
+    Examples:
+        >>> cells = bezime.reproduce(tables=2, runs=2)  # two runs, only to try it
+        >>> cells[["paper", "estimate", "standard_error"]].shape
+        (21, 3)
     """
     cells = paper_cells(one_or_several(tables))
     runs, seed = require_whole("runs", runs, 2), require_whole("seed", seed, 0)

@@ -48,10 +48,17 @@ PREDICT_USAGE = "predict takes the new subjects' table and then their Activity, 
 
 
 class Significance(NamedTuple):
-    """The result of `Fit.test`."""
+    """The result of a hypothesis test. `Fit.test` returns it.
+
+    Attributes:
+        quantile: The quantile that was tested, or None if none was named.
+        statistic: The test statistic. Larger values speak against the null hypothesis.
+        p_value: The p-value. It is never below 1 / (1 + `replicates`).
+        replicates: The number of random replicates from which the p-value comes.
+        seed: The seed of those replicates.
+    """
 
     quantile: float | None
-    """None unless a quantile was tested."""
     statistic: float
     p_value: float
     replicates: int
@@ -59,10 +66,23 @@ class Significance(NamedTuple):
 
 
 class Fit(Facade[Analysis]):
-    """A fitted model. Made by `fit` and `load`.
+    """A fitted regression of an outcome on activity curves and covariates. `bezime.fit` and `bezime.load` return it.
 
-    Where the outcome has no quantiles, as the mean has not, its arrays and tables lack that dimension. With `by` or
-    several activities, β has a first dimension `curve`, and tables of effects a column of that name.
+    Its estimates are `beta`, the coefficient of activity at each time of day, and `theta`, the coefficients of the
+    covariates. `contrast` and `effects` put β into plain units, and `report` writes everything as one page.
+
+    The shapes given here are those of a fit of quantiles. A fit of the mean, odds or hazard has no dimension or column
+    `quantile`. With `by` or several activities, β has a first dimension `curve`, and tables of effects have a column of
+    that name.
+
+    Examples:
+        The examples of the methods continue from this one.
+
+        >>> study = bezime.simulate(120, n_days=5, n_times=60, start="08:00")
+        >>> options = {"method": "pooled", "zeros": "valid"}
+        >>> fit = bezime.fit("y ~ z1 + z2", study.subjects, study.activity, **options)
+        >>> dict(fit.beta.sizes)
+        {'quantile': 3, 'time': 60}
     """
 
     def __init__(self, analysis: Analysis, device: Device = None, days: tuple[Selection | None, ...] = ()) -> None:
@@ -72,41 +92,47 @@ class Fit(Facade[Analysis]):
 
     @property
     def formula(self) -> str:
+        """The formula that was fitted, such as "bmi ~ age + sex"."""
         return self._regression.study.model.text
 
     @property
     def outcome(self) -> str:
-        """What is modelled, such as "quantile" or "mean"."""
+        """What is modelled: "quantile", "mean", "binary" or "survival"."""
         return name_of(self._regression.outcome)
 
     @property
     def quantiles(self) -> tuple[float, ...]:
-        """Empty for an outcome that has none."""
+        """The fitted quantiles, in ascending order. Empty for a fit of the mean, odds or hazard."""
         outcome = self._regression.outcome
         return outcome.quantiles if isinstance(outcome, Quantile) else ()
 
     @property
     def n_basis(self) -> int:
+        """The number of basis functions from which β is built, as given or as chosen by BIC."""
         return self._regression.correction.n_basis
 
     @property
     def beta(self) -> xr.DataArray:
-        """Quantiles × times, per unit of the curve over a window scaled to [0, 1]; for ratios, on the log scale."""
+        """β, the coefficient of activity at each time of day, as quantiles × times.
+
+        The window is rescaled to run from 0 to 1, so a constant β is the difference in the outcome that goes with one
+        more step in *every* epoch. For odds and hazards it is a log ratio. `effects` gives plainer units.
+        """
         return beta_array(self._estimate.fits.coefficients, self._regression)
 
     @property
     def theta(self) -> pd.DataFrame:
-        """Terms × quantiles. Without quantiles it has one column, `estimate`."""
+        """θ, the covariates' coefficients, as terms × quantiles. Without quantiles it has one column, `estimate`."""
         return theta_frame(self._estimate.fits.coefficients, self._regression)
 
     @property
     def fitted(self) -> xr.DataArray:
-        """Subjects × quantiles, in the order of the subjects' table. See `predict`."""
+        """The fitted values, as subjects × quantiles in the order of the subjects' table, on the scale of `predict`."""
         return predictions("fitted", self._estimate.fitted, self._regression.outcome, self._regression.study.ids)
 
     @property
     def curves(self) -> Curves | dict[str, Curves]:
-        """As the regression has them. Of activities that were given by name, a dict of each one's."""
+        """The corrected curves that the regression used. If the activities were a dictionary, so are the curves."""
         curve_set = self._regression.curve_set
         parts = enumerate(zip(curve_set.names, self._days, curve_set.corrections, strict=True))
         curves = {name: Curves(curve_set.shown(activity), days, before) for activity, (name, days, before) in parts}
@@ -114,17 +140,23 @@ class Fit(Facade[Analysis]):
 
     @property
     def converged(self) -> bool:
-        """Whether both stages converged. Under separation the second cannot."""
+        """Whether both stages converged. It is False under separation, as when nobody in a category has the event."""
         return self._estimate.converged
 
     @property
     def selection(self) -> pd.DataFrame:
-        """Each number of basis functions that BIC compared. Empty if `n_basis` was given."""
+        """How `n_basis` was chosen: a row for each candidate, with its `bic`, `lowest_reliability` and `converged`.
+
+        It is empty if there was no choice to make, because `n_basis` was given or β is penalised.
+        """
         return pd.DataFrame(list(self._inner.candidates), columns=Candidate._fields).set_index("n_basis")
 
     @property
     def effective_parameters(self) -> pd.Series | float | None:
-        """How many coefficients a penalised β is worth: at each quantile, or one number. None without a penalty."""
+        """The effective degrees of freedom of a penalised β: about 2 for a straight line, and more as it bends.
+
+        There is one for each quantile, or a single number for other outcomes. None without a penalty.
+        """
         freedom, axis = self._estimate.beta_freedom, self._regression.outcome.axis
         if freedom is None:
             return None
@@ -132,31 +164,44 @@ class Fit(Facade[Analysis]):
 
     @property
     def exclusions(self) -> pd.DataFrame:
-        """Who was left out, and why."""
+        """The subjects and days that were left out, with the columns `id`, `day`, `reason` and `days`."""
         return exclusion_table(self._inner.exclusions)
 
     @property
     def notices(self) -> tuple[str, ...]:
-        """Every notice about the data and the fit."""
+        """Every warning about the data and the fit. Those that could change a conclusion begin with "Caution"."""
         return self._inner.all_notices
 
     @property
     def bands(self) -> Bands | None:
-        """Those of the last `sandwich` or `bootstrap`, if any."""
+        """The confidence bands from the last call of `sandwich` or `bootstrap`. None until one has been called."""
         if isinstance(made := self._inner.bands, Bootstrap):
             return BootstrapBands(made, self._estimate)
         return None if made is None else Bands(self._inner.spread)
 
     @property
     def tests(self) -> pd.DataFrame:
-        """The last result of each `test`."""
+        """A table of the tests made with `test`. A test that was repeated has only its last result."""
         return significance_table(self._inner)
 
     def predict(self, subjects: pd.DataFrame, activity: Activity | Mapping[str, Activity]) -> xr.DataArray:
-        """Subjects × quantiles for new subjects, whose curves are corrected with this fit's cohort parameters.
+        """Predict the outcome of new subjects from their activity and covariates.
 
-        A binary outcome gives probabilities, and a survival one hazard ratios against the fitted cohort's mean.
-        The activity is cut to the fit's window. Subjects who lack activity or a covariate are left out, with a notice.
+        Their days are cut to the fit's window, and corrected with what the fit learnt from its own cohort. Screen
+        them as you screened that cohort's. Subjects who lack activity or a covariate are left out, with a notice.
+
+        Args:
+            subjects: The new subjects' table, with an `id` column and the covariates. It need not have the outcome.
+            activity: Their days. If the fit was given a dictionary of activities, give one with the same names.
+
+        Returns:
+            The predictions, as subjects × quantiles. A fit of the mean gives means, a logistic one probabilities, and
+            a Cox one hazard ratios against the mean of the fitted cohort.
+
+        Examples:
+            >>> new = bezime.simulate(10, n_days=5, n_times=60, start="08:00", seed=1)
+            >>> dict(fit.predict(new.subjects, new.activity).sizes)
+            {'subject': 10, 'quantile': 3}
         """
         regression = self._regression
         with using(self._device):
@@ -165,28 +210,65 @@ class Fit(Facade[Analysis]):
         return predictions("predicted", values, regression.outcome, new.curve_set.ids)
 
     def describe(self, by: str | None = None) -> pd.DataFrame:
-        """Table 1: the outcome, the activity and the covariates, overall and by group, weighted where the study is.
+        """Make a paper's Table 1: the outcome, activity and covariates of the subjects analysed, overall and by group.
 
-        The cells are numbers, indexed by variable and statistic.
+        If the fit has weights, everything but the counts is weighted.
 
         Args:
-            by: "activity" for fourths of the corrected daily total, or a categorical variable of the model. By
-                default the fit's own groups, if it has any.
+            by: How to group the subjects: a categorical variable of the model, or "activity" for fourths of the
+                corrected daily total. By default the fit's own groups, or if it has none, fourths of activity.
+
+        Returns:
+            A table of numbers, with a row for each variable and statistic, and a column overall and for each group.
+
+        Examples:
+            >>> fit.describe("activity").loc["y"].round(1)
+                            overall  fourth 1  fourth 2  fourth 3  fourth 4
+            statistic
+            mean                2.4       1.9       2.3       2.5       2.9
+            sd                  0.5       0.4       0.3       0.4       0.4
+            median              2.4       1.9       2.2       2.6       2.9
+            lower quartile      2.0       1.6       2.0       2.2       2.7
+            upper quartile      2.7       2.2       2.5       2.8       3.1
         """
         return describe(self._regression, by)
 
     def summary(self) -> Summary:
+        """Describe the model, its estimates, who was analysed, and any bands, tests and notices.
+
+        Returns:
+            Text to print. In a notebook it displays as tables.
+
+        Examples:
+            >>> print(fit.summary())
+            Model
+              y ~ z1 + z2
+              Quantiles 0.25, 0.5, 0.75, fitted jointly, so that none cross.
+            ...
+        """
         return Summary.of(fit_sections(self._inner))
 
     def sandwich(self, level: float = 0.95, *, refit_curves: bool = True) -> Bands:
-        """Bands for β, and intervals for θ, differences and effects, from a sandwich estimate of their covariance.
+        """Compute confidence bands for β, and intervals for θ, from a sandwich (robust) estimate of their covariance.
 
-        They allow for the uncertainty of both stages, for a penalty's bias, and for weights, strata and clusters. They
-        rest on a large sample, and a notice says where this one is too small. The fit keeps them as `bands`.
+        This is much quicker than `bootstrap`. It allows for the uncertainty of both stages, for a penalty's bias, and
+        for weights, strata and clusters. It needs a large sample, and a notice says where this one is too small.
 
         Args:
-            level: The bands' coverage.
-            refit_curves: False holds stage one fixed, and so leaves out its uncertainty.
+            level: The confidence level, strictly between 0 and 1.
+            refit_curves: Whether to allow for the uncertainty of the first stage. False treats the curves as known.
+
+        Returns:
+            The bands. The fit also keeps them as `bands`, for its effects, summary, plots and saved file.
+
+        Examples:
+            >>> bands = fit.sandwich(level=0.9)
+            >>> bands.theta.loc["z1"].round(2)
+                      estimate  lower  upper  standard_error
+            quantile
+            0.25          0.50   0.44   0.56            0.04
+            0.50          0.50   0.45   0.56            0.03
+            0.75          0.49   0.42   0.56            0.04
         """
         with using(self._device):
             result = sandwich(self._estimate, require_share("level", level, 0.95), bool(refit_curves))
@@ -206,19 +288,29 @@ class Fit(Facade[Analysis]):
         device: Device = None,
         progress: bool = True,
     ) -> BootstrapBands:
-        """Resample subjects, or clusters within strata, and repeat both stages at this fit's `n_basis`.
+        """Compute confidence bands for β, and intervals for θ, by the bootstrap.
 
-        The fit keeps the result as `bands`, for its summary, plots and saved file. A penalty keeps the fit's
-        strength in every replicate, and the bands allow for its bias.
+        Each replicate resamples the subjects, or the clusters within strata, and repeats both stages with this fit's
+        `n_basis`. A penalty keeps its strength in every replicate, and the bands allow for its bias.
 
         Args:
-            level: The bands' coverage.
-            refit_curves: False holds stage one fixed, which is quicker and leaves out its uncertainty.
-            shortcut: In a large cohort "pooled" updates stage one linearly, if that agrees with full refits of the
-                first few replicates, and the summary says so. False refits it in full every time.
-            batch_size: How many replicates of stage one a device takes at once, under any method but "pooled". It
-                changes speed and memory, not the bands.
-            device: By default the fit's. Replicates are shared among several.
+            replicates: The number of resamples. A notice says if they are too few for the `level`.
+            seed: The seed of the random numbers. The same seed gives the same result.
+            level: The confidence level, strictly between 0 and 1.
+            refit_curves: Whether to repeat the first stage. False is quicker, but treats the curves as known.
+            shortcut: Whether "pooled" may, in a large cohort, update the first stage by a linear approximation. It
+                does so only if that agrees with full refits of the first few replicates, and the summary then says so.
+            batch_size: How many replicates of the first stage a device takes at once, under any method but "pooled".
+                It changes speed and memory, not the bands. By default it is chosen for you.
+            device: Where to compute, as in `bezime.fit`. By default where the fit did. Several share the replicates.
+            progress: Whether to show a progress bar in a terminal or a notebook.
+
+        Returns:
+            The bands. The fit also keeps them as `bands`, for its effects, summary, plots and saved file.
+
+        Examples:
+            >>> fit.bootstrap(50, seed=1)  # use 1,000 or more for a real study
+            <Bands: 95% bootstrap, 50 draws>
         """
         with using(self._device if device is None else device):
             result = bootstrap(
@@ -244,15 +336,32 @@ class Fit(Facade[Analysis]):
         curve: str | None = None,
         seed: int = 0,
     ) -> Significance:
-        """Test a hypothesis about β. The result has `p_value` and `statistic`, and is kept in `tests`.
+        """Test a hypothesis about the whole curve β, such as that the timing of activity does not matter.
+
+        The p-value comes from a wild bootstrap, which flips the signs of subjects' or clusters' residuals at random.
 
         Args:
-            hypothesis: "zero": β is zero at every time. "flat": only the total matters, not the timing. "curves": β
-                is alike in all groups or curves. "quantiles": it is alike at all the fitted quantiles. "linear": the
-                spline of the total is a straight line.
-            quantile: A fit of quantiles tests the mean, as the paper does, unless this is given. The paper's test of
-                zero has far less power than the score test that a fit of the mean has.
-            curve: Test only this group's or curve's β, with the others in the model.
+            replicates: The number of random replicates. The least possible p-value is 1 / (1 + `replicates`).
+            hypothesis: The null hypothesis.
+
+                - "zero": β is zero at every time, so activity is not associated with the outcome.
+                - "flat": β is the same at every time, so only the daily total matters.
+                - "curves": β is the same in all groups, or for all activities.
+                - "quantiles": β is the same at all the fitted quantiles.
+                - "linear": the relation with the daily total is straight. The fit must have `total="spline"`.
+            quantile: The quantile at which to test. **Without it, a fit of quantiles tests the outcome's mean**, as the
+                paper does. If that fit has no penalty and one curve, "zero" then uses the paper's statistic, which has
+                far less power than the score test of a fit with `outcome="mean"`.
+            curve: The name of one group or activity whose β to test, with the others still in the model.
+            seed: The seed of the random numbers. The same seed gives the same result.
+
+        Returns:
+            The `p_value` and the `statistic`. The fit also keeps them in `tests`, for its summary and saved file.
+
+        Examples:
+            >>> result = fit.test(hypothesis="zero", quantile=0.5)
+            >>> round(result.p_value, 3)
+            0.001
         """
         if isinstance(replicates, str):
             raise InputError(f"Name the hypothesis, as in test(hypothesis={replicates!r}).")
@@ -271,29 +380,63 @@ class Fit(Facade[Analysis]):
         *,
         baseline: float | str | None = None,
     ) -> pd.DataFrame:
-        """Associations in plain units, each with a sentence, and with an interval once the fit has `bands`.
+        """Give the difference in the outcome that goes with more activity in each period of the day.
 
-        Odds and hazards give ratios.
+        Activity at other times, and the covariates, are held equal. Odds and hazards give ratios.
 
         Args:
-            hours: One window or several, such as "14:00-16:00". By default, up to six that cover the fit's.
-            amount: For curves of the amount of activity, the extra steps in the window (1,000 by default). For curves
-                of pace, such as be-zime's, the extra steps a minute (10 by default).
-            baseline: A fitted quantile, or the name of a group or curve. Each other one's effect is then given less
-                this one's, or for ratios over it.
+            hours: A period such as "14:00-16:00", or a list of them. By default the window is cut into up to six.
+            amount: The extra steps in each period, by default 1,000. If the curves measure a pace and not an amount,
+                as by default and with `zeros="runs"`, it is the extra steps a minute, by default 10.
+            baseline: A fitted quantile, or the name of a group or activity, with which to compare the others. Each
+                row is then an effect minus the baseline's, or for ratios divided by it.
+
+        Returns:
+            A row for each period and quantile, with the `estimate`, its interval from `lower` to `upper`, and a
+            `sentence` to quote. The interval is NaN until `sandwich` or `bootstrap` has been called.
+
+        Examples:
+            >>> bands = fit.sandwich()
+            >>> effects = fit.effects("08:00-08:30", amount=100)
+            >>> effects[["hours", "quantile", "estimate", "lower", "upper"]].round(2)
+                     hours  quantile  estimate  lower  upper
+            0  08:00-08:30      0.25      0.82   0.69   0.95
+            1  08:00-08:30      0.50      0.82   0.69   0.94
+            2  08:00-08:30      0.75      0.84   0.66   1.02
         """
         return effect_table(self._inner.spread, hours, amount, baseline)
 
     def contrast(self, change: Change = None, *, baseline: float | str | None = None) -> pd.DataFrame:
-        """The effect of a change in activity, with its interval and a sentence, for each curve and quantile.
+        """Give the difference in the outcome that goes with a change in activity, such as 1,000 more steps a day.
 
-        The interval is from the fit's `bands`, or else from the sandwich. Curves of pace are refused.
+        Odds and hazards give ratios. The interval comes from the fit's `bands`, or from the sandwich if it has none.
 
         Args:
-            change: So many more steps a day (1,000 by default), spread over the day as the cohort's are. Or the
-                change in each of some hours, spread evenly there, as in {"08:00-12:00": 1000, "16:00-20:00": -1000}.
-                Under total="spline" it is the mean effect of adding that to each subject's own total.
-            baseline: As in `effects`.
+            change: The change in activity. By default 1,000 more steps a day.
+
+                - A number is so many more steps a day, spread over the day as the cohort's steps are.
+                - A dictionary gives the change in each of some periods, spread evenly within each. For example,
+                  `{"08:00-12:00": 1000, "16:00-20:00": -1000}` moves 1,000 steps from evening to morning.
+
+                With `total="spline"`, the result is the mean effect of making the change to each subject's own day.
+            baseline: A fitted quantile, or the name of a group or activity, with which to compare the others. Each
+                row is then an effect minus the baseline's, or for ratios divided by it.
+
+        Returns:
+            A row for each quantile and group, with the `estimate`, its interval from `lower` to `upper`, and a
+            `sentence` to quote.
+
+        Raises:
+            InputError: If the curves measure a pace and not an amount, as by default and with `zeros="runs"`.
+                Screen the activity and fit with `zeros="valid"`, or use `effects`.
+
+        Examples:
+            >>> fit.contrast(100)[["quantile", "estimate", "lower", "upper"]].round(2)
+               quantile  estimate  lower  upper
+            0      0.25      0.79   0.71   0.88
+            1      0.50      0.80   0.72   0.89
+            2      0.75      0.83   0.73   0.93
+            >>> moved = fit.contrast({"08:00-08:15": -50, "08:15-08:30": 50})
         """
         require_amounts(self._regression)
         return contrast_table(self._with_bands().spread, change, baseline)
@@ -301,14 +444,30 @@ class Fit(Facade[Analysis]):
     def dose_response(
         self, doses: float | Iterable[float] | None = None, reference: float | None = None
     ) -> pd.DataFrame:
-        """The outcome at each daily total against a reference total, with intervals as `contrast` has them.
+        """Compare the outcome at several daily totals of activity with that at a reference total.
 
-        A total is the sum over the fit's window, spread over it as the cohort's steps are. Unless the fit has
-        total="spline", the relation is a straight line.
+        A total is the sum over the fit's window, spread over the day as the cohort's steps are. The relation is a
+        straight line unless the fit has `total="spline"`. Odds and hazards give ratios, and the intervals are found as
+        in `contrast`.
 
         Args:
-            doses: Such as [8000, 12000]. By default, round numbers across the cohort's totals.
-            reference: By default their median, rounded.
+            doses: One or several daily totals, such as [8000, 12000]. By default, round numbers across the cohort's.
+            reference: The total with which they are compared. By default the cohort's median, rounded.
+
+        Returns:
+            A row for each dose and quantile, with the `estimate`, its interval from `lower` to `upper`, and a
+            `sentence` to quote.
+
+        Raises:
+            InputError: If the curves measure a pace and not an amount, as by default and with `zeros="runs"`.
+                Screen the activity and fit with `zeros="valid"`, or use `effects`.
+
+        Examples:
+            >>> table = fit.dose_response([300, 350], reference=250)
+            >>> table.loc[table["quantile"] == 0.5, ["dose", "estimate", "lower", "upper"]].round(2)
+                dose  estimate  lower  upper
+            1  300.0       0.4   0.36   0.44
+            4  350.0       0.8   0.72   0.89
         """
         require_amounts(self._regression)
         table = dose_table(self._with_bands().spread, doses, reference)
@@ -316,19 +475,43 @@ class Fit(Facade[Analysis]):
         return table
 
     def cross_validate(self, folds: int = 5, *, seed: int = 0) -> pd.DataFrame:
-        """The held-out loss with and without the curve: the check loss, the squared error or the deviance.
+        """Measure how much the activity curve improves predictions for subjects who were held out of the fit.
 
-        Both stages are fitted inside each fold, at this fit's `n_basis`. `improvement` is the share of the loss that
-        the curve removes. The same seed gives the same folds for any method on the same subjects.
+        Both stages are fitted again inside each fold, with this fit's `n_basis`. The loss is the check loss for
+        quantiles, the squared error for the mean, and the deviance for odds and hazards.
+
+        Args:
+            folds: The number of folds, at least 2. A cluster stays within one fold.
+            seed: The seed of the folds. Fits of the same subjects get the same folds, so methods can be compared.
+
+        Returns:
+            A row for each quantile, with the held-out loss `with_curve` and `without_curve`, the share of the loss that
+            the curve removes (`improvement`), and that share's `standard_error`.
+
+        Examples:
+            >>> fit.cross_validate(folds=3)["improvement"].round(1).tolist()
+            [0.6, 0.6, 0.6]
         """
         with using(self._device), alone():
             result = cross_validate(self._estimate, require_whole("folds", folds, 2), require_whole("seed", seed, 0))
         return validation_table(result, self._regression.outcome)
 
     def plot(self, ax: "Axes | None" = None, *, quantile: float | None = None, curve: str | None = None) -> "Axes":
-        """Draw β by clock time, with its bands if it has any: for every quantile and curve, or for those named.
+        """Draw β against the time of day, with the fit's `bands` if it has any.
 
-        This is β in the model's own units, as `beta` has it. `figure` draws it in the outcome's, for a journal.
+        This is β in the model's own units, as in `beta`. `figure` draws it in the outcome's units, for a journal.
+
+        Args:
+            ax: The Matplotlib axes to draw on. By default new ones are made.
+            quantile: Draw only this fitted quantile, with its simultaneous band too. By default all are drawn.
+            curve: Draw only this group or activity. By default all are drawn.
+
+        Returns:
+            The axes.
+
+        Examples:
+            >>> bands = fit.sandwich()
+            >>> ax = fit.plot(quantile=0.5)
         """
         from bezime.report.plots import plot_beta
 
@@ -348,21 +531,26 @@ class Fit(Facade[Analysis]):
     ) -> "Figure":
         """Draw a figure for a journal: a row of panels on a shared axis, in the outcome's own units.
 
-        There is a panel for each quantile, or else for each group or curve. The bands are the fit's `bands`, or else
-        the sandwich's. Odds and hazards are drawn as ratios, on a logarithmic axis.
+        There is a panel for each quantile, or else for each group or activity. The bands are the fit's `bands`, or the
+        sandwich's if it has none. Odds and hazards are drawn as ratios, on a logarithmic axis.
 
         Args:
             path: A file to write, whose name ends in .pdf, .svg or .png. By default none is written.
             kind: "beta" for the effect of 1,000 more steps at each time of day, or "dose_response" for the outcome
                 at each daily total.
-            labels: Text for names in the data, with any unit last and in brackets, as in {"bmi": "BMI (kg/m²)"}. A
-                category is named as in "sex[1]", or as in "Male".
-            quantile: Draw only this quantile.
-            curve: Draw only this group or curve.
+            labels: Text to show for names in the data, with any unit last and in brackets, as in
+                `{"bmi": "BMI (kg/m²)"}`. A category is named as in "sex[1]", or as in "Male".
+            quantile: Draw only this fitted quantile.
+            curve: Draw only this group or activity.
             amount: The extra steps, in place of 1,000. For curves of pace, the extra steps a minute, in place of 10.
 
         Returns:
             The Matplotlib figure, which can be changed and saved again.
+
+        Examples:
+            >>> figure = fit.figure("beta.pdf", labels={"y": "BMI (kg/m²)"}, amount=100)
+            >>> len(figure.axes)  # a panel for each quantile
+            3
         """
         from bezime.report.charts import make_figure
 
@@ -385,14 +573,18 @@ class Fit(Facade[Analysis]):
 
         Args:
             path: The file to write.
-            labels: Text for names in the data: see `figure`.
+            labels: Text to show for names in the data, as in `figure`.
             show_subjects: Also show three subjects' days with their ids, and the ids and files that notices name.
             posterior: A result of `bezime.bayes.sample`, to show beside the fit.
-            activity: For a loaded fit, which does not hold the raw days. Without them the report cannot show the
+            activity: The days that were fitted. Only a loaded fit needs them: without them its report cannot show the
                 zeros, or how much the correction changed.
 
         Returns:
             The path of the file.
+
+        Examples:
+            >>> fit.report("report.html", labels={"y": "BMI (kg/m²)"}).name
+            'report.html'
         """
         from bezime.report.document import Request, report
 
@@ -404,7 +596,18 @@ class Fit(Facade[Analysis]):
         return write_text(page, path)
 
     def save(self, path: str | Path) -> None:
-        """Write the fit, its bands and its tests as netCDF, for `bezime.load`. The file holds data on each subject."""
+        """Write the fit, with its bands and tests, to a netCDF file that `bezime.load` can open.
+
+        The file holds each subject's id, outcome, covariates and curve. Protect it as you do the study's own data.
+
+        Args:
+            path: The file to write, such as "fit.nc". An existing file is replaced.
+
+        Examples:
+            >>> fit.save("fit.nc")
+            >>> bezime.load("fit.nc").formula
+            'y ~ z1 + z2'
+        """
         results = saved_results(self._inner.spread, self._estimate.fitted)
         netcdf.write(Path(path).expanduser(), results, schema.dump(self._inner))
 

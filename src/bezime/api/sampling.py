@@ -47,21 +47,57 @@ def sample(
     progress: bool = True,
     **options: object,
 ) -> Posterior:
-    """Sample the posterior of β and θ at each quantile.
+    """Fit a Bayesian quantile regression of an outcome on activity curves, by Markov chain Monte Carlo.
+
+    It estimates the same β and θ as `bezime.fit`, for quantiles and one activity. It needs the `bayes` extra.
 
     Args:
-        model: "density" gives the outcome one distribution given the true curve, and reads every quantile from it:
-            choose it to compare quantiles. The others have an asymmetric Laplace likelihood for each quantile:
-            "modular", in which the outcome does not inform the curves, and "joint", in which it does.
-        draws: Kept from each chain, after `warmup` that are not.
-        priors: See `Priors`.
-        target_accept: The sampler's target acceptance rate; raise it if there are divergences.
-        method: The counts always have the pooled method's model. Naming another gives curves that mean what its own
-            do, to compare with it: beside "be-me" or "average", for example, every zero is taken at its word.
-        n_basis: The number of cubic B-splines, by default 12. The prior smooths β, so this seldom needs changing.
+        formula: The outcome and the covariates, such as "bmi ~ age + sex".
+        subjects: A table with a row for each subject, and an `id` column.
+        activity: The subjects' days.
+        quantiles: The quantile or quantiles of the outcome to model, each strictly between 0 and 1.
+        model: Which model to sample.
 
-    The other options are those of `bezime.fit`. Its `outcome`, `by`, `total` and `visit` are refused, as are several
-    activities.
+            - "modular": an asymmetric Laplace likelihood for each quantile. The outcome does not inform the curves.
+            - "joint": the same likelihood, but the outcome informs the curves too. Use it only at the median.
+            - "density": one distribution of the outcome given the true curve, from which every quantile is read.
+              Choose it to compare quantiles.
+        draws: The number of draws to keep from each chain, at least 20.
+        chains: The number of chains.
+        warmup: The number of draws that tune each chain and are then discarded, at least 20.
+        seed: The seed of the random numbers. The same seed gives the same result.
+        priors: The scales of the priors. By default `Priors()`.
+        target_accept: The sampler's target acceptance rate, between 0 and 1. Raise it if there are divergences.
+        method: The method of `bezime.fit` with which the posterior is to be compared. The counts always have the model
+            of "pooled", but the curves are made to mean what this method's do. With "be-me" or "average", for example,
+            every zero is taken as a measurement.
+        zeros: What a recorded zero means: "independent", "runs", or "valid" after a screen. See `bezime.correct`.
+        n_basis: The number of cubic B-splines, by default 12. The prior smooths β, so this seldom needs changing.
+        segments: The parts of the day that each have their own probability of a structural zero: a number of equal
+            parts, or the clock times at which to cut.
+        family: The distribution of the activity: "poisson" for counts, or "gaussian" for a continuous measure.
+        max_iter: The most rounds to run in estimating the curves, before sampling.
+        weights: The name of a column of survey weights.
+        strata: The name of a column of survey strata.
+        clusters: The name of a column of clusters, such as schools or sampling units, nested in the strata.
+        subset: A condition, such as "age >= 40". Only the subjects who meet it are analysed.
+        device: Where to compute: "cpu", "gpu", "all", or one or more of `jax.devices()`. By default JAX chooses.
+        progress: Whether to show a progress bar in a terminal or a notebook.
+        **options: The options `outcome`, `by`, `total` and `visit` of `bezime.fit`, which these models lack. Any value
+            but the default is refused, with the reason.
+
+    Returns:
+        The posterior. A notice says if the chains have not converged.
+
+    Raises:
+        InputError: If the data or the options cannot be used, or the `bayes` extra is not installed.
+
+    Examples:
+        >>> study = bezime.simulate(120, n_days=5, n_times=60, start="08:00")
+        >>> data = "y ~ z1 + z2", study.subjects, study.activity
+        >>> short = {"chains": 1, "warmup": 100, "draws": 100}  # too few for a real study
+        >>> bezime.bayes.sample(*data, zeros="valid", **short)
+        <Posterior: y ~ z1 + z2, modular model, 120 subjects, quantiles (0.25, 0.5, 0.75)>
     """
     require_extra()
     from bezime.bayes.chains import make_tuning

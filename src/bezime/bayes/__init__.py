@@ -1,4 +1,7 @@
-"""The Bayesian model: `sample` and its `Priors`. It needs the `bayes` extra."""
+"""The Bayesian models: `sample` fits one, with optional `Priors`, and returns a `Posterior`.
+
+Sampling needs the `bayes` extra.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -27,20 +27,35 @@ if TYPE_CHECKING:
 
 
 class Activity(Facade[Selection]):
-    """Several days of activity for each subject, on a common grid of clock times.
+    """What each subject's device recorded, as an array of subjects × days × times of day.
+
+    `bezime.read` makes an Activity from files or a table. Call this class yourself only if you already have an array.
+    Each value covers one *epoch*, usually a minute, and all days share the same clock times.
+
+    An Activity never changes. Its screens, such as `screen` and `between`, return a new one, so they can be chained.
 
     Args:
-        counts: Subjects × days × times. NaN is missing, and so, with a notice, are negative codes and 32,767.
-        ids: One for each subject; 0 to n - 1 if not given.
-        start: The clock time at which the first epoch begins; midnight if not given.
-        epoch_seconds: The length of an epoch; 60 if not given.
-        measure: What was recorded, such as "steps" (if not given), "counts" or "kcal". It words the results.
-        keep_negative: Take negative values as measurements rather than as error codes.
+        counts: An array of subjects × days × times, with NaN for missing. Negative values and 32,767 are devices'
+            error codes, and become missing with a notice. The array is copied, unless it is a `numpy.memmap`: that
+            stays on disk, is read as needed, and must not be changed. Another Activity's `counts` bring their own
+            ids, clock and measure.
+        ids: An id for each subject, to match the subjects' table. By default 0, 1, 2 and so on.
+        start: The clock time at which the first epoch begins, such as "08:00". By default midnight.
+        epoch_seconds: The length of an epoch. By default 60.
+        measure: What was recorded, such as "steps" (the default), "counts" or "kcal". It decides the rules of
+            `screen`, and the wording of results.
+        keep_negative: Take negative values as measurements, and not as error codes.
 
-    Another Activity's `counts` bring their own ids, clock and measure.
+    Examples:
+        Two people take 10 steps a minute from 08:00 to 20:00 for a week, but Ann's monitor lies still for the first
+        three hours of one day. The examples of the methods continue from this one.
 
-    An Activity never changes: its methods return a new one, and it holds a copy of `counts`. A `numpy.memmap` is
-    the exception: it stays on disk, is read as needed, and must be left as it is.
+        >>> import numpy as np
+        >>> steps = np.full((2, 7, 720), 10)
+        >>> steps[0, 0, :180] = 0
+        >>> activity = bezime.Activity(steps, ids=["Ann", "Bob"], start="08:00")
+        >>> activity
+        <Activity: steps of 2 subjects, up to 7 days each, 08:00-20:00 in epochs of 60 s>
     """
 
     def __init__(
@@ -60,33 +75,37 @@ class Activity(Facade[Selection]):
 
     @property
     def ids(self) -> np.ndarray:
+        """The subjects' ids, in the order of the first axis of `counts`."""
         return self._inner.ids
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        """The numbers of subjects, days and times."""
+        """The numbers of subjects, days and times of day."""
         return self._inner.shape
 
     @property
     def epoch_seconds(self) -> int:
+        """The length of time that each value covers, in seconds."""
         return self._inner.clock.epoch_seconds
 
     @property
     def measure(self) -> str:
+        """What was recorded, such as "steps" or "counts"."""
         return self._inner.measure
 
     @property
     def notices(self) -> tuple[str, ...]:
+        """The warnings given while the activity was read and screened, such as what was assumed or skipped."""
         return self._inner.notices
 
     @property
     def exclusions(self) -> pd.DataFrame:
-        """The subjects and the days that screens have removed, and why."""
+        """The subjects and days that screens have removed, with the columns `id`, `day`, `reason` and `days`."""
         return exclusion_table(self._inner.exclusions)
 
     @property
     def counts(self) -> xr.DataArray:
-        """Subjects × days × times as float64, with NaN for missing. Made anew each time it is asked for."""
+        """The values, as subjects × days × times with NaN for missing. Each use builds a new array of float64."""
         return xr.DataArray(
             np.concatenate([as_floats(block) for block in self._inner.blocks()]),
             dims=("subject", "day", "time"),
@@ -96,35 +115,86 @@ class Activity(Facade[Selection]):
         )
 
     def between(self, start: ClockTime, end: ClockTime | None = None) -> Self:
-        """Keep the epochs that begin from `start` up to, but not including, `end`, which may be on the next day.
+        """Keep only some hours of the day: the *window* that is analysed.
 
-        The two may come as one text, such as "08:00-20:00".
+        Args:
+            start: The first clock time to keep, such as "08:00". Or the whole window, such as "08:00-20:00".
+            end: The time at which the window ends. An epoch that begins then is not kept. An end before the start is
+                on the next day, so each evening is joined to the following morning.
+
+        Returns:
+            A new Activity with the epochs that begin in the window.
+
+        Examples:
+            >>> activity.between("09:00", "17:00")
+            <Activity: steps of 2 subjects, up to 7 days each, 09:00-17:00 in epochs of 60 s>
         """
         if end is None:
             start, end = parse_window(str(start))
         return self._with(windows.cut_window(self._inner, start, end))
 
     def sum_epochs(self, seconds: int) -> Self:
-        """Sum to longer epochs, counted from midnight. One that lacks a part is missing."""
+        """Add up the values into longer epochs, such as minutes into hours.
+
+        The new epochs are counted from midnight, and one is missing if any part of it is. Screen first, because the
+        screens cannot see single minutes afterwards.
+
+        Args:
+            seconds: The new length of an epoch. It must be a multiple of the present one, and divide 24 hours evenly.
+
+        Returns:
+            A new Activity with the longer epochs.
+
+        Examples:
+            >>> hourly = activity.sum_epochs(3600)
+            >>> hourly.counts.sel(subject="Bob", day=1, time="08:00").item()
+            600.0
+        """
         return self._with(windows.sum_epochs(self._inner, seconds))
 
     def split_visits(self, gap_days: int = splitting.VISIT_GAP_DAYS) -> Self:
-        """Make each run of a person's days, with no gap over `gap_days`, a subject of its own.
+        """Make each of a person's visits a subject of its own, for a study with repeated measurements.
 
-        The ids become "12/1", "12/2" and so on: the person's id, and the visit's number in order of time. Split before
-        screening, so that each visit is judged alone, and fit with visit= to a table that has a row for each.
+        Split before screening, so that each visit is judged alone. Then give `bezime.fit` a table with a row for each
+        visit, and name its column of visits with `visit=`.
+
+        Args:
+            gap_days: A gap of more than this many days in a person's recording begins a new visit.
+
+        Returns:
+            A new Activity with ids such as "12/1" and "12/2": the person's id, and the visit's number in order of time.
+
+        Examples:
+            >>> import pandas as pd
+            >>> times = ["2022-03-14 08:00", "2022-03-14 08:01", "2024-03-13 08:00", "2024-03-13 08:01"]
+            >>> two_years = bezime.read(pd.DataFrame({"id": 12, "timestamp": times, "steps": [5, 0, 8, 3]}))
+            >>> two_years.split_visits().ids.tolist()
+            ['12/1', '12/2']
         """
         return self._with(splitting.split_visits(self._inner, gap_days))
 
     def screen(self, hours: float = 10, days: int = 4) -> Self:
-        """Apply the field's usual screen for this measure. A fit's summary lists its steps, and what each removed.
+        """Remove non-wear, faulty monitors and short days, by the rules that most accelerometer studies use.
 
-        1. Non-wear becomes missing: 60 minutes of zeros for steps, or Choi's rule for ActiGraph counts.
-        2. Subjects with a faulty monitor are removed: over 300 steps, or 20,000 counts, in a minute.
-        3. Days with under `hours` of wear are removed, and then subjects with fewer than `days` left.
+        1. Non-wear becomes missing. For steps that is 60 minutes or more of zeros, and for ActiGraph counts it is
+           found by Choi's rule.
+        2. A subject with a faulty monitor is removed: one with over 300 steps, or 20,000 counts, in any minute.
+        3. Days with too little wear are removed, and then subjects with too few days left.
 
-        To do step 1 or 2 in another way, as for another device's counts, call `mask_nonwear` or `cap` first.
-        Afterwards the zeros that remain are measurements, so fit with zeros="valid".
+        To do step 1 or 2 in another way, as for another device's counts, call `mask_nonwear` or `cap` first. The
+        zeros that remain after a screen are real rest, so fit with `zeros="valid"`.
+
+        Args:
+            hours: The hours of wear that a day needs to be valid.
+            days: The number of valid days that a subject needs.
+
+        Returns:
+            A new Activity. Its `exclusions` list what was removed, and a fit's summary reports each step.
+
+        Examples:
+            >>> activity.screen().exclusions[["id", "day", "reason"]]
+                id day                  reason
+            0  Ann   1  under 10 hours of wear
         """
         return self._with(usual_screen(self._inner, hours, days))
 
@@ -137,15 +207,32 @@ class Activity(Facade[Selection]):
         spike_level: int | None = None,
         flank: int | None = None,
     ) -> Self:
-        """Make missing the times at which the device was not worn. They are found on the whole recording.
+        """Mark as missing the times at which the device was not worn.
+
+        Non-wear is sought in the whole recording, even if `between` has chosen a window. The rules for counts
+        tolerate a brief *spike* among the zeros, as when the monitor is bumped.
 
         Args:
-            rule: "zeros" for plain runs of zeros, which suits steps; "troiano", "choi" or "window" for ActiGraph
-                counts; or an Activity of flags in which 1 is worn.
-            minutes: The shortest non-wear: by default 60 for "zeros" and "troiano", and 90 for the others.
-            spike_minutes: The non-zero minutes that a rule tolerates (2).
-            spike_level: The counts that they may reach under "troiano" and "window" (100).
-            flank: The minutes of zeros that "choi" needs on each side of them (30).
+            rule: How to find non-wear.
+
+                - "zeros": a long run of zeros. It suits steps.
+                - "troiano": Troiano's rule for ActiGraph counts, which tolerates short, low spikes.
+                - "choi": Choi's rule for ActiGraph counts, which tolerates a short spike between long runs of zeros.
+                - "window": any moving window with only a few low counts, as in R's rnhanesdata.
+                - An Activity of your own flags, in which 1 means worn. It takes none of the options below.
+            minutes: The shortest spell that counts as non-wear. By default 60 for "zeros" and "troiano", and 90 for
+                the others.
+            spike_minutes: How many non-zero minutes a rule for counts tolerates. By default 2.
+            spike_level: The counts that those minutes may reach, under "troiano" and "window". By default 100.
+            flank: The minutes of zeros that "choi" needs on each side of a spike. By default 30.
+
+        Returns:
+            A new Activity in which non-wear is missing.
+
+        Examples:
+            >>> masked = activity.mask_nonwear("zeros", minutes=90)
+            >>> masked.counts.isnull().sum().item()  # Ann's three hours
+            180
         """
         options = {"minutes": minutes, "spike_minutes": spike_minutes, "spike_level": spike_level, "flank": flank}
         if not isinstance(rule, Activity):
@@ -155,36 +242,122 @@ class Activity(Facade[Selection]):
         return self._with(screens.mask_by_flags(self._inner, selection_of(rule)))
 
     def wear_flags(self, rule: str = "zeros", minutes: int | None = None, **options: int) -> "Activity":
-        """The whole recording as flags, 1 for worn, with which to mask another measure. See `mask_nonwear`."""
+        """Flag when the device was worn, so that non-wear found in one measure can be masked in another.
+
+        To screen steps by the same device's counts, use `steps.mask_nonwear(counts.wear_flags("choi"))`.
+
+        Args:
+            rule: "zeros", "troiano", "choi" or "window", as in `mask_nonwear`.
+            minutes: The shortest spell that counts as non-wear. By default 60 or 90, as in `mask_nonwear`.
+            **options: The rule's `spike_minutes`, `spike_level` or `flank`, as in `mask_nonwear`.
+
+        Returns:
+            An Activity that covers the whole recording, with 1 for worn and 0 for not worn.
+
+        Examples:
+            >>> flags = activity.wear_flags("zeros")
+            >>> flags.counts.sel(subject="Ann", day=1, time=["10:59", "11:00"]).values
+            array([0., 1.])
+        """
         chosen = make_rule(rule, self.epoch_seconds, minutes=minutes, **options)
         return Activity(screens.wear_recording(self._inner.recording, chosen))
 
     def cap(self, per_minute: float, drop: str = "epoch") -> Self:
-        """Remove each "epoch", "day" or "subject" with a value over `per_minute`, such as 300 steps."""
+        """Remove implausibly large values, which come from faulty monitors.
+
+        Args:
+            per_minute: The largest plausible value in a minute, such as 300 steps.
+            drop: What a larger value removes: its "epoch", its "day" or its "subject".
+
+        Returns:
+            A new Activity without those epochs, days or subjects.
+
+        Examples:
+            >>> faulty = steps.copy()
+            >>> faulty[1, 2, 30] = 5000
+            >>> bezime.Activity(faulty, ids=["Ann", "Bob"]).cap(300, drop="subject").ids.tolist()
+            ['Ann']
+        """
         return self._with(screens.cap_values(self._inner, per_minute, drop))
 
     def only(self, days: str) -> Self:
-        """Keep only "weekdays" or only "weekends"."""
+        """Keep only weekdays, or only weekends.
+
+        The activity must have been read from data with dates, or with a column `dow` for the day of the week.
+
+        Args:
+            days: "weekdays" for Monday to Friday, or "weekends" for Saturday and Sunday.
+
+        Returns:
+            A new Activity without the other days.
+
+        Examples:
+            >>> import pandas as pd
+            >>> friday_to_sunday = ["2024-03-15", "2024-03-16", "2024-03-17"]
+            >>> table = pd.DataFrame({"id": "Ann", "date": friday_to_sunday, "08:00": 5, "08:01": 0})
+            >>> bezime.read(table).only("weekends").describe()["days"]
+            2
+        """
         return self._with(screens.keep_days(self._inner, days))
 
     def valid_days(self, hours: float = 10, days: int = 4) -> Self:
-        """Keep the days with at least `hours` of data left, and the subjects with at least `days` of those.
+        """Keep the days with enough data, and then the subjects with enough such days.
 
-        The hours are those of the whole day, not of the window. Mask non-wear first.
+        Call `mask_nonwear` first, or every zero will count as wear.
+
+        Args:
+            hours: The hours of data that a day needs. They are counted over the whole day, not only the window.
+            days: The number of such days that a subject needs.
+
+        Returns:
+            A new Activity. Its `exclusions` list the days and subjects that were removed.
+
+        Examples:
+            >>> activity.mask_nonwear().valid_days(hours=10, days=7).ids.tolist()
+            ['Bob']
         """
         return self._with(screens.keep_valid_days(self._inner, hours, days))
 
     def nonwear_as_zero(self) -> Self:
-        """Keep the screens' choice of days and subjects, but count the non-wear that they masked as zero.
+        """Count masked non-wear as zero, so that daily totals are the usual "steps a day".
 
-        A curve is then the amount recorded, and adds up to the usual "steps a day" on valid days, where with non-wear
-        missing it is the rate while worn. Epochs that were never recorded, or that a cap removed, stay missing.
-        Call it after the screens and before `sum_epochs`, and fit with zeros="valid".
+        While non-wear is missing, a curve is the rate of activity while the device is worn, and its sum over the day
+        is more than was recorded. After this call it is the amount recorded. The screens' choice of days and subjects
+        stands, and epochs that were never recorded, or that a cap removed, stay missing.
+
+        Call it after the screens and before `sum_epochs`, and fit with `zeros="valid"`.
+
+        Returns:
+            A new Activity with zeros in place of the masked non-wear.
+
+        Examples:
+            >>> screened = activity.screen(hours=8)
+            >>> screened.counts.sel(subject="Ann", day=1, time="09:00").item()
+            nan
+            >>> screened.nonwear_as_zero().counts.sel(subject="Ann", day=1, time="09:00").item()
+            0.0
         """
         return self._with(zeroing.nonwear_as_zero(self._inner))
 
     def describe(self) -> dict[str, Any]:
-        """The figures that `bezime inspect` prints. `days` counts the subject-days with an observed value."""
+        """Count what the activity holds. These are the figures that `bezime inspect` prints.
+
+        Returns:
+            A dictionary with these keys:
+
+            - `subjects`: the number of subjects.
+            - `days`: the number of days with any data, over all subjects.
+            - `epoch_seconds`: the length of an epoch.
+            - `observed`: the number of values that are not missing.
+            - `zeros`: how many of those are zero.
+            - `total`: their sum.
+            - `first`: the date and time of the earliest, or None if the days have no dates.
+
+        Examples:
+            >>> figures = activity.describe()
+            >>> figures["days"], figures["zeros"], figures["total"]
+            (14, 180, 99000.0)
+        """
         days = observed = zeros = 0
         total, earliest, selection = 0.0, [], self._inner
         for rows in selection.sweep("Counting"):
@@ -217,11 +390,14 @@ class Activity(Facade[Selection]):
         Each day is labelled with its hours of wear, and with whether a screen left it out.
 
         Args:
-            ax: The Matplotlib axes to draw on. By default new ones.
+            ax: The Matplotlib axes to draw on. By default new ones are made.
             subject: An id, even that of a subject whom a screen has removed. By default the first.
 
         Returns:
             The axes.
+
+        Examples:
+            >>> ax = activity.screen().plot(subject="Ann")
         """
         from bezime.report.days_plot import plot_days
 

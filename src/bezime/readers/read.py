@@ -98,9 +98,9 @@ def read(
         ...     "B2,2024-03-14 08:00,7",
         ...     "B2,2024-03-14 08:01,30",
         ... ]
-        >>> with open("steps.csv", "w") as file:
+        >>> with open("example_steps.csv", "w") as file:
         ...     file.writelines(line + "\n" for line in lines)
-        >>> activity = bezime.read("steps.csv")
+        >>> activity = bezime.read("example_steps.csv")
         >>> activity.shape  # subjects, days, times
         (2, 1, 2)
         >>> activity.counts.sel(subject="B2", time="08:01").item()

@@ -55,9 +55,9 @@ def read_subjects(
 
     Examples:
         >>> lines = ["participant,age,bmi", "A1,44,30.9", "B2,61,NA"]
-        >>> with open("subjects.csv", "w") as file:
+        >>> with open("example_subjects.csv", "w") as file:
         ...     file.writelines(line + "\n" for line in lines)
-        >>> bezime.read_subjects("subjects.csv")
+        >>> bezime.read_subjects("example_subjects.csv")
            id  age   bmi
         0  A1   44  30.9
         1  B2   61   NaN
