@@ -34,15 +34,21 @@ plugins:
           paths: [src]
           options:
             docstring_style: google
+            docstring_options:
+              returns_multiple_items: false
+              returns_named_value: false
             docstring_section_style: list
+            # Users make few of the classes themselves. The pages of those few show the constructor.
+            filters: ["!^_"]
+            line_length: 80
             members_order: source
-            merge_init_into_class: true
             separate_signature: true
             show_bases: false
             show_root_heading: true
             show_source: false
 
 hooks:
+  - docs/hooks/flags.py
   - docs/hooks/mathematics.py
   - docs/hooks/notebooks.py
 
@@ -51,6 +57,7 @@ exclude_docs: |
 
 markdown_extensions:
   - admonition
+  - def_list
   - tables
   - toc:
       permalink: true
@@ -107,7 +114,21 @@ nav:
       - Reproducing the paper: reproduction.md
       - Performance: performance.md
   - Reference:
-      - Python: reference.md
+      - Overview: reference.md
+      - Python:
+          - reference/reading.md
+          - reference/activity.md
+          - reference/diagnosing.md
+          - reference/correcting.md
+          - reference/fitting.md
+          - reference/fit.md
+          - reference/bands.md
+          - reference/comparing.md
+          - reference/bayes.md
+          - reference/transformer.md
+          - reference/simulating.md
+          - reference/errors-and-cache.md
+      - reference/command-line.md
       - Formulas: formulas.md
       - Glossary: glossary.md
       - Architecture: architecture.md
