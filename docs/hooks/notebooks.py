@@ -25,7 +25,7 @@ TEMPLATE = """
 <pre class="output">{{ output.data["text/plain"] | strip_ansi | e }}</pre>
 {% endblock %}
 {% block data_html scoped %}
-<div class="output">{{ output.data["text/html"] }}</div>
+<div class="output" style="text-align: right">{{ output.data["text/html"] }}</div>
 {% endblock %}
 """
 
@@ -48,6 +48,7 @@ def on_files(files: Files, config: MkDocsConfig) -> None:
     for notebook in NOTEBOOKS:
         markdown, resources = exporter.from_filename(str(notebook), {"output_files_dir": notebook.stem})
         markdown = re.sub(r"\]\((\w+)\.ipynb", r"](\1.md", markdown.replace("](../docs/", "](../"))
+        markdown = markdown.replace("![png](", "![The figure that the code above draws](")
         files.append(File.generated(config, page_of(notebook), content=markdown))
         for name, image in resources["outputs"].items():
             files.append(File.generated(config, f"notebooks/{name}", content=image))
