@@ -108,8 +108,8 @@ def masking_notices(regression: Regression) -> tuple[str, ...]:
     if not plan.has_screen(NONWEAR) or plan.has_screen(AS_ZERO):
         return ()
     return (
-        f"Non-wear was masked, so a daily total counts all of {plan.clock.span()} at the rate while worn, and is more "
-        f"than the device recorded: {number(usual_day(regression).sum())} on average. For recorded {plan.measure} a "
+        f"Non-wear was masked, so a daily total counts all of {plan.clock.span()} at the rate while worn. It averages "
+        f"{number(usual_day(regression).sum())}, which is more than the device recorded. For recorded {plan.measure} a "
         "day, as most papers report them, add activity.nonwear_as_zero() or --nonwear-as-zero after the screen.",
     )
 

@@ -80,6 +80,11 @@ def covariates_section(spread: Spread, labels: Labels) -> Section:
         f"{effect_name(regression, labels)} for one unit more of a number, or for a category against its reference, "
         f"with activity and the other covariates equal.{brackets(spread)}"
     )
+    if (groups := regression.study.groups) is not None:
+        meaning += (
+            f" Each category of {labels.name(groups.name)} has its own β, so their coefficients here compare subjects "
+            "with no activity at all, and not typical ones."
+        )
     terms = np.array(labels.terms(covariates), object)[shown].tolist()
     return Section("The covariates (θ)", (meaning,), by_target("covariate", terms, effects, spread))
 

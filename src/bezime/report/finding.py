@@ -45,7 +45,7 @@ _VERDICTS = {
         "Whether timing matters could not be tested.",
     ),
     "curves": Verdicts(
-        "The effect differs between {curves}", "There is no clear evidence that it differs between {curves}"
+        "The effect differs between {curves}", "There is no clear evidence that the effect differs between {curves}"
     ),
     "linear": Verdicts(
         "The relation with the {total} is not a straight line",

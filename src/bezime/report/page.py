@@ -24,7 +24,8 @@ _INCHES = (4.8, 3.3)
 _LONE_PANEL_INCHES, _PHONE_INCHES = 5.0, 3.3
 _PIXELS_AN_INCH = 130
 _MINUS = re.compile(r"(?<![^\s(\[])-(?=\d)")
-_NO_BREAK = "\N{NO-BREAK SPACE}"
+_BOUND = re.compile(r"(?:\bp =|\bp [<≤]|^[<≤]) (?=\d)")
+_BEFORE_INTERVAL = re.compile(r" (?=[(\[])")
 
 
 class Picture(NamedTuple):
@@ -71,7 +72,7 @@ def chart_picture(chart: Chart, caption: str) -> Picture:
 
 def render(opening: Opening, parts: Sequence[Part]) -> str:
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    environment.filters.update(as_text=as_text, minus=_with_minus_signs, cell=_cell)
+    environment.filters.update(as_text=as_text, typeset=_typeset, cell=_cell)
     template = environment.from_string(files(__package__).joinpath("report.html.jinja").read_text("utf-8"))
     return template.render(opening=opening, parts=parts)
 
@@ -85,11 +86,11 @@ def _as_source(figure: Figure) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
-def _with_minus_signs(text: str) -> str:
-    """A browser may break a line after a hyphen, and so part a number from its sign."""
-    return _MINUS.sub("−", text)
+def _typeset(text: str) -> str:
+    """A browser may break a line after a hyphen, and so part a number from its sign, or inside "p < 0.001"."""
+    return _BOUND.sub(lambda it: it[0].replace(" ", "\N{NO-BREAK SPACE}"), _MINUS.sub("−", text))
 
 
-def _cell(text: str) -> str:
-    """A narrow table may break an estimate from its interval, but not the interval itself."""
-    return re.sub(r"[(\[].*[)\]]|[<≤] ", lambda it: it[0].replace(" ", _NO_BREAK), _with_minus_signs(text))
+def _cell(text: str) -> list[str]:
+    """An estimate and its interval, if it has one. A narrow table breaks between them before it breaks inside one."""
+    return _BEFORE_INTERVAL.split(_typeset(text), maxsplit=1)

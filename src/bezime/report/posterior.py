@@ -74,7 +74,7 @@ def calibration_section(draws: Draws) -> Section:
 
 def comparison_section(credible: Spread, labels: Labels) -> Section:
     by_hours = hours_section(credible, labels)
-    lines = (*finding_sentences(credible, labels), f"The table is of the posterior too. {by_hours.lines[0]}")
+    lines = ("These figures are the posterior's.", *finding_sentences(credible, labels), *by_hours.lines)
     return Section("The posterior beside the two-stage estimate", lines, by_hours.table)
 
 
