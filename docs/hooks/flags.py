@@ -8,10 +8,10 @@ from itertools import groupby
 from typing import Any, NamedTuple, get_args
 
 # The help's own wording is used, so that the page says what `--help` does.
-from bezime.cli.commands import _help, _usage
+from bezime.cli.commands import help_of, usage_of
 from bezime.cli.declaring import flag_name, options_of
 from bezime.cli.forms import form_of
-from bezime.cli.main import _COMMANDS
+from bezime.cli.main import COMMANDS
 
 PLACEHOLDER = "<!-- commands -->"
 
@@ -30,8 +30,8 @@ class Entry(NamedTuple):
 def declared_entries(declared: type) -> Iterator[Entry]:
     for option in options_of(declared).values():
         needs = " or ".join(map(flag_name, option.flag.needs))
-        text = f"{_help(option)} Only with {needs}." if needs else _help(option)
-        yield Entry(option.heading, _usage(option), text, option.is_required)
+        text = f"{help_of(option)} Only with {needs}." if needs else help_of(option)
+        yield Entry(option.heading, usage_of(option), text, option.is_required)
 
 
 def plain_entries(command: Callable[..., None]) -> Iterator[Entry]:
@@ -76,7 +76,7 @@ def section(name: str, docstring: str, entries: list[Entry]) -> Iterator[str]:
 
 def commands() -> str:
     paragraphs: list[str] = []
-    for function, declared in _COMMANDS.items():
+    for function, declared in COMMANDS.items():
         entries = declared_entries(declared) if declared else plain_entries(function)
         paragraphs += section(function.__name__, inspect.getdoc(function), list(entries))
     return "\n\n".join(paragraphs)

@@ -50,12 +50,12 @@ def grouped_help(declared: type) -> type[TyperCommand]:
 
     class Grouped(TyperCommand):
         def collect_usage_pieces(self, ctx: Any) -> list[str]:
-            return [*(_usage(option) for option in options if option.is_required), "[OPTIONS]"]
+            return [*(usage_of(option) for option in options if option.is_required), "[OPTIONS]"]
 
         def format_options(self, ctx: Any, formatter: Any) -> None:
             for heading, group in groupby(options, lambda option: option.heading):
                 with formatter.section(heading):
-                    formatter.write_dl([(_usage(option), _help(option)) for option in group], col_max=24)
+                    formatter.write_dl([(usage_of(option), help_of(option)) for option in group], col_max=24)
 
     return Grouped
 
@@ -64,7 +64,7 @@ def _opposite(option: Option) -> str:
     return flag_name(f"no_{option.name}")
 
 
-def _usage(option: Option) -> str:
+def usage_of(option: Option) -> str:
     if option.flag.positional:
         return option.spelling + ("..." if option.form.flag_type == list[str] else "")
     if option.form.flag_type is bool:
@@ -72,7 +72,7 @@ def _usage(option: Option) -> str:
     return f"{option.spelling} {option.flag.metavar or option.form.metavar}"
 
 
-def _help(option: Option) -> str:
+def help_of(option: Option) -> str:
     sentences = [option.flag.help]
     if option.form.flag_type == list[str] and not option.flag.positional:
         sentences.append("May be repeated.")

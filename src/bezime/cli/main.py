@@ -15,7 +15,7 @@ from bezime.cli.fit_options import FitOptions
 from bezime.cli.terminal import spell_out_missing_letters
 
 # Each with the class that declares its options, unless they are few enough to be its parameters.
-_COMMANDS: dict[Callable[..., None], type | None] = {
+COMMANDS: dict[Callable[..., None], type | None] = {
     simulating.demo: None,
     inspecting.inspect: inspecting.InspectOptions,
     fitting.fit: FitOptions,
@@ -50,7 +50,7 @@ def _make_app(cached: bool) -> typer.Typer:
         add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
     )
     made.callback()(_start)
-    for command, declared in _COMMANDS.items():
+    for command, declared in COMMANDS.items():
         run = with_flags(command, declared) if declared else command
         # Inspecting compiles nothing, so it need not wait for JAX.
         if cached and command is not inspecting.inspect:
