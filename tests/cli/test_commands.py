@@ -41,6 +41,23 @@ def test_output_without_greek_letters_is_no_obstacle():
     assert b"The shape of beta:" in result.stdout
 
 
+def test_inspect_draws_a_subjects_days(cli, tmp_path):
+    rows = [f"{name},2024-03-13 08:0{minute},{minute}" for name in ("007", "P2") for minute in range(5)]
+    (file := tmp_path / "steps.csv").write_text("\n".join(["id,time,steps", *rows]))
+    result = cli("inspect", file, "--plot", tmp_path / "days.svg", "--subject", "P2", "--json")
+    assert json.loads(result.stdout)["subjects"] == 2
+    for text in ("Subject P2", "Wed 2024-03-13"):
+        assert text in (tmp_path / "days.svg").read_text("utf-8")
+    refusals = {
+        "--subject does nothing without --plot": ("--subject", "P2"),
+        "must end in .png": ("--plot", tmp_path / "days.gif"),
+        "no subject 'P3'": ("--plot", tmp_path / "none.png", "--subject", "P3"),
+    }
+    for message, flags in refusals.items():
+        assert message in cli("inspect", file, *flags).stderr
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["days.svg", "steps.csv"]
+
+
 def test_inspect_prints_only_json_on_standard_output(cli):
     result = cli("inspect", INPUTS / "sentinels.csv", "--json")
     expected = json.loads((INPUTS / "expected.json").read_text())["sentinels.csv"]
@@ -185,7 +202,9 @@ def test_the_raw_national_cohort_is_screened_in_one_command(cli, real_data, tmp_
         tmp_path,
     )
     assert result.exit_code == 0
-    assert f"go with the {outcome}" in (tmp_path / "report.html").read_text("utf-8")
+    assert f"go with a lower {'mean' if outcome == 'mean' else 'median'} bmi" in (tmp_path / "report.html").read_text(
+        "utf-8"
+    )
     assert "reliability" not in result.stderr
     left_out = pd.read_csv(tmp_path / "exclusions.csv").query("day.isna()").id
     analysed = bezime.load(tmp_path / "fit.nc").curves.ids
@@ -222,6 +241,6 @@ def test_screen_is_the_usual_screen_and_other_flags_change_its_steps(cli, nhanes
     ):
         result = cli("fit", *files, *options, *flags, "--out", tmp_path)
         assert result.exit_code == 0
-        assert "Valid days have 10 hours of wear" in result.stdout
+        assert "A valid day had at least 10 hours of wear" in result.stdout
         direct = bezime.fit("bmi ~ age", nhanes600[0], expected.between("08:00-20:00"), method="average", n_basis=4)
         assert_allclose(pd.read_csv(tmp_path / "beta.csv").estimate, direct.beta.values.ravel(), atol=1e-8)

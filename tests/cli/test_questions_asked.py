@@ -80,6 +80,8 @@ def test_visits(cli, files, tmp_path):
         (("--contrast", "1,000"), "--contrast takes an amount"),
         (("--hypothesis", "curves"), "needs --by or --curve"),
         (("--curve", "mondays"), "--curve takes weekdays"),
+        (("--figure-format", "tiff"), "'pdf'"),
+        (("--labels", "z1="), "--labels has no text"),
         (("--bayes",), "cannot take Surv"),
         (("--bayes", "--by", "sex"), "cannot take --by"),
         (("--outcome", "binary"), "is a time to an event"),

@@ -7,6 +7,7 @@ import shutil
 import threading
 import tomllib
 from pathlib import Path
+from xml.etree import ElementTree
 
 import jax
 import numpy as np
@@ -120,3 +121,15 @@ def test_only_a_clusters_first_task_writes_and_one_machine_can_repeat_it(fit, mo
     fit(flags)
     assert ", distributed)" in fit("--config results/study.toml --out again")
     assert results("again")["beta.csv"] == results("results")["beta.csv"]
+
+
+def test_labels_and_figures_for_print_are_repeated(fit):
+    label = 'Cost "$" (€=\\)'
+    presentation = f"--labels {shlex.quote(f'y={label}')} --figure-format pdf,SVG --show-subjects"
+    fit(f"data/steps.npy data/subjects.csv {QUICK} --total spline {presentation} --out results")
+    assert label in " ".join("".join(ElementTree.parse("results/dose_response.svg").getroot().itertext()).split())
+    assert "the recorded days" in Path("results/report.html").read_text("utf-8")
+    first = {name: Path("results", name).read_bytes() for name in ("beta.png", "beta.pdf", "report.html")}
+    printed = fit("--config results/study.toml --figure-format pdf")
+    assert "An earlier run left beta.svg and dose_response.svg in" in printed
+    assert {name: Path("results", name).read_bytes() for name in first} == first

@@ -52,6 +52,10 @@ def test_the_dose_response_is_that_of_the_table(fit_of):
     fit = fit_of(outcome="mean", total="spline")
     doses, effects = estimate_in(*fit.figure(kind="dose_response").axes)
     assert_allclose(effects, fit.dose_response(doses).estimate, atol=1e-10)
+    (panel,) = fit.figure(kind="dose_response", reference=doses[20].round()).axes
+    totals, effects = estimate_in(panel)
+    assert_allclose(effects, fit.dose_response(totals, doses[20].round()).estimate, atol=1e-10)
+    assert f"against {doses[20]:.0f} steps" in panel.get_ylabel()
     assert_allclose(estimate_in(*fit.figure(amount=5).axes)[1][3], fit.contrast({"00:03-00:04": 5}).estimate)
 
 
@@ -80,6 +84,8 @@ def test_a_file_keeps_its_text_and_is_the_same_each_time(fit_of, tmp_path, endin
         ({"path": "beta.docx"}, "must end in .png, .pdf or .svg"),
         ({"kind": "dose"}, "dose_response"),
         ({"kind": "dose_response", "amount": 5}, "takes no amount"),
+        ({"reference": 300}, "Add kind='dose_response'"),
+        ({"kind": "dose_response", "reference": -1}, "cannot be negative"),
         ({"labels": ["BMI"]}, "labels gives text for names"),
         ({"labels": {"y": " "}}, "labels gives text for names"),
         ({"curve": "m"}, "single curve"),

@@ -528,6 +528,7 @@ class Fit(Facade[Analysis]):
         quantile: float | None = None,
         curve: str | None = None,
         amount: float | None = None,
+        reference: float | None = None,
     ) -> "Figure":
         """Draw a figure for a journal: a row of panels on a shared axis, in the outcome's own units.
 
@@ -543,6 +544,7 @@ class Fit(Facade[Analysis]):
             quantile: Draw only this fitted quantile.
             curve: Draw only this group or activity.
             amount: The extra steps, in place of 1,000. For curves of pace, the extra steps a minute, in place of 10.
+            reference: The daily total that a dose-response is drawn against. By default the median, rounded.
 
         Returns:
             The Matplotlib figure, which can be changed and saved again.
@@ -555,7 +557,7 @@ class Fit(Facade[Analysis]):
         from bezime.report.charts import make_figure
 
         spread = self._with_bands().spread
-        return make_figure(spread, path, kind, Labels.of(labels, self._regression), quantile, curve, amount)
+        return make_figure(spread, path, kind, Labels.of(labels, self._regression), quantile, curve, amount, reference)
 
     def report(
         self,

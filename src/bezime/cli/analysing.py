@@ -48,7 +48,7 @@ def _analyse(options: FitOptions, inputs: Inputs, folder: Path) -> list[str]:
         result.sandwich(options.level)
     answers.run_tests(result, options.hypotheses, options.bootstrap, options.seed)
 
-    printed, posterior = [outputs.write_fit(result, options, folder)], None
+    printed, posterior = [outputs.write_fit(result, options, folder, options.reference)], None
     if options.bayes:
         posterior = bezime.bayes.sample(options.formula, subjects, inputs.only_activity, **_for_sampling(options))
         printed.append(outputs.write_posterior(posterior, result, options, folder))

@@ -53,14 +53,15 @@ def results_in(out: Path) -> Iterator[Path]:
     tell("done", f"wrote {listed(names, 30)} in {out}")
 
 
-def write_fit(fit: Fit, shown: Presentation, folder: Path) -> str:
+def write_fit(fit: Fit, shown: Presentation, folder: Path, reference: float | None = None) -> str:
     """Each writer returns what is to be printed."""
     for name, table in result_tables(analysis_of(fit)).items():
         write_csv(table, folder / f"{name}.csv")
     fit.save(folder / "fit.nc")
     _save(fit.figure(labels=shown.labels), "beta", shown, folder)
     if (regression := analysis_of(fit).regression).splines and has_amounts(regression):
-        _save(fit.figure(kind="dose_response", labels=shown.labels), "dose_response", shown, folder)
+        doses = fit.figure(kind="dose_response", labels=shown.labels, reference=reference)
+        _save(doses, "dose_response", shown, folder)
     return fit.summary()
 
 

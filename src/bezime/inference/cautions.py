@@ -161,7 +161,7 @@ def _confounding_cautions(regression: Regression) -> tuple[str, ...]:
     return (
         caution(
             f"The covariates explain {explained:.0%} of the differences in activity between subjects, but the method "
-            f"{correction.plan.settings.method} corrects the curves without them. Part of activity's effect is then "
+            f"{correction.plan.settings.method} estimates the curves without them. Part of activity's effect is then "
             "credited to the covariates, which biases both β and θ. Use method='pooled', which allows for this."
         ),
     )

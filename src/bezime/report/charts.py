@@ -10,12 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from bezime.errors import InputError, require_choice
+from bezime.errors import InputError, notify, require_choice
 from bezime.inference.by_time import effect_by_time
 from bezime.inference.contrasts import Baseline, Changes, Effects, daily_totals, effects_of, spread_as_usual
 from bezime.inference.intervals import Band, Spread
 from bezime.inference.regression import Regression
-from bezime.report.amounts import require_amounts, usual_reference
+from bezime.report.amounts import dose_notices, dose_table, require_amounts, usual_reference
 from bezime.report.effects import ask
 from bezime.report.figures import Chart, Panel, Series, draw
 from bezime.report.labels import Labels, capitalised
@@ -35,15 +35,25 @@ def make_figure(
     quantile: float | None,
     curve: str | None,
     amount: float | None,
+    reference: float | None = None,
 ) -> Figure:
     """From the arguments of `Fit.figure`."""
     require_choice("kind of figure", kind, KINDS)
     if kind != "beta" and amount is not None:
         raise InputError("A dose-response shows every daily total, so it takes no amount. Leave that out.")
+    if reference is not None:
+        if kind == "beta":
+            raise InputError("reference is the daily total that a dose-response starts from. Add kind='dose_response'.")
+        table = dose_table(spread, reference, reference)
+        notify(*dose_notices(spread.regression, table))
+        reference = table["reference"][0]
     outcome = spread.regression.outcome
     views = spread.each_curve() if curve is None else [spread.named(curve)]
     targets = range(len(outcome.targets)) if quantile is None else [outcome.index(quantile)]
-    figure = draw(beta_chart(views, targets, labels, amount) if kind == "beta" else dose_chart(views, targets, labels))
+    if kind == "beta":
+        figure = draw(beta_chart(views, targets, labels, amount))
+    else:
+        figure = draw(dose_chart(views, targets, labels, reference))
     if path is not None:
         save_figure(figure, path)
     return figure
@@ -78,12 +88,12 @@ def beside_chart(spreads: Mapping[str, Spread], labels: Labels) -> Chart:
     )
 
 
-def dose_chart(views: Sequence[Spread], targets: Sequence[int], labels: Labels) -> Chart:
-    """The outcome over the middle 95% of each curve's daily totals, against their median."""
+def dose_chart(views: Sequence[Spread], targets: Sequence[int], labels: Labels, start: float | None = None) -> Chart:
+    """The outcome over the middle 95% of each curve's daily totals, against `start` or else their median."""
     require_amounts(views[0].regression)
-    starts = [usual_reference(view.regression) for view in views]
+    starts = [usual_reference(view.regression) if start is None else start for view in views]
     against = [
-        f"against {start:,.10g} {labels.measure(it.regression)} a day" for it, start in zip(views, starts, strict=True)
+        f"against {own:,.10g} {labels.measure(it.regression)} a day" for it, own in zip(views, starts, strict=True)
     ]
     names = [labels.curve(view.regression) for view in views]
     if len(set(against)) > 1:

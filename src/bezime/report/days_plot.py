@@ -42,7 +42,7 @@ def plot_days(selection: Selection, subject: object, ax: Axes | None) -> Axes:
         image, ax=ax, label=plain(f"{recording.measure} {per_epoch}"), extend="max", pad=0.02, ticks=MaxNLocator(4)
     )
     ax.patch.set(**_MISSING)
-    keys: list[Patch | Line2D] = [Patch(label="not recorded", **_MISSING)]
+    keys: list[Patch | Line2D] = [Patch(label="not recorded", **_MISSING)] if np.isnan(days.values).any() else []
     overlays = (days.not_worn, _NOT_WORN, days.rule), (days.capped, _REMOVED, "removed by a screen")
     for marked, colour, name in overlays:
         if marked.any():
@@ -54,8 +54,9 @@ def plot_days(selection: Selection, subject: object, ax: Axes | None) -> Axes:
     left_out = f", left out: {days.left_out}" if days.left_out else ""
     ax.set_title(plain(f"Subject {days.id}{left_out}"), loc="left", fontsize="medium")
     keys += _mark_window(ax, selection)
-    below = (0.5, -0.55 / ax.get_window_extent().height * ax.figure.dpi)
-    ax.legend(handles=keys, loc="upper center", bbox_to_anchor=below, ncols=4, frameon=False, fontsize="small")
+    if keys:
+        below = (0.5, -0.55 / ax.get_window_extent().height * ax.figure.dpi)
+        ax.legend(handles=keys, loc="upper center", bbox_to_anchor=below, ncols=4, frameon=False, fontsize="small")
     return ax
 
 

@@ -68,7 +68,7 @@ class PrintFigure(Figure):
             super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
-        self.savefig(buffer := io.BytesIO(), format="png", dpi=110)
+        self.savefig(buffer := io.BytesIO(), format="png", dpi=130)
         return buffer.getvalue()
 
 
