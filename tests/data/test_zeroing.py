@@ -24,7 +24,8 @@ def test_only_masked_nonwear_on_valid_days_comes_back(counts):
     assert zeroed.exclusions.equals(activity.exclusions)
     assert np.isnan(activity.counts[..., :420]).all()
     assert_array_equal(zeroed.sum_epochs(600).counts, expected[[0, 2, 3]].reshape(3, 5, -1, 10).sum(axis=3))
-    assert f"counts as zero: {14 * 420 - 10:,} epochs restored" in bezime.correct(zeroed, "average").summary()
+    summary = " ".join(bezime.correct(zeroed, "average").summary().split())
+    assert f"counted as zero, so that daily totals are those recorded: {14 * 420 - 10:,} epochs restored" in summary
 
 
 @pytest.mark.parametrize("on_disk", [False, True])

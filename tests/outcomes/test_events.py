@@ -138,7 +138,7 @@ def test_few_events_are_pointed_out(fit_to, people, formula):
         fit_to(formula, people[:100])
 
 
-@pytest.mark.parametrize(("shape", "expected"), [(1, []), (2.5, ["that of treated grows"])])
+@pytest.mark.parametrize(("shape", "expected"), [(1, []), (2.5, ["the effect of treated grows"])])
 def test_hazards_that_cross_are_pointed_out(shape, expected):
     study, random = bezime.simulate(600, n_days=2, n_times=20), np.random.default_rng(0)
     treated = np.arange(600) % 2

@@ -72,7 +72,8 @@ def test_ids_that_only_look_like_dates_stay(months, tmp_path):
 def test_numbered_parts_stay_apart_with_a_notice(tmp_path):
     activity = read_named(tmp_path, {"P01_week1.csv": 3, "P01_week2.csv": 3, "P02_week1.csv": 3})
     assert len(activity.ids) == 3
-    assert "'P01_week1' and 'P01_week2' was taken to be a subject of its own" in activity.notices[0]
+    assert "were each taken to be a subject of its own" in activity.notices[0]
+    assert activity.notices[0].endswith(" Ids: P01_week1 and P01_week2.")
 
 
 def test_an_id_column_outranks_the_names(save):

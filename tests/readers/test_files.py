@@ -27,7 +27,7 @@ def test_a_folder_has_a_file_for_each_subject(save, tmp_path):
     activity = read(tmp_path)
     assert activity.ids.tolist() == [3, 7, 9, 20]
     assert activity.counts.values[:, 0].tolist() == [[3, 0.5], [5, 6], [7, 8], [1, 2]]
-    assert ["Passed over README.txt" in notice for notice in activity.notices] == [True]
+    assert ["Skipped README.txt" in notice for notice in activity.notices] == [True]
 
 
 def test_one_subject_in_several_files(save):

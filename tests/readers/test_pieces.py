@@ -2,6 +2,7 @@
 
 import gzip
 import os
+import re
 import tracemalloc
 
 import numpy as np
@@ -109,7 +110,10 @@ TEXTS = {
         long_text(spelt(ROWS, "%d/%m/%Y %H:%M") + spelt(ROWS[:1], "%m/%d/%Y %H:%M")),
         "line 66, column 'timestamp': '03/13/2024' is not a date with the day first",
     ),
-    "clocks go back": (long_text(clock_change("b") + ROWS[::10] + clock_change("e")), "back for 2 subjects (b and e)"),
+    "clocks go back": (
+        long_text(clock_change("b") + ROWS[::10] + clock_change("e")),
+        "back for 2 subjects … Ids: b and e.",
+    ),
     "newest first": (long_text((cohort(length=40) + clock_change("e") + clock_change("f"))[::-1]), "12 rows left out"),
     "offsets": (long_text(in_zone(shuffled(cohort("2024-11-03 05:30", "ab", 1, 70)), "US/Eastern")), "went back"),
     "summer time": (long_text(in_zone(ROWS + cohort("2024-07-01 08:00", "e"), "Europe/London")), None),
@@ -153,9 +157,10 @@ CASES = TEXTS | BYTES
 
 
 def check(source, words, rows, **options):
+    """The notices or the error have these `words`, in which " … " stands for any text."""
     whole = outcome(source, **options)
     said = whole if isinstance(whole, str) else " ".join(whole["notices"])
-    assert words in said if words else not said
+    assert re.search(".*".join(map(re.escape, words.split(" … "))), said) if words else not said
     with in_pieces(rows):
         assert outcome(source, **options) == whole
 
@@ -199,11 +204,14 @@ def own_file(day, values=range(8), pattern="%d/%m/%Y %H:%M"):
 # Each is the files of a folder, and words as above.
 FOLDERS = {
     "long": ([own_file(f"2024-03-{13 + number} 08:0{number}") for number in range(9)], None),
-    "undecided": ([own_file(f"2024-03-{day:02d}") for day in (4, 3, 5, 13, 6, 14)], "the other files have it so"),
+    "undecided": (
+        [own_file(f"2024-03-{day:02d}") for day in (4, 3, 5, 13, 6, 14)],
+        "the other files are written that way",
+    ),
     "never decided": ([own_file(f"2024-03-0{day}") for day in (3, 3, 3, 5)], "3.csv, line 2"),
     "undecided and wide": (
         [wide([(9 - number, f"{day}/03/2024", 1, 2, day, 0)]) for number, day in enumerate((3, 4, 3, 3, 5, 13, 14))],
-        "the other files have it so",
+        "the other files are written that way",
     ),
     "overlapping": ([long_text(ROWS[first : first + 20]) for first in range(0, 60, 10)], "50 repeated rows"),
     "conflict": ([long_text(ROWS[:30]), long_text(ROWS[30:]), long_text(with_value(ROWS, 9, 99))], "0.csv, line 11"),

@@ -23,7 +23,7 @@ def test_totals_give_back_the_activity(seed, epoch, reset, save):
     totals = steps.cumsum(axis=2) if reset == "at midnight" else steps.reshape(2, -1).cumsum(axis=1) + 40_000
     rows = [row for subject in (0, 1) for row in minutes(subject, "2024-03-13", totals[subject].ravel(), epoch)]
     path = save(long_text(rows))
-    with pytest.raises(InputError, match=r"2 subjects \(0 and 1\).*cumulative=True \(--cumulative\)"):
+    with pytest.raises(InputError, match=r"2 subjects .*cumulative=True \(--cumulative\).* Ids: 0 and 1\.$"):
         read(path)
     wanted = steps.astype(float)
     if reset == "never":
@@ -59,7 +59,7 @@ def test_totals_are_noticed_among_others_and_across_gaps():
     others = [row for subject in range(5) for row in minutes(subject, "2024-03-13", activity(subject, 300))]
     totals = minutes("T", "2024-03-13", activity(9, 300).cumsum(), 180)
     for options in ({}, {"absent": "zero"}):
-        with pytest.raises(InputError, match=r"1 subject \(T\)"):
+        with pytest.raises(InputError, match=r"1 subject .* Ids: T\.$"):
             read(long_frame(others + totals), epoch_seconds=60, **options)
 
 

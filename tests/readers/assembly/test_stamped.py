@@ -57,7 +57,7 @@ def test_a_subject_may_change_devices_between_days():
 def test_a_partly_recorded_epoch_is_missing_rather_than_low():
     activity = read(long_frame(minutes(1, "2024-03-13", [1] * 15, step=30) + minutes(2, "2024-03-13", [5] * 8)))
     np.testing.assert_array_equal(activity.counts[0, 0], [2] * 7 + [np.nan])
-    assert "1 summed epoch had only some" in activity.notices[1]
+    assert "1 summed epoch lacked some" in activity.notices[1]
 
 
 def test_sums_do_not_overflow():

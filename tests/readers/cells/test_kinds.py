@@ -118,7 +118,7 @@ def test_sources_that_follow_one_another_or_are_different_peoples(save):
     rows = labelled("old", STEPS) + labelled("new", STEPS, "2024-03-13 08:08") + labelled("third", STEPS, subject="B")
     activity = read(save(long_text(rows + labelled("copy", STEPS[:3], subject="B"), "id,timestamp,steps,device")))
     assert activity.describe()["total"] == 3 * sum(STEPS)
-    assert any("1 subject (A) differ in 'device'" in notice for notice in activity.notices)
+    assert any("1 subject differ in 'device'" in it and it.endswith(" Ids: A.") for it in activity.notices)
 
 
 @pytest.mark.parametrize("container", ["csv", "parquet", "excel", "stata"])
@@ -139,7 +139,7 @@ def test_where_takes_lists_and_numbers_and_keeps_the_lines(container, save):
         ({"typ": "steps"}, "no column 'typ'. Did you mean 'type'"),
         ({"type": "steps", "id": "B"}, "all at once"),
         ({"type": []}, "lists no value"),
-        ("type=steps", "Give columns and values"),
+        ("type=steps", "where takes a dictionary of columns and values"),
     ],
 )
 def test_a_choice_that_cannot_be_met(where, words, save):

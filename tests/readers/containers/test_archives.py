@@ -42,7 +42,7 @@ def test_an_archive_is_read_as_a_folder(top, save):
     activity = read(save(content, "study.zip"))
     assert activity.ids.tolist() == [3, 7, 20]
     assert activity.counts.values[:, 0].tolist() == [[3, 4], [5, 6], [1, 2]]
-    assert ["Passed over README.txt and old:" in notice for notice in activity.notices] == [True]
+    assert ["Skipped README.txt and old:" in notice for notice in activity.notices] == [True]
 
 
 def test_the_subjects_may_be_zipped(save):

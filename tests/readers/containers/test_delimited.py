@@ -56,7 +56,7 @@ REFUSED = {
     .replace("1500", "1,500"),
     r"line 4: 'Zoë,1500,' has 3 fields": CLEAN.replace("\n", ",\n").replace("2024-03-13 08:02:00,", ""),
     r"line 2, column 'id': the id is empty": CLEAN.replace("Zoë", "", 1),
-    r"line 4, column 'timestamp': is empty": CLEAN.replace("2024-03-13 08:02:00", ""),
+    r"line 4, column 'timestamp': the cell is empty": CLEAN.replace("2024-03-13 08:02:00", ""),
     r"line 4, column 'timestamp': '08:72:00' is not a time": CLEAN.replace("08:02", "08:72"),
     r"line 4, column 'timestamp': '2024-02-30' is not a date": CLEAN.replace("03-13 08:02", "02-30 08:02"),
     r"line 4.*year 2204": CLEAN.replace("2024-03-13 08:02", "2204-03-13 08:02"),

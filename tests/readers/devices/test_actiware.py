@@ -74,7 +74,7 @@ REFUSALS = {
     "no table of epochs in its last section": ENGLISH[: ENGLISH.index("Markers")],
     "no column of activity counts.*'Marker'": ENGLISH[: ENGLISH.index('\r\n"' + "-" * 20 + " Epochs")],
     "no column of activity counts.*--value": actiware(START, 30, [0, 1, 0], "unknown"),
-    "line 36, column 'Time': is empty": ENGLISH.replace('Status",\r\n', 'Status",\r\n,,,,counts,lux,,\r\n'),
+    "line 36, column 'Time': the cell is empty": ENGLISH.replace('Status",\r\n', 'Status",\r\n,,,,counts,lux,,\r\n'),
     "several exports": ENGLISH + ENGLISH,
     r"line 39, column 'Activity': 'many' is not a number": ENGLISH.replace('"17"', '"many"'),
     r"line 40: .* has 3 fields": ENGLISH[:-32],

@@ -51,7 +51,7 @@ EXPORTS = {
 def test_the_subject_is_the_folder_above_the_export(path, tmp_path):
     activity = read(write_all(tmp_path, {path: EXPORTS[path]}) / path.split("/")[0])
     assert (activity.ids.tolist(), activity.describe()["total"]) == (["P01"], 5)
-    assert not noticed(activity, "side by side")
+    assert not noticed(activity, "One folder holds several exports")
 
 
 def test_a_study_of_several_makers(tmp_path):
@@ -95,7 +95,7 @@ def test_the_parts_of_one_takeout_are_one_person(tmp_path):
     parts = enumerate([STEPS, LATER], 1)
     files = {f"takeout-20260301T101500Z-00{part}.zip/Takeout/Fitbit/{JSON}": text for part, text in parts}
     activity = read(write_all(tmp_path / "P01", files))
-    assert (activity.ids.tolist(), noticed(activity, "side by side")) == (["P01"], False)
+    assert (activity.ids.tolist(), noticed(activity, "One folder holds several exports")) == (["P01"], False)
 
 
 @pytest.mark.parametrize(
@@ -180,7 +180,7 @@ def test_one_form_is_read_from_all_the_parts_of_a_takeout(tmp_path):
         activity = read(source)
         assert (activity.ids.tolist(), activity.describe()["total"]) == (["P01"], 5)
         assert noticed(activity, "not also Google Fit's days")
-        assert noticed(activity, "003.zip: Passed over this part")
+        assert noticed(activity, "003.zip: Skipped this part")
 
 
 def test_visits_may_have_different_forms(tmp_path):
@@ -230,7 +230,7 @@ def test_takeouts_of_the_same_dates_in_different_folders_stay_apart(folders, ids
     files = {f"{folder}/{root}/Takeout/Fitbit/{JSON}": text for folder in folders for root, text in texts.items()}
     activity = read(write_all(tmp_path, files))
     assert activity.ids.tolist() == ids
-    assert noticed(activity, "side by side")
+    assert noticed(activity, "One folder holds several exports")
 
 
 @pytest.mark.parametrize("inside", [f"{{}}/{JSON}", "Fitbit/{}/steps-2024-03-13.json"])

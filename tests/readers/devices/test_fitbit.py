@@ -18,7 +18,7 @@ def test_an_export_is_one_person_named_for_the_folder(tmp_path):
     assert activity.ids.tolist() == ["P1", "P2"]
     assert activity.counts.values.tolist() == [[[0, 1], [5, 6]], [[0, 2], [5, 6]]]
     assert activity.describe()["first"] == "2024-03-04T08:00:00"
-    for notice, words in zip(activity.notices, ["Passed over calories", "in UTC.*--time-zone"], strict=True):
+    for notice, words in zip(activity.notices, ["Skipped calories", "in UTC.*--time-zone"], strict=True):
         assert all(word in notice for word in words.split(".*"))
 
 

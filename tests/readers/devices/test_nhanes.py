@@ -67,8 +67,10 @@ def test_quality_flags_bring_a_notice_and_remove_nobody(save):
     path = save(sas_transport(SMALL.assign(PAXSTAT=[1, 1, 1, 2, 2], PAXCAL=[9, 9, 9, 2, 2])))
     activity = read(path)
     assert activity.describe()["observed"] == 5
-    assert "PAXSTAT marks 1 subject (2)" in activity.notices[0]
-    assert "PAXCAL marks 2 subjects (1 and 2)" in activity.notices[1]
+    assert "PAXSTAT marks 1 subject " in activity.notices[0]
+    assert activity.notices[0].endswith(" Ids: 2.")
+    assert "PAXCAL marks 2 subjects " in activity.notices[1]
+    assert activity.notices[1].endswith(" Ids: 1 and 2.")
     assert read(path, value="PAXSTAT").counts.values[:, 0, 0].tolist() == [1, 2]
 
 
