@@ -145,7 +145,8 @@ def test_the_last_bands_are_kept_and_saved(fresh, survey_design, tmp_path):
 
 def test_a_report_has_bands_although_its_fit_has_none(fresh, tmp_path):
     fit = fresh()
-    assert "The 95% bands are from a sandwich estimate" in fit.report(tmp_path / "report.html").read_text("utf-8")
+    page = fit.report(tmp_path / "report.html").read_text("utf-8")
+    assert "The 95% confidence intervals were from a sandwich estimate" in page
     assert fit.bands is None
 
 

@@ -198,7 +198,7 @@ def test_results_have_no_quantiles_and_survive_saving(study, subjects, mean_fit,
     assert loaded.tests.p_value.tolist() == [test.p_value]
     assert xr.load_dataset(tmp_path / "fit.nc")["upper"].dims == ("time",)
     page = loaded.report(tmp_path / "report.html", activity=study.activity).read_text("utf-8")
-    assert "The mean was regressed on the curve" in page
+    assert "We related the mean of y to activity by linear regression" in page
     # The paper's title has the word, and is cited.
     assert not any(word in page.replace("scalar-on-function quantile", "") for word in ("quantile", "τ", "check loss"))
 

@@ -63,7 +63,7 @@ def test_it_goes_through_the_bootstrap_saving_and_the_report(study, subjects, me
     assert (loaded.outcome, loaded.summary()) == ("count", fit.summary())
     assert loaded.bootstrap(100).upper.identical(bands.upper)
     page = loaded.report(tmp_path / "report.html").read_text("utf-8")
-    for text in ("The ratio in the rate of y", "β and θ are on the log scale", "100 bootstrap replicates"):
+    for text in ("higher rate of “y”: a ratio of", "β and θ are on the log scale", "100 bootstrap replicates"):
         assert text in page
 
 
