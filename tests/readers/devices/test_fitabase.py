@@ -40,3 +40,18 @@ def test_fitabase_has_the_month_first_until_it_is_respelled(save):
     assert (activity.ids.tolist(), activity.describe()["first"]) == ([12], "2024-03-04T13:00:00")
     with pytest.raises(InputError, match="day or the month first"):
         read(save("ActivityMinute,Steps\n04/03/2024 13:00,0\n04/03/2024 13:01,5\n"))
+
+
+def test_of_a_whole_export_each_persons_finest_steps_are_read(tmp_path):
+    files = {
+        "A_minuteStepsWide": fitabase_hours(HOURS),
+        "A_hourlySteps": "ActivityHour,StepTotal\n3/4/2024 11:00:00 PM,1770\n3/5/2024 12:00:00 AM,5370\n",
+        "A_dailyActivity": "ActivityDate,TotalSteps\n3/4/2024,1770\n",
+        "A_heartrate_seconds": "Time,Value\n3/4/2024 11:00:05 PM,70\n",
+        "B_hourlySteps": "ActivityHour,StepTotal\n3/4/2024 1:00:00 PM,4\n3/4/2024 2:00:00 PM,6\n",
+    }
+    for name, text in files.items():
+        (tmp_path / f"{name}_20240301_20240331.csv").write_text(text)
+    activity = read(tmp_path)
+    assert activity.counts.sum(["day", "time"]).to_series().to_dict() == {"A": 7140, "B": 10}
+    assert any("A_dailyActivity" in it and "only the finest steps are read" in it for it in activity.notices)
