@@ -10,9 +10,10 @@ from numpy.testing import assert_allclose
 
 import bezime
 from bezime import InputError
+from bezime.errors import caution, naming
 from bezime.storage import netcdf
 from bezime.storage.fields import ARRAY, TEXT, Record
-from bezime.storage.migrations import FORMAT_VERSION
+from bezime.storage.migrations import FORMAT_VERSION, _mark_the_cautions
 from tests.storage.saved.make import FITS, FOLDER, POSTERIORS, arguments, make_fit
 
 VERSIONS = range(1, FORMAT_VERSION + 1)
@@ -108,3 +109,19 @@ def test_a_field_that_is_missing_or_wrong_is_refused(spoil, message, tmp_path):
     netcdf.write(tmp_path / "fit.nc", xr.Dataset(), state)
     with pytest.raises(InputError, match=message):
         bezime.load(tmp_path / "fit.nc")
+
+
+def test_the_cautions_of_format_1_are_marked_and_name_their_subjects_last():
+    """In the words of the release that wrote that format."""
+    faulty = "Implausible values, over 300 steps in an epoch and up to 5,000, suggest a faulty monitor for 2 subjects"
+    kept = "They were kept, and can dominate the fit; cap or remove them."
+    notices = [
+        f"{faulty}: a.1 and b. {kept}",
+        "be-zime did not converge in 1 round.",
+        "Left out 1 subject (no data): 3.",
+    ]
+    assert _mark_the_cautions({"notices": notices})["notices"] == [
+        caution(f"{faulty}. {kept}{naming(['a.1', 'b'])}"),
+        caution(notices[1]),
+        notices[2],
+    ]

@@ -1,11 +1,20 @@
 """From each format's state to the next one's. A migration sees only plain data, so no later change can break it."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 State = dict[str, Any]
+
+_CAUTION_IN_FORMAT_1 = re.compile(
+    "did not converge|divergences?, so|^R-hat reaches|^The effective sample size|reliability is (under|zero) |"
+    "suggest a faulty monitor|^Nobody was observed|^The positive counts are far|misses the ends of each spell|"
+    "^The thresholds of the rule|is the same for everyone|Quantile regression is for a continuous|"
+    "That was taken as a number|^With so few clusters"
+)
+_IDS_IN_FORMAT_1 = re.compile(r"( for [\d,]+ subjects?): (.*)\. ((?:They were kept|That was taken).*)", re.DOTALL)
 
 
 def _name_the_outcome_and_the_terms(state: State) -> State:
@@ -62,8 +71,19 @@ def _have_one_straight_curve(state: State) -> State:
     return state
 
 
+def _mark_the_cautions(state: State) -> State:
+    """Format 1 does not say which notices could change a conclusion, and names subjects in mid-sentence."""
+
+    def marked(notice: str) -> str:
+        if not _CAUTION_IN_FORMAT_1.search(notice):
+            return notice
+        return "Caution: " + _IDS_IN_FORMAT_1.sub(r"\1. \3 Ids: \2.", notice)
+
+    return state | {"notices": [marked(notice) for notice in state["notices"]]}
+
+
 def _from_format_1(state: State) -> State:
-    return _have_one_straight_curve(_keep_the_first_model(_name_the_outcome_and_the_terms(state)))
+    return _mark_the_cautions(_have_one_straight_curve(_keep_the_first_model(_name_the_outcome_and_the_terms(state))))
 
 
 # Entry n turns the state of format n into that of format n + 1.
