@@ -25,7 +25,7 @@ def test_ordinary_studies_bring_none(cautions):
 
 
 def test_a_thin_tail(cautions):
-    assert "beyond the quantile 0.05 and 0.99," in cautions(quantiles=(0.05, 0.5, 0.99))
+    assert "beyond the quantile at 0.05 and 0.99," in cautions(quantiles=(0.05, 0.5, 0.99))
 
 
 def test_a_term_of_one_subject_or_one_cluster(cautions):

@@ -39,6 +39,7 @@ def test_the_files_hold_what_python_gives(run, files, tmp_path):
         *("--method", "pooled", "--zeros", "valid", "--by", "sex", "--total", "spline", "--subset", "z1 > 0"),
         *("--contrast", 10, "--contrast", "00:00-00:10=5,00:20-00:30=-5", "--dose-response", "150,160"),
         *("--reference", 140, "--uncorrected", "--hypothesis", "flat,curves", "--describe-by", "activity"),
+        *("--baseline", "f"),
     )
     assert result.exit_code == 0, result.stderr
     options = {"zeros": "valid", "by": "sex", "total": "spline", "subset": "z1 > 0", "n_basis": 4, "penalty": True}
@@ -52,6 +53,12 @@ def test_the_files_hold_what_python_gives(run, files, tmp_path):
     assert_allclose(written["table1"]["fourth 1"], pooled.describe("activity")["fourth 1"])
     assert doses.sentence.iloc[-1] in " ".join(result.stdout.split())
     assert (tmp_path / "dose_response.png").exists()
+    against = pd.read_csv(tmp_path / "against_baseline.csv")
+    assert_allclose(against.upper[[0, 2]], [it.contrast(10, baseline="f").upper[0] for it in (pooled, average)])
+    assert f"differs between f and m (p = {written['tests'].p_value[1]:.3f})" in " ".join(result.stdout.split())
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "For f, 10 more steps a day between 00:00 and 00:30" in page
+    assert "against 140 steps a day" in page
 
 
 def test_several_curves(run, files, tmp_path):
@@ -76,6 +83,7 @@ def test_visits(cli, files, tmp_path):
     ("flags", "message"),
     [
         (("--reference", 4000), "--reference does nothing without --dose-response"),
+        (("--method", "average", "--baseline", "f"), "quantile"),
         (("--dose-response", "8,000"), "daily totals between commas"),
         (("--contrast", "1,000"), "--contrast takes an amount"),
         (("--hypothesis", "curves"), "needs --by or --curve"),

@@ -153,7 +153,7 @@ def test_a_report_has_bands_although_its_fit_has_none(fresh, tmp_path):
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [
-        ("y ~ z1", {"quantiles": (0.5, 0.95)}, "Fewer than 10 subjects lie beyond the quantile 0.95"),
+        ("y ~ z1", {"quantiles": (0.5, 0.95)}, "Fewer than 10 subjects lie beyond the quantile at 0.95"),
         ("y ~ z1", {"clusters": "stratum"}, "only 12 clusters"),
         ("y ~ z1 + rare", {}, "The confidence intervals of rare rest on one or two subjects"),
         ("y ~ C(stratum)", {}, "120 subjects are few for 17 coefficients"),

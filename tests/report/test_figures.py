@@ -1,4 +1,5 @@
 import re
+import warnings
 
 import numpy as np
 import pytest
@@ -116,3 +117,11 @@ def test_the_heat_map_shows_what_was_read_and_what_was_not_worn():
         assert [it.get_text().split(", ")[1] for it in ax.get_yticklabels()] == ["20.7 h", "24.0 h", "12.0 h"]
     with pytest.raises(bezime.InputError, match="no subject 'c'"):
         activity.plot(subject="c")
+
+
+def test_letters_that_the_font_lacks_get_one_notice_except_in_svg(fit_of, tmp_path):
+    fit = fit_of(outcome="mean")
+    for name, notices in (("beta.png", 1), ("beta.svg", 0)):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            fit.figure(tmp_path / name, labels={"y": "体重"})
+        assert ["boxes in their place" in str(it.message) for it in caught] == [True] * notices

@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from numpy.testing import assert_allclose
 
 import bezime
 from bezime.errors import caution, naming
@@ -89,3 +90,56 @@ def test_only_cautions_come_first_and_nobody_is_named():
     shown = sort_notices(notices, ["P7", "P8"], True)
     assert "P7" in shown.cautions[0]
     assert shown.others == tuple(notices[1:])
+
+
+@pytest.mark.parametrize(
+    "notice", ["Jane Doe (1).csv: The last line is cut.", "Jane Doe: Skipped 0117.", "Jo: 3 rows."]
+)
+def test_a_notice_about_a_file_or_a_folder_is_withheld(notice):
+    assert sort_notices([notice], [117], False) == ((), (), 1)
+
+
+def test_a_contrast_that_was_asked_for_leads_and_the_doses_are_those_asked_for(study, text_of):
+    fit = bezime.fit("y ~ z1", study.subjects, study.activity, outcome="mean", method="average", n_basis=5)
+    moved = {"00:00-00:10": 10, "00:30-00:40": -10}
+    text = text_of(fit, contrast=moved, dose_response=[310, 290], reference=300)
+    opening = text.partition("Who was analysed")[0]
+    assert re.search("causes. 10 more steps a day between 00:00 and 00:10 and 10 fewer between [^.]* go with", opening)
+    shown = re.findall(r"(-?[\d.]+) \((-?[\d.]+) to (-?[\d.]+)\)", opening)
+    expected = [fit.contrast(it).loc[0, ["estimate", "lower", "upper"]] for it in (moved, 1000)]
+    assert_allclose(np.array(shown, float), np.array(expected, float), atol=0.005)
+    estimate = re.search(r"against 300 steps a day.*? estimate 310 (\S+)", text)[1]
+    assert estimate == f"{fit.dose_response(310, 300).estimate[0]:.{len(estimate.partition('.')[2])}f}"
+
+
+def test_a_subset_by_id_names_nobody_and_weights_of_zero_are_counted(study, text_of):
+    ids = [f"P{it}" for it in study.subjects.id]
+    table = study.subjects.assign(id=ids, weight=(study.subjects.id >= 20).astype(float))
+    options = {"outcome": "mean", "method": "average", "n_basis": 5, "weights": "weight", "subset": "id != 'P77'"}
+    fit = bezime.fit("y ~ z1", table, bezime.Activity(study.activity.counts, ids), **options)
+    text = text_of(fit)
+    assert "P77" not in text
+    assert "99 carry weight, and 20 have a weight of zero" in text
+    assert "id != 'P77'" in text_of(fit, show_subjects=True)
+
+
+def test_days_that_were_screened_otherwise_are_not_compared(study, text_of):
+    fit = bezime.fit("y ~ z1", study.subjects, study.activity.cap(12), outcome="mean", n_basis=5)
+    text = text_of(fit, activity=study.activity)
+    assert "is not screened as the fit's was" in text
+    assert "uncorrected" not in text
+
+
+def test_under_separation_no_huge_ratio_is_printed(study, text_of):
+    table = study.subjects.assign(high=study.subjects.z1 > study.subjects.z1.median())
+    text = text_of(bezime.fit("high ~ z1", table, study.activity, outcome="binary", method="average", n_basis=5))
+    assert "z1 no finite estimate" in text
+    assert "Whether timing matters could not be tested" in text
+    assert not re.search(r"e\+\d|\binf\b", text)
+
+
+def test_the_papers_test_is_not_credited_with_clusters(study, text_of):
+    table = study.subjects.assign(school=study.subjects.id // 4)
+    fit = bezime.fit("y ~ z1", table, study.activity, 0.5, method="average", n_basis=5, clusters="school")
+    fit.test(200)
+    assert "our extension to weights and clusters of the wild bootstrap of Qin" in text_of(fit)

@@ -17,7 +17,7 @@ from bezime.correction.zeros.runs import Runs
 from bezime.data.activity import Activity, selection_of
 from bezime.data.clock import ClockTime
 from bezime.data.exclusions import exclusion_notices, exclusion_table
-from bezime.data.ids import id_keys
+from bezime.data.ids import find_ids
 from bezime.data.segments import segment_edges
 from bezime.data.selection import Selection
 from bezime.devices import Device, using
@@ -210,7 +210,7 @@ class Curves(Facade[Corrected]):
 
         if subject is None:
             return plot_cohort(self._correction, ax)
-        if (row := id_keys(self.ids).get_indexer(id_keys([subject]))[0]) < 0:
+        if (row := find_ids([subject], self.ids)[0]) < 0:
             raise InputError(f"Subject {subject} has no curve. See `ids` and `exclusions`.")
         return plot_subject(self._correction, row, self._days(activity), ax)
 

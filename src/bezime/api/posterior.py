@@ -30,6 +30,7 @@ from bezime.report.for_arviz import arviz_groups
 from bezime.report.labelled import beta_array, labelled, predictions, saved_results, theta_frame
 from bezime.report.labels import Labels
 from bezime.report.phrases import middle_target
+from bezime.report.request import Request
 from bezime.report.sections import Summary
 from bezime.storage import netcdf, schema
 from bezime.storage.atomic import write_text
@@ -508,6 +509,7 @@ class Posterior(Facade[Draws]):
         path: str | Path = "report.html",
         *,
         labels: Mapping[str, str] | None = None,
+        contrast: Change | Iterable[Change] = None,
         show_subjects: bool = False,
         activity: Activity | None = None,
     ) -> Path:
@@ -516,6 +518,8 @@ class Posterior(Facade[Draws]):
         Args:
             path: The file to write.
             labels: Text to show for names in the data, as in `figure`.
+            contrast: A change in activity, as `contrast` takes it, or a list of them. The report then opens with the
+                first one's effect, above a table of them all.
             show_subjects: Also show three subjects' days with their ids, and the ids and files that notices name.
             activity: The days that were fitted. Only a loaded posterior needs them, to show the zeros.
 
@@ -526,12 +530,12 @@ class Posterior(Facade[Draws]):
             >>> posterior.report("posterior.html").name
             'posterior.html'
         """
-        from bezime.report.document import Request, posterior_report
+        from bezime.report.document import posterior_report
 
         days = self._days if activity is None else selection_of(activity)
         request = Request.of(self._draws.regression, [days], labels, show_subjects)
         with using(self._device):
-            page = posterior_report(self._draws, request)
+            page = posterior_report(self._draws, request.asking(self._draws.regression, contrast))
         return write_text(page, path)
 
     def save(self, path: str | Path) -> None:

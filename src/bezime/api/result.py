@@ -34,6 +34,7 @@ from bezime.report.describing import describe
 from bezime.report.effects import effect_table
 from bezime.report.labelled import beta_array, predictions, saved_results, theta_frame
 from bezime.report.labels import Labels
+from bezime.report.request import Request
 from bezime.report.sections import Summary
 from bezime.report.summary import fit_sections
 from bezime.report.tables import significance_table, validation_table
@@ -564,6 +565,9 @@ class Fit(Facade[Analysis]):
         path: str | Path = "report.html",
         *,
         labels: Mapping[str, str] | None = None,
+        contrast: Change | Iterable[Change] = None,
+        dose_response: float | Iterable[float] | None = None,
+        reference: float | None = None,
         show_subjects: bool = False,
         posterior: Facade[Draws] | None = None,
         activity: Activity | Mapping[str, Activity] | None = None,
@@ -576,6 +580,11 @@ class Fit(Facade[Analysis]):
         Args:
             path: The file to write.
             labels: Text to show for names in the data, as in `figure`.
+            contrast: A change in activity, as `contrast` takes it, or a list of them. The report then opens with the
+                first one's effect, above a table of them all.
+            dose_response: Daily totals to compare with the `reference`. By default a fit with a spline shows round
+                numbers across the cohort's totals, and any other fit none.
+            reference: The daily total to compare them with. By default the median, rounded.
             show_subjects: Also show three subjects' days with their ids, and the ids and files that notices name.
             posterior: A result of `bezime.bayes.sample`, to show beside the fit.
             activity: The days that were fitted. Only a loaded fit needs them: without them its report cannot show the
@@ -588,10 +597,11 @@ class Fit(Facade[Analysis]):
             >>> fit.report("report.html", labels={"y": "BMI (kg/m²)"}).name
             'report.html'
         """
-        from bezime.report.document import Request, report
+        from bezime.report.document import report
 
         days = self._days if activity is None else selections_for(self._regression.activity_names, activity)
         request = Request.of(self._regression, days, labels, show_subjects)
+        request = request.asking(self._regression, contrast, dose_response, reference)
         draws = None if posterior is None else draws_of(posterior)
         with using(self._device):
             page = report(with_usual_tests(self._with_bands(quietly=True)), draws, request)

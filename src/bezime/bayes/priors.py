@@ -12,15 +12,15 @@ class Priors:
     """Scales of the priors. Each is relative to the data, so results do not depend on anyone's units.
 
     Attributes:
-        coefficients: Of the normal prior on the covariates' coefficients and on β's level and slope: how much each
-            may add to the fitted values, in standard deviations of the outcome.
-        roughness: Of the half-normal prior on the size of β's second differences: how much β's bends may add to the
-            fitted values, in the same units. Smaller values give a straighter β.
-        scale: Of the normal prior on the logarithm of the Laplace scale, around a least-squares fit's check loss. In
-            the density model, of that on the logarithm of the outcome's spread, around a robust fit's.
-        spread: In the density model only, of the normal prior on how the outcome's spread changes with the curve and
-            the covariates: the share by which a standard deviation of each may widen or narrow it. Smaller values make
-            β and θ more alike at all quantiles.
+        coefficients: How much each covariate, and β's level and slope, may add to the fitted values, in standard
+            deviations of the outcome. The prior is normal.
+        roughness: How much β's bends may add to the fitted values, in the same units. Smaller values give a straighter
+            β. The prior is half-normal, on the size of β's second differences.
+        scale: How far the logarithm of the Laplace scale may lie from that of a least-squares fit's check loss. In the
+            density model it is the logarithm of the outcome's spread, around a robust fit's. The prior is normal.
+        spread: The share by which a standard deviation of the curve or a covariate may widen or narrow the outcome's
+            spread, in the density model only. Smaller values make β and θ more alike at all quantiles. The prior is
+            normal.
     """
 
     coefficients: float = 10.0

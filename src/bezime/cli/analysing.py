@@ -38,7 +38,7 @@ def _analyse(options: FitOptions, inputs: Inputs, folder: Path) -> list[str]:
     # These can be refused, so they come before a bootstrap or a sampler, whose work would be lost.
     comparison = bezime.compare({"this fit": result} | saved_fits) if saved_fits else None
     answers.require_answerable(result, options)
-    Labels.of(options.labels, analysis_of(result).regression)
+    labels = Labels.of(options.labels, analysis_of(result).regression)
     plain = answers.uncorrected_fit(result, activity, options.level) if options.uncorrected else None
 
     if options.bootstrap or options.bayes:
@@ -52,16 +52,19 @@ def _analyse(options: FitOptions, inputs: Inputs, folder: Path) -> list[str]:
     if options.bayes:
         posterior = bezime.bayes.sample(options.formula, subjects, inputs.only_activity, **_for_sampling(options))
         printed.append(outputs.write_posterior(posterior, result, options, folder))
-    result.report(
-        folder / "report.html", labels=options.labels, show_subjects=options.show_subjects, posterior=posterior
-    )
+    shown = given(options, "labels", "contrast", "dose_response", "reference", "show_subjects")
+    result.report(folder / "report.html", posterior=posterior, **shown)
     if options.cross_validate:
         printed.append(outputs.write_validation(result, options.cross_validate, options.seed, folder))
     if options.diagnose:
         printed.append(outputs.write_diagnostics(bezime.diagnose(inputs.only_activity), folder))
     if comparison is not None:
         printed.append(outputs.write_comparison(comparison, result, folder))
-    return printed + answers.write_answers(result, plain, posterior, options, folder)
+    return (
+        printed
+        + answers.write_answers(result, plain, posterior, options, folder)
+        + answers.verdicts(result, options, labels)
+    )
 
 
 def _for_fit(options: FitOptions) -> dict[str, Any]:

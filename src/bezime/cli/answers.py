@@ -1,7 +1,10 @@
 """What a fit is asked beyond its coefficients: tests, contrasts, doses and Table 1."""
 
 import warnings
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -11,7 +14,9 @@ from bezime.api.result import Fit, analysis_of
 from bezime.cli.fit_options import Questions
 from bezime.errors import BezimeWarning, InputError, notify
 from bezime.inference.uncorrected import without_correction
-from bezime.report.amounts import contrast_table, dose_table, has_amounts, require_amounts
+from bezime.report.amounts import Change, contrast_table, dose_table, has_amounts, require_amounts
+from bezime.report.finding import verdict_sentences
+from bezime.report.labels import Labels
 from bezime.report.sections import Section
 from bezime.report.table_one import printed
 from bezime.storage.tables import write_csv
@@ -25,7 +30,9 @@ def require_answerable(fit: Fit, questions: Questions) -> None:
     spread = analysis_of(fit).spread
     for change in questions.contrast or ():
         contrast_table(spread, change)
-    if questions.dose_response:
+    if questions.baseline is not None:
+        contrast_table(spread, None, _baseline(fit, questions.baseline))
+    if questions.asks_for_doses:
         doses = dose_table(spread, questions.dose_response, questions.reference)
         if questions.uncorrected and doses["reference"].nunique() > 1:
             raise InputError(
@@ -70,27 +77,44 @@ def write_answers(
     """What is to be printed. A table that was asked for takes the place of the one that every fit writes."""
     fits, texts = {"corrected": fit} | ({} if plain is None else {"uncorrected": plain}), []
 
-    def contrasts(result: Fit | Posterior) -> pd.DataFrame:
-        tables = [result.contrast(change) for change in questions.contrast or ()] or [result.contrast()]
-        return pd.concat(tables, ignore_index=True)
+    def contrasts(result: Fit | Posterior, **options: Any) -> pd.DataFrame:
+        changes: Sequence[Change] = questions.contrast or [None]
+        return pd.concat([result.contrast(change, **options) for change in changes], ignore_index=True)
 
     if questions.describe or questions.describe_by is not None:
         write_csv((table := fit.describe(questions.describe_by)).reset_index(), folder / "table1.csv")
         texts.append(Section("Table 1", (), printed(table)).text())
-    if questions.contrast or (plain is not None and not questions.dose_response):
+    if questions.contrast or (plain is not None and not questions.asks_for_doses):
         texts.append(_write("Contrasts", {name: contrasts(it) for name, it in fits.items()}, folder / "contrast.csv"))
+    if questions.baseline is not None:
+        against = {name: contrasts(it, baseline=_baseline(fit, questions.baseline)) for name, it in fits.items()}
+        texts.append(_write(f"Against {questions.baseline}", against, folder / "against_baseline.csv"))
     if posterior is not None and has_amounts(analysis_of(fit).regression):
         write_csv(contrasts(posterior), folder / "bayes_contrast.csv")
-    if questions.dose_response:
+    if questions.asks_for_doses:
         tables = {"corrected": fit.dose_response(questions.dose_response, questions.reference)}
         if plain is not None:
             # The same reference for both, though their medians differ.
             with warnings.catch_warnings(action="ignore", category=BezimeWarning):
-                tables["uncorrected"] = plain.dose_response(
-                    questions.dose_response, tables["corrected"]["reference"][0]
-                )
+                doses = questions.dose_response or tables["corrected"]["dose"].unique()
+                tables["uncorrected"] = plain.dose_response(doses, tables["corrected"]["reference"][0])
         texts.append(_write("Doses", tables, folder / "dose_response.csv"))
     return texts
+
+
+def verdicts(fit: Fit, questions: Questions, labels: Labels) -> list[str]:
+    """What the tests that were asked for say, to be printed."""
+    analysis = analysis_of(fit)
+    asked = [test for test in analysis.tests if test.claim.hypothesis in questions.hypotheses]
+    return [Section("Tests", tuple(verdict_sentences(analysis.spread, asked, labels))).text()] if asked else []
+
+
+def _baseline(fit: Fit, text: str) -> float | str:
+    """A group or a curve, or else a quantile."""
+    if text not in analysis_of(fit).regression.curve_labels and fit.quantiles:
+        with suppress(ValueError):
+            return float(text)
+    return text
 
 
 def _write(title: str, tables: dict[str, pd.DataFrame], path: Path) -> str:

@@ -27,6 +27,10 @@ def _check_numbers(options: FitOptions) -> None:
 
 
 def _check_combinations(options: FitOptions) -> None:
+    if options.reference is not None and not (options.dose_response or options.total == "spline"):
+        raise InputError(
+            "--reference does nothing without --dose-response or --total spline. Add one, or leave --reference out."
+        )
     if options.curve and options.diagnose:
         raise InputError(
             "--diagnose describes one activity, and --curve gives several. Leave out --diagnose: the report shows "

@@ -211,12 +211,17 @@ class Questions:
             form=notations.Contrasts(),
         ),
     ] = None
+    baseline: Annotated[
+        str | None,
+        Flag("Also give how much each contrast differs from that in this group, curve or quantile.", "NAME"),
+    ] = None
     dose_response: Annotated[
         list[float] | None,
         Flag("Compare these daily totals with the reference, as in 8000,12000.", "TOTALS", form=notations.Doses()),
     ] = None
     reference: Annotated[
-        float | None, Flag("The daily total to compare with. [default: the median]", "TOTAL", needs=("dose_response",))
+        float | None,
+        Flag("The daily total that --dose-response and a spline compare with. [default: the median]", "TOTAL"),
     ] = None
     uncorrected: Annotated[
         bool, Flag("Also give the contrasts and doses without the correction, from each subject's mean curve.")
@@ -233,6 +238,10 @@ class Questions:
     describe_by: Annotated[
         str | None, Flag("Split Table 1 by a categorical variable of the model, or by activity.", "COLUMN")
     ] = None
+
+    @property
+    def asks_for_doses(self) -> bool:
+        return bool(self.dose_response) or self.reference is not None
 
     @property
     def hypotheses(self) -> list[str]:

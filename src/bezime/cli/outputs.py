@@ -36,7 +36,7 @@ _OPTIONAL = (
     *("tests.csv", "differences.csv", "cross_validation.csv", "zeros.csv", "zeros.png", "deviation.csv"),
     *("comparison.png", "posterior.nc", "bayes_comparison.csv"),
     *("bayes_differences.csv", "bayes_calibration.csv", "bayes_contrast.csv"),
-    *("contrast.csv", "dose_response.csv"),
+    *("contrast.csv", "against_baseline.csv", "dose_response.csv"),
     *(f"{name}.{ending}" for name in ("beta", "dose_response", "bayes_comparison") for ending in FORMATS),
 )
 

@@ -40,14 +40,15 @@ def meaning_notices(correction: Correction) -> tuple[str, ...]:
         return _run_notices(correction, bool(plan.runs.converged))
     if correction.meaning != "moving" or not correction.method.needs_counts:
         return ()
-    remedy = "valid" if plan.has_screen(NONWEAR) else "runs"
+    screen = "" if plan.has_screen(NONWEAR) else "screen out non-wear and "
+    otherwise = "" if plan.has_screen(NONWEAR) else " Without a screen, zeros='runs' gives the mean while worn."
     return (
         caution(
             f"These curves measure the pace {moving(plan.clock)}, not the amount of activity, so β is not the effect "
             f"of more {plan.measure}. The counts vary far more than Poisson counts do (variance "
             f"{correction.cohort.dispersion:.0f} times the mean), so the method {plan.settings.method} takes nearly "
-            f"every zero for non-wear, sitting included. For the mean while worn, use zeros='{remedy}'; for the "
-            "amount as recorded, method='average'."
+            f"every zero for non-wear, sitting included. For the effect of more {plan.measure}, {screen}use "
+            f"zeros='valid', best with method='pooled'.{otherwise}"
         ),
     )
 

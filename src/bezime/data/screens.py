@@ -277,7 +277,8 @@ def _mask(
         had, has = bits.count(old_bits), bits.count(new_bits)
         before, after = before + int(had.sum()), after + int(has.sum())
         exclusions += selection.day_exclusions(rows, (had > 0) & (has == 0), reason)
-    outcome = f"{counted(before - after, 'epoch')} removed, {(before - after) / max(before, 1):.1%} of those left"
+    share = (before - after) / max(before, 1)
+    outcome = f"{counted(before - after, 'epoch')} removed, {share:.1%} of those before this step"
     return replace(
         selection, kept=kept, screens=(*selection.screens, Screen(rule, outcome)), exclusions=tuple(exclusions)
     )

@@ -18,6 +18,7 @@ _LEAST_RELIABILITY = 0.5
 # A variance that rests on fewer than this has so few degrees of freedom that a 95% band covers under 90%.
 _FEWEST_BEHIND_BETA = 5
 _TIMES_CHECKED = 24
+_BOOTSTRAP = "Check them with the bootstrap: fit.bootstrap(), or --bootstrap 500."
 
 
 def sandwich_cautions(estimate: Estimate, parts: list[Linearised]) -> tuple[str, ...]:
@@ -29,15 +30,14 @@ def sandwich_cautions(estimate: Estimate, parts: list[Linearised]) -> tuple[str,
         notices.append(
             caution(
                 f"The sandwich intervals may be too narrow: they assume a large sample, and in effect {subjects:.0f} "
-                f"subjects are few for {coefficients:.0f} coefficients. Check them with the bootstrap."
+                f"subjects are few for {coefficients:.0f} coefficients. {_BOOTSTRAP}"
             )
         )
     clusters = study.survey.n_clusters
     if study.survey.columns.clusters and clusters < _FEWEST_CLUSTERS:
         notices.append(
             caution(
-                f"With only {counted(clusters, 'cluster')}, the sandwich intervals tend to be too narrow. Check them "
-                "with the bootstrap."
+                f"With only {counted(clusters, 'cluster')}, the sandwich intervals tend to be too narrow. {_BOOTSTRAP}"
             )
         )
     curves = estimate.regression.curves
@@ -82,9 +82,8 @@ def _thin_hours_cautions(regression: Regression, curve: Curve, part: Linearised)
     whose = f" for {curve.label}" if curve.label else ""
     return (
         caution(
-            f"In {hours}, β{whose} rests on fewer than {_FEWEST_BEHIND_BETA} subjects in effect, so its sandwich "
-            "intervals can be far too narrow there. Check them with the bootstrap, or choose a window without those "
-            "hours."
+            f"In {hours}, β{whose} rests on fewer than {_FEWEST_BEHIND_BETA} subjects, who outweigh all the others. "
+            f"Its sandwich intervals can be far too narrow there. {_BOOTSTRAP} Or choose a window without those hours."
         ),
     )
 

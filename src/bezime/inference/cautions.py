@@ -72,7 +72,8 @@ def _separation(estimate: Estimate) -> str:
     regression, unbounded = estimate.regression, estimate.unbounded
     names = np.array(regression.study.covariates.labels, object)[regression.design.part(COVARIATES, unbounded)].tolist()
     if unbounded[regression.design.from_activity].any():
-        names, remedy = ["activity", *names], "Use fewer terms, a lower n_basis, or penalty=True."
+        names = ["activity", *names]
+        remedy = f"Use fewer terms{'' if regression.curve.penalised else ', a lower n_basis, or penalty=True'}."
     else:
         remedy = (
             "The other terms are still valid. Merge the category in which all or none have the event, or drop the term."

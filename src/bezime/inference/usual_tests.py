@@ -10,6 +10,9 @@ _REPLICATES = 1000
 def with_usual_tests(analysis: Analysis) -> Analysis:
     """Each is made at each of the outcome's targets, unless it has been. One that cannot be made is left out."""
     regression, axis = analysis.regression, analysis.regression.outcome.axis
+    if analysis.estimate.unbounded[regression.design.from_activity].any():
+        # Separation has left β without an estimate.
+        return analysis
     wanted = {"flat": True, "curves": len(regression.curves) > 1, "linear": bool(regression.splines)}
     done = {test.claim for test in analysis.tests}
     for hypothesis in filter(wanted.get, wanted):

@@ -98,8 +98,8 @@ class Quantile(Outcome):
         if thin.any():
             notices.append(
                 caution(
-                    f"Fewer than {_FEWEST_BEYOND} subjects lie beyond the quantile {listed(levels[thin])}, so its "
-                    "intervals can be far too narrow. Use a quantile nearer the median, or the bootstrap."
+                    f"Fewer than {_FEWEST_BEYOND} subjects lie beyond the quantile at {listed(levels[thin])}, so the "
+                    "intervals there can be far too narrow. Use a quantile nearer the median, or the bootstrap."
                 )
             )
         values = np.quantile(response, levels, weights=weights, method="inverted_cdf")

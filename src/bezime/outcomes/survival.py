@@ -96,10 +96,11 @@ class Survival(Likelihood):
         return proportionality_notices(hazards, terms, survey)
 
     def response_lines(self, model: Model, response: np.ndarray) -> tuple[str, ...]:
+        assert model.survival is not None
         late = ", who enter late" if np.isfinite(response[:, _ENTRY]).any() else ""
         lines = [
             f"{counted(int(response[:, _EVENT].sum()), 'event')} among {len(response):,} subjects{late}, followed for "
-            f"a median of {np.median(_time_at_risk(response)):.4g}."
+            f"a median of {np.median(_time_at_risk(response)):.4g}, in the units of {model.survival.exit.text}."
         ]
         if model.strata_names:
             number = len(np.unique(response[:, _STRATUM]))

@@ -14,6 +14,7 @@ from bezime.inference.contrasts import Changes, daily_totals, spread_as_usual, u
 from bezime.inference.intervals import Spread
 from bezime.inference.regression import Regression
 from bezime.report.effects import Asked, between, for_whom, span_of, table_of_effects, usual_amount
+from bezime.report.labels import NO_LABELS, Labels
 from bezime.report.numbers import number
 
 Change = float | Mapping[str, float] | None
@@ -39,23 +40,22 @@ def require_amounts(regression: Regression) -> None:
 def contrast_table(spread: Spread, change: Change, baseline: float | str | None = None) -> pd.DataFrame:
     """A row for each curve and target."""
     require_amounts(spread.regression)
+    return table_of_effects(spread, lambda regression: asked_change(regression, change), baseline)
 
-    def asked(regression: Regression) -> Asked:
-        if isinstance(change, Mapping):
-            rise, phrase = _by_hours(regression.correction, change)
-        else:
-            amount = usual_amount(regression.correction) if change is None else _amount("The change", change)
-            rise = amount * spread_as_usual(regression)
-            phrase = f"{_more(amount)} {_a_day(regression.correction)}"
-        if (usual := usual_day(regression).sum()) > 0 > usual + rise.sum() * len(rise):
-            notify(
-                f"That change takes away more than the mean daily total, {number(usual)}, so it is an extrapolation."
-            )
-        if regression.total is not None and abs(rise.sum()) > 1e-12 * np.abs(rise).sum():
-            phrase += ", on average over the subjects,"
-        return Asked(Changes(rise[None]), [phrase], {}, {"change": [phrase.rstrip(",")]})
 
-    return table_of_effects(spread, asked, baseline)
+def asked_change(regression: Regression, change: Change, labels: Labels = NO_LABELS) -> Asked:
+    """What a user's `change` does to the curve in focus, and its words."""
+    if isinstance(change, Mapping):
+        rise, phrase = _by_hours(regression.correction, change, labels)
+    else:
+        amount = usual_amount(regression.correction) if change is None else _amount("The change", change)
+        rise = amount * spread_as_usual(regression)
+        phrase = f"{_more(amount)} {_a_day(regression.correction, labels)}"
+    if (usual := usual_day(regression).sum()) > 0 > usual + rise.sum() * len(rise):
+        notify(f"That change takes away more than the mean daily total, {number(usual)}, so it is an extrapolation.")
+    if regression.total is not None and abs(rise.sum()) > 1e-12 * np.abs(rise).sum():
+        phrase += ", on average over the subjects,"
+    return Asked(Changes(rise[None]), [phrase], {}, {"change": [phrase.rstrip(",")]})
 
 
 def dose_table(spread: Spread, doses: float | Iterable[float] | None, reference: float | None) -> pd.DataFrame:
@@ -92,7 +92,8 @@ def dose_notices(regression: Regression, table: pd.DataFrame) -> tuple[str, ...]
     """Where the doses in a `dose_table` are not what a reader would take them for."""
     notices = []
     for it in regression.each_curve():
-        own = table[table["curve"] == it.curve.label] if it.curve.label else table
+        if (own := table[table["curve"] == it.curve.label] if it.curve.label else table).empty:
+            continue
         doses, (low, high) = np.unique(own[["dose", "reference"]]), daily_totals(it, [0.01, 0.99], in_group=True)
         if (outside := doses[(doses < low) | (doses > high)]).size:
             notices.append(
@@ -114,7 +115,7 @@ def masking_notices(regression: Regression) -> tuple[str, ...]:
     )
 
 
-def _by_hours(correction: Correction, change: Mapping[str, float]) -> tuple[np.ndarray, str]:
+def _by_hours(correction: Correction, change: Mapping[str, float], labels: Labels) -> tuple[np.ndarray, str]:
     """Each amount is spread evenly over its hours."""
     clock, parts = correction.plan.clock, []
     rise, used = np.zeros(clock.length), np.zeros(clock.length, bool)
@@ -128,7 +129,8 @@ def _by_hours(correction: Correction, change: Mapping[str, float]) -> tuple[np.n
     if not parts:
         raise InputError("The change names no hours. Write it as in {'08:00-12:00': 1000, '16:00-20:00': -1000}.")
     (amount, hours), *others = parts
-    phrases = [f"{_more(amount)} {correction.plan.measure} a day {hours}", *(f"{_more(it)} {at}" for it, at in others)]
+    measure = labels[correction.plan.measure]
+    phrases = [f"{_more(amount)} {measure} a day {hours}", *(f"{_more(it)} {at}" for it, at in others)]
     return rise, listed(phrases, len(phrases))
 
 
@@ -143,6 +145,6 @@ def _more(amount: float) -> str:
     return f"{abs(amount):,.10g} {'more' if amount > 0 else 'fewer'}"
 
 
-def _a_day(correction: Correction) -> str:
+def _a_day(correction: Correction, labels: Labels = NO_LABELS) -> str:
     plan = correction.plan
-    return f"{plan.measure} a day" + ("" if plan.clock.is_whole_day else f" {between(plan.clock.span())}")
+    return f"{labels[plan.measure]} a day" + ("" if plan.clock.is_whole_day else f" {between(plan.clock.span())}")

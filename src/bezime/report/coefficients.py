@@ -7,7 +7,8 @@ import pandas as pd
 
 from bezime.inference.contrasts import Effects
 from bezime.inference.intervals import Band, Spread
-from bezime.report.amounts import contrast_table, dose_table, has_amounts, masking_notices
+from bezime.inference.regression import Regression
+from bezime.report.amounts import contrast_table, dose_notices, dose_table, has_amounts
 from bezime.report.effects import answer, ask, for_whom
 from bezime.report.labelled import beta_unit
 from bezime.report.labels import NO_LABELS, Labels, capitalised
@@ -28,7 +29,9 @@ def coefficient_sections(spread: Spread) -> Iterator[Section]:
         yield hours_section(view, labels).titled(name)
         yield beta_section(view).titled(name)
     if terms := regression.study.covariates.labels:
-        yield Section("θ, the covariates' coefficients", (), _theta_with_ratios(spread, terms))
+        yield Section(
+            "θ, the covariates' coefficients", _group_lines(regression, labels), _theta_with_ratios(spread, terms)
+        )
 
 
 def hours_section(spread: Spread, labels: Labels) -> Section:
@@ -49,15 +52,21 @@ def beta_section(spread: Spread) -> Section:
     regression, plan = spread.regression, spread.regression.correction.plan
     question = ask(regression.correction, None, None)
     averages = spread.beta(over_times=question.changes / question.changes.sum(axis=1, keepdims=True))
-    unit = f"β is {beta_unit(plan.clock, plan.measure)}. {regression.outcome.scale.note}".strip()
+    unit = (
+        f"These are the model's own units, as in beta.csv: β is {beta_unit(plan.clock, plan.measure)}. If it were "
+        f"constant, it would be the effect of one more in each of the {plan.clock.length:,} epochs. "
+        f"{regression.outcome.scale.note}"
+    ).strip()
     if regression.total is not None:
         unit += " Its level is the straight part of the relation with the total, around which the spline bends."
     return Section("β, averaged over the hours", (unit,), by_target("hours", question.windows, averages, spread))
 
 
-def dose_section(spread: Spread, labels: Labels) -> Section:
+def dose_section(
+    spread: Spread, labels: Labels, totals: Sequence[float] | None = None, reference: float | None = None
+) -> Section:
     """For the curve in focus."""
-    regression, table = spread.regression, dose_table(spread, None, None)
+    regression, table = spread.regression, dose_table(spread, totals and list(dict.fromkeys(totals)), reference)
     if regression.curve.label:
         table = table[table["curve"] == regression.curve.label]
     doses, total = table["dose"].unique(), f"{labels.measure(regression)} a day"
@@ -67,7 +76,7 @@ def dose_section(spread: Spread, labels: Labels) -> Section:
         f"for a day shaped as the cohort's is.{brackets(spread)}"
     )
     printed = by_target(total, [f"{dose:,.10g}" for dose in doses], effects, spread)
-    return Section("Dose and response", (meaning, *masking_notices(regression)), printed)
+    return Section("Dose and response", (meaning, *dose_notices(regression, table)), printed)
 
 
 def covariates_section(spread: Spread, labels: Labels) -> Section:
@@ -80,13 +89,9 @@ def covariates_section(spread: Spread, labels: Labels) -> Section:
         f"{effect_name(regression, labels)} for one unit more of a number, or for a category against its reference, "
         f"with activity and the other covariates equal.{brackets(spread)}"
     )
-    if (groups := regression.study.groups) is not None:
-        meaning += (
-            f" Each category of {labels.name(groups.name)} has its own β, so their coefficients here compare subjects "
-            "with no activity at all, and not typical ones."
-        )
     terms = np.array(labels.terms(covariates), object)[shown].tolist()
-    return Section("The covariates (θ)", (meaning,), by_target("covariate", terms, effects, spread))
+    lines = (meaning, *_group_lines(regression, labels))
+    return Section("The covariates (θ)", lines, by_target("covariate", terms, effects, spread))
 
 
 def difference_section(spread: Spread, labels: Labels) -> Section:
@@ -108,7 +113,7 @@ def by_target(key: str, rows: Sequence[str], band: Band | Effects, spread: Sprea
     regression, printed = spread.regression, interval_format(*band[:3])
     names = ["estimate"] if regression.outcome.axis is None else target_names(regression)
     columns = {
-        name: [with_interval(printed, *cell) for cell in zip(*parts, strict=True)]
+        name: [with_interval(printed, *cell, has_bands=spread.has_bands) for cell in zip(*parts, strict=True)]
         for name, *parts in zip(names, *band[:3], strict=True)
     }
     return pd.concat([pd.Series(rows, name=key, dtype=object), pd.DataFrame(columns)], axis=1)
@@ -117,6 +122,15 @@ def by_target(key: str, rows: Sequence[str], band: Band | Effects, spread: Sprea
 def brackets(spread: Spread) -> str:
     """A sentence to append, if there are intervals."""
     return f" {capitalised(interval_name(spread))}s are in brackets." if spread.has_bands else ""
+
+
+def _group_lines(regression: Regression, labels: Labels) -> tuple[str, ...]:
+    if (groups := regression.study.groups) is None:
+        return ()
+    return (
+        f"Each category of {labels.name(groups.name)} has its own β, so their coefficients here compare subjects with "
+        "no activity at all, and not typical ones.",
+    )
 
 
 def _theta_with_ratios(spread: Spread, terms: Sequence[str]) -> pd.DataFrame:

@@ -12,7 +12,14 @@ from bezime.report.sections import Section
 
 TITLE = "How much the correction changed"
 NOT_CORRECTED = "Nothing: this fit's method does not correct for the noise in a few days' activity."
-NO_DAYS = "A saved fit does not hold the raw days, which this comparison needs. To see it, give report the activity."
+NO_DAYS = (
+    "A saved fit does not hold the raw days, which this comparison needs. To see it, give report the activity, "
+    "screened as it was for the fit."
+)
+OTHER_DAYS = (
+    "The activity that the report was given is not screened as the fit's was, so a comparison would show the effect of "
+    "the screens too. To see it, screen the activity alike."
+)
 TOO_LARGE = (
     "For a cohort this large the report does not fit the model a second time. To compare, fit it again with "
     "method='average', or add --uncorrected on the command line."

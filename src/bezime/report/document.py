@@ -1,54 +1,35 @@
 """What a report holds, in a paper's order: the answer, the subjects, the estimates, the methods, the diagnostics."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import chain
-from typing import NamedTuple
-
-import numpy as np
 
 from bezime.bayes.draws import Draws
 from bezime.data.exclusions import Exclusion
-from bezime.data.selection import Selection
-from bezime.errors import InputError, listed
+from bezime.errors import listed
 from bezime.inference.analysis import Analysis
 from bezime.inference.intervals import Spread
 from bezime.inference.regression import Regression
-from bezime.inference.uncorrected import without_correction
+from bezime.inference.uncorrected import is_screened_alike, without_correction
 from bezime.report import coefficients, correction_effect, finding, posterior, summary
 from bezime.report.amounts import has_amounts
 from bezime.report.charts import beside_chart, beta_chart, dose_chart
 from bezime.report.describing import table_one_section
 from bezime.report.diagnostics import activity_parts, notice_parts
 from bezime.report.flow import flow_of
-from bezime.report.labels import GivenLabels, Labels, capitalised
+from bezime.report.labels import Labels, capitalised
 from bezime.report.methods import methods_of
 from bezime.report.notices import Notices, sort_notices
 from bezime.report.page import Opening, Part, chart_picture, picture, render
 from bezime.report.phrases import adjusted_for, hours_of, is_ratio, outcome_name, subjects_counted
 from bezime.report.plots import plot_calibration
+from bezime.report.request import Request
 from bezime.report.sections import Section
 
 # Subjects × times. A fit without correction holds every subject's mean day, which takes about 40 bytes for each.
 _MOST_FOR_UNCORRECTED = 5e7
 _NO_TESTS = "A posterior has no test of whether timing matters; a two-stage fit's report has one."
-
-
-class Request(NamedTuple):
-    """What the user has given for a report, beside the result itself."""
-
-    days: Sequence[Selection | None]
-    """An entry for each of the model's activities. None for a loaded result that was not given them."""
-    labels: Labels
-    show_subjects: bool
-
-    @classmethod
-    def of(
-        cls, regression: Regression, days: Sequence[Selection | None], labels: GivenLabels, show_subjects: bool
-    ) -> "Request":
-        if not isinstance(show_subjects, bool | np.bool_):
-            raise InputError(f"show_subjects must be True or False, not {show_subjects!r}.")
-        return cls(days, Labels.of(labels, regression), bool(show_subjects))
 
 
 def report(analysis: Analysis, draws: Draws | None, request: Request) -> str:
@@ -58,14 +39,17 @@ def report(analysis: Analysis, draws: Draws | None, request: Request) -> str:
     credible = None if draws is None else posterior.comparable_spread(draws, analysis)
     given = analysis.all_notices + (() if draws is None else draws.notices)
     notices = _sorted_notices(given, regression, analysis.exclusions, request)
-    parts = [*_subject_parts(regression, analysis.exclusions, labels), *_estimate_parts(spread, labels)]
+    parts = [*_subject_parts(regression, analysis.exclusions, labels), *_estimate_parts(spread, request)]
     parts += _correction_parts(spread, request)
     checks = [Part(summary.model_section(analysis)), Part(summary.inference_section(analysis))]
     if draws is not None and credible is not None:
         parts += [_beside_part(spread, credible, labels), *_difference_parts(credible, labels)]
         checks += _posterior_checks(draws)
     parts += [_methods_part(regression, analysis, draws, labels), _diagnostics(spread, checks, notices, request)]
-    return render(_opening(spread, finding.verdict_sentences(spread, analysis.tests, labels), notices, labels), parts)
+    verdicts = finding.verdict_sentences(spread, analysis.tests, labels)
+    if not any(test.claim.hypothesis == "flat" for test in analysis.tests):
+        verdicts.insert(0, "Whether timing matters could not be tested.")
+    return render(_opening(spread, verdicts, notices, request), parts, _private_condition(regression, request))
 
 
 def posterior_report(draws: Draws, request: Request) -> str:
@@ -73,12 +57,18 @@ def posterior_report(draws: Draws, request: Request) -> str:
     notices = _sorted_notices(draws.notices, regression, draws.exclusions, request)
     parts = [
         *_subject_parts(regression, draws.exclusions, labels),
-        *_estimate_parts(spread, labels),
+        *_estimate_parts(spread, request),
         *_difference_parts(spread, labels),
         _methods_part(regression, None, draws, labels),
         _diagnostics(spread, _posterior_checks(draws), notices, request),
     ]
-    return render(_opening(spread, [_NO_TESTS], notices, labels), parts)
+    return render(_opening(spread, [_NO_TESTS], notices, request), parts, _private_condition(regression, request))
+
+
+def _private_condition(regression: Regression, request: Request) -> str | None:
+    """A subset such as "id != 'P17'" names people."""
+    condition = regression.study.subset
+    return condition if condition and re.search(r"\bid\b", condition) and not request.show_subjects else None
 
 
 def _sorted_notices(
@@ -88,28 +78,30 @@ def _sorted_notices(
     return sort_notices(notices, everyone, request.show_subjects)
 
 
-def _opening(spread: Spread, verdicts: list[str], notices: Notices, labels: Labels) -> Opening:
+def _opening(spread: Spread, verdicts: list[str], notices: Notices, request: Request) -> Opening:
+    labels = request.labels
     regression, study, views = spread.regression, spread.regression.study, spread.each_curve()
     measures = listed(dict.fromkeys(labels.measure(view.regression) for view in views))
     covariates = adjusted_for(regression, labels)
     context = [
         f"{subjects_counted(regression)}, with {measures} {hours_of(regression.correction.plan.clock)}.",
+        "" if study.subset is None else f"Only those with {study.subset}.",
         f"Adjusted for {covariates}." if covariates else "Not adjusted for any covariate.",
         "Survey-weighted." if study.survey.columns.weights else "",
         "These are associations, not causes.",
     ]
     caption = (
         "β in plain units: the effect of more activity at each time, with the other times and the covariates equal"
-        f"{', on a logarithmic axis' if is_ratio(regression) else ''}. A shaded band holds at each time alone."
+        f"{', on a logarithmic axis' if is_ratio(regression) else ''}. Shaded bands are pointwise."
     )
     chart = beta_chart(views, range(len(study.outcome.targets)), labels)
     if len(chart.panels[0].series) == 1:
-        caption += " The dotted band holds for all times at once."
+        caption += " Dotted bands are simultaneous: they hold for all times at once."
     return Opening(
         capitalised(f"{measures} by time of day, and {outcome_name(regression, labels)}"),
         " ".join(filter(None, context)),
-        finding.finding_sentences(spread, labels),
-        finding.overall_table(spread, labels),
+        finding.finding_sentences(spread, labels, request.changes[0]),
+        finding.effects_table(spread, labels, request.changes),
         verdicts,
         chart_picture(chart, caption),
         notices.cautions,
@@ -120,17 +112,19 @@ def _subject_parts(regression: Regression, exclusions: tuple[Exclusion, ...], la
     flow = flow_of(regression, exclusions)
     reasons = {f"missing {name}": f"missing {labels.name(name)}" for name in labels.given}
     flow = flow._replace(left_out=[it._replace(label=reasons.get(it.label, it.label)) for it in flow.left_out])
-    return [Part(Section("Who was analysed"), flow=flow), Part(table_one_section(regression, labels))]
+    return [Part(Section("Who was analysed", flow.notes), flow=flow), Part(table_one_section(regression, labels))]
 
 
-def _estimate_parts(spread: Spread, labels: Labels) -> Iterator[Part]:
-    regression, views = spread.regression, spread.each_curve()
+def _estimate_parts(spread: Spread, request: Request) -> Iterator[Part]:
+    regression, views, labels = spread.regression, spread.each_curve(), request.labels
     yield _for_each_curve([Part(coefficients.hours_section(view, labels)) for view in views], regression, labels)
     if set(regression.study.covariates.labels) - {"Intercept"}:
         yield Part(coefficients.covariates_section(spread, labels))
-    if regression.splines and has_amounts(regression):
-        part = _for_each_curve([Part(coefficients.dose_section(view, labels)) for view in views], regression, labels)
-        chart = dose_chart(views, range(len(regression.outcome.targets)), labels)
+    is_asked = request.doses is not None or request.reference is not None
+    if is_asked or (regression.splines and has_amounts(regression)):
+        sections = [coefficients.dose_section(view, labels, request.doses, request.reference) for view in views]
+        part = _for_each_curve(list(map(Part, sections)), regression, labels)
+        chart = dose_chart(views, range(len(regression.outcome.targets)), labels, request.reference)
         yield part._replace(pictures=[chart_picture(chart, "The outcome over the middle 95% of the daily totals.")])
 
 
@@ -140,6 +134,7 @@ def _correction_parts(spread: Spread, request: Request) -> list[Part]:
     reasons = {
         correction_effect.NOT_CORRECTED: not correction.method.needs_replicates,
         correction_effect.NO_DAYS: len(days) < len(request.days),
+        correction_effect.OTHER_DAYS: not all(map(is_screened_alike, regression.curve_set.corrections, days)),
         correction_effect.TOO_LARGE: len(regression.study.ids) * correction.plan.clock.length > _MOST_FOR_UNCORRECTED,
     }
     if reason := next((words for words, holds in reasons.items() if holds), None):

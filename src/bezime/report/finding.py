@@ -11,6 +11,7 @@ from bezime.inference.contrasts import Baseline, Changes, Effects, effects_of, s
 from bezime.inference.intervals import Spread
 from bezime.inference.regression import Regression
 from bezime.inference.significance import SignFlipTest
+from bezime.report.amounts import Change, asked_change
 from bezime.report.coefficients import by_target
 from bezime.report.effects import ask
 from bezime.report.labels import Labels, capitalised
@@ -31,18 +32,20 @@ _MOST_SENTENCES = 3
 
 
 class Verdicts(NamedTuple):
-    """What to say of a hypothesis when it is rejected, when it is not, and when it cannot be tested."""
+    """What to say of a hypothesis when it is rejected, and when it is not."""
 
     rejected: str
     kept: str
-    untested: str = ""
 
 
 _VERDICTS = {
+    "zero": Verdicts(
+        "Activity at some time of day goes with the outcome",
+        "There is no clear evidence that activity at any time goes with the outcome",
+    ),
     "flat": Verdicts(
         "Timing matters beyond the {total}",
         "There is no clear evidence that timing matters beyond the {total}",
-        "Whether timing matters could not be tested.",
     ),
     "curves": Verdicts(
         "The effect differs between {curves}", "There is no clear evidence that the effect differs between {curves}"
@@ -50,6 +53,10 @@ _VERDICTS = {
     "linear": Verdicts(
         "The relation with the {total} is not a straight line",
         "There is no clear evidence that the relation with the {total} bends",
+    ),
+    "quantiles": Verdicts(
+        "The effect differs between the quantiles",
+        "There is no clear evidence that the effect differs between the quantiles",
     ),
 }
 
@@ -75,12 +82,18 @@ def overall_change(regression: Regression, labels: Labels) -> str:
     return f"{more} a day" if clock.is_whole_day else f"{more} a day {hours_of(clock)}"
 
 
-def finding_sentences(spread: Spread, labels: Labels) -> list[str]:
-    """One for each curve, at the quantile nearest the median. Of many curves, only the two extremes."""
+def finding_sentences(spread: Spread, labels: Labels, change: Change = None) -> list[str]:
+    """One for each curve, at the quantile nearest the median. Of many curves, only the two extremes.
+
+    They give the effect of a `change` that the user asked about, or by default the overall effect.
+    """
     index, views = middle_target(spread.regression), spread.each_curve()
-    effects = _stacked(views)
+    effects = _stacked(views, [change])
     printed, figures = interval_format(*effects), np.array(effects)[:, index].T
-    sentences = [_sentence(view, index, own, printed, labels) for view, own in zip(views, figures, strict=True)]
+    sentences = [
+        _sentence(view, index, _in_words(view.regression, change, labels), own, printed, labels)
+        for view, own in zip(views, figures, strict=True)
+    ]
     if len(views) <= _MOST_SENTENCES:
         return sentences
     order = np.argsort(effects.estimate[index])[: max(np.isfinite(effects.estimate[index]).sum(), 1)]
@@ -88,18 +101,17 @@ def finding_sentences(spread: Spread, labels: Labels) -> list[str]:
     return [f"Of {len(views)} curves, these have the lowest and the highest estimate.", *extremes]
 
 
-def overall_table(spread: Spread, labels: Labels) -> pd.DataFrame | None:
-    """A row for each curve and a column for each quantile. None where the `finding_sentences` have said it all."""
+def effects_table(spread: Spread, labels: Labels, changes: Sequence[Change]) -> pd.DataFrame | None:
+    """A row for each change and curve, and a column for each quantile. None if the `finding_sentences` say it all."""
     views = spread.each_curve()
-    if len(spread.regression.outcome.targets) == 1 and len(views) <= _MOST_SENTENCES:
+    if len(spread.regression.outcome.targets) == len(changes) == 1 and len(views) <= _MOST_SENTENCES:
         return None
-    rows = [for_each_curve(view.regression, labels) for view in views]
-    return by_target(effect_name(spread.regression, labels), rows, _stacked(views), spread)
-
-
-def for_each_curve(regression: Regression, labels: Labels) -> str:
-    """The `overall_change`, after the curve's name if there are several."""
-    return ": ".join(filter(None, (labels.curve(regression), overall_change(regression, labels))))
+    rows = [
+        ": ".join(filter(None, (labels.curve(view.regression), _in_words(view.regression, change, labels).rstrip(","))))
+        for change in changes
+        for view in views
+    ]
+    return by_target(effect_name(spread.regression, labels), rows, _stacked(views, changes), spread)
 
 
 def verdict_sentences(spread: Spread, tests: Sequence[SignFlipTest], labels: Labels) -> list[str]:
@@ -108,8 +120,9 @@ def verdict_sentences(spread: Spread, tests: Sequence[SignFlipTest], labels: Lab
     places = dict(zip([None] if axis is None else axis.values.tolist(), target_names(regression), strict=True))
     amounts = regression.correction.meaning == "amount"
     words = {"total": "daily total" if amounts else "mean pace", "curves": _curves_in_words(regression, labels)}
+    tests = [it for it in tests if not it.claim.curve and (it.claim.at in places or it.claim.hypothesis == "quantiles")]
     for hypothesis, verdicts in _VERDICTS.items():
-        own = [it for it in tests if it.claim.hypothesis == hypothesis and it.claim.at in places and not it.claim.curve]
+        own = [test for test in tests if test.claim.hypothesis == hypothesis]
         rejected = [test for test in own if test.p_value < 1 - spread.level]
         kept = [test for test in own if test not in rejected]
         if rejected:
@@ -117,22 +130,36 @@ def verdict_sentences(spread: Spread, tests: Sequence[SignFlipTest], labels: Lab
             sentences.append(f"{verdicts.rejected.format(**words)}{_where(rejected, places, not kept)}{unclear}.")
         elif kept:
             sentences.append(f"{verdicts.kept.format(**words)}{_where(kept, places, every=True)}.")
-        elif verdicts.untested:
-            sentences.append(verdicts.untested)
+    if len(tests) > 1:
+        sentences.append("These p-values are not adjusted for multiple testing.")
     return sentences
 
 
-def _stacked(views: list[Spread]) -> Effects:
-    """Targets × curves."""
-    return Effects(*map(np.hstack, zip(*map(overall_effect, views), strict=True)))
+def _stacked(views: list[Spread], changes: Sequence[Change]) -> Effects:
+    """Targets × every curve's effect of the first change, then of the next."""
+    each = [_effect(view, change) for change in changes for view in views]
+    return Effects(*map(np.hstack, zip(*each, strict=True)))
 
 
-def _sentence(spread: Spread, index: int, figures: np.ndarray, printed: Format, labels: Labels) -> str:
+def _effect(spread: Spread, change: Change) -> Effects:
+    if change is None:
+        return overall_effect(spread)
+    return effects_of(lambda it: asked_change(it, change).changes, spread, Baseline())
+
+
+def _in_words(regression: Regression, change: Change, labels: Labels) -> str:
+    """What "go with" follows."""
+    if change is None:
+        return overall_change(regression, labels) + (", on average," if regression.total is not None else "")
+    return asked_change(regression, change, labels).phrases[0]
+
+
+def _sentence(spread: Spread, index: int, change: str, figures: np.ndarray, printed: Format, labels: Labels) -> str:
     regression, scale, (estimate, lower, upper) = spread.regression, spread.regression.outcome.scale, figures
     opening = f"For {labels.curve(regression)}, " if regression.curve.label else ""
     if np.isnan(estimate) or np.isnan(lower):
         cause = "subjects do not differ reliably in it" if np.isnan(estimate) else "it has no finite estimate"
-        return capitalised(f"{opening}the overall effect of activity cannot be given, because {cause}.")
+        return capitalised(f"{opening}the effect of {change} cannot be given, because {cause}.")
     target, nothing = target_of_outcome(regression, index, labels), float(scale.from_linear(np.zeros(1))[0])
     article = "" if target_names(regression)[index].endswith("s") else "a "
     if lower <= nothing <= upper:
@@ -142,10 +169,8 @@ def _sentence(spread: Spread, index: int, figures: np.ndarray, printed: Format, 
     size = f"{scale.one} of {printed(estimate)} {outcome_unit(regression, labels)}".strip()
     if not is_ratio(regression) and lower <= nothing <= upper:
         size = size.removeprefix(f"{scale.one} of ")
-    average = ", on average," if regression.total is not None else ""
     return (
-        f"{opening}{overall_change(regression, labels)}{average} go with {direction}: {size} "
-        f"({interval_name(spread)} {printed(lower)} to {printed(upper)})."
+        f"{opening}{change} go with {direction}: {size} ({interval_name(spread)} {printed(lower)} to {printed(upper)})."
     )
 
 

@@ -28,6 +28,8 @@ class Flow(NamedTuple):
     left_out: list[Count]
     """Labelled by reason, in the order in which they happened."""
     analysed: Count
+    notes: tuple[str, ...] = ()
+    """On who counts among those analysed."""
 
     def table(self) -> pd.DataFrame:
         reasons = [it._replace(label=f"left out: {it.label}") for it in self.left_out]
@@ -54,4 +56,9 @@ def flow_of(regression: Regression, exclusions: tuple[Exclusion, ...]) -> Flow:
     # Several activities may be of the same days or of others. Ready-made curves do not say how many days were those of
     # the subjects whom the regression left out.
     has_total = len(regression.activity_names) == 1 and analysed == len(cohort.ids)
-    return count_flow(analysed, cohort.days if has_total else None, exclusions)
+    study, notes = regression.study, []
+    if study.visit is not None:
+        notes.append("Each visit of a person counts as one subject.")
+    if weightless := analysed - study.counted:
+        notes.append(f"Of those analysed, {study.counted:,} carry weight, and {weightless:,} have a weight of zero.")
+    return count_flow(analysed, cohort.days if has_total else None, exclusions)._replace(notes=tuple(notes))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from bezime._version import __version__
 from bezime.bayes.draws import Draws
+from bezime.data.visits import PERSON
 from bezime.errors import listed
 from bezime.inference.analysis import Analysis
 from bezime.inference.regression import Regression
@@ -67,8 +68,18 @@ def _model(regression: Regression, analysis: Analysis | None, labels: Labels, ci
     else:
         yield from _smoothness(analysis, basis, cite)
     yield from _form(regression, labels, cite)
-    if design := [f"{role} ({labels[name]})" for role, name in study.survey.columns._asdict().items() if name]:
+    if has_amounts(regression):
+        yield (
+            "To give the effect of a change in activity, we spread a change in the daily total in proportion to the "
+            "cohort's mean day, and a change in given hours evenly over those hours."
+        )
+    if design := [f"{role} ({labels[name]})" for role, name in _sampling_design(regression).items()]:
         yield f"The analysis allowed for the sampling design's {listed(design)}."
+
+
+def _sampling_design(regression: Regression) -> dict[str, str]:
+    """The user's columns, by role. The clusters that hold each person's visits are no part of a sampling design."""
+    return {role: name for role, name in regression.study.survey.columns._asdict().items() if name and name != PERSON}
 
 
 def _modelled(regression: Regression, labels: Labels, cite: Citations) -> str:
@@ -131,8 +142,9 @@ def _intervals(analysis: Analysis, cite: Citations) -> Iterator[str]:
         return
     opening = f"The {100 * bands.level:g}% confidence intervals were from"
     if (bootstrap := analysis.bootstrap) is None or analysis.sandwich is not None:
-        kind = f"design-based sandwich estimate of the variance {cite('survey sandwich')}" if any(columns) else None
-        source = f"a {kind or 'sandwich estimate of the variance'}"
+        source = f"a {'cluster-robust ' if columns.clusters else ''}sandwich estimate of the variance"
+        if _sampling_design(analysis.regression):
+            source = f"a design-based sandwich estimate of the variance {cite('survey sandwich')}"
     elif columns.strata or columns.clusters:
         source = f"{len(bootstrap.converged):,} replicates of the Rao–Wu bootstrap {cite('survey bootstrap')}"
     else:
@@ -155,15 +167,17 @@ def _tests(analysis: Analysis, cite: Citations) -> Iterator[str]:
     of_quantiles = isinstance(regression.outcome, Quantile)
     plain_model = len(regression.design.terms) == 2 and not regression.curve.penalised
     papers = [it for it in tests if of_quantiles and plain_model and it.claim[:2] == ("zero", None)]
+    units = "cluster" if regression.study.survey.columns.clusters else "subject"
     if papers:
+        extended = "our extension to weights and clusters of " if any(regression.study.survey.columns) else ""
         yield (
-            f"Whether β was zero at every time for the mean was tested by the wild bootstrap of Qin and others "
-            f"{cite('be-zime')}, with random signs as its multipliers and {papers[0].replicates:,} replicates."
+            f"Whether β was zero at every time for the mean was tested by {extended}the wild bootstrap of Qin and "
+            f"others {cite('be-zime')}, with a random sign for each {units} as its multiplier, and "
+            f"{papers[0].replicates:,} replicates."
         )
     if others := [test for test in tests if test not in papers]:
         questions = listed(dict.fromkeys(f"whether {_QUESTIONS[test.claim.hypothesis]}" for test in others))
         replicates = " or ".join(f"{it:,}" for it in sorted({test.replicates for test in others}))
-        units = "cluster" if regression.study.survey.columns.clusters else "subject"
         yield (
             f"We tested {questions} by a score bootstrap {cite('score bootstrap')}, with {replicates} replicates of "
             f"a random sign for each {units}."

@@ -34,8 +34,8 @@ def data_sentences(regression: Regression, labels: Labels, cite: Citations) -> I
     if study.visit is not None:
         yield "Each visit of a person was analysed as one subject, with a person's visits in one cluster."
     has_total = len(regression.activity_names) == 1 and study.counted == len(cohort.ids)
-    days = f", with {counted(cohort.days, 'day')}" if has_total else ""
-    yield f"We analysed {subjects_counted(regression)} who had activity and every variable of the model{days}."
+    days = f" ({counted(cohort.days, 'day')})" if has_total else ""
+    yield f"We analysed the {subjects_counted(regression)} with activity and every variable of the model{days}."
 
 
 def correction_sentences(regression: Regression, labels: Labels, cite: Citations) -> Iterator[str]:

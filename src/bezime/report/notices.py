@@ -6,8 +6,11 @@ from typing import NamedTuple
 
 from bezime.errors import CAUTION, IDS
 
-# A reader's notice can tell whose data it is about by a date, or by the name of a file or a folder.
-_DATE_OR_FILE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{2,4}|\w\.[A-Za-z]\w{1,7}\b|\w[/\\]\w")
+# A reader's notice can tell whose data it is about by a date, or by the name of a file or a folder. Whatever such a
+# name looks like, `Reading.notices` puts a colon and a new sentence after it.
+_DATE_OR_FILE = re.compile(
+    r"\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{2,4}|\S\.[A-Za-z]\w{1,7}\b|\w[/\\]\w|: [^a-z]|\bSkipped\b"
+)
 
 
 class Notices(NamedTuple):

@@ -46,11 +46,14 @@ def interval_format(estimate: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> 
     return fixed(decimals_for(widths.min(), 2)) if widths.size else column_format(estimate)
 
 
-def with_interval(printed: Format, estimate: float, lower: float, upper: float) -> str:
+def with_interval(printed: Format, estimate: float, lower: float, upper: float, *, has_bands: bool) -> str:
     """A table's cell, such as "-0.16 (-0.21 to -0.12)"."""
     if np.isnan(estimate):
         return "not estimable"
-    return printed(estimate) + (f" ({printed(lower)} to {printed(upper)})" if np.isfinite(lower) else "")
+    if not has_bands:
+        return printed(estimate)
+    # Under separation the solver stops at some huge number, which gets no interval.
+    return "no finite estimate" if np.isnan(lower) else f"{printed(estimate)} ({printed(lower)} to {printed(upper)})"
 
 
 def p_value(value: float, replicates: int) -> str:

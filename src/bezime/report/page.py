@@ -3,7 +3,6 @@
 import base64
 import io
 import re
-import warnings
 from collections.abc import Callable, Sequence
 from importlib.resources import files
 from typing import NamedTuple
@@ -16,7 +15,7 @@ from matplotlib.figure import Figure
 
 from bezime.report.figures import Chart, draw
 from bezime.report.flow import Flow
-from bezime.report.saving import EDITABLE_TEXT
+from bezime.report.saving import EDITABLE_TEXT, missing_letters
 from bezime.report.sections import Section, as_text
 
 # Small enough to be read at a phone's width; a laptop shows two abreast.
@@ -70,8 +69,15 @@ def chart_picture(chart: Chart, caption: str) -> Picture:
     return Picture(_as_source(wide), caption, _as_source(narrow), round(wide.get_figwidth() * _PIXELS_AN_INCH))
 
 
-def render(opening: Opening, parts: Sequence[Part]) -> str:
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+def render(opening: Opening, parts: Sequence[Part], private: str | None) -> str:
+    """A `private` condition is left out wherever it is quoted."""
+
+    def without_private(value: object) -> object:
+        return value.replace(private, "[a condition on the id]") if private and type(value) is str else value
+
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, finalize=without_private
+    )
     environment.filters.update(as_text=as_text, typeset=_typeset, cell=_cell)
     template = environment.from_string(files(__package__).joinpath("report.html.jinja").read_text("utf-8"))
     return template.render(opening=opening, parts=parts)
@@ -80,8 +86,7 @@ def render(opening: Opening, parts: Sequence[Part]) -> str:
 def _as_source(figure: Figure) -> str:
     buffer = io.BytesIO()
     # Text stays text, so that the browser's fonts supply whatever letters Matplotlib's lack.
-    with matplotlib.rc_context(EDITABLE_TEXT), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with matplotlib.rc_context(EDITABLE_TEXT), missing_letters():
         figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
 

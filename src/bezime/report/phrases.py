@@ -79,4 +79,9 @@ def middle_target(regression: Regression) -> int:
 
 def subjects_counted(regression: Regression) -> str:
     """Those who carry weight."""
-    return counted(regression.study.counted, "subject" if regression.study.visit is None else "visit")
+    study = regression.study
+    if study.visit is None:
+        return counted(study.counted, "subject")
+    # The id of a visit, such as "12/1", begins with the person's.
+    people = {str(visit).rpartition("/")[0] for visit in study.ids[study.survey.weights > 0]}
+    return f"{counted(study.counted, 'visit')} of {len(people):,} people"

@@ -39,7 +39,9 @@ def axes(ax: Axes | None, size: tuple[float, float] = (7, 4)) -> Axes:
 
 def clock_axis(ax: Axes, clock: Clock, most: int = 6) -> np.ndarray:
     """Label the horizontal axis by clock time, in at `most` so many steps. Returns each epoch's place, in hours."""
-    minutes = next(step for step in _TICK_MINUTES if (clock.end - clock.start) / 60 / step <= most)
+    steps = [step for step in _TICK_MINUTES if (clock.end - clock.start) / 60 / step <= most]
+    # A slightly longer step is better if it labels both ends of the window.
+    minutes = next((it for it in steps[:2] if clock.start % (60 * it) == clock.end % (60 * it) == 0), steps[0])
 
     def clock_time(hours: float, _: int | None = None) -> str:
         minute = round(hours * 60)
