@@ -372,8 +372,8 @@ def _without_subjects(correction: Correction) -> Correction:
 
 
 def _screening_notices(fitted: Correction, days: Selection) -> tuple[str, ...]:
-    rules = [screen.rule for screen in fitted.plan.screens]
-    if rules == [screen.rule for screen in days.screens]:
+    if fitted.plan.is_screened_like(days):
         return ()
+    rules = [screen.rule for screen in fitted.plan.screens]
     before = f"screened ({'; '.join(rules)})" if rules else "not screened"
     return (f"These days are screened differently from the training days, which were {before}. Screen them alike.",)

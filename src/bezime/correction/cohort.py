@@ -62,6 +62,10 @@ class Plan:
     def basis(self, size: int) -> np.ndarray:
         return make_basis(self.settings.basis, size, self.clock.length, self.cyclic)
 
+    def is_screened_like(self, selection: Selection) -> bool:
+        """Whether other days have been through the same screens as the cohort's."""
+        return [screen.rule for screen in self.screens] == [screen.rule for screen in selection.screens]
+
     def layout(self, size: int, width: int = 0) -> Layout:
         """The layout for `size` basis functions, padded to `width` columns."""
         # Kept, because making a basis would cost a small study's bootstrap replicate more than its regression does.

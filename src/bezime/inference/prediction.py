@@ -50,9 +50,9 @@ def new_subjects(regression: Regression, subjects: pd.DataFrame, selections: Seq
 
 
 def _screening_notices(correction: Correction, selection: Selection) -> tuple[str, ...]:
-    rules = [screen.rule for screen in correction.plan.screens]
-    if rules == [screen.rule for screen in selection.screens]:
+    if correction.plan.is_screened_like(selection):
         return ()
+    rules = [screen.rule for screen in correction.plan.screens]
     return (
         caution(
             f"The new activity is not screened as the fit's was ({'; '.join(rules) or 'not at all'}), which can bias "

@@ -25,11 +25,6 @@ def without_correction(regression: Regression, days: Sequence[Selection], level:
     return Analysis(result, (), (), (), sandwich=sandwich(result, level, refit_curves=True))
 
 
-def is_screened_alike(correction: Correction, selection: Selection) -> bool:
-    """Whether these days have been through the screens of those that the curves were made from."""
-    return [it.rule for it in selection.screens] == [it.rule for it in correction.plan.screens]
-
-
 def _averaged(correction: Correction, selection: Selection) -> Correction:
     (selection, rows), size = correction.locate(selection), correction.n_basis
     settings = replace(correction.plan.settings, method="average", shrinkage="scores")

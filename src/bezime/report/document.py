@@ -11,7 +11,7 @@ from bezime.errors import listed
 from bezime.inference.analysis import Analysis
 from bezime.inference.intervals import Spread
 from bezime.inference.regression import Regression
-from bezime.inference.uncorrected import is_screened_alike, without_correction
+from bezime.inference.uncorrected import without_correction
 from bezime.report import coefficients, correction_effect, finding, posterior, summary
 from bezime.report.amounts import has_amounts
 from bezime.report.charts import beside_chart, beta_chart, dose_chart
@@ -131,10 +131,11 @@ def _estimate_parts(spread: Spread, request: Request) -> Iterator[Part]:
 def _correction_parts(spread: Spread, request: Request) -> list[Part]:
     regression, labels, correction = spread.regression, request.labels, spread.regression.correction
     days = [selection for selection in request.days if selection is not None]
+    plans = [it.plan for it in regression.curve_set.corrections]
     reasons = {
         correction_effect.NOT_CORRECTED: not correction.method.needs_replicates,
         correction_effect.NO_DAYS: len(days) < len(request.days),
-        correction_effect.OTHER_DAYS: not all(map(is_screened_alike, regression.curve_set.corrections, days)),
+        correction_effect.OTHER_DAYS: not all(plan.is_screened_like(it) for plan, it in zip(plans, days, strict=False)),
         correction_effect.TOO_LARGE: len(regression.study.ids) * correction.plan.clock.length > _MOST_FOR_UNCORRECTED,
     }
     if reason := next((words for words, holds in reasons.items() if holds), None):
