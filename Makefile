@@ -1,15 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 LOWEST := build/lowest
 OLDEST_PYTHON := $(shell sed -n 's/^requires-python = ">=\(.*\)"/\1/p' pyproject.toml)
 
-.PHONY: demo test lint docs notebooks stored-notebooks lowest benchmarks
+.PHONY: demo test slow-tests lint docs notebooks stored-notebooks lowest benchmarks
 
 demo: .venv/installed
 	$(BIN)/bezime demo --out demo
 
 test: .venv/installed
-	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+	$(PYTEST) -m "not slow"
+
+# Calibration by repeated fits, long samplers, and several devices.
+slow-tests: .venv/installed
+	$(PYTEST) -m slow
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from matplotlib.figure import Figure
 
 import bezime
 
@@ -22,6 +23,12 @@ def room_to_compile():
     if "jax" in sys.modules and mappings.exists() and mappings.read_text().count("\n") > 25_000:
         sys.modules["jax"].clear_caches()
         gc.collect()
+
+
+@pytest.fixture
+def blank_figures(monkeypatch):
+    """Figures are still built, but saved blank. Rendering takes most of a small report's time."""
+    monkeypatch.setattr(Figure, "savefig", staticmethod(Figure(figsize=(1, 1)).savefig))
 
 
 @pytest.fixture(scope="session")

@@ -44,10 +44,12 @@ def all_agree(argument_lists, **environment):
             task.kill()
 
 
+@pytest.mark.slow
 def test_four_devices_agree_with_one(array_file):
     assert all_agree([[array_file]], JAX_NUM_CPU_DEVICES="4")
 
 
+@pytest.mark.slow
 def test_two_processes_agree_with_one_and_each_reads_its_share(array_file):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
@@ -99,6 +101,7 @@ def test_running_out_of_memory_is_explained():
         runtime.run(jax.jit(lambda start: jnp.full(2**47, start)), 1.0)
 
 
+@pytest.mark.slow
 def test_every_kernel_lowers_for_cuda_without_the_host(study, monkeypatch):
     """Each jitted function of the package is exported with the arguments of its first real call of each kind."""
     import bezime.bayes.sampling

@@ -10,7 +10,6 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.figure import Figure
 from typer.testing import CliRunner
 
 import bezime
@@ -108,10 +107,12 @@ def among_files(files, monkeypatch):
 
 @pytest.mark.usefixtures("among_files")
 @pytest.mark.parametrize("page", [it for it in PAGES if it.name != "analysis.md"], ids=lambda page: page.name)
-def test_the_examples_run(page, monkeypatch):
+def test_the_examples_run(page, request, monkeypatch):
     if page.name not in ("README.md", "figures.md"):
-        # Rendering takes most of a command's time. The other pages still build their figures, but save blank ones.
-        monkeypatch.setattr(Figure, "savefig", staticmethod(Figure(figsize=(1, 1)).savefig))
+        request.getfixturevalue("blank_figures")
+    # The tests of the Bayesian models check their draws. Here only the calls matter, so the chains can be short.
+    for name, value in {"chains": 2, "warmup": 50, "draws": 100}.items():
+        monkeypatch.setitem(bezime.bayes.sample.__kwdefaults__, name, value)
     run_page(page)
 
 

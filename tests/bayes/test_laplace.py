@@ -63,6 +63,7 @@ def planted(subjects):
     return regression, units, problem, coefficients
 
 
+@pytest.mark.slow
 def test_planted_parameters_and_curves_are_recovered():
     regression, units, problem, coefficients = planted(600)
     parameters, statistics = run_chains(

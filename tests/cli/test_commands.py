@@ -41,6 +41,7 @@ def test_output_without_greek_letters_is_no_obstacle():
     assert b"The shape of beta:" in result.stdout
 
 
+@pytest.mark.rendered
 def test_inspect_draws_a_subjects_days(cli, tmp_path):
     rows = [f"{name},2024-03-13 08:0{minute},{minute}" for name in ("007", "P2") for minute in range(5)]
     (file := tmp_path / "steps.csv").write_text("\n".join(["id,time,steps", *rows]))
@@ -65,6 +66,7 @@ def test_inspect_prints_only_json_on_standard_output(cli):
     assert "notice:" in result.stderr
 
 
+@pytest.mark.rendered
 def test_the_demo_finds_the_simulated_effect(cli, tmp_path):
     assert cli("demo", "--out", tmp_path).exit_code == 0
     median = pd.read_csv(tmp_path / "beta.csv").query("quantile == 0.5").estimate
@@ -114,6 +116,7 @@ def test_bad_input_exits_with_2_and_writes_nothing(cli, tmp_path, options, messa
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.rendered
 def test_simulated_files_run_through_the_whole_analysis(cli, study, tmp_path):
     assert (
         cli(
@@ -185,6 +188,7 @@ def test_the_pooled_method_and_runs_reach_the_fit(cli, tmp_path):
 
 
 @pytest.mark.parametrize("outcome", ["quantile", "mean"])
+@pytest.mark.slow
 def test_the_raw_national_cohort_is_screened_in_one_command(cli, real_data, tmp_path, outcome):
     files = real_data / "nhanes" / "steps.parquet", real_data / "nhanes" / "subjects.csv"
     screens = ["--nonwear", "zeros", "--cap", 300, "--cap-drops", "subject", "--min-hours", 10, "--min-days", 4]

@@ -34,6 +34,7 @@ def run(cli, files, tmp_path):
     return call
 
 
+@pytest.mark.rendered
 def test_the_files_hold_what_python_gives(run, files, tmp_path):
     result = run(
         *("--method", "pooled", "--zeros", "valid", "--by", "sex", "--total", "spline", "--subset", "z1 > 0"),

@@ -123,6 +123,7 @@ def test_only_a_clusters_first_task_writes_and_one_machine_can_repeat_it(fit, mo
     assert results("again")["beta.csv"] == results("results")["beta.csv"]
 
 
+@pytest.mark.rendered
 def test_labels_and_figures_for_print_are_repeated(fit):
     label = 'Cost "$" (€=\\)'
     presentation = f"--labels {shlex.quote(f'y={label}')} --figure-format pdf,SVG --show-subjects"

@@ -124,6 +124,7 @@ def test_the_papers_methods_say_when_it_matters(confounded, fit, fitted):
 
 
 @pytest.mark.usefixtures("real_data")
+@pytest.mark.slow
 def test_an_effect_planted_in_real_days_is_found_and_no_confounding_is_left():
     found, left = {"pooled": [], "average": []}, {"pooled": [], "average": []}
     for seed in range(6):

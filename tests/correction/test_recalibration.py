@@ -50,6 +50,7 @@ def test_each_group_is_calibrated_for_its_own_noise(groups, monkeypatch):
     assert slopes(bezime.fit("y ~ 1", *groups, by="group", **GAUSSIAN))[0] > 1.2
 
 
+@pytest.mark.slow
 def test_the_sandwich_the_shortcut_and_full_refits_agree_on_real_days(real_data):
     activities, table, curves = two_kinds_of_day(WINDOWS[0], 0, 800)
     table = table.assign(y=np.random.default_rng(0).normal(curves["weekdays"].mean(axis=1), 2))

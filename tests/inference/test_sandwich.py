@@ -79,6 +79,7 @@ def fit_to_levels(random, days, noise):
     return bezime.fit("y ~ 1", pd.DataFrame({"id": range(120), "y": levels}), Activity(values), **options)
 
 
+@pytest.mark.slow
 def test_the_total_effect_varies_as_much_as_both_stages_say():
     random, found, claimed = np.random.default_rng(0), [], []
     for _ in range(150):

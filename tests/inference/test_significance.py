@@ -33,6 +33,7 @@ def test_a_quantile_test_finds_an_effect_on_its_own_quantile_only():
     assert result.test(quantile=0.25).p_value > 0.01
 
 
+@pytest.mark.slow
 def test_null_p_values_are_uniform_with_clusters(fresh, subjects, survey_design):
     random, values = np.random.default_rng(4), []
     for _ in range(100):

@@ -67,6 +67,7 @@ def test_it_goes_through_the_bootstrap_saving_and_the_report(study, subjects, me
         assert text in page
 
 
+@pytest.mark.slow
 def test_its_null_p_values_are_uniform(study, subjects, fitted):
     # A covariate that goes with the curve and sets the variance, which the test must weigh by the loss's curvature.
     random, level = np.random.default_rng(1), fitted.curves.values.mean("time").values

@@ -5,7 +5,6 @@ import re
 
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import bezime
@@ -15,10 +14,7 @@ from bezime.report.numbers import column_format, interval_format, p_value
 
 
 @pytest.fixture
-def text_of(tmp_path, monkeypatch):
-    # Rendering takes most of a report's time, and only its words matter here.
-    monkeypatch.setattr(Figure, "savefig", staticmethod(Figure(figsize=(1, 1)).savefig))
-
+def text_of(tmp_path, blank_figures):
     def call(fit, **options):
         page = fit.report(tmp_path / "report.html", **options).read_text("utf-8").partition("<body>")[2]
         return " ".join(html.unescape(re.sub("<[^>]*>", " ", page)).replace("−", "-").split())

@@ -42,6 +42,7 @@ def test_units_and_a_wild_outcome_do_not_matter(study, curves):
         assert abs(fit_to(study, curves, outcome).beta - fit.beta).max() < 0.15
 
 
+@pytest.mark.slow
 def test_rounding_the_kink_keeps_a_difference_in_spread(study, curves):
     random, table, found = np.random.default_rng(0), study.subjects.assign(z2=np.arange(120) % 2), []
     for _ in range(100):

@@ -7,6 +7,8 @@ from scipy import stats
 
 import bezime
 
+pytestmark = pytest.mark.slow
+
 QUANTILES = (0.1, 0.5, 0.9)
 SHORT = {"model": "density", "zeros": "runs", "chains": 2, "warmup": 150, "draws": 300}
 SKEWED = stats.gamma(3, loc=-np.sqrt(3), scale=1 / np.sqrt(3))

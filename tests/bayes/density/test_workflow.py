@@ -60,6 +60,7 @@ def test_copies_in_a_cluster_add_no_confidence(study, sample):
     assert_allclose((clustered.standard_error / plain.standard_error)["z2"], np.sqrt(2), rtol=0.05)
 
 
+@pytest.mark.slow
 def test_subjects_of_no_weight_have_no_say(study, sample):
     spoilt = np.arange(120) < 30
     table = study.subjects.assign(y=study.subjects.y + spoilt, weight=700 * ~spoilt)
@@ -81,6 +82,7 @@ def test_tied_outcomes_do_not_collapse_the_density(study, sample, change):
     assert tied.theta.loc["z2", 0.9] == pytest.approx(0.6, abs=0.25)
 
 
+@pytest.mark.slow
 def test_heavy_tails_are_sampled_again_with_nuts(study, sample):
     noise = np.random.default_rng(0).standard_cauchy(120)
     heavy = sample(study.subjects.assign(y=study.subjects.y + noise))
