@@ -10,6 +10,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
@@ -78,7 +79,7 @@ def draw(chart: Chart, stacked: bool = False, width: float | None = None) -> Fig
     columns = math.ceil(len(chart.panels) / rows)
     width = width or (_COLUMN_WIDTH if columns == 1 else _FULL_WIDTH)
     with matplotlib.rc_context(_STYLE):
-        figure = PrintFigure(layout="constrained")
+        figure = PrintFigure(layout=ConstrainedLayoutEngine(wspace=0.04))
         grid = figure.subplots(rows, columns, sharey=True, squeeze=False)
         for index, (ax, panel) in enumerate(zip(grid.flat, chart.panels, strict=False)):
             letter = f"({ascii_uppercase[index % 26]}) " if len(chart.panels) > 1 else ""
