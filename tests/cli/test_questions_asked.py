@@ -76,6 +76,7 @@ def test_visits(cli, files, tmp_path):
     flags = ("--formula", "y ~ z1", "--outcome", "mean", "--method", "average", "--n-basis", 4, "--out", tmp_path)
     result = cli("fit", files[0] / "visits.csv", files[0] / "waves.csv", "--visit", "wave", *flags)
     assert "with 99 degrees of freedom" in " ".join(result.stdout.split())
+    assert "200 visits of 100 people" in (tmp_path / "report.html").read_text("utf-8")
     expected = bezime.fit("y ~ z1", *files[1:], outcome="mean", method="average", n_basis=4)
     assert_allclose(pd.read_csv(tmp_path / "beta.csv").estimate, expected.beta)
 

@@ -24,6 +24,11 @@ Joined = tuple[np.ndarray, tuple[str, ...]]
 """For each row the place of its recording, or `_NOTHING`; and the notices."""
 
 
+def person_of(visit: object) -> str:
+    """The person's id, with which that of a visit such as "12/1" begins. Empty for an id without a slash."""
+    return str(visit).rpartition("/")[0]
+
+
 def join_visits(
     subjects: pd.DataFrame, column: str, ids: np.ndarray, selection: Selection | None
 ) -> tuple[pd.DataFrame, tuple[str, ...]]:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from bezime.data.visits import person_of
 from bezime.errors import CAUTION, IDS
 
 # A reader's notice can tell whose data it is about by a date, or by the name of a file or a folder. Whatever such a
@@ -28,8 +29,7 @@ def sort_notices(notices: Iterable[str], ids: Iterable[object], show_subjects: b
     others = [notice for notice in distinct if not notice.startswith(CAUTION)]
     if show_subjects:
         return Notices(tuple(cautions), tuple(others))
-    # The id of a visit, such as "12/1", begins with the person's.
-    names = {name for subject in map(str, ids) for name in (subject, subject.rpartition("/")[0]) if name}
+    names = {name for subject in map(str, ids) for name in (subject, person_of(subject)) if name}
     shown = [_without_ids(notice) for notice in others if not _may_name(notice, names)]
     return Notices(tuple(map(_without_ids, cautions)), tuple(shown), len(others) - len(shown))
 

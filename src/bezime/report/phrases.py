@@ -3,6 +3,7 @@
 from bezime.correction.checks import moving
 from bezime.correction.curves import Correction
 from bezime.data.clock import Clock
+from bezime.data.visits import person_of
 from bezime.errors import counted, listed
 from bezime.inference.intervals import Spread
 from bezime.inference.regression import Regression
@@ -82,6 +83,5 @@ def subjects_counted(regression: Regression) -> str:
     study = regression.study
     if study.visit is None:
         return counted(study.counted, "subject")
-    # The id of a visit, such as "12/1", begins with the person's.
-    people = {str(visit).rpartition("/")[0] for visit in study.ids[study.survey.weights > 0]}
+    people = set(map(person_of, study.ids[study.survey.weights > 0]))
     return f"{counted(study.counted, 'visit')} of {len(people):,} people"
