@@ -25,7 +25,7 @@ FEW, MANY = 300, 3000
 PEAK = """
 import re, sys
 from bezime import read
-from bezime.data import mapped
+from bezime.data.recordings import mapped
 mapped.IN_MEMORY = 0
 def peak():
     return int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])

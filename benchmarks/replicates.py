@@ -11,17 +11,16 @@ from benchmarks import planted, rivals, survey
 from benchmarks.common import DATA
 from benchmarks.studies import markdown
 from bezime.api.result import analysis_of
-from bezime.inference import shortcut
-from bezime.inference.bootstrap import bootstrap
+from bezime.inference import bootstrap
 
 REPLICATES = 200
 
 
 def widths(estimate, refit_curves=True, may_take_shortcut=True):
     """For each quantile: β's band averaged over time, the total effect's interval, and θ's."""
-    result = bootstrap(estimate, REPLICATES, 0, 0.95, refit_curves, None, False, may_take_shortcut)
-    spread, times = result.spread(estimate), len(estimate.regression.curve.basis)
-    beta, total, theta = spread.beta(), spread.beta(np.full((1, times), 1 / times)), spread.theta()
+    result = bootstrap.bootstrap(estimate, REPLICATES, 0, 0.95, refit_curves, None, False, may_take_shortcut)
+    distribution, times = result.distribution(estimate), len(estimate.regression.curve.basis)
+    beta, total, theta = distribution.beta(), distribution.beta(np.full((1, times), 1 / times)), distribution.theta()
     return {
         "β": (beta.upper - beta.lower).mean(axis=1),
         "whole β": (beta.simultaneous_upper - beta.simultaneous_lower).mean(axis=1),
@@ -36,9 +35,9 @@ def span(ratios):
 
 def compare(name, fit):
     estimate = analysis_of(fit).estimate
-    taken = bootstrap(estimate, shortcut.TRIALS + 1, 0, 0.95, True, None, False).took_shortcut
+    taken = bootstrap.bootstrap(estimate, bootstrap.TRIALS + 1, 0, 0.95, True, None, False).took_shortcut
     # The widths are compared even where the trials would have turned the shortcut down.
-    with patch.object(shortcut, "_LARGEST_ERROR", np.inf):
+    with patch.object(bootstrap, "_LARGEST_ERROR", np.inf):
         quick, full = widths(estimate), widths(estimate, may_take_shortcut=False)
     fixed = widths(estimate, refit_curves=False)
     ratios = {part: span(quick[part] / full[part]) for part in full}

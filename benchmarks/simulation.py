@@ -10,7 +10,7 @@ import pandas as pd
 
 from benchmarks.common import rscript, show, warm_seconds
 from bezime.simulation.designs import ActivityDesign, OutcomeDesign
-from bezime.simulation.runs import Regression, Variant, draw_run, run_design
+from bezime.simulation.runs import SimulatedRegression, Variant, draw_run, run_design
 
 METHODS = ("naive", "average", "p-lmm", "p-pmm", "p-zipmm", "be-me", "be-zime", "oracle")
 RUNS = 50
@@ -29,7 +29,7 @@ def in_r(design, index):
 def measure():
     design, work = (
         ActivityDesign(),
-        {Variant(name): [Regression(OutcomeDesign(), (0.25, 0.5, 0.75))] for name in METHODS},
+        {Variant(name): [SimulatedRegression(OutcomeDesign(), (0.25, 0.5, 0.75))] for name in METHODS},
     )
     batch = partial(run_design, design, work, RUNS, 0)
     ours, theirs = warm_seconds(batch, 3) / RUNS, np.array([in_r(design, index) for index in range(3)])

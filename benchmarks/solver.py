@@ -8,15 +8,16 @@ from statsmodels.regression.quantile_regression import QuantReg
 
 from benchmarks.common import rscript, show, warm_seconds
 from bezime.outcomes.quantile import Quantile
-from bezime.terms.design import Design
-from bezime.terms.term import COVARIATES, Given
+from bezime.terms.design import COVARIATES, Design, FixedColumns
 
 COLUMNS, QUANTILE = 15, 0.85
 
 
 def ours(design, outcome):
     return (
-        Quantile((QUANTILE,)).fit(Design((Given(COVARIATES, design),)), outcome, np.ones(len(outcome))).coefficients[0]
+        Quantile((QUANTILE,))
+        .fit(Design((FixedColumns(COVARIATES, design),)), outcome, np.ones(len(outcome)))
+        .coefficients[0]
     )
 
 

@@ -33,7 +33,7 @@ def from_r(fit, script, *arguments):
 
 def standard_errors(fit):
     """Targets × coefficients, from the fit's last bands."""
-    return analysis_of(fit).spread.errors.std(axis=0, ddof=1)
+    return analysis_of(fit).distribution.errors.std(axis=0, ddof=1)
 
 
 def quantiles_against_r(subjects, steps):

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 import bezime
-from bezime.data.mapped import MappedValues
+from bezime.data.recordings.mapped import MappedValues
 
 
 def results(path, device):

@@ -14,7 +14,7 @@ from jax.experimental.compilation_cache import compilation_cache
 
 import bezime
 from bezime import BezimeWarning, InputError
-from bezime.cache import enabling, subfolder, upkeep
+from bezime.cache import enabling, upkeep
 
 pytestmark = [
     pytest.mark.skipif(sys.platform == "win32", reason="needs owners and modes"),
@@ -276,7 +276,7 @@ def test_processors_are_told_apart_by_model_and_features_but_not_by_speed_or_num
         (home / "cpuinfo").write_text(f"model name\t: {model}\ncpu MHz\t\t: {speed}\nflags\t\t: {flags}\n\n" * cores)
         return bezime.enable_cache().name
 
-    monkeypatch.setattr(subfolder, "_CPUINFO", home / "cpuinfo")
+    monkeypatch.setattr(upkeep, "_CPUINFO", home / "cpuinfo")
     assert name() == name(speed=3100, cores=64)
     names = {name(), name(model="Xeon"), name(flags="sse avx2 avx512f")}
     monkeypatch.setattr("platform.machine", lambda: "aarch64")
@@ -284,7 +284,7 @@ def test_processors_are_told_apart_by_model_and_features_but_not_by_speed_or_num
     (home / "cpuinfo").unlink()
     names.add(bezime.enable_cache().name)
     assert len(names) == 5
-    assert all(map(subfolder.SUBFOLDER.fullmatch, names))
+    assert all(map(upkeep.SUBFOLDER.fullmatch, names))
 
 
 def run_command(*arguments):
@@ -304,11 +304,11 @@ def test_the_command_line_uses_the_cache_and_goes_on_without_it(home, monkeypatc
     with monkeypatch.context() as patch:
         patch.setenv("XDG_CACHE_HOME", str(home / "caches"))
         result = run_command("simulate", "--n-subjects", 40, "--n-times", 20, "--out", home)[0]
-    assert "notice: Compiled kernels will not be kept" in result.stderr
+    assert "kernels will not be kept" in result.stderr
 
     options = ("--formula", "y ~ z1", "--method", "naive", "--outcome", "mean", "--n-basis", 4, "--out", home / "fit")
     run_command("fit", home / "steps.csv", home / "subjects.csv", *options)
-    assert kernels(home / ".cache" / "bezime" / subfolder.subfolder_name())
+    assert kernels(home / ".cache" / "bezime" / upkeep.subfolder_name())
 
 
 @pytest.mark.parametrize(

@@ -12,11 +12,11 @@ from numpy.testing import assert_allclose
 
 import bezime
 from bezime import Activity, BezimeWarning, InputError, runtime
-from bezime.correction import running
+from bezime.correction import method as running
 from bezime.correction.method import Method
 from bezime.correction.settings import METHODS
-from bezime.data.activity import selection_of
-from bezime.data.mapped import MappedValues
+from bezime.data.activity import screened_days_of
+from bezime.data.recordings.mapped import MappedValues
 from bezime.outcomes.outcome import Outcome
 from tests import sharded_program
 
@@ -77,10 +77,10 @@ def test_a_mapped_array_is_the_array(study, tmp_path, kind):
 def test_a_table_too_large_for_memory_waits_on_disk(study, fitted, tmp_path, monkeypatch):
     rows = pd.DataFrame(study.activity.counts.values.reshape(-1, 60)).add_prefix("m")
     rows.assign(id=np.arange(600) // 5, day=np.arange(600) % 5)[::-1].to_parquet(tmp_path / "steps.parquet")
-    monkeypatch.setattr("bezime.data.mapped.IN_MEMORY", 1000)
+    monkeypatch.setattr("bezime.data.recordings.mapped.IN_MEMORY", 1000)
     monkeypatch.setattr("bezime.readers.containers.parquet.BATCH_CELLS", 3000)
     activity = bezime.read(tmp_path / "steps.parquet", epoch_seconds=60)
-    assert isinstance(selection_of(activity).recording.values, MappedValues)
+    assert isinstance(screened_days_of(activity).recording.values, MappedValues)
     assert_allclose(bezime.fit(study.formula, study.subjects, activity, n_basis=5).beta, fitted.beta, rtol=0, atol=1e-8)
 
 
@@ -104,8 +104,8 @@ def test_running_out_of_memory_is_explained():
 @pytest.mark.slow
 def test_every_kernel_lowers_for_cuda_without_the_host(study, monkeypatch):
     """Each jitted function of the package is exported with the arguments of its first real call of each kind."""
+    import bezime.bayes.predictive
     import bezime.bayes.sampling
-    import bezime.bayes.subjects
     import bezime.simulation.paper
     import bezime.simulation.runs
 
@@ -147,6 +147,7 @@ def test_every_kernel_lowers_for_cuda_without_the_host(study, monkeypatch):
     bezime.correct(study.activity, "average", zeros="runs")
     posterior = bezime.bayes.sample(study.formula, study.subjects, study.activity, 0.5, chains=1, draws=20)
     posterior.bands(), posterior.curve_draws(200), posterior.zero_inflation_draws(200), posterior.to_arviz()
+    bezime.bayes.sample(study.formula, study.subjects, study.activity, 0.5, model="joint", chains=1, draws=20).bands()
     short = {"model": "density", "chains": 1, "draws": 20, "warmup": 20}
     posterior = bezime.bayes.sample(study.formula, study.subjects, study.activity, **short)
     posterior.bands(), posterior.curve_draws(2), posterior.zero_inflation_draws(2), posterior.to_arviz()

@@ -106,10 +106,15 @@ def among_files(files, monkeypatch):
 
 
 @pytest.mark.usefixtures("among_files")
-@pytest.mark.parametrize("page", [it for it in PAGES if it.name != "analysis.md"], ids=lambda page: page.name)
-def test_the_examples_run(page, request, monkeypatch):
-    if page.name not in ("README.md", "figures.md"):
-        request.getfixturevalue("blank_figures")
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(it, marks=[pytest.mark.rendered] * (it.name in ("README.md", "figures.md")), id=it.name)
+        for it in PAGES
+        if it.name != "analysis.md"
+    ],
+)
+def test_the_examples_run(page, monkeypatch):
     # The tests of the Bayesian models check their draws. Here only the calls matter, so the chains can be short.
     for name, value in {"chains": 2, "warmup": 50, "draws": 100}.items():
         monkeypatch.setitem(bezime.bayes.sample.__kwdefaults__, name, value)

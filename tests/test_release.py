@@ -12,6 +12,8 @@ from numpy.testing import assert_allclose
 
 import bezime
 
+pytestmark = pytest.mark.release
+
 TIMES, SUBJECTS = [0, 20, 40, 59], [0, 4, 9]
 SURVEY = {"weights": "weight", "strata": "stratum", "clusters": "unit"}
 FORMULAS = {

@@ -6,8 +6,8 @@ import jax.numpy as jnp
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
+from bezime.devices import one_blas_thread
 from bezime.runtime import in_parallel
-from bezime.threads import one_blas_thread
 
 USER_PROGRAM = """
 import jax, jax.numpy as jnp, numpy as np
@@ -54,3 +54,8 @@ def test_work_in_parallel_comes_back_in_order_in_float64_and_with_its_errors():
     assert [next(results).item() for _ in range(30)] == [item + 1e-12 for item in range(30)]
     with pytest.raises(MemoryError):
         next(results)
+
+
+def test_matplotlib_is_imported_only_to_draw():
+    program = "import sys, bezime; bezime.fit, bezime.load, bezime.bayes.sample; print('matplotlib' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "False\n"

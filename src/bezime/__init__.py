@@ -21,8 +21,7 @@ if TYPE_CHECKING:
     from bezime.api.comparing import compare
     from bezime.api.curves import Curves, correct
     from bezime.api.diagnosing import diagnose
-    from bezime.api.fitting import fit
-    from bezime.api.loading import load
+    from bezime.api.fitting import fit, load
     from bezime.api.reproducing import reproduce
     from bezime.api.result import Fit
     from bezime.api.simulating import simulate
@@ -61,7 +60,7 @@ _HOMES = {
     "diagnose": "api.diagnosing",
     "enable_cache": "cache.enabling",
     "fit": "api.fitting",
-    "load": "api.loading",
+    "load": "api.fitting",
     "read": "readers.read",
     "read_subjects": "readers.subjects",
     "reproduce": "api.reproducing",

@@ -1,14 +1,17 @@
-"""Where the kernels run: on one device, on several, or on those of several processes."""
+"""Where the work runs: the kernels on one device, on several or on several processes', and BLAS on one thread."""
 
+import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
+from functools import cache
 from typing import Any
 
 import jax
+import scipy.linalg  # noqa: F401  SciPy has a BLAS of its own, which must be loaded to be found.
+from threadpoolctl import ThreadpoolController
 
 from bezime.errors import InputError, require_choice
-from bezime.threads import one_blas_thread
 
 Device = Any
 """None for JAX's default, "cpu", "gpu", "all", a `jax.Device`, or a sequence of them."""
@@ -72,3 +75,22 @@ def _resolve(device: Device) -> tuple[jax.Device, ...]:
     if not devices or not all(isinstance(it, jax.Device) for it in devices):
         raise InputError(f"device must be 'cpu', 'gpu', 'all', or one or more of jax.devices(); got {device!r}.")
     return devices
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Keep NumPy's linear algebra to one thread while the library works.
+
+    Its matrices have few columns, so BLAS gains nothing from more. Its idle threads spin, and take the cores from the
+    kernels; on a machine that others use too they can make a small product many times as slow.
+
+    The limit holds for the whole process, so only the main thread sets it: two that overlap could leave it on.
+    """
+    is_main = threading.current_thread() is threading.main_thread()
+    with _libraries().limit(limits=1, user_api="blas") if is_main else nullcontext():
+        yield
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import warnings
 from collections.abc import Collection, Iterable
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -97,3 +98,15 @@ def command_line(*words: object) -> str:
     """A command to paste into this system's shell. Windows' `cmd` does not take single quotes."""
     join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
     return join([str(word) for word in words])
+
+
+class MissingExtraError(InputError, ImportError):
+    """Both, since a program may expect either of a missing package."""
+
+
+def require_extra() -> None:
+    if not all(find_spec(package) for package in ("numpyro", "arviz")):
+        raise MissingExtraError(
+            'The Bayesian model needs NumPyro and ArviZ. Install the bayes extra: pip install ".[bayes]" in '
+            "bezime's folder."
+        )

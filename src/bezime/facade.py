@@ -1,6 +1,6 @@
 """Public classes show only what will be kept, and stand in front of a value that has all that the library needs.
 
-An `Activity` stands in front of a `Selection`, a `Fit` of an `Analysis`, and so on. The public functions unwrap what
+An `Activity` stands in front of a `ScreenedDays`, a `Fit` of an `Analysis`, and so on. The public functions unwrap what
 they are given, once, and the layers below them see only those values.
 """
 

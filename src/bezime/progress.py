@@ -1,18 +1,18 @@
 """Progress bars, on standard error in a terminal and inline in a notebook."""
 
 import sys
+import time
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from typing import Any
 
-# A bar takes time to make, even if it is never shown, so a pass over fewer blocks of subjects than this has none.
-_MANY_BLOCKS = 200
+_DELAY_SECONDS = 0.5
 _PASSES_SHOWN = ContextVar("passes_shown", default=True)
 
 
-def progress_bar(total: int, description: str, shown: bool) -> Any:
+def progress_bar(total: int, description: str, shown: bool, delay: float = _DELAY_SECONDS) -> Any:
     """A context manager with `update(steps)`. It stays away from logs and pipes, and from work that is soon over."""
     with warnings.catch_warnings():
         # Without ipywidgets a notebook gets the text bar, which needs no warning.
@@ -20,18 +20,22 @@ def progress_bar(total: int, description: str, shown: bool) -> Any:
         from tqdm.auto import tqdm
 
     watched = "ipykernel" in sys.modules or sys.stderr.isatty()
-    return tqdm(total=total, desc=description, disable=not (shown and watched), leave=False, delay=0.5)
+    return tqdm(total=total, desc=description, disable=not (shown and watched), leave=False, delay=delay)
 
 
-def with_progress(blocks: Iterable[Any], total: int, description: str) -> Iterator[Any]:
-    """The `blocks` of a pass over a cohort, counted off on a bar if the cohort is large."""
-    if total < _MANY_BLOCKS or not _PASSES_SHOWN.get():
-        yield from blocks
-        return
-    with progress_bar(total, description, True) as bar:
-        for block in blocks:
+def with_progress(blocks: Iterable[Any], sizes: Sequence[int], description: str) -> Iterator[Any]:
+    """The `blocks` of a pass over a cohort, which have so many subjects each, counted off on a bar."""
+    begun, done, bar = time.monotonic(), 0, None
+    with ExitStack() as stack:
+        for block, size in zip(blocks, sizes, strict=True):
             yield block
-            bar.update()
+            done += size
+            if bar is not None:
+                bar.update(size)
+            # A bar takes time to make even if it is never shown, and most passes are short.
+            elif time.monotonic() - begun >= _DELAY_SECONDS and _PASSES_SHOWN.get():
+                bar = stack.enter_context(progress_bar(sum(sizes), description, True, delay=0))
+                bar.update(done)
 
 
 @contextmanager

@@ -12,15 +12,15 @@ from bezime.correction.cohort import make_plan, summarise
 from bezime.correction.curves import Correction, estimate
 from bezime.correction.notices import curve_notices
 from bezime.correction.settings import Settings
-from bezime.data.activity import Activity, selection_of
-from bezime.data.clock import DAY_SECONDS, ClockTime
-from bezime.data.formula import Encoding, Model, encode_covariates, learn_covariates, require_columns
+from bezime.data.activity import Activity, screened_days_of
+from bezime.data.formula import Encoding, ModelFormula, encode_covariates, learn_covariates, require_columns
+from bezime.data.grid.clock import DAY_SECONDS, ClockTime
+from bezime.data.grid.segments import segment_edges
 from bezime.data.ids import id_keys
 from bezime.data.language.syntax import backticked
-from bezime.data.segments import segment_edges
-from bezime.data.selection import Selection
-from bezime.data.values import is_observed
-from bezime.data.windows import align
+from bezime.data.recordings.screened import ScreenedDays
+from bezime.data.recordings.values import is_observed
+from bezime.data.screening.windows import align
 from bezime.devices import using
 from bezime.errors import InputError, counted, listed, naming, notify, one_or_several, require_choice
 
@@ -125,7 +125,7 @@ class ActivityCorrector(TransformerMixin, BaseEstimator):
         settings = Settings(self.method, self.basis, self.family, self.shrinkage, self.tol, self.max_iter, self.zeros)
         self._check_output_options()
         names = [] if self.covariates is None else one_or_several(self.covariates)
-        if names and not settings.steps.uses_covariates:
+        if names and not settings.correction_method.uses_covariates:
             raise InputError(f"{self.method} cannot use covariates. Use method='pooled', or leave covariates out.")
 
         rows = _rows_of(X, self.activity, names)
@@ -139,7 +139,7 @@ class ActivityCorrector(TransformerMixin, BaseEstimator):
             self._require_curves(rows, cohort.ids)
             table = rows.one_for_each(cohort.ids)
             covariates = _Covariates.learn(table, names)
-            correction = estimate(cohort.given(covariates.encode(table), np.ones(len(table))), int(n_basis))
+            correction = estimate(cohort.with_covariates(covariates.encode(table), np.ones(len(table))), int(n_basis))
         notify(*cohort.notices, *curve_notices(correction))
         self._learnt = _Learnt(_without_subjects(correction), covariates)
         return self
@@ -224,7 +224,7 @@ class _Rows(NamedTuple):
 
     table: pd.DataFrame
     """The column `id`, spelt as `id_keys` does, and the covariates."""
-    selection: Selection
+    screened: ScreenedDays
     """Where their days are. It may hold other subjects too."""
     from_array: bool = False
 
@@ -237,44 +237,44 @@ class _Rows(NamedTuple):
         places, first_rows = np.unique(self.places_among(ids), return_index=True)
         return self.table.iloc[first_rows[places >= 0]]
 
-    def days(self) -> Selection:
+    def days(self) -> ScreenedDays:
         """The days of these rows' subjects alone, so that nothing can be learnt from anyone else.
 
         It has no subjects if none of them has a value other than zero, since there is then nothing to summarise.
         """
-        places = self.places_among(self.selection.ids)
-        own = replace(self.selection, rows=self.selection.rows[np.unique(places[places >= 0])], exclusions=())
+        places = self.places_among(self.screened.ids)
+        own = replace(self.screened, rows=self.screened.rows[np.unique(places[places >= 0])], exclusions=())
         if any((is_observed(block) & (block != 0)).any() for block in own.blocks()):
             return own
         return replace(own, rows=own.rows[:0])
 
     def on_clock_of(self, fitted: Correction) -> Self:
         """Cut to the window of the fit. An array cannot be cut safely, since its clock may be only the default."""
-        ours, theirs = self.selection.clock, fitted.plan.clock
+        ours, theirs = self.screened.clock, fitted.plan.clock
         if self.from_array and ours != theirs:
             raise InputError(
                 f"The array has {counted(ours.length, 'time')} a day, taken for {ours.span()}, but the transformer was "
                 f"fitted to {theirs.length:,}, for {theirs.span()}. Give the same times, or say which they are with "
                 "bezime.Activity(array, start=..., epoch_seconds=...)."
             )
-        return self._replace(selection=align(self.selection, theirs))
+        return self._replace(screened=align(self.screened, theirs))
 
     def why_missing(self, with_curve: np.ndarray) -> str:
         """A sentence that counts the reasons for which rows have no curve."""
         table = self.table[self.places_among(with_curve) < 0]
-        screened_out = id_keys(it.id for it in self.selection.exclusions if it.day is None)
+        screened_out = id_keys(it.id for it in self.screened.exclusions if it.day is None)
         tests = {
             "removed by the activity's screens": table["id"].isin(screened_out),
-            "not in the activity": ~table["id"].isin(id_keys(self.selection.ids)),
+            "not in the activity": ~table["id"].isin(id_keys(self.screened.ids)),
             **{f"missing {name}": table[name].isna() for name in table.columns.drop("id")},
         }
-        otherwise = f"no value above zero in {self.selection.clock.span()}"
+        otherwise = f"no value above zero in {self.screened.clock.span()}"
         reasons = pd.Series(np.select(list(tests.values()), list(tests), otherwise)).value_counts()
         return f"Reasons: {listed(f'{reason} ({number:,})' for reason, number in reasons.items())}."
 
     def id_advice(self) -> str:
         """If the activity knows none of these ids, a sentence that shows how each side spells them."""
-        ours, theirs = self.table["id"], id_keys(self.selection.recording.ids)
+        ours, theirs = self.table["id"], id_keys(self.screened.recording.ids)
         if ours.isin(theirs).any():
             return ""
         return (
@@ -287,7 +287,7 @@ class _Covariates(NamedTuple):
     """How columns of `X` become numbers: as they do in a formula."""
 
     names: list[str]
-    model: Model
+    model: ModelFormula
     encoding: Encoding
 
     @classmethod
@@ -295,7 +295,7 @@ class _Covariates(NamedTuple):
         # A small fold may hold one value of a covariate, which then has nothing to teach.
         terms = [backticked(name) for name in names if table[name].nunique() > 1]
         # A formula must have a left side. It is never evaluated.
-        model = Model.parse(f"id ~ {' + '.join(terms) or 1}")
+        model = ModelFormula.parse(f"id ~ {' + '.join(terms) or 1}")
         return cls(names, model, learn_covariates(model, table, np.ones(len(table), bool))[1])
 
     def encode(self, table: pd.DataFrame) -> np.ndarray:
@@ -313,14 +313,14 @@ def _rows_of(X: Any, activity: Activity | None, covariates: list[str]) -> _Rows:
         table = _table_of(X, covariates)
         if table.empty:
             raise InputError("X has no rows. Give at least one subject.")
-        return _Rows(table, selection_of(activity))
+        return _Rows(table, screened_days_of(activity))
     if covariates:
         raise InputError(
             "Covariates are columns of the subjects' table. Give that table as X, and the days as "
             "ActivityCorrector(activity=...)."
         )
-    selection = selection_of(X if isinstance(X, Activity) else _activity_of(X))
-    return _Rows(pd.DataFrame({"id": id_keys(selection.ids)}), selection, from_array=not isinstance(X, Activity))
+    screened = screened_days_of(X if isinstance(X, Activity) else _activity_of(X))
+    return _Rows(pd.DataFrame({"id": id_keys(screened.ids)}), screened, from_array=not isinstance(X, Activity))
 
 
 def _table_of(X: Any, covariates: list[str]) -> pd.DataFrame:
@@ -371,7 +371,7 @@ def _without_subjects(correction: Correction) -> Correction:
     return replace(nobody, cohort=replace(nobody.cohort, summaries={}, exclusions=(), notices=()))
 
 
-def _screening_notices(fitted: Correction, days: Selection) -> tuple[str, ...]:
+def _screening_notices(fitted: Correction, days: ScreenedDays) -> tuple[str, ...]:
     if fitted.plan.is_screened_like(days):
         return ()
     rules = [screen.rule for screen in fitted.plan.screens]

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 import bezime
 from bezime import Activity, BezimeWarning, InputError
-from bezime.data.bases import make_basis
+from bezime.data.grid.bases import make_basis
 
 
 @pytest.fixture

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import bezime
-from bezime.data.further_tables import join_further
 from bezime.data.ids import case_twins
+from bezime.data.subjects.matching import join_further
 from bezime.errors import CAUTION, IDS, caution
-from bezime.inference.sample import about
+from bezime.inference.sample import with_activity_name
 
 PREFIX = "Zq"
 IDS_GIVEN = [f"{PREFIX}{number}" for number in range(120)]
@@ -56,5 +56,8 @@ def test_notices_about_tables_name_subjects_last():
 
 def test_a_caution_about_one_activity_still_opens_as_one():
     given = (caution("It did not converge."), "Left out 1 subject.")
-    assert about("weekends", given) == ("Caution: weekends: It did not converge.", "weekends: Left out 1 subject.")
-    assert about("", given) == given
+    assert with_activity_name("weekends", given) == (
+        "Caution: weekends: It did not converge.",
+        "weekends: Left out 1 subject.",
+    )
+    assert with_activity_name("", given) == given

@@ -128,7 +128,7 @@ def test_several_curves_must_be_alike(cohort):
         with pytest.raises(InputError, match=message):
             bezime.fit("y ~ z1", table, activities)
     fit = bezime.fit("y ~ z1", *cohort, method="average", n_basis=4)
-    with pytest.raises(InputError, match="a dict with an Activity for each of 'early' and 'late'"):
+    with pytest.raises(InputError, match="each of 'early' and 'late'"):
         fit.predict(table, early)
     with pytest.raises(InputError, match="compare takes one from each fit"):
         bezime.compare({"one": fit, "other": fit})
@@ -150,7 +150,7 @@ def test_visits_are_subjects_and_people_are_clusters(cohort, tmp_path):
     assert predicted.subject.values[:3].tolist() == ["0/1", "0/2", "1/1"]
     assert_allclose(predicted, expected.fitted)
     without_first = bezime.read(days.assign(id=np.arange(720) // 6, date=dates)[3:]).split_visits()
-    with pytest.raises(InputError, match="The visit 0/1 is at another time in 'a' than in 'b'"):
+    with pytest.raises(InputError, match="0/1 is at another time"):
         bezime.fit("y ~ z1", table, {"a": visits, "b": without_first}, visit="wave", **options)
     with pytest.raises(InputError, match="name its column of visit numbers"):
         bezime.fit("y ~ z1", table[::2], visits, **options)

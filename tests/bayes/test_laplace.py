@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import jax
 import numpy as np
 import pandas as pd
@@ -11,18 +9,16 @@ from scipy import integrate, stats
 
 import bezime
 from bezime.bayes.chains import Run, Tuning, run_chains
-from bezime.bayes.coordinates import expected_curve, make_units, standardise
-from bezime.bayes.laplace.draws import LaplaceDraws
-from bezime.bayes.laplace.model import quantile_model
-from bezime.bayes.laplace.problem import make_problem
-from bezime.bayes.measurement import Latent, measure
+from bezime.bayes.coordinates import expected_curve, make_rescaling, standardise
+from bezime.bayes.laplace.likelihood import laplace_data
+from bezime.bayes.measurement import LatentCurves, latent_curves
+from bezime.bayes.models import MODELS
+from bezime.bayes.predictive import draw_coefficients
 from bezime.bayes.priors import Priors
-from bezime.bayes.subjects import draw_coefficients
-from bezime.correction.curve_errors import variance_factors
-from bezime.data.bases import make_basis
-from bezime.data.formula import Model
-from bezime.data.survey import SurveyColumns
-from bezime.inference.regression import Form, make_regression
+from bezime.data.formula import ModelFormula
+from bezime.data.grid.bases import make_basis
+from bezime.data.subjects.survey import SurveyColumns
+from bezime.inference.regression import FunctionalForm, make_regression
 from bezime.inference.study import make_study
 from bezime.outcomes.quantile import Quantile
 from bezime.runtime import run
@@ -48,18 +44,18 @@ def planted(subjects):
     angles = random.normal(0.6, np.hypot(0.1, 0.05), (subjects, 1))
     z, factor = random.normal(size=subjects), random.uniform(0.5, 2, subjects)
     means, wider = np.tile(5 + z[:, None], 4), np.sqrt(factor)[:, None]
-    latent = Latent(
+    latent = LatentCurves(
         means, 4 * np.eye(4), axes, precision, wider * linear, angles, np.full((subjects, 1), 400.0), factor
     )
     coefficients = means + 4 * np.einsum("skl,sl->sk", axes, wider * hidden)
     outcome = coefficients @ GRAM @ GAMMA + THETA[0] + THETA[1] * z + laplace(SCALE).rvs(subjects, random)
     table = pd.DataFrame({"id": range(subjects), "y": outcome, "z": z})
-    study = make_study(Model.parse("y ~ z"), Quantile((QUANTILE,)), table, SurveyColumns(), 4)
+    study = make_study(ModelFormula.parse("y ~ z"), Quantile((QUANTILE,)), table, SurveyColumns(), 4)
     design = Design((study.covariates, expected_curve(latent, BASIS)))
-    units = make_units(study, design, cyclic=False)
+    units = make_rescaling(study, design, cyclic=False)
     ready = bezime.correct(bezime.simulate(subjects, n_times=30).activity, "average", n_basis=4)._correction
-    regression = make_regression(study, [ready], Form())
-    problem = make_problem(standardise(regression, design, latent, units), latent, QUANTILE, Priors())
+    regression = make_regression(study, [ready], FunctionalForm())
+    problem = laplace_data(standardise(regression, design, latent, units), latent, QUANTILE, Priors())
     return regression, units, problem, coefficients
 
 
@@ -85,18 +81,11 @@ def test_planted_parameters_and_curves_are_recovered():
     assert (spread < np.abs(truth) / 2).all()
 
     stacked = jax.tree.map(lambda array: array[None], parameters)
-    posterior = LaplaceDraws(
-        regression=regression,
-        latent=problem.latent,
-        model="joint",
-        priors=Priors(),
-        seed=0,
-        units=units,
-        parameters=stacked,
-    )
+    fields = {"regression": regression, "latent": problem.latent, "priors": Priors(), "seed": 0, "units": units}
     errors = {}
     for model in ("joint", "modular"):
-        shares = draw_coefficients(replace(posterior, model=model), 0, 200, np.random.default_rng(1)) @ GRAM @ GAMMA
+        posterior = MODELS[model].draws(**fields, parameters=stacked)
+        shares = draw_coefficients(posterior, 0, 200, np.random.default_rng(1)) @ GRAM @ GAMMA
         errors[model] = shares.mean(axis=0) - coefficients @ GRAM @ GAMMA
         assert np.std(errors[model] / shares.std(axis=0)) == pytest.approx(1, abs=0.12)
     assert errors["joint"].std() < 0.8 * errors["modular"].std()
@@ -106,12 +95,11 @@ def test_planted_parameters_and_curves_are_recovered():
 def test_the_log_density_agrees_with_scipy(model):
     regression, units, problem, _ = planted(12)
     study, latent, random = regression.study, problem.latent, np.random.default_rng(1)
+    function = MODELS[model].numpyro_model
 
     @jax.jit
     def ours(sites, problem):
-        return log_density(quantile_model, (model, problem), {}, sites)[0], substitute(quantile_model, sites)(
-            model, problem
-        )
+        return log_density(function, (problem,), {}, sites)[0], substitute(function, sites)(problem)
 
     def direct(values):
         theta, gamma = np.split(units.offset + units.unit * units.transform @ values.coordinates, [2])
@@ -161,7 +149,7 @@ def test_the_gaussian_summaries_match_the_exact_zero_inflated_posterior():
     curves = np.maximum(prior.rvs(120, random) @ basis.T, 0)
     counts = random.poisson(curves[:, None] * (random.random((120, 5, 60)) > 0.4))
     correction = bezime.correct(bezime.Activity(counts), "pooled", n_basis=4, segments=1)._correction
-    latent = measure(correction, variance_factors(correction))
+    latent = latent_curves(correction, correction.measurement_model.variance_factors())
     prior = stats.multivariate_normal(latent.mean[0], latent.root @ latent.root)
     angles, angle_precisions, shifts, ratios = latent.angle, latent.angle_precision, [], []
     for i in range(12):

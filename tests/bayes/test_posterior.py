@@ -6,8 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bezime
-from bezime import Activity, BezimeWarning, InputError
-from bezime.bayes import extra
+from bezime import Activity, BezimeWarning, InputError, errors
 
 
 @pytest.fixture(scope="module")
@@ -98,7 +97,7 @@ def test_divergences_are_pointed_out(sample):
 
 
 def test_without_the_extra_it_says_what_to_install(sample, monkeypatch):
-    monkeypatch.setattr(extra, "find_spec", lambda name: None)
+    monkeypatch.setattr(errors, "find_spec", lambda name: None)
     with pytest.raises(ImportError, match=r"pip install .*\[bayes\]"):
         sample()
 
@@ -133,7 +132,7 @@ def test_effects_can_be_measured_from_another_quantiles(posterior):
 
 def test_new_outcomes_fall_below_the_fitted_quantile_as_often_as_the_likelihood_says(posterior):
     """Each draw's own line has 85% of the outcomes below it. The mean line has fewer, as the lines differ."""
-    draws, fitted = posterior._draws, posterior.fitted.sel(quantile=0.85)
+    draws, fitted = posterior._inner, posterior.fitted.sel(quantile=0.85)
     lines = np.concatenate(draws.coefficients)[:, 1] @ draws.design.matrix.T
     scales = draws.units.unit * draws.flat(1).scale[:, None]
     likelihood = stats.laplace_asymmetric(np.sqrt(0.85 / 0.15), lines, scales / np.sqrt(0.85 * 0.15))
@@ -148,7 +147,7 @@ def test_new_outcomes_fall_below_the_fitted_quantile_as_often_as_the_likelihood_
 def test_the_calibration_table_counts_subjects(study, posterior):
     table = posterior.calibration().query("quantile == 0.85").set_index("activity")
     below = study.subjects.y.values <= posterior.fitted.sel(quantile=0.85).values
-    most_active = np.argsort(posterior._draws.latent.expected @ posterior._draws.basis.mean(axis=0))[-24:]
+    most_active = np.argsort(posterior._inner.latent.expected @ posterior._inner.basis.mean(axis=0))[-24:]
     assert_allclose(table.below[["all", "most"]], [below.mean(), below[most_active].mean()])
     assert_allclose(
         table.loc["most", ["lower", "upper"]].astype(float), np.divide(stats.binom.interval(0.95, 24, 0.85), 24)
@@ -160,7 +159,7 @@ def test_arviz_gets_names_statistics_and_the_log_likelihood(study, posterior):
     assert data.posterior["beta"].dims == ("chain", "draw", "quantile", "time")
     assert data.sample_stats["diverging"].shape == (4, 500)
     assert arviz.rhat(data, var_names=["theta"])["theta"].max() <= posterior.diagnostics.rhat.max()
-    draws, at = posterior._draws, {"chain": 2, "draw": 17, "quantile": 0.85}
+    draws, at = posterior._inner, {"chain": 2, "draw": 17, "quantile": 0.85}
     one = data.posterior.sel(at)
     fitted = (
         draws.study.covariates.columns @ one["theta"].values

@@ -5,7 +5,5 @@ from bezime.cli.main import app
 
 
 @pytest.fixture
-def cli(request):
-    if not request.node.get_closest_marker("rendered"):
-        request.getfixturevalue("blank_figures")
+def cli():
     return lambda *arguments: CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)

@@ -130,7 +130,7 @@ def test_simulated_files_run_through_the_whole_analysis(cli, study, tmp_path):
     assert bezime.read(tmp_path / "steps.csv").counts.equals(study.activity.counts)
     common = "fit", tmp_path / "steps.csv", tmp_path / "subjects.csv", "--formula", study.formula, "--n-basis", 5
     assert cli(*common, "--method", "average", "--out", tmp_path / "average").exit_code == 0
-    options = "--bootstrap", 100, "--seed", 3, "--bayes", "--diagnose", "--cross-validate", 3
+    options = "--bootstrap", 100, "--seed", 3, "--bayes", "--chains", 2, "--diagnose", "--cross-validate", 3
     result = cli(*common, *options, "--compare", tmp_path / "average" / "fit.nc", "--out", tmp_path)
     assert result.exit_code == 0
 
@@ -149,7 +149,7 @@ def test_the_density_model_writes_its_differences_and_calibration(cli, study, tm
     np.save(tmp_path / "steps.npy", study.activity.counts.values.astype(np.int16))
     study.subjects.to_csv(tmp_path / "subjects.csv", index=False)
     common = "fit", tmp_path / "steps.npy", tmp_path / "subjects.csv", "--formula", study.formula, "--bootstrap", 20
-    options = "--method", "pooled", "--bayes", "--model", "density", "--chains", 2, "--warmup", 150, "--draws", 400
+    options = "--method", "pooled", "--n-basis", 6, "--bayes", "--model", "density", "--chains", 2, "--draws", 400
     assert cli(*common, *options, "--out", tmp_path).exit_code == 0
 
     posterior = bezime.load(tmp_path / "posterior.nc")
@@ -245,6 +245,6 @@ def test_screen_is_the_usual_screen_and_other_flags_change_its_steps(cli, nhanes
     ):
         result = cli("fit", *files, *options, *flags, "--out", tmp_path)
         assert result.exit_code == 0
-        assert "A valid day had at least 10 hours of wear" in result.stdout
+        assert "10 hours of wear" in result.stdout
         direct = bezime.fit("bmi ~ age", nhanes600[0], expected.between("08:00-20:00"), method="average", n_basis=4)
         assert_allclose(pd.read_csv(tmp_path / "beta.csv").estimate, direct.beta.values.ravel(), atol=1e-8)

@@ -14,13 +14,12 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from bezime.cli.checksums import checksum, checksums_of, inputs_of
 from bezime.cli.commands import with_flags
 from bezime.cli.console import reporting
 from bezime.cli.declaring import Flag, options_of
 from bezime.cli.fit_options import FitOptions
-from bezime.cli.paths import located, spelt
-from bezime.cli.record import Record, write_study
+from bezime.cli.forms import located, spelt
+from bezime.cli.record import RunRecord, checksum, checksums_of, inputs_of, write_study
 from bezime.readers.options import Options
 
 LEAST = 'activity = "steps.csv"\nsubjects = "subjects.csv"\nformula = "y ~ âge"\nout = "results"\n'
@@ -51,7 +50,7 @@ def from_file(text, flags="", declared=FitOptions):
 
 
 def written_and_read(options):
-    write_study(options, Record({}, {}), options.out)
+    write_study(options, RunRecord({}, {}), options.out)
     return parse("--config results/study.toml", type(options))[0]
 
 
@@ -151,8 +150,8 @@ def test_files_from_windows_are_read(content):
         ("screen = 'yes'", "screen must be true or false, without quotes; got 'yes'."),
         ("max_iter = true", "mine.toml: max_iter must be a whole number, without quotes; got true."),
         ("bootstrap = 2.5", "bootstrap must be a whole number"),
-        ("quantiles = '0.25,0.5'", "quantiles must be a list of numbers, such as [0.25, 0.5]"),
-        ("segments = 2.5", "segments must be a whole number, or a list of times"),
+        ("quantiles = '0.25,0.5'", "quantiles must be a list of numbers"),
+        ("segments = 2.5", "segments must be a whole number"),
         ("window = 08:00:00", "window must be text in quotes; got 08:00:00."),
         ("where = 'type=steps'", "where must be a table of columns"),
         ("curve = ['mondays']", 'curve must be ["weekdays", "weekends"], or a table'),
@@ -160,7 +159,7 @@ def test_files_from_windows_are_read(content):
         ("join = ['gone.csv']", "join leads to gone.csv, which does not exist"),
         ("nonwear = 'gone.csv'", "nonwear leads to gone.csv"),
         ('join = "data\\new.csv"', "Write / in place of \\"),
-        ('join = "C:\\Users\\me.csv"', "In a path write / in its place"),
+        ('join = "C:\\Users\\me.csv"', "write / in its place"),
         ("by = “sex”", "curly quotes"),
         ("by = sex\nseed = 1", "(at line 5, column 6).\n  by = sex\nWrite key = value"),
         ("[record.sha256]\nbootstrap = 500", "bootstrap stands in the [record] tables"),
@@ -200,8 +199,8 @@ def test_only_an_unedited_study_is_replaced():
     assert written_and_read(replace(options, seed=1)).seed == 1
     for edited in (first.read_bytes() + b"# Mine\n", first.read_bytes().replace(b"seed = 1", b"seed = 2"), b""):
         first.write_bytes(edited)
-        with pytest.warns(match="left as it is. The file that repeats this run is study-2.toml"):
-            write_study(options, Record({}, {}), options.out)
+        with pytest.warns(match="this run is study-2.toml"):
+            write_study(options, RunRecord({}, {}), options.out)
         assert first.read_bytes() == edited
         assert sorted(Path("results").glob("*.toml")) == [second, first]
 

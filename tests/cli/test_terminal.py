@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from bezime.cli.console import reporting
-from bezime.cli.terminal import spell_out_missing_letters
+from bezime.cli.main import spell_out_missing_letters
 from bezime.errors import caution, command_line, notify
 
 

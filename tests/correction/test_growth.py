@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bezime.correction.growth import variance_power
+from bezime.correction.pooled.variances import variance_power
 
 DAYS = {
     0: lambda random, levels: random.normal(levels, 0.1),

@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose
 
 import bezime
 from bezime.api.result import analysis_of
-from bezime.correction import binned, by_subject
+from bezime.correction import by_subject
+from bezime.correction.pooled import passes
 
 
 @pytest.fixture(scope="module")
@@ -27,7 +28,7 @@ def results(fit, subjects, activity):
 @pytest.mark.parametrize("zeros", ["independent", "valid"])
 def test_summaries_on_disk_give_the_same_results(cohort, zeros, monkeypatch, tmp_path):
     expected = results(bezime.fit(*cohort, method="pooled", zeros=zeros), *cohort[1:])
-    monkeypatch.setattr("bezime.data.mapped.IN_MEMORY", 50_000)
+    monkeypatch.setattr("bezime.data.recordings.mapped.IN_MEMORY", 50_000)
     monkeypatch.setattr(by_subject, "_SUBJECTS_AT_ONCE", 70)
     fit = bezime.fit(*cohort, method="pooled", zeros=zeros)
     assert isinstance(analysis_of(fit).regression.correction.cohort.summaries["totals"], np.memmap)
@@ -39,7 +40,7 @@ def test_summaries_on_disk_give_the_same_results(cohort, zeros, monkeypatch, tmp
 
 def test_the_size_of_a_block_does_not_matter(cohort, monkeypatch):
     expected = results(bezime.fit(*cohort, method="pooled"), *cohort[1:])
-    monkeypatch.setattr(binned, "block_size", lambda: 512)
+    monkeypatch.setattr(passes, "block_size", lambda: 512)
     for ours, theirs in zip(results(bezime.fit(*cohort, method="pooled"), *cohort[1:]), expected, strict=True):
         assert_allclose(ours, theirs, rtol=0, atol=1e-6)
 
@@ -64,16 +65,16 @@ def test_another_formula_other_quantiles_and_the_bootstrap_compile_nothing(cohor
         jax.monitoring.unregister_event_duration_listener(listen)
 
 
-def test_a_long_pass_counts_off_its_blocks(cohort, monkeypatch):
+def test_a_long_pass_counts_off_its_subjects(cohort, monkeypatch):
     bars = []
 
     class Bar:
-        def __init__(self, total, description, shown):
+        def __init__(self, total, description, shown, delay=None):
             self.total, self.description, self.done = total, description, 0
             bars.append(self)
 
-        def update(self):
-            self.done += 1
+        def update(self, steps):
+            self.done += steps
 
         def __enter__(self):
             return self
@@ -82,7 +83,7 @@ def test_a_long_pass_counts_off_its_blocks(cohort, monkeypatch):
             pass
 
     monkeypatch.setattr("bezime.progress.progress_bar", Bar)
-    monkeypatch.setattr("bezime.progress._MANY_BLOCKS", 3)
+    monkeypatch.setattr("bezime.progress._DELAY_SECONDS", 0)
     bezime.fit(*cohort, method="pooled", zeros="valid")
     assert {"Summarising the days", "Stage one, round 2", "Curves"} <= {bar.description for bar in bars}
-    assert all(bar.done == bar.total == 3 for bar in bars)
+    assert all(bar.done == bar.total >= 299 for bar in bars)

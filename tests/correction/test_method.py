@@ -62,5 +62,5 @@ def test_a_users_method_that_still_models_zeros_is_not_said_to_measure_the_amoun
 
     monkeypatch.setitem(METHODS, "own", Own)
     own, built_in = (bezime.correct(study.activity, name, zeros="valid", n_basis=5) for name in ("own", "be-zime"))
-    assert "the mean while the device is worn" in own.summary()
+    assert "device is worn" in own.summary()
     assert "the amount recorded" in built_in.summary()

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from bezime import InputError
-from bezime.data.condition import Condition
+from bezime.data.subjects.condition import Condition
 
 TABLE = pd.DataFrame(
     {"age": [30, 40, 50, 60], "the sex": ["F", "M", "F", "M"], "smokes": [True, True, False, False]}, index=[3, 1, 2, 0]

@@ -10,7 +10,7 @@ from formulaic import Formula
 from numpy.testing import assert_allclose
 
 from bezime import BezimeWarning, InputError
-from bezime.data.formula import Encoding, Model, encode_covariates, learn_covariates, reading_notices
+from bezime.data.formula import Encoding, ModelFormula, encode_covariates, learn_covariates, reading_notices
 
 TABLE = pd.read_csv(Path(__file__).parent / "formulas_in_r" / "subjects.csv").astype({"g": object, "flag": int})
 TABLE = TABLE.rename(columns={"bmi.z": "bmi"})
@@ -41,7 +41,7 @@ def as_first_released(side):
 )
 def test_a_formula_keeps_its_labels_and_columns_and_its_saved_fit_predicts(side):
     expected, saved = as_first_released(side)
-    model = Model.parse(f"y ~ {side}")
+    model = ModelFormula.parse(f"y ~ {side}")
     values, encoding = learn_covariates(model, TABLE, np.ones(len(TABLE), bool))
     assert encoding.terms == saved.terms
     assert_allclose(values, expected, atol=1e-12)
@@ -63,7 +63,7 @@ def test_a_formula_keeps_its_labels_and_columns_and_its_saved_fit_predicts(side)
 )
 def test_a_saved_fit_whose_formula_meant_something_else_keeps_that_meaning_and_says_so(side, text_shows):
     expected, saved = as_first_released(side)
-    model = Model.parse(f"y ~ {side}")
+    model = ModelFormula.parse(f"y ~ {side}")
     assert bool(reading_notices(model, saved)) == text_shows
     with pytest.warns(BezimeWarning, match="keep the earlier meaning"):
         assert_allclose(encode_covariates(model, saved, TABLE), expected)
@@ -72,10 +72,10 @@ def test_a_saved_fit_whose_formula_meant_something_else_keeps_that_meaning_and_s
 def test_a_saved_fit_that_overwrote_a_column_in_use_does_not_predict():
     saved = as_first_released("np.minimum(b, 1, k) + k")[1]
     with pytest.raises(InputError, match="overwrote k"):
-        encode_covariates(Model.parse("y ~ np.minimum(b, 1, k) + k"), saved, TABLE)
+        encode_covariates(ModelFormula.parse("y ~ np.minimum(b, 1, k) + k"), saved, TABLE)
 
 
 def test_nothing_is_learnt_from_the_subjects_who_are_predicted():
     saved = as_first_released("center(x)")[1]
     with pytest.raises(InputError, match="Fit the model again"):
-        encode_covariates(Model.parse("y ~ center(x)"), Encoding(saved.terms, {}, {}), TABLE)
+        encode_covariates(ModelFormula.parse("y ~ center(x)"), Encoding(saved.terms, {}, {}), TABLE)

@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 
 import bezime
 from bezime import InputError
-from bezime.data.formula import Model, encode_covariates, learn_covariates
+from bezime.data.formula import ModelFormula, encode_covariates, learn_covariates
 from bezime.data.formula.size import measure
 from bezime.storage import netcdf
 
@@ -41,7 +41,7 @@ def nothing_built(monkeypatch):
 
 
 def learn(formula, table):
-    return learn_covariates(Model.parse(formula), table, np.ones(len(table), bool))
+    return learn_covariates(ModelFormula.parse(formula), table, np.ones(len(table), bool))
 
 
 def short(value):
@@ -115,9 +115,9 @@ def short(value):
 def test_what_is_too_large_for_any_table_is_refused_on_either_side(side, message, nothing_built):
     nothing_built()
     with pytest.raises(InputError, match=message):
-        Model.parse(f"y ~ {side}")
+        ModelFormula.parse(f"y ~ {side}")
     with pytest.raises(InputError):
-        Model.parse(f"{side} ~ y")
+        ModelFormula.parse(f"{side} ~ y")
 
 
 @pytest.mark.parametrize(
@@ -149,7 +149,7 @@ def test_what_the_table_makes_too_large_is_refused(table, side, message, nothing
 def test_a_wide_outcome_is_not_built(table, outcome, nothing_built):
     nothing_built()
     with pytest.raises(InputError, match="must be one column of numbers"):
-        Model.parse(f"{outcome} ~ b").response(table)
+        ModelFormula.parse(f"{outcome} ~ b").response(table)
 
 
 @pytest.mark.parametrize(
@@ -180,7 +180,7 @@ def test_a_wide_outcome_is_not_built(table, outcome, nothing_built):
     ids=short,
 )
 def test_real_formulas_give_formulaics_own_columns_and_are_counted_exactly(table, side):
-    model = Model.parse(f"y ~ {side}")
+    model = ModelFormula.parse(f"y ~ {side}")
     expected = Formula(model.text).rhs.get_model_matrix(table, context={}, na_action="ignore")
     values, encoding = learn(model.text, table)
     assert encoding.terms == tuple(expected.columns)
@@ -193,7 +193,7 @@ def test_real_formulas_give_formulaics_own_columns_and_are_counted_exactly(table
 
 def test_the_limit_itself_is_accepted(table):
     assert learn("y ~ C(id % 2000)", table)[0].shape == (SUBJECTS, 2000)
-    assert len(Model.parse(f"y ~ ({joined('+', 10)})**10").right) == 2**10
+    assert len(ModelFormula.parse(f"y ~ ({joined('+', 10)})**10").right) == 2**10
 
 
 KNOTS = np.linspace(0, 1, 1000).tolist()
@@ -217,14 +217,14 @@ def test_a_transforms_saved_state_is_bounded(table, side, state, message, nothin
     altered = replace(encoding, transforms={name: learnt | state for name, learnt in encoding.transforms.items()})
     nothing_built()
     with pytest.raises(InputError, match=message):
-        encode_covariates(Model.parse(f"y ~ {side}"), altered, table)
+        encode_covariates(ModelFormula.parse(f"y ~ {side}"), altered, table)
 
 
 def test_saved_levels_are_bounded(table, nothing_built):
     encoding = replace(learn("y ~ sex", table)[1], levels={"sex": ["f", "m", *map(str, range(5000))]})
     nothing_built()
     with pytest.raises(InputError, match="sex has 5,002 categories"):
-        encode_covariates(Model.parse("y ~ sex"), encoding, table[:3])
+        encode_covariates(ModelFormula.parse("y ~ sex"), encoding, table[:3])
 
 
 @pytest.mark.parametrize("formula", ["y ~ (z1 + z2 + id)**14", "y ~ bs(z1, df=100000)"])

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from bezime import InputError
-from bezime.data.formula import Encoding, Model, encode_covariates, learn_covariates, require_columns
+from bezime.data.formula import Encoding, ModelFormula, encode_covariates, learn_covariates, require_columns
 from bezime.storage import netcdf
 
 FOLDER = Path(__file__).parent / "formulas_in_r"
@@ -18,7 +18,7 @@ IN_R = pd.read_csv(FOLDER / "matrices.csv")
 
 
 def learn(side, table=TABLE):
-    model = Model.parse(f"y ~ {side}")
+    model = ModelFormula.parse(f"y ~ {side}")
     require_columns(table, model.covariate_columns)
     return model, *learn_covariates(model, table, np.ones(len(table), bool))
 
@@ -165,13 +165,13 @@ def test_a_refusal_shows_what_to_write(side, remedy):
 @pytest.mark.parametrize("left", ["x^2", "x**2", "x - b", "x * x"])
 def test_arithmetic_on_the_outcome_is_not_taken_for_terms(left):
     with pytest.raises(InputError) as error:
-        Model.parse(f"{left} ~ 1").response(TABLE)
+        ModelFormula.parse(f"{left} ~ 1").response(TABLE)
     assert f"I({left})" in str(error.value)
 
 
 @pytest.mark.parametrize("left", ["k == 2", "I(k == 2)", "k %in% 2 & TRUE"])
 def test_an_outcome_may_be_a_comparison(left):
-    assert_array_equal(Model.parse(f"{left} ~ x").events(TABLE), TABLE.k == 2)
+    assert_array_equal(ModelFormula.parse(f"{left} ~ x").events(TABLE), TABLE.k == 2)
 
 
 @pytest.mark.parametrize(
@@ -179,5 +179,5 @@ def test_an_outcome_may_be_a_comparison(left):
 )
 def test_nothing_outside_the_language_is_run(formula, tmp_path):
     with pytest.raises(InputError, match="not allowed"):
-        Model.parse(formula.format(repr(str(tmp_path / "made"))))
+        ModelFormula.parse(formula.format(repr(str(tmp_path / "made"))))
     assert not (tmp_path / "made").exists()

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from bezime import InputError
-from bezime.data.formula import Model, encode_covariates, learn_covariates
+from bezime.data.formula import ModelFormula, encode_covariates, learn_covariates
 
 TABLE = pd.DataFrame(
     {
@@ -33,14 +33,14 @@ TABLE = pd.DataFrame(
     ],
 )
 def test_time_and_event(left, event):
-    model = Model.parse(f"{left} ~ age")
+    model = ModelFormula.parse(f"{left} ~ age")
     assert (model.is_survival, model.outcome_name, model.event_name) == (True, left, event)
     assert_array_equal(model.follow_up(TABLE).T, [[-np.inf] * 4, [0, 6, 12, 24], [0, 1, 1, 0], [0] * 4])
 
 
 @pytest.mark.parametrize("strata", ["strata(sex, site)", "strata(sex) + strata(site)"])
 def test_late_entry_and_strata(strata):
-    model = Model.parse(f"Surv(age, time2=age + 1 + months/12, event=died) ~ status + {strata}")
+    model = ModelFormula.parse(f"Surv(age, time2=age + 1 + months/12, event=died) ~ status + {strata}")
     assert model.strata_names == ("sex", "site")
     assert model.columns == ["age", "months", "died", "status", "sex", "site"]
     assert model.covariate_columns == ["status"]
@@ -52,7 +52,7 @@ def test_late_entry_and_strata(strata):
     [("1", ()), ("0", ()), ("strata(sex)", ()), ("sex", ("sex[T.m]",)), ("0 + sex + age", ("sex[T.m]", "age"))],
 )
 def test_factors_are_coded_beside_an_intercept_that_is_left_out(right, terms):
-    model = Model.parse(f"Surv(months, died) ~ {right}")
+    model = ModelFormula.parse(f"Surv(months, died) ~ {right}")
     values, encoding = learn_covariates(model, TABLE, np.ones(4, bool))
     assert encoding.terms == terms
     assert_array_equal(values, np.array([[1, 40], [0, 50], [1, 60], [0, 70]])[:, : len(terms)])
@@ -80,7 +80,7 @@ def test_factors_are_coded_beside_an_intercept_that_is_left_out(right, terms):
 )
 def test_other_forms_are_refused(formula, message):
     with pytest.raises(InputError, match=message):
-        Model.parse(formula)
+        ModelFormula.parse(formula)
 
 
 @pytest.mark.parametrize(
@@ -97,7 +97,7 @@ def test_other_forms_are_refused(formula, message):
 )
 def test_bad_follow_up_is_refused(left, message):
     with pytest.raises(InputError, match=message):
-        Model.parse(f"{left} ~ 1").follow_up(TABLE)
+        ModelFormula.parse(f"{left} ~ 1").follow_up(TABLE)
 
 
 @pytest.mark.parametrize(
@@ -108,14 +108,14 @@ def test_bad_follow_up_is_refused(left, message):
 def test_events(values, dtype):
     table = TABLE.assign(y=pd.Series(values, TABLE.index, dtype))
     expected = [str(value).lower() in ("1", "1.0", "true", "yes") for value in values]
-    assert_array_equal(Model.parse("y ~ 1").events(table), np.array(expected, float), strict=True)
+    assert_array_equal(ModelFormula.parse("y ~ 1").events(table), np.array(expected, float), strict=True)
 
 
 def test_events_of_three_values_are_refused():
     with pytest.raises(InputError, match=r"holds 0, 1 and 2.*I\(y == 2\)"):
-        Model.parse("y ~ 1").events(TABLE.assign(y=[0.0, 1, 2, 0]))
+        ModelFormula.parse("y ~ 1").events(TABLE.assign(y=[0.0, 1, 2, 0]))
 
 
 def test_with_factor():
-    assert Model.parse("died ~ age").with_factor("sex").text == "died ~ age + C(sex)"
-    assert Model.parse("died ~ 1").with_factor("vital status").covariate_columns == ["vital status"]
+    assert ModelFormula.parse("died ~ age").with_factor("sex").text == "died ~ age + C(sex)"
+    assert ModelFormula.parse("died ~ 1").with_factor("vital status").covariate_columns == ["vital status"]

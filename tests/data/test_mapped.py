@@ -9,11 +9,11 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from bezime import Activity, InputError
-from bezime.data import mapped
-from bezime.data.activity import selection_of
-from bezime.data.mapped import MappedValues, allocate, put_rows, release, take_rows
-from bezime.data.nonwear import Rule, find_nonwear
-from bezime.data.values import as_floats, compact
+from bezime.data.activity import screened_days_of
+from bezime.data.recordings import mapped
+from bezime.data.recordings.mapped import MappedValues, allocate, put_rows, release, take_rows
+from bezime.data.recordings.values import as_floats, compact
+from bezime.data.screening.nonwear import Rule, find_nonwear
 
 ROWS = [[2, 3, 4], [7, 0, 5, 1], [4, 4], [-1, 0], []]
 
@@ -48,9 +48,15 @@ def test_rows_are_cleaned_as_a_whole_array_is(kind, order, keep_negative, tmp_pa
     array = np.random.default_rng(1).choice(cells, (8, 2, 11)).astype(kind, order=order)
     array[3] = 1
     values = MappedValues(on_disk(array, tmp_path), is_compact=False, keep_negative=keep_negative)
+    given = array.astype(float)
+    codes = np.stack([(given < 0) & (not keep_negative), given == 32_767], axis=1)
+    expected = np.where(codes.any(axis=1), np.nan, np.where(np.abs(given) < 1e-70, 0, given))
+    whole, *tallies = compact(array, keep_negative)
+    assert_array_equal(as_floats(whole), expected)
+    assert tallies == codes.sum(axis=(0, 2, 3)).tolist()
     for rows in (np.array(rows, int) for rows in ROWS):
-        assert_array_equal(as_floats(values[rows]), as_floats(compact(array[rows], keep_negative)[0]))
-        assert values.codes[rows].tolist() == [list(compact(array[row], keep_negative)[1:]) for row in rows]
+        assert_array_equal(as_floats(values[rows]), expected[rows])
+        assert_array_equal(values.codes[rows], codes[rows].sum(axis=(2, 3)))
 
 
 def test_a_mapped_array_of_infinities_is_refused(tmp_path):
@@ -85,10 +91,10 @@ SCREENS = {
 def test_screens_give_the_same_from_scratch_files(name, counts, monkeypatch):
     expected = SCREENS[name](Activity(counts))
     monkeypatch.setattr(mapped, "IN_MEMORY", 0)
-    monkeypatch.setattr("bezime.data.selection._BLOCK_VALUES", 4 * counts[0].size)
+    monkeypatch.setattr("bezime.data.recordings.screened._BLOCK_VALUES", 4 * counts[0].size)
     found = SCREENS[name](Activity(counts))
-    assert isinstance(selection_of(found).kept, np.memmap)
-    assert isinstance(selection_of(found).recording.values, MappedValues) == ("sums" in name)
+    assert isinstance(screened_days_of(found).kept, np.memmap)
+    assert isinstance(screened_days_of(found).recording.values, MappedValues) == ("sums" in name)
     assert found.counts.equals(expected.counts)
     assert found.exclusions.equals(expected.exclusions)
     assert (found.notices, found.describe()) == (expected.notices, expected.describe())
@@ -96,7 +102,7 @@ def test_screens_give_the_same_from_scratch_files(name, counts, monkeypatch):
 
 def test_wear_flags_go_to_scratch(counts, monkeypatch):
     monkeypatch.setattr(mapped, "IN_MEMORY", 0)
-    assert isinstance(selection_of(Activity(counts).wear_flags()).recording.values, MappedValues)
+    assert isinstance(screened_days_of(Activity(counts).wear_flags()).recording.values, MappedValues)
 
 
 def test_a_window_of_a_screened_day_is_that_part_of_the_day(counts):

@@ -5,7 +5,7 @@ from numpy.testing import assert_array_equal
 
 import bezime
 from bezime import Activity, BezimeWarning, InputError
-from bezime.data.activity import selection_of
+from bezime.data.activity import screened_days_of
 
 NAN = np.nan
 
@@ -178,9 +178,9 @@ def test_an_excluded_day_does_not_return_in_a_night_window():
 def test_valid_days_without_a_mask_do_not_claim_wear():
     activity = dated([[5] * 24, [5] * 9 + [0] * 15, [5] * 10 + [0] * 14], ["2024-03-11", "2024-03-12", "2024-03-13"])
     with pytest.warns(BezimeWarning, match="zeros count as wear: 1 valid day would"):
-        assert "worn or not" in selection_of(activity.valid_days(10, 1)).screens[0].rule
+        assert "worn or not" in screened_days_of(activity.valid_days(10, 1)).screens[0].rule
     screened = activity.mask_nonwear().valid_days(10, 1)
-    assert (screened.notices, selection_of(screened).screens[1].rule) == ((), "Valid days have 10 hours of wear")
+    assert (screened.notices, screened_days_of(screened).screens[1].rule) == ((), "Valid days have 10 hours of wear")
 
 
 def test_a_window_may_be_one_text():

@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 
 import bezime
 from bezime import Activity, BezimeWarning, InputError
-from bezime.data import mapped
+from bezime.data.recordings import mapped
 
 # The days of each visit. A gap of exactly 30 days is within one.
 VISITS = {

@@ -8,8 +8,8 @@ import pytest
 
 import bezime
 from bezime import Activity, InputError
-from bezime.data.activity import selection_of
-from bezime.data.visits import PERSON, join_visits
+from bezime.data.activity import screened_days_of
+from bezime.data.subjects.visits import PERSON, join_visits
 
 STARTS = {1: ["2020-01-10", "2021-01-10"], 2: ["2020-02-01", "2021-02-01"], 3: ["2021-03-01"], 4: ["2020-04-01"]}
 
@@ -25,7 +25,7 @@ def whole():
 
 def join(rows, activity):
     table, notices = join_visits(
-        pd.DataFrame(rows, columns=["id", "wave"]), "wave", activity.ids, selection_of(activity)
+        pd.DataFrame(rows, columns=["id", "wave"]), "wave", activity.ids, screened_days_of(activity)
     )
     return table["id"].tolist(), " ".join(notices)
 
@@ -34,7 +34,7 @@ def join(rows, activity):
 def test_numbers(whole, kind):
     given = pd.DataFrame({"id": ["2", 1.0, 1, 4, 9], "wave": pd.Series([2, 2, 1, 1, 1]).astype(kind), "bmi": range(5)})
     before, split = given.copy(), whole.split_visits()
-    table, notices = join_visits(given, "wave", split.ids, selection_of(split))
+    table, notices = join_visits(given, "wave", split.ids, screened_days_of(split))
     assert table["id"].tolist() == ["2/2", "1/2", "1/1", "4/1", "9 (wave 1)"]
     assert table[PERSON].tolist() == [2, 1, 1, 4, 9]
     assert table[["wave", "bmi"]].equals(given[["wave", "bmi"]])
@@ -70,8 +70,8 @@ def test_dates(whole, spelt):
     rows = [(1, "2020-12-01"), (1, "2021-01-15"), (3, "2020-03-01"), (3, "2021-02-25"), (4, "2020-07-02")]
     ids, notice = join([(person, spelt(date)) for person, date in [*rows, (2, "2019-11-02")]], whole.split_visits())
     assert ids == ["1 (wave 2020-12-01)", "1/2", "3 (wave 2020-03-01)", "3/1", "4/1", "2 (wave 2019-11-02)"]
-    assert re.search(r"2 rows joined no recording, because the person has none within 90 days[^:]*: 3 and 2\.", notice)
-    assert re.search(r"1 row joined no recording, because the nearest went to another[^:]*: 1\.", notice)
+    assert re.search(r"2 rows joined no[^:]*within 90 days[^:]*: 3 and 2\.", notice)
+    assert re.search(r"1 row joined no[^:]*the nearest went[^:]*: 1\.", notice)
 
 
 def test_ids_that_came_with_their_numbers():

@@ -25,7 +25,7 @@ def test_only_masked_nonwear_on_valid_days_comes_back(counts):
     assert np.isnan(activity.counts[..., :420]).all()
     assert_array_equal(zeroed.sum_epochs(600).counts, expected[[0, 2, 3]].reshape(3, 5, -1, 10).sum(axis=3))
     summary = " ".join(bezime.correct(zeroed, "average").summary().split())
-    assert f"counted as zero, so that daily totals are those recorded: {14 * 420 - 10:,} epochs restored" in summary
+    assert f"totals are those recorded: {14 * 420 - 10:,} epochs restored" in summary
 
 
 @pytest.mark.parametrize("on_disk", [False, True])

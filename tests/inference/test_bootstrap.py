@@ -7,7 +7,7 @@ from scipy import stats
 import bezime
 from bezime import Activity, BezimeWarning
 from bezime.api.result import analysis_of
-from bezime.data.bases import make_basis
+from bezime.data.grid.bases import make_basis
 from bezime.inference.intervals import make_band
 from bezime.inference.refits import refit
 

@@ -96,7 +96,7 @@ def test_a_pace_is_refused_with_the_options_that_give_an_amount(fitted):
 
 
 def test_doses_that_mislead_are_pointed_out(plain, study):
-    with pytest.warns(BezimeWarning, match="what is said of 8,000 is an extrapolation"):
+    with pytest.warns(BezimeWarning, match="8,000 is an extrapolation"):
         plain(outcome="mean").dose_response(8000)
     masked = study.activity.mask_nonwear("zeros", 3)
     with pytest.warns(BezimeWarning, match="more than the device recorded"):

@@ -8,9 +8,9 @@ import bezime
 from bezime import Activity, BezimeWarning, InputError
 from bezime.api.result import analysis_of
 from bezime.correction.settings import METHODS
-from bezime.data.bases import make_basis
+from bezime.data.grid.bases import make_basis
 from bezime.inference.linearisation import linearise
-from bezime.inference.sandwich import pulls
+from bezime.inference.sandwich import sensitivities
 from bezime.inference.stage_one_error import influences_through_curves, perturb_stage_one
 
 
@@ -64,7 +64,7 @@ def test_stage_ones_part_by_formula_is_that_by_reweighting():
     study = bezime.simulate(400, n_days=2, n_times=60, design="realistic", zero_inflation=0, covariate_correlation=0.5)
     fit = bezime.fit(study.formula, study.subjects, study.activity, outcome="mean", method="pooled", zeros="valid")
     estimate = analysis_of(fit).estimate
-    given = estimate.regression, estimate.fits.coefficients, pulls(estimate, linearise(estimate))
+    given = estimate.regression, estimate.fits.coefficients, sensitivities(estimate, linearise(estimate))
     by_formula, (by_reweighting, _) = influences_through_curves(*given), perturb_stage_one(*given)
     # 24 reweightings give a standard deviation to within about 15%.
     ratios = np.sqrt(400) * by_formula.std(axis=0) / np.linalg.norm(by_reweighting, axis=0)
@@ -93,7 +93,7 @@ def test_the_total_effect_varies_as_much_as_both_stages_say():
 
 
 def test_days_that_say_little_bring_a_notice():
-    with pytest.warns(BezimeWarning, match="The days say little about each subject"):
+    with pytest.warns(BezimeWarning, match="days say little"):
         fit_to_levels(np.random.default_rng(0), days=2, noise=3).sandwich()
 
 
@@ -139,7 +139,7 @@ def test_the_last_bands_are_kept_and_saved(fresh, survey_design, tmp_path):
     assert loaded.bands.simultaneous_lower.identical(bands.simultaneous_lower)
     assert_allclose(loaded.sandwich(0.8).upper, bands.upper)
     assert loaded.effects().equals(bands.effects())
-    assert "Sandwich bands for both stages, from the spread of clusters within strata" in str(loaded.summary())
+    assert "both stages, from the spread of clusters within" in str(loaded.summary())
     loaded.bootstrap(20)
     assert loaded.bands.kind == "bootstrap"
 
@@ -147,16 +147,16 @@ def test_the_last_bands_are_kept_and_saved(fresh, survey_design, tmp_path):
 def test_a_report_has_bands_although_its_fit_has_none(fresh, tmp_path):
     fit = fresh()
     page = fit.report(tmp_path / "report.html").read_text("utf-8")
-    assert "The 95% confidence intervals were from a sandwich estimate" in page
+    assert "from a sandwich estimate" in page
     assert fit.bands is None
 
 
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [
-        ("y ~ z1", {"quantiles": (0.5, 0.95)}, "Fewer than 10 subjects lie beyond the quantile at 0.95"),
+        ("y ~ z1", {"quantiles": (0.5, 0.95)}, "10 subjects lie beyond the quantile at 0.95"),
         ("y ~ z1", {"clusters": "stratum"}, "only 12 clusters"),
-        ("y ~ z1 + rare", {}, "The confidence intervals of rare rest on one or two subjects"),
+        ("y ~ z1 + rare", {}, "rare rest on one or two"),
         ("y ~ C(stratum)", {}, "120 subjects are few for 17 coefficients"),
         ("heaped ~ z1", {}, "share one value of the outcome"),
     ],

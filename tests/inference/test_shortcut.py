@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import bezime
 from bezime.api.result import analysis_of
-from bezime.correction.curves import Correction
+from bezime.correction.pooled.model import PooledModel
 from bezime.inference.bootstrap import bootstrap
 
 
@@ -34,7 +34,7 @@ def test_quick_replicates_follow_full_refits(large, outcome):
         return np.linalg.norm(estimate.regression.beta(result.coefficients - full.coefficients))
 
     assert distance(quick) < 0.5 * distance(fixed)
-    assert_allclose(*(it.spread(estimate).beta().standard_error.mean(axis=1) for it in (quick, full)), rtol=0.05)
+    assert_allclose(*(it.distribution(estimate).beta().standard_error.mean(axis=1) for it in (quick, full)), rtol=0.05)
 
 
 def test_it_is_not_taken_where_the_days_say_almost_nothing():
@@ -45,8 +45,8 @@ def test_it_is_not_taken_where_the_days_say_almost_nothing():
 
 
 def test_it_is_not_taken_where_it_disagrees_with_full_refits(large, monkeypatch):
-    right = Correction.influence
-    monkeypatch.setattr(Correction, "influence", lambda self, slopes: right(self, -3 * slopes))
+    right = PooledModel.influence
+    monkeypatch.setattr(PooledModel, "influence", lambda self, slopes: right(self, -3 * slopes))
     fit = pooled(large)
     fit.bootstrap(6)
     assert not analysis_of(fit).bootstrap.took_shortcut

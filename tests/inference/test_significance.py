@@ -4,7 +4,7 @@ from scipy import stats
 
 import bezime
 from bezime.api.result import analysis_of
-from bezime.data.bases import make_basis
+from bezime.data.grid.bases import make_basis
 
 
 def test_the_mean_test_is_the_papers_procedure(fresh, subjects):

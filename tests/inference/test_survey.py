@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from bezime import InputError
-from bezime.data.survey import SurveyColumns, read_survey
+from bezime.data.subjects.survey import SurveyColumns, read_survey
 from bezime.inference.validation import assign_folds
 
 
@@ -12,7 +12,7 @@ def test_rao_wu_gives_the_design_variance_of_a_total(subjects, survey_design):
     values = (subjects.weight * subjects.y).to_numpy()
     totals = values.reshape(12, 2, 5).sum(axis=2)
     expected = (np.diff(totals) ** 2).sum()
-    assert survey.freedom == 12
+    assert survey.degrees_of_freedom == 12
     assert np.var([survey.resample(random) @ values for _ in range(5000)]) == pytest.approx(expected, rel=0.06)
     assert (survey.centred_totals(values[:, None]) ** 2).sum() == pytest.approx(expected)
     assert (pd.Series(assign_folds(survey, 4, 0)).groupby(survey.clusters).nunique() == 1).all()

@@ -1,7 +1,7 @@
 import numpy as np
 from scipy.optimize import LinearConstraint, minimize
 
-from bezime.data.bases import make_basis
+from bezime.data.grid.bases import make_basis
 from bezime.kernels.nonnegative import nearest_nonnegative
 
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import bezime
 from bezime import Activity, BezimeWarning, InputError
 from bezime.api.result import analysis_of
-from bezime.data.bases import make_basis
+from bezime.data.grid.bases import make_basis
 from bezime.inference.refits import refit
 from bezime.kernels.risk_sets import Hazards, RiskSets
 

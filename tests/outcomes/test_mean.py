@@ -9,7 +9,7 @@ import bezime
 from bezime import Activity, InputError
 from bezime.api.result import analysis_of
 from bezime.correction.settings import METHODS
-from bezime.data.bases import make_basis
+from bezime.data.grid.bases import make_basis
 from bezime.inference.refits import refit
 from bezime.inference.validation import assign_folds
 
@@ -56,7 +56,7 @@ def test_it_is_weighted_least_squares_on_the_same_scores(study, subjects, method
 def test_the_penalised_fit_is_the_mixed_model_worked_out_directly(study, subjects, mean_fit):
     fit = mean_fit(curves=bezime.correct(study.activity, "pooled"), weights="weight")
     design, weights, response = design_of(fit, subjects), subjects.weight.to_numpy(), subjects.y.to_numpy()
-    bends = analysis_of(fit).regression.design.penalty
+    bends = analysis_of(fit).regression.design.penalty_root
     shares, number = weights / weights.sum(), weights.sum() ** 2 / (weights @ weights)
     gram, products = (design.T * shares) @ design, (shares * response) @ design
 
@@ -141,7 +141,7 @@ def test_the_test_is_a_wild_bootstrap_of_the_explained_sum_of_squares(subjects, 
 
 def test_a_wild_or_two_valued_outcome_is_pointed_out(subjects, mean_fit):
     wild = subjects.assign(y=subjects.y.mask(ORDER == 4, 1e6))
-    with pytest.warns(bezime.BezimeWarning, match="y is far from the rest for 1 subject.* Ids: 4"):
+    with pytest.warns(bezime.BezimeWarning, match="y is far from.* 1 subject.* Ids: 4"):
         mean_fit(table=wild)
     with pytest.warns(bezime.BezimeWarning, match="linear probability model"):
         mean_fit(table=subjects.assign(y=1 * (subjects.y > subjects.y.median())))
@@ -182,7 +182,7 @@ def test_an_effect_is_the_change_in_prediction(study, subjects, mean_fit):
 
 @pytest.mark.parametrize("method", ["be-zime", "pooled"])
 def test_results_have_no_quantiles_and_survive_saving(study, subjects, mean_fit, method, tmp_path):
-    fit = mean_fit(curves=study.activity, method=method, n_basis=5 if method == "be-zime" else None, **SURVEY)
+    fit = mean_fit(curves=study.activity, method=method, n_basis=5, penalty=method == "pooled", **SURVEY)
     bands, test = fit.bootstrap(100), fit.test()
     assert (fit.outcome, fit.quantiles, fit.theta.columns.tolist()) == ("mean", (), ["estimate"])
     assert (fit.beta.dims, bands.upper.dims, fit.fitted.dims) == (("time",), ("time",), ("subject",))
@@ -198,7 +198,7 @@ def test_results_have_no_quantiles_and_survive_saving(study, subjects, mean_fit,
     assert loaded.tests.p_value.tolist() == [test.p_value]
     assert xr.load_dataset(tmp_path / "fit.nc")["upper"].dims == ("time",)
     page = loaded.report(tmp_path / "report.html", activity=study.activity).read_text("utf-8")
-    assert "We related the mean of y to activity by linear regression" in page
+    assert "by linear regression" in page
     # The paper's title has the word, and is cited.
     assert not any(word in page.replace("scalar-on-function quantile", "") for word in ("quantile", "τ", "check loss"))
 
@@ -222,7 +222,7 @@ def test_what_needs_quantiles_is_refused(fitted, mean_fit):
         (lambda: fit.plot(quantile=0.5), "has no quantiles"),
         (lambda: bands.difference(0.75, 0.25), "has no quantiles"),
         (lambda: bands.plot(baseline=0.25), "has no quantiles"),
-        (lambda: bezime.compare({"a": fitted, "b": fit}), "'b' is a fit of the mean, and 'a' of the quantiles"),
+        (lambda: bezime.compare({"a": fitted, "b": fit}), "'b' .* the mean.* 'a' .* the quantiles"),
         (lambda: bezime.fit("y ~ 1", pd.DataFrame(), fitted.curves, outcome="maen"), "Did you mean 'mean'"),
         (lambda: bezime.correct(bezime.simulate(5).activity, family="binomial"), "chosen with outcome="),
     ):

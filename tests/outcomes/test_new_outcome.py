@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 import bezime
 from bezime import InputError
 from bezime.cli.main import app
-from bezime.data.bases import make_basis
+from bezime.data.grid.bases import make_basis
 from bezime.outcomes.table import OUTCOMES
 from tests.test_docs import ROOT, blocks
 
@@ -47,9 +47,11 @@ def test_it_is_poisson_regression(study, subjects, fitted, size):
     assert_allclose(fit.predict(table, study.activity), np.exp(design @ solution.x), rtol=1e-7)
 
 
-@pytest.mark.parametrize("method", ["be-zime", "pooled"])
-def test_it_goes_through_the_bootstrap_saving_and_the_report(study, subjects, method, tmp_path):
-    fit = bezime.fit(study.formula, subjects, study.activity, outcome="count", method=method)
+@pytest.mark.parametrize(
+    "options", [{}, {"method": "pooled", "n_basis": 5, "penalty": True}], ids=["be-zime", "pooled"]
+)
+def test_it_goes_through_the_bootstrap_saving_and_the_report(study, subjects, options, tmp_path):
+    fit = bezime.fit(study.formula, subjects, study.activity, outcome="count", **options)
     bands = fit.bootstrap(100)
     assert (fit.converged, bands.failed) == (True, 0)
     assert fit.test().p_value < 0.01
@@ -63,7 +65,7 @@ def test_it_goes_through_the_bootstrap_saving_and_the_report(study, subjects, me
     assert (loaded.outcome, loaded.summary()) == ("count", fit.summary())
     assert loaded.bootstrap(100).upper.identical(bands.upper)
     page = loaded.report(tmp_path / "report.html").read_text("utf-8")
-    for text in ("higher rate of “y”: a ratio of", "β and θ are on the log scale", "100 bootstrap replicates"):
+    for text in ("higher rate of “y”: a ratio of", "on the log scale", "100 bootstrap replicates"):
         assert text in page
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bezime import InputError, read
-from bezime.data.activity import selection_of
+from bezime.data.activity import screened_days_of
 
 
 @contextmanager
@@ -18,7 +18,7 @@ def in_pieces(rows):
         patch.setattr("bezime.readers.containers.parquet.PIECE_ROWS", rows)
         patch.setattr("bezime.readers.assembly.gathering.WAITING_BYTES", 1500 + 14 * rows)
         patch.setattr("bezime.readers.assembly.spill.GROUP_ROWS", rows)
-        patch.setattr("bezime.data.mapped.IN_MEMORY", 0)
+        patch.setattr("bezime.data.recordings.mapped.IN_MEMORY", 0)
         yield
 
 
@@ -28,7 +28,7 @@ def outcome(source, **options):
         activity = read(source, **options)
     except InputError as error:
         return str(error)
-    recording = selection_of(activity).recording
+    recording = screened_days_of(activity).recording
     return {
         "notices": sorted(activity.notices),
         "ids": activity.ids.tolist(),

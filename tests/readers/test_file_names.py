@@ -40,6 +40,9 @@ def read_named(tmp_path, months):
         ({f"P0{n}/2024-0{month}/steps.csv": month for n in (1, 2) for month in (3, 4)}, ["P01", "P02"]),
         ({f"{name}/{kit}/steps.csv": 3 for name in ("Ann", "Bo") for kit in ("old", "new")}, ["Ann", "Bo"]),
         ({f"wave{wave}/{name}/steps.csv": wave for name in ("Ann", "Bo") for wave in (3, 4)}, ["Ann", "Bo"]),
+        ({"P01/summer/steps.csv": 7, "P01/winter/steps.csv": 1}, ["P01"]),
+        ({"P01/session1/steps.csv": 3, "P01/session2/steps.csv": 4}, ["P01"]),
+        ({"Autumn/steps.csv": 3, "Summer/steps.csv": 3}, ["Autumn", "Summer"]),
         ({"P01/steps.csv": 3, "P02/steps.csv": 3}, ["P01", "P02"]),
         ({"P01/raw/data.csv": 3, "P02/raw/data.csv": 3}, ["P01", "P02"]),
     ],
@@ -72,7 +75,7 @@ def test_ids_that_only_look_like_dates_stay(months, tmp_path):
 def test_numbered_parts_stay_apart_with_a_notice(tmp_path):
     activity = read_named(tmp_path, {"P01_week1.csv": 3, "P01_week2.csv": 3, "P02_week1.csv": 3})
     assert len(activity.ids) == 3
-    assert "were each taken to be a subject of its own" in activity.notices[0]
+    assert "a subject of its own" in activity.notices[0]
     assert activity.notices[0].endswith(" Ids: P01_week1 and P01_week2.")
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from bezime import BezimeWarning, InputError, read, read_subjects
-from bezime.data.activity import selection_of
+from bezime.data.activity import screened_days_of
 
 INPUTS = Path(__file__).parent.parent / "inputs"
 EXPECTED = json.loads((INPUTS / "expected.json").read_text())
@@ -66,7 +66,7 @@ def test_nhanes_agrees_with_pandas(real_data, measure):
         activity.counts.values.reshape(-1, 1440), np.where(expected == 32767, np.nan, expected)
     )
     np.testing.assert_array_equal(activity.ids, table["id"].unique())
-    np.testing.assert_array_equal(selection_of(activity).recording.weekdays.ravel(), (table["dow"] - 2) % 7)
+    np.testing.assert_array_equal(screened_days_of(activity).recording.weekdays.ravel(), (table["dow"] - 2) % 7)
     assert activity.measure == measure
 
 

@@ -22,6 +22,7 @@ def bars(monkeypatch):
             super().close()
 
     monkeypatch.setattr(tqdm.auto, "tqdm", Watched)
+    monkeypatch.setattr("bezime.progress._DELAY_SECONDS", 0)
     monkeypatch.setitem(sys.modules, "ipykernel", None)
     return ends
 

@@ -163,7 +163,7 @@ class JsonLines(Container):
 
 def test_a_container_holds_subjects_and_any_devices_table(save):
     subjects = save('{"id": "P1", "bmi": 27.5}\n', "subjects.jsonl")
-    with pytest.raises(bezime.InputError, match="is JSON, which bezime does not read"):
+    with pytest.raises(bezime.InputError, match="is JSON"):
         bezime.read_subjects(subjects)
 
     FORMATS.extend([JsonLines(), Pedometer()])

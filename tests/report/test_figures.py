@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import bezime
 
+pytestmark = pytest.mark.rendered
+
 
 @pytest.fixture(scope="module")
 def subjects(study):

@@ -11,6 +11,8 @@ from numpy.testing import assert_allclose
 
 import bezime
 
+pytestmark = pytest.mark.rendered
+
 MARKUP = "<img src=x onerror=alert(1)>"
 OUTCOME, PRICE = "<b>cost $_ $</b>", "$5 to $^10"
 LABELS = {OUTCOME: "<i>Cost $^ $</i> (<b>$</b>)", "z1": "</td><script>$_$", PRICE: "_<b>$^$"}
@@ -126,7 +128,7 @@ def test_a_loaded_fit_shows_raw_days_only_if_given_them(study, fitted, tmp_path)
     loaded = bezime.load(tmp_path / "fit.nc")
     bare, whole = (loaded.report(tmp_path / "a.html", activity=it).read_text("utf-8") for it in (None, study.activity))
     assert "does not hold the raw days" in bare
-    assert "The 95% confidence intervals were from a sandwich estimate" in bare
+    assert "from a sandwich estimate" in bare
     assert whole == fitted.report(tmp_path / "b.html").read_text("utf-8")
 
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from bezime import InputError
 from bezime.inference.description import fourths
-from bezime.report.table_one import printed, table_one
+from bezime.report.tables.table_one import printed, table_one
 
 NUMBER = np.arange(1, 41)
 PEOPLE = pd.DataFrame(

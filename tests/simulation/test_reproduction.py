@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import bezime
 from bezime.api import reproducing
-from bezime.simulation import metrics
+from bezime.simulation import paper
 from bezime.simulation.designs import ActivityDesign
 from bezime.simulation.paper import measure, need, paper_cells
 from bezime.simulation.runs import Variant, draw_run, run_design
@@ -66,7 +66,7 @@ def test_standard_errors_match_the_spread_of_repeated_studies():
     def one_study():
         separate = random.normal(0.5, 1, (100, 3))
         joint = 0.7 * separate + random.normal(0, 0.4, (100, 3))
-        return [*metrics.beta_errors(separate, np.zeros(3)).values(), metrics.joint_gain(joint, separate, np.zeros(3))]
+        return [*paper.beta_errors(separate, np.zeros(3)).values(), paper.joint_gain(joint, separate, np.zeros(3))]
 
     values, errors = np.array([one_study() for _ in range(600)]).T
     assert_allclose(values.mean(axis=1), [0.26, 0.99, 1.25, 38.2], rtol=0.03)

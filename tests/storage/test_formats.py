@@ -27,9 +27,9 @@ def kept(kinds):
 @pytest.mark.parametrize(("kind", "version"), kept(FITS))
 def test_a_fit_of_every_format_opens_whole(kind, version, tmp_path):
     path, (_, subjects, activity) = FOLDER / f"{kind}_{version}.nc", arguments()
-    written = xr.load_dataset(path)
-    bezime.load(path).save(tmp_path / "again.nc")
-    for fit in (bezime.load(path), bezime.load(tmp_path / "again.nc")):
+    written, first = xr.load_dataset(path), bezime.load(path)
+    first.save(tmp_path / "again.nc")
+    for fit in (first, bezime.load(tmp_path / "again.nc")):
         assert_allclose(fit.beta, written["beta"], atol=1e-10)
         assert_allclose(fit.theta.squeeze(), written["theta"], atol=1e-10)
         assert_allclose(fit.bands.upper, written["upper"], atol=1e-10)
@@ -39,19 +39,27 @@ def test_a_fit_of_every_format_opens_whole(kind, version, tmp_path):
     # Bands made anew need all that the fit was made from. That one file has a wider kernel than any release uses.
     if (kind, version) != ("pooled", 1):
         assert_allclose(fit.bootstrap(fit.bands.replicates).upper, written["upper"], atol=1e-6)
-    assert fit.test().p_value == bezime.load(path).tests.p_value[0]
+    assert fit.test().p_value == first.tests.p_value[0]
 
 
 @pytest.mark.parametrize(("kind", "version"), kept(POSTERIORS))
 def test_a_posterior_of_every_format_opens_whole(kind, version, tmp_path):
     path, (_, subjects, activity) = FOLDER / f"{kind}_{version}.nc", arguments()
-    written = xr.load_dataset(path)
-    bezime.load(path).save(tmp_path / "again.nc")
-    for posterior in (bezime.load(path), bezime.load(tmp_path / "again.nc")):
+    written, first = xr.load_dataset(path), bezime.load(path)
+    first.save(tmp_path / "again.nc")
+    for posterior in (first, bezime.load(tmp_path / "again.nc")):
         assert_allclose(posterior.beta, written["beta"], atol=1e-10)
         assert_allclose(posterior.bands().upper, written["upper"], atol=1e-6)
         assert_allclose(posterior.predict(subjects[1:], activity), written["fitted"], atol=1e-8)
     assert posterior.report(tmp_path / "report.html").stat().st_size > 10_000
+
+
+def test_pooled_curves_of_format_1_that_were_saved_again_in_format_2_open_whole(tmp_path):
+    state, (_, subjects, activity) = netcdf.read(FOLDER / "pooled_1.nc"), arguments()
+    assert "reliability" not in state["regression"]["curves"][0]["result"]["population"]
+    netcdf.write(tmp_path / "again.nc", xr.Dataset(), state)
+    predicted = bezime.load(tmp_path / "again.nc").predict(subjects[1:], activity)
+    assert_allclose(predicted, xr.load_dataset(FOLDER / "pooled_1.nc")["fitted"], atol=1e-8)
 
 
 def field_names(path):

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import bezime
 from bezime import InputError
 from bezime.storage import netcdf
-from bezime.storage.tables import write_csv
+from bezime.storage.atomic import write_csv
 
 
 @pytest.fixture

@@ -6,19 +6,24 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import bezime
 from bezime.api.result import Fit, analysis_of
-from bezime.inference.estimate import regress
-from bezime.terms.design import Design
-from bezime.terms.term import Given
+from bezime.inference.regression import regress
+from bezime.terms.design import Design, FixedColumns
 
 
 def test_parts_are_found_by_name():
-    design = Design((Given("a", np.ones((4, 2))), Given("b", np.zeros((4, 0))), Given("c", np.eye(4)[:, :3], True)))
+    design = Design(
+        (
+            FixedColumns("a", np.ones((4, 2))),
+            FixedColumns("b", np.zeros((4, 0))),
+            FixedColumns("c", np.eye(4)[:, :3], True),
+        )
+    )
     assert design.part("c", np.arange(10).reshape(2, 5)).tolist() == [[2, 3, 4], [7, 8, 9]]
     assert design.part("b", np.arange(5)).size == 0
     assert design.embed("c", np.array([1, 2, 3])).tolist() == [0, 0, 1, 2, 3]
     assert design.from_activity.tolist() == [False, False, True, True, True]
     assert_array_equal(design.without("a").matrix, np.eye(4)[:, :3])
-    assert design.replacing(Given("a", np.ones((4, 1)))).width == 4
+    assert design.replacing(FixedColumns("a", np.ones((4, 1)))).width == 4
 
 
 @pytest.mark.parametrize("options", [{}, {"outcome": "mean", "penalty": True}])

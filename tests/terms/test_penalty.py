@@ -87,7 +87,7 @@ def test_a_replicate_that_lacks_a_category_smooths_beta_as_a_fit_without_it(stud
     design, response = regression.design, regression.study.response
     lacking, without = (
         regression.outcome.fit(
-            design, response, drawn, regression.roughness(analysis_of(fit).estimate.fits.strength), wanted
+            design, response, drawn, regression.penalty(analysis_of(fit).estimate.fits.strength), wanted
         )
         for wanted in (np.ones(15, bool), np.arange(15) != 2)
     )

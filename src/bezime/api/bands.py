@@ -9,11 +9,11 @@ import xarray as xr
 from bezime.errors import InputError
 from bezime.inference.bootstrap import Bootstrap
 from bezime.inference.contrasts import require_one_measure
-from bezime.inference.estimate import Estimate
-from bezime.inference.intervals import Spread
-from bezime.report.effects import effect_table
-from bezime.report.labelled import beta_band, curve_difference_band, difference_band, theta_table
-from bezime.report.sections import Section, Summary
+from bezime.inference.intervals import SamplingDistribution
+from bezime.inference.regression import Estimate
+from bezime.report.tables.effects import effect_table
+from bezime.report.tables.labelled import beta_band, curve_difference_band, difference_band, theta_table
+from bezime.report.wording.sections import Section, Summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,18 +49,19 @@ class Bands:
         True
     """
 
-    def __init__(self, spread: Spread) -> None:
-        self._spread, self._outcome, band = spread, spread.regression.outcome, beta_band(spread)
+    def __init__(self, distribution: SamplingDistribution) -> None:
+        self._distribution, self._outcome, band = distribution, distribution.regression.outcome, beta_band(distribution)
         self.estimate, self.standard_error = band["estimate"], band["standard_error"]
         self.lower, self.upper = band["lower"], band["upper"]
         self.simultaneous_lower, self.simultaneous_upper = band["simultaneous_lower"], band["simultaneous_upper"]
-        self.level, self.kind, self.degrees_of_freedom = spread.level, spread.label, spread.freedom
+        self.level, self.kind = distribution.level, distribution.label
+        self.degrees_of_freedom = distribution.degrees_of_freedom
 
     @property
     def theta(self) -> pd.DataFrame:
         """The covariates' coefficients: for each term and quantile, `estimate`, `lower`, `upper`, `standard_error`."""
         axis = self._outcome.axis
-        return theta_table(self._spread).set_index(["term"] if axis is None else ["term", axis.name])
+        return theta_table(self._distribution).set_index(["term"] if axis is None else ["term", axis.name])
 
     def difference(self, quantile: float | str, baseline: float | str) -> xr.Dataset:
         """Give the difference in β between two quantiles, or between two groups or activities, with its bands.
@@ -79,9 +80,9 @@ class Bands:
             {'time': 60}
         """
         if isinstance(quantile, str) or isinstance(baseline, str):
-            require_one_measure(self._spread.regression)
-            return curve_difference_band(self._spread.named(quantile), self._spread.regression.named(baseline))
-        return difference_band(self._spread, self._outcome.index(quantile), self._outcome.index(baseline))
+            require_one_measure(regression := self._distribution.regression)
+            return curve_difference_band(self._distribution.named(quantile), regression.named(baseline))
+        return difference_band(self._distribution, self._outcome.index(quantile), self._outcome.index(baseline))
 
     def effects(
         self,
@@ -106,7 +107,7 @@ class Bands:
             >>> bands.effects("08:00-08:30", amount=100)["estimate"].round(2).tolist()
             [0.82, 0.82, 0.84]
         """
-        return effect_table(self._spread, hours, amount, baseline)
+        return effect_table(self._distribution, hours, amount, baseline)
 
     def plot(
         self,
@@ -130,21 +131,21 @@ class Bands:
         Examples:
             >>> ax = bands.plot(quantile=0.75, baseline=0.25)
         """
-        from bezime.report.plots import plot_beta, plot_difference
+        from bezime.report.figures.plots import plot_beta, plot_difference
 
-        spread = self._spread if curve is None else self._spread.named(curve)
+        distribution = self._distribution if curve is None else self._distribution.named(curve)
         index = None if quantile is None else self._outcome.index(quantile)
         if baseline is None:
-            return plot_beta(spread, index, ax, every_curve=curve is None)
+            return plot_beta(distribution, index, ax, every_curve=curve is None)
         baseline_index = self._outcome.index(baseline)
         if index is None:
             raise InputError("A baseline needs a quantile to compare with it, as in quantile=0.75, baseline=0.25.")
-        if curve is None and len(labels := spread.regression.curve_labels) > 1:
+        if curve is None and len(labels := distribution.regression.curve_labels) > 1:
             raise InputError(f"A difference is drawn for one curve at a time. Name it, as in curve={labels[0]!r}.")
-        return plot_difference(spread, index, baseline_index, ax)
+        return plot_difference(distribution, index, baseline_index, ax)
 
     def __repr__(self) -> str:
-        draws = "" if self._spread.is_normal else f", {len(self._spread.errors):,} draws"
+        draws = "" if self._distribution.is_normal else f", {len(self._distribution.errors):,} draws"
         return f"<Bands: {100 * self.level:g}% {self.kind}{draws}>"
 
     def _repr_html_(self) -> str:
@@ -171,6 +172,6 @@ class BootstrapBands(Bands):
     """
 
     def __init__(self, bootstrap: Bootstrap, estimate: Estimate) -> None:
-        super().__init__(bootstrap.spread(estimate))
+        super().__init__(bootstrap.distribution(estimate))
         self.replicates = len(bootstrap.converged)
         self.failed, self.unreliable = bootstrap.failed, bootstrap.unreliable

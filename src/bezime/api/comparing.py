@@ -11,9 +11,9 @@ from bezime.api.result import Fit, analysis_of
 from bezime.errors import InputError, notify, require_choice
 from bezime.facade import unwrap
 from bezime.inference.analysis import Analysis
-from bezime.report.labelled import by_target, target_index
-from bezime.report.sections import Section, Summary
-from bezime.report.summary import meaning_in_words
+from bezime.report.summaries.summary import meaning_in_words
+from bezime.report.tables.labelled import by_target, target_index
+from bezime.report.wording.sections import Section, Summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -74,11 +74,11 @@ class Comparison:
         Examples:
             >>> ax = comparison.plot(quantile=0.75)
         """
-        from bezime.report.plots import plot_comparison
+        from bezime.report.figures.plots import plot_comparison
 
         outcome, factor = self._analysis.regression.outcome, self.ranges[self._reference]
         index = (len(outcome.targets) - 1) // 2 if quantile is None else outcome.index(quantile)
-        return plot_comparison(self._betas, self._analysis.spread, self._reference, factor, index, ax)
+        return plot_comparison(self._betas, self._analysis.distribution, self._reference, factor, index, ax)
 
     def _summary(self) -> Summary:
         table = self.deviation

@@ -8,24 +8,22 @@ import pandas as pd
 import xarray as xr
 
 from bezime.correction.cohort import chunk_subjects, make_plan, summarise
-from bezime.correction.curve_errors import standard_errors
 from bezime.correction.curves import Correction, estimate
 from bezime.correction.notices import curve_notices
 from bezime.correction.settings import Settings
-from bezime.correction.variation import principal_components
-from bezime.correction.zeros.runs import Runs
-from bezime.data.activity import Activity, selection_of
-from bezime.data.clock import ClockTime
+from bezime.correction.zeros import Runs
+from bezime.data.activity import Activity, screened_days_of
 from bezime.data.exclusions import exclusion_notices, exclusion_table
+from bezime.data.grid.clock import ClockTime
+from bezime.data.grid.segments import segment_edges
 from bezime.data.ids import find_ids
-from bezime.data.segments import segment_edges
-from bezime.data.selection import Selection
+from bezime.data.recordings.screened import ScreenedDays
 from bezime.devices import Device, using
 from bezime.errors import InputError, counted, notify
 from bezime.facade import Facade
-from bezime.report.labelled import components, labelled, zero_inflation
-from bezime.report.sections import Summary
-from bezime.report.summary import cohort_section, curves_section
+from bezime.report.summaries.summary import cohort_section, curves_section
+from bezime.report.tables.labelled import components, labelled, zero_inflation
+from bezime.report.wording.sections import Summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +31,7 @@ if TYPE_CHECKING:
 
 class Corrected(NamedTuple):
     correction: Correction
-    days: Selection | None
+    days: ScreenedDays | None
     """What the curves were made from. None for those of a loaded fit."""
     before_recalibration: Correction | None = None
     """Where a fit has moved the curves for its groups or its other curves. Another fit starts from these."""
@@ -53,7 +51,9 @@ class Curves(Facade[Corrected]):
         {'subject': 120, 'time': 60}
     """
 
-    def __init__(self, correction: Correction, days: Selection | None = None, before: Correction | None = None) -> None:
+    def __init__(
+        self, correction: Correction, days: ScreenedDays | None = None, before: Correction | None = None
+    ) -> None:
         self._inner = Corrected(correction, days, before)
 
     @property
@@ -84,9 +84,9 @@ class Curves(Facade[Corrected]):
     @property
     def standard_errors(self) -> xr.DataArray | None:
         """The standard error of each of the `values`, as subjects × times. None for any method but "pooled"."""
-        if not self._correction.knows_variation:
+        if (model := self._correction.measurement_model) is None:
             return None
-        values, times = standard_errors(self._correction), self._correction.plan.clock.labels
+        values, times = model.standard_errors(), self._correction.plan.clock.labels
         return labelled("standard_errors", values, subject=self.ids, time=times)
 
     @property
@@ -96,9 +96,9 @@ class Curves(Facade[Corrected]):
         For each component it has the `function` of time, its `variance`, its `share` of the total variance, and each
         subject's `score`.
         """
-        if not self._correction.knows_variation:
+        if (model := self._correction.measurement_model) is None:
             return None
-        return components(principal_components(self._correction), self._correction)
+        return components(model.principal_components(), self._correction)
 
     @property
     def scores(self) -> xr.DataArray:
@@ -161,17 +161,17 @@ class Curves(Facade[Corrected]):
             >>> with_runs.nonwear_probability().shape
             (120, 5, 60)
         """
-        selection, plan = self._days(activity), self._correction.plan
-        if selection is None:
+        screened, plan = self._days(activity), self._correction.plan
+        if screened is None:
             raise InputError("A saved fit does not hold the raw days. Pass the activity that it was fitted to.")
         if not isinstance(plan.zeros, Runs):
             raise InputError("Only zeros='runs' tells non-wear from sitting. Correct the activity with that option.")
-        if selection.clock.epoch_seconds != plan.clock.epoch_seconds:
+        if screened.clock.epoch_seconds != plan.clock.epoch_seconds:
             raise InputError(f"The runs were learnt in epochs of {plan.clock.epoch_seconds} s. Give the same epochs.")
-        subjects, days, _ = selection.shape
-        rows = self._correction.locate(selection)[1] if activity is None else np.arange(subjects)
-        blocks = plan.zeros.probabilities(selection, rows, chunk_subjects(selection, len(rows)))
-        axes = {"subject": selection.ids[rows], "day": np.arange(1, days + 1), "time": selection.clock.labels}
+        subjects, days, _ = screened.shape
+        rows = self._correction.locate(screened)[1] if activity is None else np.arange(subjects)
+        blocks = plan.zeros.probabilities(screened, rows, chunk_subjects(screened, len(rows)))
+        axes = {"subject": screened.ids[rows], "day": np.arange(1, days + 1), "time": screened.clock.labels}
         return labelled("nonwear_probability", np.concatenate(list(blocks)), **axes)
 
     def summary(self) -> Summary:
@@ -188,8 +188,8 @@ class Curves(Facade[Corrected]):
         """
         return Summary.of([cohort_section(self._correction.cohort), curves_section(self._correction)])
 
-    def _days(self, given: Activity | None) -> Selection | None:
-        return self._inner.days if given is None else selection_of(given)
+    def _days(self, given: Activity | None) -> ScreenedDays | None:
+        return self._inner.days if given is None else screened_days_of(given)
 
     def plot(self, ax: "Axes | None" = None, *, subject: object = None, activity: Activity | None = None) -> "Axes":
         """Draw some of the curves with the mean of all, or one subject's curve over their days.
@@ -206,7 +206,7 @@ class Curves(Facade[Corrected]):
             >>> ax = curves.plot()
             >>> ax = curves.plot(subject=7)
         """
-        from bezime.report.curve_plots import plot_cohort, plot_subject
+        from bezime.report.figures.curve_plots import plot_cohort, plot_subject
 
         if subject is None:
             return plot_cohort(self._correction, ax)
@@ -226,11 +226,11 @@ class Curves(Facade[Corrected]):
         Examples:
             >>> ax = curves.plot_components()
         """
-        from bezime.report.curve_plots import plot_components
+        from bezime.report.figures.curve_plots import plot_components
 
-        if not self._correction.knows_variation:
+        if (model := self._correction.measurement_model) is None:
             raise InputError("Only method='pooled' learns principal components. Correct the activity with that.")
-        return plot_components(self._correction, ax)
+        return plot_components(self._correction, model, ax)
 
     def __repr__(self) -> str:
         return f"<Curves: {self.method}, {counted(len(self.ids), 'subject')}, {self._correction.plan.clock.span()}>"
@@ -300,12 +300,12 @@ def correct(
         >>> bezime.correct(study.activity, "pooled")
         <Curves: pooled, 120 subjects, 08:00-09:00>
     """
-    selection = selection_of(activity)
+    screened = screened_days_of(activity)
     settings = Settings(method, basis, family, shrinkage, tol, max_iter, zeros)
     n_basis = settings.usual_size(activity.shape[2]) if n_basis is None else n_basis
-    plan = make_plan(selection, settings, segment_edges(segments, selection.clock), [n_basis])
+    plan = make_plan(screened, settings, segment_edges(segments, screened.clock), [n_basis])
     with using(device):
-        cohort = summarise(selection, np.arange(activity.shape[0]), plan, n_basis, chunk_size)
+        cohort = summarise(screened, np.arange(activity.shape[0]), plan, n_basis, chunk_size)
         correction = estimate(cohort, int(n_basis))
     notify(*exclusion_notices(cohort.exclusions), *cohort.notices, *curve_notices(correction))
-    return Curves(correction, selection)
+    return Curves(correction, screened)

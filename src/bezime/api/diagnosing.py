@@ -8,12 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from bezime.correction.diagnostics import SEGMENT_NUMBERS, ZeroPattern, zero_pattern
-from bezime.data.activity import Activity, selection_of
-from bezime.data.clock import Clock
+from bezime.data.activity import Activity, screened_days_of
+from bezime.data.grid.clock import Clock
 from bezime.errors import require_choice
-from bezime.report.labelled import labelled
-from bezime.report.sections import Summary
-from bezime.report.summary import zeros_section
+from bezime.report.summaries.summary import zeros_section
+from bezime.report.tables.labelled import labelled
+from bezime.report.wording.sections import Summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -95,7 +95,7 @@ class Diagnostics:
         Examples:
             >>> ax = diagnostics.plot(kind="variance")
         """
-        from bezime.report.zero_plots import ZERO_PLOTS
+        from bezime.report.figures.curve_plots import ZERO_PLOTS
 
         require_choice("kind of plot", kind, ZERO_PLOTS)
         return ZERO_PLOTS[kind](self._pattern, self._clock, self._measure, ax)
@@ -125,5 +125,5 @@ def diagnose(activity: Activity) -> Diagnostics:
         >>> int(diagnostics.segments.idxmin())  # the best number of segments
         1
     """
-    selection = selection_of(activity)
-    return Diagnostics(zero_pattern(selection), selection.ids, selection.clock, selection.measure)
+    screened = screened_days_of(activity)
+    return Diagnostics(zero_pattern(screened), screened.ids, screened.clock, screened.measure)

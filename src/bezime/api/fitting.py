@@ -1,34 +1,35 @@
-"""Both stages in one call."""
+"""Both stages in one call, and saved results back into objects."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from bezime.api.activities import by_name
 from bezime.api.curves import Corrected, Curves
+from bezime.api.posterior import Posterior
 from bezime.api.result import Fit
 from bezime.correction.curves import Correction
 from bezime.correction.settings import Settings
-from bezime.data.activity import Activity, selection_of
-from bezime.data.bases import is_supported
-from bezime.data.clock import ClockTime
-from bezime.data.condition import Condition
-from bezime.data.formula import Model
-from bezime.data.segments import segment_edges
-from bezime.data.survey import SurveyColumns
+from bezime.data.activity import Activity, by_name, screened_days_of
+from bezime.data.formula import ModelFormula, reading_notices
+from bezime.data.grid.bases import is_supported
+from bezime.data.grid.clock import ClockTime
+from bezime.data.grid.segments import segment_edges
+from bezime.data.subjects.condition import Condition
+from bezime.data.subjects.survey import SurveyColumns
 from bezime.devices import Device, using
-from bezime.errors import InputError, listed, require_choice, require_whole
+from bezime.errors import InputError, listed, notify, require_choice, require_whole
 from bezime.facade import unwrap
-from bezime.inference.analysis import analyse
-from bezime.inference.sample import Request
-from bezime.inference.selection import SIZES
-from bezime.inference.sources import Days, Ready, Source
+from bezime.inference.analysis import SIZES, Analysis, analyse
+from bezime.inference.regression import FunctionalForm
+from bezime.inference.sample import Specification
+from bezime.inference.sources import CurveSource, FromCurves, FromDays
 from bezime.outcomes.quantile import Joint
 from bezime.outcomes.table import outcome_for
-
-TOTALS = ("linear", "spline")
+from bezime.storage import netcdf, schema
+from bezime.terms.dose_response import DOSE_RESPONSES
 
 
 def fit(
@@ -67,6 +68,7 @@ def fit(
         ∫ β(t) X(t) dt + Zθ,
 
     where β(t) is the coefficient of activity at time of day t, and θ holds the coefficients of the covariates Z.
+    β is built from basis functions B, so a curve enters the regression through its *scores*, ∫ B(t) X(t) dt.
 
     The defaults are the paper's method. For real data we recommend `activity.screen()`, and then
     `method="pooled", zeros="valid"`.
@@ -104,15 +106,15 @@ def fit(
             parts (by default 3), or the clock times at which to cut, such as ["12:00", "17:00"].
         basis: The kind of basis functions: "bspline" (the default) or "fourier".
         family: The distribution of the activity: "poisson" (the default) for counts, or "gaussian" for a continuous
-            measure.
+            measure. "pooled" is a linear model under both, so there it only governs the checks and what a zero may be.
         shrinkage: What the first stage shrinks towards the cohort's mean: "scores" (the default), "coefficients" or
             "none". See `correct`.
-        tol: The first stage has converged when a round changes it by less than this. By default 0.001.
+        tol: The first stage has converged when a round changes it by less than this: see `correct`. By default 0.001.
         max_iter: The most rounds that the first stage runs. By default 200.
         joint: How several quantiles are fitted. True, the default, works outward from the middle one so that none
             cross. "gcrq" does so with the constraints of the paper's R package. False fits each alone.
-        penalty: Whether to smooth β with a roughness penalty, whose strength is chosen from the data. By default it is
-            on only for "pooled".
+        penalty: Whether to smooth β, by shrinking it towards a constant under a Matérn prior whose strength is chosen
+            from the data. By default it is on only for "pooled".
         weights: The name of a column of survey weights. They enter the second stage, and under "pooled" the first too.
         strata: The name of a column of survey strata.
         clusters: The name of a column of clusters, such as schools or sampling units, nested in the strata. Intervals,
@@ -145,35 +147,36 @@ def fit(
         >>> bezime.fit("y ~ z1 + z2", study.subjects, study.activity, **options).beta.dims
         ('curve', 'time')
     """
-    model = Model.parse(formula)
+    model = ModelFormula.parse(formula)
     modelled = outcome_for(model, outcome, quantiles=quantiles, joint=joint)
-    require_choice("total", total, TOTALS)
+    require_choice("total", total, DOSE_RESPONSES)
     if not isinstance(by, str | None):
         raise InputError("by must be the name of one column in the subjects' table. Combine several in a new column.")
     condition = None if subset is None else Condition.parse(subset)
-    request = Request(model, modelled, subjects, SurveyColumns(weights, strata, clusters), by, condition, visit)
+    survey = SurveyColumns(weights, strata, clusters)
+    specification = Specification(model, modelled, subjects, survey, by, condition, visit)
     options = _given(
         method=method, zeros=zeros, basis=basis, family=family, shrinkage=shrinkage, tol=tol, max_iter=max_iter
     )
 
-    def source_of(given: object) -> Source:
+    def source_of(given: object) -> CurveSource:
         if isinstance(given, Curves):
             ready = unwrap(given, Corrected, "The curves must come from bezime.correct or from a fit.")
             _require_same_options(ready.correction, options, segments, n_basis)
-            return Ready(ready.before_recalibration or ready.correction, ready.days)
-        days, settings = selection_of(given), Settings(**options)
+            return FromCurves(ready.before_recalibration or ready.correction, ready.days)
+        days, settings = screened_days_of(given), Settings(**options)
         sizes = _sizes(n_basis, settings, days.clock.length, _is_penalised(penalty, settings))
-        return Days.of(days, settings, 3 if segments is None else segments, sizes, chunk_size)
+        return FromDays.of(days, settings, 3 if segments is None else segments, sizes, chunk_size)
 
     sources = {name: source_of(given) for name, given in by_name(activity).items()}
     _require_alike(sources)
     penalised = _is_penalised(penalty, next(iter(sources.values())).plan.settings)
     with using(device):
-        analysis = analyse(request, sources, penalised, bent=total == "spline")
+        analysis = analyse(specification, sources, FunctionalForm(penalised, DOSE_RESPONSES[total], tuple(sources)))
     return Fit(analysis, device, tuple(source.days for source in sources.values()))
 
 
-def _require_alike(sources: dict[str, Source]) -> None:
+def _require_alike(sources: dict[str, CurveSource]) -> None:
     (first, reference), *others = sources.items()
     for name, source in others:
         ours, theirs = reference.plan, source.plan
@@ -197,7 +200,7 @@ def _given(**options: Any) -> dict[str, Any]:
 def _is_penalised(penalty: object, settings: Settings) -> bool:
     if not isinstance(penalty, bool | np.bool_ | None):
         raise InputError(f"penalty must be True or False, not {penalty!r}. Its strength is chosen from the data.")
-    return settings.steps.learns_smoothness if penalty is None else bool(penalty)
+    return settings.correction_method.learns_smoothness if penalty is None else bool(penalty)
 
 
 def _sizes(n_basis: int | str | None, settings: Settings, times: int, penalty: bool) -> Sequence[int]:
@@ -223,3 +226,38 @@ def _require_same_options(
         changed.append("segments")
     if changed:
         raise InputError(f"These curves were made with another {listed(changed)}. Pass the Activity in their place.")
+
+
+def load(path: str | Path) -> Fit | Posterior:
+    """Open a fit or a posterior that was written by its `save` method, or by `bezime fit`.
+
+    The file holds only data: neither opening it nor predicting from it runs code from the file. It does not hold the
+    raw days, so the few methods that show those take an `activity`.
+
+    Args:
+        path: The netCDF file, such as "results/fit.nc".
+
+    Returns:
+        The fit or the posterior, with any bands and tests that it had.
+
+    Raises:
+        InputError: If the file is not a saved result, is damaged, or needs a later version of bezime.
+
+    Examples:
+        >>> study = bezime.simulate(120, n_days=5, n_times=60, start="08:00")
+        >>> options = {"method": "pooled", "zeros": "valid"}
+        >>> fit = bezime.fit("y ~ z1 + z2", study.subjects, study.activity, **options)
+        >>> fit.save("fit.nc")
+        >>> bezime.load("fit.nc")
+        <Fit: y ~ z1 + z2, 120 subjects, quantiles (0.25, 0.5, 0.75)>
+    """
+    state = netcdf.read(Path(path).expanduser())
+    try:
+        result = schema.restore(state)
+        covariates = result.regression.study.covariates
+        notify(*reading_notices(covariates.model, covariates.encoding))
+        return Fit(result) if isinstance(result, Analysis) else Posterior(result)
+    except InputError as error:
+        raise InputError(f"{path} cannot be opened. {error}") from None
+    except (KeyError, TypeError, ValueError) as error:
+        raise netcdf.damaged(Path(path)) from error

@@ -11,27 +11,26 @@ import xarray as xr
 from bezime.api.bands import Bands
 from bezime.api.result import PREDICT_USAGE, Fit, analysis_of
 from bezime.bayes.draws import Draws
-from bezime.bayes.extra import require_extra
-from bezime.bayes.subjects import draw_coefficients, draw_outcomes, draw_zero_inflation, some_parameters
-from bezime.data.activity import Activity, selection_of
+from bezime.bayes.predictive import draw_coefficients, draw_outcomes, draw_zero_inflation, some_parameters
+from bezime.data.activity import Activity, screened_days_of
 from bezime.data.exclusions import exclusion_table
+from bezime.data.grid.segments import segment_labels
 from bezime.data.ids import id_keys
-from bezime.data.segments import segment_labels
-from bezime.data.selection import Selection
+from bezime.data.recordings.screened import ScreenedDays
 from bezime.devices import Device, using
-from bezime.errors import InputError, counted, listed, one_or_several, require_share, require_whole
+from bezime.errors import InputError, counted, listed, one_or_several, require_extra, require_share, require_whole
 from bezime.facade import Facade
 from bezime.inference.prediction import new_subjects
-from bezime.report import posterior as shown
-from bezime.report.amounts import Change, contrast_table
-from bezime.report.describing import describe
-from bezime.report.effects import ask
-from bezime.report.for_arviz import arviz_groups
-from bezime.report.labelled import beta_array, labelled, predictions, saved_results, theta_frame
-from bezime.report.labels import Labels
-from bezime.report.phrases import middle_target
-from bezime.report.request import Request
-from bezime.report.sections import Summary
+from bezime.report.summaries.summary import posterior_sections
+from bezime.report.tables import posterior as shown
+from bezime.report.tables.amounts import Change, contrast_table
+from bezime.report.tables.effects import ask
+from bezime.report.tables.labelled import beta_array, labelled, predictions, saved_results, theta_frame
+from bezime.report.tables.posterior import arviz_groups
+from bezime.report.tables.table_one import describe
+from bezime.report.wording.labels import Labels
+from bezime.report.wording.phrases import middle_target
+from bezime.report.wording.sections import Summary
 from bezime.storage import netcdf, schema
 from bezime.storage.atomic import write_text
 
@@ -64,7 +63,7 @@ class Posterior(Facade[Draws]):
         {'quantile': 3, 'time': 60}
     """
 
-    def __init__(self, draws: Draws, device: Device = None, days: Selection | None = None) -> None:
+    def __init__(self, draws: Draws, device: Device = None, days: ScreenedDays | None = None) -> None:
         self._inner, self._device, self._days = draws, device, days
         self.formula, self.model = draws.study.model.text, draws.model
         self.quantiles: tuple[float, ...] = tuple(draws.quantiles.tolist())
@@ -73,17 +72,17 @@ class Posterior(Facade[Draws]):
     @property
     def beta(self) -> xr.DataArray:
         """The posterior mean of β, the coefficient of activity, as quantiles × times. Its units are `Fit.beta`'s."""
-        return beta_array(self._draws.mean, self._draws.regression)
+        return beta_array(self._inner.mean, self._inner.regression)
 
     @property
     def theta(self) -> pd.DataFrame:
         """The posterior mean of θ, the covariates' coefficients, as terms × quantiles."""
-        return theta_frame(self._draws.mean, self._draws.regression)
+        return theta_frame(self._inner.mean, self._inner.regression)
 
     @property
     def fitted(self) -> xr.DataArray:
         """The fitted values, as subjects × quantiles: what `predict` gives for the subjects who were analysed."""
-        return labelled("fitted", self._draws.fitted, subject=self._draws.study.ids, quantile=self._draws.quantiles)
+        return labelled("fitted", self._inner.fitted, subject=self._inner.study.ids, quantile=self._inner.quantiles)
 
     @property
     def diagnostics(self) -> pd.DataFrame:
@@ -92,12 +91,12 @@ class Posterior(Facade[Draws]):
         `rhat` is the largest R-hat of β and θ, and should be under 1.01. `ess_bulk` is their least effective sample
         size, and should be over 400. There should be no `divergences`.
         """
-        return shown.mixing_table(self._draws)
+        return shown.mixing_table(self._inner)
 
     @property
     def exclusions(self) -> pd.DataFrame:
         """The subjects and days that were left out, with the columns `id`, `day`, `reason` and `days`."""
-        return exclusion_table(self._draws.exclusions)
+        return exclusion_table(self._inner.exclusions)
 
     def predict(self, subjects: pd.DataFrame, activity: Activity) -> xr.DataArray:
         """Predict the outcome's quantiles for new subjects, at the posterior mean.
@@ -117,9 +116,9 @@ class Posterior(Facade[Draws]):
             >>> dict(posterior.predict(new.subjects, new.activity).sizes)
             {'subject': 10, 'quantile': 3}
         """
-        draws, selection = self._draws, selection_of(activity, PREDICT_USAGE)
+        draws, screened = self._inner, screened_days_of(activity, PREDICT_USAGE)
         with using(self._device):
-            new = new_subjects(draws.regression, subjects, [selection])
+            new = new_subjects(draws.regression, subjects, [screened])
             return predictions("predicted", draws.predict(new), draws.regression.outcome, new.curves.cohort.ids)
 
     def bands(self, level: float = 0.95, *, calibrated: bool = True) -> Bands:
@@ -138,7 +137,7 @@ class Posterior(Facade[Draws]):
             >>> bands.level, bands.kind
             (0.9, 'calibrated credible')
         """
-        return Bands(self._draws.spread(require_share("level", level, 0.95), calibrated))
+        return Bands(self._inner.distribution(require_share("level", level, 0.95), calibrated))
 
     def effects(
         self, hours: str | Iterable[str] | None = None, amount: float | None = None, *, baseline: float | None = None
@@ -175,7 +174,7 @@ class Posterior(Facade[Draws]):
             >>> posterior.contrast(100)["sentence"][1]
             '100 more steps a day between 08:00 and 09:00 go with a difference of ...'
         """
-        return contrast_table(self._draws.spread(0.95, calibrated=True), change, baseline)
+        return contrast_table(self._inner.distribution(0.95, calibrated=True), change, baseline)
 
     def dose_response(self, *_: object, **__: object) -> NoReturn:
         """Not available, because the Bayesian models suppose a straight line. Use `Fit.dose_response`.
@@ -210,7 +209,7 @@ class Posterior(Facade[Draws]):
             >>> posterior.describe().columns.tolist()
             ['overall', 'fourth 1', 'fourth 2', 'fourth 3', 'fourth 4']
         """
-        return describe(self._draws.regression, by)
+        return describe(self._inner.regression, by)
 
     def difference(self, quantile: float, baseline: float) -> xr.Dataset:
         """Give the difference in β between two quantiles, with calibrated 95% bands.
@@ -243,7 +242,7 @@ class Posterior(Facade[Draws]):
             >>> posterior.calibration().columns.tolist()
             ['quantile', 'activity', 'below', 'lower', 'upper']
         """
-        return shown.calibration_table(self._draws)
+        return shown.calibration_table(self._inner)
 
     def beta_draws(self) -> xr.DataArray:
         """Give the raw posterior draws of β.
@@ -255,7 +254,7 @@ class Posterior(Facade[Draws]):
             >>> dict(posterior.beta_draws().sizes)
             {'chain': 1, 'draw': 100, 'quantile': 3, 'time': 60}
         """
-        return shown.beta_draws(self._draws)
+        return shown.beta_draws(self._inner)
 
     def theta_draws(self) -> xr.DataArray:
         """Give the raw posterior draws of θ, the covariates' coefficients.
@@ -268,7 +267,7 @@ class Posterior(Facade[Draws]):
             >>> (draws > 0).mean().item()  # the posterior probability that it is positive
             1.0
         """
-        return shown.theta_draws(self._draws)
+        return shown.theta_draws(self._inner)
 
     def effect_draws(self, hours: str | Iterable[str] | None = None, amount: float | None = None) -> xr.DataArray:
         """Give the raw posterior draws of the effects that `effects` summarises.
@@ -284,7 +283,7 @@ class Posterior(Facade[Draws]):
             >>> dict(posterior.effect_draws(["08:00-08:30", "08:30-09:00"], amount=100).sizes)
             {'chain': 1, 'draw': 100, 'quantile': 3, 'hours': 2}
         """
-        return shown.effect_draws(self._draws, ask(self._draws.correction, hours, amount))
+        return shown.effect_draws(self._inner, ask(self._inner.correction, hours, amount))
 
     def curve_draws(
         self, draws: int = 100, *, ids: Iterable[object] | None = None, quantile: float | None = None, seed: int = 0
@@ -305,12 +304,12 @@ class Posterior(Facade[Draws]):
             >>> dict(posterior.curve_draws(20, ids=[3, 7]).sizes)
             {'draw': 20, 'subject': 2, 'time': 60}
         """
-        everyone = self._draws.study.ids
+        everyone = self._inner.study.ids
         wanted = id_keys(everyone if ids is None else one_or_several(ids))
         if (rows := id_keys(everyone).get_indexer(wanted)).min(initial=0) < 0:
             raise InputError(f"Subject {listed(wanted[rows < 0])} is not among those analysed. See `exclusions`.")
-        values = draw_coefficients(*self._request(draws, quantile, seed))[:, rows] @ self._draws.basis.T
-        times = self._draws.correction.plan.clock.labels
+        values = draw_coefficients(*self._request(draws, quantile, seed))[:, rows] @ self._inner.basis.T
+        times = self._inner.correction.plan.clock.labels
         return labelled("curve", values, draw=np.arange(draws), subject=everyone[rows], time=times)
 
     def zero_inflation_draws(
@@ -332,16 +331,12 @@ class Posterior(Facade[Draws]):
             >>> dict(with_zeros.zero_inflation_draws(20).sizes)
             {'draw': 20, 'subject': 120, 'segment': 3}
         """
-        plan = self._draws.correction.plan
-        if self._draws.correction.zero_inflation is None:
+        plan = self._inner.correction.plan
+        if self._inner.correction.zero_inflation is None:
             return None
-        values, segments = (
-            draw_zero_inflation(*self._request(draws, quantile, seed)),
-            segment_labels(plan.edges, plan.clock),
-        )
-        return labelled(
-            "zero_inflation", values, draw=np.arange(draws), subject=self._draws.study.ids, segment=segments
-        )
+        values = draw_zero_inflation(*self._request(draws, quantile, seed))
+        ids, segments = self._inner.study.ids, segment_labels(plan.edges, plan.clock)
+        return labelled("zero_inflation", values, draw=np.arange(draws), subject=ids, segment=segments)
 
     def outcome_draws(
         self, draws: int = 100, *, quantile: float | None = None, prior: bool = False, seed: int = 0
@@ -389,7 +384,7 @@ class Posterior(Facade[Draws]):
         from bezime.bayes.diagnosis import inference_data
 
         index = None if quantile is None else self._index(quantile)
-        return inference_data(arviz_groups(self._draws, index, bool(brief), self._prior if predictive else None))
+        return inference_data(arviz_groups(self._inner, index, bool(brief), self._prior if predictive else None))
 
     def compare(self, fit: Fit) -> pd.DataFrame:
         """Set this posterior's β beside that of a two-stage fit.
@@ -409,7 +404,7 @@ class Posterior(Facade[Draws]):
             >>> posterior.compare(fit)[["two_stage_estimate", "posterior_estimate"]].shape
             (180, 2)
         """
-        return shown.comparison_table(self._draws, analysis_of(fit))
+        return shown.comparison_table(self._inner, analysis_of(fit))
 
     def summary(self) -> Summary:
         """Describe the model, how the chains mixed, the estimates with calibrated intervals, and any notices.
@@ -423,7 +418,7 @@ class Posterior(Facade[Draws]):
               y ~ z1 + z2
             ...
         """
-        return Summary.of(shown.posterior_sections(self._draws, self._draws.spread(0.95, calibrated=True)))
+        return Summary.of(posterior_sections(self._inner, self._inner.distribution(0.95, calibrated=True)))
 
     def plot(
         self,
@@ -447,14 +442,15 @@ class Posterior(Facade[Draws]):
         Examples:
             >>> ax = posterior.plot(quantile=0.5)
         """
-        from bezime.report.plots import plot_beside
+        from bezime.report.figures.plots import plot_beside
 
         if beside is None:
             return self.bands().plot(ax, quantile=quantile, baseline=baseline)
         if baseline is not None:
             raise InputError("A plot has either a baseline or a fit beside it. Leave one out.")
         analysis = analysis_of(beside)
-        return plot_beside(analysis.spread, shown.comparable_spread(self._draws, analysis), self._index(quantile), ax)
+        ours = shown.comparable_distribution(self._inner, analysis)
+        return plot_beside(analysis.distribution, ours, self._index(quantile), ax)
 
     def plot_calibration(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the table of `calibration`: the share of subjects below each fitted quantile, by fifth of activity.
@@ -468,9 +464,9 @@ class Posterior(Facade[Draws]):
         Examples:
             >>> ax = posterior.plot_calibration()
         """
-        from bezime.report.plots import plot_calibration
+        from bezime.report.figures.plots import plot_calibration
 
-        return plot_calibration(self._draws, ax)
+        return plot_calibration(self._inner, ax)
 
     def figure(
         self,
@@ -497,12 +493,12 @@ class Posterior(Facade[Draws]):
         Examples:
             >>> figure = posterior.figure(labels={"y": "BMI (kg/m²)"}, quantile=0.5)
         """
-        from bezime.report.charts import make_figure
+        from bezime.report.figures.charts import make_figure
 
         if kind == "dose_response":
             self.dose_response()
-        spread = self._draws.spread(0.95, calibrated=True)
-        return make_figure(spread, path, kind, Labels.of(labels, self._draws.regression), quantile, None, amount)
+        distribution = self._inner.distribution(0.95, calibrated=True)
+        return make_figure(distribution, path, kind, Labels.of(labels, self._inner.regression), quantile, None, amount)
 
     def report(
         self,
@@ -530,12 +526,12 @@ class Posterior(Facade[Draws]):
             >>> posterior.report("posterior.html").name
             'posterior.html'
         """
-        from bezime.report.document import posterior_report
+        from bezime.report.document.contents import ReportOptions, posterior_report
 
-        days = self._days if activity is None else selection_of(activity)
-        request = Request.of(self._draws.regression, [days], labels, show_subjects)
+        days = self._days if activity is None else screened_days_of(activity)
+        options = ReportOptions.of(self._inner.regression, [days], labels, show_subjects)
         with using(self._device):
-            page = posterior_report(self._draws, request.asking(self._draws.regression, contrast))
+            page = posterior_report(self._inner, options.asking(self._inner.regression, contrast))
         return write_text(page, path)
 
     def save(self, path: str | Path) -> None:
@@ -551,29 +547,25 @@ class Posterior(Facade[Draws]):
             >>> bezime.load("posterior.nc").model
             'modular'
         """
-        results = saved_results(self._draws.spread(0.95, calibrated=True), self._draws.fitted)
-        netcdf.write(Path(path).expanduser(), results, schema.dump(self._draws))
-
-    @property
-    def _draws(self) -> Draws:
-        return self._inner
+        results = saved_results(self._inner.distribution(0.95, calibrated=True), self._inner.fitted)
+        netcdf.write(Path(path).expanduser(), results, schema.dump(self._inner))
 
     def _index(self, quantile: float | None) -> int:
-        regression = self._draws.regression
+        regression = self._inner.regression
         return middle_target(regression) if quantile is None else regression.outcome.index(quantile)
 
     def _request(self, draws: int, quantile: float | None, seed: int) -> tuple[Draws, int, int, np.random.Generator]:
         generator = np.random.default_rng(require_whole("seed", seed, 0))
-        return self._draws, int(self._draws.runs[self._index(quantile)]), require_whole("draws", draws, 1), generator
+        return self._inner, int(self._inner.runs[self._index(quantile)]), require_whole("draws", draws, 1), generator
 
     def _prior(self, number: int, generator: np.random.Generator) -> Draws:
         require_extra()
         from bezime.bayes.sampling import sample_prior
 
-        return sample_prior(self._draws, number, generator)
+        return sample_prior(self._inner, number, generator)
 
     def __repr__(self) -> str:
-        subjects = counted(len(self._draws.study.ids), "subject")
+        subjects = counted(len(self._inner.study.ids), "subject")
         return f"<Posterior: {self.formula}, {self.model} model, {subjects}, quantiles {self.quantiles}>"
 
     def _repr_html_(self) -> str:

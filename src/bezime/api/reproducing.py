@@ -2,20 +2,50 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
+from zipfile import BadZipFile
 
+import numpy as np
 import pandas as pd
 
+from bezime._version import __version__
 from bezime.devices import Device, using
 from bezime.errors import counted, notify, one_or_several, require_whole
 from bezime.progress import progress_bar
-from bezime.report.reproduction import paper_figures
+from bezime.report.figures.reproduction import paper_figures
 from bezime.simulation.designs import ActivityDesign
 from bezime.simulation.paper import TABLES, measure, need, paper_cells
-from bezime.simulation.runs import Regression, Results, Variant, run_design
-from bezime.storage.atomic import staged
-from bezime.storage.cells import CellStore
-from bezime.storage.tables import write_csv
+from bezime.simulation.runs import Results, SimulatedRegression, Variant, run_design
+from bezime.storage.atomic import replacing, staged, write_csv
+
+
+@dataclass(frozen=True)
+class CellStore:
+    folder: Path | None
+    """None keeps nothing."""
+    runs: int
+    seed: int
+
+    def get(self, design: ActivityDesign, variant: Variant) -> Results:
+        """What has been run, if anything."""
+        if self.folder is None or not (path := self.folder / self._name(design, variant)).exists():
+            return {}
+        try:
+            with path.open("rb") as file, np.load(file) as saved:
+                return dict(saved)
+        except (BadZipFile, EOFError, ValueError):
+            notify(f"{path} is damaged, so that part of the simulation is run again.")
+            return {}
+
+    def put(self, design: ActivityDesign, variant: Variant, results: Results) -> None:
+        if self.folder is not None:
+            with replacing(self.folder / self._name(design, variant)) as scratch:
+                np.savez(scratch, allow_pickle=False, **results)
+
+    def _name(self, design: ActivityDesign, variant: Variant) -> str:
+        return "_".join(map(str, (design.name, *variant, self.runs, self.seed, __version__))) + ".npz"
+
 
 Finished = dict[tuple[ActivityDesign, Variant], Results]
 
@@ -73,7 +103,7 @@ def reproduce(
 
 def _run_cells(cells: pd.DataFrame, runs: int, seed: int, folder: Path | None, progress: bool) -> Finished:
     store = CellStore(folder, runs, seed)
-    needed: dict[tuple[ActivityDesign, Variant], dict[Regression, None]] = defaultdict(dict)
+    needed: dict[tuple[ActivityDesign, Variant], dict[SimulatedRegression, None]] = defaultdict(dict)
     for design, variant, regressions in map(need, cells.itertuples()):
         needed[design, variant] |= dict.fromkeys(regressions)
     finished = {key: store.get(*key) for key in needed}

@@ -9,35 +9,31 @@ from typing import TYPE_CHECKING, NamedTuple
 import pandas as pd
 import xarray as xr
 
-from bezime.api.activities import selections_for
 from bezime.api.bands import Bands, BootstrapBands
 from bezime.api.curves import Curves
 from bezime.bayes.draws import Draws
-from bezime.data.activity import Activity
+from bezime.data.activity import Activity, screened_days_for
 from bezime.data.exclusions import exclusion_table
-from bezime.data.selection import Selection
+from bezime.data.recordings.screened import ScreenedDays
 from bezime.devices import Device, alone, using
 from bezime.errors import InputError, counted, notify, require_share, require_whole
 from bezime.facade import Facade, unwrap
-from bezime.inference.analysis import Analysis
+from bezime.inference.analysis import Analysis, Candidate, with_usual_tests
 from bezime.inference.bootstrap import Bootstrap, bootstrap
 from bezime.inference.prediction import new_subjects
 from bezime.inference.sandwich import Sandwich, sandwich
-from bezime.inference.selection import Candidate
-from bezime.inference.significance import Claim, significance
-from bezime.inference.usual_tests import with_usual_tests
+from bezime.inference.significance import NullHypothesis, significance
 from bezime.inference.validation import cross_validate
 from bezime.outcomes.quantile import Quantile
 from bezime.outcomes.table import name_of
-from bezime.report.amounts import Change, contrast_table, dose_notices, dose_table, require_amounts
-from bezime.report.describing import describe
-from bezime.report.effects import effect_table
-from bezime.report.labelled import beta_array, predictions, saved_results, theta_frame
-from bezime.report.labels import Labels
-from bezime.report.request import Request
-from bezime.report.sections import Summary
-from bezime.report.summary import fit_sections
-from bezime.report.tables import significance_table, validation_table
+from bezime.report.summaries.summary import fit_sections
+from bezime.report.tables.amounts import Change, contrast_table, dose_notices, dose_table, require_amounts
+from bezime.report.tables.effects import effect_table
+from bezime.report.tables.labelled import beta_array, predictions, saved_results, theta_frame
+from bezime.report.tables.results import significance_table, validation_table
+from bezime.report.tables.table_one import describe
+from bezime.report.wording.labels import Labels
+from bezime.report.wording.sections import Summary
 from bezime.storage import netcdf, schema
 from bezime.storage.atomic import write_text
 
@@ -86,7 +82,7 @@ class Fit(Facade[Analysis]):
         {'quantile': 3, 'time': 60}
     """
 
-    def __init__(self, analysis: Analysis, device: Device = None, days: tuple[Selection | None, ...] = ()) -> None:
+    def __init__(self, analysis: Analysis, device: Device = None, days: tuple[ScreenedDays | None, ...] = ()) -> None:
         self._inner, self._device = analysis, device
         self._days = days or (None,) * len(analysis.regression.activity_names)
         self._estimate, self._regression = analysis.estimate, analysis.regression
@@ -158,10 +154,10 @@ class Fit(Facade[Analysis]):
 
         There is one for each quantile, or a single number for other outcomes. None without a penalty.
         """
-        freedom, axis = self._estimate.beta_freedom, self._regression.outcome.axis
-        if freedom is None:
+        values, axis = self._estimate.beta_effective_df, self._regression.outcome.axis
+        if values is None:
             return None
-        return float(freedom[0]) if axis is None else pd.Series(freedom, pd.Index(axis.values, name=axis.name))
+        return float(values[0]) if axis is None else pd.Series(values, pd.Index(axis.values, name=axis.name))
 
     @property
     def exclusions(self) -> pd.DataFrame:
@@ -178,7 +174,7 @@ class Fit(Facade[Analysis]):
         """The confidence bands from the last call of `sandwich` or `bootstrap`. None until one has been called."""
         if isinstance(made := self._inner.bands, Bootstrap):
             return BootstrapBands(made, self._estimate)
-        return None if made is None else Bands(self._inner.spread)
+        return None if made is None else Bands(self._inner.distribution)
 
     @property
     def tests(self) -> pd.DataFrame:
@@ -205,8 +201,9 @@ class Fit(Facade[Analysis]):
             {'subject': 10, 'quantile': 3}
         """
         regression = self._regression
+        days = screened_days_for(regression.activity_names, activity, PREDICT_USAGE)
         with using(self._device):
-            new = new_subjects(regression, subjects, selections_for(regression.activity_names, activity, PREDICT_USAGE))
+            new = new_subjects(regression, subjects, days)
             values = self._estimate.predict(regression.design.matrix_for(new))
         return predictions("predicted", values, regression.outcome, new.curve_set.ids)
 
@@ -275,7 +272,7 @@ class Fit(Facade[Analysis]):
             result = sandwich(self._estimate, require_share("level", level, 0.95), bool(refit_curves))
         self._inner = replace(self._inner, sandwich=result)
         notify(*result.notices)
-        return Bands(self._inner.spread)
+        return Bands(self._inner.distribution)
 
     def bootstrap(
         self,
@@ -368,9 +365,9 @@ class Fit(Facade[Analysis]):
             raise InputError(f"Name the hypothesis, as in test(hypothesis={replicates!r}).")
         quantile = None if quantile is None else require_share("quantile", quantile, 0.5)
         replicates, seed = require_whole("replicates", replicates, 1), require_whole("seed", seed, 0)
-        claim = Claim(hypothesis, quantile, None if curve is None else str(curve))
+        null = NullHypothesis(hypothesis, quantile, None if curve is None else str(curve))
         with using(self._device):
-            result = significance(self._estimate, claim, replicates, seed)
+            result = significance(self._estimate, null, replicates, seed)
         self._inner = self._inner.with_test(result)
         return Significance(quantile, result.statistic, result.p_value, replicates, seed)
 
@@ -405,7 +402,7 @@ class Fit(Facade[Analysis]):
             1  08:00-08:30      0.50      0.82   0.69   0.94
             2  08:00-08:30      0.75      0.84   0.66   1.02
         """
-        return effect_table(self._inner.spread, hours, amount, baseline)
+        return effect_table(self._inner.distribution, hours, amount, baseline)
 
     def contrast(self, change: Change = None, *, baseline: float | str | None = None) -> pd.DataFrame:
         """Give the difference in the outcome that goes with a change in activity, such as 1,000 more steps a day.
@@ -440,7 +437,7 @@ class Fit(Facade[Analysis]):
             >>> moved = fit.contrast({"08:00-08:15": -50, "08:15-08:30": 50})
         """
         require_amounts(self._regression)
-        return contrast_table(self._with_bands().spread, change, baseline)
+        return contrast_table(self._with_bands().distribution, change, baseline)
 
     def dose_response(
         self, doses: float | Iterable[float] | None = None, reference: float | None = None
@@ -471,7 +468,7 @@ class Fit(Facade[Analysis]):
             4  350.0       0.8   0.72   0.89
         """
         require_amounts(self._regression)
-        table = dose_table(self._with_bands().spread, doses, reference)
+        table = dose_table(self._with_bands().distribution, doses, reference)
         notify(*dose_notices(self._regression, table))
         return table
 
@@ -514,11 +511,11 @@ class Fit(Facade[Analysis]):
             >>> bands = fit.sandwich()
             >>> ax = fit.plot(quantile=0.5)
         """
-        from bezime.report.plots import plot_beta
+        from bezime.report.figures.plots import plot_beta
 
         index = None if quantile is None else self._regression.outcome.index(quantile)
-        spread = self._inner.spread if curve is None else self._inner.spread.named(curve)
-        return plot_beta(spread, index, ax, every_curve=curve is None)
+        distribution = self._inner.distribution if curve is None else self._inner.distribution.named(curve)
+        return plot_beta(distribution, index, ax, every_curve=curve is None)
 
     def figure(
         self,
@@ -555,10 +552,10 @@ class Fit(Facade[Analysis]):
             >>> len(figure.axes)  # a panel for each quantile
             3
         """
-        from bezime.report.charts import make_figure
+        from bezime.report.figures.charts import make_figure
 
-        spread = self._with_bands().spread
-        return make_figure(spread, path, kind, Labels.of(labels, self._regression), quantile, curve, amount, reference)
+        distribution, shown = self._with_bands().distribution, Labels.of(labels, self._regression)
+        return make_figure(distribution, path, kind, shown, quantile, curve, amount, reference)
 
     def report(
         self,
@@ -597,14 +594,14 @@ class Fit(Facade[Analysis]):
             >>> fit.report("report.html", labels={"y": "BMI (kg/m²)"}).name
             'report.html'
         """
-        from bezime.report.document import report
+        from bezime.report.document.contents import ReportOptions, report
 
-        days = self._days if activity is None else selections_for(self._regression.activity_names, activity)
-        request = Request.of(self._regression, days, labels, show_subjects)
-        request = request.asking(self._regression, contrast, dose_response, reference)
+        days = self._days if activity is None else screened_days_for(self._regression.activity_names, activity)
+        options = ReportOptions.of(self._regression, days, labels, show_subjects)
+        options = options.asking(self._regression, contrast, dose_response, reference)
         draws = None if posterior is None else draws_of(posterior)
         with using(self._device):
-            page = report(with_usual_tests(self._with_bands(quietly=True)), draws, request)
+            page = report(with_usual_tests(self._with_bands(quietly=True)), draws, options)
         return write_text(page, path)
 
     def save(self, path: str | Path) -> None:
@@ -620,7 +617,7 @@ class Fit(Facade[Analysis]):
             >>> bezime.load("fit.nc").formula
             'y ~ z1 + z2'
         """
-        results = saved_results(self._inner.spread, self._estimate.fitted)
+        results = saved_results(self._inner.distribution, self._estimate.fitted)
         netcdf.write(Path(path).expanduser(), results, schema.dump(self._inner))
 
     def _with_bands(self, quietly: bool = False) -> Analysis:

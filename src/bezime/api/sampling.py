@@ -5,18 +5,17 @@ from collections.abc import Iterable, Mapping
 import pandas as pd
 
 from bezime.api.posterior import Posterior
-from bezime.bayes.extra import require_extra
 from bezime.bayes.priors import Priors
 from bezime.correction.settings import METHODS, Settings
-from bezime.data.activity import Activity, selection_of
-from bezime.data.clock import ClockTime
-from bezime.data.condition import Condition
-from bezime.data.formula import Model
-from bezime.data.survey import SurveyColumns
+from bezime.data.activity import Activity, screened_days_of
+from bezime.data.formula import ModelFormula
+from bezime.data.grid.clock import ClockTime
+from bezime.data.subjects.condition import Condition
+from bezime.data.subjects.survey import SurveyColumns
 from bezime.devices import Device, using
-from bezime.errors import InputError, listed, require_whole
-from bezime.inference.sample import Request, make_sample
-from bezime.inference.sources import Days
+from bezime.errors import InputError, listed, require_extra, require_whole
+from bezime.inference.sample import Specification, make_sample
+from bezime.inference.sources import FromDays
 from bezime.outcomes.quantile import Quantile
 
 
@@ -103,9 +102,9 @@ def sample(
     from bezime.bayes.chains import make_tuning
     from bezime.bayes.sampling import sample_posterior
 
-    parsed = Model.parse(formula)
+    parsed = ModelFormula.parse(formula)
     _refuse_two_stage_only(parsed, activity, options)
-    selection = selection_of(activity)
+    screened = screened_days_of(activity)
     if not isinstance(priors, Priors | None):
         raise InputError("priors must be a bezime.bayes.Priors, such as Priors(roughness=0.1).")
     tuning, seed = make_tuning(model, warmup, target_accept, chains, draws), require_whole("seed", seed, 0)
@@ -115,14 +114,14 @@ def sample(
     settings = Settings("pooled", family=family, max_iter=max_iter, zeros=zeros)
     size = settings.usual_size(activity.shape[2]) if n_basis is None else n_basis
     condition = None if subset is None else Condition.parse(subset)
-    request = Request(parsed, outcome, subjects, SurveyColumns(weights, strata, clusters), subset=condition)
+    specification = Specification(parsed, outcome, subjects, SurveyColumns(weights, strata, clusters), subset=condition)
     with using(device):
-        chosen = make_sample(request, {"": Days.of(selection, settings, segments, [size])})
+        chosen = make_sample(specification, {"": FromDays.of(screened, settings, segments, [size])})
         sampled = sample_posterior(chosen, size, priors or Priors(), tuning, chains, draws, seed, progress)
-    return Posterior(sampled, device, selection)
+    return Posterior(sampled, device, screened)
 
 
-def _refuse_two_stage_only(model: Model, activity: object, options: Mapping[str, object]) -> None:
+def _refuse_two_stage_only(model: ModelFormula, activity: object, options: Mapping[str, object]) -> None:
     usual = {"outcome": "quantile", "total": "linear", "by": None, "visit": None}
     if unknown := [name for name in options if name not in usual]:
         raise TypeError(f"sample() got an unexpected keyword argument {unknown[0]!r}")

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bezime.data.activity import Activity, selection_of
-from bezime.data.clock import ClockTime
+from bezime.data.activity import Activity, screened_days_of
+from bezime.data.grid.clock import ClockTime
 from bezime.errors import require_choice, require_whole
 from bezime.outcomes.quantile import tidy_quantiles
-from bezime.report.labelled import labelled
+from bezime.report.tables.labelled import labelled
 from bezime.simulation.designs import ActivityDesign, OutcomeDesign, Person
 from bezime.simulation.realistic import ERROR_SCALE, RealisticDesign
 
@@ -52,7 +52,7 @@ class Simulated:
     formula = "y ~ z1 + z2"
 
     def __init__(self, activity: Activity, person: Person, design: OutcomeDesign) -> None:
-        self._person, self._design, self._clock = person, design, selection_of(activity).clock
+        self._person, self._design, self._clock = person, design, screened_days_of(activity).clock
         self.activity = activity
         z1, z2 = person.covariates.T
         self.subjects = pd.DataFrame({"id": activity.ids, "y": design.outcome(person), "z1": z1, "z2": z2.astype(int)})

@@ -13,18 +13,11 @@ from numpyro import handlers
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import constrain_fn, potential_energy
 
-from bezime.bayes.density.model import density_model
-from bezime.bayes.laplace.model import quantile_model
+from bezime.bayes.models import MODELS, key_of
 from bezime.devices import local, using
 from bezime.errors import require_choice, require_share, require_whole
 from bezime.runtime import computing, on_device, take
-from bezime.runtime import run as run_kernel
 
-MODELS: dict[str, Callable[..., Any]] = {
-    "modular": partial(quantile_model, "modular"),
-    "joint": partial(quantile_model, "joint"),
-    "density": density_model,
-}
 # Iterations between two reports of progress.
 _STRIDE = 50
 # Where the posterior is nearly standard normal, a Hamiltonian trajectory is a circle, and a quarter turn (of length π /
@@ -56,7 +49,7 @@ def make_tuning(model: str, warmup: int, target_accept: float, chains: int, draw
     require_whole("chains", chains, 1)
     require_whole("draws", draws, 20)
     warmup, target_accept = require_whole("warmup", warmup, 20), require_share("target_accept", target_accept, 0.8)
-    return Tuning(model, warmup, target_accept, quarter_turns=model == "density")
+    return Tuning(model, warmup, target_accept, MODELS[model].quarter_turns)
 
 
 def run_chains(
@@ -92,21 +85,6 @@ def run_chains(
             stopped.set()
 
 
-def draw_prior(model: str, arguments: tuple[Any, ...], number: int, generator: np.random.Generator) -> Any:
-    """Draws of the parameters, for a model whose sites are its whole prior."""
-    return run_kernel(_prior_draws, model, arguments, generator.integers(2**32, size=(number, 2), dtype=np.uint32))
-
-
-@partial(jax.jit, static_argnums=0)
-def _prior_draws(model: str, arguments: tuple[Any, ...], keys: jax.Array) -> Any:
-    # `lax.map` rather than `vmap`, because a batch of Cholesky factorisations can deadlock.
-    return jax.lax.map(lambda key: handlers.seed(MODELS[model], _key(key))(*arguments), keys)
-
-
-def _key(bits: jax.Array) -> jax.Array:
-    return jax.random.wrap_key_data(bits, impl="threefry2x32")
-
-
 def _with_new_length(state: Any) -> Any:
     """Draw the trajectory's length at random, so that no direction comes back to its start every time."""
     key, own = jax.random.split(state.rng_key)
@@ -117,7 +95,7 @@ def _with_new_length(state: Any) -> Any:
 
 @cache
 def _kernels(tuning: Tuning) -> tuple[Callable[..., Any], Callable[..., Any]]:
-    model = MODELS[tuning.model]
+    model = MODELS[tuning.model].numpyro_model
     initialise, transition = hmc(
         potential_fn_gen=lambda *arguments: partial(potential_energy, model, arguments, {}),
         algo="HMC" if tuning.quarter_turns else "NUTS",
@@ -126,7 +104,7 @@ def _kernels(tuning: Tuning) -> tuple[Callable[..., Any], Callable[..., Any]]:
     def start(run: Run, key: jax.Array) -> Any:
         sites = handlers.trace(handlers.seed(model, 0)).get_trace(*run.arguments)
         shapes = {name: site["value"].shape for name, site in sites.items() if not site["is_observed"]}
-        key, *keys = jax.random.split(_key(key), len(shapes) + 1)
+        key, *keys = jax.random.split(key_of(key), len(shapes) + 1)
         position = {
             name: jax.random.uniform(each, shape, minval=-2, maxval=2)
             for each, (name, shape) in zip(keys, shapes.items(), strict=True)

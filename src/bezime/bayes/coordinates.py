@@ -10,15 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from bezime.bayes.measurement import Latent
+from bezime.bayes.measurement import LatentCurves
 from bezime.errors import InputError
 from bezime.inference.regression import Regression
-from bezime.inference.study import Study
-from bezime.terms.design import Design
-from bezime.terms.term import CURVE, Given, Term
+from bezime.inference.study import StudyData
+from bezime.terms.design import CURVE, Design, FixedColumns, Term
 
 
-class Units(NamedTuple):
+class Rescaling(NamedTuple):
     """θ and β's spline coefficients are `offset + unit * transform @ coordinates`."""
 
     offset: np.ndarray
@@ -26,12 +25,12 @@ class Units(NamedTuple):
     transform: np.ndarray
 
 
-def expected_curve(latent: Latent, basis: np.ndarray) -> Term:
+def expected_curve(latent: LatentCurves, basis: np.ndarray) -> Term:
     """The scores of each subject's curve, as the counts alone give it."""
-    return Given(CURVE, latent.expected @ (basis.T @ basis) / len(basis), from_activity=True)
+    return FixedColumns(CURVE, latent.expected @ (basis.T @ basis) / len(basis), from_activity=True)
 
 
-def make_units(study: Study, design: Design, cyclic: bool) -> Units:
+def make_rescaling(study: StudyData, design: Design, cyclic: bool) -> Rescaling:
     """The `design` has the `expected_curve`."""
     shares = study.survey.shares
     transform, mean = _orthogonalise(design, shares, cyclic), shares @ study.response
@@ -39,7 +38,7 @@ def make_units(study: Study, design: Design, cyclic: bool) -> Units:
     plain = transform[:, : _n_plain(design, cyclic)]
     offset = plain @ (mean * shares @ design.matrix @ plain)
     # SciPy's norm scales before it squares, so an outcome in any units is safe.
-    return Units(offset, float(linalg.norm(np.sqrt(shares) * (study.response - mean))), transform)
+    return Rescaling(offset, float(linalg.norm(np.sqrt(shares) * (study.response - mean))), transform)
 
 
 class Standardised(NamedTuple):
@@ -54,7 +53,7 @@ class Standardised(NamedTuple):
     """From these coordinates to the outcome's slope on the cohort's standardised spline coefficients."""
 
 
-def standardise(regression: Regression, design: Design, latent: Latent, units: Units) -> Standardised:
+def standardise(regression: Regression, design: Design, latent: LatentCurves, units: Rescaling) -> Standardised:
     study, basis, matrix = regression.study, regression.curve.basis, design.matrix
     plain, bends = np.split(matrix @ units.transform, [_n_plain(design, regression.correction.plan.cyclic)], axis=1)
     return Standardised(

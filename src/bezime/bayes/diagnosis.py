@@ -8,7 +8,7 @@ import xarray as xr
 
 from bezime.bayes.draws import Draws
 from bezime.errors import caution, counted
-from bezime.terms.term import COVARIATES, CURVE
+from bezime.terms.design import COVARIATES, CURVE
 
 with warnings.catch_warnings():
     # ArviZ 0.23 announces its successor each day, at import.
@@ -48,7 +48,7 @@ def mixing_notices(result: Mixing, draws: Draws) -> tuple[str, ...]:
         notices.append(
             caution(
                 f"The chains had {counted(divergences, 'divergence')}, so they may have missed part of the posterior. "
-                f"Try target_accept=0.95{'' if draws.model == 'modular' else ', or the modular model'}."
+                f"Try {draws.divergence_remedy}."
             )
         )
     if np.isnan(result.rhat).any():

@@ -4,23 +4,23 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, cast
+from typing import Any, ClassVar, Self, cast
 
 import jax
 import numpy as np
+from numpy.random import Generator
 
-from bezime.bayes.coordinates import Standardised, Units, expected_curve, standardise
-from bezime.bayes.measurement import Latent
+from bezime.bayes.coordinates import Rescaling, Standardised, expected_curve, make_rescaling, standardise
+from bezime.bayes.measurement import LatentCurves, latent_curves
 from bezime.bayes.priors import Priors
-from bezime.correction.curves import Correction
+from bezime.correction.curves import Correction, measurement_model_of
 from bezime.data.exclusions import Exclusion
-from bezime.inference.intervals import Spread
+from bezime.inference.intervals import SamplingDistribution
 from bezime.inference.regression import Regression
-from bezime.inference.study import Study
+from bezime.inference.study import StudyData
 from bezime.outcomes.quantile import Quantile
 from bezime.runtime import on_device, pad, run, take
-from bezime.terms.design import Design
-from bezime.terms.term import NewSubjects
+from bezime.terms.design import Design, NewSubjects
 
 _DRAWS_AT_ONCE = 100
 _ERROR_DRAWS = 10_000
@@ -28,15 +28,25 @@ _ERROR_DRAWS = 10_000
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Draws(ABC):
-    """A *run* is one set of chains. A model has either a run for each quantile, or one for all."""
+    """A posterior: the sampler's draws, and the data and priors behind them. Each model is a subclass.
+
+    A *run* is one set of chains. A model has either a run for each quantile, or one for all.
+    """
+
+    model: ClassVar[str]
+    """Its name in `bayes.sample` and in a saved file."""
+    has_run_per_quantile: ClassVar[bool] = True
+    sampler: ClassVar[str] = "the No-U-Turn sampler"
+    divergence_remedy: ClassVar[str] = "target_accept=0.95, or the modular model"
+    harm_of_outliers: ClassVar[str] = "distorts the whole posterior"
+    """The Laplace scale follows the mean loss, so a few wild values flatten everyone's likelihood."""
 
     regression: Regression
     """Its curves are the pooled estimate, around which the counts' likelihood was summarised."""
-    latent: Latent
-    model: str
+    latent: LatentCurves
     priors: Priors
     seed: int
-    units: Units
+    units: Rescaling
     parameters: Any = None
     """The model's own NamedTuple. Each field is runs × chains × draws, then its own shape. None before sampling."""
     statistics: dict[str, np.ndarray] = field(default_factory=dict)
@@ -48,10 +58,35 @@ class Draws(ABC):
 
     # What each model provides
 
-    @property
+    @classmethod
+    def before_sampling(cls, regression: Regression, priors: Priors, seed: int) -> Self:
+        factors = measurement_model_of(regression.correction).variance_factors()
+        return cls._with_curves(regression, factors, priors=priors, seed=seed)
+
+    @classmethod
+    def require_suitable(cls, study: StudyData) -> None:
+        """Refuse an outcome that this model cannot describe."""
+        return
+
+    @classmethod
+    def outcome_cautions(cls, study: StudyData) -> list[str]:
+        """Why this model may mislead for this outcome."""
+        return []
+
+    def crossing_notice(self, some: str, ids: np.ndarray) -> str:
+        """For the subjects with these `ids`, whose `lines` cross. `some` is as in "3 of 120 subjects"."""
+        return (
+            f"The fitted quantiles cross for {some}, because each quantile is modelled separately. Choose quantiles "
+            "further apart, or use model='density' or bezime.fit, whose quantiles do not cross."
+        )
+
     @abstractmethod
-    def runs(self) -> np.ndarray:
-        """For each quantile, the index of its run."""
+    def description(self, cite: Callable[[str], str]) -> str:
+        """What follows "We fitted a Bayesian model," in a manuscript's methods."""
+
+    @abstractmethod
+    def hyperparameters(self) -> dict[str, tuple[np.ndarray, dict[str, Any]]]:
+        """By name: chains × draws × one more axis, and that axis's name and labels."""
 
     @abstractmethod
     def problem(self, run: int) -> Any:
@@ -76,25 +111,38 @@ class Draws(ABC):
         """Subjects × quantiles, as `fitted` is for the posterior's own."""
 
     @abstractmethod
-    def draw_curves(self, run: int, parameters: Any, generator: np.random.Generator) -> np.ndarray:
-        """For each draw of the `parameters`, subjects × their own axes: the x of `Latent`."""
+    def draw_curves(self, run: int, parameters: Any, generator: Generator) -> np.ndarray:
+        """For each draw of the `parameters`, subjects × their own axes: the x of `LatentCurves`."""
 
     @abstractmethod
-    def draw_angles(self, run: int, parameters: Any, generator: np.random.Generator) -> np.ndarray:
-        """For each draw of the `parameters`, subjects × segments: the angles of `Latent`."""
+    def draw_angles(self, run: int, parameters: Any, generator: Generator) -> np.ndarray:
+        """For each draw of the `parameters`, subjects × segments: the angles of `LatentCurves`."""
 
     @abstractmethod
-    def draw_outcomes(self, run: int, parameters: Any, generator: np.random.Generator) -> Iterator[np.ndarray]:
+    def draw_outcomes(self, run: int, parameters: Any, generator: Generator) -> Iterator[np.ndarray]:
         """A few draws of the `parameters` × subjects at a time: new outcomes, in the sampler's units."""
 
     # What follows from that
+
+    @classmethod
+    def _with_curves(cls, regression: Regression, factors: np.ndarray, **others: Any) -> Self:
+        """`factors` are those by which each subject's curve is less certain than is usual."""
+        latent, cyclic = latent_curves(regression.correction, factors), regression.correction.plan.cyclic
+        design = regression.design.replacing(expected_curve(latent, regression.curve.basis))
+        units = make_rescaling(regression.study, design, cyclic)
+        return cls(regression=regression, latent=latent, units=units, **others)
+
+    @property
+    def runs(self) -> np.ndarray:
+        """For each quantile, the index of its run."""
+        return np.arange(len(self.quantiles)) * self.has_run_per_quantile
 
     @property
     def n_runs(self) -> int:
         return int(self.runs[-1]) + 1
 
     @property
-    def study(self) -> Study:
+    def study(self) -> StudyData:
         return self.regression.study
 
     @property
@@ -147,11 +195,12 @@ class Draws(ABC):
             some = take(parameters, slice(first, first + _DRAWS_AT_ONCE))
             yield take(run(kernel, problem, pad(some, _DRAWS_AT_ONCE, 1)), slice(len(some.roughness)))
 
-    def spread(self, level: float, calibrated: bool) -> Spread:
+    def distribution(self, level: float, calibrated: bool) -> SamplingDistribution:
         if not calibrated:
             errors = np.concatenate(self.coefficients) - self.mean
-            return Spread(self.regression, self.mean, errors, level, np.inf, "raw credible")
-        return Spread(self.regression, self.mean, self._errors, level, self.study.survey.freedom, "calibrated credible")
+            return SamplingDistribution(self.regression, self.mean, errors, level, np.inf, "raw credible")
+        dof = self.study.survey.degrees_of_freedom
+        return SamplingDistribution(self.regression, self.mean, self._errors, level, dof, "calibrated credible")
 
     @cached_property
     def _errors(self) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Gaussian summaries of what the counts say about each subject's curve and zero-inflation.
 
-They come from the pooled method, whose weights sum out the validity of each zero. After this nothing depends on
-days × times.
+They come from the measurement model, whose weights sum out the validity of each zero. After this nothing depends
+on days × times.
 """
 
 from typing import NamedTuple
@@ -10,11 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from bezime.correction.curves import Correction
-from bezime.correction.zeros.runs import wear_of
+from bezime.correction.curves import Correction, measurement_model_of
 
 
-class Latent(NamedTuple):
+class LatentCurves(NamedTuple):
     """A subject's spline coefficients are `mean + root @ axes @ x`. Among those with their covariates, x is
     standard normal; the counts add the log-likelihood `linear * x - precision * x**2 / 2`, coordinate by coordinate.
     Both log-densities are then divided by the subject's `factor`."""
@@ -59,7 +58,7 @@ class Latent(NamedTuple):
         return mean, np.sqrt(np.maximum(excess, noise / np.sqrt(count)) + 1e-8)
 
 
-class Belief(NamedTuple):
+class NormalPosterior(NamedTuple):
     """Independent normal distributions, given the counts, and the counts' log-likelihood up to a constant."""
 
     mean: Float[Array, "subject axis"]
@@ -67,50 +66,40 @@ class Belief(NamedTuple):
     evidence: Float[Array, " subject"]
 
 
-def update(mean: Array, spread: Array, precision: Array, linear: Array | float) -> Belief:
+def update(mean: Array, spread: Array, precision: Array, linear: Array | float) -> NormalPosterior:
     """From a normal prior, by the log-likelihood `linear * x - precision * x**2 / 2`."""
     kept = 1 / (1 + precision * spread**2)
     score = linear - precision * mean
     evidence = mean * (linear + score) + spread**2 * kept * score**2 + jnp.log(kept)
-    return Belief(mean + spread**2 * kept * score, spread**2 * kept, evidence.sum(axis=1) / 2)
+    return NormalPosterior(mean + spread**2 * kept * score, spread**2 * kept, evidence.sum(axis=1) / 2)
 
 
-def angle_belief(latent: Latent, mean: Float[Array, " segment"], spread: Float[Array, " segment"]) -> Belief:
+def angle_posterior(
+    latent: LatentCurves, mean: Float[Array, " segment"], spread: Float[Array, " segment"]
+) -> NormalPosterior:
     """The posterior of each subject's angles, given the cohort's `mean` and `spread`."""
     # Measured from the subject's own estimate, so that the evidence is not a difference of large numbers.
-    belief = update(mean - latent.angle, spread, latent.angle_precision, 0.0)
-    return belief._replace(mean=belief.mean + latent.angle)
+    posterior = update(mean - latent.angle, spread, latent.angle_precision, 0.0)
+    return posterior._replace(mean=posterior.mean + latent.angle)
 
 
-def measure(correction: Correction, factor: np.ndarray) -> Latent:
-    population, uncertainty = correction.result.population, correction.uncertainty
-    directions, deviations, _ = np.linalg.svd(population["between"])
+def latent_curves(correction: Correction, factor: np.ndarray) -> LatentCurves:
+    """From the measurement model's posterior, turned for each subject to the axes along which it is independent."""
+    prior_means, prior_root, covariances = measurement_model_of(correction).posterior()
+    directions, deviations, _ = np.linalg.svd(prior_root)
     root, inverse = ((directions * deviations**power) @ directions.T for power in (1, -1))
-    rotation = inverse @ population["between"]
-    variances, axes = np.linalg.eigh(rotation @ uncertainty.covariance @ rotation.T)
-    prior_means = correction.prior_means
+    rotation = inverse @ prior_root
+    variances, axes = np.linalg.eigh(rotation @ covariances @ rotation.T)
     means = np.einsum("sk,skl->sl", (correction.result.subjects.coordinates - prior_means) @ inverse, axes)
     precision = np.maximum(1 / variances - 1, 0)
-    angles = _angles(correction, uncertainty.chance_of_zero)
-    return Latent(prior_means, root, axes, precision, means * (1 + precision), *angles, factor)
+    return LatentCurves(prior_means, root, axes, precision, means * (1 + precision), *_angles(correction), factor)
 
 
-def _zero_counts(correction: Correction, chance_of_zero: np.ndarray) -> list[np.ndarray]:
-    """Subjects × days × segments: the epochs observed, the zeros, and the zeros that chance alone would give."""
-    summaries = correction.cohort.summaries
-    if correction.plan.runs is not None:
-        wear = wear_of(summaries)
-        return [wear.recorded, wear.not_worn, np.zeros_like(wear.not_worn)]
-    zeros = summaries["zeros"] * summaries["others"].any(axis=(1, 3), keepdims=True)
-    observed = zeros + summaries["others"]
-    by_chance = observed * chance_of_zero.reshape(observed[:, :1].shape)
-    return [part.sum(axis=3, dtype=np.float64) for part in (observed, zeros, by_chance)]
-
-
-def _angles(correction: Correction, chance_of_zero: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _angles(correction: Correction) -> tuple[np.ndarray, np.ndarray]:
     if correction.zero_inflation is None:
-        return np.zeros((len(chance_of_zero), 0)), np.zeros((len(chance_of_zero), 0))
-    observed, zeros, by_chance = _zero_counts(correction, chance_of_zero)
+        return np.zeros((len(correction.cohort.ids), 0)), np.zeros((len(correction.cohort.ids), 0))
+    model = measurement_model_of(correction)
+    observed, zeros, by_chance = correction.plan.zeros.zero_counts(correction.cohort.summaries, model)
     inflation, total = np.nan_to_num(correction.zero_inflation), observed.sum(axis=1)
     share, chance = (part.sum(axis=1) / np.maximum(total, 1) for part in (zeros, by_chance))
     # Real zeros come in runs, so days differ far more than independent minutes would.

@@ -7,8 +7,7 @@ import jax
 from jax.experimental.compilation_cache import compilation_cache
 
 from bezime.cache.privacy import require_private_contents, require_private_folder
-from bezime.cache.subfolder import subfolder_name
-from bezime.cache.upkeep import prune, remove_damaged
+from bezime.cache.upkeep import prune, remove_damaged, subfolder_name
 from bezime.errors import InputError, notify
 
 # What earlier calls told JAX, which must not be taken for the user's own setting.

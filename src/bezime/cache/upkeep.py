@@ -1,13 +1,17 @@
-"""Keeping the cache small and sound.
+"""Which subfolder of the cache is this machine's, and keeping it small and sound.
+
+A kernel uses every instruction of the processor that it was compiled on, and can crash one that lacks some.
 
 Nothing here takes a lock. Any file may vanish at any moment, which costs another process one compilation at most.
-
 JAX's own bound, `jax_compilation_cache_max_size`, covers one subfolder only. It also takes a file lock for every
 lookup, which shared file systems may lack, and reads the record of every kernel before it adds one.
 """
 
+import hashlib
 import os
+import platform
 import re
+import subprocess
 import sys
 import zlib
 from collections.abc import Iterable, Iterator
@@ -15,14 +19,50 @@ from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 
-from bezime.cache.subfolder import SUBFOLDER
+import jaxlib
+import numpy as np
+
 from bezime.errors import counted, notify
 
+SUBFOLDER = re.compile(r"\w+-[0-9a-f]{16}-jax[\w.+]+-python\d+\.\d+")
+"""The form of every name that `subfolder_name` gives."""
 MOST_BYTES = 200_000_000
 """Some thousands of kernels. Every call looks at each of them, so a larger cache would slow the start."""
 
 _KERNEL = re.compile(r".+-[0-9a-f]{64}-cache")
 _ZSTANDARD_MARK = b"\x28\xb5\x2f\xfd"
+
+
+_CPUINFO = Path("/proc/cpuinfo")
+# The lines that give the model and the features on x86, ARM, POWER and RISC-V. Others, such as the speed, vary.
+_LASTING = re.compile(
+    r"(vendor_id|cpu family|model|model name|flags|CPU (implementer|architecture|variant|part)|Features|cpu|isa)\s*:"
+)
+
+
+def subfolder_name() -> str:
+    """Such as `x86_64-5f0c1d2e3a4b6c7d-jax0.10.2-python3.11`.
+
+    Python's version is there because JAX compresses otherwise from 3.14 on, under the same names of files.
+    """
+    architecture = re.sub(r"\W", "_", platform.machine()) or "unknown"
+    processor = hashlib.sha256(_describe_processor().encode()).hexdigest()[:16]
+    return f"{architecture}-{processor}-jax{jaxlib.__version__}-python{sys.version_info[0]}.{sys.version_info[1]}"
+
+
+def _describe_processor() -> str:
+    with suppress(OSError):
+        if lines := {line for line in _CPUINFO.read_text("utf-8", "replace").splitlines() if _LASTING.match(line)}:
+            return "\n".join(sorted(lines))
+    return f"{_model()} {np.show_config(mode='dicts').get('SIMD Extensions')}"
+
+
+def _model() -> str:
+    """Without Linux's table. Where the model is unknown, the machine's name keeps it apart from all others."""
+    if sys.platform == "darwin":
+        with suppress(OSError, subprocess.CalledProcessError):
+            return subprocess.check_output(["/usr/sbin/sysctl", "-n", "machdep.cpu.brand_string"], text=True)
+    return platform.processor() if sys.platform == "win32" else platform.node()
 
 
 def prune(root: Path) -> None:

@@ -1,17 +1,23 @@
 """The steps of `bezime fit`: read, fit, assess and write."""
 
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stderr
 from pathlib import Path
 from typing import Any
+
+import jax
 
 import bezime
 from bezime.api.result import analysis_of
 from bezime.cli import answers, outputs
-from bezime.cli.cluster import as_other_task, join_job
 from bezime.cli.declaring import given
 from bezime.cli.fit_options import FitOptions
 from bezime.cli.inputs import Inputs, read_inputs
-from bezime.cli.record import Record, write_study
-from bezime.report.labels import Labels
+from bezime.cli.record import RunRecord, write_study
+from bezime.errors import InputError
+from bezime.report.wording.labels import Labels
 
 _REPLICATES_BESIDE_BAYES = 500
 
@@ -24,9 +30,9 @@ def run(options: FitOptions) -> None:
     with outputs.results_in(options.out) as folder:
         inputs = read_inputs(options)
         # Changed data are best known before a long fit, but in a cluster the other tasks would wait for the checksums.
-        record = None if options.distributed else Record.take(options)
+        record = None if options.distributed else RunRecord.take(options)
         printed = _analyse(options, inputs, folder)
-        write_study(options, record or Record.take(options), folder)
+        write_study(options, record or RunRecord.take(options), folder)
     print(*printed, sep="\n\n")
 
 
@@ -81,3 +87,27 @@ def _for_both(options: FitOptions) -> dict[str, Any]:
     correction = given(options, "method", "zeros", "segments", "family", "max_iter")
     design = given(options, "quantiles", "weights", "strata", "clusters", "subset")
     return correction | design | {"device": "all" if options.distributed else options.device}
+
+
+def join_job() -> bool:
+    """Join the other tasks, and say whether this is the first, which alone shows and keeps the results."""
+    if not jax.distributed.is_initialized():
+        try:
+            jax.distributed.initialize()
+        except (RuntimeError, ValueError) as error:
+            raise InputError(
+                f"--distributed needs a cluster job that JAX recognises. Start the command with Slurm's srun, or "
+                f"leave out --distributed. JAX says: {error}"
+            ) from None
+    return jax.process_index() == 0
+
+
+@contextmanager
+def as_other_task() -> Iterator[Path]:
+    """Every task must make the same calls. All but the first do so in silence, and in a folder that is thrown away."""
+    with (
+        Path(os.devnull).open("w", encoding="utf-8") as nowhere,
+        redirect_stderr(nowhere),
+        tempfile.TemporaryDirectory() as scratch,
+    ):
+        yield Path(scratch)

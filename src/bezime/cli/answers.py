@@ -8,32 +8,32 @@ from typing import Any
 
 import pandas as pd
 
-from bezime.api.activities import selections_for
 from bezime.api.posterior import Posterior
 from bezime.api.result import Fit, analysis_of
-from bezime.cli.fit_options import Questions
+from bezime.cli.fit_options import QuestionOptions
+from bezime.data.activity import screened_days_for
 from bezime.errors import BezimeWarning, InputError, notify
-from bezime.inference.uncorrected import without_correction
-from bezime.report.amounts import Change, contrast_table, dose_table, has_amounts, require_amounts
-from bezime.report.finding import verdict_sentences
-from bezime.report.labels import Labels
-from bezime.report.sections import Section
-from bezime.report.table_one import printed
-from bezime.storage.tables import write_csv
+from bezime.inference.analysis import without_correction
+from bezime.report.summaries.finding import verdict_sentences
+from bezime.report.tables.amounts import Change, contrast_table, dose_table, has_amounts, require_amounts
+from bezime.report.tables.table_one import printed
+from bezime.report.wording.labels import Labels
+from bezime.report.wording.sections import Section
+from bezime.storage.atomic import write_csv
 
 _LEAST_TEST_REPLICATES = 1000
 _LABELS = {"corrected": "corrected", "uncorrected": "uncorrected, from each subject's mean curve"}
 
 
-def require_answerable(fit: Fit, questions: Questions) -> None:
+def require_answerable(fit: Fit, questions: QuestionOptions) -> None:
     """Raise now any error that `write_answers` would raise."""
-    spread = analysis_of(fit).spread
+    distribution = analysis_of(fit).distribution
     for change in questions.contrast or ():
-        contrast_table(spread, change)
+        contrast_table(distribution, change)
     if questions.baseline is not None:
-        contrast_table(spread, None, _baseline(fit, questions.baseline))
+        contrast_table(distribution, None, _baseline(fit, questions.baseline))
     if questions.asks_for_doses:
-        doses = dose_table(spread, questions.dose_response, questions.reference)
+        doses = dose_table(distribution, questions.dose_response, questions.reference)
         if questions.uncorrected and doses["reference"].nunique() > 1:
             raise InputError(
                 "--uncorrected needs one reference for all curves, and their medians differ. Give --reference."
@@ -46,7 +46,7 @@ def uncorrected_fit(fit: Fit, activity: object, level: float) -> Fit:
     """The same model on each subject's mean over their days, as the report has it."""
     regression = analysis_of(fit).regression
     require_amounts(regression)
-    plain = Fit(without_correction(regression, selections_for(regression.activity_names, activity), level))
+    plain = Fit(without_correction(regression, screened_days_for(regression.activity_names, activity), level))
     if not plain.converged:
         notify("The uncorrected fit did not converge. Run it with --method average to see why.")
     return plain
@@ -72,7 +72,7 @@ def run_tests(fit: Fit, hypotheses: list[str], replicates: int, seed: int) -> No
 
 
 def write_answers(
-    fit: Fit, plain: Fit | None, posterior: Posterior | None, questions: Questions, folder: Path
+    fit: Fit, plain: Fit | None, posterior: Posterior | None, questions: QuestionOptions, folder: Path
 ) -> list[str]:
     """What is to be printed. A table that was asked for takes the place of the one that every fit writes."""
     fits, texts = {"corrected": fit} | ({} if plain is None else {"uncorrected": plain}), []
@@ -102,11 +102,11 @@ def write_answers(
     return texts
 
 
-def verdicts(fit: Fit, questions: Questions, labels: Labels) -> list[str]:
+def verdicts(fit: Fit, questions: QuestionOptions, labels: Labels) -> list[str]:
     """What the tests that were asked for say, to be printed."""
     analysis = analysis_of(fit)
-    asked = [test for test in analysis.tests if test.claim.hypothesis in questions.hypotheses]
-    return [Section("Tests", tuple(verdict_sentences(analysis.spread, asked, labels))).text()] if asked else []
+    asked = [test for test in analysis.tests if test.null.hypothesis in questions.hypotheses]
+    return [Section("Tests", tuple(verdict_sentences(analysis.distribution, asked, labels))).text()] if asked else []
 
 
 def _baseline(fit: Fit, text: str) -> float | str:

@@ -1,9 +1,8 @@
 """Refusing options that would be ignored, or refused only after the files are read and a long fit is done."""
 
-from bezime.bayes.extra import require_extra
 from bezime.cli.declaring import require_effect
 from bezime.cli.fit_options import FitOptions
-from bezime.errors import InputError, require_choice, require_share, require_whole
+from bezime.errors import InputError, require_choice, require_extra, require_share, require_whole
 
 
 def check_options(options: FitOptions) -> None:
@@ -57,14 +56,14 @@ def _check_bayes(options: FitOptions) -> None:
 
 
 def _check_model(options: FitOptions) -> None:
-    from bezime.api.fitting import TOTALS
-    from bezime.data.formula import Model
+    from bezime.data.formula import ModelFormula
     from bezime.inference.hypotheses import HYPOTHESES
     from bezime.outcomes.table import outcome_for
+    from bezime.terms.dose_response import DOSE_RESPONSES
 
-    model = Model.parse(options.formula)
+    model = ModelFormula.parse(options.formula)
     outcome = outcome_for(model, options.outcome, quantiles=options.quantiles, joint=options.joint)
-    require_choice("total", options.total, TOTALS)
+    require_choice("total", options.total, DOSE_RESPONSES)
     if options.bayes and model.is_survival:
         raise InputError(
             f"The Bayesian model is of quantiles, and cannot take {model.outcome_name}. Leave out --bayes."
@@ -82,7 +81,7 @@ def _check_model(options: FitOptions) -> None:
 
 
 def _check_presentation(options: FitOptions) -> None:
-    from bezime.report.saving import FORMATS
+    from bezime.report.figures.style import FORMATS
 
     for name in options.figure_formats:
         require_choice("--figure-format", name, FORMATS)

@@ -8,7 +8,7 @@ from bezime.cli import notations
 from bezime.cli.config import Config
 from bezime.cli.declaring import Flag
 from bezime.cli.forms import Place
-from bezime.cli.notations import Change, Curve
+from bezime.cli.notations import Change, NamedCurve
 from bezime.cli.options import DEVICE, OUT, SEED, ReadingOptions
 
 _BAYES = ("bayes",)
@@ -20,7 +20,7 @@ def _between_commas(texts: list[str] | None) -> list[str]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Essentials:
+class EssentialOptions:
     """Start here."""
 
     activity: Annotated[Path, Flag("A file or a folder of activity, such as steps by the minute.", positional=True)]
@@ -53,7 +53,7 @@ class Essentials:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Subjects:
+class SubjectOptions:
     """Subjects and survey design."""
 
     join: Annotated[list[Path] | None, Flag("Add the columns of another table of the subjects, matched by id.")] = None
@@ -75,7 +75,7 @@ class Subjects:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Screens:
+class ScreenOptions:
     """Screening, step by step (alone, or in place of that step of --screen)."""
 
     nonwear: Annotated[
@@ -106,7 +106,7 @@ class Screens:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Preparation:
+class PreparationOptions:
     """Preparing the days."""
 
     only: Annotated[str | None, Flag("Keep only weekdays, or only weekends.", "DAYS")] = None
@@ -117,7 +117,7 @@ class Preparation:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model:
+class ModelOptions:
     """The model (β is the effect of activity at each time of day)."""
 
     quantiles: Annotated[
@@ -125,11 +125,11 @@ class Model:
     ] = None
     by: Annotated[str | None, Flag("Estimate a β for each group in this column, such as sex.", "COLUMN")] = None
     curve: Annotated[
-        list[Curve] | None,
+        list[NamedCurve] | None,
         Flag(
             "Estimate a β for each of several curves: weekdays and weekends of the activity, or NAME=FILE for "
             "another activity, which is read and screened like the first.",
-            form=notations.Curves(),
+            form=notations.NamedCurves(),
         ),
     ] = None
     total: Annotated[
@@ -160,7 +160,7 @@ class Model:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Correction:
+class CorrectionOptions:
     """Correcting for measurement error."""
 
     method: Annotated[
@@ -199,7 +199,7 @@ class Correction:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Questions:
+class QuestionOptions:
     """Questions to answer."""
 
     contrast: Annotated[
@@ -249,7 +249,7 @@ class Questions:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Presentation:
+class PresentationOptions:
     """The report and the figures."""
 
     labels: Annotated[
@@ -269,7 +269,7 @@ class Presentation:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Uncertainty:
+class UncertaintyOptions:
     """Intervals and checks."""
 
     level: Annotated[float, Flag("The confidence level of the intervals.")] = 0.95
@@ -296,7 +296,7 @@ class Uncertainty:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Bayes:
+class BayesOptions:
     """The Bayesian model."""
 
     bayes: Annotated[bool, Flag("Also sample the Bayesian model, and compare it with the fit.")] = False
@@ -312,7 +312,7 @@ class Bayes:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Computing:
+class ComputingOptions:
     """Computing."""
 
     device: Annotated[str | None, Flag(DEVICE, "NAME")] = None
@@ -325,17 +325,17 @@ class Computing:
 
 @dataclass(frozen=True, kw_only=True)
 class FitOptions(
-    Essentials,
-    Subjects,
-    Screens,
-    Preparation,
-    Model,
-    Correction,
-    Questions,
-    Presentation,
-    Uncertainty,
-    Bayes,
+    EssentialOptions,
+    SubjectOptions,
+    ScreenOptions,
+    PreparationOptions,
+    ModelOptions,
+    CorrectionOptions,
+    QuestionOptions,
+    PresentationOptions,
+    UncertaintyOptions,
+    BayesOptions,
     ReadingOptions,
-    Computing,
+    ComputingOptions,
 ):
     """All the options of `bezime fit`."""

@@ -63,7 +63,7 @@ class Number(Form):
         return number(value)
 
 
-class Numbers(Form):
+class NumberList(Form):
     metavar, expected = "A,B,...", "a list of numbers, such as [0.25, 0.5]"
 
     def from_flag(self, given: str, flag: str) -> list[float]:
@@ -95,7 +95,7 @@ class Place(Form):
         return spelt(value, folder)
 
 
-class File(Place):
+class DataFile(Place):
     """A file or folder of data."""
 
     def from_flag(self, given: str, flag: str) -> Any:
@@ -106,7 +106,7 @@ class File(Place):
         return {"": value}
 
 
-FILE = File()
+FILE = DataFile()
 
 
 class Files(Form):
@@ -132,7 +132,7 @@ class Texts(Form):
         return [require(item, str) for item in as_list(value)]
 
 
-class Table(Form):
+class NamedValues(Form):
     """NAME=VALUE, repeated: a value for each name."""
 
     flag_type, metavar, expected = list[str], "NAME=TEXT", 'a table, such as { name = "text" }'
@@ -158,10 +158,10 @@ _BY_TYPE: dict[Any, Form] = {
     int: Whole(),
     float: Number(),
     Path: FILE,
-    list[float]: Numbers(),
+    list[float]: NumberList(),
     list[Path]: Files(),
     list[str]: Texts(),
-    dict[str, str]: Table(),
+    dict[str, str]: NamedValues(),
 }
 
 

@@ -13,9 +13,9 @@ from bezime.cli.declaring import given
 from bezime.cli.fit_options import FitOptions
 from bezime.cli.zone_table import with_zones_read
 from bezime.data.activity import Activity
-from bezime.data.clock import parse_window
-from bezime.data.further_tables import join_further
-from bezime.data.splitting import READ_AS_ONE_PERIOD
+from bezime.data.grid.clock import parse_window
+from bezime.data.screening.splitting import READ_AS_ONE_PERIOD
+from bezime.data.subjects.matching import join_further
 from bezime.errors import BezimeWarning, InputError, notify
 from bezime.readers.options import Options
 from bezime.readers.subjects import read_further_table

@@ -13,7 +13,7 @@ from bezime.cli.options import ReadingOptions
 
 
 @dataclass(frozen=True, kw_only=True)
-class Essentials:
+class InspectionEssentials:
     """Start here."""
 
     paths: Annotated[list[Path], Flag("Files or folders of activity.", positional=True)]
@@ -26,7 +26,7 @@ class Essentials:
 
 
 @dataclass(frozen=True, kw_only=True)
-class InspectOptions(Essentials, ReadingOptions):
+class InspectOptions(InspectionEssentials, ReadingOptions):
     """All the options of `bezime inspect`."""
 
 
@@ -42,18 +42,18 @@ def inspect(options: InspectOptions) -> None:
       bezime inspect export.csv --where type=steps --time-zone Europe/Paris
     """
     from bezime.cli.zone_table import with_zones_read
-    from bezime.data.activity import selection_of
+    from bezime.data.activity import screened_days_of
 
     require_effect(options)
     if options.plot is not None:
-        from bezime.report.saving import require_format
+        from bezime.report.figures.style import require_format
 
         require_format(options.plot)
     activity = bezime.read(options.paths, **with_zones_read(options.for_reading()))
     if options.plot is not None:
-        from bezime.report.days_plot import save_days
+        from bezime.report.figures.days_plot import save_days
 
-        save_days(selection_of(activity), options.subject, options.plot)
+        save_days(screened_days_of(activity), options.subject, options.plot)
         tell("done", f"wrote {options.plot}")
     figures = activity.describe()
     if options.json:

@@ -1,5 +1,9 @@
 """The `bezime` command. Each command imports what it needs when it runs, so that `--help` is quick."""
 
+import codecs
+import io
+import sys
+import unicodedata
 from collections.abc import Callable
 from functools import wraps
 from typing import Annotated, Any
@@ -8,20 +12,66 @@ import typer
 
 import bezime
 from bezime._version import __version__
-from bezime.cli import fitting, inspecting, simulating
+from bezime.cli import inspecting, simulating
 from bezime.cli.commands import grouped_help, with_flags
 from bezime.cli.console import reporting
+from bezime.cli.fit_checks import check_options
 from bezime.cli.fit_options import FitOptions
-from bezime.cli.terminal import spell_out_missing_letters
+
+_SIGNS = {"−": "-", "–": "-", "…": "...", "≤": "<=", "≥": ">="}
+
+
+def fit(options: FitOptions) -> None:
+    """Relate activity to an outcome, and write a report and tables.
+
+    Open report.html in the results first. study.toml there repeats the run. The defaults are the paper's method; for
+    real data, add --screen --method pooled --zeros valid.
+
+    \b
+    Examples:
+      bezime fit steps.csv subjects.csv --formula "bmi ~ age" --out results \\
+          --screen --method pooled --zeros valid
+      bezime fit --config results/study.toml --by sex --out by-sex
+    """
+    check_options(options)
+    from bezime.cli.analysing import run
+
+    run(options)
+
 
 # Each with the class that declares its options, unless they are few enough to be its parameters.
 COMMANDS: dict[Callable[..., None], type | None] = {
     simulating.demo: None,
     inspecting.inspect: inspecting.InspectOptions,
-    fitting.fit: FitOptions,
+    fit: FitOptions,
     simulating.simulate: None,
     simulating.reproduce: None,
 }
+
+
+def spell_out_missing_letters() -> None:
+    """Print β as `beta` where the encoding lacks it, as that of output sent to a file or a pipe does on Windows."""
+    codecs.register_error("bezime.spell", _spell)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="bezime.spell")
+
+
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    return "".join(map(_in_ascii, error.object[error.start : error.end])), error.end
+
+
+def _in_ascii(character: str) -> str:
+    match unicodedata.name(character, "").split():
+        case ["GREEK", "SMALL", "LETTER", name]:
+            return name.lower()
+        case ["GREEK", "CAPITAL", "LETTER", name]:
+            return name.capitalize()
+        case ["SUBSCRIPT", *_] if character.isdigit():
+            return str(unicodedata.digit(character))
+    # Any other is escaped and not dropped, since it may be what tells two ids apart.
+    return _SIGNS.get(character) or character.encode("ascii", "backslashreplace").decode()
 
 
 def _show_version(asked: bool) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bezime.cli.forms import FILE, File, Form, Numbers, WrongValueError, as_list, as_text, number, require
+from bezime.cli.forms import FILE, DataFile, Form, NumberList, WrongValueError, as_list, as_text, number, require
 from bezime.cli.paths import spelt
 from bezime.errors import InputError
 
@@ -15,7 +15,7 @@ Change = float | dict[str, float]
 """More activity: an amount a day, or an amount for each of some spans of the day."""
 
 
-class Curve(NamedTuple):
+class NamedCurve(NamedTuple):
     name: str
     file: Path | None
     """None for the weekdays or the weekends of the main activity."""
@@ -53,7 +53,7 @@ class Segments(Form):
         return self.from_flag(value, "") if isinstance(value, str) else require(value, int)
 
 
-class Doses(Numbers):
+class Doses(NumberList):
     expected = "a list of daily totals, such as [8000, 12000]"
 
     def from_flag(self, given: str, flag: str) -> list[float]:
@@ -121,11 +121,11 @@ class Where(Form):
         return {column: items[0] if len(items) == 1 else items for column, items in value.items()}
 
 
-class Curves(Form):
+class NamedCurves(Form):
     flag_type, metavar = list[str], "NAME[=FILE]"
     expected = '["weekdays", "weekends"], or a table of names and files such as { counts = "counts.csv" }'
 
-    def from_flag(self, given: list[str], flag: str) -> list[Curve]:
+    def from_flag(self, given: list[str], flag: str) -> list[NamedCurve]:
         curves = []
         for text in given:
             name, _, file = text.partition("=")
@@ -133,24 +133,24 @@ class Curves(Form):
                 raise InputError(
                     f"{flag} takes weekdays, weekends or NAME=FILE, as in counts=counts.csv; got {text!r}."
                 )
-            curves.append(Curve(name, FILE.from_flag(file, flag) if file else None))
+            curves.append(NamedCurve(name, FILE.from_flag(file, flag) if file else None))
         return curves
 
-    def from_toml(self, value: Any, folder: Path) -> list[Curve]:
+    def from_toml(self, value: Any, folder: Path) -> list[NamedCurve]:
         curves = []
         for item in as_list(value):
             if item in _KINDS_OF_DAY:
-                curves.append(Curve(item, None))
+                curves.append(NamedCurve(item, None))
             else:
-                curves += [Curve(name, FILE.from_toml(file, folder)) for name, file in require(item, dict).items()]
+                curves += [NamedCurve(name, FILE.from_toml(file, folder)) for name, file in require(item, dict).items()]
         if not all(name.strip() for name, _ in curves):
             raise WrongValueError("Give each file a name.")
         return curves
 
-    def to_toml(self, value: list[Curve], folder: Path) -> list[Any]:
+    def to_toml(self, value: list[NamedCurve], folder: Path) -> list[Any]:
         return [name if file is None else {name: spelt(file, folder)} for name, file in value]
 
-    def inputs(self, value: list[Curve]) -> dict[str, Path]:
+    def inputs(self, value: list[NamedCurve]) -> dict[str, Path]:
         return {name: file for name, file in value if file is not None}
 
 
@@ -174,7 +174,7 @@ class NamedFiles(Form):
         return value
 
 
-class WordOrFile(File):
+class WordOrFile(DataFile):
     """A word that `is_word` knows, or else a file. What is neither stays text, for the library to refuse."""
 
     expected = "a name or a path, in quotes"
@@ -210,7 +210,7 @@ def is_time_zone(text: str) -> bool:
 
 
 def is_nonwear_rule(text: str) -> bool:
-    from bezime.data.nonwear import RULES
+    from bezime.data.screening.nonwear import RULES
 
     return text in RULES
 

@@ -16,21 +16,20 @@ from bezime.api.posterior import Posterior
 from bezime.api.result import Fit, analysis_of, draws_of
 from bezime.api.simulating import Simulated
 from bezime.cli.console import tell
-from bezime.cli.fit_options import Presentation
+from bezime.cli.fit_options import PresentationOptions
 from bezime.cli.record import written_studies
 from bezime.errors import listed, notify
-from bezime.report.amounts import has_amounts
-from bezime.report.charts import beside_chart
-from bezime.report.figures import draw
-from bezime.report.labelled import tidy
-from bezime.report.labels import Labels
-from bezime.report.posterior import comparable_spread
-from bezime.report.saving import FORMATS, save_figure
-from bezime.report.sections import Section
-from bezime.report.tables import difference_table, result_tables
-from bezime.report.zero_plots import ZERO_PLOTS
-from bezime.storage.atomic import staged
-from bezime.storage.tables import write_csv
+from bezime.report.figures.charts import beside_chart
+from bezime.report.figures.curve_plots import ZERO_PLOTS
+from bezime.report.figures.panels import draw
+from bezime.report.figures.style import FORMATS, save_figure
+from bezime.report.tables.amounts import shows_doses
+from bezime.report.tables.labelled import tidy
+from bezime.report.tables.posterior import comparable_distribution
+from bezime.report.tables.results import difference_table, result_tables
+from bezime.report.wording.labels import Labels
+from bezime.report.wording.sections import Section
+from bezime.storage.atomic import staged, write_csv
 
 _OPTIONAL = (
     *("tests.csv", "differences.csv", "cross_validation.csv", "zeros.csv", "zeros.png", "deviation.csv"),
@@ -53,24 +52,25 @@ def results_in(out: Path) -> Iterator[Path]:
     tell("done", f"wrote {listed(names, 30)} in {out}")
 
 
-def write_fit(fit: Fit, shown: Presentation, folder: Path, reference: float | None = None) -> str:
+def write_fit(fit: Fit, shown: PresentationOptions, folder: Path, reference: float | None = None) -> str:
     """Each writer returns what is to be printed."""
     for name, table in result_tables(analysis_of(fit)).items():
         write_csv(table, folder / f"{name}.csv")
     fit.save(folder / "fit.nc")
     _save(fit.figure(labels=shown.labels), "beta", shown, folder)
-    if (regression := analysis_of(fit).regression).splines and has_amounts(regression):
+    if shows_doses(analysis_of(fit).regression):
         doses = fit.figure(kind="dose_response", labels=shown.labels, reference=reference)
         _save(doses, "dose_response", shown, folder)
     return fit.summary()
 
 
-def write_posterior(posterior: Posterior, fit: Fit, shown: Presentation, folder: Path) -> str:
+def write_posterior(posterior: Posterior, fit: Fit, shown: PresentationOptions, folder: Path) -> str:
     posterior.save(folder / "posterior.nc")
     write_csv(posterior.compare(fit), folder / "bayes_comparison.csv")
     analysis = analysis_of(fit)
-    credible, labels = comparable_spread(draws_of(posterior), analysis), Labels.of(shown.labels, analysis.regression)
-    chart = beside_chart({"two-stage": analysis.spread, "posterior": credible}, labels)
+    credible = comparable_distribution(draws_of(posterior), analysis)
+    labels = Labels.of(shown.labels, analysis.regression)
+    chart = beside_chart({"two-stage": analysis.distribution, "posterior": credible}, labels)
     _save(draw(chart), "bayes_comparison", shown, folder)
     write_csv(posterior.calibration(), folder / "bayes_calibration.csv")
     if len(posterior.quantiles) > 1:
@@ -107,7 +107,7 @@ def write_simulated(study: Simulated, folder: Path) -> None:
     write_csv(truth.rename(columns={"subject": "id"}), folder / "true_curves.csv")
 
 
-def _save(figure: Figure, name: str, shown: Presentation, folder: Path) -> None:
+def _save(figure: Figure, name: str, shown: PresentationOptions, folder: Path) -> None:
     for ending in shown.figure_formats:
         save_figure(figure, folder / f"{name}.{ending}")
 

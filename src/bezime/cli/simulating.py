@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 import bezime
-from bezime.cli.fit_options import Presentation
+from bezime.cli.fit_options import PresentationOptions
 from bezime.cli.options import DEVICE, OUT, SEED
 from bezime.errors import command_line
 
@@ -26,7 +26,7 @@ def demo(out: Out = Path("demo")) -> None:
         study = bezime.simulate(400, n_times=720, start="08:00", spread=0.2, beta_heterogeneity=1)
         result = bezime.fit(study.formula, study.subjects, study.activity, (0.25, 0.5, 0.85))
         assess(result, replicates=200, level=0.95, seed=0)
-        summary = write_fit(result, Presentation(), folder)
+        summary = write_fit(result, PresentationOptions(), folder)
         result.report(folder / "report.html")
     print(summary)
 
@@ -91,8 +91,8 @@ def reproduce(
     seed: Seed = 0,
 ) -> None:
     """Rerun the paper's simulation tables. Run it again with the same --out to resume."""
-    from bezime.report.reproduction import reproduction_sections
-    from bezime.report.sections import Summary
+    from bezime.report.figures.reproduction import reproduction_sections
+    from bezime.report.wording.sections import Summary
 
     result = bezime.reproduce(table or range(1, 13), runs, out=out, seed=seed, device=device)
     print(Summary.of(reproduction_sections(result)))

@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from bezime.data.mapped import allocate, put_rows, take_rows
+from bezime.data.recordings.mapped import allocate, put_rows, take_rows
 
 _SUBJECTS_AT_ONCE = 4096
 

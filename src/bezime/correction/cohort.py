@@ -10,23 +10,29 @@ import numpy as np
 from jaxtyping import Array
 
 from bezime.correction.by_subject import collect, select
-from bezime.correction.checks import data_notices, little_wear_notices, require_fit_for_method
-from bezime.correction.conditioning import Standardiser
+from bezime.correction.checks import (
+    Tally,
+    data_notices,
+    days_observed,
+    little_wear_notices,
+    observed_times,
+    require_fit_for_method,
+    tally,
+)
+from bezime.correction.measurement_model import Standardiser
 from bezime.correction.method import Arrays, Layout, Method
 from bezime.correction.settings import ZEROS, Settings
-from bezime.correction.zeros.runs import Runs
-from bezime.correction.zeros.treatment import Zeros
-from bezime.data.bases import make_basis
-from bezime.data.clock import Clock
+from bezime.correction.zeros import Runs, Zeros
 from bezime.data.exclusions import Exclusion, leave_out
-from bezime.data.recording import NO_DAY
-from bezime.data.screens import AS_ZERO, has_screen
-from bezime.data.segments import segment_slots
-from bezime.data.selection import Screen, Selection
-from bezime.data.tally import Tally, days_observed, observed_times, tally
-from bezime.data.values import code_notices, missing_value
+from bezime.data.grid.bases import make_basis
+from bezime.data.grid.clock import Clock
+from bezime.data.grid.segments import segment_slots
+from bezime.data.recordings.recording import NO_DAY
+from bezime.data.recordings.screened import Screen, ScreenedDays
+from bezime.data.recordings.values import code_notices, missing_value
+from bezime.data.screening.screens import AS_ZERO, has_screen
 from bezime.errors import InputError, require_whole
-from bezime.kernels.zero_runs import Mixture
+from bezime.kernels.zero_runs import RunLengthMixture
 from bezime.progress import with_progress
 from bezime.runtime import gathered, in_parallel, on_host, own_share, pad, padded_size, summed, take
 
@@ -35,14 +41,19 @@ CHUNK_VALUES = 2**21
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
-    """How activity is summarised. New subjects follow the plan of the fit that predicts them."""
+class SummaryPlan:
+    """All that decides how days become summaries: the options, the window, and what was learnt of the zeros.
+
+    New subjects follow the plan of the fit that predicts them.
+    """
 
     settings: Settings
     clock: Clock
     measure: str
     edges: np.ndarray
+    """The first epoch of each segment of the day, and then the number of epochs."""
     frame: np.ndarray
+    """See `Layout.frame`."""
     screens: tuple[Screen, ...]
     zeros: Zeros
     cyclic: bool = False
@@ -52,9 +63,14 @@ class Plan:
     _layouts: dict[tuple[int, int], Layout] = field(default_factory=dict, init=False, repr=False)
 
     @property
-    def runs(self) -> Mixture | None:
+    def runs(self) -> RunLengthMixture | None:
         """Under zeros="runs", once a cohort has been read: the lengths of its runs of zeros."""
         return self.zeros.mixture if isinstance(self.zeros, Runs) else None
+
+    @property
+    def given_covariates(self) -> bool:
+        """Whether the curves are estimated given any covariate that varies."""
+        return self.standardiser is not None and bool(self.standardiser.transform.any())
 
     def has_screen(self, kind: str) -> bool:
         return any(screen.rule.startswith(kind) for screen in self.screens)
@@ -62,9 +78,9 @@ class Plan:
     def basis(self, size: int) -> np.ndarray:
         return make_basis(self.settings.basis, size, self.clock.length, self.cyclic)
 
-    def is_screened_like(self, selection: Selection) -> bool:
+    def is_screened_like(self, screened: ScreenedDays) -> bool:
         """Whether other days have been through the same screens as the cohort's."""
-        return [screen.rule for screen in self.screens] == [screen.rule for screen in selection.screens]
+        return [screen.rule for screen in self.screens] == [screen.rule for screen in screened.screens]
 
     def layout(self, size: int, width: int = 0) -> Layout:
         """The layout for `size` basis functions, padded to `width` columns."""
@@ -77,10 +93,13 @@ class Plan:
 
 
 @dataclass(frozen=True, eq=False)
-class Cohort:
-    plan: Plan
+class CohortSummaries:
+    """What remains of a cohort's days after the one pass over them: a few arrays with a row for each subject."""
+
+    plan: SummaryPlan
     ids: np.ndarray
     summaries: dict[str, np.ndarray]
+    """What `Method.summarise` gave, and once `given` has been called, the covariates and weights."""
     dispersion: float
     """The median subject's variance over mean of positive values; NaN if no time is positive on two days."""
     days: int
@@ -100,9 +119,9 @@ class Cohort:
             return fewer
         return replace(fewer, day_numbers=self.day_numbers[rows], days=int((self.day_numbers[rows] != NO_DAY).sum()))
 
-    def given(self, covariates: np.ndarray, weights: np.ndarray) -> Self:
+    def with_covariates(self, covariates: np.ndarray, weights: np.ndarray) -> Self:
         """With a fit's covariates and weights, in the order of `ids`, if the method uses them."""
-        if not self.plan.settings.steps.uses_covariates:
+        if not self.plan.settings.correction_method.uses_covariates:
             return self
         standardiser = Standardiser.learn(covariates, weights)
         summaries = self.summaries | standardiser.summaries(covariates, weights)
@@ -120,41 +139,52 @@ class _Pass(NamedTuple):
     """Those that were found on the way."""
 
 
-def make_plan(selection: Selection, settings: Settings, edges: np.ndarray, sizes: Sequence[int]) -> Plan:
+def make_plan(screened: ScreenedDays, settings: Settings, edges: np.ndarray, sizes: Sequence[int]) -> SummaryPlan:
     """A plan whose summaries serve each of the basis `sizes`."""
-    if settings.zeros == "runs" and has_screen(selection, AS_ZERO):
+    if settings.zeros == "runs" and has_screen(screened, AS_ZERO):
         raise InputError(
             "Non-wear has been counted as zero (nonwear_as_zero), and zeros='runs' would remove it again. Use "
             "zeros='valid'."
         )
-    clock = selection.clock
-    cyclic = settings.steps.learns_smoothness and clock.is_whole_day
-    frame = settings.steps.frame([make_basis(settings.basis, size, clock.length, cyclic) for size in sizes], edges)
-    return Plan(settings, clock, selection.measure, edges, frame, selection.screens, ZEROS[settings.zeros](), cyclic)
+    clock, method, zeros = screened.clock, settings.correction_method, ZEROS[settings.zeros]()
+    cyclic = method.learns_smoothness and clock.is_whole_day
+    frame = method.frame([make_basis(settings.basis, size, clock.length, cyclic) for size in sizes], edges)
+    return SummaryPlan(settings, clock, screened.measure, edges, frame, screened.screens, zeros, cyclic)
 
 
 def summarise(
-    selection: Selection, rows: np.ndarray, plan: Plan, size: int, chunk_size: int | None = None, fitting: bool = True
-) -> Cohort:
-    """Pass the subjects in `rows` through the device once, and leave out those with nothing to go on."""
-    chunk = chunk_subjects(selection, len(rows), chunk_size)
+    screened: ScreenedDays,
+    rows: np.ndarray,
+    plan: SummaryPlan,
+    size: int,
+    chunk_size: int | None = None,
+    fitting: bool = True,
+) -> CohortSummaries:
+    """Pass the subjects in `rows` through the device once, and leave out those with nothing to go on.
+
+    Args:
+        size: The number of basis functions. If the plan serves several, any of them.
+        chunk_size: How many subjects go to the device at once.
+        fitting: False for subjects who are only to be predicted. Nothing is then learnt from them.
+    """
+    chunk = chunk_subjects(screened, len(rows), chunk_size)
     if fitting:
         # A method that uses covariates learns the zeros from the whole activity, and not only from `rows`. So does
         # `bezime.correct`, which has no table, and a fit must be the same from its curves as from the activity.
-        learnt_from = np.arange(selection.shape[0]) if plan.settings.steps.uses_covariates else rows
-        plan = replace(plan, zeros=plan.zeros.learn(selection, learnt_from, chunk))
-    summaries, counts, seen, worn, codes = _one_pass(selection, rows, plan, size, chunk)
-    ids = selection.ids[rows]
+        learnt_from = np.arange(screened.shape[0]) if plan.settings.correction_method.uses_covariates else rows
+        plan = replace(plan, zeros=plan.zeros.learn(screened, learnt_from, chunk))
+    summaries, counts, seen, worn, codes = _one_pass(screened, rows, plan, size, chunk)
+    ids = screened.ids[rows]
     unobserved, active = ~counts.observed.any(axis=1), np.asarray(counts.active.any(axis=1))
     nothing = "no step" if plan.measure == "steps" else "only zeros"
     exclusions = leave_out(ids[unobserved], "no data") + leave_out(ids[~active & ~unobserved], nothing)
-    exclusions = selection.exclusions + selection.with_days(exclusions)
-    if selection.clock != selection.recording.clock:
+    exclusions = screened.exclusions + screened.with_days(exclusions)
+    if screened.clock != screened.recording.clock:
         lacking = active & ~counts.observed.all(axis=1)
-        outside = selection.days_with_data(rows[lacking]) & ~counts.observed[lacking]
-        exclusions += selection.day_exclusions(selection.rows[rows[lacking]], outside, "no data in the window")
+        outside = screened.days_with_data(rows[lacking]) & ~counts.observed[lacking]
+        exclusions += screened.day_exclusions(screened.rows[rows[lacking]], outside, "no data in the window")
     kept = plan.zeros.days_kept(summaries, counts.observed)
-    exclusions += selection.day_exclusions(selection.rows[rows], counts.observed & ~kept & active[:, None], "not worn")
+    exclusions += screened.day_exclusions(screened.rows[rows], counts.observed & ~kept & active[:, None], "not worn")
     counts = counts._replace(observed=kept)
     if not active.any():
         raise InputError(f"No subject has a value above zero in {plan.clock.span()}. Choose another window or measure.")
@@ -167,24 +197,24 @@ def summarise(
     days = int(counts.observed.sum())
     if fitting:
         notices += little_wear_notices(plan.clock, worn / max(days, 1), seen)
-    day_numbers = np.where(counts.observed, selection.recording.days[selection.rows[rows[active]]], NO_DAY)
-    return Cohort(plan, ids, summaries, dispersion, days, exclusions, notices, day_numbers)
+    day_numbers = np.where(counts.observed, screened.recording.days[screened.rows[rows[active]]], NO_DAY)
+    return CohortSummaries(plan, ids, summaries, dispersion, days, exclusions, notices, day_numbers)
 
 
-def chunk_subjects(selection: Selection, subjects: int, chunk_size: int | None = None) -> int:
+def chunk_subjects(screened: ScreenedDays, subjects: int, chunk_size: int | None = None) -> int:
     if chunk_size is not None:
         return min(require_whole("chunk_size", chunk_size, 1), padded_size(subjects))
-    _, days, times = selection.shape
+    _, days, times = screened.shape
     # A power of two, so that cohorts of any size share a few compiled shapes.
     return 2 ** min(max(CHUNK_VALUES // (days * times), 1).bit_length() - 1, 7)
 
 
-def _one_pass(selection: Selection, rows: np.ndarray, plan: Plan, size: int, chunk: int) -> _Pass:
-    own, method, layout = own_share(rows), plan.settings.steps, plan.layout(size)
-    seen, worn = np.zeros(selection.shape[2], bool), []
+def _one_pass(screened: ScreenedDays, rows: np.ndarray, plan: SummaryPlan, size: int, chunk: int) -> _Pass:
+    own, method, layout = own_share(rows), plan.settings.correction_method, plan.layout(size)
+    seen, worn = np.zeros(screened.shape[2], bool), []
 
     def work(subjects: np.ndarray) -> tuple[Arrays, Tally]:
-        block = plan.zeros.counts(selection, subjects, chunk, plan.edges)
+        block = plan.zeros.counts(screened, subjects, chunk, plan.edges)
         summaries = summarise_values(method, pad(block.kept, chunk, missing_value(block.kept)), layout)
         counts = tally(block.recorded)
         worn.append(counts.active.any(axis=1) @ days_observed(block.kept).astype(float))
@@ -193,9 +223,9 @@ def _one_pass(selection: Selection, rows: np.ndarray, plan: Plan, size: int, chu
         return take(on_host(summaries), slice(len(subjects))) | block.summaries, counts
 
     chunks = [own[first : first + chunk] for first in range(0, len(own), chunk)]
-    parts = with_progress(in_parallel(work, chunks), len(chunks), "Summarising the days")
+    parts = with_progress(in_parallel(work, chunks), list(map(len, chunks)), "Summarising the days")
     summaries, counts = gathered(collect(parts, len(own)), len(rows))
-    times_seen, days, codes = summed([(seen.astype(int), sum(worn), selection.codes(own).sum(axis=0))], len(rows))
+    times_seen, days, codes = summed([(seen.astype(int), sum(worn), screened.codes(own).sum(axis=0))], len(rows))
     return _Pass(summaries, counts, times_seen > 0, days, codes)
 
 

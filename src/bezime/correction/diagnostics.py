@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bezime.data.clock import Clock
-from bezime.data.segments import segment_edges
-from bezime.data.selection import Selection
-from bezime.data.values import is_observed
+from bezime.data.grid.clock import Clock
+from bezime.data.grid.segments import segment_edges
+from bezime.data.recordings.screened import ScreenedDays
+from bezime.data.recordings.values import is_observed
 
 SEGMENT_NUMBERS = (1, 2, 3, 4, 6, 8, 12)
 
@@ -42,14 +42,14 @@ class ZeroPattern(NamedTuple):
         return float(slope), float(intercept)
 
 
-def zero_pattern(selection: Selection, rows: np.ndarray | None = None) -> ZeroPattern:
-    clock = selection.clock
+def zero_pattern(screened: ScreenedDays, rows: np.ndarray | None = None) -> ZeroPattern:
+    clock = screened.clock
     hours, parts = _hour_edges(clock), []
     partitions = [segment_edges(number, clock) for number in SEGMENT_NUMBERS if number <= clock.length]
     # Counting once between all the cuts serves every partition.
     cuts = np.unique(np.concatenate([hours, *partitions]))
     errors, judged = np.zeros(len(partitions)), 0.0
-    for block in selection.blocks(rows):
+    for block in screened.blocks(rows):
         seen = is_observed(block)
         observed, zeros = (np.add.reduceat(flags, cuts[:-1], axis=2, dtype=np.int32) for flags in (seen, block == 0))
         by_hour, *by_segment = (

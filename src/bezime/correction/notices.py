@@ -4,9 +4,9 @@ import numpy as np
 
 from bezime.correction.checks import moving
 from bezime.correction.curves import Correction
-from bezime.correction.zeros.runs import wear_of
-from bezime.data.bases import reach
-from bezime.data.screens import NONWEAR
+from bezime.correction.zeros import wear_of
+from bezime.data.grid.bases import reach
+from bezime.data.screening.screens import NONWEAR
 from bezime.errors import caution, counted, listed, naming
 
 LOW_RELIABILITY = 0.1

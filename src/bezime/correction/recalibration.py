@@ -1,31 +1,37 @@
-"""Whether pooled curves are calibrated for a regression, subject by subject, and the mending of what is not.
+"""The estimating equation of regression calibration, which gives stage one's error and corrects for groups and curves.
 
-A regression on estimated scores s is right if what they miss of the true scores x is uncorrelated with its regressors:
+A linear regression on estimated scores s is consistent, and a logistic or Cox one nearly so while effects are moderate,
+if what they miss of the true scores x is uncorrelated with its regressors:
 
     Σ d (x − s)' = 0,     d = (1, covariates, every activity's scores),     within each group that has a β of its own.
 
 Stage one solves that for one activity and the whole cohort. Another curve of the same person still says something of x,
 and one group's days can be noisier than another's. Each subject's term of the sum can be estimated from their own days
-(see `kernels.pooled.influence`), so regressing x − s on d within each group gives the move that solves it for those
-too. Where two activities were recorded on the same days, the noise that they share is taken out first.
+(see `Influence`), so regressing x − s on d within each group gives the move that solves it for those too. Where two
+activities were recorded on the same days, the noise that they share is taken out first.
 
 The spread of the same terms is stage one's part of the sandwich, and their reweighting is the bootstrap's shortcut.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from bezime.correction.curves import Correction
-from bezime.data.survey import effective_number
-from bezime.kernels.pooled.influence import Influence
-from bezime.kernels.solvers.triangle import triangle_of
+from bezime.correction.measurement_model import Influence, MeasurementModel
+from bezime.data.subjects.survey import effective_size
+from bezime.kernels.solvers.qr import qr_triangle
 
 
 @dataclass(frozen=True, eq=False)
-class Calibration:
-    corrections: tuple[Correction, ...]
+class RegressionCalibration:
+    """The equation above, for one regression. It has each subject's term, and the linear move that solves it."""
+
+    models: Sequence[MeasurementModel]
+    """One for each activity."""
+    scores: np.ndarray
+    """Subjects × activities × basis functions, before any move."""
     covariates: np.ndarray
     groups: np.ndarray
     weights: np.ndarray
@@ -37,34 +43,29 @@ class Calibration:
         return self.weights / max(self.weights.sum(), np.finfo(float).tiny)
 
     @cached_property
-    def scores(self) -> np.ndarray:
-        """Subjects × activities × basis functions, before any move."""
-        return np.stack([correction.scores for correction in self.corrections], axis=1)
-
-    @cached_property
     def regressors(self) -> np.ndarray:
         return regressors_of(self.scores, self.covariates)
 
     @cached_property
     def roots(self) -> list[np.ndarray]:
         """For each group: this times its transpose is the inverse of the regressors' weighted Gram matrix."""
-        is_plain = len(self.corrections) == 1 and not self.groups.any()
+        is_plain = len(self.models) == 1 and not self.groups.any()
         # Each group's Gram matrix also counts the whole cohort, with the weight of one subject for each regressor.
         # Without that, overfitting would overstate a small group's move by about its regressors over its subjects.
-        borrowed = 0.0 if is_plain else self.regressors.shape[1] / effective_number(self.weights)
+        borrowed = 0.0 if is_plain else self.regressors.shape[1] / effective_size(self.weights)
         by_group = (self.shares * ((self.groups == group) + borrowed) for group in range(self.groups.max() + 1))
         return [least_squares_root(self.regressors, shares) for shares in by_group]
 
     def terms(self, activity: int, slopes: np.ndarray) -> Influence:
         """Of the sum, for one activity's scores times each row of `slopes`. The offsets are for all the scores."""
-        correction = self.corrections[activity]
-        along_row, own = correction.influence(slopes)
+        model = self.models[activity]
+        along_row, own = model.influence(slopes)
         if self.recalibration is not None:
             moved = moved_scores(self.scores, self.covariates, self.groups, self.recalibration) - self.scores
             along_row = along_row - moved[:, activity] @ slopes.T
-        if len(self.corrections) == 1:
+        if len(self.models) == 1:
             return Influence(along_row, own)
-        offsets = [own if it is correction else _shared_noise(correction, it, slopes) for it in self.corrections]
+        offsets = [own if it is model else model.shared_noise(it, slopes) for it in self.models]
         return Influence(along_row, np.concatenate(offsets, axis=2))
 
     def by_subject(self, along_row: np.ndarray, offset: np.ndarray) -> np.ndarray:
@@ -104,7 +105,7 @@ class Calibration:
 
     @cached_property
     def _every_term(self) -> list[Influence]:
-        return [self.terms(activity, np.eye(self.scores.shape[2])) for activity in range(len(self.corrections))]
+        return [self.terms(activity, np.eye(self.scores.shape[2])) for activity in range(len(self.models))]
 
 
 def moved_scores(scores: np.ndarray, covariates: np.ndarray, groups: np.ndarray, moves: np.ndarray) -> np.ndarray:
@@ -122,28 +123,4 @@ def regressors_of(scores: np.ndarray, covariates: np.ndarray) -> np.ndarray:
 def least_squares_root(matrix: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """This times its transpose is a generalised inverse of D' diag(w) D, whatever the units of the columns."""
     sizes = np.sqrt(shares @ matrix**2 + np.finfo(float).tiny)
-    return np.linalg.pinv(triangle_of(np.sqrt(shares)[:, None] * matrix) / sizes, rtol=1e-9) / sizes[:, None]
-
-
-def _shared_noise(own: Correction, other: Correction, slopes: np.ndarray) -> np.ndarray:
-    """Subjects × slopes × the other's scores: the covariance of the two activities' errors, from the days of both."""
-    seen, also_seen = (np.asarray(it.day_errors.any(axis=2)) for it in (own, other))
-    same = _same_days(own.cohort.day_numbers, other.cohort.day_numbers, seen[:, :, None] & also_seen[:, None])
-    if not same.any():
-        return np.zeros((len(same), len(slopes), other.scores.shape[1]))
-    first, second = (1 / np.maximum(days.sum(axis=1), 1) for days in (seen, also_seen))
-    # The errors were taken about each subject's means, which leaves this share of their covariance.
-    left = 1 - first - second + same.sum(axis=(1, 2)) * first * second
-    errors = own.day_errors @ (own.unshrinking @ slopes.T)
-    return errors.mT @ (same @ other.day_errors) / np.where(left > 1e-9, left, np.inf)[:, None, None]
-
-
-def _same_days(ours: np.ndarray | None, theirs: np.ndarray | None, both_seen: np.ndarray) -> np.ndarray:
-    """Subjects × our days × their days.
-
-    Where no number matches, as when one activity has dates and the other was made from its array, the days are taken to
-    be in step. If they are in truth other days, their covariance comes out near zero.
-    """
-    if ours is not None and theirs is not None and (same := both_seen & (ours[:, :, None] == theirs[:, None])).any():
-        return same
-    return both_seen & (np.eye(both_seen.shape[1], both_seen.shape[2]) > 0)
+    return np.linalg.pinv(qr_triangle(np.sqrt(shares)[:, None] * matrix) / sizes, rtol=1e-9) / sizes[:, None]

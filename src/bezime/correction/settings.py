@@ -4,19 +4,12 @@ import numbers
 from dataclasses import dataclass
 
 from bezime.correction.method import Method
-from bezime.correction.methods.average import Average
-from bezime.correction.methods.be_me import BeMe
-from bezime.correction.methods.be_zime import BeZime
-from bezime.correction.methods.naive import Naive
-from bezime.correction.methods.p_lmm import PLmm
-from bezime.correction.methods.p_pmm import PPmm
-from bezime.correction.methods.p_zipmm import PZipmm
-from bezime.correction.methods.pooled import Pooled
-from bezime.correction.zeros.independent import Independent
-from bezime.correction.zeros.runs import Runs
-from bezime.correction.zeros.treatment import Zeros
-from bezime.correction.zeros.valid import Valid
-from bezime.data.bases import BASES, RICH_BASIS, is_supported
+from bezime.correction.methods.average import Average, Naive
+from bezime.correction.methods.be_zime import BeMe, BeZime
+from bezime.correction.methods.pointwise import PLmm, PPmm, PZipmm
+from bezime.correction.pooled.method import Pooled, PooledValid
+from bezime.correction.zeros import Runs, Valid, Zeros
+from bezime.data.grid.bases import BASES, RICH_BASIS, is_supported
 from bezime.errors import InputError, require_choice, require_whole
 
 METHODS: dict[str, type[Method]] = {
@@ -29,7 +22,8 @@ METHODS: dict[str, type[Method]] = {
     "p-zipmm": PZipmm,
     "pooled": Pooled,
 }
-ZEROS: dict[str, type[Zeros]] = {"independent": Independent, "runs": Runs, "valid": Valid}
+_WITHOUT_ZERO_INFLATION: dict[type[Method], type[Method]] = {BeZime: BeMe, PZipmm: PPmm, Pooled: PooledValid}
+ZEROS: dict[str, type[Zeros]] = {"independent": Zeros, "runs": Runs, "valid": Valid}
 FAMILIES = ("poisson", "gaussian")
 # What those who know R's glm may give as the family.
 _OUTCOMES_FAMILIES = ("binomial", "bernoulli", "binary", "logistic", "cox", "survival", "mean", "quantile")
@@ -38,6 +32,8 @@ SHRINKAGES = ("scores", "none", "coefficients")
 
 @dataclass(frozen=True)
 class Settings:
+    """The options of stage one, checked. `bezime.correct` explains each."""
+
     method: str = "be-zime"
     basis: str = "bspline"
     family: str = "poisson"
@@ -58,18 +54,21 @@ class Settings:
         require_choice("family", self.family, FAMILIES)
         require_choice("shrinkage", self.shrinkage, SHRINKAGES)
         require_choice("zeros", self.zeros, ZEROS)
-        if self.method == "pooled" and self.shrinkage != "scores":
-            raise InputError("The pooled method learns its own shrinkage from the data. Leave out shrinkage=.")
+        if METHODS[self.method].learns_smoothness and self.shrinkage != "scores":
+            raise InputError(f"The {self.method} method learns its own shrinkage from the data. Leave out shrinkage=.")
         require_whole("max_iter", self.max_iter, 1)
         if not isinstance(self.tol, numbers.Real) or not self.tol > 0:
             raise InputError(f"tol must be a positive number, such as 1e-3; got {self.tol!r}.")
 
     @property
-    def steps(self) -> Method:
-        kind = ZEROS[self.zeros]().adapt(METHODS[self.method])
+    def correction_method(self) -> Method:
+        """The `method` of that name, with these options, in the form that the treatment of zeros calls for."""
+        kind = METHODS[self.method]
+        if not ZEROS[self.zeros].may_be_structural:
+            kind = _WITHOUT_ZERO_INFLATION.get(kind, kind)
         return kind(self.family, self.shrinkage, self.max_iter)
 
     def usual_size(self, times: int, penalty: bool = False) -> int:
         """The number of basis functions if the user gives none. A coarse grid can tell only so many apart."""
-        sizes = range(RICH_BASIS if penalty or self.steps.learns_smoothness else 6, 4, -1)
+        sizes = range(RICH_BASIS if penalty or self.correction_method.learns_smoothness else 6, 4, -1)
         return next((size for size in sizes if size < times and is_supported(self.basis, size, times)), 4)

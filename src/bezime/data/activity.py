@@ -2,7 +2,7 @@
 
 import copy
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -10,23 +10,24 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bezime.data import screens, splitting, windows, zeroing
-from bezime.data.arrays import array_recording
-from bezime.data.clock import DAY_SECONDS, ClockTime, parse_window
 from bezime.data.exclusions import exclusion_table
-from bezime.data.nonwear import make_rule
-from bezime.data.recording import Recording
-from bezime.data.selection import Selection
-from bezime.data.usual_screen import usual_screen
-from bezime.data.values import as_floats, code_notices, is_observed
-from bezime.errors import InputError, counted, notify
+from bezime.data.grid.clock import DAY_SECONDS, ClockTime, parse_window
+from bezime.data.recordings.arrays import array_recording
+from bezime.data.recordings.recording import Recording
+from bezime.data.recordings.screened import ScreenedDays
+from bezime.data.recordings.values import as_floats, code_notices, is_observed
+from bezime.data.screening import screens, splitting, usual, windows
+from bezime.data.screening.nonwear import make_rule
+from bezime.data.screening.usual import usual_screen
+from bezime.errors import InputError, counted, listed, notify
 from bezime.facade import Facade, unwrap
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+_EXAMPLE = "{'weekdays': activity.only('weekdays'), 'weekends': activity.only('weekends')}"
 
 
-class Activity(Facade[Selection]):
+class Activity(Facade[ScreenedDays]):
     """What each subject's device recorded, as an array of subjects × days × times of day.
 
     `bezime.read` makes an Activity from files or a table. Call this class yourself only if you already have an array.
@@ -70,7 +71,7 @@ class Activity(Facade[Selection]):
     ) -> None:
         if not isinstance(counts, Recording):
             counts = array_recording(counts, ids, start, epoch_seconds, measure, keep_negative)
-        self._inner = Selection.whole(counts)
+        self._inner = ScreenedDays.whole(counts)
         notify(*counts.notices)
 
     @property
@@ -239,7 +240,7 @@ class Activity(Facade[Selection]):
             return self._with(screens.mask_by_rule(self._inner, make_rule(rule, self.epoch_seconds, **options)))
         if any(value is not None for value in options.values()):
             raise InputError("Wear flags are taken as they are. Leave out the options, which are for a rule.")
-        return self._with(screens.mask_by_flags(self._inner, selection_of(rule)))
+        return self._with(screens.mask_by_flags(self._inner, screened_days_of(rule)))
 
     def wear_flags(self, rule: str = "zeros", minutes: int | None = None, **options: int) -> "Activity":
         """Flag when the device was worn, so that non-wear found in one measure can be masked in another.
@@ -337,7 +338,7 @@ class Activity(Facade[Selection]):
             >>> screened.nonwear_as_zero().counts.sel(subject="Ann", day=1, time="09:00").item()
             0.0
         """
-        return self._with(zeroing.nonwear_as_zero(self._inner))
+        return self._with(usual.nonwear_as_zero(self._inner))
 
     def describe(self) -> dict[str, Any]:
         """Count what the activity holds. These are the figures that `bezime inspect` prints.
@@ -359,19 +360,19 @@ class Activity(Facade[Selection]):
             (14, 180, 99000.0)
         """
         days = observed = zeros = 0
-        total, earliest, selection = 0.0, [], self._inner
-        for rows in selection.sweep("Counting"):
-            block = selection.windowed(rows)
+        total, earliest, screened = 0.0, [], self._inner
+        for rows in screened.sweep("Counting"):
+            block = screened.windowed(rows)
             seen = is_observed(block)
             has_data = seen.any(axis=2)
             days += int(np.count_nonzero(has_data))
             observed += int(np.count_nonzero(seen))
             zeros += int(np.count_nonzero(block == 0))
             total += float(block.sum(where=seen, dtype=np.float64))
-            if selection.recording.dated and has_data.any():
-                midnights = selection.recording.days[rows][has_data] * DAY_SECONDS
-                earliest.append(int((midnights + selection.clock.seconds[seen.argmax(axis=2)[has_data]]).min()))
-        notify(*code_notices(*selection.codes(np.arange(self.shape[0])).sum(axis=0)))
+            if screened.recording.dated and has_data.any():
+                midnights = screened.recording.days[rows][has_data] * DAY_SECONDS
+                earliest.append(int((midnights + screened.clock.seconds[seen.argmax(axis=2)[has_data]]).min()))
+        notify(*code_notices(*screened.codes(np.arange(self.shape[0])).sum(axis=0)))
         first = str(np.datetime64(min(earliest), "s")) if earliest else None
         return {
             "subjects": self.shape[0],
@@ -399,7 +400,7 @@ class Activity(Facade[Selection]):
         Examples:
             >>> ax = activity.screen().plot(subject="Ann")
         """
-        from bezime.report.days_plot import plot_days
+        from bezime.report.figures.days_plot import plot_days
 
         return plot_days(self._inner, subject, ax)
 
@@ -410,17 +411,37 @@ class Activity(Facade[Selection]):
             f"{self._inner.clock.span()} in epochs of {self.epoch_seconds} s>"
         )
 
-    def _with(self, selection: Selection) -> Self:
-        notify(*(Counter(selection.notices) - Counter(self.notices)).elements())
+    def _with(self, screened: ScreenedDays) -> Self:
+        notify(*(Counter(screened.notices) - Counter(self.notices)).elements())
         activity: Self = copy.copy(self)
-        activity._inner = selection
+        activity._inner = screened
         return activity
 
 
-def selection_of(activity: object, complaint: str | None = None) -> Selection:
+def screened_days_of(activity: object, complaint: str | None = None) -> ScreenedDays:
     """What the layers below the public functions work on. Anything but an Activity is refused."""
     usual = (
         f"Expected an Activity, not a {type(activity).__name__}. "
         "Use bezime.read for a file or a table, or bezime.Activity for an array."
     )
-    return unwrap(activity, Selection, complaint or usual)
+    return unwrap(activity, ScreenedDays, complaint or usual)
+
+
+def by_name(given: object) -> dict[str, Any]:
+    """One that is given alone has an empty name."""
+    if not isinstance(given, Mapping):
+        return {"": given}
+    if not given or not all(isinstance(name, str) and name.strip() for name in given):
+        raise InputError(f"Several curves are given by name, as in {_EXAMPLE}.")
+    return dict(given)
+
+
+def screened_days_for(names: tuple[str, ...], given: object, complaint: str | None = None) -> tuple[ScreenedDays, ...]:
+    """In the order of a fit's activities, which have these `names`."""
+    named = by_name(given)
+    if len(names) == len(named) == 1 and "" in named:
+        return (screened_days_of(given, complaint),)
+    if set(named) != set(names):
+        expected = f"a dict with an Activity for each of {listed(map(repr, names))}" if any(names) else "one Activity"
+        raise InputError(f"This fit takes {expected}, as it was given.")
+    return tuple(screened_days_of(named[name], complaint) for name in names)

@@ -1,29 +1,46 @@
-"""From a sample to an estimate, with the account of how it was reached and all that has been asked of it since."""
+"""Both stages, from the sample to the estimate, and the further fits and tests that a report adds."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from itertools import chain
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from bezime.correction.notices import curve_notices
+from bezime.correction.cohort import make_plan, summarise
+from bezime.correction.curves import Correction, estimate
+from bezime.correction.notices import LOW_RELIABILITY, curve_notices
 from bezime.data.exclusions import Exclusion
-from bezime.errors import notify
+from bezime.data.recordings.screened import ScreenedDays
+from bezime.errors import InputError, notify
 from bezime.inference.bootstrap import Bootstrap
 from bezime.inference.cautions import estimate_cautions
-from bezime.inference.estimate import Estimate, regress
 from bezime.inference.hypotheses import HYPOTHESES
-from bezime.inference.intervals import Spread
-from bezime.inference.regression import Form, Regression, make_regression
-from bezime.inference.sample import Request, about, make_sample
-from bezime.inference.sandwich import Sandwich
-from bezime.inference.selection import Candidate, search
-from bezime.inference.significance import SignFlipTest
-from bezime.inference.sources import Source
+from bezime.inference.intervals import SamplingDistribution
+from bezime.inference.regression import Estimate, FunctionalForm, Regression, make_regression, regress
+from bezime.inference.sample import AnalyticSample, Specification, make_sample, with_activity_name
+from bezime.inference.sandwich import Sandwich, sandwich
+from bezime.inference.significance import NullHypothesis, SignFlipTest, significance
+from bezime.inference.sources import CurveSource
+
+SIZES = range(4, 11)
+_REPLICATES = 1000
+
+
+class Candidate(NamedTuple):
+    """One number of basis functions that the search tried, and how it did."""
+
+    n_basis: int
+    bic: float
+    lowest_reliability: float
+    """NaN for a method that does not shrink scores."""
+    converged: bool
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
+    """All that a `Fit` holds: the estimate, who was left out on the way to it, and any bands and tests since."""
+
     estimate: Estimate
     candidates: tuple[Candidate, ...]
     """The sizes of basis that were tried, if there was a search."""
@@ -49,31 +66,37 @@ class Analysis:
         return isinstance(self.bands, Bootstrap) and self.regression.curve.penalised and self.bands.bias is None
 
     @property
-    def spread(self) -> Spread:
+    def distribution(self) -> SamplingDistribution:
         """The draws from which bands are made. Before there are any `bands` it is empty, and gives bands of NaN."""
         if self.bands is not None:
-            return self.bands.spread(self.estimate)
-        coefficients = self.estimate.fits.coefficients
-        return Spread(self.regression, coefficients, np.empty((0, *coefficients.shape)), 0.95, np.inf, "none")
+            return self.bands.distribution(self.estimate)
+        estimates = self.estimate.fits.coefficients
+        return SamplingDistribution(self.regression, estimates, np.empty((0, *estimates.shape)), 0.95, np.inf, "none")
 
     @property
     def all_notices(self) -> tuple[str, ...]:
         return self.notices + (() if self.bands is None else self.bands.notices)
 
     def with_test(self, new: SignFlipTest) -> Self:
-        """Add a test, in place of any earlier one of the same claim. The default test stays first."""
-        tests = [*(test for test in self.tests if test.claim != new.claim), new]
+        """Add a test, in place of any earlier one of the same null hypothesis. The default test stays first."""
+        tests = [*(test for test in self.tests if test.null != new.null), new]
         return replace(self, tests=tuple(sorted(tests, key=_order)))
 
 
 def _order(test: SignFlipTest) -> tuple[int, str, float]:
-    hypothesis, at, curve = test.claim
+    hypothesis, at, curve = test.null
     return list(HYPOTHESES).index(hypothesis), curve or "", -np.inf if at is None else at
 
 
-def analyse(request: Request, sources: Mapping[str, Source], penalised: bool, bent: bool) -> Analysis:
-    """Both stages, with the best of the sources' numbers of basis functions."""
-    sample, form = make_sample(request, sources), Form(penalised, bent, tuple(sources))
+def analyse(specification: Specification, sources: Mapping[str, CurveSource], form: FunctionalForm) -> Analysis:
+    """Fit both stages. This is the whole of `bezime.fit`, once its arguments have been checked.
+
+    Args:
+        specification: The formula, the kind of outcome, the subjects' table and the survey's columns.
+        sources: Each activity, by name. If they allow several numbers of basis functions, BIC chooses.
+        form: How the curves enter the regression.
+    """
+    sample = make_sample(specification, sources)
     if len(sizes := next(iter(sources.values())).sizes) > 1:
         corrections, candidates = search(sample, sizes, form)
     else:
@@ -81,7 +104,71 @@ def analyse(request: Request, sources: Mapping[str, Source], penalised: bool, be
         corrections, candidates = [source.curves(cohort) for source, cohort in pairs], ()
 
     result = regress(make_regression(sample.study, corrections, form))
-    notices = tuple(it for pair in zip(sources, map(curve_notices, corrections), strict=True) for it in about(*pair))
-    notices += estimate_cautions(result)
+    of_curves = map(with_activity_name, sources, map(curve_notices, corrections))
+    notices = (*chain.from_iterable(of_curves), *estimate_cautions(result))
     notify(*notices)
     return Analysis(result, candidates, sample.exclusions, sample.notices + notices)
+
+
+def search(
+    sample: AnalyticSample, sizes: Sequence[int], form: FunctionalForm
+) -> tuple[list[Correction], tuple[Candidate, ...]]:
+    """The curves at the size of lowest BIC, passing over sizes with an unreliable score if any other remains."""
+    study, activities = sample.study, len(sample.cohorts)
+    members = np.bincount(study.group_codes[study.survey.weights > 0])
+    sizes = [size for size in sizes if study.covariates.width + size * activities * len(members) < study.n_weighted]
+    sizes = [size for size in sizes if len(members) == 1 or size * activities + 1 < members.min()]
+    # Every size is padded to one width, so that the search compiles once.
+    width, candidates = max(sizes), []
+    corrections = [estimate(cohort, sizes[0], width) for cohort in sample.cohorts]
+    for size in sizes:
+        if size != sizes[0]:
+            corrections = [correction.resized(size, width) for correction in corrections]
+        trial = regress(make_regression(study, corrections, form))
+        reliabilities = [it.result.reliability for it in corrections]
+        lowest = min(np.nan if it is None else float(it[:size].min()) for it in reliabilities)
+        candidates.append(Candidate(size, trial.bic, lowest, trial.converged))
+    best = min(candidates, key=lambda it: (not it.converged, it.lowest_reliability < LOW_RELIABILITY, it.bic))
+    return [correction.resized(best.n_basis) for correction in corrections], tuple(candidates)
+
+
+def without_correction(regression: Regression, days: Sequence[ScreenedDays], level: float) -> Analysis:
+    """A fit to each subject's plain mean over their `days`, of which there is an entry for each activity.
+
+    The subjects, the covariates, the treatment of zeros and the form of β stay as they are. It has sandwich bands.
+    """
+    curve_set = regression.curve_set
+    pairs = zip(curve_set.corrections, days, strict=True)
+    averages = [_averaged(correction.only(curve_set.rows), screened) for correction, screened in pairs]
+    form = FunctionalForm(regression.curve.penalised, type(regression.dose_response), regression.activity_names)
+    result = regress(make_regression(regression.study, averages, form))
+    return Analysis(result, (), (), (), sandwich=sandwich(result, level, refit_curves=True))
+
+
+def _averaged(correction: Correction, screened: ScreenedDays) -> Correction:
+    (screened, rows), size = correction.locate(screened), correction.n_basis
+    settings = replace(correction.plan.settings, method="average", shrinkage="scores")
+    plan = replace(make_plan(screened, settings, correction.plan.edges, [size]), zeros=correction.plan.zeros)
+    return estimate(summarise(screened, rows, plan, size, fitting=False), size)
+
+
+def with_usual_tests(analysis: Analysis) -> Analysis:
+    """With the tests that every reader wants: of timing, of a difference between groups, and of a bend.
+
+    Each is made at each of the outcome's targets, unless it has been. One that cannot be made is left out.
+    """
+    regression, axis = analysis.regression, analysis.regression.outcome.axis
+    if analysis.estimate.unbounded[regression.design.from_activity].any():
+        # Separation has left β without an estimate.
+        return analysis
+    done = {test.null for test in analysis.tests}
+    for hypothesis in ("flat", "curves", "linear"):
+        nulls = [NullHypothesis(hypothesis, at) for at in ([None] if axis is None else axis.values.tolist())]
+        try:
+            tests = [significance(analysis.estimate, it, _REPLICATES, seed=0) for it in nulls if it not in done]
+        except InputError:
+            # The model has no such part, the curves are of different measures, or the subjects do not differ so.
+            continue
+        for test in tests:
+            analysis = analysis.with_test(test)
+    return analysis

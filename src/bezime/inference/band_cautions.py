@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from bezime.data.survey import effective_number
+from bezime.data.subjects.survey import effective_size
 from bezime.errors import caution, counted, listed
-from bezime.inference.estimate import Estimate
-from bezime.inference.linearisation import Linearised
-from bezime.inference.regression import Regression
-from bezime.inference.study import Study
-from bezime.terms.curve import Curve
+from bezime.inference.linearisation import Linearisation
+from bezime.inference.regression import Estimate, Regression
+from bezime.inference.study import StudyData
+from bezime.terms.curve import CurveTerm
 
 # A term that rests on two subjects or clusters gives each about half of its variance.
 _LARGEST_SHARE = 0.4
@@ -21,10 +20,10 @@ _TIMES_CHECKED = 24
 _BOOTSTRAP = "Check them with the bootstrap: fit.bootstrap(), or --bootstrap 500."
 
 
-def sandwich_cautions(estimate: Estimate, parts: list[Linearised]) -> tuple[str, ...]:
+def sandwich_cautions(estimate: Estimate, parts: list[Linearisation]) -> tuple[str, ...]:
     study, fits = estimate.regression.study, estimate.fits
     notices = [*study.outcome.band_cautions(study.response, study.survey.weights), *lone_term_cautions(study)]
-    subjects = effective_number(study.survey.weights)
+    subjects = effective_size(study.survey.weights)
     coefficients = estimate.coefficients_used
     if subjects < _FEWEST_PER_COEFFICIENT * coefficients:
         notices.append(
@@ -41,7 +40,7 @@ def sandwich_cautions(estimate: Estimate, parts: list[Linearised]) -> tuple[str,
             )
         )
     curves = estimate.regression.curves
-    known = [np.asarray(it.correction.result.reliability).max() for it in curves if it.correction.knows_variation]
+    known = [np.asarray(it.correction.result.reliability).max() for it in curves if it.correction.measurement_model]
     if known and (best := min(known)) < _LEAST_RELIABILITY:
         notices.append(
             caution(
@@ -64,7 +63,7 @@ def sandwich_cautions(estimate: Estimate, parts: list[Linearised]) -> tuple[str,
     return tuple(notices)
 
 
-def _thin_hours_cautions(regression: Regression, curve: Curve, part: Linearised) -> tuple[str, ...]:
+def _thin_hours_cautions(regression: Regression, curve: CurveTerm, part: Linearisation) -> tuple[str, ...]:
     """Where few people move, as at night, β follows those few so closely that their residuals hide its error."""
     design, clock = regression.design, regression.correction.plan.clock
     step = -(-clock.length // _TIMES_CHECKED)
@@ -73,9 +72,9 @@ def _thin_hours_cautions(regression: Regression, curve: Curve, part: Linearised)
     matrix, weights = design.matrix, regression.study.survey.weights
     if regression.outcome.is_relative:
         matrix = matrix - np.average(matrix, axis=0, weights=weights)
-    # How far each subject's outcome pulls β at each of those times. Its square is their part in β's variance.
-    by_time = (weights * (matrix @ column) for column in to_beta.T)
-    thin = np.array([pulls.any() and effective_number(pulls**2) < _FEWEST_BEHIND_BETA for pulls in by_time])
+    # Each subject's influence on β at each of those times. Its square is their part in β's variance.
+    influences = (weights * (matrix @ column) for column in to_beta.T)
+    thin = np.array([it.any() and effective_size(it**2) < _FEWEST_BEHIND_BETA for it in influences])
     if not thin.any():
         return ()
     hours = listed(clock.spans(thin.repeat(step)[: clock.length]))
@@ -88,7 +87,7 @@ def _thin_hours_cautions(regression: Regression, curve: Curve, part: Linearised)
     )
 
 
-def lone_term_cautions(study: Study) -> tuple[str, ...]:
+def lone_term_cautions(study: StudyData) -> tuple[str, ...]:
     """A sum of squared scores cannot see the noise of a subject or a cluster that has a coefficient to itself."""
     if not study.covariates.labels:
         return ()

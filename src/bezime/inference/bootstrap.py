@@ -1,20 +1,22 @@
 """Resample subjects, or clusters within strata, through both stages."""
 
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from bezime import devices
+from bezime.data.subjects.survey import effective_size
 from bezime.errors import InputError, caution, counted
-from bezime.inference.estimate import Estimate
-from bezime.inference.intervals import Spread
+from bezime.inference.intervals import SamplingDistribution
 from bezime.inference.linearisation import bias_root, linearise
-from bezime.inference.refits import refit
-from bezime.inference.shortcut import TRIALS, shortcut
+from bezime.inference.refits import StageOneRefitter, refit
+from bezime.inference.regression import Estimate
 from bezime.progress import passes_hidden, progress_bar
 from bezime.runtime import gathered, own_share
-from bezime.terms.term import COVARIATES
+from bezime.terms.curve_set import CurveSet, ReplicateScores
+from bezime.terms.design import COVARIATES
 
 # Trouble in fewer of the replicates than this hardly moves an interval.
 _HARMLESS_SHARE = 0.05
@@ -30,9 +32,17 @@ _UNRELIABLE = (
     "had a reliability of zero in some hours. They are kept, with that part of β set to zero, so the confidence bands "
     "are only approximate. Screen out non-wear, or lower n_basis. This is common in very small studies."
 )
+# In a smaller cohort a replicate moves the parameters further, and full refits are quick anyway.
+_FEWEST_SUBJECTS = 400
+TRIALS = 4
+# The shortcut's distance from the full refits, as a share of their distance from the fit. Below this the bands' widths
+# agree to about 5%.
+_LARGEST_ERROR = 0.3
 
 
 class Bootstrap(NamedTuple):
+    """The replicates' coefficients, and which of the replicates can be used."""
+
     coefficients: np.ndarray
     """Replicates × targets × the design's columns. NaN for a covariate that a replicate could not estimate."""
     converged: np.ndarray
@@ -80,11 +90,11 @@ class Bootstrap(NamedTuple):
             )
         return tuple(notices)
 
-    def spread(self, estimate: Estimate) -> Spread:
+    def distribution(self, estimate: Estimate) -> SamplingDistribution:
         errors = self.coefficients - self.centre + (0 if self.bias is None else self.bias)
         errors[~self.converged] = errors[..., estimate.unbounded] = np.nan
-        regression, freedom = estimate.regression, estimate.regression.study.survey.freedom
-        return Spread(regression, estimate.fits.coefficients, errors, self.level, freedom, "bootstrap", self.centre)
+        fitted, dof = estimate.fits.coefficients, estimate.regression.study.survey.degrees_of_freedom
+        return SamplingDistribution(estimate.regression, fitted, errors, self.level, dof, "bootstrap", self.centre)
 
 
 def bootstrap(
@@ -97,7 +107,13 @@ def bootstrap(
     progress: bool,
     may_take_shortcut: bool = True,
 ) -> Bootstrap:
-    """Refit resamples of the study. With several processes, each takes its own share of the replicates."""
+    """Refit resamples of the study. With several processes, each takes its own share of the replicates.
+
+    Args:
+        refit_curves: Whether each replicate repeats stage one too.
+        batch_size: How many replicates of stage one a device takes at once.
+        may_take_shortcut: Whether stage one may be updated linearly: see `shortcut`.
+    """
     regression, study = estimate.regression, estimate.regression.study
     own, strength = own_share(np.arange(replicates)).tolist(), estimate.tuned.strength
     multiplicities = (regression.resample(seed, replicate) for replicate in own)
@@ -132,8 +148,57 @@ def bootstrap(
 
 
 def _penalty_bias(estimate: Estimate, replicates: int, seed: int) -> np.ndarray | None:
-    if estimate.fits.freedom is None:
+    if estimate.fits.effective_df is None:
         return None
     root = bias_root(linearise(estimate), estimate.regression.study.survey.weights)
     # A stream of its own, after those of the replicates.
     return np.tensordot(np.random.default_rng([seed, replicates]).standard_normal((replicates, len(root))), root, 1)
+
+
+def shortcut(estimate: Estimate, trials: Iterable[np.ndarray]) -> StageOneRefitter | None:
+    """For a large cohort: a stage one that is updated linearly, if it agrees with full refits on the `trials`.
+
+    A replicate moves the cohort's parameters little, so it moves the scores by the sum of the subjects' influences,
+    each times the change in that subject's count. Stage two is then refitted in full, on the scores so moved.
+    """
+    curve_set = estimate.regression.curve_set
+    if not (effective_size(curve_set.weights) >= _FEWEST_SUBJECTS and estimate.converged and curve_set.is_conditional):
+        return None
+    quick = _linear(curve_set)
+    return quick if _error(quick, estimate, list(trials)) <= _LARGEST_ERROR else None
+
+
+def _linear(curve_set: CurveSet) -> StageOneRefitter:
+    calibration, usable = curve_set.calibration(), np.stack([it.usable for it in curve_set.corrections])
+    so_far = 0.0 if curve_set.recalibration is None else curve_set.recalibration
+
+    def resampled(multiplicities: Iterable[np.ndarray]) -> Iterator[ReplicateScores]:
+        for multiplicity in multiplicities:
+            moves = so_far + calibration.move((multiplicity - 1) * calibration.shares)
+            yield ReplicateScores(curve_set.scores_of(curve_set.corrections, moves), usable, True)
+
+    return resampled
+
+
+def _error(quick: StageOneRefitter, estimate: Estimate, trials: list[np.ndarray]) -> float:
+    """See `_LARGEST_ERROR`. A distance is the standard deviation of the difference in the curves' fitted terms."""
+    regression, strength = estimate.regression, estimate.tuned.strength
+    of_curves, columns = regression.design.from_activity, regression.design.matrix[:, regression.design.from_activity]
+    for group in np.unique(regression.curve_set.groups):
+        # A group's own level takes up the mean of its columns.
+        members = regression.curve_set.groups == group
+        columns[members] -= np.average(columns[members], axis=0, weights=regression.curve_set.weights[members])
+    covariance = np.cov(columns.T, aweights=regression.curve_set.weights)
+
+    def squared_distance(first: np.ndarray, second: np.ndarray) -> float:
+        apart = (first - second)[:, of_curves]
+        return float((apart @ covariance * apart).sum())
+
+    error = move = 0.0
+    both = (refit(estimate, trials, stage_one, strength) for stage_one in (quick, regression.curve_set.resampled))
+    for ours, right in zip(*both, strict=True):
+        if not (ours.converged and right.converged):
+            return np.inf
+        error += squared_distance(ours.coefficients, right.coefficients)
+        move += squared_distance(right.coefficients, estimate.fits.coefficients)
+    return np.sqrt(error / move) if move else np.inf

@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from bezime.correction.conditioning import Standardiser
-from bezime.data.survey import effective_number, robust_deviation
+from bezime.correction.measurement_model import Standardiser
+from bezime.data.subjects.survey import effective_size, robust_deviation
 from bezime.errors import caution, listed
-from bezime.inference.estimate import Estimate
-from bezime.inference.regression import Regression
-from bezime.inference.study import Study
-from bezime.outcomes.outcome import Fitted
-from bezime.terms.term import COVARIATES
+from bezime.inference.regression import Estimate, Regression
+from bezime.inference.study import StudyData
+from bezime.outcomes.outcome import FittedTarget
+from bezime.terms.curve import ActivityTerm
+from bezime.terms.design import COVARIATES
 
 # A share of the variance of the curves' level.
 _LEAST_EXPLAINED = 0.05
@@ -36,7 +36,7 @@ def estimate_cautions(estimate: Estimate) -> tuple[str, ...]:
 
 def _solver_cautions(estimate: Estimate) -> tuple[str, ...]:
     """Non-convergence, separation, and coefficients that could not be estimated."""
-    regression, fits, notices = estimate.regression, estimate.fits, []
+    regression, design, fits, notices = estimate.regression, estimate.regression.design, estimate.fits, []
     if not fits.converged.all():
         notices.append(
             caution(
@@ -46,25 +46,9 @@ def _solver_cautions(estimate: Estimate) -> tuple[str, ...]:
         )
     if estimate.unbounded.any():
         notices.append(_separation(estimate))
-    for curve in regression.curves:
-        redundant = np.flatnonzero(curve.correction.usable & ~regression.design.part(curve.name, fits.kept))
-        if redundant.size:
-            whose = f" for {curve.label}" if curve.label else ""
-            notices.append(
-                caution(
-                    f"Part of β{whose} cannot be estimated and is set to zero: the activity under basis function "
-                    f"{listed(redundant + 1, 12)} is the same for everyone, or collinear with other terms. Narrow the "
-                    "window to hours in which subjects differ, or lower n_basis."
-                )
-            )
-    for total in filter(None, (it.total for it in regression.each_curve())):
-        if not regression.design.part(total.name, fits.kept).all():
-            notices.append(
-                caution(
-                    "One group's daily totals cover too narrow a range to estimate its whole dose-response, so part "
-                    "of the spline is set to zero. Use total='linear', or merge groups."
-                )
-            )
+    for term in design.terms:
+        if isinstance(term, ActivityTerm) and (lost := term.lost_columns_caution(design.part(term.name, fits.kept))):
+            notices.append(caution(lost))
     return tuple(dict.fromkeys(notices))
 
 
@@ -84,7 +68,7 @@ def _separation(estimate: Estimate) -> str:
     )
 
 
-def _small_group_cautions(study: Study, coefficients: float) -> list[str]:
+def _small_group_cautions(study: StudyData, coefficients: float) -> list[str]:
     """Each group has a level, and its share of the coefficients that are not the covariates'."""
     groups, notices = study.each_group(), list[str]()
     for group, members in groups:
@@ -102,61 +86,32 @@ def _assumption_cautions(estimate: Estimate) -> tuple[str, ...]:
     terms = dict(zip(study.covariates.labels, design.part(COVARIATES, parts).T, strict=True))
     for it in regression.each_curve():
         name = f"activity ({it.curve.label})" if it.curve.label else "activity"
-        terms[name] = sum(design.part(term.name, parts).sum(axis=1) for term in (it.curve, it.total) if term)
-    fitted = Fitted(0, design.matrix @ coefficients, study.response, shares, np.zeros(len(shares)), 0.0)
+        terms[name] = sum(design.part(term.name, parts).sum(axis=1) for term in it.activity_terms)
+    fitted = FittedTarget(0, design.matrix @ coefficients, study.response, shares, np.zeros(len(shares)), 0.0)
     varying = pd.DataFrame({name: part for name, part in terms.items() if part.any()})
     return study.outcome.assumption_notices(fitted, varying, study.survey) if varying.size else ()
 
 
 def _uncorrected_cautions(regression: Regression) -> tuple[str, ...]:
-    """Only a method that knows how its curves vary can correct one given another, or a bent function of one."""
-    correction, notices = regression.correction, []
-    method = correction.plan.settings.method
-    if regression.splines and (paces := [it for it in regression.curves if it.correction.meaning != "amount"]):
+    """Only a measurement model can correct one curve given another, or a bent function of one."""
+    correction, notices = regression.correction, regression.dose_response.cautions(regression.curve_set)
+    if correction.leaves_error_unknown and len(regression.activity_names) > 1:
         notices.append(
-            caution(
-                f"The curves of {listed(dict.fromkeys(it.correction.plan.measure for it in paces))} are a pace while "
-                "moving, not an amount, so the dose-response is for the mean pace and not for a daily total. To model "
-                "the amount, use zeros='valid'."
-            )
+            f"The method {correction.plan.settings.method} corrects each curve separately. A person's curves are "
+            "correlated, so each β is partly confounded by the other curves. Use method='pooled', which corrects them "
+            "together."
         )
-    if not all(it.model.converged for it in regression.curve_set.refinements):
-        notices.append(
-            caution(
-                "The estimated distribution of true daily totals did not converge, so the dose-response is only "
-                "roughly corrected for measurement error. Faulty monitors are a common cause; activity.screen() or "
-                "--screen removes them."
-            )
-        )
-    if correction.knows_variation or not correction.method.needs_replicates:
-        return tuple(notices)
-    if len(regression.curve_set.corrections) > 1:
-        notices.append(
-            caution(
-                f"The method {method} corrects each curve separately. A person's curves are correlated, so each β is "
-                "partly confounded by the other curves. Use method='pooled', which corrects them together."
-            )
-        )
-    if regression.splines:
-        notices.append(
-            caution(
-                f"The method {method} ignores the measurement error left in each subject's daily total, so the "
-                "dose-response can look straighter than it is. Use method='pooled', which allows for that error."
-            )
-        )
-    return tuple(notices)
+    return tuple(map(caution, notices))
 
 
 def _confounding_cautions(regression: Regression) -> tuple[str, ...]:
     """Curves that ignore the covariates leave part of their effect to the covariates that go with them."""
     study, correction = regression.study, regression.correction
-    weights, varying = study.survey.weights, np.ptp(study.given[study.survey.weights > 0], axis=0) > 0
+    weights, varying = study.survey.weights, np.ptp(study.conditioned_on[study.survey.weights > 0], axis=0) > 0
     if correction.method.uses_covariates or not varying.any():
         return ()
-    curve_set = regression.curve_set
-    explained, p_value = max(
-        _explained(it.levels[curve_set.rows], study.given, weights) for it in curve_set.corrections
-    )
+    levels = (it.levels[regression.curve_set.rows] for it in regression.curve_set.corrections)
+    explained, p_value = max(_explained(it, study.conditioned_on, weights) for it in levels)
     if not (explained >= _LEAST_EXPLAINED and p_value < _BY_CHANCE):
         return ()
     return (
@@ -172,11 +127,12 @@ def _explained(values: np.ndarray, columns: np.ndarray, weights: np.ndarray) -> 
     """The adjusted R² of a weighted regression, and the p-value of its F test."""
     standard = Standardiser.learn(columns, weights).apply(columns)
     shares, fitted = weights / weights.sum(), np.count_nonzero(standard.any(axis=0))
-    centred, freedom = values - shares @ values, effective_number(weights) - fitted - 1
-    if freedom < 1 or (total := shares @ centred**2) <= 1e-20 * (shares @ values**2):
+    centred, residual_df = values - shares @ values, effective_size(weights) - fitted - 1
+    if residual_df < 1 or (total := shares @ centred**2) <= 1e-20 * (shares @ values**2):
         return 0.0, 1.0
     share = min((((shares * centred) @ standard) ** 2).sum() / total, 1.0)
-    return 1 - (1 - share) * (freedom + fitted) / freedom, float(stats.beta.sf(share, fitted / 2, freedom / 2))
+    adjusted = 1 - (1 - share) * (residual_df + fitted) / residual_df
+    return adjusted, float(stats.beta.sf(share, fitted / 2, residual_df / 2))
 
 
 def _hidden_difference_cautions(estimate: Estimate) -> tuple[str, ...]:
@@ -192,15 +148,13 @@ def _hidden_difference_cautions(estimate: Estimate) -> tuple[str, ...]:
     unknown = 0.0
     for curve in regression.curves:
         # Scaled before anything is squared, which in the outcome's own units could overflow.
-        slopes, correction = regression.design.part(curve.name, coefficients) / deviation, curve.correction
-        own = correction.method.unknown_variance(
-            correction.cohort.summaries, correction.layout, correction.result, slopes
-        )
+        slopes, curves = regression.design.part(curve.name, coefficients) / deviation, curve.correction
+        own = curves.method.error_variance(curves.cohort.summaries, curves.layout, curves.result, slopes)
         if own is None:
             return ()
         unknown += own * np.average(curve.members, weights=weights)
     share = min(unknown, 1.0)
-    if not share >= max(_LEAST_UNKNOWN, _UNKNOWN_TO_MATTER / np.sqrt(effective_number(weights))):
+    if not share >= max(_LEAST_UNKNOWN, _UNKNOWN_TO_MATTER / np.sqrt(effective_size(weights))):
         return ()
     return (
         caution(

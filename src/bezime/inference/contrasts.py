@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bezime.errors import InputError, listed
-from bezime.inference.intervals import Spread
+from bezime.inference.intervals import Band, SamplingDistribution
 from bezime.inference.regression import Regression
 
 
@@ -47,28 +47,30 @@ class Baseline(NamedTuple):
         return cls(target)
 
 
-def effects_of(changes: Callable[[Regression], Changes], spread: Spread, baseline: Baseline) -> Effects:
+def effects_of(
+    changes: Callable[[Regression], Changes], distribution: SamplingDistribution, baseline: Baseline
+) -> Effects:
     """For the curve in focus. NaN for hours that rest mostly on scores that were dropped, where zero is no estimate."""
-    regression, targets = spread.regression, np.eye(len(spread.estimate))
-    rows, known = _rows(regression, changes(regression), spread.estimate)
+    regression, targets = distribution.regression, np.eye(len(distribution.estimate))
+    rows, known = _rows(regression, changes(regression), distribution.estimate)
     if baseline.curve is not None:
-        others, also_known = _rows(baseline.curve, changes(baseline.curve), spread.estimate)
+        others, also_known = _rows(baseline.curve, changes(baseline.curve), distribution.estimate)
         rows, known = rows - others, known & also_known
-    band = spread.combinations(rows, None if baseline.target is None else targets - targets[baseline.target])
+    band = distribution.combinations(rows, None if baseline.target is None else targets - targets[baseline.target])
     on_scale = regression.outcome.scale.from_linear
     return Effects(*(on_scale(np.where(known, part, np.nan)) for part in (band.estimate, band.lower, band.upper)))
 
 
-def usual_day(regression: Regression) -> np.ndarray:
+def mean_day(regression: Regression) -> np.ndarray:
     """The weighted mean of all the subjects' curves, whatever their group, so that groups are asked the same thing."""
     correction, curve_set = regression.correction, regression.curve_set
     mean = np.average(correction.result.subjects.coordinates[curve_set.rows], axis=0, weights=curve_set.weights)
     return mean if correction.expansion is None else correction.expansion @ mean
 
 
-def spread_as_usual(regression: Regression) -> np.ndarray:
-    """The rise that adds one to the daily total, in proportion to the `usual_day`."""
-    day = usual_day(regression)
+def proportional_increase(regression: Regression) -> np.ndarray:
+    """The rise that adds one to the daily total, in proportion to the `mean_day`."""
+    day = mean_day(regression)
     if not day.sum() > np.abs(day).sum() / 2:
         # A measure that lies around zero has no usual shares.
         day = np.ones(len(day))
@@ -82,7 +84,7 @@ def daily_totals(regression: Regression, levels: list[float], in_group: bool = F
     return np.quantile(curve.totals(curve.scores), levels, weights=weights, method="inverted_cdf")
 
 
-def blind_times(regression: Regression, estimate: np.ndarray) -> np.ndarray:
+def inestimable_times(regression: Regression, estimate: np.ndarray) -> np.ndarray:
     """The times at which β rests mostly on scores that were dropped, so that its zero there is no estimate."""
     curve = regression.curve
     dropped = np.abs(curve.basis[:, ~regression.design.part(curve.name, estimate).any(axis=0)])
@@ -99,13 +101,20 @@ def require_one_measure(regression: Regression) -> None:
 
 def _rows(regression: Regression, changes: Changes, estimate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Changes × the design's columns, and which changes the fit can say anything of."""
-    design, curve, rises = regression.design, regression.curve, changes.rises
-    rows = design.embed(curve.name, rises @ curve.basis)
-    if (total := regression.total) is not None:
-        gains = rises.sum(axis=1) * len(curve.basis)
-        if changes.start is None:
-            bends = np.array([total.mean_change(gain) for gain in gains]).reshape(len(gains), total.width)
-        else:
-            bends = total.spline.at(changes.start + gains) - total.spline.at(np.array([changes.start]))
-        rows += design.embed(total.name, bends)
-    return rows, np.abs(rises) @ blind_times(regression, estimate) <= np.abs(rises).sum(axis=1) * (0.5 - 1e-12)
+    basis, (rises, start) = regression.curve.basis, changes
+    rows = regression.change(rises @ basis, rises.sum(axis=1) * len(basis), start)
+    return rows, np.abs(rises) @ inestimable_times(regression, estimate) <= np.abs(rises).sum(axis=1) * (0.5 - 1e-12)
+
+
+def effect_by_time(distribution: SamplingDistribution, amount: float) -> Band:
+    """Targets × times, on the outcome's scale: the effect of adding `amount` to one epoch of the curve in focus.
+
+    That is β(t) × amount / epochs, plus under a spline the mean bend that so much more in the total brings. It is NaN
+    at times of which the fit can say nothing.
+    """
+    regression, curve = distribution.regression, distribution.regression.curve
+    rows = regression.change(curve.basis * amount / len(curve.basis), np.array([amount]))
+    blind = inestimable_times(regression, distribution.estimate)
+    band = Band(*(np.where(blind, np.nan, part) for part in distribution.combinations(rows)))
+    on_scale = Band(*map(regression.outcome.scale.from_linear, band))
+    return on_scale._replace(standard_error=band.standard_error)

@@ -8,7 +8,7 @@ import pandas as pd
 _QUARTILES = (0.25, 0.5, 0.75)
 
 
-class Distribution(NamedTuple):
+class Descriptives(NamedTuple):
     mean: float = np.nan
     sd: float = np.nan
     median: float = np.nan
@@ -16,21 +16,21 @@ class Distribution(NamedTuple):
     upper_quartile: float = np.nan
 
 
-def distribution(values: np.ndarray, weights: np.ndarray, interpolate: bool = False) -> Distribution:
+def descriptives(values: np.ndarray, weights: np.ndarray, interpolate: bool = False) -> Descriptives:
     """Of subjects with weights above zero. What there are too few of them to show is NaN.
 
     The variance is svyvar's, n / (n - 1) × Σ w (x - mean)² / Σ w. A quantile is svyquantile's: the least value at or
     under which that share of the weight lies. To `interpolate` gives the usual quantiles of unweighted data instead.
     """
     if not (size := len(values)):
-        return Distribution()
+        return Descriptives()
     (scaled, exponent), weights = _near_one(values), _near_one(weights)[0]
     # About one of the values, so that a constant has itself for its mean, and a deviation of exactly zero.
     centre = scaled[weights.argmax()]
     mean = centre + np.average(scaled - centre, weights=weights)
     variance = np.average((scaled - mean) ** 2, weights=weights) * size / (size - 1) if size > 1 else np.nan
     lower, median, upper = np.quantile(values, _QUARTILES) if interpolate else _quartiles(values, weights)
-    return Distribution(np.ldexp(mean, exponent), np.ldexp(np.sqrt(variance), exponent), median, lower, upper)
+    return Descriptives(np.ldexp(mean, exponent), np.ldexp(np.sqrt(variance), exponent), median, lower, upper)
 
 
 def level_shares(codes: np.ndarray, levels: int, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -10,9 +10,8 @@ from scipy.linalg import null_space
 
 from bezime.errors import InputError
 from bezime.inference.contrasts import require_one_measure
-from bezime.inference.estimate import Estimate
-from bezime.inference.regression import Regression
-from bezime.terms.term import COVARIATES
+from bezime.inference.regression import Estimate, Regression
+from bezime.terms.design import COVARIATES
 
 HYPOTHESES = {
     "zero": "β is zero at every time",
@@ -27,12 +26,14 @@ _SHAPES_AGAINST_ZERO = 4
 _SHAPES_TO_COMPARE = 5
 
 
-class Nested(NamedTuple):
+class NestedModels(NamedTuple):
+    """The null model's columns, and those that the alternative adds, as combinations of the design's."""
+
     null: np.ndarray
     added: np.ndarray
 
 
-def nest(estimate: Estimate, hypothesis: str, tested: list[Regression]) -> Nested:
+def nest(estimate: Estimate, hypothesis: str, tested: list[Regression]) -> NestedModels:
     """`tested` has each curve that the hypothesis is about in focus. The others stay in the null model."""
     regression, kept = estimate.regression, estimate.fits.kept
     design, about = regression.design, [it.focus for it in tested]
@@ -40,8 +41,8 @@ def nest(estimate: Estimate, hypothesis: str, tested: list[Regression]) -> Neste
     null += [_whole(it, kept, _SHAPES_TO_COMPARE) for it in regression.each_curve() if it.focus not in about]
     if hypothesis == "curves":
         common, differences = _alike(regression, kept)
-        return Nested(np.hstack([*null, common]), differences)
-    if hypothesis == "linear" and not regression.splines:
+        return NestedModels(np.hstack([*null, common]), differences)
+    if hypothesis == "linear" and not _bend(regression).size:
         raise InputError(
             "This fit assumes a linear dose-response, so it cannot test for a departure from one. Fit with "
             "total='spline'."
@@ -55,10 +56,10 @@ def nest(estimate: Estimate, hypothesis: str, tested: list[Regression]) -> Neste
             added.append(_bend(it))
         else:
             added.append(_whole(it, kept, _SHAPES_AGAINST_ZERO if hypothesis == "zero" else _SHAPES_TO_COMPARE))
-    return Nested(np.hstack(null), np.hstack(added))
+    return NestedModels(np.hstack(null), np.hstack(added))
 
 
-def _alike(regression: Regression, kept: np.ndarray) -> Nested:
+def _alike(regression: Regression, kept: np.ndarray) -> NestedModels:
     each = regression.each_curve()
     if len(each) == 1:
         raise InputError(
@@ -75,7 +76,7 @@ def _alike(regression: Regression, kept: np.ndarray) -> Nested:
         bends = [_bend(it) for it in each if it.curve.activity == activity]
         null.append(np.sum(bends, axis=0))
         added += bends[1:]
-    return Nested(np.hstack(null), np.hstack(added))
+    return NestedModels(np.hstack(null), np.hstack(added))
 
 
 def _whole(regression: Regression, kept: np.ndarray, most: int) -> np.ndarray:
@@ -86,11 +87,12 @@ def _shapes(regression: Regression, kept: np.ndarray, most: int) -> np.ndarray:
     """Of the β in focus: all that its basis has, or under a penalty the `most` smoothest."""
     curve, design = regression.curve, regression.design
     shapes = np.eye(curve.width)[:, design.part(curve.name, kept)]
-    if curve.penalty is not None:
-        shapes = shapes @ np.linalg.svd(curve.penalty @ shapes).Vh[-most:].T
+    if curve.penalty_root is not None:
+        shapes = shapes @ np.linalg.svd(curve.penalty_root @ shapes).Vh[-most:].T
     return design.embed(curve.name, shapes.T).T
 
 
 def _bend(regression: Regression) -> np.ndarray:
-    design, total = regression.design, regression.total
-    return np.zeros((design.width, 0)) if total is None else design.embed(total.name, np.eye(total.width)).T
+    """All the columns that the dose-response of the curve in focus adds. A straight line has none."""
+    design, added = regression.design, [it for it in regression.activity_terms if it is not regression.curve]
+    return np.vstack([np.zeros((0, design.width)), *(design.embed(it.name, np.eye(it.width)) for it in added)]).T

@@ -6,15 +6,17 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import stats
 
+from bezime.devices import one_blas_thread
 from bezime.inference.regression import Regression
-from bezime.kernels.solvers.triangle import triangle_of
-from bezime.terms.term import COVARIATES
-from bezime.threads import one_blas_thread
+from bezime.kernels.solvers.qr import qr_triangle
+from bezime.terms.design import COVARIATES
 
 _POINTS_AT_ONCE = 24
 
 
 class Band(NamedTuple):
+    """An estimate with its pointwise limits, and with limits that hold along the whole last axis at once."""
+
     estimate: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
@@ -24,8 +26,11 @@ class Band(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Spread:
-    """A regression's coefficients, and how far off they may be."""
+class SamplingDistribution:
+    """The coefficients, and draws of their error: from the sandwich's covariance, the bootstrap or a posterior.
+
+    Every interval and band is made from these draws, so nothing after this depends on where they came from.
+    """
 
     regression: Regression
     estimate: np.ndarray
@@ -33,7 +38,7 @@ class Spread:
     errors: np.ndarray
     """Draws × targets × columns. NaN where a draw has nothing to say."""
     level: float
-    freedom: float
+    degrees_of_freedom: float
     """The degrees of freedom behind the errors' spread; infinite if it is known exactly."""
     label: str
     """What kind of band this gives, for tables and plots."""
@@ -95,7 +100,7 @@ class Spread:
     def _band(
         self, estimate: np.ndarray, centre: np.ndarray, errors: np.ndarray, functions: np.ndarray | None = None
     ) -> Band:
-        return make_band(estimate, centre, errors, self.level, self.freedom, self.is_normal, functions)
+        return make_band(estimate, centre, errors, self.level, self.degrees_of_freedom, self.is_normal, functions)
 
 
 @one_blas_thread()
@@ -113,7 +118,7 @@ def make_band(
     centre: np.ndarray,
     errors: np.ndarray,
     level: float,
-    freedom: float,
+    degrees_of_freedom: float,
     is_normal: bool = False,
     functions: np.ndarray | None = None,
 ) -> Band:
@@ -132,7 +137,7 @@ def make_band(
     normal = stats.norm.isf((1 - level) / 2)
     deviation, scale, largest = np.empty_like(estimate), np.empty_like(estimate), np.zeros(errors.shape[:2])
     for row, draws in enumerate(errors.swapaxes(0, 1)):
-        deviation[row] = np.linalg.norm(functions @ triangle_of(draws - draws.mean(axis=0)).T, axis=1)
+        deviation[row] = np.linalg.norm(functions @ qr_triangle(draws - draws.mean(axis=0)).T, axis=1)
         deviation[row] /= np.sqrt(len(draws) - 1)
         # A few points at a time, as points × draws is large.
         for first in range(0, len(functions), _POINTS_AT_ONCE):
@@ -142,14 +147,14 @@ def make_band(
             sizes /= np.where(scale[row, points] > 0, scale[row, points], np.inf)[:, None]
             largest[:, row] = np.maximum(largest[:, row], sizes.max(axis=0))
     together = np.maximum(np.quantile(largest, level, axis=0), normal)[:, None]
-    point, whole = scale * _widened(normal, freedom), scale * _widened(together, freedom)
+    point, whole = scale * _widened(normal, degrees_of_freedom), scale * _widened(together, degrees_of_freedom)
     lower, whole_lower = np.minimum(centre - np.stack([point, whole]), estimate)
     upper, whole_upper = np.maximum(centre + np.stack([point, whole]), estimate)
     return Band(estimate, lower, upper, whole_lower, whole_upper, deviation)
 
 
-def _widened(critical: np.ndarray, freedom: float) -> np.ndarray:
+def _widened(critical: np.ndarray, degrees_of_freedom: float) -> np.ndarray:
     """Student's critical value for the tail probability of a normal one."""
     # A value beyond 4 comes of heavy tails, not of a tiny probability, so it is widened only in proportion.
     moderate = np.minimum(critical, 4.0)
-    return critical * stats.t.isf(stats.norm.sf(moderate), freedom) / moderate
+    return critical * stats.t.isf(stats.norm.sf(moderate), degrees_of_freedom) / moderate

@@ -5,38 +5,37 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bezime.correction.cohort import Cohort
+from bezime.correction.cohort import CohortSummaries
 from bezime.correction.curves import Correction
 from bezime.data.exclusions import Exclusion, exclusion_notices
 from bezime.data.ids import find_ids
-from bezime.data.matching import match_subjects
-from bezime.data.selection import Selection
+from bezime.data.recordings.screened import ScreenedDays
+from bezime.data.subjects.matching import match_subjects
 from bezime.errors import caution, notify
+from bezime.inference import sample
 from bezime.inference.regression import Regression
-from bezime.inference.repeated import joined_by_visit, require_same_visits
-from bezime.inference.sample import about, named_exclusions, with_curves
-from bezime.terms.term import NewSubjects
+from bezime.terms.design import NewSubjects
 
 
-def new_subjects(regression: Regression, subjects: pd.DataFrame, selections: Sequence[Selection]) -> NewSubjects:
+def new_subjects(regression: Regression, subjects: pd.DataFrame, activities: Sequence[ScreenedDays]) -> NewSubjects:
     """Those who can be predicted, in the table's order. There is a selection for each of the fit's activities."""
     study, fitted = regression.study, regression.curve_set
-    # New subjects need the setting's columns only if the fit's curves were estimated given them.
-    given = [study.covariates] + ([study.setting] if study.setting is not None and fitted.has_influence else [])
+    # New subjects need the columns of strata and entry only if the fit's curves were estimated given them.
+    given = [it for it in (study.covariates, study.strata_and_entry if fitted.is_conditional else None) if it]
     needed = [column for it in given for column in it.model.covariate_columns]
     needed += [] if study.groups is None else [study.groups.name]
-    require_same_visits(dict(zip(fitted.names, selections, strict=True)))
-    table, notices = joined_by_visit(subjects, study.visit, selections[0].ids, (), selections[0])
+    sample.require_same_visits(dict(zip(fitted.names, activities, strict=True)))
+    table, notices = sample.joined_by_visit(subjects, study.visit, activities[0].ids, (), activities[0])
 
-    cohorts, exclusions = list[Cohort](), list[Exclusion]()
-    for name, correction, selection in zip(fitted.names, fitted.corrections, selections, strict=True):
-        table, rows, unmatched = match_subjects(table, selection.ids, needed, selection.exclusions)
+    cohorts, exclusions = list[CohortSummaries](), list[Exclusion]()
+    for name, correction, screened in zip(fitted.names, fitted.corrections, activities, strict=True):
+        table, rows, unmatched = match_subjects(table, screened.ids, needed, screened.exclusions)
         if cohorts:
             unmatched = tuple(it for it in unmatched if it.reason == "no activity")
-        cohort = correction.summarise_others(selection, rows)
-        exclusions += named_exclusions(name, unmatched + cohort.exclusions, exclusions, not cohorts, unmatched)
-        notices += about(name, cohort.notices + _screening_notices(correction, selection))
-        table = with_curves(table, cohort.ids)
+        cohort = correction.summarise_others(screened, rows)
+        exclusions += sample.named_exclusions(name, unmatched + cohort.exclusions, exclusions, not cohorts, unmatched)
+        notices += sample.with_activity_name(name, cohort.notices + _screening_notices(correction, screened))
+        table = sample.with_curves(table, cohort.ids)
         cohorts.append(cohort)
     notify(*exclusion_notices(exclusions), *notices)
 
@@ -49,8 +48,8 @@ def new_subjects(regression: Regression, subjects: pd.DataFrame, selections: Seq
     return NewSubjects(table, fitted.for_others(corrections, covariates, groups))
 
 
-def _screening_notices(correction: Correction, selection: Selection) -> tuple[str, ...]:
-    if correction.plan.is_screened_like(selection):
+def _screening_notices(correction: Correction, screened: ScreenedDays) -> tuple[str, ...]:
+    if correction.plan.is_screened_like(screened):
         return ()
     rules = [screen.rule for screen in correction.plan.screens]
     return (

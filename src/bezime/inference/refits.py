@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bezime.data.survey import effective_number
-from bezime.inference.estimate import Estimate
-from bezime.kernels.solvers.problem import Problem, Rows
-from bezime.terms.curve_set import Rescored
-from bezime.terms.term import Block
+from bezime.data.subjects.survey import effective_size
+from bezime.inference.regression import Estimate
+from bezime.kernels.solvers.problem import Observations, RegressionProblem
+from bezime.terms.curve_set import ReplicateScores
+from bezime.terms.design import RefitColumns
 
 # Stage two takes small refits together, up to so many subjects in all, which stay in the processor's cache.
 _ROWS_AT_ONCE = 4096
 
-StageOne = Callable[[Iterable[np.ndarray]], Iterator[Rescored]]
+StageOneRefitter = Callable[[Iterable[np.ndarray]], Iterator[ReplicateScores]]
 """It gives the scores for each array of multiplicities, as `CurveSet.resampled` does."""
 
 
@@ -31,7 +31,7 @@ class Refit(NamedTuple):
 def refit(
     estimate: Estimate,
     multiplicities: Iterable[np.ndarray],
-    stage_one: StageOne | None,
+    stage_one: StageOneRefitter | None,
     strength: np.ndarray | None = None,
 ) -> Iterator[Refit]:
     """One refit for each array of multiplicities, which has an entry for each subject of the curves.
@@ -41,23 +41,24 @@ def refit(
     """
     regression, fits = estimate.regression, estimate.fits
     study, design = regression.study, regression.design
-    solver, penalty = regression.outcome.solver(design), regression.roughness(strength)
+    solver, penalty = regression.outcome.solver(design), regression.penalty(strength)
 
-    def problem(multiplicity: np.ndarray, block: Block) -> Problem | None:
+    def problem(multiplicity: np.ndarray, block: RefitColumns) -> RegressionProblem | None:
         """None if stage one has failed, or nobody who carries weight was drawn."""
         weights, roughness = study.survey.weights * multiplicity[regression.curve_set.rows], penalty
         if not (weights.any() and np.isfinite(block.columns).all()):
             return None
         if roughness is not None and strength is None:
-            roughness = roughness._replace(subjects=effective_number(weights))
-        return Problem(Rows(block.columns, study.response, weights), block.wanted, roughness, fits.coefficients)
+            roughness = roughness._replace(subjects=effective_size(weights))
+        data = Observations(block.columns, study.response, weights)
+        return RegressionProblem(data, block.wanted, roughness, fits.coefficients)
 
     multiplicities, for_curves = tee(np.asarray(counts, np.float64) for counts in multiplicities)
-    fixed = Block(design.matrix, fits.kept)
+    fixed = RefitColumns(design.matrix, fits.kept)
     if stage_one is None:
         blocks = ((fixed, True) for _ in for_curves)
     else:
-        blocks = ((design.rebuilt(rescored, fits.kept), rescored.converged) for rescored in stage_one(for_curves))
+        blocks = ((design.rebuilt(replicate, fits.kept), replicate.converged) for replicate in stage_one(for_curves))
     remaining = ((problem(counts, it[0]), *it) for counts, it in zip(multiplicities, blocks, strict=True))
     while batch := list(islice(remaining, max(_ROWS_AT_ONCE // len(study.ids), 1))):
         sound = [each for each, _, _ in batch if each is not None]

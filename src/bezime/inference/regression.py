@@ -1,51 +1,57 @@
-"""What stage two is asked: an outcome, the subjects, and the design's terms."""
+"""Stage two: the regression of an outcome on the design's terms, and its estimate."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import product
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from bezime.correction.curves import Correction
-from bezime.data.survey import effective_number
+from bezime.data.subjects.survey import effective_size
 from bezime.errors import InputError, require_choice
-from bezime.inference.study import Study
-from bezime.kernels.solvers.problem import Roughness
+from bezime.inference.study import StudyData
+from bezime.kernels.solvers.problem import Fits, RoughnessPenalty
 from bezime.outcomes.outcome import Outcome
-from bezime.terms.curve import Curve
+from bezime.terms.curve import ActivityTerm, CurveTerm
 from bezime.terms.curve_set import CurveSet
-from bezime.terms.design import Design
-from bezime.terms.term import COVARIATES, CURVE, TOTAL
-from bezime.terms.total import Spline, Total, learn_spline
+from bezime.terms.design import COVARIATES, CURVE, TOTAL, Design
+from bezime.terms.dose_response import DoseResponse, Spline
 
 
-class Form(NamedTuple):
+class FunctionalForm(NamedTuple):
     """How the curves enter the regression."""
 
     penalised: bool = False
-    bent: bool = False
-    """Whether the daily total has a spline."""
+    """Whether β has a roughness penalty."""
+    dose_response: type[DoseResponse] = DoseResponse
     names: tuple[str, ...] = ("",)
     """The activities': see `CurveSet.names`."""
 
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """It has a β for each activity and group. What is said of "the curve" is of the one in `focus`."""
+    """What stage two is asked: the subjects' outcome and survey design, and the design matrix.
 
-    study: Study
+    It has a β for each activity and group. One of those is in *focus*: `curve`, `correction` and `beta` are that one's.
+    `each_curve` gives the same regression with each in focus, so that most code can be written for a single β.
+    """
+
+    study: StudyData
     design: Design
+    dose_responses: tuple[DoseResponse, ...]
+    """One for each activity."""
     focus: int = 0
+    """A place among the `curves`."""
 
     @property
     def outcome(self) -> Outcome:
         return self.study.outcome
 
     @cached_property
-    def curves(self) -> tuple[Curve, ...]:
-        return tuple(term for term in self.design.terms if isinstance(term, Curve))
+    def curves(self) -> tuple[CurveTerm, ...]:
+        return tuple(term for term in self.design.terms if isinstance(term, CurveTerm))
 
     @property
     def curve_labels(self) -> tuple[str, ...]:
@@ -63,17 +69,31 @@ class Regression:
     @property
     def splines(self) -> tuple[Spline, ...]:
         """One for each activity, or none."""
-        return tuple(term.spline for term in self.design.terms if isinstance(term, Total) and not term.group)
+        return tuple(it for it in self.dose_responses if isinstance(it, Spline))
 
     @property
-    def curve(self) -> Curve:
+    def is_plain(self) -> bool:
+        """Whether the design has only the covariates and one curve, as in the paper."""
+        return len(self.design.terms) == 2
+
+    @property
+    def curve(self) -> CurveTerm:
         return self.curves[self.focus]
 
     @property
-    def total(self) -> Total | None:
-        """The curve's bend, if it has one."""
+    def dose_response(self) -> DoseResponse:
+        return self.dose_responses[self.curve.activity]
+
+    @property
+    def activity_terms(self) -> tuple[ActivityTerm, ...]:
+        """The curve in focus, and any terms that its dose-response adds."""
         own = self.curve.activity, self.curve.group
-        return next((it for it in self.design.terms if isinstance(it, Total) and (it.activity, it.group) == own), None)
+        return tuple(it for it in self.design.terms if isinstance(it, ActivityTerm) and (it.activity, it.group) == own)
+
+    def change(self, in_scores: np.ndarray, gains: np.ndarray, start: float | None = None) -> np.ndarray:
+        """Changes × the design's columns, for changes to the curve in focus: see `ActivityTerm.change`."""
+        parts = (self.design.embed(it.name, it.change(in_scores, gains, start)) for it in self.activity_terms)
+        return reduce(np.add, parts)
 
     @property
     def correction(self) -> Correction:
@@ -89,11 +109,11 @@ class Regression:
         require_choice("curve", label := str(curve), self.curve_labels)
         return replace(self, focus=self.curve_labels.index(label))
 
-    def roughness(self, strength: np.ndarray | None = None) -> Roughness | None:
+    def penalty(self, strength: np.ndarray | None = None) -> RoughnessPenalty | None:
         """The design's penalty, if any. Its strength is chosen from the data, unless each target's is given."""
-        if (penalty := self.design.penalty) is None:
+        if (root := self.design.penalty_root) is None:
             return None
-        return Roughness(penalty, effective_number(self.study.survey.weights), strength)
+        return RoughnessPenalty(root, effective_size(self.study.survey.weights), strength)
 
     def resample(self, seed: int, replicate: int) -> np.ndarray:
         """How many times a bootstrap replicate counts each subject of the curves' cohort."""
@@ -113,27 +133,85 @@ class Regression:
         return self.design.part(self.curve.name, coefficients) @ self.curve.basis.T
 
 
-def make_regression(study: Study, corrections: Sequence[Correction], form: Form) -> Regression:
-    curve_set = curve_set_of(study, corrections, form.names).recalibrated()
-    if not form.bent:
-        return assemble(study, curve_set, form.penalised, ())
-    curve_set = curve_set.refined()
-    straight = assemble(study, curve_set, form.penalised, ())
-    splines = tuple(learn_spline(curve) for curve in straight.curves if not curve.group)
-    return assemble(study, curve_set, form.penalised, splines)
+def make_regression(study: StudyData, corrections: Sequence[Correction], form: FunctionalForm) -> Regression:
+    """From stage one's `corrections`, one for each activity, calibrated for this study's groups and for each other."""
+    curve_set, dose_responses = form.dose_response.learn(curve_set_of(study, corrections, form.names).recalibrated())
+    return assemble(study, curve_set, form.penalised, dose_responses)
 
 
-def curve_set_of(study: Study, corrections: Sequence[Correction], names: tuple[str, ...]) -> CurveSet:
-    return CurveSet(tuple(corrections), names, study.ids, study.given, study.group_codes, study.survey.weights)
+def curve_set_of(study: StudyData, corrections: Sequence[Correction], names: tuple[str, ...]) -> CurveSet:
+    return CurveSet(tuple(corrections), names, study.ids, study.conditioned_on, study.group_codes, study.survey.weights)
 
 
-def assemble(study: Study, curve_set: CurveSet, penalised: bool, splines: tuple[Spline, ...]) -> Regression:
-    """Put a regression together from curves and splines that have been learnt already."""
-    curves, totals = [], []
+def assemble(
+    study: StudyData, curve_set: CurveSet, penalised: bool, dose_responses: tuple[DoseResponse, ...]
+) -> Regression:
+    """Put a regression together from curves and dose-responses that have been learnt already."""
+    curves, totals = list[CurveTerm](), list[ActivityTerm]()
     pairs = list(product(enumerate(curve_set.names), enumerate(study.groups.labels if study.groups else ("",))))
     for number, ((activity, name), (group, level)) in enumerate(pairs, 1):
         suffix, label = f" {number}" if len(pairs) > 1 else "", ", ".join(filter(None, (name, level)))
-        curves.append(Curve(CURVE + suffix, curve_set, activity, group, label, penalised))
-        if splines:
-            totals.append(Total(TOTAL + suffix, curve_set, activity, group, splines[activity]))
-    return Regression(study, Design((study.covariates, *curves, *totals)))
+        curves.append(CurveTerm(CURVE + suffix, curve_set, activity, group, label, penalised))
+        totals += dose_responses[activity].terms(TOTAL + suffix, curves[-1])
+    return Regression(study, Design((study.covariates, *curves, *totals)), dose_responses)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A regression with its fitted coefficients. Its arrays are NumPy, with a row for each of the outcome's targets."""
+
+    regression: Regression
+    fits: Fits
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.regression.curve_set.converged and self.fits.converged.all() and not self.unbounded.any())
+
+    @property
+    def unbounded(self) -> np.ndarray:
+        """Which coefficients have no finite estimate, and so no interval."""
+        return np.zeros(len(self.fits.kept), bool) if self.fits.unbounded is None else self.fits.unbounded
+
+    @property
+    def beta_effective_df(self) -> np.ndarray | None:
+        """How many coefficients a penalised β is worth, or several together. None without a penalty."""
+        if self.fits.effective_df is None:
+            return None
+        regression = self.regression
+        return self.fits.effective_df - (regression.design.width - sum(curve.width for curve in regression.curves))
+
+    @property
+    def coefficients_used(self) -> float:
+        """How many the fit has kept, or under a penalty the most that any target's are worth."""
+        return float(self.fits.kept.sum() if self.fits.effective_df is None else self.fits.effective_df.max())
+
+    @property
+    def bic(self) -> float:
+        regression = self.regression
+        return regression.outcome.bic(self.fits.loss, regression.design.n_coefficients, regression.study.n_weighted)
+
+    @property
+    def fitted(self) -> np.ndarray:
+        return self.predict(self.regression.design.matrix)
+
+    def predict(self, matrix: np.ndarray) -> np.ndarray:
+        """Subjects × targets, from the design's columns for any subjects."""
+        regression = self.regression
+        if regression.outcome.is_relative:
+            matrix = matrix - np.average(regression.design.matrix, axis=0, weights=regression.study.survey.weights)
+        return regression.outcome.prediction(matrix @ self.fits.coefficients.T)
+
+    @cached_property
+    def tuned(self) -> Fits:
+        """The fits, with the strength of any penalty. A file of format 1 lacks that, so it is chosen again."""
+        if self.fits.effective_df is None or self.fits.strength is not None:
+            return self.fits
+        again = regress(self.regression).fits
+        return self.fits._replace(strength=again.strength, width=again.width)
+
+
+def regress(regression: Regression) -> Estimate:
+    """Stage two: the outcome's own solver, on the design matrix with the survey weights and any penalty."""
+    study = regression.study
+    fits = regression.outcome.fit(regression.design, study.response, study.survey.weights, regression.penalty())
+    return Estimate(regression, fits)

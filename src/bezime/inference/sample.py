@@ -2,29 +2,32 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bezime.correction.cohort import Cohort
-from bezime.data.condition import Condition
+from bezime.correction.cohort import CohortSummaries
 from bezime.data.exclusions import Exclusion, exclusion_notices, leave_out
-from bezime.data.formula import Model, encoding_notices
+from bezime.data.formula import ModelFormula, encoding_notices, require_columns
 from bezime.data.ids import find_ids, id_keys
-from bezime.data.matching import Matched, match_subjects
-from bezime.data.survey import SurveyColumns, survey_notices
-from bezime.errors import CAUTION, InputError, caution, notify
-from bezime.inference.repeated import joined_by_visit, person_as_cluster, require_same_visits, unclustered_notices
-from bezime.inference.sources import Source
-from bezime.inference.study import Study, make_study, value_notices
+from bezime.data.recordings.screened import ScreenedDays
+from bezime.data.screening.splitting import VISIT_GAP_DAYS
+from bezime.data.subjects.condition import Condition
+from bezime.data.subjects.matching import Matched, match_subjects
+from bezime.data.subjects.survey import SurveyColumns, survey_notices
+from bezime.data.subjects.visits import PERSON, join_visits
+from bezime.errors import CAUTION, InputError, caution, listed, notify
+from bezime.inference.sources import CurveSource
+from bezime.inference.study import StudyData, make_study, value_notices
 from bezime.outcomes.outcome import Outcome
 
 
-class Request(NamedTuple):
-    """The subjects' side of a fit, as the user gave it."""
+class Specification(NamedTuple):
+    """The subjects' side of a fit, as the user gave it: `bezime.fit` explains each field."""
 
-    model: Model
+    model: ModelFormula
     outcome: Outcome
     subjects: pd.DataFrame
     survey: SurveyColumns
@@ -33,31 +36,32 @@ class Request(NamedTuple):
     visit: str | None = None
 
 
-class Sample(NamedTuple):
-    """All that the rest of a fit needs. The counts themselves are not read again."""
+class AnalyticSample(NamedTuple):
+    """The subjects who are analysed, with their variables and their summarised days. The counts are not read again."""
 
-    study: Study
-    cohorts: tuple[Cohort, ...]
+    study: StudyData
+    cohorts: tuple[CohortSummaries, ...]
     """One for each activity."""
     exclusions: tuple[Exclusion, ...]
     notices: tuple[str, ...]
 
 
-def make_sample(request: Request, sources: Mapping[str, Source]) -> Sample:
+def make_sample(specification: Specification, sources: Mapping[str, CurveSource]) -> AnalyticSample:
     """Summarise each activity for the subjects who can be analysed. One that was given alone has an empty name."""
     first, fewest_scores = next(iter(sources.values())), sum(min(source.sizes) for source in sources.values())
-    _require_no_curve_in_formula(request, sources)
+    _require_no_curve_in_formula(specification, sources)
     require_same_visits({name: source.days for name, source in sources.items()})
-    table, notices = joined_by_visit(request.subjects, request.visit, first.ids, first.exclusions, first.days)
+    visit, subset = specification.visit, specification.subset.text if specification.subset else None
+    table, notices = joined_by_visit(specification.subjects, visit, first.ids, first.exclusions, first.days)
 
-    def study_of(table: pd.DataFrame) -> Study:
-        survey = request.survey if request.visit is None else person_as_cluster(table, request.survey)
-        study = make_study(request.model, request.outcome, table, survey, fewest_scores, request.by)
-        return replace(study, subset=request.subset.text if request.subset else None, visit=request.visit)
+    def study_of(table: pd.DataFrame) -> StudyData:
+        survey = specification.survey if visit is None else person_as_cluster(table, specification.survey)
+        study = make_study(specification.model, specification.outcome, table, survey, fewest_scores, specification.by)
+        return replace(study, subset=subset, visit=visit)
 
-    cohorts, exclusions = dict[str, Cohort](), list[Exclusion]()
+    cohorts, exclusions = dict[str, CohortSummaries](), list[Exclusion]()
     for name, source in sources.items():
-        table, rows, unmatched = _match(request, table, source)
+        table, rows, unmatched = _match(specification, table, source)
         # A mistake in the table should not wait for a pass over a large cohort.
         study = study_of(table)
         if source is not first:
@@ -73,20 +77,21 @@ def make_sample(request: Request, sources: Mapping[str, Source]) -> Sample:
 
     notices += (
         *exclusion_notices(exclusions),
-        *_factor_notices(request, study),
+        *_factor_notices(specification, study),
         *unclustered_notices(first.days, study.survey.columns),
         *value_notices(study, table),
         *encoding_notices(study.covariates.encoding),
         *survey_notices(study.survey),
-        *(notice for name, cohort in cohorts.items() for notice in about(name, cohort.notices)),
+        *(notice for name, cohort in cohorts.items() for notice in with_activity_name(name, cohort.notices)),
     )
     notify(*notices)
-    earlier = tuple(notice for name, source in sources.items() for notice in about(name, source.notices))
-    given = tuple(cohort.given(study.given, study.survey.weights) for cohort in cohorts.values())
-    return Sample(study, given, tuple(exclusions), earlier + notices)
+    earlier = tuple(notice for name, source in sources.items() for notice in with_activity_name(name, source.notices))
+    # Here the covariates enter stage one: regression calibration needs each curve's expectation given them too.
+    given = tuple(it.with_covariates(study.conditioned_on, study.survey.weights) for it in cohorts.values())
+    return AnalyticSample(study, given, tuple(exclusions), earlier + notices)
 
 
-def about(name: str, notices: Iterable[str]) -> tuple[str, ...]:
+def with_activity_name(name: str, notices: Iterable[str]) -> tuple[str, ...]:
     """Put the activity's name, if it has one, in front of each notice. A caution still opens as one."""
     if not name:
         return tuple(notices)
@@ -114,33 +119,95 @@ def with_curves(table: pd.DataFrame, ids: np.ndarray) -> pd.DataFrame:
     return table[id_keys(table["id"]).isin(id_keys(ids))]
 
 
-def _match(request: Request, table: pd.DataFrame, source: Source) -> Matched:
-    needed = request.model.columns + ([] if request.by is None else [request.by])
-    if request.subset is None:
+def _match(specification: Specification, table: pd.DataFrame, source: CurveSource) -> Matched:
+    needed = specification.model.columns + ([] if specification.by is None else [specification.by])
+    if specification.subset is None:
         return match_subjects(table, source.ids, needed, source.exclusions)
     # The condition comes first, so that what the others lack is not counted as missing.
-    table, rows, unmatched = match_subjects(table, source.ids, request.subset.columns, source.exclusions)
-    if not (holds := request.subset.holds(table)).any():
+    table, rows, unmatched = match_subjects(table, source.ids, specification.subset.columns, source.exclusions)
+    if not (holds := specification.subset.holds(table)).any():
         raise InputError(
-            f"No subject with activity meets the condition {request.subset.text!r}. Check its values against the "
+            f"No subject with activity meets the condition {specification.subset.text!r}. Check its values against the "
             "subjects' table."
         )
     inside = match_subjects(table[holds], source.ids[rows[holds]], needed)
-    outside = leave_out(table["id"][~holds], f"not {request.subset.text}")
+    outside = leave_out(table["id"][~holds], f"not {specification.subset.text}")
     return Matched(inside.table, rows[holds][inside.rows], unmatched + outside + inside.exclusions)
 
 
-def _require_no_curve_in_formula(request: Request, sources: Mapping[str, Source]) -> None:
-    named = request.model.columns
+def _require_no_curve_in_formula(specification: Specification, sources: Mapping[str, CurveSource]) -> None:
+    named = specification.model.columns
     for word in (word for name, source in sources.items() for word in (name, source.plan.measure)):
-        if word in named and word not in getattr(request.subjects, "columns", named):
+        if word in named and word not in getattr(specification.subjects, "columns", named):
             raise InputError(f"The curve of {word} is always in the model. Take it out of the formula.")
 
 
-def _factor_notices(request: Request, study: Study) -> tuple[str, ...]:
-    if study.model.text == request.model.text:
+def _factor_notices(specification: Specification, study: StudyData) -> tuple[str, ...]:
+    if study.model.text == specification.model.text:
         return ()
     return (
-        f"Each group of {request.by} needs its own intercept as well as its own β, so the formula has become "
+        f"Each group of {specification.by} needs its own intercept as well as its own β, so the formula has become "
         f"{study.model.text!r}.",
     )
+
+
+def joined_by_visit(
+    subjects: pd.DataFrame,
+    visit: str | None,
+    ids: np.ndarray,
+    earlier: tuple[Exclusion, ...],
+    days: ScreenedDays | None,
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """The table with the activity's ids, and any notices. Without a column of visits it has those already."""
+    if visit is not None:
+        # A visit that was screened out still has its place among the person's.
+        return join_visits(
+            subjects, visit, np.array([*ids, *(it.id for it in earlier if it.day is None)], object), days
+        )
+    is_split = days is not None and days.recording.people is not None
+    if is_split and "id" in getattr(subjects, "columns", ()) and not id_keys(subjects["id"]).isin(id_keys(ids)).any():
+        raise InputError(
+            "The activity has been split into visits. Give the subjects' table a row for each visit, and name its "
+            "column of visit numbers or dates with visit=."
+        )
+    return subjects, ()
+
+
+def person_as_cluster(table: pd.DataFrame, columns: SurveyColumns) -> SurveyColumns:
+    """Clusters that the user gave, such as schools, serve instead if they keep each person's visits together."""
+    for name in (it for it in (columns.strata, columns.clusters) if isinstance(it, str)):
+        require_columns(table, [name])
+        values = pd.Series(id_keys(table[name])).groupby(id_keys(table[PERSON]).to_numpy()).nunique()
+        if (values > 1).any():
+            raise InputError(
+                f"{name!r} differs between the visits of {listed(values.index[values > 1])}, but all of a person's "
+                "visits must be in one cluster and stratum. Give each person the value of their first visit."
+            )
+    return columns if columns.clusters else columns._replace(clusters=PERSON)
+
+
+def unclustered_notices(days: ScreenedDays | None, columns: SurveyColumns) -> tuple[str, ...]:
+    """Notices for a table that has the visits' own ids, and so may treat one person's visits as independent."""
+    if days is None or days.recording.people is None or columns.clusters:
+        return ()
+    return (
+        caution(
+            "Each visit is treated as an independent subject, so the confidence intervals are too narrow if a person "
+            "has several. Name the column of visits with visit=, or a column that identifies people with clusters=."
+        ),
+    )
+
+
+def require_same_visits(activities: Mapping[str, ScreenedDays | None]) -> None:
+    """Each activity numbers a person's visits by itself, so one that lacks a visit gives the next one its number."""
+    split = {
+        name: it.recording for name, it in activities.items() if it is not None and it.recording.people is not None
+    }
+    for (name, ours), (other, theirs) in combinations(split.items(), 2):
+        starts = [pd.Series(it.days[:, 0], it.ids) for it in (ours, theirs)]
+        apart = (starts[0] - starts[1]).abs() > VISIT_GAP_DAYS
+        if ours.dated == theirs.dated and apart.any():
+            raise InputError(
+                f"The visit {listed(apart.index[apart])} is at another time in {name!r} than in {other!r}, as when one "
+                "lacks an earlier visit. Keep only the visits that both have, before splitting them."
+            )

@@ -9,22 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from bezime.errors import InputError, notify, require_choice
-from bezime.inference.estimate import Estimate
-from bezime.inference.hypotheses import HYPOTHESES, Nested, nest
-from bezime.inference.regression import Regression
+from bezime.inference.hypotheses import HYPOTHESES, NestedModels, nest
+from bezime.inference.regression import Estimate, Regression
 from bezime.inference.stage_one_error import stage_one_error
-from bezime.inference.study import Study
-from bezime.kernels.solvers.whitening import REDUNDANT
-from bezime.outcomes.outcome import Outcome
-from bezime.outcomes.scores import Scores
-from bezime.terms.design import Design
-from bezime.terms.term import Given
+from bezime.inference.study import StudyData
+from bezime.kernels.solvers.qr import REDUNDANT
+from bezime.outcomes.outcome import Outcome, Scores
+from bezime.terms.design import Design, FixedColumns
 
 _SIGNS_AT_ONCE = 2**22
 
 
-class Claim(NamedTuple):
-    """What is tested."""
+class NullHypothesis(NamedTuple):
+    """What is tested: a key of `HYPOTHESES`, at one target and for one curve if those are named."""
 
     hypothesis: str = "zero"
     at: float | None = None
@@ -34,7 +31,9 @@ class Claim(NamedTuple):
 
 
 class SignFlipTest(NamedTuple):
-    claim: Claim
+    """A score test, whose p-value comes from a wild bootstrap with so many `replicates` of random signs."""
+
+    null: NullHypothesis
     statistic: float
     p_value: float
     replicates: int
@@ -50,33 +49,34 @@ class _Parts(NamedTuple):
     allowance: float = 1.0
 
 
-def significance(estimate: Estimate, claim: Claim, replicates: int, seed: int) -> SignFlipTest:
+def significance(estimate: Estimate, null: NullHypothesis, replicates: int, seed: int) -> SignFlipTest:
     regression = estimate.regression
-    require_choice("hypothesis", claim.hypothesis, HYPOTHESES)
+    require_choice("hypothesis", null.hypothesis, HYPOTHESES)
     tested = regression.each_curve()
-    if claim.curve is not None:
-        if claim.hypothesis == "curves":
+    if null.curve is not None:
+        if null.hypothesis == "curves":
             raise InputError(
                 "hypothesis='curves' compares all the curves, so it cannot be limited to one. Leave out curve=."
             )
-        tested = [regression.named(claim.curve)]
-    nested = nest(estimate, claim.hypothesis, tested)
-    if claim.hypothesis == "quantiles":
-        parts = _between_targets(regression, nested, claim.at)
+        tested = [regression.named(null.curve)]
+    nested = nest(estimate, null.hypothesis, tested)
+    if null.hypothesis == "quantiles":
+        parts = _between_targets(regression, nested, null.at)
     else:
-        parts = _score_parts(regression, regression.outcome.under_test(claim.at), nested, claim.hypothesis)
-    return SignFlipTest(claim, *_flip_signs(parts, replicates, seed), replicates, seed)
+        parts = _score_parts(regression, regression.outcome.under_test(null.at), nested, null.hypothesis)
+    return SignFlipTest(null, *_flip_signs(parts, replicates, seed), replicates, seed)
 
 
-def _score_parts(regression: Regression, tested: Outcome, nested: Nested, hypothesis: str) -> _Parts:
+def _score_parts(regression: Regression, tested: Outcome, nested: NestedModels, hypothesis: str) -> _Parts:
     study, shares = regression.study, regression.study.survey.shares
     null, added = (regression.design.matrix @ shapes for shapes in nested)
-    coefficients, scores = tested.fit_for_test(Design((Given("null", null),)), study.response, study.survey.weights)
+    under_null = Design((FixedColumns("null", null),))
+    coefficients, scores = tested.fit_for_test(under_null, study.response, study.survey.weights)
     directions, to_shapes = _beyond(null, added, scores, shares)
     if scores.are_ranks:
         # The statistic is then about chi-squared in a simple random sample, whatever the density.
         directions = directions * np.sqrt(shares @ scores.curvature)
-    is_the_papers = hypothesis == "zero" and len(regression.design.terms) == 2 and not regression.curve.penalised
+    is_the_papers = hypothesis == "zero" and regression.is_plain and not regression.curve.penalised
     if tested.tests_size_of_beta and is_the_papers:
         # The paper's statistic, ∫ β̂², where β̂ is by least squares and so a sum over subjects too. It gives the
         # noisiest shapes the most weight, and so has far less power than the score statistic.
@@ -90,11 +90,11 @@ def _score_parts(regression: Regression, tested: Outcome, nested: Nested, hypoth
         notify(*error.notices)
         contributions += error.influences[:, 0] - np.outer(shares, error.influences[:, 0].sum(axis=0))
         independent = error.root[:, 0]
-    allowance = _clustered_freedom(study, null.shape[1]) if scores.are_ranks else 1.0
+    allowance = _small_sample_factor(study, null.shape[1]) if scores.are_ranks else 1.0
     return _Parts(score, np.vstack([study.survey.by_cluster(contributions), independent]), allowance)
 
 
-def _between_targets(regression: Regression, nested: Nested, at: float | None) -> _Parts:
+def _between_targets(regression: Regression, nested: NestedModels, at: float | None) -> _Parts:
     """With a common β taken off the response, each target's score estimates the same error in that β. So they should
     agree. An error of stage one moves all targets alike too, and drops out."""
     study, axis, weights = regression.study, regression.outcome.axis, regression.study.survey.weights
@@ -112,7 +112,8 @@ def _between_targets(regression: Regression, nested: Nested, at: float | None) -
     null, added = (regression.design.matrix @ shapes for shapes in nested)
     directions, _ = _beyond(null, added, Scores(np.zeros(len(shares)), np.ones(len(shares))), shares)
 
-    smaller, larger = Design((Given("null", null),)), Design((Given("null", null), Given("added", directions)))
+    smaller = Design((FixedColumns("null", null),))
+    larger = Design((FixedColumns("null", null), FixedColumns("added", directions)))
     # One target's β serves as the common one. With the mean of all, 8% of true hypotheses would be rejected.
     middle = each[np.abs(axis.values - 0.5).argmin()]
     common = larger.part("added", middle.fit(larger, study.response, weights).coefficients[0])
@@ -122,8 +123,8 @@ def _between_targets(regression: Regression, nested: Nested, at: float | None) -
     _, lengths, axes = np.linalg.svd(np.sqrt(shares)[:, None] * differences, full_matrices=False)
     standard = differences @ axes[lengths > REDUNDANT].T / lengths[lengths > REDUNDANT]
     products = (standard[:, :, None] * directions[:, None]).reshape(len(shares), -1)
-    contributions = np.sqrt(study.counted) * shares[:, None] * products
-    allowance = _clustered_freedom(study, null.shape[1])
+    contributions = np.sqrt(study.n_weighted) * shares[:, None] * products
+    allowance = _small_sample_factor(study, null.shape[1])
     return _Parts(contributions.sum(axis=0), study.survey.by_cluster(contributions), allowance)
 
 
@@ -148,10 +149,10 @@ def _beyond(null: np.ndarray, added: np.ndarray, scores: Scores, shares: np.ndar
     return (added - null @ explained) @ mixing, mixing / sizes[null.shape[1] :, None]
 
 
-def _clustered_freedom(study: Study, fitted: int) -> float:
+def _small_sample_factor(study: StudyData, fitted: int) -> float:
     """The usual factor by which a clustered variance allows for the coefficients that were fitted."""
     clusters = study.survey.n_clusters
-    return clusters / (clusters - 1) * (study.counted - 1) / (study.counted - fitted)
+    return clusters / (clusters - 1) * (study.n_weighted - 1) / (study.n_weighted - fitted)
 
 
 def _flip_signs(parts: _Parts, replicates: int, seed: int) -> tuple[float, float]:

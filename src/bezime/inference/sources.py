@@ -7,22 +7,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bezime.correction.checks import require_replicates
-from bezime.correction.cohort import Cohort, Plan, make_plan, summarise
+from bezime.correction.cohort import CohortSummaries, SummaryPlan, make_plan, summarise
 from bezime.correction.curves import Correction, estimate
-from bezime.correction.methods.pooled import Pooled
+from bezime.correction.measurement_model import are_given_alike
 from bezime.correction.settings import Settings
-from bezime.data.clock import ClockTime
 from bezime.data.exclusions import Exclusion
+from bezime.data.grid.clock import ClockTime
+from bezime.data.grid.segments import segment_edges
 from bezime.data.ids import find_ids, id_keys
-from bezime.data.segments import segment_edges
-from bezime.data.selection import Selection
+from bezime.data.recordings.screened import ScreenedDays
 
 
-class Source(ABC):
-    plan: Plan
+class CurveSource(ABC):
+    """One activity as it was given to a fit. It yields the subjects' summaries, and then their curves."""
+
+    plan: SummaryPlan
     sizes: Sequence[int]
     """The numbers of basis functions that may be fitted."""
-    days: Selection | None
+    days: ScreenedDays | None
     """None for the curves of a loaded fit."""
 
     @property
@@ -39,30 +41,34 @@ class Source(ABC):
         return ()
 
     @abstractmethod
-    def cohort(self, rows: np.ndarray, unmatched: tuple[Exclusion, ...]) -> tuple[Cohort, tuple[Exclusion, ...]]:
+    def cohort(
+        self, rows: np.ndarray, unmatched: tuple[Exclusion, ...]
+    ) -> tuple[CohortSummaries, tuple[Exclusion, ...]]:
         """For a fit to these of the `ids`, with all exclusions in the order in which they happened."""
 
-    def curves(self, cohort: Cohort) -> Correction:
+    def curves(self, cohort: CohortSummaries) -> Correction:
         """The cohort's curves, once the fit has narrowed it and given it its covariates."""
         return estimate(cohort, self.sizes[0])
 
 
 @dataclass(frozen=True, eq=False)
-class Days(Source):
-    days: Selection
-    plan: Plan
+class FromDays(CurveSource):
+    """Days, which have yet to be summarised and corrected."""
+
+    days: ScreenedDays
+    plan: SummaryPlan
     sizes: Sequence[int]
     chunk_size: int | None = None
 
     @classmethod
     def of(
         cls,
-        days: Selection,
+        days: ScreenedDays,
         settings: Settings,
         segments: int | Iterable[ClockTime],
         sizes: Sequence[int],
         chunk_size: int | None = None,
-    ) -> "Days":
+    ) -> "FromDays":
         return cls(days, make_plan(days, settings, segment_edges(segments, days.clock), sizes), sizes, chunk_size)
 
     @property
@@ -77,13 +83,17 @@ class Days(Source):
     def notices(self) -> tuple[str, ...]:
         return self.days.notices
 
-    def cohort(self, rows: np.ndarray, unmatched: tuple[Exclusion, ...]) -> tuple[Cohort, tuple[Exclusion, ...]]:
+    def cohort(
+        self, rows: np.ndarray, unmatched: tuple[Exclusion, ...]
+    ) -> tuple[CohortSummaries, tuple[Exclusion, ...]]:
         cohort = summarise(self.days, rows, self.plan, min(self.sizes), self.chunk_size)
         return cohort, self.exclusions + self.days.with_days(unmatched) + cohort.exclusions[len(self.exclusions) :]
 
 
-class Ready(Source):
-    def __init__(self, correction: Correction, days: Selection | None) -> None:
+class FromCurves(CurveSource):
+    """Curves that `bezime.correct` or another fit has made."""
+
+    def __init__(self, correction: Correction, days: ScreenedDays | None) -> None:
         self._correction, self.days = correction, days
         self.plan, self.sizes = correction.plan, [correction.n_basis]
 
@@ -95,24 +105,25 @@ class Ready(Source):
     def exclusions(self) -> tuple[Exclusion, ...]:
         return self._correction.cohort.exclusions
 
-    def cohort(self, rows: np.ndarray, unmatched: tuple[Exclusion, ...]) -> tuple[Cohort, tuple[Exclusion, ...]]:
-        cohort, method = self._correction.cohort, self._correction.method
-        if not isinstance(method, Pooled):
+    def cohort(
+        self, rows: np.ndarray, unmatched: tuple[Exclusion, ...]
+    ) -> tuple[CohortSummaries, tuple[Exclusion, ...]]:
+        cohort, model = self._correction.cohort, self._correction.measurement_model
+        if model is None:
             return cohort, self.exclusions + unmatched
         # These curves will be estimated again, given the covariates, from the same subjects as the activity would give.
-        days = method.days_with_data(cohort.summaries)
+        days = model.days_observed()
         require_replicates(cohort.plan.settings, days[rows])
         lost = dict(zip(id_keys(cohort.ids), days.tolist(), strict=True))
         keys = id_keys(it.id for it in unmatched)
         unmatched = tuple(it._replace(days=lost.get(key, 0)) for it, key in zip(unmatched, keys, strict=True))
         return replace(cohort.only(rows), days=int(days[rows].sum())), self.exclusions + unmatched
 
-    def curves(self, cohort: Cohort) -> Correction:
-        """A method that uses covariates estimates them again, unless it was given these very ones."""
+    def curves(self, cohort: CohortSummaries) -> Correction:
+        """Curves with a measurement model are estimated again, unless it was given these very covariates."""
         ready, same_subjects = self._correction, np.array_equal(cohort.ids, self.ids)
-        if not ready.method.uses_covariates:
+        if ready.measurement_model is None:
             return ready if same_subjects else ready.only(find_ids(cohort.ids, self.ids))
-        ours, theirs = cohort.summaries, ready.cohort.summaries
-        if same_subjects and all(np.array_equal(ours[it], theirs.get(it, ())) for it in ("covariates", "weights")):
+        if same_subjects and are_given_alike(cohort.summaries, ready.cohort.summaries):
             return replace(ready, cohort=cohort)
         return super().curves(cohort)

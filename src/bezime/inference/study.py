@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bezime.data.formula import Model, learn_covariates, values_of
-from bezime.data.survey import Survey, SurveyColumns, read_survey
-from bezime.data.variables import Variable
+from bezime.data.formula import ModelFormula, learn_covariates, values_of
+from bezime.data.subjects.survey import Survey, SurveyColumns, read_survey
+from bezime.data.subjects.variables import Variable
 from bezime.errors import InputError, caution, counted, listed, naming
 from bezime.outcomes.outcome import Outcome
 from bezime.terms.covariates import Covariates
@@ -21,7 +21,9 @@ _MOST_STRATA_GIVEN = 30
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class StudyData:
+    """What the subjects' table gives the regression. Each array has a row for each subject who is analysed."""
+
     outcome: Outcome
     ids: np.ndarray
     response: np.ndarray
@@ -29,7 +31,7 @@ class Study:
     survey: Survey
     groups: Variable | None = None
     """The categories that have a β each."""
-    setting: Covariates | None = None
+    strata_and_entry: Covariates | None = None
     """What a Cox model holds equal without a coefficient: the strata, and the time of entry."""
     variables: tuple[Variable, ...] = ()
     """The columns behind the covariates. A file of format 1 has none."""
@@ -39,19 +41,19 @@ class Study:
     """The column of visits, if a "subject" is one visit of a person."""
 
     @property
-    def model(self) -> Model:
+    def model(self) -> ModelFormula:
         return self.covariates.model
 
     @property
-    def counted(self) -> int:
+    def n_weighted(self) -> int:
         """How many subjects have a weight above zero."""
         return int(np.count_nonzero(self.survey.weights))
 
     @cached_property
-    def given(self) -> np.ndarray:
+    def conditioned_on(self) -> np.ndarray:
         """All that subjects are compared within, and so all that their curves must be estimated given."""
         columns = self.covariates.columns
-        return columns if self.setting is None else np.hstack([columns, self.setting.columns])
+        return columns if self.strata_and_entry is None else np.hstack([columns, self.strata_and_entry.columns])
 
     def each_group(self) -> list[tuple[str, np.ndarray]]:
         """Its name, as in "sex = Male", and which of the subjects who carry weight are in it. Empty without groups."""
@@ -66,18 +68,22 @@ class Study:
 
 
 def make_study(
-    model: Model,
+    model: ModelFormula,
     outcome: Outcome,
     table: pd.DataFrame,
     columns: SurveyColumns,
     fewest_scores: int,
     by: str | None = None,
-) -> Study:
-    """With `by`, the model gains that column as a factor, unless it gives each group a level of its own already."""
+) -> StudyData:
+    """Read and check the variables of the subjects in `table`, all of whom have every value.
+
+    `fewest_scores` is the least number of columns that the curves will add, to refuse a sample that is too small. With
+    `by`, the formula gains that column as a factor, unless it gives each group an intercept already.
+    """
     response, survey = outcome.response(model, table), read_survey(table, columns)
     weighted = survey.weights > 0
-    study = Study(outcome, table["id"].to_numpy(), response, _covariates(model, table, weighted), survey)
-    study = replace(study, setting=_setting(model, table, weighted))
+    study = StudyData(outcome, table["id"].to_numpy(), response, _covariates(model, table, weighted), survey)
+    study = replace(study, strata_and_entry=_strata_and_entry(model, table, weighted))
     if by is not None:
         study = replace(study, groups=_groups(table, by, weighted, fewest_scores))
         if not _has_group_levels(study):
@@ -94,12 +100,12 @@ def make_study(
     return replace(study, variables=_variables(study, table))
 
 
-def _covariates(model: Model, table: pd.DataFrame, weighted: np.ndarray) -> Covariates:
+def _covariates(model: ModelFormula, table: pd.DataFrame, weighted: np.ndarray) -> Covariates:
     columns, encoding = learn_covariates(model, table, weighted)
     return Covariates(model, encoding, columns)
 
 
-def _setting(model: Model, table: pd.DataFrame, weighted: np.ndarray) -> Covariates | None:
+def _strata_and_entry(model: ModelFormula, table: pd.DataFrame, weighted: np.ndarray) -> Covariates | None:
     if model.survival is None:
         return None
     terms = [
@@ -107,7 +113,8 @@ def _setting(model: Model, table: pd.DataFrame, weighted: np.ndarray) -> Covaria
     ]
     if (entry := model.survival.entry) is not None and values_of(entry, table[weighted]).nunique() > 1:
         terms.append(f"I({entry.text})")
-    return _covariates(Model.parse(f"{model.outcome_name} ~ {' + '.join(terms)}"), table, weighted) if terms else None
+    text = f"{model.outcome_name} ~ {' + '.join(terms)}"
+    return _covariates(ModelFormula.parse(text), table, weighted) if terms else None
 
 
 def _groups(table: pd.DataFrame, by: str, weighted: np.ndarray, fewest_scores: int) -> Variable:
@@ -131,43 +138,43 @@ def _groups(table: pd.DataFrame, by: str, weighted: np.ndarray, fewest_scores: i
     return groups
 
 
-def _has_group_levels(study: Study) -> bool:
+def _has_group_levels(study: StudyData) -> bool:
     """Otherwise a difference between the groups' outcomes would pass for one between their β."""
     weighted = study.survey.weights > 0
-    columns, members = study.given[weighted], np.eye(study.group_codes.max() + 1)[study.group_codes[weighted]]
+    columns, members = study.conditioned_on[weighted], np.eye(study.group_codes.max() + 1)[study.group_codes[weighted]]
     if study.outcome.is_relative:
         columns = np.column_stack([columns, np.ones(len(columns))])
     columns = columns / (np.abs(columns).max(axis=0, initial=0) + np.finfo(float).tiny)
     return bool(np.abs(members - columns @ np.linalg.lstsq(columns, members)[0]).max() < 1e-6)
 
 
-def _require_enough_subjects(study: Study, scores: int) -> None:
+def _require_enough_subjects(study: StudyData, scores: int) -> None:
     encoding = study.covariates.encoding
-    if len(encoding.terms) + scores >= study.counted:
+    if len(encoding.terms) + scores >= study.n_weighted:
         crowded = [
             f"{name} has {len(levels)} categories" for name, levels in encoding.levels.items() if len(levels) > 9
         ]
         raise InputError(
             f"{len(encoding.terms) + scores} coefficients ({scores} for the curve) need more than "
-            f"{study.counted} subjects{f' ({listed(crowded)})' if crowded else ''}. "
+            f"{study.n_weighted} subjects{f' ({listed(crowded)})' if crowded else ''}. "
             "Use fewer covariates or a lower n_basis."
         )
 
 
-def _variables(study: Study, table: pd.DataFrame) -> tuple[Variable, ...]:
-    models = [it.model for it in (study.covariates, study.setting) if it is not None]
+def _variables(study: StudyData, table: pd.DataFrame) -> tuple[Variable, ...]:
+    models = [it.model for it in (study.covariates, study.strata_and_entry) if it is not None]
     names = dict.fromkeys(name for model in models for name in model.covariate_columns)
     return tuple(Variable.read(table, name, as_categories=_is_factor(study, name)) for name in names)
 
 
-def _is_factor(study: Study, column: str) -> bool:
+def _is_factor(study: StudyData, column: str) -> bool:
     """Whether the formula takes the column's own values for categories, as C(k) does and C(k > 2) does not."""
     whole = re.compile(rf"(\b(C|factor|ordered|relevel)\(|^)`?{re.escape(column)}`?\s*([,)]|$)")
-    factors = (factor for it in (study.covariates, study.setting) if it is not None for factor in it.encoding.levels)
-    return any(map(whole.search, factors))
+    parts = (it for it in (study.covariates, study.strata_and_entry) if it is not None)
+    return any(whole.search(factor) for part in parts for factor in part.encoding.levels)
 
 
-def value_notices(study: Study, table: pd.DataFrame) -> tuple[str, ...]:
+def value_notices(study: StudyData, table: pd.DataFrame) -> tuple[str, ...]:
     """Point out values that can be fitted, but that were probably not meant to be."""
     model, weighted = study.model, study.survey.weights > 0
     notices = list(study.outcome.response_notices(model.outcome_name, study.response[weighted], study.ids[weighted]))

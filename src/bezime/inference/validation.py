@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bezime.data.survey import Survey
+from bezime.data.subjects.survey import Survey
 from bezime.errors import InputError, notify
-from bezime.inference.estimate import Estimate
 from bezime.inference.refits import refit
-from bezime.inference.study import Study
-from bezime.terms.term import COVARIATES
+from bezime.inference.regression import Estimate
+from bezime.inference.study import StudyData
+from bezime.terms.design import COVARIATES
 
 
 class Validation(NamedTuple):
@@ -67,7 +67,7 @@ def cross_validate(estimate: Estimate, folds: int, seed: int) -> Validation:
     return Validation(with_curve.sum(axis=0), without.sum(axis=0), 1 - ratio, error)
 
 
-def _predictor(study: Study, matrix: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+def _predictor(study: StudyData, matrix: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
     """Everyone's. One that has no level of its own is centred, so that subjects of different folds can be compared."""
     predictor = matrix @ coefficients.T
     if not study.outcome.is_relative:

@@ -24,7 +24,7 @@ class Replicates(NamedTuple):
     """The weighted sum of squares about the subject's mean."""
 
 
-class Components(NamedTuple):
+class VarianceComponents(NamedTuple):
     mean: Float[Array, " column"]
     ratio: Float[Array, " column"]
     """The variance between subjects over the variance between one subject's days."""
@@ -46,13 +46,13 @@ def reliability(
     return ratio * weight / (1 + ratio * weight)
 
 
-def reml(data: Replicates, multiplicity: Float[Array, " subject"]) -> Components:
+def reml(data: Replicates, multiplicity: Float[Array, " subject"]) -> VarianceComponents:
     """Estimate the grand mean and the variance ratio, counting each subject `multiplicity` times."""
 
     def total(terms: Array) -> Array:
         return multiplicity @ terms
 
-    freedom, within = total(data.days) - 1, total(data.within)
+    dof, within = total(data.days) - 1, total(data.within)
 
     def fit_mean(ratio: Array) -> tuple[Array, Array]:
         precision = data.weight / (1 + ratio * data.weight)
@@ -64,11 +64,11 @@ def reml(data: Replicates, multiplicity: Float[Array, " subject"]) -> Components
         mean, precision = fit_mean(ratio)
         squares = precision * (data.mean - mean) ** 2
         trace = total(precision) - divide(total(precision**2), total(precision))
-        return divide((within + total(squares)) * trace, freedom * total(precision * squares), 2.0) - 1
+        return divide((within + total(squares)) * trace, dof * total(precision * squares), 2.0) - 1
 
     # Without a repeated day or a second subject the two variances cannot be told apart.
     subjects = total((data.days > 0).astype(float))
-    identified = (freedom + 1 - subjects > 1e-9) & (subjects > 1 + 1e-9)
+    identified = (dof + 1 - subjects > 1e-9) & (subjects > 1 + 1e-9)
 
     def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
         ratio, low, high, settled, steps = state
@@ -86,4 +86,4 @@ def reml(data: Replicates, multiplicity: Float[Array, " subject"]) -> Components
         step,
         (zero, zero, zero + LARGEST_RATIO, ~identified, jnp.array(0)),
     )
-    return Components(fit_mean(ratio)[0], ratio, settled, steps)
+    return VarianceComponents(fit_mean(ratio)[0], ratio, settled, steps)

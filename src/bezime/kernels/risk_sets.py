@@ -33,9 +33,9 @@ class RiskSets:
         """Places × subjects."""
 
         self.place = np.repeat(np.arange(len(places)), self.ties)
-        self.gone = (np.arange(len(self.place)) - (np.cumsum(self.ties) - self.ties)[self.place]) / self.ties[
-            self.place
-        ]
+        """For each step, its place. `gone` is its k/d, and `step_weights` the mean weight of its tied events."""
+        earlier_steps = (np.cumsum(self.ties) - self.ties)[self.place]
+        self.gone = (np.arange(len(self.place)) - earlier_steps) / self.ties[self.place]
         self.step_weights = (self.events @ weights / self.ties)[self.place]
         self._steps = _marks(self.place, np.arange(len(self.place)), len(places))
 

@@ -24,7 +24,7 @@ class RunLengths(NamedTuple):
     epochs: Int[Array, "*subject length"]
 
 
-class Mixture(NamedTuple):
+class RunLengthMixture(NamedTuple):
     shares: Float[Array, " kind"]
     """Of the runs."""
     means: Float[Array, " kind"]
@@ -45,7 +45,7 @@ def count_runs(values: Real[Array, "subject day time"], joined: Bool[Array, "sub
     return RunLengths(runs, epochs)
 
 
-def fit_mixture(lengths: RunLengths, epoch_minutes: Float[Array, ""]) -> Mixture:
+def fit_mixture(lengths: RunLengths, epoch_minutes: Float[Array, ""]) -> RunLengthMixture:
     """Maximum likelihood by EM."""
     runs, epochs = lengths.runs.astype(float), lengths.epochs.astype(float)
     typical, sitting = divide(epochs, runs, 1.0), jnp.arange(len(_FIRST_MEANS)) < len(_FIRST_MEANS) - 1
@@ -53,22 +53,23 @@ def fit_mixture(lengths: RunLengths, epoch_minutes: Float[Array, ""]) -> Mixture
     least = 1 + jnp.where(sitting, 1e-6, _SHORTEST_NONWEAR / epoch_minutes)
     most = 1 + jnp.where(sitting, _LONGEST_SITTING / epoch_minutes, jnp.inf)
 
-    def one_round(state: tuple[Mixture, Array]) -> tuple[Mixture, Array]:
+    def one_round(state: tuple[RunLengthMixture, Array]) -> tuple[RunLengthMixture, Array]:
         last, rounds = state
         kinds = _kinds(last, typical)
         shares = (runs @ kinds + 1e-9) / (runs.sum() + 1e-9 * len(least))
         means = jnp.clip(divide(epochs @ kinds, runs @ kinds), least, most)
         # Convergence is judged by the probability of non-wear alone: the kinds of sitting can trade runs for ever
         # without changing it.
-        moved = epochs @ jnp.abs(_kinds(Mixture(shares, means, last.converged), typical) - kinds)[:, -1]
-        return Mixture(shares, means, (moved <= 1e-10 * epochs.sum()) & (rounds > 100)), rounds + 1
+        moved = epochs @ jnp.abs(_kinds(RunLengthMixture(shares, means, last.converged), typical) - kinds)[:, -1]
+        return RunLengthMixture(shares, means, (moved <= 1e-10 * epochs.sum()) & (rounds > 100)), rounds + 1
 
-    first = Mixture(jnp.full(len(least), 1 / len(least)), 1 + jnp.array(_FIRST_MEANS) / epoch_minutes, jnp.array(False))
+    equal_shares = jnp.full(len(least), 1 / len(least))
+    first = RunLengthMixture(equal_shares, 1 + jnp.array(_FIRST_MEANS) / epoch_minutes, jnp.array(False))
     return jax.lax.while_loop(lambda state: ~state[0].converged & (state[1] < _MOST_ROUNDS), one_round, (first, 0))[0]
 
 
 def nonwear_probability(
-    values: Real[Array, "subject day time"], joined: Bool[Array, "subject day"], mixture: Mixture
+    values: Real[Array, "subject day time"], joined: Bool[Array, "subject day"], mixture: RunLengthMixture
 ) -> Float[Array, "subject day time"]:
     """Zero for an epoch with any movement, and for one that is missing."""
     so_far, last = _count_forward(values, joined)
@@ -98,7 +99,7 @@ def _count_forward(values: Array, joined: Array) -> tuple[Int[Array, "epoch subj
     return jax.lax.scan(count, jnp.zeros(subjects, jnp.int32), (zero, last))[1], last
 
 
-def _kinds(mixture: Mixture, lengths: Float[Array, " length"]) -> Float[Array, "length kind"]:
+def _kinds(mixture: RunLengthMixture, lengths: Float[Array, " length"]) -> Float[Array, "length kind"]:
     """The probability that a run of each length is of each kind."""
     ending = 1 / mixture.means
     return jax.nn.softmax(jnp.log(mixture.shares * ending) + (lengths[:, None] - 1) * jnp.log1p(-ending), axis=1)

@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from bezime.data.formula import Model
+from bezime.data.formula import ModelFormula
 from bezime.outcomes.likelihood import Deviances, Likelihood
-from bezime.outcomes.outcome import Wording
+from bezime.outcomes.outcome import Scores, Wording
 from bezime.outcomes.scales import ODDS_RATIO
-from bezime.outcomes.scores import Scores
 
 
 class Binary(Likelihood):
@@ -16,7 +15,7 @@ class Binary(Likelihood):
     scale = ODDS_RATIO
     fitted_by = "logistic regression"
 
-    def response(self, model: Model, table: pd.DataFrame) -> np.ndarray:
+    def response(self, model: ModelFormula, table: pd.DataFrame) -> np.ndarray:
         return model.events(table)
 
     def loss(self, predictor: np.ndarray, response: np.ndarray) -> np.ndarray:
@@ -37,10 +36,10 @@ class Binary(Likelihood):
         """The probability of the event."""
         return expit(predictor)
 
-    def response_lines(self, model: Model, response: np.ndarray) -> tuple[str, ...]:
+    def response_lines(self, model: ModelFormula, response: np.ndarray) -> tuple[str, ...]:
         return (f"{model.event_name} holds for {response.sum():,.0f} of {len(response):,} subjects.",)
 
-    def effect_on(self, model: Model, index: int | None = None) -> str:
+    def effect_on(self, model: ModelFormula, index: int | None = None) -> str:
         return f"for {model.event_name}"
 
     @property

@@ -5,12 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bezime.data.survey import effective_number
+from bezime.data.subjects.survey import effective_size
 from bezime.errors import InputError, caution
-from bezime.kernels.solvers.likelihood import Quadratic, maximise_likelihood
-from bezime.kernels.solvers.problem import Fits, Problem
-from bezime.outcomes.outcome import Fitted, Outcome, Solver
-from bezime.outcomes.scores import Scores
+from bezime.kernels.solvers.newton import Quadratic, maximise_likelihood
+from bezime.kernels.solvers.problem import Fits, RegressionProblem
+from bezime.outcomes.outcome import FittedTarget, Outcome, Scores, Solver
 from bezime.terms.design import Design
 
 # Peduzzi's rule. With fewer, ratios come out too far from 1 and their intervals too narrow.
@@ -34,7 +33,7 @@ class Likelihood(Outcome, ABC):
     def solver(self, design: Design) -> Solver:
         return lambda problems: list(map(self._solve, problems))
 
-    def _solve(self, problem: Problem) -> Fits:
+    def _solve(self, problem: RegressionProblem) -> Fits:
         matrix, response, weights = problem.data.only(problem.data.weights > 0)
         if not self.scarce(response)[0].any():
             # A replicate or a fold can be left without an event.
@@ -51,7 +50,7 @@ class Likelihood(Outcome, ABC):
     def losses(self, predictor: np.ndarray, response: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return self.deviances(response, weights)(predictor[:, 0])[0][:, None]
 
-    def scores(self, fitted: Fitted) -> Scores:
+    def scores(self, fitted: FittedTarget) -> Scores:
         return self.deviances(fitted.response, fitted.weights)(fitted.predictor)[1]
 
     def require_in_group(self, response: np.ndarray, group: str) -> None:
@@ -66,7 +65,7 @@ class Likelihood(Outcome, ABC):
         self, response: np.ndarray, weights: np.ndarray, coefficients: float, whose: str = ""
     ) -> tuple[str, ...]:
         flags, name = self.scarce(response[weights > 0])
-        number, in_effect = np.count_nonzero(flags), effective_number(weights[weights > 0][flags])
+        number, in_effect = np.count_nonzero(flags), effective_size(weights[weights > 0][flags])
         if in_effect >= _FEWEST_PER_COEFFICIENT * coefficients:
             return ()
         weighted = f" ({in_effect:.0f} in effect, given their weights)" if round(in_effect) < number else ""

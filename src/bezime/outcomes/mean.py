@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from bezime.data.outliers import far_from_the_rest
+from bezime.data.subjects.survey import far_from_the_rest
 from bezime.errors import caution, counted, naming
 from bezime.kernels.solvers.least_squares import fit_least_squares
-from bezime.kernels.solvers.problem import Rows
-from bezime.outcomes.outcome import Outcome
-from bezime.outcomes.scores import Scores
+from bezime.kernels.solvers.problem import Observations
+from bezime.outcomes.outcome import Outcome, Scores
 from bezime.terms.design import Design
 
 
@@ -44,7 +43,6 @@ class Mean(Outcome):
 
     def fit_for_test(self, design: Design, response: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, Scores]:
         # In NumPy, so that the paper's test of the mean compiles nothing after a fit of quantiles.
-        coefficients = np.zeros(0)
-        if design.width:
-            coefficients = fit_least_squares(Rows(design.matrix, response, weights), design.wanted, None).coefficients
+        data = Observations(design.matrix, response, weights)
+        coefficients = fit_least_squares(data, design.wanted, None).coefficients if design.width else np.zeros(0)
         return coefficients, Scores(response - design.matrix @ coefficients, np.ones(len(response)))

@@ -1,7 +1,7 @@
 """What an outcome must provide, and all that follows from its loss unless it says otherwise."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -11,20 +11,53 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array
 
-from bezime.data.formula import Model
-from bezime.data.survey import Survey
+from bezime.data.formula import ModelFormula
+from bezime.data.subjects.survey import Survey
+from bezime.devices import one_blas_thread
 from bezime.errors import InputError, caution, notify
-from bezime.kernels.solvers.newton import Expansion, minimise_loss
-from bezime.kernels.solvers.problem import Fits, Problem, Roughness, Rows
+from bezime.kernels.solvers.newton import LossDerivatives, minimise_loss
+from bezime.kernels.solvers.problem import Fits, Observations, RegressionProblem, RoughnessPenalty
+from bezime.kernels.solvers.qr import qr_triangle
 from bezime.outcomes.scales import DIFFERENCE, Scale
-from bezime.outcomes.scores import Scores
 from bezime.runtime import pad, padded_size, run, take
 from bezime.terms.covariates import Covariates
 from bezime.terms.design import Design
-from bezime.threads import one_blas_thread
 
-Solver = Callable[[Sequence[Problem]], list[Fits]]
+Solver = Callable[[Sequence[RegressionProblem]], list[Fits]]
 """It takes several problems with the same columns, as small ones may be quicker to solve together."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """Each subject's likelihood score at one target, and its slope: all that bands and tests know of an outcome.
+
+    These are not a curve's scores, its columns of the design. The methods suppose that a subject's loss depends on
+    their own predictor alone. Their matrices have a row for each subject, before that subject's weight.
+    """
+
+    values: np.ndarray
+    """Minus the slope of the loss in the linear predictor. They are orthogonal to an unpenalised design."""
+    curvature: np.ndarray
+    """The loss's second derivative, or if it has a kink, an estimate of that derivative's expectation."""
+    are_ranks: bool = False
+    """Fitted ranks vary less than true ones, which a test must allow for."""
+
+    def only(self, counted: np.ndarray) -> Self:
+        """With zeros for the others, who may be far enough out to have an infinite loss."""
+        values, curvature = (np.where(counted, part, 0.0) for part in (self.values, self.curvature))
+        return replace(self, values=values, curvature=curvature)
+
+    def contributions(self, matrix: np.ndarray) -> np.ndarray:
+        """Each subject's part in the score along these columns."""
+        return self.values[:, None] * matrix
+
+    def curved(self, matrix: np.ndarray) -> np.ndarray:
+        """By how much each subject's score falls when the predictors rise by each of these columns."""
+        return self.curvature[:, None] * matrix
+
+    def hessian_root(self, matrix: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """Rows whose cross-product is the mean loss's Hessian along these columns."""
+        return qr_triangle(np.sqrt(shares * self.curvature)[:, None] * matrix)
 
 
 class Target(NamedTuple):
@@ -60,7 +93,7 @@ class Wording(NamedTuple):
     """What "bmi" follows on a plot's axis: "β(t) for the mean of"."""
 
 
-class Fitted(NamedTuple):
+class FittedTarget(NamedTuple):
     """One target's fit, as `Outcome.scores` needs it. The arrays have an entry for each subject."""
 
     target: int
@@ -75,9 +108,10 @@ class Fitted(NamedTuple):
 
 @dataclass(frozen=True)
 class Outcome:
-    """A new outcome needs a `target` and a `loss`.
+    """A kind of regression, such as quantile or logistic: its response, its loss, its solver and its words.
 
-    Its fields, if any, are its options. They are saved, and each needs an argument of `bezime.fit` and a flag.
+    A new one needs a `target` and a `loss`. Its fields, if any, are its options. They are saved, and each needs an
+    argument of `bezime.fit` and a flag.
     """
 
     target: ClassVar[str]
@@ -103,7 +137,7 @@ class Outcome:
 
     # The data
 
-    def response(self, model: Model, table: pd.DataFrame) -> np.ndarray:
+    def response(self, model: ModelFormula, table: pd.DataFrame) -> np.ndarray:
         """The formula's left-hand side. An outcome that cannot take every number refuses the others here."""
         return model.response(table)
 
@@ -132,7 +166,7 @@ class Outcome:
     def solver(self, design: Design) -> Solver:
         return lambda problems: [minimise_loss(self.expansion, problem) for problem in problems]
 
-    def expansion(self, predictor: np.ndarray, response: np.ndarray) -> Expansion:
+    def expansion(self, predictor: np.ndarray, response: np.ndarray) -> LossDerivatives:
         """The loss and its derivatives, in NumPy."""
         subjects = len(response)
         return take(run(_expand, self, *pad((predictor, response), padded_size(subjects))), slice(subjects))
@@ -143,12 +177,12 @@ class Outcome:
         design: Design,
         response: np.ndarray,
         weights: np.ndarray,
-        roughness: Roughness | None = None,
+        penalty: RoughnessPenalty | None = None,
         wanted: np.ndarray | None = None,
     ) -> Fits:
         """The solver's fits, one for each target. By default the design says which columns are `wanted`."""
-        data = Rows(design.matrix, response, weights)
-        return self.solver(design)([Problem(data, design.wanted if wanted is None else wanted, roughness)])[0]
+        data = Observations(design.matrix, response, weights)
+        return self.solver(design)([RegressionProblem(data, design.wanted if wanted is None else wanted, penalty)])[0]
 
     def losses(self, predictor: np.ndarray, response: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Subjects × targets, in NumPy, from a predictor of that shape."""
@@ -172,13 +206,13 @@ class Outcome:
         """Whether the response says too little for so many coefficients. `whose` is as in " with sex = Male"."""
         return ()
 
-    def assumption_notices(self, fitted: Fitted, terms: pd.DataFrame, survey: Survey) -> tuple[str, ...]:
+    def assumption_notices(self, fitted: FittedTarget, terms: pd.DataFrame, survey: Survey) -> tuple[str, ...]:
         """Where the fit shows that the model is wrong. `terms` has each term's part of the predictor, by name."""
         return ()
 
     # Bands and tests
 
-    def scores(self, fitted: Fitted) -> Scores:
+    def scores(self, fitted: FittedTarget) -> Scores:
         """All that the sandwich needs of an outcome."""
         _, slope, curvature = self.expansion(fitted.predictor, fitted.response)
         return Scores(-slope, curvature)
@@ -201,7 +235,7 @@ class Outcome:
     def fit_for_test(self, design: Design, response: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, Scores]:
         """The coefficients and the scores, up to a factor, of a null model. For an outcome of one target."""
         coefficients = self._null_coefficients(design, response, weights)
-        fitted = Fitted(0, design.matrix @ coefficients, response, weights, np.zeros(len(weights)), 0.0)
+        fitted = FittedTarget(0, design.matrix @ coefficients, response, weights, np.zeros(len(weights)), 0.0)
         return coefficients, self.scores(fitted).only(weights > 0)
 
     def _null_coefficients(self, design: Design, response: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -244,15 +278,15 @@ class Outcome:
             beta=f"β(t) for {name} of",
         )
 
-    def effect_on(self, model: Model, index: int | None = None) -> str:
+    def effect_on(self, model: ModelFormula, index: int | None = None) -> str:
         """What follows an effect's size, as "in the mean of bmi" does: for one target, or by default for each."""
         return f"in {self.wording.each if index is None else self.targets[index].name} of {model.outcome_name}"
 
-    def response_lines(self, model: Model, response: np.ndarray) -> tuple[str, ...]:
+    def response_lines(self, model: ModelFormula, response: np.ndarray) -> tuple[str, ...]:
         """What a summary says of the response of the subjects who carry weight."""
         return ()
 
-    def described(self, model: Model, response: np.ndarray) -> dict[str, np.ndarray]:
+    def described(self, model: ModelFormula, response: np.ndarray) -> dict[str, np.ndarray]:
         """The response's variables in Table 1."""
         return {model.outcome_name: response}
 
@@ -269,6 +303,7 @@ class Outcome:
 
 
 @partial(jax.jit, static_argnums=0)
-def _expand(outcome: Outcome, predictor: Array, response: Array) -> Expansion:
+def _expand(outcome: Outcome, predictor: Array, response: Array) -> LossDerivatives:
     gradient = jax.grad(lambda at: outcome.loss(at, response).sum())
-    return Expansion(outcome.loss(predictor, response), *jax.jvp(gradient, (predictor,), (jnp.ones_like(predictor),)))
+    slope, curvature = jax.jvp(gradient, (predictor,), (jnp.ones_like(predictor),))
+    return LossDerivatives(outcome.loss(predictor, response), slope, curvature)

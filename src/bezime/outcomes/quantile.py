@@ -5,16 +5,20 @@ from dataclasses import dataclass
 from typing import Any, Literal, Self
 
 import numpy as np
+from scipy import stats
 
-from bezime.data.outliers import far_from_the_rest
-from bezime.data.survey import effective_number
+from bezime.data.subjects.survey import effective_size, far_from_the_rest
 from bezime.errors import InputError, caution, counted, listed, naming, one_or_several, require_share
 from bezime.kernels.solvers.quantiles import fit_quantiles
-from bezime.outcomes.density import densities
 from bezime.outcomes.mean import Mean
-from bezime.outcomes.outcome import Axis, Fitted, Outcome, Solver, Target, Wording
-from bezime.outcomes.scores import Scores
+from bezime.outcomes.outcome import Axis, FittedTarget, Outcome, Scores, Solver, Target, Wording
 from bezime.terms.design import Design
+
+# With this many residuals near the fit for each coefficient, the subjects' own estimates get half of the weight.
+_NEEDED_PER_COEFFICIENT = 10
+# In standard deviations of the residuals. It shrinks with the cube root of the sample, as Hall and Sheather's does.
+_BANDWIDTH = 2.0
+
 
 Joint = bool | Literal["gcrq"]
 
@@ -78,7 +82,7 @@ class Quantile(Outcome):
     def non_convergence(self, converged: np.ndarray) -> str:
         return f"The quantile regression did not converge at {listed(self.axis.values[~converged])}."
 
-    def scores(self, fitted: Fitted) -> Scores:
+    def scores(self, fitted: FittedTarget) -> Scores:
         quantile, residuals = self.quantiles[fitted.target], fitted.response - fitted.predictor
         if fitted.width > 0:
             ranks = np.clip(0.5 + residuals / fitted.width, 0, 1)
@@ -94,7 +98,7 @@ class Quantile(Outcome):
 
     def band_cautions(self, response: np.ndarray, weights: np.ndarray) -> tuple[str, ...]:
         levels, notices = self.axis.values, []
-        thin = effective_number(weights) * np.minimum(levels, 1 - levels) < _FEWEST_BEYOND - 1e-9
+        thin = effective_size(weights) * np.minimum(levels, 1 - levels) < _FEWEST_BEYOND - 1e-9
         if thin.any():
             notices.append(
                 caution(
@@ -186,3 +190,28 @@ def _tidy_joint(joint: object) -> Joint:
     if joint == "gcrq":
         return "gcrq"
     raise InputError(f"joint must be True, False or 'gcrq', not {joint!r}.")
+
+
+def densities(
+    residuals: np.ndarray, scores: np.ndarray, weights: np.ndarray, leverage: np.ndarray, quantile: float, width: float
+) -> np.ndarray:
+    """Powell's kernel estimate for each subject, drawn towards everyone's mean where few residuals lie near the fit.
+
+    Alone it would be too noisy to invert in a small study, and the mean alone would suppose that all spread alike.
+    `width` is that of the kernel that rounded the loss.
+    """
+    shares, subjects = weights / weights.sum(), effective_size(weights)
+    lower, upper = np.quantile(residuals, [0.25, 0.75], weights=shares, method="inverted_cdf")
+    # Ties can leave no room between the quartiles. A floor from the mean would follow one wild outcome.
+    large = np.quantile(np.abs(residuals), 0.9, weights=shares, method="inverted_cdf")
+    spread = max((upper - lower) / 1.349, 0.01 * large, np.finfo(float).tiny ** 0.25)
+
+    # The fit is drawn towards each subject, which crowds the residuals around zero. This takes that pull out again.
+    rough_density = stats.norm.pdf(stats.norm.ppf(quantile)) / spread
+    held_out = residuals + leverage * scores / rough_density
+
+    bandwidth = max(_BANDWIDTH * spread * subjects ** (-1 / 3), width / np.sqrt(12))
+    heights = stats.norm.pdf(held_out / bandwidth) / bandwidth
+    near = effective_size(weights * heights + np.finfo(float).tiny ** 0.25)
+    own = near / (near + _NEEDED_PER_COEFFICIENT * leverage.sum())
+    return own * heights + (1 - own) * (shares @ heights)

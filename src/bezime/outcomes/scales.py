@@ -7,6 +7,8 @@ import numpy as np
 
 
 class Scale(NamedTuple):
+    """Whether effects are differences or ratios, and the words for them."""
+
     noun: str
     """What an effect is, as in "a difference of 0.3"."""
     from_linear: Callable[[np.ndarray], np.ndarray]

@@ -3,7 +3,7 @@
 from dataclasses import fields
 from typing import Any
 
-from bezime.data.formula import Model
+from bezime.data.formula import ModelFormula
 from bezime.errors import InputError, listed, require_choice
 from bezime.outcomes.binary import Binary
 from bezime.outcomes.mean import Mean
@@ -32,7 +32,7 @@ def make_outcome(name: str, /, **options: Any) -> Outcome:
     return OUTCOMES[name].from_options(**given)
 
 
-def outcome_for(model: Model, name: str | None, /, **options: Any) -> Outcome:
+def outcome_for(model: ModelFormula, name: str | None, /, **options: Any) -> Outcome:
     """By default it is quantiles, or survival if the formula's left side is a time to an event."""
     usual = "survival" if model.is_survival else "quantile"
     if name is None:

@@ -1,17 +1,21 @@
 """Each file and each table, handed to the format that claims it."""
 
+from collections.abc import Callable
+from contextlib import closing
+from functools import partial
+
 from bezime.errors import InputError
 from bezime.readers.assembly.gathering import Gathering
-from bezime.readers.cells.keys import require_rows
-from bezime.readers.cells.table import Table
+from bezime.readers.cells.findings import Findings, TooEarlyError
+from bezime.readers.cells.keys import no_rows, require_rows
+from bezime.readers.cells.table import TOP_ROWS, Table
 from bezime.readers.cells.where import select_rows
 from bezime.readers.containers.delimited import delimited_pieces, read_delimited
-from bezime.readers.containers.unsupported import refuse_unsupported
-from bezime.readers.files import File
-from bezime.readers.format import BaseFormat, Container, Format, TableFormat
+from bezime.readers.files import File, refuse_unsupported
+from bezime.readers.format import BaseFormat, Container, Format, Pieces, TableFormat
 from bezime.readers.layouts.any_layout import read_any_layout
+from bezime.readers.layouts.interval_columns import are_epochs, find_interval_columns
 from bezime.readers.options import option
-from bezime.readers.piecewise import read_in_pieces
 from bezime.readers.registry import all_formats
 from bezime.readers.rows import Rows
 
@@ -26,7 +30,7 @@ def read_file(file: File, gathering: Gathering) -> None:
             return
         container = _container(file)
         pieces = container.pieces(file) if container else delimited_pieces(file)
-        if pieces is None or not read_in_pieces(file, pieces, _table_format, _read_rows, gathering):
+        if pieces is None or not _read_in_pieces(file, pieces, gathering):
             gathering.add(read_table(container.read(file) if container else read_delimited(file), file.stem))
     finally:
         file.release()
@@ -87,3 +91,67 @@ def _refuse_running_total(format: BaseFormat, source: File | Table) -> None:
 def _table_format(table: Table, stem: str) -> TableFormat | None:
     formats = (format for format in all_formats() if isinstance(format, TableFormat))
     return next((format for format in formats if format.claims(table, stem)), None)
+
+
+def _read_in_pieces(file: File, pieces: Pieces, gathering: Gathering) -> bool:
+    """Add a large table's rows, if it need not be read whole. `cells/findings.py` says how the pieces agree."""
+    findings: Findings | None = None
+    while True:
+        # A pass that has to be repeated must leave no notice behind, and count nothing twice.
+        trial = file.reading.trial()
+        with closing(pieces()) as tables:
+            for table in tables:
+                table.reading = trial
+                select_rows(table)
+                if not len(table):
+                    continue
+                if findings is None:
+                    format = _table_format(table, file.stem)
+                    if not _takes_pieces(table, format):
+                        return False
+                    findings = Findings(table.cells.slice(0, TOP_ROWS))
+                    gathering.move_to_disk()
+                table.findings = findings
+                _add_piece(partial(_read_rows, table, file.stem, format), findings, gathering)
+                if findings.overturned:
+                    break
+        if findings is None:
+            if not trial.where_tally.rows:
+                raise no_rows(file.name)
+            file.reading.adopt(trial)
+            return True
+        if not findings.overturned:
+            if not findings.waiting:
+                file.reading.adopt(trial)
+                return True
+            findings.settle()
+        gathering.forget_file()
+        findings.begin_pass()
+
+
+def _takes_pieces(first: Table, format: TableFormat | None) -> bool:
+    """Whether the table can be read in pieces. Irregular intervals cannot, since neighbouring rows share minutes."""
+    if format is not None:
+        return format.takes_pieces
+    columns = find_interval_columns(first)
+    try:
+        return columns is None or are_epochs(first, columns)
+    except InputError:
+        # The rest of the table may settle it. If not, reading this piece reports it.
+        return True
+
+
+def _add_piece(read_piece: Callable[[], list[Rows]], findings: Findings, gathering: Gathering) -> None:
+    """Add one piece, unless it has to wait for a later pass."""
+    try:
+        parts = read_piece()
+    except TooEarlyError:
+        return
+    except InputError:
+        # With the new finding, the first fault may lie in an earlier piece.
+        if findings.overturned:
+            return
+        gathering.forget_file()
+        raise
+    if not findings.waiting:
+        gathering.add(parts)

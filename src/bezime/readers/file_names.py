@@ -15,6 +15,7 @@ import numpy as np
 from bezime.readers.cells.dates import MONTHS, name_number
 from bezime.readers.files import File
 from bezime.readers.folders.homes import subject_of_folders
+from bezime.readers.folders.names import NUMBERED_VISIT, SURELY_A_VISIT
 
 _YEAR, _MONTH, _DAY = r"(?:19|20)\d\d", "(?:0?[1-9]|1[0-2])", r"(?:[012]?\d|3[01])"
 _MONTH_NAME = "(?:" + "|".join(f"{name[:3]}(?:{name[3:]})?" for name in MONTHS) + "|sept)"
@@ -37,11 +38,8 @@ _COMMON_WORD = (
     "steps?|counts?|activity|data|export|minutes?|hourly|intraday|narrow|wide|raw|to|fitbit|garmin|apple|health"
 )
 _COMMON_WORDS = re.compile(rf"(?<![^\W_])({_COMMON_WORD})+(?![^\W_])| ?\(\d+\)$", re.I)
-_VISIT = r"(?:day|week|month|part|wk|wave|visit)[-_ ]?\d+"
-_PART = re.compile(rf"(.+?)[-_ ]+{_VISIT}", re.I)
-_VISIT_FOLDER = re.compile(
-    rf"{_VISIT}|baseline|follow[-_ ]?up\d*|pre|post|{_YEAR}[-_.]{_MONTH}|{_MONTH_NAME} {_YEAR}", re.I
-)
+_PART = re.compile(rf"(.+?)[-_ ]+(?:{NUMBERED_VISIT}|part[-_ ]?\d+)", re.I)
+_VISIT_FOLDER = re.compile(rf"{SURELY_A_VISIT}|part[-_ ]?\d+|{_YEAR}[-_.]{_MONTH}|{_MONTH_NAME} {_YEAR}", re.I)
 # A month's file may begin on the last evening of the month before, or be named for the day after its last.
 _MARGIN_DAYS = 2
 _DOWNLOAD_MARGIN_DAYS = 366

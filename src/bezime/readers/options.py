@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from bezime.data.clock import DAY_SECONDS
+from bezime.data.grid.clock import DAY_SECONDS
 from bezime.data.ids import id_key
 from bezime.errors import InputError, command_line, listed, one_or_several, require_choice, require_whole
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bezime.data.clock import DAY_SECONDS, Clock
-from bezime.data.recording import NO_WEEKDAY
+from bezime.data.grid.clock import DAY_SECONDS, Clock
+from bezime.data.recordings.recording import NO_WEEKDAY
 from bezime.errors import counted
 from bezime.readers.cells.table import Place, picked
 
@@ -23,7 +23,7 @@ class Rows:
     subjects: np.ndarray
     """For each row, its position in `ids`."""
     values: np.ndarray
-    """In the compact form of `bezime.data.values`."""
+    """In the compact form of `data.recordings.values`."""
     measure: str
     dated: bool = True
     weekdays: np.ndarray | None = None

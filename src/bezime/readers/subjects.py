@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from bezime.data.ids import case_twins, tidy_ids
-from bezime.data.visit_column import visit_keys
+from bezime.data.subjects.visits import visit_keys
 from bezime.errors import InputError, listed, notify, suggestion
 from bezime.readers.cells import names
 from bezime.readers.cells.keys import read_ids, require_rows

@@ -7,20 +7,24 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bezime.data.bases import make_basis
+from bezime.data.grid.bases import make_basis
 from bezime.errors import InputError
-from bezime.simulation import metrics
 from bezime.simulation.designs import ActivityDesign, OutcomeDesign
-from bezime.simulation.runs import N_BASIS, Regression, Results, Variant
+from bezime.simulation.runs import N_BASIS, Results, SimulatedRegression, Variant
 
 TABLES = range(1, 13)
 _QUARTILES = (0.25, 0.5, 0.75)
 
 
+class Measured(NamedTuple):
+    value: float
+    standard_error: float
+
+
 class Need(NamedTuple):
     design: ActivityDesign
     variant: Variant
-    regressions: tuple[Regression, ...]
+    regressions: tuple[SimulatedRegression, ...]
 
 
 def paper_cells(tables: Iterable[int] = TABLES) -> pd.DataFrame:
@@ -45,9 +49,13 @@ def need(cell: Any) -> Need:
         return Need(design, variant, ())
     outcome = OutcomeDesign(cell.beta, float(cell.eta), float(cell.eta))
     if cell.metric == "joint_gain_percent":
-        return Need(design, variant, (Regression(outcome, _QUARTILES, "gcrq"), Regression(outcome, _QUARTILES)))
+        return Need(
+            design,
+            variant,
+            (SimulatedRegression(outcome, _QUARTILES, "gcrq"), SimulatedRegression(outcome, _QUARTILES)),
+        )
     # The median is the free quantile of the joint fit, so it needs no others.
-    return Need(design, variant, (Regression(outcome),))
+    return Need(design, variant, (SimulatedRegression(outcome),))
 
 
 def betas(cell: Any, results: Results) -> tuple[list[np.ndarray], np.ndarray]:
@@ -58,10 +66,35 @@ def betas(cell: Any, results: Results) -> tuple[list[np.ndarray], np.ndarray]:
     return estimates, regressions[0].outcome.beta(np.array([cell.tau]), design.n_times)[0]
 
 
-def measure(cell: Any, results: Results) -> metrics.Measured:
+def measure(cell: Any, results: Results) -> Measured:
     if pd.isna(cell.beta):
-        return metrics.mean(results[cell.metric])
+        return mean(results[cell.metric])
     estimates, truth = betas(cell, results)
     if cell.metric == "joint_gain_percent":
-        return metrics.joint_gain(estimates[0], estimates[1], truth)
-    return metrics.beta_errors(estimates[0], truth)[cell.metric]
+        return joint_gain(estimates[0], estimates[1], truth)
+    return beta_errors(estimates[0], truth)[cell.metric]
+
+
+def mean(per_run: np.ndarray) -> Measured:
+    return Measured(float(per_run.mean()), _error(per_run))
+
+
+def beta_errors(estimates: np.ndarray, truth: np.ndarray) -> dict[str, Measured]:
+    """Squared bias, variance and their sum, averaged over time, from runs × times of estimates."""
+    bias, deviations = estimates.mean(axis=0) - truth, estimates - estimates.mean(axis=0)
+    return {
+        "beta_abias2": Measured(float((bias**2).mean()), _error(2 * (deviations * bias).mean(axis=1))),
+        "beta_avar": mean((deviations**2).mean(axis=1)),
+        "beta_mise": mean(((estimates - truth) ** 2).mean(axis=1)),
+    }
+
+
+def joint_gain(joint: np.ndarray, separate: np.ndarray, truth: np.ndarray) -> Measured:
+    """By what percentage the joint fit lowers the MISE. The error allows for the runs' being paired."""
+    together, apart = (((estimates - truth) ** 2).mean(axis=1) for estimates in (joint, separate))
+    ratio = together.mean() / apart.mean()
+    return Measured(100 * (1 - ratio), 100 * _error(together - ratio * apart) / apart.mean())
+
+
+def _error(per_run: np.ndarray) -> float:
+    return float(per_run.std(ddof=1) / np.sqrt(len(per_run)))

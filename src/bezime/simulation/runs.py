@@ -13,15 +13,14 @@ from jaxtyping import Array
 from bezime.correction.cohort import summarise_values
 from bezime.correction.method import Layout, Method, StageOne, scores_of
 from bezime.correction.settings import Settings
-from bezime.data.bases import make_basis
-from bezime.data.clock import Clock
-from bezime.data.segments import segment_edges, segment_slots, spanning_frame
-from bezime.kernels.solvers.problem import Problem, Rows
+from bezime.data.grid.bases import make_basis
+from bezime.data.grid.clock import Clock
+from bezime.data.grid.segments import segment_edges, segment_slots, spanning_frame
+from bezime.kernels.solvers.problem import Observations, RegressionProblem
 from bezime.outcomes.quantile import Joint, Quantile
 from bezime.runtime import run, take
 from bezime.simulation.designs import ActivityDesign, OutcomeDesign, Person
-from bezime.terms.design import Design
-from bezime.terms.term import COVARIATES, CURVE, Given
+from bezime.terms.design import COVARIATES, CURVE, Design, FixedColumns
 
 # The paper does not state the size of its basis; its tables match this one.
 N_BASIS = 4
@@ -36,7 +35,7 @@ class Variant(NamedTuple):
     shrinkage: str = "scores"
 
 
-class Regression(NamedTuple):
+class SimulatedRegression(NamedTuple):
     outcome: OutcomeDesign
     quantiles: tuple[float, ...] = (0.5,)
     joint: Joint = False
@@ -57,7 +56,7 @@ def draw_run(design: ActivityDesign, seed: int, index: int) -> tuple[np.ndarray,
 
 def run_design(
     design: ActivityDesign,
-    work: dict[Variant, Sequence[Regression]],
+    work: dict[Variant, Sequence[SimulatedRegression]],
     runs: int,
     seed: int,
     advance: Callable[[int], object] = lambda runs: None,
@@ -95,7 +94,7 @@ def _stage_one(
     if variant.method == ORACLE:
         return scores_of(truth, None, layout.basis), {"converged": np.ones(runs, bool)}
 
-    method = Settings(variant.method, shrinkage=variant.shrinkage).steps
+    method = Settings(variant.method, shrinkage=variant.shrinkage).correction_method
     summaries = run(summarise_values, method, counts.reshape(-1, *counts.shape[2:]), layout)
     prepared = [method.prepare(take(summaries, slice(i * subjects, (i + 1) * subjects)), layout) for i in range(runs)]
     # A run with an empty segment takes the path for gaps, and cannot share a batch with those that do not.
@@ -117,13 +116,15 @@ def _stage_one(
     return scores_of(coordinates, expansion, layout.basis), results
 
 
-def _stage_two(regression: Regression, scores: np.ndarray, people: Sequence[Person]) -> tuple[np.ndarray, np.ndarray]:
+def _stage_two(
+    regression: SimulatedRegression, scores: np.ndarray, people: Sequence[Person]
+) -> tuple[np.ndarray, np.ndarray]:
     ones, covariates = np.ones(scores.shape[:2]), np.stack([person.covariates for person in people])
     with_intercept = np.concatenate([ones[..., None], covariates], axis=2)
-    design = Design((Given(COVARIATES, with_intercept), Given(CURVE, scores, from_activity=True)))
+    design = Design((FixedColumns(COVARIATES, with_intercept), FixedColumns(CURVE, scores, from_activity=True)))
     runs = zip(design.matrix, map(regression.outcome.outcome, people), ones, strict=True)
     solver, wanted = Quantile(regression.quantiles, regression.joint).solver(design), design.wanted
-    fits = solver([Problem(Rows(*data), wanted) for data in runs])
+    fits = solver([RegressionProblem(Observations(*data), wanted) for data in runs])
     coefficients = np.stack([each.coefficients for each in fits])
     return design.part(CURVE, coefficients), np.array([each.converged.all() for each in fits])
 

@@ -9,46 +9,45 @@ from typing import Any
 
 import numpy as np
 
-from bezime.bayes.coordinates import Units
-from bezime.bayes.density import likelihood as density
+from bezime.bayes.coordinates import Rescaling
 from bezime.bayes.density.draws import DensityDraws
+from bezime.bayes.density.likelihood import DensityParameters
 from bezime.bayes.draws import Draws
-from bezime.bayes.laplace import likelihood as laplace
-from bezime.bayes.laplace.draws import LaplaceDraws
-from bezime.bayes.measurement import Latent
+from bezime.bayes.laplace.draws import JointDraws, ModularDraws
+from bezime.bayes.laplace.likelihood import LaplaceParameters
+from bezime.bayes.measurement import LatentCurves
 from bezime.bayes.priors import Priors
-from bezime.correction.cohort import Cohort, Plan
-from bezime.correction.conditioning import Standardiser
+from bezime.correction.cohort import CohortSummaries, SummaryPlan
 from bezime.correction.curves import Correction
-from bezime.correction.growth import Growth
+from bezime.correction.measurement_model import Standardiser, VarianceFunction
 from bezime.correction.method import StageOne, Subjects
+from bezime.correction.pooled.method import Pooled
+from bezime.correction.pooled.totals import TotalsModel
 from bezime.correction.settings import ZEROS, Settings
-from bezime.correction.true_totals import TotalsModel
-from bezime.correction.zeros.runs import Runs
-from bezime.data.clock import Clock
+from bezime.correction.zeros import Runs
 from bezime.data.exclusions import Exclusion
-from bezime.data.formula import Encoding, Model
-from bezime.data.selection import Screen
-from bezime.data.survey import Survey, SurveyColumns
-from bezime.data.variables import Variable
-from bezime.inference.analysis import Analysis
+from bezime.data.formula import Encoding, ModelFormula
+from bezime.data.grid.clock import Clock
+from bezime.data.recordings.screened import Screen
+from bezime.data.subjects.survey import Survey, SurveyColumns
+from bezime.data.subjects.variables import Variable
+from bezime.inference.analysis import Analysis, Candidate
 from bezime.inference.bootstrap import Bootstrap
-from bezime.inference.estimate import Estimate
-from bezime.inference.regression import Regression, assemble, curve_set_of
+from bezime.inference.regression import Estimate, Regression, assemble, curve_set_of
 from bezime.inference.sandwich import Sandwich
-from bezime.inference.selection import Candidate
-from bezime.inference.significance import Claim, SignFlipTest
-from bezime.inference.study import Study
+from bezime.inference.significance import NullHypothesis, SignFlipTest
+from bezime.inference.study import StudyData
 from bezime.kernels.deconvolution import LogPrior
+from bezime.kernels.pooled.parameters import PooledParameters
 from bezime.kernels.solvers.problem import Fits
-from bezime.kernels.zero_runs import Mixture
+from bezime.kernels.zero_runs import RunLengthMixture
 from bezime.outcomes.outcome import Outcome
 from bezime.outcomes.table import make_outcome, name_of
 from bezime.storage.fields import ARRAY, FLAG, ID, NUMBER, TEXT, WHOLE, Kind, Maybe, MethodsOwn, Named, Record, Several
 from bezime.terms.covariates import Covariates
-from bezime.terms.curve_set import Refinement
+from bezime.terms.curve_set import TotalsPosterior
 from bezime.terms.design import Design
-from bezime.terms.total import Spline
+from bezime.terms.dose_response import DoseResponse, Spline
 
 NOTICES = Several(TEXT)
 EXCLUSIONS = Several(Record(Exclusion, id=ID, day=Maybe(TEXT), reason=TEXT, days=WHOLE))
@@ -56,8 +55,8 @@ EXCLUSIONS = Several(Record(Exclusion, id=ID, day=Maybe(TEXT), reason=TEXT, days
 # Stage one
 
 
-def _plan(settings: Settings, runs: Mixture | None, **others: Any) -> Plan:
-    return Plan(settings=settings, zeros=ZEROS[settings.zeros]() if runs is None else Runs(runs), **others)
+def _plan(settings: Settings, runs: RunLengthMixture | None, **others: Any) -> SummaryPlan:
+    return SummaryPlan(settings=settings, zeros=ZEROS[settings.zeros]() if runs is None else Runs(runs), **others)
 
 
 PLAN = Record(
@@ -70,12 +69,12 @@ PLAN = Record(
     edges=ARRAY,
     frame=ARRAY,
     screens=Several(Record(Screen, rule=TEXT, outcome=TEXT)),
-    runs=Maybe(Record(Mixture, shares=ARRAY, means=ARRAY, converged=ARRAY)),
+    runs=Maybe(Record(RunLengthMixture, shares=ARRAY, means=ARRAY, converged=ARRAY)),
     cyclic=FLAG,
     standardiser=Maybe(Record(Standardiser, centre=ARRAY, transform=ARRAY)),
 )
 COHORT = Record(
-    Cohort,
+    CohortSummaries,
     plan=PLAN,
     ids=ARRAY,
     days=WHOLE,
@@ -85,15 +84,46 @@ COHORT = Record(
     notices=NOTICES,
     day_numbers=Maybe(ARRAY),
 )
+POOLED_PARAMETERS = Record(
+    PooledParameters,
+    mean=ARRAY,
+    slopes=ARRAY.at("mean_slopes"),
+    between=ARRAY.at("between_root"),
+    within=ARRAY.at("within_root"),
+    noise=ARRAY,
+    flat=ARRAY.at("flat_mean"),
+    scale=ARRAY.at("total_variance"),
+    shares=ARRAY.at("epoch_shares"),
+    bouts=ARRAY.at("zeros_structural"),
+    amounts=ARRAY.at("nonnegative"),
+    reliability=ARRAY,
+)
+
+
+class _Population(MethodsOwn):
+    """Pooled parameters have named fields. `_correction` restores them, once the method is known."""
+
+    def dump(self, value: Any) -> Any:
+        return POOLED_PARAMETERS.dump(value) if isinstance(value, PooledParameters) else super().dump(value)
+
+
+def _correction(cohort: CohortSummaries, n_basis: int, result: StageOne) -> Correction:
+    if isinstance(cohort.plan.settings.correction_method, Pooled):
+        # Curves from format 1 have no reliability, even if they were saved again since, and nothing asks them for it.
+        saved = {"reliability": np.zeros((0, 0))} | result.population
+        result = result._replace(population=POOLED_PARAMETERS.restore(saved))
+    return Correction(cohort, n_basis, result)
+
+
 STAGE_ONE = Record(
     StageOne,
     subjects=Record(Subjects, coordinates=ARRAY, zero_inflation=Maybe(ARRAY)),
-    population=MethodsOwn(),
+    population=_Population(),
     reliability=Maybe(ARRAY),
     converged=ARRAY,
     iterations=ARRAY,
 )
-CURVES = Record(Correction, cohort=COHORT, n_basis=WHOLE, result=STAGE_ONE)
+CURVES = Record(_correction, cohort=COHORT, n_basis=WHOLE, result=STAGE_ONE)
 
 # What stage two was asked
 
@@ -110,29 +140,30 @@ class _OutcomeByName(Kind):
 
 def _covariates(text: str, encoding: Encoding, columns: np.ndarray) -> Covariates:
     # Parsing checks every term against the allowed transforms, as it did when the fit was made.
-    return Covariates(Model.parse(text), encoding, columns)
+    return Covariates(ModelFormula.parse(text), encoding, columns)
 
 
-def _study(text: str, encoding: Encoding, columns: np.ndarray, **others: Any) -> Study:
-    return Study(covariates=_covariates(text, encoding, columns), **others)
+def _study(text: str, encoding: Encoding, columns: np.ndarray, **others: Any) -> StudyData:
+    return StudyData(covariates=_covariates(text, encoding, columns), **others)
 
 
 def _regression(
-    study: Study,
+    study: StudyData,
     corrections: tuple[Correction, ...],
     activity_names: tuple[str, ...],
     recalibration: np.ndarray | None,
-    refinements: tuple[Refinement, ...],
+    total_posteriors: tuple[TotalsPosterior, ...],
     penalised: bool,
     splines: tuple[Spline, ...],
     names: tuple[str, ...],
 ) -> Regression:
     curve_set = curve_set_of(study, corrections, activity_names)
-    curve_set = replace(curve_set, recalibration=recalibration, refinements=refinements)
-    design = assemble(study, curve_set, penalised, splines).design
+    curve_set = replace(curve_set, recalibration=recalibration, total_posteriors=total_posteriors)
+    regression = assemble(study, curve_set, penalised, splines or (DoseResponse(),) * len(activity_names))
+    design = regression.design
     if sorted(names) != sorted(design.names) or len(corrections) != len(activity_names):
         raise ValueError(f"The terms {names} are not those of the design.")
-    return Regression(study, Design(tuple(design[name] for name in names)))
+    return replace(regression, design=Design(tuple(design[name] for name in names)))
 
 
 ENCODING = Record(Encoding, terms=Several(TEXT), levels=Named(), transforms=Named())
@@ -148,7 +179,9 @@ TOTALS = Record(
     prior=Record(LogPrior, base=ARRAY, tilt=ARRAY),
     converged=FLAG,
 )
-REFINEMENT = Record(Refinement, model=TOTALS, departures=ARRAY, linear=ARRAY, shape=ARRAY)
+TOTALS_POSTERIOR = Record(
+    TotalsPosterior, model=TOTALS.at("distribution"), departures=ARRAY.at("errors"), linear=ARRAY, shape=ARRAY
+)
 SURVEY = Record(
     Survey,
     columns=Record(SurveyColumns, weights=Maybe(TEXT), strata=Maybe(TEXT), clusters=Maybe(TEXT)),
@@ -166,7 +199,9 @@ STUDY = Record(
     covariates=ARRAY.at("covariates.columns"),
     survey=SURVEY,
     groups=Maybe(VARIABLE),
-    setting=Maybe(Record(_covariates, formula=TEXT.at("model.text"), encoding=ENCODING, columns=ARRAY)),
+    setting=Maybe(Record(_covariates, formula=TEXT.at("model.text"), encoding=ENCODING, columns=ARRAY)).at(
+        "strata_and_entry"
+    ),
     variables=Several(VARIABLE),
     subset=Maybe(TEXT),
     visit=Maybe(TEXT),
@@ -177,7 +212,7 @@ REGRESSION = Record(
     curves=Several(CURVES).at("curve_set.corrections"),
     activity_names=Several(TEXT),
     recalibration=Maybe(ARRAY).at("curve_set.recalibration"),
-    refinements=Several(REFINEMENT).at("curve_set.refinements"),
+    refinements=Several(TOTALS_POSTERIOR).at("curve_set.total_posteriors"),
     splines=Several(Record(Spline, knots=ARRAY, line=ARRAY)),
     penalised=FLAG.at("curve.penalised"),
     # The order of the terms, in every array that has an entry for each column.
@@ -210,12 +245,12 @@ FITS = Record(
     loss=ARRAY,
     converged=ARRAY,
     kept=ARRAY,
-    freedom=Maybe(ARRAY),
+    freedom=Maybe(ARRAY).at("effective_df"),
     strength=Maybe(ARRAY),
     width=Maybe(ARRAY),
     unbounded=Maybe(ARRAY),
 )
-CLAIM = Record(Claim, hypothesis=TEXT, at=Maybe(NUMBER), curve=Maybe(TEXT))
+NULL_HYPOTHESIS = Record(NullHypothesis, hypothesis=TEXT, at=Maybe(NUMBER), curve=Maybe(TEXT))
 FIT = Record(
     _analysis,
     regression=REGRESSION,
@@ -225,13 +260,22 @@ FIT = Record(
     notices=NOTICES,
     bootstrap=Maybe(BOOTSTRAP),
     sandwich=Maybe(Record(Sandwich, root=ARRAY, level=NUMBER, refit_curves=FLAG, notices=NOTICES)),
-    tests=Several(Record(SignFlipTest, claim=CLAIM, statistic=NUMBER, p_value=NUMBER, replicates=WHOLE, seed=WHOLE)),
+    tests=Several(
+        Record(
+            SignFlipTest,
+            claim=NULL_HYPOTHESIS.at("null"),
+            statistic=NUMBER,
+            p_value=NUMBER,
+            replicates=WHOLE,
+            seed=WHOLE,
+        )
+    ),
 )
 
 # A posterior
 
 LATENT = Record(
-    Latent,
+    LatentCurves,
     mean=ARRAY,
     root=ARRAY,
     axes=ARRAY,
@@ -247,17 +291,24 @@ _OF_ANY_MODEL: dict[str, Kind] = {
     "model": TEXT,
     "priors": Record(Priors, coefficients=NUMBER, roughness=NUMBER, scale=NUMBER, spread=NUMBER),
     "seed": WHOLE,
-    "units": Record(Units, offset=ARRAY, unit=NUMBER, transform=ARRAY),
+    "units": Record(Rescaling, offset=ARRAY, unit=NUMBER, transform=ARRAY),
     "statistics": Named(),
     "exclusions": EXCLUSIONS,
     "notices": NOTICES,
     "mixing": Named(),
 }
+
+
+def _draws(model: str, **others: Any) -> Draws:
+    kinds: tuple[type[Draws], ...] = (ModularDraws, JointDraws, DensityDraws)
+    return {kind.model: kind for kind in kinds}[model](**others)
+
+
 POSTERIOR = Record(
-    LaplaceDraws,
+    _draws,
     **_OF_ANY_MODEL,
     parameters=Record(
-        laplace.Parameters,
+        LaplaceParameters,
         coordinates=ARRAY,
         scale=ARRAY,
         roughness=ARRAY,
@@ -268,17 +319,17 @@ POSTERIOR = Record(
     ),
 )
 DENSITY = Record(
-    DensityDraws,
+    _draws,
     **_OF_ANY_MODEL,
-    parameters=Record(density.Parameters, parts=ARRAY, shape=ARRAY, roughness=ARRAY),
-    growth=Record(Growth, power=NUMBER, mean_level=NUMBER, mean_factor=NUMBER),
+    parameters=Record(DensityParameters, parts=ARRAY, shape=ARRAY, roughness=ARRAY),
+    growth=Record(VarianceFunction, power=NUMBER, mean_level=NUMBER, mean_factor=NUMBER).at("variance_function"),
 )
 
 KINDS = {"fit": FIT, "posterior": POSTERIOR, "density": DENSITY}
 
 
 def dump(result: Analysis | Draws) -> dict[str, Any]:
-    kind = {Analysis: "fit", LaplaceDraws: "posterior", DensityDraws: "density"}[type(result)]
+    kind = {Analysis: "fit", ModularDraws: "posterior", JointDraws: "posterior", DensityDraws: "density"}[type(result)]
     return {"kind": kind} | KINDS[kind].dump(result)
 
 

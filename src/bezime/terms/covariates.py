@@ -6,15 +6,17 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import null_space
 
-from bezime.data.formula import Encoding, Model, encode_covariates
+from bezime.data.formula import Encoding, ModelFormula, encode_covariates
 from bezime.errors import InputError, listed
-from bezime.kernels.solvers.whitening import REDUNDANT
-from bezime.terms.term import COVARIATES, NewSubjects, Term
+from bezime.kernels.solvers.qr import REDUNDANT
+from bezime.terms.design import COVARIATES, NewSubjects, Term
 
 
 @dataclass(frozen=True, eq=False)
 class Covariates(Term):
-    model: Model
+    """The formula's model matrix, with the `encoding` by which new subjects get the same columns."""
+
+    model: ModelFormula
     encoding: Encoding
     columns: np.ndarray
 

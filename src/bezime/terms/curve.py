@@ -6,14 +6,19 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import null_space, toeplitz
 
 from bezime.correction.curves import Correction
-from bezime.terms.curve_set import CurveSet, Rescored
-from bezime.terms.roughness import roughness
-from bezime.terms.term import Block, NewSubjects, Term
+from bezime.errors import listed
+from bezime.terms.curve_set import CurveSet, ReplicateScores
+from bezime.terms.design import NewSubjects, RefitColumns, Term
+
+# The prior's correlation is Matérn's of order 7/2, with this length as a share of the window. Only its strength is
+# chosen from the data: choosing the length too made β less accurate in studies of a few hundred.
+_LENGTH = 0.7
 
 
-class Sensitivity(NamedTuple):
+class PredictorGradient(NamedTuple):
     """If a subject's scores move by m, their predictor moves by their `factor` times m @ `direction`."""
 
     direction: np.ndarray
@@ -23,12 +28,13 @@ class Sensitivity(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class OfScores(Term):
+class ActivityTerm(Term):
     """Columns that are made from one activity's scores, and are zero outside one group."""
 
     name: str
     curve_set: CurveSet
     activity: int
+    """Its place among the `curve_set`'s."""
     group: int
 
     from_activity = True
@@ -38,8 +44,19 @@ class OfScores(Term):
         """This term's columns from the scores, subjects × basis functions, as if everyone were in the group."""
 
     @abstractmethod
-    def sensitivity(self, coefficients: np.ndarray) -> Sensitivity:
+    def gradient(self, coefficients: np.ndarray) -> PredictorGradient:
         """How the predictor moves with the scores, at these `coefficients` (targets × this term's columns)."""
+
+    @abstractmethod
+    def change(self, in_scores: np.ndarray, gains: np.ndarray, start: float | None) -> np.ndarray:
+        """Changes × this term's columns, for changes to a curve that move its scores so and add `gains` to its total.
+
+        They `start` from one daily total, or by default from each subject's own.
+        """
+
+    @abstractmethod
+    def lost_columns_caution(self, kept: np.ndarray) -> str | None:
+        """What to say if the solver `kept` fewer of this term's columns than it was offered."""
 
     @property
     def correction(self) -> Correction:
@@ -75,15 +92,17 @@ class OfScores(Term):
     def columns_for(self, subjects: NewSubjects) -> np.ndarray:
         return replace(self, curve_set=subjects.curve_set).columns
 
-    def rebuilt(self, rescored: Rescored, kept: np.ndarray) -> Block:
-        return Block(self._in_group(self.columns_from(rescored.scores[:, self.activity])), kept)
+    def rebuilt(self, replicate: ReplicateScores, kept: np.ndarray) -> RefitColumns:
+        return RefitColumns(self._in_group(self.columns_from(replicate.scores[:, self.activity])), kept)
 
     def _in_group(self, columns: np.ndarray) -> np.ndarray:
         return columns if self.members.all() else columns * self.members[:, None]
 
 
 @dataclass(frozen=True, eq=False)
-class Curve(OfScores):
+class CurveTerm(ActivityTerm):
+    """The functional term ∫ β(t) X(t) dt. With β on the basis, that is β's coefficients times the curve's scores."""
+
     label: str = ""
     """Its place on the results' dimension `curve`. Empty if they have none."""
     penalised: bool = False
@@ -91,8 +110,20 @@ class Curve(OfScores):
     def columns_from(self, scores: np.ndarray) -> np.ndarray:
         return scores
 
-    def sensitivity(self, coefficients: np.ndarray) -> Sensitivity:
-        return Sensitivity(coefficients, np.broadcast_to(self.members, (len(coefficients), len(self.members))))
+    def gradient(self, coefficients: np.ndarray) -> PredictorGradient:
+        return PredictorGradient(coefficients, np.broadcast_to(self.members, (len(coefficients), len(self.members))))
+
+    def change(self, in_scores: np.ndarray, gains: np.ndarray, start: float | None) -> np.ndarray:
+        return in_scores
+
+    def lost_columns_caution(self, kept: np.ndarray) -> str | None:
+        if not (redundant := np.flatnonzero(self.correction.usable & ~kept)).size:
+            return None
+        return (
+            f"Part of β{f' for {self.label}' if self.label else ''} cannot be estimated and is set to zero: the "
+            f"activity under basis function {listed(redundant + 1, 12)} is the same for everyone, or collinear with "
+            "other terms. Narrow the window to hours in which subjects differ, or lower n_basis."
+        )
 
     @property
     def n_coefficients(self) -> int:
@@ -104,20 +135,42 @@ class Curve(OfScores):
         return self.correction.usable | self.penalised
 
     @cached_property
-    def penalty(self) -> np.ndarray | None:
+    def penalty_root(self) -> np.ndarray | None:
         if not self.penalised:
             return None
-        correction = self.correction
+        correction, model = self.correction, self.correction.measurement_model
         # The paper's methods, and fits saved in format 1, keep the prior with which they were released.
-        allow_peak = correction.method.learns_smoothness and not correction.is_from_format_1
-        bends = roughness(self.basis, correction.plan.cyclic, allow_peak)
+        allow_peak = model is not None and not model.is_from_format_1
+        penalty_root = roughness(self.basis, correction.plan.cyclic, allow_peak)
         if len(self.curve_set.corrections) == 1:
-            return bends
+            return penalty_root
         # All curves share the penalty's strength, so each β is judged against the spread of its own curves.
-        variances = [
-            np.trace(np.cov(it.T, aweights=self.curve_set.weights)) for it in self.curve_set.scores.swapaxes(0, 1)
-        ]
-        return bends * np.sqrt(variances[self.activity] / np.mean(variances)) if min(variances) > 0 else bends
+        scores, weights = self.curve_set.scores.swapaxes(0, 1), self.curve_set.weights
+        variances = [np.trace(np.cov(it.T, aweights=weights)) for it in scores]
+        return penalty_root * (np.sqrt(variances[self.activity] / np.mean(variances)) if min(variances) > 0 else 1)
 
-    def rebuilt(self, rescored: Rescored, kept: np.ndarray) -> Block:
-        return super().rebuilt(rescored, kept if self.penalised else rescored.usable[self.activity])
+    def rebuilt(self, replicate: ReplicateScores, kept: np.ndarray) -> RefitColumns:
+        return super().rebuilt(replicate, kept if self.penalised else replicate.usable[self.activity])
+
+
+def roughness(basis: np.ndarray, cyclic: bool, allow_peak: bool) -> np.ndarray:
+    """Rows × basis functions. The sum of squares of this matrix times β's coefficients is the penalty.
+
+    It is that of a prior in which β's level is free, and its departures from that are a smooth stationary process.
+    That process's smoothest shape is a trend, and the next a peak or a trough. To `allow_peak` is to hold the two
+    equally likely; otherwise a peak is taken to be far smaller, and is flattened unless the study is large.
+    """
+    # A few hundred times say all that a basis can show.
+    step = max(len(basis) // (20 * basis.shape[1]), 1)
+    # Around the clock, distances are chords, on a scale on which half a day is as long as another fit's window.
+    chords = 2 * np.sin(np.pi * np.arange(len(basis)) / len(basis)) / np.pi
+    apart = chords if cyclic else np.linspace(0, 1, len(basis))
+    distance = np.sqrt(7) * apart[::step] / _LENGTH
+    correlation = toeplitz((1 + distance + 2 * distance**2 / 5 + distance**3 / 15) * np.exp(-distance))
+    projection = np.linalg.pinv(basis[::step])
+    contrasts = null_space(projection.sum(axis=1)[None]).T
+    variances, directions = np.linalg.eigh(contrasts @ projection @ correlation @ projection.T @ contrasts.T)
+    if allow_peak and len(variances) > 1:
+        variances = np.minimum(variances, variances[-2])
+    deviations = np.sqrt(np.maximum(variances, 1e-12 * variances.max(initial=0)))
+    return (directions / deviations).T @ contrasts * np.exp(np.log(deviations).sum() / max(len(deviations), 1))

@@ -8,13 +8,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from bezime.correction.curves import Correction
-from bezime.correction.recalibration import Calibration, least_squares_root, moved_scores, regressors_of
-from bezime.correction.true_totals import TotalsModel, learn_totals
+from bezime.correction.curves import Correction, measurement_model_of
+from bezime.correction.measurement_model import TotalsDistribution
+from bezime.correction.recalibration import RegressionCalibration, least_squares_root, moved_scores, regressors_of
 from bezime.data.ids import find_ids
 
 
-class Rescored(NamedTuple):
+class ReplicateScores(NamedTuple):
     """Stage one, had the cohort held each subject some other number of times."""
 
     scores: np.ndarray
@@ -24,12 +24,12 @@ class Rescored(NamedTuple):
     converged: bool
 
 
-class Refinement(NamedTuple):
+class TotalsPosterior(NamedTuple):
     """From one activity's linear predictions of the totals to their posterior, which a spline needs."""
 
-    model: TotalsModel
-    departures: np.ndarray
-    """See `TotalsModel.departures`."""
+    distribution: TotalsDistribution
+    errors: np.ndarray
+    """Subjects × equally likely values of the true total, less the linear prediction."""
     linear: np.ndarray
     """Groups × regressors: the linear part of the posterior mean's change. It is left out, being calibrated already."""
     shape: np.ndarray
@@ -38,6 +38,12 @@ class Refinement(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class CurveSet:
+    """The curves of every activity for the subjects of one regression, and the scores that its terms are made from.
+
+    The scores are stage one's own, unless they were moved for groups or other curves (`recalibration`), or towards the
+    posterior mean of each total (`total_posteriors`).
+    """
+
     corrections: tuple[Correction, ...]
     """Several are of the same subjects, in the same order, on the same clock and basis."""
     names: tuple[str, ...]
@@ -51,7 +57,7 @@ class CurveSet:
     weights: np.ndarray
     recalibration: np.ndarray | None = None
     """See `correction.recalibration`. None where stage one's own scores serve."""
-    refinements: tuple[Refinement, ...] = ()
+    total_posteriors: tuple[TotalsPosterior, ...] = ()
     """One for each activity, or none. A refit keeps what they give each subject."""
 
     @cached_property
@@ -75,59 +81,61 @@ class CurveSet:
     def scores_of(self, corrections: Sequence[Correction], recalibration: np.ndarray | None) -> np.ndarray:
         """The same, had stage one given these curves."""
         scores = self._linear_scores(corrections, recalibration)
-        return scores + self._refined_by if self.refinements else scores
+        return scores + self._moves_to_posterior_mean if self.total_posteriors else scores
 
-    def doubts(self, activity: int) -> np.ndarray:
-        """Subjects × equally likely errors of the total. Without a refinement the only one is zero."""
-        if not self.refinements:
+    def posterior_draws(self, activity: int) -> np.ndarray:
+        """Subjects × equally likely errors of the total. Without a posterior the only one is zero."""
+        if not self.total_posteriors:
             return np.zeros((len(self.ids), 1))
-        departures = self.refinements[activity].departures
-        return departures - departures.mean(axis=1, keepdims=True)
+        errors = self.total_posteriors[activity].errors
+        return errors - errors.mean(axis=1, keepdims=True)
 
     @property
     def converged(self) -> bool:
         return all(correction.result.converged for correction in self.corrections)
 
     @property
-    def has_influence(self) -> bool:
-        """Whether `calibration` applies. Several activities are always corrected by one method."""
-        return self.corrections[0].has_influence
+    def is_conditional(self) -> bool:
+        """Whether the curves have measurement models that were given these covariates, as calibration supposes."""
+        model = self.corrections[0].measurement_model
+        return model is not None and model.is_conditional
 
-    def calibration(self) -> Calibration:
-        return Calibration(self.corrections, self.covariates, self.groups, self.weights, self.recalibration)
+    def calibration(self) -> RegressionCalibration:
+        """For curves that are conditional."""
+        return self._calibration_of(self.corrections, self.weights, self.recalibration)
 
     def recalibrated(self) -> Self:
         """With each curve corrected given the others, and within each group, if there are any and the method can."""
-        if not self.has_influence or (len(self.corrections) == 1 and not self.groups.any()):
+        if not self.is_conditional or (len(self.corrections) == 1 and not self.groups.any()):
             return self
         return replace(self, recalibration=self.calibration().solve())
 
-    def refined(self) -> Self:
+    def with_total_posteriors(self) -> Self:
         """With the posterior of each subject's totals, if the method can give it."""
-        if not self.has_influence:
+        if not self.is_conditional:
             return self
-        refinements, regressors = [], self._regressors
+        total_posteriors, regressors = [], self._regressors
         by_group = [self.weights / self.weights.sum() * (self.groups == it) for it in range(self.groups.max() + 1)]
         roots = [least_squares_root(regressors, shares) for shares in by_group]
         for correction in self.corrections:
-            model = learn_totals(correction)
-            change = (departures := model.departures(correction)).mean(axis=1)
+            distribution = (model := measurement_model_of(correction)).totals_distribution()
+            change = (errors := model.total_errors(distribution)).mean(axis=1)
             linear = [
                 root @ ((shares * change) @ regressors @ root) for root, shares in zip(roots, by_group, strict=True)
             ]
             day = correction.mean_curve if correction.never_negative else np.ones(correction.plan.clock.length)
             shape = day @ correction.layout.basis / len(day) / day.sum()
-            refinements.append(Refinement(model, departures, np.stack(linear), shape))
-        return replace(self, refinements=tuple(refinements))
+            total_posteriors.append(TotalsPosterior(distribution, errors, np.stack(linear), shape))
+        return replace(self, total_posteriors=tuple(total_posteriors))
 
     def for_others(self, corrections: tuple[Correction, ...], covariates: np.ndarray, groups: np.ndarray) -> "CurveSet":
         """What was learnt here, applied to the subjects of these curves."""
-        refinements = tuple(
-            it._replace(departures=it.model.departures(correction))
-            for it, correction in zip(self.refinements, corrections, strict=False)
+        total_posteriors = tuple(
+            it._replace(errors=measurement_model_of(correction).total_errors(it.distribution))
+            for it, correction in zip(self.total_posteriors, corrections, strict=False)
         )
         ids, weights = corrections[0].cohort.ids, np.ones(len(groups))
-        return CurveSet(corrections, self.names, ids, covariates, groups, weights, self.recalibration, refinements)
+        return CurveSet(corrections, self.names, ids, covariates, groups, weights, self.recalibration, total_posteriors)
 
     def shown(self, activity: int) -> Correction:
         """One activity's curves, as a regression without a spline has them."""
@@ -136,30 +144,39 @@ class CurveSet:
             return correction
         return correction.with_scores(self._linear_scores(self.corrections, self.recalibration)[:, activity])
 
-    def resampled(self, multiplicities: Iterable[np.ndarray], batch_size: int | None = None) -> Iterator[Rescored]:
+    def resampled(
+        self, multiplicities: Iterable[np.ndarray], batch_size: int | None = None
+    ) -> Iterator[ReplicateScores]:
         """One for each array of multiplicities, which has an entry for each subject of the curves' cohort."""
         own, *copies = tee(multiplicities, 1 + len(self.corrections))
         streams = [it.re_estimated(copy, batch_size) for it, copy in zip(self.corrections, copies, strict=True)]
         for multiplicity, *corrections in zip(own, *streams, strict=True):
             weights, recalibration = self.weights * multiplicity[self.rows], None
             if self.recalibration is not None and all(np.isfinite(it.scores).all() for it in corrections):
-                recalibration = Calibration(tuple(corrections), self.covariates, self.groups, weights).solve()
+                recalibration = self._calibration_of(corrections, weights).solve()
             usable = np.stack([correction.usable for correction in corrections])
             converged = all(correction.result.converged for correction in corrections)
-            yield Rescored(self.scores_of(corrections, recalibration), usable, converged)
+            yield ReplicateScores(self.scores_of(corrections, recalibration), usable, converged)
 
     @cached_property
-    def _refined_by(self) -> np.ndarray:
+    def _moves_to_posterior_mean(self) -> np.ndarray:
         """Subjects × activities × basis functions."""
         moves = [
-            np.outer(it.departures.mean(axis=1) - (self._regressors * it.linear[self.groups]).sum(axis=1), it.shape)
-            for it in self.refinements
+            np.outer(it.errors.mean(axis=1) - (self._regressors * it.linear[self.groups]).sum(axis=1), it.shape)
+            for it in self.total_posteriors
         ]
         return np.stack(moves, axis=1)
 
     @property
     def _regressors(self) -> np.ndarray:
         return regressors_of(self._linear_scores(self.corrections, None), self.covariates)
+
+    def _calibration_of(
+        self, corrections: Sequence[Correction], weights: np.ndarray, recalibration: np.ndarray | None = None
+    ) -> RegressionCalibration:
+        models = list(map(measurement_model_of, corrections))
+        scores = np.stack([it.scores for it in corrections], axis=1)
+        return RegressionCalibration(models, scores, self.covariates, self.groups, weights, recalibration)
 
     def _linear_scores(self, corrections: Sequence[Correction], recalibration: np.ndarray | None) -> np.ndarray:
         scores = np.stack([correction.scores[self.rows] for correction in corrections], axis=1)

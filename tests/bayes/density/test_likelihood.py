@@ -12,20 +12,19 @@ from scipy import integrate, stats
 
 import bezime
 from bezime.bayes.density.draws import mixture_quantile
-from bezime.bayes.density.expansion import Expansion, expand
-from bezime.bayes.density.likelihood import Cohort, Outcomes, Parameters, log_likelihoods, mixture
-from bezime.bayes.density.model import density_model
-from bezime.bayes.density.order import log_order
-from bezime.bayes.density.prior import draw_ordered_prior
+from bezime.bayes.density.expansion import QuadraticApproximation, expand
+from bezime.bayes.density.likelihood import DensityParameters, Outcomes, Predictors, log_likelihoods, mixture
+from bezime.bayes.density.problem import draw_ordered_prior, log_order
 from bezime.bayes.density.shape import N_WAVES, arms
+from bezime.bayes.models import density_model
 from bezime.bayes.priors import Priors
 from bezime.bayes.sampling import _before_sampling
 from bezime.correction.settings import Settings
-from bezime.data.activity import selection_of
-from bezime.data.formula import Model
-from bezime.data.survey import SurveyColumns
-from bezime.inference.sample import Request, make_sample
-from bezime.inference.sources import Days
+from bezime.data.activity import screened_days_of
+from bezime.data.formula import ModelFormula
+from bezime.data.subjects.survey import SurveyColumns
+from bezime.inference.sample import Specification, make_sample
+from bezime.inference.sources import FromDays
 from bezime.outcomes.quantile import Quantile
 from bezime.runtime import computing, run
 
@@ -38,7 +37,7 @@ QUANTILES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 
 def copies(number, covariance=COVARIANCE):
     columns, triangle = COLUMNS[:, None], covariance[np.triu_indices(2)][:, None]
-    return Cohort(np.tile(columns, number), np.tile(triangle, number), np.eye(3)[1:])
+    return Predictors(np.tile(columns, number), np.tile(triangle, number), np.eye(3)[1:])
 
 
 def log_densities(values, parameters, covariance=COVARIANCE, blur=0.0):
@@ -49,13 +48,13 @@ def log_densities(values, parameters, covariance=COVARIANCE, blur=0.0):
 def test_with_no_waves_and_one_scale_the_outcome_is_normal():
     parts, values = np.array([PARTS[0], [2, 0, 0], [2, 0, 0]]), np.linspace(-5, 4, 19)
     deviation = np.sqrt(4 + parts[0, 1:] @ COVARIANCE @ parts[0, 1:] + 0.5)
-    ours = log_densities(values, Parameters(parts, SHAPES["normal"], np.ones(2)), blur=0.5)
+    ours = log_densities(values, DensityParameters(parts, SHAPES["normal"], np.ones(2)), blur=0.5)
     assert_allclose(ours, stats.norm.logpdf(values, parts[0] @ COLUMNS, deviation), atol=0.005)
 
 
 @pytest.mark.parametrize("shape", SHAPES.values(), ids=SHAPES)
 def test_the_mixture_is_the_distribution_of_outcomes_drawn_with_their_curves(shape):
-    random, parameters = np.random.default_rng(0), Parameters(PARTS, shape, np.ones(2))
+    random, parameters = np.random.default_rng(0), DensityParameters(PARTS, shape, np.ones(2))
     columns = COLUMNS + np.pad(random.multivariate_normal([0, 0], COVARIANCE, 200_000), ((0, 0), (1, 0)))
     median, *scales = PARTS @ columns.T
     drawn = median + (arms(shape, random.normal(size=len(median))).T * scales).sum(axis=0)
@@ -72,14 +71,14 @@ def test_the_gradient_is_that_of_finite_differences():
     outcomes = Outcomes(np.array([-3, 0.1, 4]), np.array([0, 0.1, 0]), np.full(3, 1e-6))
     with computing():
         function = jax.jit(partial(log_likelihoods, copies(3), outcomes))
-        check_grads(function, (Parameters(PARTS, SHAPES["skewed"], np.ones(2)),), order=1, modes=["rev"])
+        check_grads(function, (DensityParameters(PARTS, SHAPES["skewed"], np.ones(2)),), order=1, modes=["rev"])
 
 
 @pytest.fixture(scope="module")
 def problem():
     study = bezime.simulate(40, n_times=30)
-    request = Request(Model.parse("y ~ z1"), Quantile((0.5,)), study.subjects, SurveyColumns())
-    sample = make_sample(request, {"": Days.of(selection_of(study.activity), Settings("pooled"), 1, [4])})
+    request = Specification(ModelFormula.parse("y ~ z1"), Quantile((0.5,)), study.subjects, SurveyColumns())
+    sample = make_sample(request, {"": FromDays.of(screened_days_of(study.activity), Settings("pooled"), 1, [4])})
     return _before_sampling(sample, 4, "density", Priors(), 0).problem(0)
 
 
@@ -87,7 +86,9 @@ def test_the_order_costs_a_unit_for_each_hundredth_of_the_scales_that_is_negativ
     parts = np.array([PARTS[0], [1, -1, 0.5], [1, 0.5, 1]])
     random, covariance = np.random.default_rng(0), 3 * COVARIANCE
     columns = COLUMNS + np.pad(random.multivariate_normal([0, 0], covariance, 100_000), ((0, 0), (1, 0)))
-    ours = run(jax.jit(log_order), copies(2, covariance), np.ones(2), Parameters(parts, SHAPES["normal"], np.ones(2)))
+    ours = run(
+        jax.jit(log_order), copies(2, covariance), np.ones(2), DensityParameters(parts, SHAPES["normal"], np.ones(2))
+    )
     assert ours == pytest.approx(-100 * (parts[1:] @ columns.T < 0).mean(), abs=1)
 
 
@@ -125,7 +126,7 @@ def test_the_samplers_coordinates_change_no_posterior(problem):
         ours = log_density(density_model, (problem, expansion), {}, {"whitened": whitened, "roughness": roughness})[0]
         return ours, coefficients, jacobian, problem.log_factors(layout.parameters(coefficients, roughness))
 
-    for expansion in (expand(problem), Expansion(np.zeros(size), np.zeros((size, size)), np.ones(2))):
+    for expansion in (expand(problem), QuadraticApproximation(np.zeros(size), np.zeros((size, size)), np.ones(2))):
         roughness = random.random(2)
         ours, coefficients, jacobian, likelihood = run(
             terms, random.normal(size=len(problem.guess)), roughness, expansion

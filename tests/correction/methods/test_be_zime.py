@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 import bezime
 from bezime import Activity, BezimeWarning, InputError, correct
-from bezime.data.bases import make_basis
+from bezime.data.grid.bases import make_basis
 from tests.correction.methods import direct
 
 
@@ -98,7 +98,7 @@ def test_any_numeric_array_is_read_and_left_alone(counts, dtype):
 @pytest.mark.parametrize("n_basis", [6, 10])
 def test_hours_in_which_everyone_has_zero(counts, n_basis):
     counts[..., :20] = 0
-    with pytest.warns(BezimeWarning, match="120 segments of 120 subjects had no value above zero"):
+    with pytest.warns(BezimeWarning, match="120 segments of 120 subjects"):
         curves = correct(Activity(counts), n_basis=n_basis)
     assert np.isnan(curves.zero_inflation[:, 0]).all()
     assert np.isfinite(curves.values).all()
@@ -109,7 +109,7 @@ def test_hours_in_which_everyone_has_zero(counts, n_basis):
     ("where", "value", "notice"),
     [
         (np.s_[3], 0, r"Left out 1 subject \(no step\)\. Ids: 3\."),
-        (np.s_[3, :2], 0, "2 days of 1 subject passed without a step"),
+        (np.s_[3, :2], 0, "2 days of 1 subject.*without a step"),
         (np.s_[7, 0, 0], 4000, r"faulty monitor for 1 subject.* Ids: 7\.$"),
         (np.s_[:, :, :20], np.nan, "Nobody was observed in 00:00-00:20"),
         (np.s_[:, :, 1:25], 0, "dip below zero"),

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 import bezime
 from bezime import Activity, BezimeWarning, InputError, correct
-from bezime.data.bases import make_basis
+from bezime.data.grid.bases import make_basis
 
 COMPETITORS = ["naive", "average", "be-me", "p-lmm", "p-pmm", "p-zipmm"]
 

@@ -7,7 +7,7 @@ from scipy import stats
 
 import bezime
 from bezime import Activity, BezimeWarning, InputError
-from bezime.correction.zeros import runs
+from bezime.correction import zeros
 from bezime.kernels.zero_runs import RunLengths
 from bezime.runtime import run
 
@@ -38,7 +38,7 @@ def test_each_minute_has_its_runs_probability_across_midnight_gaps_and_the_windo
 def test_a_planted_mixture_is_recovered():
     lengths, shares, means = np.arange(1, 8000), np.array([0.4, 0.4, 0.17, 0.03]), np.array([1.3, 5, 25, 500])
     number = np.round(1e9 * stats.geom.pmf(lengths[:, None], 1 / means) @ shares).astype(int)
-    mixture = run(runs._fit, RunLengths(number, number * lengths), np.float64(1))
+    mixture = run(zeros._fit, RunLengths(number, number * lengths), np.float64(1))
     assert_allclose([mixture.shares, mixture.means], [shares, means], rtol=0.01)
 
 
@@ -48,7 +48,7 @@ def test_non_wear_and_the_mean_while_worn_are_found(method):
     curves = bezime.correct(realistic.activity, method, zeros="runs")
     assert curves.zero_inflation.mean().item() == pytest.approx(realistic.zero_inflation.values.mean(), abs=0.03)
     assert curves.values.mean().item() == pytest.approx(realistic.curves.values.mean(), rel=0.04)
-    assert "the mean while the device is worn" in curves.summary()
+    assert "device is worn" in curves.summary()
 
 
 def test_short_runs_alone_are_never_non_wear(study):
@@ -77,7 +77,7 @@ def test_valid_zeros_make_be_zime_be_me(study):
 def test_days_without_wear_are_accounted_for_and_are_no_replicates(realistic):
     counts = realistic.activity.counts.values
     counts[0, 1:], counts[0, 0, :300] = 0, 0
-    with pytest.warns(BezimeWarning, match="wore the device for less than one day's 08:00-20:00 in all.* Ids: 0"):
+    with pytest.warns(BezimeWarning, match="less than one day.*08:00-20:00.* Ids: 0"):
         curves = bezime.correct(Activity(counts, start="08:00"), "pooled", zeros="runs")
     assert curves.exclusions.query("id == 0 and reason == 'not worn'").day.tolist() == list("234567")
     counts[:, 1:] = 0

@@ -4,16 +4,16 @@ from numpy.testing import assert_allclose
 from scipy.optimize import linprog
 
 from bezime.kernels.solvers import preprocessing
-from bezime.kernels.solvers.problem import Problem, Roughness, Rows
+from bezime.kernels.solvers.problem import Observations, RegressionProblem, RoughnessPenalty
+from bezime.kernels.solvers.qr import qr_triangle
 from bezime.kernels.solvers.quantiles import fit_quantiles
-from bezime.kernels.solvers.triangle import triangle_of
 
 QUANTILES, WANTED = np.array([0.05, 0.45, 0.5, 0.9]), np.ones(7, bool)
 SCORES = np.arange(7) >= 3
 
 
 def fit(data, varied, roughness=None, near=None):
-    return fit_quantiles([Problem(data, WANTED, roughness, near)], QUANTILES, varied)[0]
+    return fit_quantiles([RegressionProblem(data, WANTED, roughness, near)], QUANTILES, varied)[0]
 
 
 def awkward(seed, rows=6000):
@@ -21,7 +21,7 @@ def awkward(seed, rows=6000):
     random = np.random.default_rng(seed)
     design = np.c_[np.ones(rows), random.lognormal(size=rows), np.arange(rows) < 3, random.normal(size=(rows, 4))]
     response = design.sum(axis=1) + random.standard_t(2, rows) * design[:, 1]
-    return Rows(design, response, random.lognormal(size=rows) * (np.arange(rows) % 5 < 4))
+    return Observations(design, response, random.lognormal(size=rows) * (np.arange(rows) % 5 < 4))
 
 
 @pytest.fixture
@@ -50,7 +50,9 @@ def test_a_large_fit_has_the_loss_of_the_whole_linear_programme(ties, solved_siz
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("roughness", [None, Roughness(np.diff(np.eye(7)[3:], axis=0), 2000.0)], ids=["plain", "rough"])
+@pytest.mark.parametrize(
+    "roughness", [None, RoughnessPenalty(np.diff(np.eye(7)[3:], axis=0), 2000.0)], ids=["plain", "rough"]
+)
 def test_setting_rows_and_constraints_aside_changes_no_joint_fit(seed, roughness, monkeypatch):
     data = awkward(seed)
     quick = fit(data, SCORES, roughness)
@@ -75,4 +77,4 @@ def test_a_wild_guess_costs_no_accuracy():
 
 def test_the_triangle_of_blocks_is_that_of_the_whole():
     matrix = awkward(2, 20_000).design * 10.0 ** np.arange(7)
-    assert_allclose(abs(triangle_of(matrix)), abs(np.linalg.qr(matrix, mode="r")), rtol=1e-8, atol=1e-9)
+    assert_allclose(abs(qr_triangle(matrix)), abs(np.linalg.qr(matrix, mode="r")), rtol=1e-8, atol=1e-9)

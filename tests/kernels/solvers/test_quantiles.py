@@ -4,9 +4,9 @@ from numpy.testing import assert_allclose
 from scipy import optimize
 from scipy.optimize import linprog
 
-from bezime.data.bases import make_basis
+from bezime.data.grid.bases import make_basis
 from bezime.kernels.solvers.interior_point import Penalty, Programme, minimise
-from bezime.kernels.solvers.problem import Problem, Rows
+from bezime.kernels.solvers.problem import Observations, RegressionProblem
 from bezime.kernels.solvers.quantiles import fit_quantiles
 from bezime.simulation.designs import ActivityDesign, OutcomeDesign
 from bezime.simulation.runs import draw_run
@@ -14,8 +14,8 @@ from bezime.simulation.runs import draw_run
 
 def fit(design, y, quantiles, weights=None, varied=None):
     design = np.array(design, float)
-    rows = Rows(design, np.array(y, float), np.ones(len(y)) if weights is None else np.array(weights, float))
-    return fit_quantiles([Problem(rows, np.ones(design.shape[1], bool))], np.array(quantiles), varied)[0]
+    rows = Observations(design, np.array(y, float), np.ones(len(y)) if weights is None else np.array(weights, float))
+    return fit_quantiles([RegressionProblem(rows, np.ones(design.shape[1], bool))], np.array(quantiles), varied)[0]
 
 
 @pytest.mark.parametrize("name", ["heavy_tails", "weighted", "badly_scaled", "ties"])
@@ -46,8 +46,8 @@ def test_stacked_constrained_fits_of_unequal_length_agree_with_highs():
     bounds = random.normal(size=(20, 6, 4))
     floors = np.einsum("bck,bk->bc", bounds, random.normal(size=(20, 4))) - random.random((20, 6))
     quantiles = random.uniform(0.05, 0.95, 20)
-    data = [Rows(*case).only(case[2] > 0) for case in zip(design, y, weights / 80, strict=True)]
-    constraints = map(Rows, bounds, floors, np.full((20, 6), 0.1))
+    data = [Observations(*case).only(case[2] > 0) for case in zip(design, y, weights / 80, strict=True)]
+    constraints = map(Observations, bounds, floors, np.full((20, 6), 0.1))
     results = minimise(list(map(Programme, data, constraints, quantiles)), list(np.zeros((20, 4))))
     for case, (quantile, result) in enumerate(zip(quantiles, results, strict=True)):
         assert result.converged
@@ -93,7 +93,7 @@ def test_the_penalised_smoothed_solver_agrees_with_scipy():
     random, quantile, width = np.random.default_rng(0), 0.8, 0.7
     design, target, weights = random.normal(size=(50, 4)), random.normal(size=50), random.dirichlet(np.ones(50))
     penalty = Penalty(np.diag([0, 0.1, 1, 5]), random.normal(size=4), width)
-    constraints = Rows(np.eye(4)[:2], np.array([0.9, -5]), np.full(2, 0.1))
+    constraints = Observations(np.eye(4)[:2], np.array([0.9, -5]), np.full(2, 0.1))
 
     def objective(coefficients):
         residuals, away = target - design @ coefficients, coefficients - penalty.centre
@@ -102,7 +102,9 @@ def test_the_penalised_smoothed_solver_agrees_with_scipy():
 
     bounds = [(0.9, None), (-5, None), (None, None), (None, None)]
     expected = optimize.minimize(objective, np.ones(4), method="SLSQP", bounds=bounds, tol=1e-15).x
-    (ours,) = minimise([Programme(Rows(design, target, weights), constraints, quantile, penalty)], [np.zeros(4)])
+    (ours,) = minimise(
+        [Programme(Observations(design, target, weights), constraints, quantile, penalty)], [np.zeros(4)]
+    )
     assert ours.converged
     assert_allclose(ours.coefficients, expected, atol=1e-6)
     assert expected[0] == pytest.approx(0.9)

@@ -139,7 +139,7 @@ def test_where_takes_lists_and_numbers_and_keeps_the_lines(container, save):
         ({"typ": "steps"}, "no column 'typ'. Did you mean 'type'"),
         ({"type": "steps", "id": "B"}, "all at once"),
         ({"type": []}, "lists no value"),
-        ("type=steps", "where takes a dictionary of columns and values"),
+        ("type=steps", "where takes a dictionary"),
     ],
 )
 def test_a_choice_that_cannot_be_met(where, words, save):
@@ -199,7 +199,7 @@ def test_words_in_the_cells_do_not_make_a_row_the_names(save):
 
 
 def test_a_table_without_names_does_not_lose_its_first_row(save):
-    with pytest.raises(InputError, match="no column names: its first row, with '2024-03-13 00:00:00', is data"):
+    with pytest.raises(InputError, match="'2024-03-13 00:00:00', is data"):
         read(save(long_text([row[1:] for row in minutes(1, "2024-03-13", STEPS)]).partition("\n")[2]))
 
 

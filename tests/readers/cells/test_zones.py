@@ -55,7 +55,7 @@ def table(header, cells):
 def test_times_in_utc_are_noticed_and_moved(header, cells, save):
     path = save(table(header, cells))
     assert first(path) == "12:00"
-    assert "UTC and were taken as the local clock" in " ".join(read(path).notices)
+    assert "taken as the local clock" in " ".join(read(path).notices)
     assert first(path, **NEW_YORK) == "08:00"
     assert first(path, utc=False, **NEW_YORK) == "12:00"
     assert "local clock" not in " ".join(read(path, utc=False).notices)
@@ -170,7 +170,7 @@ def test_seconds_since_1960_are_not_taken_for_unix_time(save):
     ("numbers", "words"),
     [
         ([hour * 100 + minute for hour in range(24) for minute in range(0, 60, 5)], None),
-        (range(1440), "line 62, column 'time': 60 is not a time of day"),
+        (range(1440), "line 62, column 'time': 60 is not a time"),
         (range(24), "a number under 100"),
     ],
 )

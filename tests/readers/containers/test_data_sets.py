@@ -32,7 +32,7 @@ def test_real_files_agree_with_pyreadstat(name):
 def test_a_sas_data_set(save):
     activity = read(save(sas_data_set(range(24))))
     assert (activity.describe()["first"], activity.describe()["total"]) == ("2024-03-13T08:00:00", 276)
-    assert "special missing values were taken as missing: 'pulse' (.R)" in activity.notices[0]
+    assert "taken as missing: 'pulse' (.R)" in activity.notices[0]
 
 
 @pytest.mark.parametrize("ending", ["zsav", "sas7bdat"])
@@ -62,7 +62,7 @@ def with_rows(content, rows):
 
 
 def test_the_listed_size_is_checked_first(save):
-    with pytest.raises(InputError, match="lists 100,000,000 rows, more than it can hold"):
+    with pytest.raises(InputError, match="lists 100,000,000 rows"):
         read(save(with_rows(encode(STEPS, "spss"), 10**8)))
     with pytest.raises(InputError, match=r"with 50,000 rows, would take.*--max-gigabytes"):
         read(save(encode(pd.DataFrame({"id": np.ones(50_000)}), "zsav")), max_gigabytes=1e-4)

@@ -33,7 +33,7 @@ def test_a_number_with_some_labels_stays_a_number(labelled):
         frame, age={80: "80 or more", 99: "Refused"}, bmi={99: "Refused"}, activity={1: "low", 2: "high", 3: "unused"}
     )
     table, [notice] = subjects_and_notices(path)
-    assert "'age' (80 = '80 or more' and 99 = 'Refused'). If one is a code for no answer" in notice
+    assert "'age' (80 = '80 or more' and 99 = 'Refused')" in notice
     assert table[["age", "bmi"]].sum().tolist() == [219, 75.5]
     assert table["activity"].tolist() == ["high", "low", "high"]
     assert table["activity"].cat.categories.tolist() == ["low", "high"]

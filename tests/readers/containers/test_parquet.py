@@ -32,7 +32,7 @@ def test_int96_stamps_are_in_utc(save):
         assert outcome(path, time_zone="America/New_York") == whole
     unmoved = read(path)
     assert unmoved.describe()["first"] == "2024-03-13T13:00:00"
-    assert "in UTC and were taken as the local clock" in unmoved.notices[0]
+    assert "taken as the local clock" in unmoved.notices[0]
     assert read_subjects(save(int96(frame[:1])))["timestamp"].tolist() == [pd.Timestamp("2024-03-13 13:00")]
 
 

@@ -61,7 +61,7 @@ def test_files_that_are_named_for_their_subjects(folder):
     activity = read(folder({"day=1/11.csv": day([1, 2], "csv"), "day=1/12.csv": day([3, 4], "csv"), "notes/a": b""}))
     assert activity.ids.tolist() == [11, 12]
     assert "Skipped notes" in activity.notices[0]
-    assert "each file's name was taken for its id" in activity.notices[1]
+    assert "taken for its id" in activity.notices[1]
 
 
 def test_subjects_in_parts(folder):

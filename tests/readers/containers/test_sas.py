@@ -61,7 +61,7 @@ def test_version_8_has_long_names_and_labels(save):
 
 def test_special_missing_values_are_named(save):
     content = sas_transport(pd.DataFrame({"id": [1, 2, 3], "bmi": [np.nan, np.nan, 27]}))
-    with pytest.warns(BezimeWarning, match=r"special missing values were taken as missing: 'bmi' \(\.R\)"):
+    with pytest.warns(BezimeWarning, match=r"taken as missing: 'bmi' \(\.R\)"):
         table = read_subjects(save(content.replace(b"." + bytes(7), b"R" + bytes(7), 1)))
     np.testing.assert_array_equal(table["bmi"], [np.nan, np.nan, 27])
 

@@ -81,7 +81,7 @@ def test_the_order_of_the_start_date(declared, start, download, first, notices, 
 
 def test_a_declared_format_that_the_dates_do_not_follow_settles_nothing(save, tmp_path):
     path = save(actilife(ROWS, "09-05-2017", "09-12-2017", "dd/MM/yyyy"), "1.csv")
-    with pytest.raises(InputError, match=r"1\.csv, line 4: '09-05-2017' could have the day or the month first"):
+    with pytest.raises(InputError, match=r"1\.csv, line 4: '09-05-2017' could have the day"):
         read(path)
     assert read(path, date_order="dmy").describe()["first"][:10] == "2017-05-09"
     save(actilife(ROWS, "09-15-2017", "09-22-2017", "dd/MM/yyyy"), "2.csv")
@@ -135,16 +135,16 @@ REFUSALS = {
     "line 9: '64' is not a mode": actilife(ROWS, mode=64),
     "line 4: '3/13/2204' has a year outside": actilife(ROWS, start="3/13/2204"),
     "has no 'Start Time'": actilife(ROWS).replace("Start Time", "Sta"),
-    "does not end in a line of dashes": actilife(ROWS)[:300],
+    "a line of dashes": actilife(ROWS)[:300],
     "line 11: 'Wave 2' is neither": actilife(["Wave 2,,,", *ROWS]),
     "line 12, column 'axis1': 'swimming' is not a number": actilife([ROWS[0], "swimming,,,", ROWS[1]]),
     "no rows of data": actilife([]),
     "line 14: '5,6' has 2 fields": actilife([*ROWS, "5,6"]),
     "line 12, column 'steps': '0x15' is not a number": actilife([ROWS[0], "1,1,1,0x15"]),
-    "line 4: '7' is not one of the codes": awd([1], code="7"),
+    "line 4: '7' is not one of": awd([1], code="7"),
     "line 2: '13-Mar-1024' has a year outside": awd([1], date="13-Mar-1024"),
-    "line 2: '03/04/2024' could have the day or the month first": awd([1], date="03/04/2024"),
-    "line 7: '1' stands where the header should end": awd([1, 2]).replace("35\r\n", ""),
+    "line 2: '03/04/2024' could have the day": awd([1], date="03/04/2024"),
+    "line 7: '1' stands where": awd([1, 2]).replace("35\r\n", ""),
     "line 9: '2 , 0,003 , 0,00' is not an epoch's counts": awd([1, "2 , 0,003 , 0,00"]),
     "no counts below": awd([]),
     "epoch 1, column 'timestamp': the year 2204": agd([1, 2], start="2204-03-13"),

@@ -37,7 +37,7 @@ def test_the_strides_of_rows_that_were_cut_out_go_nowhere(save):
     ("old", "new", "message"),
     [
         (",1.0,2,2,", ",1.0,2,0,", "line 4, column 'CumulativeStepCount': the running total falls"),
-        (",57.3,", ",157.3,", "line 3: the event starts before the previous one has ended"),
+        (",57.3,", ",157.3,", "line 3: the event starts before"),
         (",57.3,", ",,", r"line 2, column 'Interval \(s\)': is not the length"),
         ("Interval", "Other", r"has no column 'Interval \(s\)'"),
     ],

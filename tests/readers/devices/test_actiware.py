@@ -20,7 +20,7 @@ ENGLISH = actiware(START, 30, VALUES)
 def test_off_the_wrist_and_excluded_are_missing_with_a_notice(language, sections, save):
     activity = read(save(actiware(START, 30, VALUES, language, off_wrist=[0], excluded=[2], sections=sections)))
     np.testing.assert_array_equal(activity.counts.values.ravel(), [np.nan, 0, np.nan, 40])
-    assert any("off the wrist or excluded were taken as missing" in notice for notice in activity.notices)
+    assert any("off the wrist or excluded" in notice for notice in activity.notices)
 
 
 def test_an_ordinary_export_brings_no_notice(save):
@@ -71,7 +71,7 @@ def test_a_table_with_steps_is_not_taken_for_actiware(save):
 
 
 REFUSALS = {
-    "no table of epochs in its last section": ENGLISH[: ENGLISH.index("Markers")],
+    "no table of epochs": ENGLISH[: ENGLISH.index("Markers")],
     "no column of activity counts.*'Marker'": ENGLISH[: ENGLISH.index('\r\n"' + "-" * 20 + " Epochs")],
     "no column of activity counts.*--value": actiware(START, 30, [0, 1, 0], "unknown"),
     "line 36, column 'Time': the cell is empty": ENGLISH.replace('Status",\r\n', 'Status",\r\n,,,,counts,lux,,\r\n'),

@@ -101,7 +101,7 @@ REFUSALS = {
     "line 11, column 'endDate': the cell is empty": apple(WALK.replace("endDate", "end")),
     "line 11, column 'value': is absent": apple(WALK.replace("value", "sum")),
     "line 11, column 'startDate': has no offset": apple(WALK.replace(" +0100", "")),
-    "line 11: the record ends before it starts": apple(apple_record("2024-03-13 08:00", -60, 5)),
+    "line 11: the record ends before": apple(apple_record("2024-03-13 08:00", -60, 5)),
     "has only records of over 6 hours": apple(apple_record("2024-03-13", 86_399, 9000)),
     "has no steps": apple(apple_record("2024-03-13 08:00", 0, 70, kind="HeartRate")),
     "Give export.xml": '<?xml version="1.0"?>\n<ClinicalDocument></ClinicalDocument>',

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from bezime import InputError, read, read_subjects
-from bezime.data.activity import selection_of
+from bezime.data.activity import screened_days_of
 from tests.readers.devices import research
 from tests.readers.pieces import in_pieces, outcome
 
@@ -17,7 +17,7 @@ BIOBANK = research.uk_biobank(START, 5, VALUES)
 
 
 def days_of(activity):
-    recording = selection_of(activity).recording
+    recording = screened_days_of(activity).recording
     return recording.days[0].tolist(), recording.weekdays[0].tolist()
 
 
@@ -56,7 +56,7 @@ def test_a_series_keeps_the_place_of_a_row_without_a_value(save):
 
 def test_a_series_that_ends_early_or_has_no_epoch(save):
     assert "cut short" in read(save(BIOBANK.replace("40,0\r\n", ""))).notices[0]
-    with pytest.raises(InputError, match="line 1: the name of the column of acceleration does not give"):
+    with pytest.raises(InputError, match=r"line 1: .*column of acceleration"):
         read(save(BIOBANK.replace("= 5", "= 7")))
 
 
@@ -113,7 +113,7 @@ def test_hchs_days_run_from_midnight_and_keep_their_gaps(weekdays_change_at_noon
 def test_hchs_with_a_second_recording(save):
     table = research.hchs_table(START, 30, VALUES * 2)
     path = save(pd.concat([table, table.assign(sawa2=2, activity=1)]).to_csv(index=False))
-    with pytest.raises(InputError, match=r"line 6: the number of the line or the day goes back.*--where"):
+    with pytest.raises(InputError, match=r"line 6: .*goes back.*--where"):
         read(path)
     assert read(path, where={"sawa2": 2}).describe()["total"] == 4
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from bezime import InputError, read
-from bezime.readers.layouts import spreading
+from bezime.readers.layouts import intervals
 from tests.readers.devices import consumer
 from tests.readers.devices.consumer import active
 from tests.readers.test_damage import ROUNDS, garble
@@ -41,7 +41,7 @@ def second_by_second(records):
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("name", INTERVAL_FORMATS)
 def test_intervals(name, seed, save, monkeypatch):
-    monkeypatch.setattr(spreading, "_SHARES_AT_ONCE", 16)
+    monkeypatch.setattr(intervals, "_SHARES_AT_ONCE", 16)
     rng = np.random.default_rng(seed)
     records = random_records(rng)
     shuffled = [records[index] for index in rng.permutation(len(records))]
@@ -53,7 +53,7 @@ def test_intervals(name, seed, save, monkeypatch):
 
 
 def test_the_watch_has_every_minute_that_it_touches(save, monkeypatch):
-    monkeypatch.setattr(spreading, "_SHARES_AT_ONCE", 4)
+    monkeypatch.setattr(intervals, "_SHARES_AT_ONCE", 4)
     rng = np.random.default_rng(0)
     records = {source: random_records(rng) for source in ("Phone", "Watch")}
     path = save(consumer.apple(*(consumer.apple_record(*row, source) for source in records for row in records[source])))

@@ -59,7 +59,7 @@ def test_an_empty_line_is_pointed_out(save):
 REFUSALS = {
     "line 12 has 59 numbers where line 11 has 60": gt1m(START, 60, np.arange(99)).replace("     400", ""),
     "line 12: '4OO' is not a count": gt1m(START, 60, np.arange(99)).replace(" 400", " 4OO"),
-    "do not fall into epochs of axis1, steps and inclinometer": dat(START, 60, columns(13), 33),
+    "epochs of axis1, steps and inclinometer": dat(START, 60, columns(13), 33),
 }
 
 

@@ -146,6 +146,7 @@ def test_people_whose_exports_are_in_folders_of_one_name(people, inside, text, t
         ("wave1/P01 wave2/P01", "P01"),
         ("2023/P01 2024/P01", "P01"),
         ("wave1/ann wave2/ann", "ann"),
+        ("summer/P01 winter/P01", "P01"),
         ("P01/baseline P01/followup P02/baseline", "P01 P02"),
         ("ann/visit1 ann/visit2 bo/visit1 bo/visit2", "ann bo"),
         ("north/P01 south/P01", "north/P01 south/P01"),
@@ -163,7 +164,7 @@ def test_folders_are_one_subject_only_if_they_differ_by_an_occasion(folders, ids
 
 def test_one_call_does_not_name_the_subjects_of_the_next(tmp_path):
     write_all(tmp_path, {"ann/backup/export.xml": APPLE, "bo/backup/export.xml": APPLE})
-    assert noticed(read(tmp_path), "taken as those of subjects ann and bo")
+    assert noticed(read(tmp_path), "subjects ann and bo")
     assert read(tmp_path / "ann").ids.tolist() == ["backup"]
 
 

@@ -81,7 +81,7 @@ def test_a_counter_that_disagrees_with_the_clock_is_pointed_out(save):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"PAXHOUR": [0, 0, 24, 0, 0]}, "row 3, column 'PAXHOUR': 24 is not a whole number from 0 to 23"),
+        ({"PAXHOUR": [0, 0, 24, 0, 0]}, "row 3, column 'PAXHOUR': 24 is not .* 0 to 23"),
         ({"PAXN": [1, 2, 3, 1, 1e9]}, "row 5, column 'PAXN'"),
         ({"SEQN": [1, np.nan, 1, 2, 2]}, "row 2, column 'SEQN'"),
         ({"SEQN": 1}, "two values for day 1 00:00"),

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from bezime import InputError, read
-from bezime.data.activity import selection_of
+from bezime.data.activity import screened_days_of
 from tests.readers.devices import research
 from tests.readers.pieces import in_pieces, outcome
 from tests.readers.test_damage import ROUNDS, garble
@@ -84,7 +84,7 @@ def test_random_activity_is_read_back(kind, save):
         activity = read(save(write(start, epoch, values), name))
 
         assert (activity.ids.tolist(), activity.measure, activity.epoch_seconds) == ([subject], measure, epoch)
-        recording = selection_of(activity).recording
+        recording = screened_days_of(activity).recording
         days = recording.days[0] - (0 if dated else recording.days[0, 0] - (start - pd.Timestamp(0)).days)
         seconds = days[:, None].astype(np.int64) * 86400 + recording.clock.seconds
         counts, known = activity.counts.values[0], ~np.isnan(values)

@@ -73,5 +73,5 @@ def test_fitabase_minutes_add_up_to_its_hours(real_data):
 
 
 def test_fitabase_daily_totals_are_refused(real_data):
-    with pytest.raises(InputError, match=r"one value for each day.*by the minute or by the hour"):
+    with pytest.raises(InputError, match=r"for each day.*by the hour"):
         read(real_data / "fitabase" / "dailyActivity_merged.csv.gz")

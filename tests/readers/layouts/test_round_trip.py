@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from bezime import read
-from bezime.data.activity import selection_of
+from bezime.data.activity import screened_days_of
 from tests.readers.writing import encode, sas_data_set
 
 CONTAINERS = ["frame", "csv", "gzip", "european", "unicode", "parquet", "excel", "bzip2", "xz", "zip"]
@@ -44,7 +44,7 @@ def random_activity(rng, epochs):
 
 def check(activity, ids, seconds, counts):
     assert activity.ids.tolist() == ids
-    np.testing.assert_array_equal(selection_of(activity).clock.seconds, seconds)
+    np.testing.assert_array_equal(screened_days_of(activity).clock.seconds, seconds)
     np.testing.assert_array_equal(activity.counts.values, counts)
 
 

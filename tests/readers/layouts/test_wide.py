@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from bezime import InputError, read
-from bezime.data.activity import selection_of
-from bezime.data.clock import Clock
+from bezime.data.activity import screened_days_of
+from bezime.data.grid.clock import Clock
 from tests.readers.writing import encode
 
 
@@ -37,14 +37,14 @@ def numbered(prefix, *limits):
 )
 def test_headings_give_the_clock(headings, clock, noticed):
     activity = read(wide(headings), measure="steps")
-    assert selection_of(activity).recording.clock == clock
+    assert screened_days_of(activity).recording.clock == clock
     assert len(activity.notices) == noticed
 
 
 def test_headings_that_do_not_tell_the_epoch():
     with pytest.raises(InputError, match=r"'V1' to 'V720'.*--epoch-seconds"):
         read(wide(numbered("V", 1, 721)))
-    assert selection_of(read(wide(numbered("V", 1, 721)), epoch_seconds=120)).recording.clock == Clock(0, 120, 720)
+    assert screened_days_of(read(wide(numbered("V", 1, 721)), epoch_seconds=120)).recording.clock == Clock(0, 120, 720)
     with pytest.raises(InputError, match="past the end of the day"):
         read(wide(numbered("m", 2880)))
     with pytest.raises(InputError, match="past midnight"):
@@ -73,7 +73,7 @@ def test_the_measure(save):
 
 def test_weekdays():
     def weekdays(**keys):
-        return selection_of(read(wide(numbered("h", 24), id=[1, 1], **keys))).recording.weekdays.tolist()
+        return screened_days_of(read(wide(numbered("h", 24), id=[1, 1], **keys))).recording.weekdays.tolist()
 
     assert weekdays(day=[2, 1], dow=[1, 7]) == [[5, 6]]
     assert weekdays(day=["Sat", "sunday"]) == [[5, 6]]

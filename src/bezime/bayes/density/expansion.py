@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Array, Float
 from scipy.optimize import minimize
 
-from bezime.bayes.density.problem import Layout, Problem
+from bezime.bayes.density.problem import CoefficientLayout, DensityData
 from bezime.runtime import on_device, run
 
 _ROUNDS, _ROUGHNESS_ROUNDS = 3, 10
@@ -15,8 +15,8 @@ _ROUNDS, _ROUGHNESS_ROUNDS = 3, 10
 _NUDGE = 1e-3
 
 
-class Expansion(NamedTuple):
-    """`Problem.log_factors` is about `linear @ c - c @ information @ c / 2`, in the free coefficients c."""
+class QuadraticApproximation(NamedTuple):
+    """`DensityData.log_factors` is about `linear @ c - c @ information @ c / 2`, in the free coefficients c."""
 
     linear: np.ndarray
     information: np.ndarray
@@ -24,7 +24,7 @@ class Expansion(NamedTuple):
     """Near its posterior's middle."""
 
 
-def expand(problem: Problem) -> Expansion:
+def expand(problem: DensityData) -> QuadraticApproximation:
     """Around the posterior's mode, which is found in turn with the roughness."""
     layout, shared, mode = problem.layout, on_device(problem), problem.guess
     typical = np.array([np.exp(layout.prior_means.sum()), 0.1])
@@ -36,16 +36,18 @@ def expand(problem: Problem) -> Expansion:
         gradient, information = _derivatives(shared, mode, steps)
         linear = gradient + information @ mode
         roughness = _update_roughness(layout, linear, information, roughness)
-    return Expansion(linear, information, roughness)
+    return QuadraticApproximation(linear, information, roughness)
 
 
 @jax.jit
 @jax.value_and_grad
-def _log_factors(coefficients: Float[Array, " coefficient"], problem: Problem) -> Float[Array, ""]:
+def _log_factors(coefficients: Float[Array, " coefficient"], problem: DensityData) -> Float[Array, ""]:
     return problem.log_factors(problem.layout.parameters(coefficients, problem.layout.roughness_priors))
 
 
-def _mode(problem: Problem, means: np.ndarray, scales: np.ndarray, start: np.ndarray, steps: np.ndarray) -> np.ndarray:
+def _mode(
+    problem: DensityData, means: np.ndarray, scales: np.ndarray, start: np.ndarray, steps: np.ndarray
+) -> np.ndarray:
     def objective(move: np.ndarray) -> tuple[float, np.ndarray]:
         coefficients = start + steps * move
         value, gradient = run(_log_factors, coefficients, problem)
@@ -56,7 +58,7 @@ def _mode(problem: Problem, means: np.ndarray, scales: np.ndarray, start: np.nda
     return start + steps * found.x
 
 
-def _derivatives(problem: Problem, at: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _derivatives(problem: DensityData, at: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The gradient, and the negative Hessian without any directions in which the log-likelihood curves upwards."""
     _, gradient = run(_log_factors, at, problem)
     nudged = np.array([run(_log_factors, at + nudge, problem)[1] for nudge in np.diag(_NUDGE * steps)])
@@ -65,7 +67,9 @@ def _derivatives(problem: Problem, at: np.ndarray, steps: np.ndarray) -> tuple[n
     return gradient, (vectors * np.maximum(values, 0)) @ vectors.T / np.outer(steps, steps)
 
 
-def _update_roughness(layout: Layout, linear: np.ndarray, information: np.ndarray, roughness: np.ndarray) -> np.ndarray:
+def _update_roughness(
+    layout: CoefficientLayout, linear: np.ndarray, information: np.ndarray, roughness: np.ndarray
+) -> np.ndarray:
     """EM steps, were the likelihood normal. They are too few to reach zero, which is a mode but not the middle."""
     for _ in range(_ROUGHNESS_ROUNDS):
         scales = layout.scales(roughness)

@@ -25,7 +25,7 @@ _TWICE = np.where(_FIRST == _SECOND, 1.0, 2.0)
 _OF_SCALES = _FIRST > 0
 
 
-class Cohort(NamedTuple):
+class Predictors(NamedTuple):
     """What is known of the subjects before their outcomes. They are on the last axis, along which XLA vectorises."""
 
     columns: Float[Array, "column subject"]
@@ -42,7 +42,7 @@ class Outcomes(NamedTuple):
     """The weighted density of each as a wild one. It also keeps the mixture's sum from underflowing."""
 
 
-class Parameters(NamedTuple):
+class DensityParameters(NamedTuple):
     parts: Float[Array, "3 column"]
     """The coordinates of the median, the lower scale and the upper scale."""
     shape: Float[Array, " wave"]
@@ -62,14 +62,14 @@ class Parts(NamedTuple):
         return self.covariances[_FIRST == _SECOND]
 
 
-class Mixture(NamedTuple):
+class NormalMixture(NamedTuple):
     means: Float[Array, "component subject"]
     variances: Float[Array, "component subject"]
     heights: Float[Array, "component 3"]
     """By how much each of the parts raises each component's mean."""
 
 
-def subjects_parts(cohort: Cohort, parameters: Parameters) -> Parts:
+def subjects_parts(cohort: Predictors, parameters: DensityParameters) -> Parts:
     slopes = parameters.parts @ cohort.to_latent.T
     rows, columns = np.triu_indices(slopes.shape[1])
     products = slopes[_FIRST, :, None] * slopes[_SECOND, None, :]
@@ -87,7 +87,7 @@ def pairs(rows: Float[Array, "3 any"]) -> Float[Array, "6 any"]:
     return _TWICE[:, None] * rows[_FIRST] * rows[_SECOND]
 
 
-def mixture(cohort: Cohort, parameters: Parameters) -> Mixture:
+def mixture(cohort: Predictors, parameters: DensityParameters) -> NormalMixture:
     """The exact mean and variance of each subject's outcome within each component."""
     parts, at_scores = subjects_parts(cohort, parameters), heights_at_scores(parameters.shape)
     heights, squares = COMPONENTS @ at_scores.T, COMPONENTS @ pairs(at_scores).T
@@ -95,16 +95,16 @@ def mixture(cohort: Cohort, parameters: Parameters) -> Mixture:
     _, lower, upper = parts.means
     of_scales = jnp.stack([lower * lower, lower * upper, upper * upper])
     variances = jnp.hstack([squares, within]) @ jnp.vstack([parts.covariances, of_scales])
-    return Mixture(heights @ parts.means, variances, heights)
+    return NormalMixture(heights @ parts.means, variances, heights)
 
 
-def component_densities(outcomes: Outcomes, found: Mixture) -> Float[Array, "component subject"]:
+def component_densities(outcomes: Outcomes, found: NormalMixture) -> Float[Array, "component subject"]:
     """The outcome's density under each component, weighted by that component's share."""
     densities = _normal_density(outcomes.values - found.means, found.variances + outcomes.blur)
     return (1 - WILD) * COMPONENT_WEIGHTS[:, None] * densities
 
 
-def log_likelihoods(cohort: Cohort, outcomes: Outcomes, parameters: Parameters) -> Float[Array, " subject"]:
+def log_likelihoods(cohort: Predictors, outcomes: Outcomes, parameters: DensityParameters) -> Float[Array, " subject"]:
     return jnp.log(component_densities(outcomes, mixture(cohort, parameters)).sum(axis=0) + outcomes.wild)
 
 

@@ -1,1 +1,1 @@
-"""The methods of stage one, a file each. `correction.settings.METHODS` lists them."""
+"""The paper's methods. The library's own is in `correction.pooled`."""

@@ -1,4 +1,4 @@
-"""BE-ZIME: basis expansion, corrected for zero inflation and measurement error."""
+"""BE-ZIME: basis expansion, corrected for zero inflation and measurement error. BE-ME leaves out the first."""
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,15 +14,21 @@ from bezime.correction.day_scores import (
     observed_epochs,
     partial_scores,
 )
-from bezime.correction.method import Arrays, Layout, Method, StageOne, Subjects
+from bezime.correction.method import Arrays, Layout, Method, MethodContext, StageOne, Subjects
 from bezime.kernels.be_zime import algorithm1
-from bezime.kernels.be_zime.history import History
-from bezime.kernels.be_zime.problem import Options, Problem
-from bezime.kernels.be_zime.replay import replay
+from bezime.kernels.be_zime.algorithm1 import replay
+from bezime.kernels.be_zime.problem import AlgorithmOptions, DayData, History
 from bezime.kernels.day_summaries import summarise_days
 from bezime.kernels.zero_inflation import CEILING
 
 _ENOUGH_SUBJECTS = 2000
+_SHRINKAGES = {
+    "scores": "each subject's scores were predicted by a random-intercept model",
+    "none": "each subject's scores were averaged over days, here without the shrinkage that the method describes",
+    "coefficients": (
+        "each subject's spline coefficients, here in place of the scores, were predicted by a random-intercept model"
+    ),
+}
 
 
 class BeZime(Method):
@@ -37,7 +43,7 @@ class BeZime(Method):
         days = summarise_days(values, layout.slots, layout.frame)
         return {"projections": days.projections, "zeros": days.zeros, "observed": days.observed}
 
-    def prepare(self, summaries: Arrays, layout: Layout) -> Problem:
+    def prepare(self, summaries: Arrays, layout: Layout) -> DayData:
         epochs, zeros, functions = observed_epochs(summaries), summaries["zeros"], self._functions(layout)
         observations, count = epochs.sum(axis=1), np.einsum("sgt->sg", zeros, dtype=np.int32)
         if self.zero_inflated:
@@ -47,31 +53,24 @@ class BeZime(Method):
         share = np.minimum(count / np.maximum(observations, 1), CEILING)
         days = day_scores(summaries, epochs, layout, functions)
         synthesis, slopes = by_segment(functions.synthesis, layout.slots), np.diff(functions.synthesis, axis=0)
-        return Problem(
-            days,
-            zeros,
-            observations,
-            share,
-            synthesis,
-            gram(functions.synthesis),
-            slopes.T @ slopes * len(layout.basis),
-        )
+        roughness = slopes.T @ slopes * len(layout.basis)
+        return DayData(days, zeros, observations, share, synthesis, gram(functions.synthesis), roughness)
 
-    def estimate(self, prepared: Problem, layout: Layout, multiplicity: Array) -> StageOne:
+    def estimate(self, prepared: DayData, layout: Layout, multiplicity: Array) -> StageOne:
         estimates, history, reliability, converged, rounds = algorithm1.solve(
             prepared, multiplicity, layout.tol, self._options
         )
         population = {"mean": history.mean, "ratio": history.ratio, "fill_ratio": history.fill_ratio, "rounds": rounds}
         return StageOne(self._subjects(prepared, estimates), population, reliability, converged, rounds)
 
-    def predict(self, prepared: Problem, layout: Layout, population: Arrays) -> Subjects:
+    def predict(self, prepared: DayData, layout: Layout, population: Arrays) -> Subjects:
         history = History(population["mean"], population["ratio"], population["fill_ratio"])
         return self._subjects(prepared, replay(prepared, history, population["rounds"], self._options))
 
     def expansion(self, layout: Layout) -> np.ndarray:
         return self._functions(layout).synthesis
 
-    def unknown_variance(self, summaries: Arrays, layout: Layout, result: StageOne, slopes: np.ndarray) -> float | None:
+    def error_variance(self, summaries: Arrays, layout: Layout, result: StageOne, slopes: np.ndarray) -> float | None:
         """From how the days of some of the subjects differ. Each score's own reliability does not give it."""
         step = -(-len(result.subjects.coordinates) // _ENOUGH_SUBJECTS)
         some, inflation = read_rows((summaries, result.subjects.zero_inflation), slice(None, None, step))
@@ -90,13 +89,24 @@ class BeZime(Method):
         noise, total = max((variances / days)[repeated].mean(), 0), means[repeated].sum(axis=(1, 2)).var(ddof=1)
         return float(noise * (1 - noise / total)) if total > noise else 0.0
 
+    def description(self, context: MethodContext) -> tuple[str, ...]:
+        name = "BE-ZIME," if self.zero_inflated else "BE-ME, the version without zero inflation of"
+        return (
+            f"We estimated each subject's usual activity curve by {name} the method of Qin and others "
+            f"{context.cite('be-zime')}: each day was projected on {context.basis}, and {_SHRINKAGES[self.shrinkage]}.",
+        )
+
     @property
-    def _options(self) -> Options:
-        return Options(self.zero_inflated, self.family == "poisson", self.shrinkage != "none", self.max_iter)
+    def _options(self) -> AlgorithmOptions:
+        return AlgorithmOptions(self.zero_inflated, self.family == "poisson", self.shrinkage != "none", self.max_iter)
 
     def _functions(self, layout: Layout) -> Functionals:
         return functionals(layout.basis, self.shrinkage == "coefficients")
 
-    def _subjects(self, problem: Problem, estimates: algorithm1.Estimates) -> Subjects:
+    def _subjects(self, problem: DayData, estimates: algorithm1.Estimates) -> Subjects:
         known = jnp.where(problem.observations > 0, estimates.zero_inflation, jnp.nan)
         return Subjects(estimates.scores, known if self.zero_inflated else None)
+
+
+class BeMe(BeZime):
+    zero_inflated = False

@@ -17,12 +17,12 @@ from bezime.data.formula.encoding import (
     learn_covariates,
     reading_notices,
 )
-from bezime.data.formula.model import Model
+from bezime.data.formula.model import ModelFormula
 from bezime.data.formula.table import plain_columns, require_columns, require_defined, values_of
 
 __all__ = [
     "Encoding",
-    "Model",
+    "ModelFormula",
     "encode_covariates",
     "encoding_notices",
     "learn_covariates",

@@ -9,10 +9,10 @@ import pandas as pd
 
 from bezime.data.formula.calls import expressions_in
 from bezime.data.formula.matrix import Levels, Unknown, build
-from bezime.data.formula.model import Model
+from bezime.data.formula.model import ModelFormula
 from bezime.data.formula.size import measure
 from bezime.data.formula.table import plain_columns
-from bezime.data.language.evaluation import AS_IN_R, Evaluation, Reading
+from bezime.data.language.evaluation import AS_IN_R, Dialect, Evaluation
 from bezime.data.language.python_reading import PythonReading
 from bezime.errors import InputError, caution, listed, notify
 
@@ -32,7 +32,7 @@ class Encoding:
     """The state of each transform, such as a mean or knots."""
 
 
-def learn_covariates(model: Model, table: pd.DataFrame, counted: np.ndarray) -> tuple[np.ndarray, Encoding]:
+def learn_covariates(model: ModelFormula, table: pd.DataFrame, counted: np.ndarray) -> tuple[np.ndarray, Encoding]:
     """A category that only subjects who are not `counted` have gets no column, so they take the reference's."""
     states = {_READING: {"precedence": "R"}} if _python_reading(model).could_differ() else {}
     values, encoding = _learn(model, table, states)
@@ -45,7 +45,7 @@ def learn_covariates(model: Model, table: pd.DataFrame, counted: np.ndarray) -> 
     return encode_covariates(model, fewer, table, unknown="ignore"), fewer
 
 
-def _learn(model: Model, table: pd.DataFrame, states: dict[str, Any]) -> tuple[np.ndarray, Encoding]:
+def _learn(model: ModelFormula, table: pd.DataFrame, states: dict[str, Any]) -> tuple[np.ndarray, Encoding]:
     evaluation = Evaluation(plain_columns(table, model.covariate_columns), deepcopy(states), learning=True)
     measure(model.right, evaluation.data, {}, states).require_within_limit(subjects=len(table))
     matrix, levels = _covariates(model, evaluation, {}, table, "error")
@@ -55,7 +55,9 @@ def _learn(model: Model, table: pd.DataFrame, states: dict[str, Any]) -> tuple[n
     return matrix.to_numpy(np.float64, copy=True), Encoding(tuple(matrix.columns), levels, evaluation.states)
 
 
-def encode_covariates(model: Model, encoding: Encoding, table: pd.DataFrame, unknown: Unknown = "error") -> np.ndarray:
+def encode_covariates(
+    model: ModelFormula, encoding: Encoding, table: pd.DataFrame, unknown: Unknown = "error"
+) -> np.ndarray:
     if _READING in encoding.transforms or not (model.left_arithmetic or _python_reading(model).could_differ()):
         return _encode(model, encoding, table, unknown, AS_IN_R)
     # The coefficients of an earlier release's fit belong to the columns that it computed.
@@ -69,7 +71,9 @@ def encode_covariates(model: Model, encoding: Encoding, table: pd.DataFrame, unk
     return values
 
 
-def _encode(model: Model, encoding: Encoding, table: pd.DataFrame, unknown: Unknown, reading: Reading) -> np.ndarray:
+def _encode(
+    model: ModelFormula, encoding: Encoding, table: pd.DataFrame, unknown: Unknown, reading: Dialect
+) -> np.ndarray:
     data = plain_columns(table, model.covariate_columns)
     measure(model.right, data, encoding.levels, encoding.transforms, reading).require_within_limit()
     evaluation = Evaluation(data, deepcopy(encoding.transforms), learning=False, reading=reading)
@@ -83,14 +87,19 @@ def _encode(model: Model, encoding: Encoding, table: pd.DataFrame, unknown: Unkn
 
 
 def _covariates(
-    model: Model, evaluation: Evaluation, levels: Levels, table: pd.DataFrame, unknown: Unknown
+    model: ModelFormula, evaluation: Evaluation, levels: Levels, table: pd.DataFrame, unknown: Unknown
 ) -> tuple[pd.DataFrame, Levels]:
     matrix, levels = build(model.right, evaluation, levels, table, unknown)
     return (matrix.iloc[:, 1:] if model.is_survival else matrix), levels
 
 
 def _is_same_in_r(
-    values: np.ndarray, model: Model, encoding: Encoding, table: pd.DataFrame, unknown: Unknown, reading: PythonReading
+    values: np.ndarray,
+    model: ModelFormula,
+    encoding: Encoding,
+    table: pd.DataFrame,
+    unknown: Unknown,
+    reading: PythonReading,
 ) -> bool:
     try:
         return np.allclose(values, _encode(model, encoding, table, unknown, reading.with_r_operators()), 1e-9, 0)
@@ -98,7 +107,7 @@ def _is_same_in_r(
         return False
 
 
-def reading_notices(model: Model, encoding: Encoding) -> tuple[str, ...]:
+def reading_notices(model: ModelFormula, encoding: Encoding) -> tuple[str, ...]:
     """Point out a fit of an earlier release whose formula now means something else, as far as the text shows."""
     if _READING in encoding.transforms:
         return ()
@@ -107,7 +116,7 @@ def reading_notices(model: Model, encoding: Encoding) -> tuple[str, ...]:
     return (_earlier_reading(listed(changed)),) if changed else ()
 
 
-def _python_reading(model: Model) -> PythonReading:
+def _python_reading(model: ModelFormula) -> PythonReading:
     return PythonReading(list(expressions_in([*model.left, *model.right]).values()))
 
 

@@ -12,9 +12,15 @@ from formulaic import SimpleFormula
 
 from bezime.data.formula.calls import expressions_in
 from bezime.data.formula.matrix import build
-from bezime.data.formula.outcomes import not_numbers, read_events
+from bezime.data.formula.outcomes import (
+    SurvCall,
+    is_surv,
+    not_numbers,
+    read_events,
+    require_no_survival_terms,
+    split_strata,
+)
 from bezime.data.formula.size import measure
-from bezime.data.formula.survival import Survival, is_surv, require_no_survival_terms, split_strata
 from bezime.data.formula.table import plain_columns
 from bezime.data.formula.terms import expand
 from bezime.data.language.evaluation import DataError, Evaluation
@@ -24,14 +30,14 @@ from bezime.errors import InputError
 
 
 @dataclass(frozen=True)
-class Model:
+class ModelFormula:
     """A parsed and checked formula, such as 'bmi ~ age + sex'."""
 
     text: str
     left: SimpleFormula
     right: SimpleFormula
     """Without its strata."""
-    survival: Survival | None = None
+    survival: SurvCall | None = None
     strata: tuple[Expression, ...] = ()
     left_arithmetic: str | None = None
     """A left side such as `y^2`. It is refused in fitting and not in parsing, so that a saved fit still opens."""
@@ -64,7 +70,7 @@ class Model:
         outcomes = list(expressions_in(left).values())
         if not outcomes:
             raise InputError(f"The formula {text!r} has no outcome. {example}")
-        survival = Survival.of(outcomes[0]) if len(left[0].factors) == 1 and is_surv(outcomes[0]) else None
+        survival = SurvCall.of(outcomes[0]) if len(left[0].factors) == 1 and is_surv(outcomes[0]) else None
         right, strata = split_strata(right, survival is not None)
         for side in (right,) if survival else (left, right):
             require_no_survival_terms(side)

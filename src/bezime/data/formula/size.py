@@ -11,8 +11,8 @@ from formulaic import SimpleFormula
 from formulaic.parser.types import Factor
 
 from bezime.data.formula.calls import expressions_in
-from bezime.data.formula.trial import Block, Categories, Trial
-from bezime.data.language.evaluation import AS_IN_R, Reading
+from bezime.data.formula.trial import Categories, PlaceholderColumns, Trial
+from bezime.data.language.evaluation import AS_IN_R, Dialect
 from bezime.data.language.limits import MOST_BARE_CATEGORIES, MOST_COLUMNS
 from bezime.errors import InputError, listed
 
@@ -41,7 +41,7 @@ def measure(
     data: pd.DataFrame,
     levels: Mapping[str, list[Any]],
     states: dict[str, Any],
-    reading: Reading = AS_IN_R,
+    reading: Dialect = AS_IN_R,
 ) -> Size:
     """`levels` and `states` are what a fit learnt, and are empty before there is one."""
     trial = Trial(data, deepcopy(states), learning=True, reading=reading)
@@ -50,14 +50,14 @@ def measure(
     return Size(_count_columns(side, shapes), categories)
 
 
-def _count_columns(side: SimpleFormula, shapes: Mapping[str, Block | Categories]) -> int:
+def _count_columns(side: SimpleFormula, shapes: Mapping[str, PlaceholderColumns | Categories]) -> int:
     """A term spans the product of its numeric factors with each subset of its categorical ones, less their references.
 
     So a:b has the parts 1, a, b and a:b, of which formulaic keeps those that no earlier term had.
     """
     widths, has_reference = {}, {}
     for name, shape in shapes.items():
-        drops_column = isinstance(shape, Block) and shape.spans_intercept
+        drops_column = isinstance(shape, PlaceholderColumns) and shape.spans_intercept
         has_reference[name] = drops_column or isinstance(shape, Categories)
         # A factor without columns must not hide the size of the others, which are built all the same.
         widths[name] = max(shape.columns - drops_column, 1)

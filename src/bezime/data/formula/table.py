@@ -5,7 +5,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from bezime.data.formula.trial import Block, Trial
+from bezime.data.formula.trial import PlaceholderColumns, Trial
 from bezime.data.language.expression import Expression
 from bezime.data.language.syntax import refusal
 from bezime.data.language.values import uncoded
@@ -38,7 +38,7 @@ def values_of(expression: Expression, table: pd.DataFrame) -> pd.Series:
     """An expression that gives one value for each subject."""
     # A `Trial` evaluates everything except splines and polynomials, and those are refused here anyway.
     value = Trial(plain_columns(table, expression.columns), {}, learning=True).run(expression)
-    if isinstance(value, Block):
+    if isinstance(value, PlaceholderColumns):
         raise refusal(expression.text, "has several columns where one is needed", "Leave out the spline or polynomial.")
     return uncoded(value)
 

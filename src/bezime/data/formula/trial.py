@@ -20,7 +20,7 @@ from bezime.data.language.values import Coded, SizeError, require_flat, several_
 
 
 @dataclass(frozen=True)
-class Block:
+class PlaceholderColumns:
     """Stands for columns of numbers that have not been computed."""
 
     columns: int
@@ -38,13 +38,13 @@ class Categories:
 
 
 class Trial(Evaluation):
-    def shape(self, expression: Expression, levels: list[Any] | None) -> Block | Categories:
+    def shape(self, expression: Expression, levels: list[Any] | None) -> PlaceholderColumns | Categories:
         """What the factor will give. `levels` are what a fit learnt, which formulaic prefers to the data."""
         value = self.run(expression)
-        if isinstance(value, Block):
+        if isinstance(value, PlaceholderColumns):
             return value
         if not isinstance(value, Coded) and value.dtype.kind != "O":
-            return Block(1)
+            return PlaceholderColumns(1)
         coded = value if isinstance(value, Coded) else Coded(value)
         levels = levels if coded.levels is None else coded.levels
         count = coded.values.nunique() if levels is None else len(levels)
@@ -53,7 +53,7 @@ class Trial(Evaluation):
         return Categories(count, max(count - 1, own_columns))
 
     def for_each_subject(self, value: Any) -> Any:
-        return value if isinstance(value, Block) else super().for_each_subject(value)
+        return value if isinstance(value, PlaceholderColumns) else super().for_each_subject(value)
 
     def listing(self, items: list[Any]) -> Any:
         if _blocks(items):
@@ -78,29 +78,29 @@ class Trial(Evaluation):
         return _BASES.get(name, _regression_spline)(**options)
 
 
-def _blocks(values: Iterable[Any]) -> list[Block]:
-    return [value for value in values if isinstance(value, Block)]
+def _blocks(values: Iterable[Any]) -> list[PlaceholderColumns]:
+    return [value for value in values if isinstance(value, PlaceholderColumns)]
 
 
-def _combined(operands: Iterable[Any]) -> Block:
+def _combined(operands: Iterable[Any]) -> PlaceholderColumns:
     # NumPy would pair every subject of a column with every subject of the block.
-    if not all(operand is None or isinstance(operand, Block | int | float) for operand in operands):
+    if not all(operand is None or isinstance(operand, PlaceholderColumns | int | float) for operand in operands):
         raise SizeError(
             "combines a spline or polynomial with something other than a constant",
             "Join it to a column with a colon instead.",
         )
     # Every operand has to be computed, so all their columns count towards the size.
-    return Block(sum(block.columns for block in _blocks(operands)))
+    return PlaceholderColumns(sum(block.columns for block in _blocks(operands)))
 
 
-def _polynomial(state: Mapping[str, Any], degree: Any, **_: Any) -> Block:
+def _polynomial(state: Mapping[str, Any], degree: Any, **_: Any) -> PlaceholderColumns:
     _require_saved_size(state, 1)
-    return Block(_degree(degree))
+    return PlaceholderColumns(_degree(degree))
 
 
 def _b_spline(
     state: Mapping[str, Any], df: Any, knots: Any, degree: Any, include_intercept: Any, intercept: Any, **_: Any
-) -> Block:
+) -> PlaceholderColumns:
     degree, full = _degree(degree), bool(include_intercept or intercept)
     if "knots" in state:
         return _spline(len(state["knots"]) - degree - 2 + full, full)
@@ -109,7 +109,7 @@ def _b_spline(
     return _spline(_count(knots) + degree + full, full)
 
 
-def _natural_spline(state: Mapping[str, Any], df: Any, knots: Any, intercept: Any, **_: Any) -> Block:
+def _natural_spline(state: Mapping[str, Any], df: Any, knots: Any, intercept: Any, **_: Any) -> PlaceholderColumns:
     full = bool(intercept)
     if "knots" in state:
         return _spline(len(state["knots"]) - 1 + full, full)
@@ -118,7 +118,9 @@ def _natural_spline(state: Mapping[str, Any], df: Any, knots: Any, intercept: An
     return _spline(_count(knots) + 1 + full, full)
 
 
-def _regression_spline(state: Mapping[str, Any], df: Any, knots: Any, constraints: Any, cyclic: Any, **_: Any) -> Block:
+def _regression_spline(
+    state: Mapping[str, Any], df: Any, knots: Any, constraints: Any, cyclic: Any, **_: Any
+) -> PlaceholderColumns:
     constraints, joined = state.get("constraints", constraints), bool(state.get("cyclic", cyclic))
     # Each constraint takes a column away, but only after a square matrix of the constraints' width is made.
     rows, width = (0, 0) if constraints is None else np.atleast_2d(uncoded(constraints)).shape
@@ -130,20 +132,20 @@ def _regression_spline(state: Mapping[str, Any], df: Any, knots: Any, constraint
     return _spline(_count(knots) + 2 - joined - rows)
 
 
-_BASES: dict[str, Callable[..., Block]] = {"poly": _polynomial, "bs": _b_spline, "ns": _natural_spline}
+_BASES: dict[str, Callable[..., PlaceholderColumns]] = {"poly": _polynomial, "bs": _b_spline, "ns": _natural_spline}
 
 
 def _count(knots: Any) -> int:
     return 0 if knots is None else np.size(uncoded(knots))
 
 
-def _spline(columns: int, spans_intercept: bool = False) -> Block:
+def _spline(columns: int, spans_intercept: bool = False) -> PlaceholderColumns:
     if columns > MOST_COLUMNS:
         raise SizeError(
             f"is a spline of {columns:,} columns, and the limit is {MOST_COLUMNS:,}",
             "Use a lower df or fewer knots: 3 to 10 are usual.",
         )
-    return Block(max(columns, 0), spans_intercept)
+    return PlaceholderColumns(max(columns, 0), spans_intercept)
 
 
 def _degree(given: Any) -> int:

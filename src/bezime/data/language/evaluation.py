@@ -12,8 +12,7 @@ from bezime.data.language import operators
 from bezime.data.language.expression import Expression
 from bezime.data.language.functions import FUNCTIONS, bind
 from bezime.data.language.syntax import function_name, refusal, spelling
-from bezime.data.language.values import SizeError, State, TermError, as_column, is_column
-from bezime.data.language.vectors import listing
+from bezime.data.language.values import SizeError, State, TermError, as_column, is_column, listing
 from bezime.errors import InputError
 
 
@@ -21,7 +20,7 @@ class DataError(InputError):
     """A term cannot be computed from these columns, though it might be from others."""
 
 
-class Reading:
+class Dialect:
     """How a term is understood: as in R."""
 
     def tree(self, expression: Expression) -> ast.expr:
@@ -35,7 +34,7 @@ class Reading:
         return operators.operate(sign, *operands)
 
 
-AS_IN_R = Reading()
+AS_IN_R = Dialect()
 
 
 @dataclass
@@ -44,7 +43,7 @@ class Evaluation:
     states: dict[str, State]
     learning: bool
     """Whether these are the fitted subjects. Nothing is ever learnt from others."""
-    reading: Reading = AS_IN_R
+    reading: Dialect = AS_IN_R
 
     def run(self, expression: Expression) -> Any:
         """A column, a `Coded` one, or the columns of a spline or a polynomial."""

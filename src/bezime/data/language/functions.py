@@ -9,11 +9,11 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from formulaic.transforms import TRANSFORMS
+from formulaic.transforms import scale as formulaic_scale
 
-from bezime.data.language import elementwise, factors, splines, summaries, vectors
+from bezime.data.language import elementwise, factors, splines, values
 from bezime.data.language.elementwise import extreme, of_floats
-from bezime.data.language.summaries import summary
-from bezime.data.language.values import State, TermError
+from bezime.data.language.values import State, TermError, as_column, flag, floats, is_column, pointwise, require_flat
 
 CONTRASTS = (
     *("Diff", "Helmert", "Poly", "Sum", "Treatment"),
@@ -21,6 +21,49 @@ CONTRASTS = (
 )
 # NumPy's options, with the values at which they change nothing.
 _IDLE_OPTIONS = {"out": (None,), "where": (True,), "dtype": (None, "float", "float64", "double", "f8", "d")}
+
+
+def _kept(function: Callable[[np.ndarray], Any]) -> Callable[..., Any]:
+    """A summary of the fitted subjects. It is kept, so that new subjects are measured by it too."""
+
+    def learnt(state: State, x: Any, *, na_rm: Any = False) -> Any:
+        if not state:
+            values = floats(x).ravel()
+            values = values[~np.isnan(values)] if flag("na.rm", na_rm) else values
+            state["value"] = np.asarray(function(values)).tolist()
+        require_flat(state["value"])
+        return pointwise(floats, state["value"])
+
+    return learnt
+
+
+def _quantile(state: State, x: Any, probs: Any = (0, 0.25, 0.5, 0.75, 1), *, na_rm: Any = False) -> Any:
+    if is_column(probs):
+        raise TermError("needs numbers for its probabilities", "Write quantile(x, c(0.25, 0.75)).")
+    require_flat(probs)
+    return _kept(lambda values: np.quantile(values, floats(probs)))(state, x, na_rm=na_rm)
+
+
+def _scale(state: State, x: Any, center: Any = True, scale: Any = True, ddof: Any = 1) -> Any:
+    if not is_column(x):
+        return formulaic_scale(x, center, scale, ddof, _state=state)
+    if any(not is_column(option) and np.size(option) != 1 for option in (center, scale)) or np.ndim(ddof):
+        raise TermError("has several centres or scales for one column", "Write scale(x, center=50, scale=10).")
+    # A centre or a scale that is itself a column is each subject's own, and so is not kept.
+    values = floats(x)
+    if is_column(center):
+        values, center = values - floats(center), False
+    if is_column(scale):
+        return as_column(formulaic_scale(values, center, False, ddof, _state=state) / floats(scale))
+    return as_column(formulaic_scale(values, center, scale, ddof, _state=state))
+
+
+def _centre(state: State, x: Any) -> Any:
+    return _scale(state, x, scale=False)
+
+
+def _standardise(state: State, x: Any, center: Any = True, rescale: Any = True, ddof: Any = 0) -> Any:
+    return _scale(state, x, center, rescale, ddof)
 
 
 class Function(NamedTuple):
@@ -61,7 +104,7 @@ def _contrast(name: str) -> Function:
 
 
 def _summary(function: Callable[[np.ndarray], Any], usage: str = "{}(x)") -> Function:
-    return Function(summary(function), usage, "learning")
+    return Function(_kept(function), usage, "learning")
 
 
 def _interquartile_range(values: np.ndarray) -> float:
@@ -89,11 +132,11 @@ FUNCTIONS: dict[str, Function] = {
     "as.integer": Function(elementwise.as_integer, "{}(x)"),
     "as.logical": Function(elementwise.as_logical, "{}(x)"),
     "as.character": Function(elementwise.as_character, "{}(x)", "other"),
-    "c": Function(vectors.combine, "c(1, 2, 3), without names", "other"),
-    **dict.fromkeys(("seq", ":"), Function(vectors.sequence, "seq(from, to, by)", "other")),
-    "center": Function(summaries.centre, "center(x), or I(x - 50) for a centre of your own", "scaling"),
-    "scale": Function(summaries.scale, "scale(x, center=TRUE, scale=TRUE)", "scaling"),
-    "standardize": Function(summaries.standardise, "standardize(x)", "scaling"),
+    "c": Function(values.combine, "c(1, 2, 3), without names", "other"),
+    **dict.fromkeys(("seq", ":"), Function(values.sequence, "seq(from, to, by)", "other")),
+    "center": Function(_centre, "center(x), or I(x - 50) for a centre of your own", "scaling"),
+    "scale": Function(_scale, "scale(x, center=TRUE, scale=TRUE)", "scaling"),
+    "standardize": Function(_standardise, "standardize(x)", "scaling"),
     "mean": _summary(np.mean, "mean(x), or I((a + b) / 2) for each subject's own"),
     "median": _summary(np.median),
     "sd": _summary(partial(np.std, ddof=1)),
@@ -102,7 +145,7 @@ FUNCTIONS: dict[str, Function] = {
     "min": _summary(np.min, "min(x) for the least of all subjects, or pmin(a, b) for each subject's own"),
     "max": _summary(np.max, "max(x) for the greatest of all subjects, or pmax(a, b) for each subject's own"),
     "range": _summary(lambda values: [values.min(), values.max()]),
-    "quantile": Function(summaries.quantile, "quantile(x, c(0.25, 0.75))", "learning"),
+    "quantile": Function(_quantile, "quantile(x, c(0.25, 0.75))", "learning"),
     "C": Function(factors.coded, "C(k), C(k, contr.sum) or C(k, levels=c('b', 'a'))", "other"),
     **{name: _contrast(name) for name in CONTRASTS},
     **dict.fromkeys(("factor", "as.factor"), Function(factors.factor, "factor(k, levels, labels)", "learning")),

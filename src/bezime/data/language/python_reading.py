@@ -13,7 +13,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any, Self
 
-from bezime.data.language.evaluation import Reading
+from bezime.data.language.evaluation import Dialect
 from bezime.data.language.expression import Expression, columns_read, settle_names
 from bezime.data.language.functions import CONTRASTS
 from bezime.data.language.operators import require_bounded
@@ -50,7 +50,7 @@ def python_label(text: str) -> str | None:
     return None if tree is None else ast.unparse(tree)
 
 
-class PythonReading(Reading):
+class PythonReading(Dialect):
     """Of some terms of one formula."""
 
     def __init__(self, expressions: list[Expression]) -> None:

@@ -19,10 +19,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from bezime.kernels.arithmetic import divide
-from bezime.kernels.be_zime import gaps, history
-from bezime.kernels.be_zime.problem import DayScores, Options, Problem
+from bezime.kernels.be_zime import gaps
+from bezime.kernels.be_zime.problem import AlgorithmOptions, DayData, DayScores, History
 from bezime.kernels.blocks import map_blocks
-from bezime.kernels.random_intercept import Components, reliability, reml, replicates
+from bezime.kernels.random_intercept import VarianceComponents, reliability, reml, replicates
 from bezime.kernels.zero_inflation import maximise_poisson
 
 
@@ -35,7 +35,7 @@ class Estimates(NamedTuple):
 
 class Solution(NamedTuple):
     estimates: Estimates
-    history: history.History
+    history: History
     reliability: Float[Array, " basis"]
     """The share of each score's spread between subjects that is real."""
     converged: Bool[Array, ""]
@@ -43,8 +43,8 @@ class Solution(NamedTuple):
 
 
 def one_round(
-    problem: Problem, cohort: gaps.Cohort, last: Estimates, fill_ratio: Float[Array, ""], options: Options
-) -> tuple[Estimates, Components]:
+    problem: DayData, cohort: gaps.DayWeights, last: Estimates, fill_ratio: Float[Array, ""], options: AlgorithmOptions
+) -> tuple[Estimates, VarianceComponents]:
     """Steps 1 to 3. Returns the new estimates, and the mixed models behind them."""
     # Step 1: adjust for zero inflation, and expand on the basis.
     day_scores = adjust_for_zeros(problem.days, last.zero_inflation)
@@ -60,7 +60,7 @@ def one_round(
     return Estimates(scores, zero_inflation), models
 
 
-def initial_estimates(problem: Problem, options: Options) -> Estimates:
+def initial_estimates(problem: DayData, options: AlgorithmOptions) -> Estimates:
     """π starts at each segment's share of zeros. No round reads the scores that it is given."""
     share = problem.share_of_zeros
     zero_inflation = share if options.zero_inflated else jnp.zeros_like(share)
@@ -77,14 +77,17 @@ def adjust_for_zeros(
     return (days.partial / (1 - zero_inflation)[:, None, :, None]).sum(axis=2)
 
 
-def fit_mixed_models(days: gaps.Days, cohort: gaps.Cohort) -> Components:
+def fit_mixed_models(days: gaps.CompletedDays, cohort: gaps.DayWeights) -> VarianceComponents:
     """Step 2: for each k, fit w*_ijk = α_0k + α_ik + ε_ijk by REML. `ratio` is var(α_ik) / var(ε_ijk)."""
     models = reml(replicates(days.scores, cohort.day_weights), cohort.multiplicity)
     return gaps.with_joint_mean(models, days)
 
 
 def predict_scores(
-    days: gaps.Days, cohort_mean: Float[Array, " basis"], variance_ratio: Float[Array, " basis"], options: Options
+    days: gaps.CompletedDays,
+    cohort_mean: Float[Array, " basis"],
+    variance_ratio: Float[Array, " basis"],
+    options: AlgorithmOptions,
 ) -> Float[Array, "subject basis"]:
     """Step 2: x_ik = α_0k + α_ik, the best linear unbiased predictor (BLUP)."""
     if not options.shrink:
@@ -101,7 +104,10 @@ def reconstruct_curves(
 
 
 def update_zero_inflation(
-    problem: Problem, scores: Float[Array, "subject basis"], last: Float[Array, "subject segment"], options: Options
+    problem: DayData,
+    scores: Float[Array, "subject basis"],
+    last: Float[Array, "subject segment"],
+    options: AlgorithmOptions,
 ) -> Float[Array, "subject segment"]:
     """Step 3: π_im maximises the zero-inflated likelihood of segment m, given the curve X_i."""
     if not (options.zero_inflated and options.poisson):
@@ -117,7 +123,7 @@ def update_zero_inflation(
 
 
 def mean_absolute_change(
-    problem: Problem, last: Estimates, new: Estimates, multiplicity: Float[Array, " subject"]
+    problem: DayData, last: Estimates, new: Estimates, multiplicity: Float[Array, " subject"]
 ) -> Float[Array, ""]:
     """Step 4's criterion: how far π moved, on average over the subjects and segments that have data."""
     counted = multiplicity[:, None] * (problem.observations > 0)
@@ -125,13 +131,13 @@ def mean_absolute_change(
 
 
 def solve(
-    problem: Problem, multiplicity: Float[Array, " subject"], tol: Float[Array, ""], options: Options
+    problem: DayData, multiplicity: Float[Array, " subject"], tol: Float[Array, ""], options: AlgorithmOptions
 ) -> Solution:
     """Step 4: repeat steps 1 to 3 until convergence.
 
     Each subject counts `multiplicity` times, as in a bootstrap replicate. Those counted 0 times are only predicted.
     """
-    cohort = gaps.describe_cohort(problem.days, multiplicity)
+    cohort = gaps.weigh_days(problem.days, multiplicity)
 
     def repeat(last: Solution) -> Solution:
         first_round = last.rounds == 0
@@ -144,13 +150,13 @@ def solve(
             gaps.change_in_fill(problem.days, cohort, mean_reliability - last.reliability, first_round),
         )
         converged = (change < tol) & models.converged.all()
-        recorded = history.record(last.history, last.rounds, models, fill_ratio)
+        recorded = last.history.record(last.rounds, models, fill_ratio)
         return Solution(estimates, recorded, mean_reliability, converged, last.rounds + 1)
 
     n_basis = len(problem.gram)
     start = Solution(
         initial_estimates(problem, options),
-        history.empty(options.max_iter, n_basis),
+        History.empty(options.max_iter, n_basis),
         reliability=jnp.zeros(n_basis),
         converged=jnp.array(False),
         rounds=jnp.array(0),
@@ -158,5 +164,18 @@ def solve(
     return jax.lax.while_loop(lambda last: ~last.converged & (last.rounds < options.max_iter), repeat, start)
 
 
-def _mean_reliability(variance_ratio: Float[Array, " basis"], cohort: gaps.Cohort) -> Float[Array, " basis"]:
+def _mean_reliability(variance_ratio: Float[Array, " basis"], cohort: gaps.DayWeights) -> Float[Array, " basis"]:
     return divide(cohort.multiplicity @ reliability(variance_ratio, cohort.number_of_days), cohort.observers)
+
+
+def replay(problem: DayData, history: History, rounds: Int[Array, ""], options: AlgorithmOptions) -> Estimates:
+    """The cohort's rounds again, with nothing fitted, so that a new subject is treated exactly as a fitted one was."""
+
+    def one_round(index: Array, last: Estimates) -> Estimates:
+        cohort_mean, variance_ratio = history.mean[index], history.ratio[index]
+        day_scores = adjust_for_zeros(problem.days, last.zero_inflation)
+        days = gaps.complete_new_days(problem, day_scores, cohort_mean, history.fill_ratio[index])
+        scores = predict_scores(days, cohort_mean, variance_ratio, options)
+        return Estimates(scores, update_zero_inflation(problem, scores, last.zero_inflation, options))
+
+    return jax.lax.fori_loop(0, rounds, one_round, initial_estimates(problem, options))

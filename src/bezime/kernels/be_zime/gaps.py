@@ -13,10 +13,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from bezime.kernels.arithmetic import divide
-from bezime.kernels.be_zime.problem import DayScores, Problem
+from bezime.kernels.be_zime.problem import DayData, DayScores
 from bezime.kernels.blocks import map_blocks
 from bezime.kernels.linear import solve_each, solve_padded
-from bezime.kernels.random_intercept import Components
+from bezime.kernels.random_intercept import VarianceComponents
 
 # A day that barely touches a score would add a degree of freedom and almost no spread, as real minutes are
 # correlated, and so flatter the reliability. Under this fraction of the usual share it is left out of the variances.
@@ -28,7 +28,7 @@ _LARGEST_FILL_RATIO = 1e4
 _STIFFNESS = 1e-6
 
 
-class Cohort(NamedTuple):
+class DayWeights(NamedTuple):
     """How much each subject and each day counts. It is the same in every round."""
 
     multiplicity: Float[Array, " subject"]
@@ -44,7 +44,7 @@ class Cohort(NamedTuple):
     """`DayScores.coverage`, summed over days."""
 
 
-class Days(NamedTuple):
+class CompletedDays(NamedTuple):
     """Each subject's days, as if they were whole."""
 
     scores: Float[Array, "subject day basis"]
@@ -58,10 +58,10 @@ class Days(NamedTuple):
     """The scores towards which the fills were shrunk. None if nothing was filled."""
 
 
-def describe_cohort(days: DayScores, multiplicity: Float[Array, " subject"]) -> Cohort:
+def weigh_days(days: DayScores, multiplicity: Float[Array, " subject"]) -> DayWeights:
     number_of_days = days.share.sum(axis=1)
     usual_share = divide(multiplicity @ (days.share**2).sum(axis=1), multiplicity @ number_of_days)
-    return Cohort(
+    return DayWeights(
         multiplicity,
         day_weights=jnp.where(days.share >= _SLIVER * usual_share, days.share, 0.0),
         number_of_days=number_of_days,
@@ -72,8 +72,11 @@ def describe_cohort(days: DayScores, multiplicity: Float[Array, " subject"]) -> 
 
 
 def complete_days(
-    problem: Problem, observed_scores: Float[Array, "subject day basis"], cohort: Cohort, fill_ratio: Float[Array, ""]
-) -> Days:
+    problem: DayData,
+    observed_scores: Float[Array, "subject day basis"],
+    cohort: DayWeights,
+    fill_ratio: Float[Array, ""],
+) -> CompletedDays:
     """Fill the gaps of a cohort, around the cohort's curve at which the subjects' residuals add up to zero."""
     if cohort.coverage is None:
         return _whole_days(problem.days, observed_scores)
@@ -85,11 +88,11 @@ def complete_days(
 
 
 def complete_new_days(
-    problem: Problem,
+    problem: DayData,
     observed_scores: Float[Array, "subject day basis"],
     cohort_curve: Float[Array, " basis"],
     fill_ratio: Float[Array, ""],
-) -> Days:
+) -> CompletedDays:
     """Fill the gaps of new subjects, around the curve of a cohort that has been fitted."""
     if problem.days.coverage is None:
         return _whole_days(problem.days, observed_scores)
@@ -97,13 +100,13 @@ def complete_new_days(
     return _filled_days(problem.days, observed_scores, systems, cohort_curve, fill_ratio)
 
 
-def with_joint_mean(models: Components, days: Days) -> Components:
+def with_joint_mean(models: VarianceComponents, days: CompletedDays) -> VarianceComponents:
     """Gaps couple the scores, so intercepts fitted one at a time need not make a sensible curve. The fill's do."""
     return models if days.cohort_curve is None else models._replace(mean=days.cohort_curve)
 
 
 def choose_fill_ratio(
-    last_ratios: Float[Array, " basis"], cohort: Cohort, first_round: Bool[Array, ""]
+    last_ratios: Float[Array, " basis"], cohort: DayWeights, first_round: Bool[Array, ""]
 ) -> Float[Array, ""]:
     """The mean of the last round's variance ratios."""
     mean_ratio = last_ratios.sum() / (cohort.observers > 0).sum()
@@ -111,7 +114,7 @@ def choose_fill_ratio(
 
 
 def change_in_fill(
-    days: DayScores, cohort: Cohort, change_in_reliability: Float[Array, " basis"], first_round: Bool[Array, ""]
+    days: DayScores, cohort: DayWeights, change_in_reliability: Float[Array, " basis"], first_round: Bool[Array, ""]
 ) -> Float[Array, ""]:
     """The fill depends on the last round's variances, so they must settle too, as far as there are gaps."""
     if days.coverage is None:
@@ -119,14 +122,14 @@ def change_in_fill(
     return jnp.where(first_round, jnp.inf, cohort.missing * jnp.abs(change_in_reliability)).max()
 
 
-def _whole_days(days: DayScores, scores: Float[Array, "subject day basis"]) -> Days:
+def _whole_days(days: DayScores, scores: Float[Array, "subject day basis"]) -> CompletedDays:
     number = days.share.sum(axis=1)
     mean = divide(scores.sum(axis=1), number)
-    return Days(scores, number, weighted_mean=mean, plain_mean=mean, cohort_curve=None)
+    return CompletedDays(scores, number, weighted_mean=mean, plain_mean=mean, cohort_curve=None)
 
 
 def _solve_subjects(
-    problem: Problem, observed_scores: Array, coverage: Array, fill_ratio: Array
+    problem: DayData, observed_scores: Array, coverage: Array, fill_ratio: Array
 ) -> Float[Array, "subject basis column"]:
     """For each subject, (I + fill_ratio C)⁻¹ times [C, total], where C is the coverage and total the summed scores."""
     totals = observed_scores.sum(axis=1)
@@ -137,12 +140,12 @@ def _solve_subjects(
 
 def _filled_days(
     days: DayScores, observed_scores: Array, systems: Array, cohort_curve: Array, fill_ratio: Array
-) -> Days:
+) -> CompletedDays:
     fill = cohort_curve + fill_ratio * (systems[..., -1] - systems[..., :-1] @ cohort_curve)
     # How each day differs from the fill, over the part that was observed.
     departures = observed_scores - (days.coverage * fill[:, None, None, :]).sum(axis=3)
     number, total_departure = days.share.sum(axis=1), departures.sum(axis=1)
-    return Days(
+    return CompletedDays(
         # A partial day's departure, scaled up, stands for the whole day's, and is that much noisier.
         scores=fill[:, None] + divide(departures, days.share),
         number=number,

@@ -1,8 +1,11 @@
-"""Algorithm 1's input: all that its rounds need to know of the raw counts."""
+"""Algorithm 1's input, and the record of its rounds that new subjects are taken through."""
 
 from typing import NamedTuple
 
+import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, UInt
+
+from bezime.kernels.random_intercept import VarianceComponents
 
 
 class DayScores(NamedTuple):
@@ -16,7 +19,7 @@ class DayScores(NamedTuple):
     """From a curve's scores to those of its observed part. None when each day is whole or absent."""
 
 
-class Problem(NamedTuple):
+class DayData(NamedTuple):
     days: DayScores
     zeros: UInt[Array, "subject segment slot"]
     """At each time, on how many days the count was zero."""
@@ -31,7 +34,7 @@ class Problem(NamedTuple):
     """The inner products of their derivatives."""
 
 
-class Options(NamedTuple):
+class AlgorithmOptions(NamedTuple):
     zero_inflated: bool
     """False for BE-ME, which keeps π at zero."""
     poisson: bool
@@ -39,3 +42,24 @@ class Options(NamedTuple):
     shrink: bool
     """False to take each subject's mean over days in place of the mixed model's prediction."""
     max_iter: int
+
+
+class History(NamedTuple):
+    """The cohort's parameters in each round, kept so that new subjects can be taken through the same rounds."""
+
+    mean: Float[Array, "round basis"]
+    ratio: Float[Array, "round basis"]
+    """The mixed models' intercepts and variance ratios."""
+    fill_ratio: Float[Array, " round"]
+    """Kept even if the cohort has no gaps, since new subjects may."""
+
+    @classmethod
+    def empty(cls, rounds: int, n_basis: int) -> "History":
+        return cls(jnp.zeros((rounds, n_basis)), jnp.zeros((rounds, n_basis)), jnp.zeros(rounds))
+
+    def record(self, index: Int[Array, ""], models: VarianceComponents, fill_ratio: Float[Array, ""]) -> "History":
+        return History(
+            self.mean.at[index].set(models.mean),
+            self.ratio.at[index].set(models.ratio),
+            self.fill_ratio.at[index].set(fill_ratio),
+        )

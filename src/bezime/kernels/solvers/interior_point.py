@@ -14,7 +14,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 from numpy import ndarray
 
-from bezime.kernels.solvers.problem import Rows
+from bezime.kernels.solvers.problem import Observations
 
 EXACT_GAP = 1e-12
 _BOLD_STEPS = 40
@@ -34,8 +34,8 @@ class Penalty(NamedTuple):
 class Programme(NamedTuple):
     """Minimise the weighted check loss of the data, plus any penalty, under the constraints. Weights are positive."""
 
-    data: Rows
-    constraints: Rows
+    data: Observations
+    constraints: Observations
     quantile: float
     penalty: Penalty | None = None
 
@@ -199,7 +199,7 @@ def _stack(programmes: Sequence[Programme]) -> _Stack:
     )
 
 
-def _of_one_length(tables: list[Rows]) -> Rows:
+def _of_one_length(tables: list[Observations]) -> Observations:
     """Stacked. A shorter table repeats its last row, whose weight is shared among the copies, and so keeps its path."""
     longest, padded = max(len(table.weights) for table in tables), []
     for table in tables:
@@ -207,7 +207,7 @@ def _of_one_length(tables: list[Rows]) -> Rows:
             table = table.only(np.minimum(np.arange(longest), length - 1))
             table.weights[length - 1 :] /= longest - length + 1
         padded.append(table)
-    return Rows(*map(np.array, zip(*padded, strict=True)))
+    return Observations(*map(np.array, zip(*padded, strict=True)))
 
 
 def _joined(*parts: ndarray) -> ndarray:

@@ -14,7 +14,7 @@ from jaxtyping import Float
 from numpy import ndarray
 
 from bezime.kernels.solvers.interior_point import EXACT_GAP, Optimum, Programme, minimise
-from bezime.kernels.solvers.problem import Rows
+from bezime.kernels.solvers.problem import Observations
 
 # With fewer rows the time goes on overheads, which a smaller problem would not save.
 _FEWEST_ROWS = 1000
@@ -100,7 +100,7 @@ def _smallest(values: ndarray, number: int) -> ndarray:
     return values <= np.partition(values, number)[number]
 
 
-def _sample(data: Rows, lengths: ndarray, size: int) -> Rows:
+def _sample(data: Observations, lengths: ndarray, size: int) -> Observations:
     """About `size` rows, drawn by their weight and leverage, so that no rare category is missed."""
     importance = data.weights * lengths
     chances = np.minimum(size * importance / importance.sum(), 1)
@@ -109,9 +109,9 @@ def _sample(data: Rows, lengths: ndarray, size: int) -> Rows:
     return data._replace(weights=data.weights / chances).only(drawn)
 
 
-def _pooled(data: Rows, separate: ndarray, above: ndarray, below: ndarray) -> Rows:
+def _pooled(data: Observations, separate: ndarray, above: ndarray, below: ndarray) -> Observations:
     """The `separate` rows, then the mean row of those `above` and of those `below`, each with their total weight."""
     sides = np.array([data.weights * side for side in (above, below) if side.any()]).reshape(-1, len(separate))
     totals = sides.sum(axis=1)
-    means = Rows(sides @ data.design / totals[:, None], sides @ data.response / totals, totals)
-    return Rows(*map(np.concatenate, zip(data.only(separate), means, strict=True)))
+    means = Observations(sides @ data.design / totals[:, None], sides @ data.response / totals, totals)
+    return Observations(*map(np.concatenate, zip(data.only(separate), means, strict=True)))

@@ -6,22 +6,24 @@ from jaxtyping import Bool, Float
 from numpy import ndarray
 
 
-class Rows(NamedTuple):
+class Observations(NamedTuple):
     """Observations `design @ coefficients ≈ response`, or constraints `design @ coefficients ≥ response`."""
 
     design: Float[ndarray, "row column"]
-    response: Float[ndarray, " row"]
+    response: Float[ndarray, "row *follow_up"]
     weights: Float[ndarray, " row"]
 
-    def only(self, rows: ndarray) -> "Rows":
+    def only(self, rows: ndarray) -> "Observations":
         """`rows` are flags, or positions."""
         if rows.dtype != bool:
-            return Rows(self.design.take(rows, axis=0), self.response[rows], self.weights[rows])
+            return Observations(self.design.take(rows, axis=0), self.response[rows], self.weights[rows])
         return self if rows.all() else self.only(rows.nonzero()[0])
 
 
-class Roughness(NamedTuple):
-    differences: Float[ndarray, "bend column"]
+class RoughnessPenalty(NamedTuple):
+    """A quadratic penalty on the coefficients, and what is needed to choose its strength."""
+
+    root: Float[ndarray, "bend column"]
     """The sum of squares of this matrix times the coefficients is penalised. Its singular values lie around 1."""
     subjects: float
     """Their effective number, given their weights."""
@@ -31,11 +33,13 @@ class Roughness(NamedTuple):
     """The variance of a subject's response about the fit, where that is known."""
 
 
-class Problem(NamedTuple):
-    data: Rows
+class RegressionProblem(NamedTuple):
+    """One weighted regression, as a solver takes it."""
+
+    data: Observations
     wanted: Bool[ndarray, " column"]
     """Which columns may have a coefficient other than zero."""
-    roughness: Roughness | None = None
+    penalty: RoughnessPenalty | None = None
     near: Float[ndarray, "fit column"] | None = None
     """Coefficients that the fits should lie near, as a replicate's lie near its cohort's. They only save time."""
 
@@ -49,7 +53,7 @@ class Fits(NamedTuple):
     converged: Bool[ndarray, " fit"]
     kept: Bool[ndarray, " column"]
     """False for a column whose coefficient was set to zero, because it was not wanted or was redundant."""
-    freedom: Float[ndarray, " fit"] | None = None
+    effective_df: Float[ndarray, " fit"] | None = None
     """Of a penalised fit: the effective number of coefficients."""
     strength: Float[ndarray, " fit"] | None = None
     """Of a penalised fit: the penalty's factor, where the loss is taken as a mean squared working residual."""

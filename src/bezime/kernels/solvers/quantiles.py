@@ -9,9 +9,9 @@ from numpy import ndarray
 
 from bezime.kernels.solvers.interior_point import Penalty, Programme, check_loss
 from bezime.kernels.solvers.preprocessing import Guess, minimise_all
-from bezime.kernels.solvers.problem import Fits, Problem, Rows
+from bezime.kernels.solvers.problem import Fits, Observations, RegressionProblem
+from bezime.kernels.solvers.qr import whiten
 from bezime.kernels.solvers.smoothing import choose_smoothing
-from bezime.kernels.solvers.whitening import whiten
 
 # `Guess.subjects`, over the rows' effective number: for the working regression that chooses the smoothing, and for the
 # cohort's fit as a guess at a replicate's.
@@ -28,7 +28,9 @@ def corners(
 
 
 def fit_quantiles(
-    problems: Sequence[Problem], quantiles: Float[ndarray, " quantile"], varied: Bool[ndarray, " column"] | None
+    problems: Sequence[RegressionProblem],
+    quantiles: Float[ndarray, " quantile"],
+    varied: Bool[ndarray, " column"] | None,
 ) -> list[Fits]:
     """Fit ascending `quantiles`: jointly, with corners in the `varied` columns, or each alone if that is None."""
     standardised = [_Standardised(problem, quantiles, varied) for problem in problems]
@@ -52,17 +54,17 @@ class _Standardised:
     The solver's tolerances are therefore relative.
     """
 
-    def __init__(self, problem: Problem, quantiles: ndarray, varied: ndarray | None) -> None:
+    def __init__(self, problem: RegressionProblem, quantiles: ndarray, varied: ndarray | None) -> None:
         self.data, self.near, self.quantiles = problem.data.only(problem.data.weights > 0), problem.near, quantiles
-        (original, response, weights), roughness = self.data, problem.roughness
+        (original, response, weights), penalty = self.data, problem.penalty
         shares = weights / weights.sum()
-        self.whitened = whitened = whiten(original, shares, problem.wanted, roughness)
+        self.whitened = whitened = whiten(original, shares, problem.wanted, penalty)
 
         self.least_squares = (shares * response) @ whitened.design
         self.baseline = whitened.design @ self.least_squares
         self.scale = float(shares @ np.abs(response - self.baseline))
-        self.rows = Rows(whitened.design, self._scaled(response - self.baseline), shares)
-        self.smoothing = [] if roughness is None else choose_smoothing(whitened, response, shares, roughness, quantiles)
+        self.rows = Observations(whitened.design, self._scaled(response - self.baseline), shares)
+        self.smoothing = [] if penalty is None else choose_smoothing(whitened, response, shares, penalty, quantiles)
 
         # The points at which a joint fit's quantiles may not cross: every subject, and the corners.
         self.points, self.importance = whitened.design[:0], shares[:0]
@@ -75,7 +77,7 @@ class _Standardised:
         """The fit must lie above its `neighbour` if `side` is 1 and below it if -1. If it is 0 the fit is free."""
         imposed = slice(None if side else 0)
         points = side * self.points[imposed]
-        constraints = Rows(points, points @ neighbour, self.importance[imposed])
+        constraints = Observations(points, points @ neighbour, self.importance[imposed])
         if not self.smoothing:
             return Programme(self.rows, constraints, self.quantiles[index])
         chosen = self.smoothing[index]
@@ -97,10 +99,8 @@ class _Standardised:
         fits = Fits(coefficients, loss, converged, self.whitened.kept)
         if not self.smoothing:
             return fits
-        freedom, strength, width = map(
-            np.array, zip(*((it.freedom, it.strength, it.width) for it in self.smoothing), strict=True)
-        )
-        return fits._replace(freedom=freedom, strength=strength, width=width)
+        effective_df, strength, width = np.array([(it.effective_df, it.strength, it.width) for it in self.smoothing]).T
+        return fits._replace(effective_df=effective_df, strength=strength, width=width)
 
     def _scaled(self, values: Any) -> Any:
         """A fit by least squares that is exact leaves nothing to solve."""

@@ -1,6 +1,6 @@
 """Choose, for each quantile, how much to smooth β and the check loss's kink.
 
-Near its minimum the loss is a sum of squares in a working response, for which `ridge` chooses the penalty.
+Near its minimum the loss is a sum of squares in a working response, for which `fit_ridge` chooses the penalty.
 """
 
 from typing import NamedTuple
@@ -10,9 +10,9 @@ from jaxtyping import Float
 from numpy import ndarray
 from scipy.special import ndtri
 
-from bezime.kernels.solvers.problem import Roughness
-from bezime.kernels.solvers.ridge import Spectrum, diagonalise, fit_ridge
-from bezime.kernels.solvers.whitening import Whitened
+from bezime.kernels.solvers.least_squares import Spectrum, diagonalise, fit_ridge
+from bezime.kernels.solvers.problem import RoughnessPenalty
+from bezime.kernels.solvers.qr import Whitened
 
 _ROUNDS = 6
 # The bandwidth follows He, Pan, Tan and Zhou's rule, for a model of this many effective coefficients.
@@ -28,7 +28,7 @@ class Smoothing(NamedTuple):
     """Of the uniform kernel that rounds the kink."""
     level: float
     """Rounding spreads the residuals. This quantile of the spread ones is the wanted quantile of the true ones."""
-    freedom: float
+    effective_df: float
     """The effective number of coefficients."""
     strength: float
     """See `Fits.strength`."""
@@ -40,13 +40,13 @@ def choose_smoothing(
     whitened: Whitened,
     response: Float[ndarray, " row"],
     shares: Float[ndarray, " row"],
-    roughness: Roughness,
+    penalty: RoughnessPenalty,
     quantiles: Float[ndarray, " quantile"],
 ) -> list[Smoothing]:
-    subjects = roughness.subjects
+    subjects = penalty.subjects
     spectrum, response = diagonalise(whitened, shares, subjects), _pulled_in(response, shares)
     bandwidth = np.sqrt(12) * min((_USUAL_COEFFICIENTS + np.log(subjects)) / subjects, 0.25) ** 0.4
-    strengths = [None] * len(quantiles) if roughness.strength is None else (roughness.strength / whitened.unit).tolist()
+    strengths = [None] * len(quantiles) if penalty.strength is None else (penalty.strength / whitened.unit).tolist()
     chosen = [_for_quantile(spectrum, response, bandwidth, *each) for each in zip(quantiles, strengths, strict=True)]
     return [it._replace(strength=it.strength * whitened.unit) for it in chosen]
 
@@ -71,7 +71,7 @@ def _for_quantile(
     narrow = width / (1 + 2 * abs(ndtri(quantile)))
     level = 1 - shares @ (0.5 + residuals / narrow).clip(0, 1)
     penalty = (spectrum.rotation * density * (ridge.strength * spectrum.stiffness)) @ spectrum.rotation.T
-    return Smoothing(penalty, narrow, level, ridge.freedom, ridge.strength, fitted + shift)
+    return Smoothing(penalty, narrow, level, ridge.effective_df, ridge.strength, fitted + shift)
 
 
 def _pulled_in(response: ndarray, shares: ndarray) -> ndarray:

@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from bezime.data.clock import DAY_SECONDS
+from bezime.data.grid.clock import DAY_SECONDS
 from bezime.errors import InputError
 from bezime.readers.options import option
 from bezime.readers.rows import StampedRows

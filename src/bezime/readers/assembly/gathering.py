@@ -9,8 +9,7 @@ from typing import NamedTuple
 from bezime.errors import InputError
 from bezime.readers.assembly.scratch import HeldDays, Scratch, hold
 from bezime.readers.assembly.spill import Batch, Spill
-from bezime.readers.assembly.stamp_counts import StampCounts
-from bezime.readers.assembly.stamped import groups_to_days, to_days
+from bezime.readers.assembly.stamped import StampCounts, groups_to_days, to_days
 from bezime.readers.options import Reading, option
 from bezime.readers.rows import DayRows, Rows, StampedRows, joined_days, joined_name, joined_stamps
 

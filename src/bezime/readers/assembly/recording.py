@@ -6,16 +6,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bezime.data import mapped
-from bezime.data.clock import DAY_SECONDS, Clock
+from bezime.data.grid.clock import DAY_SECONDS, Clock
 from bezime.data.ids import case_twins, tidy_ids
-from bezime.data.mapped import allocate, as_values, put_rows, take_rows
-from bezime.data.recording import NO_DAY, NO_WEEKDAY, Recording
-from bezime.data.splitting import READ_AS_ONE_PERIOD, VISIT_GAP_DAYS
-from bezime.data.values import as_floats, code_notices, is_observed, missing_value
+from bezime.data.recordings import mapped
+from bezime.data.recordings.mapped import allocate, as_values, put_rows, take_rows
+from bezime.data.recordings.recording import NO_DAY, NO_WEEKDAY, Recording
+from bezime.data.recordings.values import as_floats, code_notices, is_observed, missing_value
+from bezime.data.screening.splitting import READ_AS_ONE_PERIOD, VISIT_GAP_DAYS
 from bezime.errors import InputError, counted, listed, naming
 from bezime.progress import progress_bar
-from bezime.readers.assembly.running_totals import Trends, note_amounts
+from bezime.readers.assembly.running_totals import RisesAndFalls, note_amounts
 from bezime.readers.assembly.scratch import HeldDays, Scratch, hold
 from bezime.readers.cells.names import words_in
 from bezime.readers.options import Reading, option
@@ -56,7 +56,7 @@ def assemble(held: list[HeldDays], scratch: Scratch | None, reading: Reading) ->
     is_first = np.zeros(len(days), bool)
     is_first[first_rows] = True
     targets = (owners * shape[1] + slots)[pair_of_row]
-    trends = Trends(len(ids), reading)
+    trends = RisesAndFalls(len(ids), reading)
 
     def watch(block: np.ndarray, rows: slice) -> None:
         if reading.options.cumulative is None:

@@ -7,8 +7,8 @@ import zoneinfo
 
 import numpy as np
 
-from bezime.data.clock import HOUR_SECONDS
-from bezime.data.values import as_floats
+from bezime.data.grid.clock import HOUR_SECONDS
+from bezime.data.recordings.values import as_floats
 from bezime.errors import InputError, counted, naming
 from bezime.readers.assembly.sources import side_by_side
 from bezime.readers.options import Reading, option

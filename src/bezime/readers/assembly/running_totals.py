@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bezime.data.clock import DAY_SECONDS
-from bezime.data.values import is_observed, missing_value
+from bezime.data.grid.clock import DAY_SECONDS
+from bezime.data.recordings.values import is_observed, missing_value
 from bezime.errors import InputError, counted, naming
 from bezime.readers.options import Reading, option
 from bezime.readers.rows import DayRows
@@ -19,7 +19,7 @@ _SUGGESTIVE_RISES = 8
 _CONVINCING_RISES = 30
 
 
-class Trends:
+class RisesAndFalls:
     """How often each subject's values rise and fall within a day, counted some days at a time."""
 
     def __init__(self, subjects: int, reading: Reading) -> None:

@@ -7,7 +7,7 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from bezime.data.mapped import no_room, take_rows
+from bezime.data.recordings.mapped import no_room, take_rows
 from bezime.readers.rows import DayRows
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bezime.data.clock import DAY_SECONDS
+from bezime.data.grid.clock import DAY_SECONDS
 from bezime.errors import InputError, counted, listed, naming
 from bezime.readers.cells.table import quoted
 from bezime.readers.options import Reading, option

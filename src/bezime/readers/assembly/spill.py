@@ -9,10 +9,10 @@ from functools import cache
 
 import numpy as np
 
-from bezime.data.recording import NO_WEEKDAY
+from bezime.data.recordings.recording import NO_WEEKDAY
 from bezime.progress import progress_bar
 from bezime.readers.assembly.scratch import Scratch, Stored
-from bezime.readers.assembly.stamp_counts import StampCounts
+from bezime.readers.assembly.stamped import StampCounts
 from bezime.readers.cells.table import Place, picked
 from bezime.readers.rows import StampedRows, chained_place, widened
 

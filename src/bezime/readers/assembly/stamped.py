@@ -7,23 +7,66 @@ have been seen, so that they do not depend on the grouping.
 import dataclasses
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from typing import TypeVar
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from bezime.data.clock import DAY_SECONDS, Clock
-from bezime.data.values import missing_value
+from bezime.data.grid.clock import DAY_SECONDS, Clock
+from bezime.data.recordings.values import missing_value
 from bezime.errors import InputError, counted
 from bezime.readers.assembly.epochs import EpochFinder
 from bezime.readers.assembly.repeats import Repeats
 from bezime.readers.assembly.running_totals import to_amounts
 from bezime.readers.assembly.sources import Sources
-from bezime.readers.assembly.stamp_counts import StampCounts, nearest_minute
 from bezime.readers.cells.table import picked
 from bezime.readers.options import Reading, option
 from bezime.readers.rows import DayRows, StampedRows, joined_stamps, moment_words
 
+_DRIFT_SECONDS = 2
 Held = TypeVar("Held")
+
+
+class StampCounts(NamedTuple):
+    """Counts that show whether stamps run backwards or drift. They are taken a batch at a time, and added up."""
+
+    rows: int
+    followers: int
+    """Rows that follow one of the same subject."""
+    falling: int
+    """Those of them that are earlier than that row."""
+    off_minute: int = 0
+    """Rows that are not on a whole minute."""
+    far_off_minute: int = 0
+    second_apart: int = 0
+    """Rows that are one second from the row before."""
+
+    @classmethod
+    def of(cls, rows: StampedRows) -> Self:
+        seconds, same_subject = rows.seconds, rows.subjects[1:] == rows.subjects[:-1]
+        flags = [same_subject, same_subject & (seconds[1:] < seconds[:-1])]
+        # Division by a constant is several times quicker than a remainder.
+        if (off_minute := seconds // 60 * 60 != seconds).any():
+            flags += [off_minute, np.abs(nearest_minute(seconds) - seconds) > _DRIFT_SECONDS]
+            flags += [np.abs(np.diff(seconds)) == 1]
+        return cls(len(seconds), *(int(np.count_nonzero(flag)) for flag in flags))
+
+    @classmethod
+    def total(cls, counts: Iterable[Self]) -> Self:
+        return cls(*map(sum, zip(*counts, strict=True)))
+
+    @property
+    def newest_first(self) -> bool:
+        return self.falling > 0.9 * self.followers
+
+    @property
+    def drifts(self) -> bool:
+        """Whether the stamps stand for whole minutes. Spreadsheets and phones write 07:59:59 or 08:00:01 for 08:00."""
+        by_the_second = self.second_apart > 0.25 * (self.rows - 1)
+        return 0 < self.off_minute < self.rows and not self.far_off_minute and not by_the_second
+
+
+def nearest_minute(seconds: np.ndarray) -> np.ndarray:
+    return (seconds + 30) // 60 * 60
 
 
 def to_days(

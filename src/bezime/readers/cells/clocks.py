@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pyarrow as pa
 
-from bezime.data.clock import DAY_SECONDS
+from bezime.data.grid.clock import DAY_SECONDS
 from bezime.readers.cells.findings import CLOCK_DIGITS
 from bezime.readers.cells.moments import (
     TICKS,

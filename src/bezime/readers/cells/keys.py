@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bezime.data.ids import id_key
-from bezime.data.recording import NO_WEEKDAY
+from bezime.data.recordings.recording import NO_WEEKDAY
 from bezime.errors import InputError, listed
 from bezime.readers.cells.dates import WEEKDAYS, name_number
 from bezime.readers.cells.names import DATE, ID, TIME, WEEKDAY, find_column, has_role

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bezime.data.values import compact, missing_value
+from bezime.data.recordings.values import compact, missing_value
 from bezime.errors import InputError
 from bezime.readers.cells.findings import DECIMAL_MARK
 from bezime.readers.cells.table import Table, cast_on_all_cores, distinct, is_text, plain, quoted, text_bytes, trimmed

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bezime.data.clock import DAY_SECONDS
+from bezime.data.grid.clock import DAY_SECONDS
 from bezime.readers.cells.clocks import clock_time, parse_clocks
 from bezime.readers.cells.dates import looks_like_date, parse_dates
 from bezime.readers.cells.moments import (

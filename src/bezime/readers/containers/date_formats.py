@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bezime.data.clock import DAY_SECONDS
+from bezime.data.grid.clock import DAY_SECONDS
 from bezime.readers.files import File
 
 
-class Scale(NamedTuple):
+class TimeUnit(NamedTuple):
     formats: str
     """A pattern for the formats' names, without their widths."""
     unit_seconds: int
@@ -24,23 +24,23 @@ _SAS_ORIGIN = "1960-01-01"
 _ISO = "(?:[BE]|IS|ND)8601"
 # The first that fits holds. DTDATE and E8601DN show only the date, but of a number of seconds.
 SAS_SCALES = (
-    Scale(f"{_ISO}D[ZX]", 1, _SAS_ORIGIN, "UTC"),
-    Scale(
+    TimeUnit(f"{_ISO}D[ZX]", 1, _SAS_ORIGIN, "UTC"),
+    TimeUnit(
         f"DATETIME|DATEAMPM|MDYAMPM|DT(DATE|MONYY|WKDATX|YEAR|YYQC)|{_ISO}(D[TN]|LX)|NLDATM[A-Z]*|EURDFDT",
         1,
         _SAS_ORIGIN,
     ),
-    Scale(
+    TimeUnit(
         f"DATE|(DDMMYY|MMDDYY|YYMMDD|MMYY|YYMM|YYQR?)[BCDNPS]?|(WEEK|WORD)DAT[EX]|MONYY|YYMON|JULIAN|{_ISO}DA"
         "|DAY|DOWNAME|JULDAY|MONNAME|MONTH|QTRR?|WEEKDAY|WEEK[UVW]|YEAR|NLDATE[A-Z]*|EURDF(DD|DE|DN|DWN|MN|MY|WDX|WKX)",
         DAY_SECONDS,
         _SAS_ORIGIN,
     ),
-    Scale(f"TIME|TIMEAMPM|TOD|HHMM|HOUR|MMSS|{_ISO}(T[MZX]|LZ)|NLTIM(E|AP)", 1, None),
+    TimeUnit(f"TIME|TIMEAMPM|TOD|HHMM|HOUR|MMSS|{_ISO}(T[MZX]|LZ)|NLTIM(E|AP)", 1, None),
 )
 SPSS_SCALES = (
-    Scale("[AEJS]?DATE|DATETIME|YMDHMS|QYR|MOYR|WKYR", 1, "1582-10-14"),
-    Scale("[DM]?TIME", 1, None),
+    TimeUnit("[AEJS]?DATE|DATETIME|YMDHMS|QYR|MOYR|WKYR", 1, "1582-10-14"),
+    TimeUnit("[DM]?TIME", 1, None),
 )
 # SAS's formats for the time of day also take a whole time stamp, and show only its time.
 _ALSO_FOR_STAMPS = ("TOD", "TIMEAMPM")
@@ -48,7 +48,7 @@ _CALENDAR = np.array(["0001-01-01", "9999-12-31T23:59:59"], "datetime64[s]").ast
 
 
 def apply_date_formats(
-    frame: pd.DataFrame, formats: Mapping[Hashable, str | None], scales: tuple[Scale, ...], file: File
+    frame: pd.DataFrame, formats: Mapping[Hashable, str | None], scales: tuple[TimeUnit, ...], file: File
 ) -> None:
     """Turn the numbers that have a format of dates or times into those."""
     for name, format in formats.items():
@@ -66,7 +66,7 @@ def apply_date_formats(
             frame[name] = pd.DatetimeIndex(moments, tz=scale.zone) if scale.zone else moments
 
 
-def _as_moments(numbers: np.ndarray, scale: Scale) -> np.ndarray | None:
+def _as_moments(numbers: np.ndarray, scale: TimeUnit) -> np.ndarray | None:
     origin = np.datetime64(scale.origin or "1970", "s").astype(np.int64)
     with np.errstate(over="ignore", invalid="ignore"):
         seconds = numbers * scale.unit_seconds + origin

@@ -1,15 +1,18 @@
-"""Text in any encoding, as UTF-8."""
+"""Text in any encoding, as UTF-8, and the JSON that such text may hold."""
 
 import codecs
 import itertools
+import json
 import re
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
+from typing import Any
 
 import numpy as np
 
 from bezime.errors import InputError
-from bezime.readers.files import Content, File
+from bezime.readers.cells.table import quoted
+from bezime.readers.files import Content, File, parsing
 from bezime.readers.options import option
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
@@ -171,3 +174,17 @@ def _undecodable(file: File, encoding: str | None, error: UnicodeError, offset: 
         f"{file.name} is not {encoding} text{where}. Name its encoding, as in {option('encoding', 'shift_jis')}, "
         "or export it again if it is damaged."
     )
+
+
+def parse_json(file: File) -> Any:
+    """The document, with its keys in lower case and its numbers left as text, to be read as any table's are."""
+
+    def as_entry(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        entry = {key.strip().lower(): value for key, value in pairs}
+        if len(entry) < len(pairs):
+            raise InputError(f"{file.name}: two entries run together at {quoted(pairs[0][1])}. Export it again.")
+        return entry
+
+    text = str(as_utf8(file, file.content()), "utf-8")
+    with parsing(file.name, "JSON"):
+        return json.loads(text, object_pairs_hook=as_entry, parse_int=str, parse_float=str, parse_constant=str)

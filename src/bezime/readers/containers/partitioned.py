@@ -11,8 +11,7 @@ from bezime.readers.cells.keys import drop_totals, no_rows
 from bezime.readers.cells.table import Table, plain
 from bezime.readers.containers import parquet
 from bezime.readers.containers.delimited import delimited_pieces, read_delimited
-from bezime.readers.containers.unsupported import refuse_unsupported
-from bezime.readers.files import File
+from bezime.readers.files import File, refuse_unsupported
 from bezime.readers.format import Container, Pieces
 from bezime.readers.partitions import PartitionedFolder, has_made_up_name, keys_of, names_ids
 from bezime.readers.rows import chained_place

@@ -4,7 +4,7 @@ import re
 
 import pyarrow.compute as pc
 
-from bezime.data.clock import DAY_SECONDS
+from bezime.data.grid.clock import DAY_SECONDS
 from bezime.errors import InputError, counted, listed
 from bezime.readers.assembly.stamped import to_days
 from bezime.readers.cells import names
@@ -23,7 +23,7 @@ from bezime.readers.devices.raw import ACTIGRAPH_TOOLS
 from bezime.readers.files import Content, File
 from bezime.readers.format import Format
 from bezime.readers.layouts.long import read_long
-from bezime.readers.layouts.series import PADDING, Field, read_series, read_start
+from bezime.readers.layouts.series import PADDING, HeaderValue, read_series, read_start
 from bezime.readers.options import DATE_ORDERS
 from bezime.readers.rows import Rows
 
@@ -52,7 +52,7 @@ _EXPORT_AGAIN = "Export it from ActiLife again, with column names."
 class _Header:
     def __init__(self, file: File, lines: list[str]) -> None:
         self.name = file.name
-        self._fields: dict[str, Field] = {}
+        self._fields: dict[str, HeaderValue] = {}
         for index, line in enumerate(lines):
             if RULE.match(line) and self._fields.keys() - {"Date Format"}:
                 self.length = index + 1
@@ -60,10 +60,10 @@ class _Header:
             for label, pattern in _LABELS.items():
                 if match := re.match(pattern, line, re.I):
                     text = _NEXT_CELL.split(line[match.end() :].lstrip(PADDING + ":"))[0].strip()
-                    self._fields[label] = Field(text, f"{file.name}, line {index + 1}")
+                    self._fields[label] = HeaderValue(text, f"{file.name}, line {index + 1}")
         raise InputError(f"{file.name}: the header does not end in a line of dashes, as on line 10. {_EXPORT_AGAIN}")
 
-    def field(self, label: str) -> Field:
+    def field(self, label: str) -> HeaderValue:
         if label not in self._fields:
             raise InputError(f"{self.name}: the header, down to line {self.length}, has no {label!r}. {_EXPORT_AGAIN}")
         return self._fields[label]
@@ -127,7 +127,7 @@ class ActiLifeCsv(Format):
         above = [index for index in range(header.length, first) if lines[index]]
         named = any(_NAMES.search(lines[index]) for index in above)
         if above and not named:
-            stray = Field(lines[above[0]], f"{file.name}, line {above[0] + 1}")
+            stray = HeaderValue(lines[above[0]], f"{file.name}, line {above[0] + 1}")
             raise stray.fault("is neither the column names nor an epoch. Correct or remove the line.")
         subject = subject_in_name(file.stem, epoch)
         start = sum(map(len, raw_lines[:first]))

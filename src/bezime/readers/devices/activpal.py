@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pyarrow.compute as pc
 
-from bezime.data.clock import DAY_SECONDS
-from bezime.data.values import missing_value
+from bezime.data.grid.clock import DAY_SECONDS
+from bezime.data.recordings.values import missing_value
 from bezime.errors import InputError, counted
 from bezime.readers.assembly.stamped import to_days
 from bezime.readers.cells.keys import read_subjects_of_rows
@@ -14,13 +14,11 @@ from bezime.readers.cells.names import ID, find_column, plain_name
 from bezime.readers.cells.numbers import column_numbers
 from bezime.readers.cells.stamps import SPREADSHEET_1970, holds_dates, read_moments
 from bezime.readers.cells.table import Table, first_cell, is_text, plain
-from bezime.readers.devices.columns import columns_called, has_columns
-from bezime.readers.devices.fixed_options import require_steps
+from bezime.readers.devices.columns import columns_called, has_columns, require_steps
 from bezime.readers.format import TableFormat
 from bezime.readers.layouts.interval_checks import ROUNDING
-from bezime.readers.layouts.intervals import EPOCH_SECONDS, Intervals, to_minutes
+from bezime.readers.layouts.intervals import EPOCH_SECONDS, HOUR, SECOND, Intervals, to_minutes
 from bezime.readers.layouts.long import read_long
-from bezime.readers.layouts.spreading import HOUR, SECOND
 from bezime.readers.rows import Rows, StampedRows
 
 _STEPS_IN_A_STRIDE = 2

@@ -20,9 +20,9 @@ from bezime.readers.devices.columns import (
     empty_cells,
     is_flagged,
     key_options,
+    leave_out_unworn,
     value_options,
 )
-from bezime.readers.devices.off_wrist import leave_out_unworn
 from bezime.readers.devices.preamble import (
     RULE,
     Preamble,

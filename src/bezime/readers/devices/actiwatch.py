@@ -16,7 +16,7 @@ from bezime.readers.containers.delimited import note_open_end
 from bezime.readers.containers.encoding import as_utf8, rough_text
 from bezime.readers.files import File
 from bezime.readers.format import Format
-from bezime.readers.layouts.series import PADDING, Field, read_series, read_start
+from bezime.readers.layouts.series import PADDING, HeaderValue, read_series, read_start
 from bezime.readers.options import option
 from bezime.readers.rows import Rows
 
@@ -43,8 +43,8 @@ class Awd(Format):
         content = as_utf8(file, file.content())
         lines, name = _lines(str(content, "utf-8")), file.name
 
-        def field(index: int) -> Field:
-            return Field(lines[index], f"{name}, line {index + 1:,}")
+        def field(index: int) -> HeaderValue:
+            return HeaderValue(lines[index], f"{name}, line {index + 1:,}")
 
         if (date := _date_line(lines)) is None:
             raise InputError(f"{name}: the start date and time, on lines 2 and 3, are garbled. Export the file again.")

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bezime.data.ids import id_key
-from bezime.data.values import as_floats
+from bezime.data.recordings.values import as_floats
 from bezime.errors import InputError
 from bezime.progress import progress_bar
 from bezime.readers.cells.moments import Moments
@@ -20,8 +20,8 @@ from bezime.readers.cells.stamps import read_moments
 from bezime.readers.cells.table import Place, Table
 from bezime.readers.cells.where import select_rows
 from bezime.readers.containers.encoding import as_utf8, rough_text, utf8_pieces
-from bezime.readers.devices.apple_records import STEP_COUNT, Record, Scanner
-from bezime.readers.devices.fixed_options import require_steps
+from bezime.readers.devices.apple_records import STEP_COUNT, HealthRecord, Scanner
+from bezime.readers.devices.columns import require_steps
 from bezime.readers.files import File
 from bezime.readers.folders.homes import subject_of_export
 from bezime.readers.format import Format
@@ -110,7 +110,7 @@ def _place(name: str, lines: np.ndarray) -> Place:
     return lambda row: f"{name}, line {lines[row]:,}"
 
 
-def _as_cells(file: File, records: list[Record]) -> pa.Table:
+def _as_cells(file: File, records: list[HealthRecord]) -> pa.Table:
     lines = np.array([record.line for record in records], np.int32)
     names = ["startDate", "endDate", "value"]
     texts = pa.table({name: _attribute(records, name).cast(pa.string()) for name in names})
@@ -136,12 +136,12 @@ def _as_cells(file: File, records: list[Record]) -> pa.Table:
     return pa.table(columns).take(np.arange(len(records)))
 
 
-def _attribute(records: list[Record], name: str) -> pa.Array:
+def _attribute(records: list[HealthRecord], name: str) -> pa.Array:
     key = name.encode()
     return pa.array([record.attributes.get(key) for record in records], pa.binary())
 
 
-def _model(record: Record) -> bytes:
+def _model(record: HealthRecord) -> bytes:
     """'Watch' or 'iPhone', from the description of the device."""
     found = _MODEL.search(record.attributes.get(b"device", b""))
     return found[1] if found else b""

@@ -25,7 +25,7 @@ _TYPED_IN = re.compile(rb"""["']HKWasUserEntered["']\s+value\s*=\s*["']1["']""")
 _LONGEST_RECORD = 2**16
 
 
-class Record(NamedTuple):
+class HealthRecord(NamedTuple):
     line: int
     attributes: dict[bytes, bytes]
     typed_in: bool
@@ -40,7 +40,7 @@ class Scanner:
         """What ends the prolog, comment or correlation that the last piece stopped in."""
         self._closed = False
 
-    def records(self, pieces: Iterable[bytes]) -> Iterator[Record]:
+    def records(self, pieces: Iterable[bytes]) -> Iterator[HealthRecord]:
         rest = b""
         for piece in pieces:
             text = rest + piece
@@ -53,7 +53,7 @@ class Scanner:
         if not self._closed:
             raise damage(self._name, "Apple Health", f"it stops at line {self._line:,}, before </HealthData>")
 
-    def _scan(self, text: bytes) -> Iterator[Record]:
+    def _scan(self, text: bytes) -> Iterator[HealthRecord]:
         # Counting line feeds alone is three times as quick.
         lines_in = count_lines if b"\r" in text else lambda part: part.count(b"\n")
         position = counted_to = 0
@@ -86,7 +86,7 @@ class Scanner:
             self._skipping_to = None
         return found
 
-    def _record(self, text: bytes, mark: re.Match[bytes]) -> Record:
+    def _record(self, text: bytes, mark: re.Match[bytes]) -> HealthRecord:
         tag = _WHOLE_TAG.match(mark[0])
         found = _ATTRIBUTE.findall(mark[0])
         attributes = {name: double or single for name, double, single in found}
@@ -94,4 +94,4 @@ class Scanner:
             raise InputError(f"{self._name}, line {self._line:,}: the record is garbled. Export the file again.")
         children = None if tag["empty"] else _CHILDREN.match(text, mark.end())
         typed_in = _TYPED_IN.search(children[0]) if children else None
-        return Record(self._line, attributes, typed_in is not None or attributes.get(b"HKWasUserEntered") == b"1")
+        return HealthRecord(self._line, attributes, typed_in is not None or attributes.get(b"HKWasUserEntered") == b"1")

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from bezime.data.clock import DAY_SECONDS
+from bezime.data.grid.clock import DAY_SECONDS
 from bezime.errors import InputError
 from bezime.readers.cells import names
 from bezime.readers.cells.keys import require_rows
@@ -21,7 +21,7 @@ from bezime.readers.devices.columns import as_if_given, column_called, empty_cel
 from bezime.readers.files import File
 from bezime.readers.format import Format, TableFormat
 from bezime.readers.layouts.long import read_long
-from bezime.readers.layouts.series import PADDING, Field, read_series, read_start
+from bezime.readers.layouts.series import PADDING, HeaderValue, read_series, read_start
 from bezime.readers.rows import Rows
 
 _LABEL = r"acceleration\s*\(mg\)\s*-\s*\d"
@@ -62,7 +62,9 @@ class BiobankSeries(Format):
         with _reading_acceleration(table, column):
             if columns_with_role(table, names.TIME):
                 return [read_long(table, _subject_in_name(file.stem), ids_unlikely=True)]
-            start, end = (read_start(file, Field(heading[at], place), Field(heading[at + 1], place)) for at in (1, 3))
+            start, end = (
+                read_start(file, HeaderValue(heading[at], place), HeaderValue(heading[at + 1], place)) for at in (1, 3)
+            )
             body = content[label.start() if label else 0 :].rstrip(PADDING.encode("ascii", "ignore"))
             lines = count_lines(body.replace(b"\r\r\n", b"\n"))
             if len(table) != (end - start) // epoch + 1:

@@ -21,7 +21,7 @@ from bezime.readers.format import BaseFormat
 from bezime.readers.options import Reading
 
 
-class _Kind(NamedTuple):
+class _Export(NamedTuple):
     words: str
     steps: str
     """The end of the path of a file of steps."""
@@ -39,15 +39,15 @@ _PACKED = r"(\.gz|\.bz2|\.xz)?"
 _LIKELY = re.compile(r"step|\.xml|^\d{4}-\d\d-", re.I)
 _PACKED_TAKEOUT = re.compile(r"(.*\.zip)/Takeout/", re.I)
 _DATE = r"\d{4}-\d\d-\d\d( ?\(\d+\))?"
-_FIT_STREAMS = _Kind(
+_FIT_STREAMS = _Export(
     "Google Fit's streams", r"derived_com\.google\.step_count\.delta[^/]*\.json", r"(derived|raw)_com\.[^/]*\.json"
 )
-_HEALTH_TABLES = _Kind(
+_HEALTH_TABLES = _Export(
     "Google Health's tables",
     rf"steps_{_DATE}\.csv",
     r".*readme\.txt|(?!.*steps_\d)[a-z][a-z_2]+([_-]\d{4}-\d\d(-\d\d)?)?\.csv",
 )
-_RENAMED_APPLE = _Kind(
+_RENAMED_APPLE = _Export(
     "a renamed export of Apple Health", r"(?![^/]*cda\.xml)([^/]+[ _-]export[^/]*|export[ _(-][^/]*)\.xml", ""
 )
 _HEALTH_COLUMN = re.compile(r"data.?source")
@@ -55,17 +55,19 @@ _NAMES_ACTIVITY = re.compile(r"[^\r\n]*(step|count)")
 # In order of preference: if a subject has several of these kinds, only the first is read.
 _KINDS = (
     # FitbitJson passes over its own neighbours.
-    _Kind("Fitbit's JSON", rf"steps-{_DATE}\.json", ""),
+    _Export("Fitbit's JSON", rf"steps-{_DATE}\.json", ""),
     _HEALTH_TABLES,
-    _Kind(
+    _Export(
         "Google Fit's days",
         rf"daily (activity metrics|aggregations)/{_DATE}\.csv",
         r"daily (activity metrics|summaries)\.csv",
     ),
     _FIT_STREAMS,
-    _Kind("Apple Health", r"export\.xml|apple_health_export[^/]*/(?![^/]*cda\.xml)[^/]+\.xml", r".*_cda\.xml|.*\.gpx"),
+    _Export(
+        "Apple Health", r"export\.xml|apple_health_export[^/]*/(?![^/]*cda\.xml)[^/]+\.xml", r".*_cda\.xml|.*\.gpx"
+    ),
     _RENAMED_APPLE,
-    _Kind(
+    _Export(
         "Samsung Health",
         r"com\.samsung\.(shealth\.tracker\.pedometer_|health\.)step_count\.[^/]*csv",
         r"com\.samsung\..*",
@@ -93,7 +95,7 @@ class Exports(BaseFormat):
         return chosen
 
     def pick_from_export(self, paths: list[Path], reading: Reading) -> list[Path]:
-        found: dict[Path, dict[_Kind, list[Path]]] = {}
+        found: dict[Path, dict[_Export, list[Path]]] = {}
         for kind, files in _by_kind(paths, reading).items():
             for path in files:
                 found.setdefault(download_of(path), {}).setdefault(kind, []).append(path)
@@ -115,7 +117,7 @@ class Exports(BaseFormat):
         return sorted(picked)
 
 
-def _by_kind(paths: list[Path], reading: Reading) -> dict[_Kind, list[Path]]:
+def _by_kind(paths: list[Path], reading: Reading) -> dict[_Export, list[Path]]:
     """The files of steps, with the kinds in order of preference."""
     # One quick test rules out the files of an ordinary folder, which may have a million.
     likely = [path for path in paths if _LIKELY.search(path.name)]
@@ -160,7 +162,7 @@ def _holds_export(path: Path, reading: Reading) -> bool:
     return False
 
 
-def _first_kind(kinds: dict[_Kind, list[Path]], reading: Reading) -> list[Path]:
+def _first_kind(kinds: dict[_Export, list[Path]], reading: Reading) -> list[Path]:
     """The files of the most preferred kind, with a notice of the other kinds."""
     first, *others = kinds
     if others:

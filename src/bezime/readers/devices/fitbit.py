@@ -9,8 +9,7 @@ import pyarrow as pa
 from bezime.errors import InputError, listed
 from bezime.readers.cells.names import ID, has_role
 from bezime.readers.cells.table import Table, quoted
-from bezime.readers.containers.encoding import rough_text
-from bezime.readers.devices.json_text import parse_json
+from bezime.readers.containers.encoding import parse_json, rough_text
 from bezime.readers.files import File, parsing
 from bezime.readers.folders.homes import subject_of_export
 from bezime.readers.format import Format

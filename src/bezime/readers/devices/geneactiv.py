@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bezime.data.clock import DAY_SECONDS
+from bezime.data.grid.clock import DAY_SECONDS
 from bezime.errors import InputError, counted
 from bezime.readers.cells.clocks import clock_time
 from bezime.readers.cells.dates import possible_days

@@ -8,16 +8,15 @@ import numpy as np
 import pyarrow as pa
 
 from bezime.data.ids import id_key
-from bezime.data.values import as_floats, is_observed
+from bezime.data.recordings.values import as_floats, is_observed
 from bezime.errors import InputError, listed
 from bezime.readers.cells.names import DATE, ID, STEPS, TIME, columns_with_role, plain_name
 from bezime.readers.cells.numbers import column_numbers
 from bezime.readers.cells.stamps import read_moments
 from bezime.readers.cells.table import Table, first_cell, quoted
 from bezime.readers.cells.where import select_rows
-from bezime.readers.containers.encoding import rough_text
-from bezime.readers.devices.fixed_options import require_steps
-from bezime.readers.devices.json_text import parse_json
+from bezime.readers.containers.encoding import parse_json, rough_text
+from bezime.readers.devices.columns import require_steps
 from bezime.readers.files import File, parsing
 from bezime.readers.folders.homes import subject_of_export
 from bezime.readers.format import Format, TableFormat

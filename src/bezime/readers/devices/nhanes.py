@@ -6,7 +6,7 @@ from contextlib import closing
 import numpy as np
 import pyarrow as pa
 
-from bezime.data.clock import DAY_SECONDS
+from bezime.data.grid.clock import DAY_SECONDS
 from bezime.errors import InputError, counted, listed, naming
 from bezime.readers.assembly.stamped import to_days
 from bezime.readers.cells.keys import read_ids

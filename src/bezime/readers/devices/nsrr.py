@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from bezime.data.recording import NO_WEEKDAY
+from bezime.data.recordings.recording import NO_WEEKDAY
 from bezime.errors import InputError
 from bezime.readers.cells import names
 from bezime.readers.cells.clocks import read_times_of_day
@@ -20,9 +20,9 @@ from bezime.readers.devices.columns import (
     has_columns,
     is_flagged,
     key_options,
+    leave_out_unworn,
     value_options,
 )
-from bezime.readers.devices.off_wrist import leave_out_unworn
 from bezime.readers.format import TableFormat
 from bezime.readers.layouts.long import read_long
 from bezime.readers.options import option

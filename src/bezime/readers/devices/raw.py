@@ -5,7 +5,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from bezime.data.clock import DAY_SECONDS
+from bezime.data.grid.clock import DAY_SECONDS
 from bezime.errors import InputError
 from bezime.readers.cells import names
 from bezime.readers.cells.names import columns_with_role, plain_name

@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from bezime.data.ids import id_key
-from bezime.data.values import as_floats
+from bezime.data.recordings.values import as_floats
 from bezime.errors import InputError
 from bezime.readers.cells.keys import read_ids, read_labels
 from bezime.readers.cells.names import ID, find_column, plain_name
 from bezime.readers.cells.numbers import column_numbers
 from bezime.readers.cells.stamps import read_moments
 from bezime.readers.cells.table import Table
-from bezime.readers.devices.fixed_options import require_steps
+from bezime.readers.devices.columns import require_steps
 from bezime.readers.folders.homes import subject_of_export
 from bezime.readers.format import TableFormat
 from bezime.readers.layouts.interval_checks import checked

@@ -20,11 +20,11 @@ _CATEGORY = re.compile(
 # Researchers put these between a person's folder and the export.
 _IN_BETWEEN = re.compile(r"(raw[ _-]?)?data|raw|exports?|extracted|unzipped", re.I)
 # These tell when or with what a person was recorded, and not who it was.
-VISIT = re.compile(
-    r"(wave|visit|round|phase|session|time[ _-]?point|week|month|year|baseline|follow[ _-]?up|pre|post"
-    r"|spring|autumn|fall|winter)[ _-]?\d{0,4}",
-    re.I,
-)
+_PERIOD = r"wave|visit|round|phase|session|time[ _-]?point|week|month|year"
+NUMBERED_VISIT = rf"(?:{_PERIOD}|day|wk)[ _-]?\d+"
+SURELY_A_VISIT = rf"{NUMBERED_VISIT}|(?:baseline|follow[ _-]?up|pre|post)[ _-]?\d{{0,4}}"
+# Summer is also somebody's name, so these count only where the folders around them say who was recorded.
+VISIT = re.compile(rf"{SURELY_A_VISIT}|{_PERIOD}|(spring|summer|autumn|fall|winter)[ _-]?\d{{0,4}}", re.I)
 OCCASION = re.compile(
     rf"{VISIT.pattern}|(batch|part)[ _-]?\d{{0,4}}"
     r"|((apple|samsung|google|fitbit|health|i?phone|watch)[ _-]?)+(data|daten|exports?)?",

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bezime.data.clock import DAY_SECONDS, Clock
+from bezime.data.grid.clock import DAY_SECONDS, Clock
 from bezime.errors import InputError, counted, listed, suggestion
 from bezime.readers.cells import names
 from bezime.readers.cells.clocks import clock_time

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bezime.errors import InputError, counted
-from bezime.readers.layouts.intervals import Intervals
-from bezime.readers.layouts.spreading import HOUR, SECOND
+from bezime.readers.layouts.intervals import HOUR, SECOND, Intervals
 
 ROUNDING = 2 * SECOND
 """Neighbours can seem to overlap by this much, only because their times were rounded."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bezime.data.clock import DAY_SECONDS, HOUR_SECONDS
+from bezime.data.grid.clock import DAY_SECONDS, HOUR_SECONDS
 from bezime.errors import InputError
 from bezime.readers.cells import names
 from bezime.readers.cells.clocks import read_times_of_day

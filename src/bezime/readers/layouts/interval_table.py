@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bezime.data.values import as_floats
+from bezime.data.recordings.values import as_floats
 from bezime.errors import InputError
 from bezime.readers.assembly.sources import Sources
 from bezime.readers.cells.moments import Moments

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pyarrow as pa
 
-from bezime.data.clock import DAY_SECONDS
+from bezime.data.grid.clock import DAY_SECONDS
 from bezime.errors import InputError, listed
 from bezime.readers.cells import names
 from bezime.readers.cells.clocks import read_times_of_day

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bezime.data.clock import DAY_SECONDS
+from bezime.data.grid.clock import DAY_SECONDS
 from bezime.data.ids import id_key
 from bezime.errors import InputError, counted
 from bezime.readers.assembly.stamped import to_days
@@ -21,7 +21,7 @@ PADDING = ' \t\r\n,;|"\x1a\xa0'
 """What a spreadsheet leaves around a line of a header."""
 
 
-class Field(NamedTuple):
+class HeaderValue(NamedTuple):
     """A value in a device's header, and where it stands."""
 
     text: str
@@ -31,7 +31,9 @@ class Field(NamedTuple):
         return InputError(f"{self.place}: {quoted(self.text)} {text}")
 
 
-def read_start(file: File, date: Field, time: Field, declared: str | None = None, download: str = "") -> int:
+def read_start(
+    file: File, date: HeaderValue, time: HeaderValue, declared: str | None = None, download: str = ""
+) -> int:
     """The start of a recording, in seconds since 1970.
 
     Two things help to tell day from month: the order that the header has `declared`, and the date of the `download`,
@@ -45,7 +47,7 @@ def read_start(file: File, date: Field, time: Field, declared: str | None = None
     return start
 
 
-def _read_day(file: File, date: Field, declared: str | None, download: str) -> int:
+def _read_day(file: File, date: HeaderValue, declared: str | None, download: str) -> int:
     reading, days, later = file.reading, possible_days(date.text), possible_days(download)
     if not days:
         raise date.fault("is not a date. Write it as in 2024-03-13.")

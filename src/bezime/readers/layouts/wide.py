@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bezime.data.clock import DAY_SECONDS
-from bezime.data.mapped import allocate, release
-from bezime.data.values import missing_value
+from bezime.data.grid.clock import DAY_SECONDS
+from bezime.data.recordings.mapped import allocate, release
+from bezime.data.recordings.values import missing_value
 from bezime.errors import InputError
 from bezime.readers.assembly.running_totals import to_amounts
 from bezime.readers.cells import names

@@ -1,0 +1,1 @@
+"""The times of day: the clock, its segments, and basis functions on it."""

@@ -1,0 +1,128 @@
+"""Values that stay on disk, for cohorts that should not be held in memory."""
+
+import mmap
+import os
+import tempfile
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.lib.array_utils import byte_bounds
+
+from bezime.data.recordings.values import clean
+
+# Arrays of more bytes than this are kept in a scratch file.
+IN_MEMORY = 2**28
+# Touching one page can bring in its neighbours, up to a huge page of this size.
+_HUGE_PAGE = 2**21
+# Scattered rows are visited this many bytes of the mapping at a time, which bounds the pages held at once.
+_STRETCH_BYTES = 2**25
+
+
+class MappedValues:
+    """A memory-mapped array that is read a few subjects at a time.
+
+    Unless it `is_compact` already it is cleaned as it is read, never beforehand, so that a process reads only the
+    subjects that it works on.
+    """
+
+    def __init__(self, array: np.ndarray, is_compact: bool, keep_negative: bool = False) -> None:
+        self.array, self._is_compact, self._keep_negative = array, is_compact, keep_negative
+        self.shape = array.shape
+        self.codes = np.zeros((len(array), 2), np.int64)
+        """For each subject read so far, the negative codes and the saturated values that became missing."""
+        fits = [kind for kind in (np.int16, np.int32) if np.can_cast(array.dtype, kind) and not keep_negative]
+        self.dtype = array.dtype if is_compact else np.dtype(fits[0] if fits else np.float64)
+        """Of the blocks that are read."""
+
+    def __getitem__(self, rows: np.ndarray) -> np.ndarray:
+        block = take_rows(self.array, rows)
+        if not self._is_compact:
+            block, self.codes[rows] = clean(block, self.dtype, self._keep_negative)
+        return block
+
+    def at_times(self, rows: np.ndarray, times: slice) -> np.ndarray:
+        """Part of each day. An array that needs cleaning is read whole, so that `codes` does not depend on the part."""
+        return take_rows(self.array[..., times], rows) if self._is_compact else self[rows][..., times]
+
+
+def as_values(array: np.ndarray) -> np.ndarray | MappedValues:
+    """Compact values from `allocate`, as a recording holds them."""
+    return MappedValues(array, is_compact=True) if isinstance(array, np.memmap) else array
+
+
+def allocate(shape: tuple[int, ...], kind: np.dtype) -> np.ndarray:
+    """An array of zeros: in memory if it is small, else in a file of the temporary folder that goes when it does."""
+    size = int(np.prod(shape, dtype=np.int64)) * kind.itemsize
+    if size <= IN_MEMORY:
+        return np.zeros(shape, kind)
+    with tempfile.TemporaryFile() as file:
+        try:
+            # Claimed now, because running out of room under a mapping kills the process.
+            if hasattr(os, "posix_fallocate"):
+                os.posix_fallocate(file.fileno(), 0, size)
+        except OSError as error:
+            raise no_room(error, size) from None
+        return np.memmap(file, kind, "w+", shape=shape)
+
+
+def no_room(error: OSError, size: int) -> OSError:
+    return OSError(
+        error.errno,
+        f"There is no room for a temporary file of {size / 1e9:.1f} GB in {tempfile.gettempdir()}. Set TMPDIR to a "
+        "folder with more space.",
+    )
+
+
+def take_rows(array: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """A copy of `array[rows]`, for an array of row numbers. A mapped array's pages are released."""
+    if not isinstance(array, np.memmap):
+        return array[rows]
+    block = np.empty((len(rows), *array.shape[1:]), array.dtype)
+    for ours, theirs in _stretches(array, rows):
+        block[ours] = np.asarray(array)[theirs]
+    return block
+
+
+def put_rows(array: np.ndarray, rows: np.ndarray, block: np.ndarray) -> None:
+    """`array[rows] = block`, for an array of distinct row numbers. A mapped array's pages are released."""
+    if not isinstance(array, np.memmap):
+        array[rows] = block
+        return
+    for ours, theirs in _stretches(array, rows):
+        array[theirs] = block[ours]
+
+
+def _stretches(array: np.ndarray, rows: np.ndarray) -> Iterator[tuple[slice | np.ndarray, slice | np.ndarray]]:
+    """Rows that lie near each other, as places in `rows` and in `array`. Each stretch is released after its turn."""
+    if not len(rows):
+        return
+    rows = np.where(rows < 0, rows + len(array), rows)
+    if rows[-1] < len(array) and (np.diff(rows) == 1).all():
+        consecutive = slice(rows[0], rows[-1] + 1)
+        yield slice(None), consecutive
+        release(array[consecutive])
+        return
+    order = np.argsort(rows)
+    stretch = rows[order] // max(_STRETCH_BYTES // max(abs(array.strides[0]), 1), 1)
+    for places in np.split(order, np.flatnonzero(np.diff(stretch)) + 1):
+        yield places, rows[places]
+        release(array[rows[places[0]] : rows[places[-1]] + 1])
+
+
+def release(array: np.ndarray) -> None:
+    """Let go of a mapped array's pages, which would otherwise count as this process's memory. The data stay.
+
+    Given a slice, it visits only the pages under that slice, so pass the part that was used.
+    """
+    owner = array
+    while isinstance(owner.base, np.ndarray):
+        owner = owner.base
+    mapping = owner.base
+    # A copy-on-write mapping would lose its changes.
+    if not (isinstance(owner, np.memmap) and owner.mode != "c" and isinstance(mapping, mmap.mmap)):
+        return
+    if array.size and hasattr(mmap, "MADV_DONTNEED"):
+        origin, (low, high) = byte_bounds(np.frombuffer(mapping, np.uint8))[0], byte_bounds(array)
+        begin = max(low // _HUGE_PAGE * _HUGE_PAGE - origin, 0)
+        end = min(-(-high // _HUGE_PAGE) * _HUGE_PAGE - origin, len(mapping))
+        mapping.madvise(mmap.MADV_DONTNEED, begin, end - begin)

@@ -1,0 +1,158 @@
+"""The part of a recording that an activity shows. The recording stays whole, so screens can always see all of it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from bezime.data.exclusions import Exclusion
+from bezime.data.grid.clock import DAY_SECONDS, Clock
+from bezime.data.ids import find_ids
+from bezime.data.recordings import bits
+from bezime.data.recordings.mapped import MappedValues, take_rows
+from bezime.data.recordings.recording import Recording
+from bezime.data.recordings.values import blank, is_observed, missing_value
+from bezime.progress import with_progress
+
+_BLOCK_VALUES = 2**21
+
+
+class Screen(NamedTuple):
+    """A screen that was applied, in words: its rule, and what it removed."""
+
+    rule: str
+    outcome: str
+
+
+class NonWear(NamedTuple):
+    bits: np.ndarray
+    """As `ScreenedDays.kept`, but set for the epochs that were removed as non-wear."""
+    epoch_seconds: int
+    """The length of those epochs. The bits do not apply to a recording that has been summed since."""
+
+
+@dataclass(frozen=True, eq=False)
+class ScreenedDays:
+    """What an `Activity` holds: a recording, and which of its subjects, epochs and hours the screens have left."""
+
+    recording: Recording
+    clock: Clock
+    """The window. Where it runs past the recording's clock, it continues on the next day."""
+    rows: np.ndarray
+    """The recording's subjects that remain."""
+    kept: np.ndarray | None = None
+    """For each epoch of the recording a bit, set if it was observed and no screen has removed it. None before any
+    screen. What remains of a day can so be counted without reading the values."""
+    screens: tuple[Screen, ...] = ()
+    exclusions: tuple[Exclusion, ...] = ()
+    notices: tuple[str, ...] = ()
+    summed: bool = False
+    """Whether the recording's epochs are sums of those that were read."""
+    nonwear: NonWear | None = None
+    """None unless non-wear is masked."""
+
+    @classmethod
+    def whole(cls, recording: Recording) -> Self:
+        return cls(recording, recording.clock, np.arange(len(recording.ids)), notices=recording.notices)
+
+    @property
+    def ids(self) -> np.ndarray:
+        return self.recording.ids[self.rows]
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """The numbers of subjects, days and times."""
+        return len(self.rows), self.recording.days.shape[1], self.clock.length
+
+    @property
+    def measure(self) -> str:
+        return self.recording.measure
+
+    def blocks(self, subjects: np.ndarray | None = None, size: int | None = None) -> Iterator[np.ndarray]:
+        """The compact values of some subjects, screened and in the window, `size` subjects at a time."""
+        return map(self.windowed, self.chunks(subjects, size))
+
+    def chunks(self, subjects: np.ndarray | None = None, size: int | None = None) -> Iterator[np.ndarray]:
+        """The recording's rows for some of the remaining subjects, a few at a time."""
+        rows = self.rows if subjects is None else self.rows[subjects]
+        size = size or max(_BLOCK_VALUES // (self.recording.days.shape[1] * self.recording.clock.length), 1)
+        return (rows[first : first + size] for first in range(0, len(rows), size))
+
+    def sweep(self, description: str) -> Iterator[np.ndarray]:
+        """The `chunks` of all remaining subjects, with a progress bar."""
+        chunks = list(self.chunks())
+        return with_progress(chunks, list(map(len, chunks)), description)
+
+    def remaining(self, rows: np.ndarray, block: np.ndarray | None = None) -> np.ndarray:
+        """These rows' bits, as in `kept`. `block` is their values, if the caller has read them already."""
+        if self.kept is not None:
+            return take_rows(self.kept, rows)
+        return bits.pack(is_observed(self.recording.values[rows] if block is None else block))
+
+    def whole_days(self, rows: np.ndarray) -> np.ndarray:
+        """The whole days of these rows, with what screens removed as missing."""
+        return self._screened_at(rows, slice(0, self.recording.clock.length))
+
+    def windowed(self, rows: np.ndarray) -> np.ndarray:
+        whole = self.recording.clock
+        first = (self.clock.start - whole.start) // whole.epoch_seconds
+        if first >= 0 and first + self.clock.length <= whole.length:
+            return self._screened_at(rows, slice(first, first + self.clock.length))
+        return self.in_window(self.whole_days(rows), rows)
+
+    def _screened_at(self, rows: np.ndarray, times: slice) -> np.ndarray:
+        block = self.recording.at_times(rows, times)
+        if self.kept is not None:
+            blank(block, bits.unpack(~take_rows(self.kept, rows), times))
+        return block
+
+    def in_window(self, block: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """The window's part of an array that is laid out like these rows' whole days."""
+        whole = self.recording.clock
+        first, length = (self.clock.start - whole.start) // whole.epoch_seconds, self.clock.length
+        if first >= 0 and first + length <= whole.length:
+            return block[..., first : first + length]
+        window = np.full((*block.shape[:2], length), missing_value(block), block.dtype)
+        # A day that has been excluded does not come back through the next one's morning.
+        joined = self.recording.followed(rows) & is_observed(block).any(axis=2)
+        tomorrow = np.where(joined[..., None], np.roll(block, -1, axis=1), window[..., :1])
+        for source, offset in ((tomorrow, first - DAY_SECONDS // whole.epoch_seconds), (block, first)):
+            begin, end = max(-offset, 0), min(whole.length - offset, length)
+            if begin < end:
+                window[..., begin:end] = source[..., begin + offset : end + offset]
+        return window
+
+    def codes(self, subjects: np.ndarray) -> np.ndarray:
+        """Subjects × 2: the negative and the saturated values that reading a mapped array has found."""
+        values = self.recording.values
+        return (
+            values.codes[self.rows[subjects]] if isinstance(values, MappedValues) else np.zeros((len(subjects), 2), int)
+        )
+
+    def days_with_data(self, subjects: np.ndarray | None = None) -> np.ndarray:
+        """Subjects × days: whether anything of the whole day remains."""
+        parts = [self.remaining(rows).any(axis=2) for rows in self.chunks(subjects)]
+        return np.concatenate(parts or [np.zeros((0, self.recording.days.shape[1]), bool)])
+
+    def day_exclusions(self, rows: np.ndarray, lost: np.ndarray, reason: str) -> tuple[Exclusion, ...]:
+        subjects, slots = np.nonzero(lost)
+        days, which = np.unique(self.recording.days[rows[subjects], slots], return_inverse=True)
+        # The entries share their ids and labels, which halves the memory that a million of them take.
+        labels = (days.astype("datetime64[D]") if self.recording.dated else days).astype(str).tolist()
+        ids = self.recording.ids[rows].tolist()
+        pairs = zip(subjects.tolist(), which.tolist(), strict=True)
+        return tuple(Exclusion(ids[subject], labels[day], reason, 1) for subject, day in pairs)
+
+    def with_days(self, exclusions: tuple[Exclusion, ...]) -> tuple[Exclusion, ...]:
+        """Exclusions of whole subjects, each with the number of days that the subject still had."""
+        if not exclusions:
+            return ()
+        subjects = find_ids(pd.Index([it.id for it in exclusions]), self.ids)
+        days = np.zeros(len(subjects), int)
+        days[subjects >= 0] = self.days_with_data(subjects[subjects >= 0]).sum(axis=1)
+        return tuple(Exclusion(*it[:3], number) for it, number in zip(exclusions, days.tolist(), strict=True))
+
+    def noting(self, *notices: str) -> Self:
+        return replace(self, notices=(*self.notices, *notices))

@@ -1,0 +1,1 @@
+"""What changes which epochs, days and subjects of a recording are analysed."""

@@ -1,0 +1,307 @@
+"""Screens: each removes epochs, days or subjects from a selection, and keeps account of them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from bezime.data.exclusions import Exclusion
+from bezime.data.grid.clock import DAY_SECONDS
+from bezime.data.ids import find_ids, id_keys
+from bezime.data.recordings import bits
+from bezime.data.recordings.mapped import allocate, as_values, put_rows, take_rows
+from bezime.data.recordings.recording import NO_DAY, NO_WEEKDAY, Recording
+from bezime.data.recordings.screened import NonWear, Screen, ScreenedDays
+from bezime.data.recordings.values import MISSING, is_observed
+from bezime.data.screening.nonwear import Rule, find_nonwear, make_rule
+from bezime.errors import InputError, caution, counted, require_choice, require_whole
+
+# How the rule of each kind of screen begins.
+NONWEAR, CAP, VALID_DAYS, AS_ZERO = "Non-wear", "Each", "Valid days", "Masked non-wear"
+
+Find = Callable[[np.ndarray, np.ndarray], np.ndarray]
+"""From some rows and their values to the epochs, or the whole days, that a screen removes."""
+
+
+def has_screen(screened: ScreenedDays, kind: str) -> bool:
+    return any(screen.rule.startswith(kind) for screen in screened.screens)
+
+
+def nonwear_of(screened: ScreenedDays, rule: Rule, rows: np.ndarray, block: np.ndarray) -> np.ndarray:
+    """Always on the recording as it was read, so that neither a window nor another screen can cut a run short."""
+    recording, clock = screened.recording, screened.recording.clock
+    return find_nonwear(block, recording.unbroken(rows), clock.epoch_seconds, clock.start % 60, rule)
+
+
+def rule_notices(screened: ScreenedDays, rule: Rule) -> tuple[str, ...]:
+    if rule.spike_level is None or screened.recording.measure == "counts":
+        return ()
+    return (
+        caution(
+            f"The thresholds of the non-wear rule {rule.name!r} are for ActiGraph counts, not "
+            f"{screened.recording.measure}, so it may take light activity for non-wear. Use the rule 'zeros', or "
+            "wear flags that were found from counts."
+        ),
+    )
+
+
+def wear_recording(recording: Recording, rule: Rule) -> Recording:
+    """The whole recording as flags: 1 for worn, and 0 for not."""
+    whole, flags = ScreenedDays.whole(recording), allocate(recording.values.shape, np.dtype(np.int16))
+    for rows in whole.sweep("Finding non-wear"):
+        block = recording.values[rows]
+        put_rows(flags, rows, np.where(is_observed(block), ~nonwear_of(whole, rule, rows, block), np.int16(MISSING)))
+    return replace(recording, values=as_values(flags), measure="wear", notices=rule_notices(whole, rule))
+
+
+def mask_by_rule(screened: ScreenedDays, rule: Rule, faulty_over: float | None = None) -> ScreenedDays:
+    """Given `faulty_over`, the same pass over the values serves `cap_values(faulty_over, "subject")` as well."""
+    faulty = []
+
+    def not_worn(rows: np.ndarray, block: np.ndarray) -> np.ndarray:
+        if faulty_over is not None:
+            faulty.append(_ever_over(screened, block, faulty_over))
+        return nonwear_of(screened, rule, rows, block)
+
+    noted = _in_order(screened.noting(*rule_notices(screened, rule)), "mask_nonwear")
+    masked = _mask_nonwear(noted, str(rule), not_worn)
+    if faulty_over is None:
+        return masked
+    rule_words, reason = _cap_words(screened, faulty_over, "subject")
+    return _drop_subjects(_in_order(masked, "cap"), rule_words, np.concatenate(faulty), reason)
+
+
+def mask_by_flags(screened: ScreenedDays, flags: ScreenedDays) -> ScreenedDays:
+    ours, theirs = screened.recording, flags.recording
+    places, offset = np.divmod((ours.clock.seconds - theirs.clock.start) % DAY_SECONDS, theirs.clock.epoch_seconds)
+    if (offset + ours.clock.epoch_seconds > theirs.clock.epoch_seconds).any():
+        raise InputError(
+            "The wear flags' epochs are shorter than the activity's, or begin at other times. Give flags with the "
+            "same epochs as the activity."
+        )
+    # A visit finds its days among all of the person's flags, unless those are by visit as well.
+    by_visit = id_keys(ours.ids).isin(id_keys(theirs.ids)).any()
+    owners = ours.ids if by_visit or ours.people is None else ours.people
+    partners = find_ids(owners, theirs.ids)
+    # Without dates on both sides days are paired in order, which cannot tell one visit's from another's.
+    in_order = ours.days.shape[1] == theirs.days.shape[1] and pd.Index(owners).is_unique
+    if ours.dated != theirs.dated and not in_order:
+        raise InputError(
+            "The wear flags have dates and the activity has day numbers, or the reverse, so their days cannot be "
+            "matched. Give dates in both, or day numbers in both."
+        )
+    covered, unflagged, flagged = places < theirs.clock.length, 0, 0
+
+    def not_worn(rows: np.ndarray, block: np.ndarray) -> np.ndarray:
+        nonlocal unflagged, flagged
+        same_day = np.eye(ours.days.shape[1], dtype=bool)
+        if ours.dated == theirs.dated:
+            same_day = ours.days[rows][:, :, None] == theirs.days[partners[rows]][:, None]
+        same_day = same_day & (partners[rows] >= 0)[:, None, None]
+        values = np.take_along_axis(theirs.values[partners[rows]], same_day.argmax(axis=2)[..., None], axis=1)
+        values = values[..., places * covered]
+        known, observed = is_observed(values) & covered & same_day.any(axis=2)[..., None], is_observed(block)
+        if (known & (values != 0) & (values != 1)).any():
+            raise InputError("Wear flags must be 1 for worn and 0 for not worn. Check which file holds the flags.")
+        unflagged, flagged = unflagged + int((observed & ~known).sum()), flagged + int((observed & known).sum())
+        return known & (values == 0)
+
+    masked = _mask_nonwear(_in_order(screened, "mask_nonwear", by_value=False), "the flags given", not_worn)
+    if not flagged:
+        raise InputError("The wear flags share no subject, day and time with the activity. Check their ids and days.")
+    return masked.noting(f"{counted(unflagged, 'epoch')} had no wear flag, and were kept.") if unflagged else masked
+
+
+def cap_values(screened: ScreenedDays, per_minute: float, drop: str) -> ScreenedDays:
+    require_choice("unit to drop", drop, ("epoch", "day", "subject"))
+    _require_positive("The cap", per_minute, math.inf)
+    screened, (rule, reason) = _in_order(screened, "cap"), _cap_words(screened, per_minute, drop)
+    if drop == "subject":
+        values = screened.recording.values
+        faulty = [_ever_over(screened, values[rows], per_minute) for rows in screened.sweep("Screening")]
+        return _drop_subjects(screened, rule, np.concatenate(faulty), reason)
+
+    def too_high(rows: np.ndarray, block: np.ndarray) -> np.ndarray:
+        over = _over(screened, block, per_minute)
+        return over if drop == "epoch" else np.asarray(over.any(axis=2, keepdims=True))
+
+    return _mask_values(screened, rule, reason, too_high)
+
+
+def _cap_words(screened: ScreenedDays, per_minute: float, drop: str) -> tuple[str, str]:
+    """The rule, and the reason for an exclusion."""
+    reason = f"over {per_minute:,g} {screened.recording.measure} a minute"
+    return f"{CAP} {drop} with a value {reason}", reason
+
+
+def keep_days(screened: ScreenedDays, which: str) -> ScreenedDays:
+    require_choice("kind of day", which, ("weekdays", "weekends"))
+    recording, weekends = screened.recording, which == "weekends"
+    if ((recording.weekdays == NO_WEEKDAY) & (recording.days != NO_DAY))[screened.rows].any():
+        raise InputError("The activity does not say which day of the week each day is. Give dates, or a `dow` column.")
+    unwanted = (recording.weekdays >= 5) != weekends
+    reason = "a weekday" if weekends else "a weekend day"
+    noted = _in_order(screened, "only", by_value=False)
+    return _mask(noted, f"Only {which}", reason, lambda rows: _without_days(screened.remaining(rows), unwanted[rows]))
+
+
+def keep_valid_days(screened: ScreenedDays, hours: float, days: int) -> ScreenedDays:
+    _require_wear_known(screened, "valid_days")
+    clock = screened.recording.clock
+    if hours != 0:
+        _require_positive("The hours of a valid day", hours, (clock.end - clock.start) / 3600)
+    require_whole("The fewest valid days", days, 1)
+
+    def without_short_days(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        had = screened.remaining(rows)
+        return _without_days(had, bits.count(had) * clock.epoch_seconds < hours * 3600 - 1e-6)
+
+    knows_wear = has_screen(screened, NONWEAR)
+    rule = f"{VALID_DAYS} have {hours:g} hours of {'wear' if knows_wear else 'data, worn or not'}"
+    masked = _mask(screened, rule, f"under {hours:g} hours of wear", without_short_days)
+    if not knows_wear and (doubtful := _days_valid_by_zeros(masked, hours)):
+        masked = masked.noting(
+            caution(
+                f"Non-wear has not been masked, so zeros count as wear: {counted(doubtful, 'valid day')} would have "
+                f"under {hours:g} hours of wear if an hour or more of zeros were taken as non-wear. Call mask_nonwear "
+                "(--nonwear) first."
+            )
+        )
+    few = masked.days_with_data().sum(axis=1) < days
+    return _drop_subjects(
+        masked, f"At least {counted(days, 'valid day')}", few, f"fewer than {counted(days, 'valid day')}"
+    )
+
+
+def _days_valid_by_zeros(screened: ScreenedDays, hours: float) -> int:
+    days, seconds = 0, screened.recording.clock.epoch_seconds
+    rule = make_rule("zeros", seconds)
+    for rows in screened.sweep("Checking for non-wear") if hours else ():
+        left = screened.remaining(rows)
+        worn = bits.count(left & ~bits.pack(nonwear_of(screened, rule, rows, screened.recording.values[rows])))
+        days += int(np.count_nonzero(left.any(axis=2) & (worn * seconds < hours * 3600 - 1e-6)))
+    return days
+
+
+def _in_order(screened: ScreenedDays, name: str, by_value: bool = True) -> ScreenedDays:
+    """Point out a screen that comes too late to do what is expected of it."""
+    if has_screen(screened, VALID_DAYS):
+        # For a curve of weekdays beside one of weekends, that is the order to use.
+        unless = ", unless they are meant to be counted over the whole week" if name == "only" else ""
+        screened = screened.noting(
+            f"Valid days were counted before {name} removed anything, so some may no longer qualify. Call {name} "
+            f"first{unless}."
+        )
+    if by_value and screened.summed:
+        screened = screened.noting(
+            f"{name} was applied to summed epochs, in which it detects less. Call it before sum_epochs."
+        )
+    return screened
+
+
+def _require_wear_known(screened: ScreenedDays, name: str) -> None:
+    if has_screen(screened, AS_ZERO):
+        raise InputError(
+            f"This activity's non-wear counts as zero, so {name} cannot tell it from wear. "
+            "Call nonwear_as_zero after the screens."
+        )
+
+
+def _ever_over(screened: ScreenedDays, block: np.ndarray, per_minute: float) -> np.ndarray:
+    """For each subject, whether any value is over the cap."""
+    if screened.recording.clock.epoch_seconds >= 60:
+        block = np.fmax.reduce(block, axis=(1, 2), keepdims=True)
+    return np.asarray(_over(screened, block, per_minute).any(axis=(1, 2)))
+
+
+def _over(screened: ScreenedDays, block: np.ndarray, per_minute: float) -> np.ndarray:
+    """Short epochs are judged by the minute that they fall in: six steps in one second are no fault."""
+    clock = screened.recording.clock
+    if clock.epoch_seconds >= 60:
+        return block > per_minute * clock.epoch_seconds / 60
+    _, firsts, minute = np.unique(clock.seconds // 60, return_index=True, return_inverse=True)
+    return (np.add.reduceat(np.fmax(block, 0), firsts, axis=2, dtype=np.float64) > per_minute)[..., minute]
+
+
+def _without_days(had: np.ndarray, unwanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Some rows' bits before and after the days that are `unwanted` go."""
+    return had, had * ~unwanted[..., None]
+
+
+def _mask_nonwear(screened: ScreenedDays, how: str, find: Find) -> ScreenedDays:
+    """`_mask_values`, with a record of the epochs that went, since they can later be counted as zero."""
+    _require_wear_known(screened, "mask_nonwear")
+    earlier, epoch_seconds = screened.nonwear, screened.recording.clock.epoch_seconds
+    removed = _no_bits(screened.recording)
+    masked = _mask_values(screened, f"{NONWEAR} by {how}", "not worn", find, removed)
+    if earlier is not None:
+        if earlier.epoch_seconds != epoch_seconds:
+            return masked
+        for rows in screened.chunks():
+            put_rows(removed, rows, take_rows(removed, rows) | take_rows(earlier.bits, rows))
+    return replace(masked, nonwear=NonWear(removed, epoch_seconds))
+
+
+def _mask_values(
+    screened: ScreenedDays, rule: str, reason: str, find: Find, removed: np.ndarray | None = None
+) -> ScreenedDays:
+    """`_mask`, for a screen that has to read the values. The bits of the epochs that go are put in `removed`."""
+
+    def change(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        block = screened.recording.values[rows]
+        had = screened.remaining(rows, block)
+        found = bits.pack(np.broadcast_to(find(rows, block), block.shape))
+        if removed is not None:
+            put_rows(removed, rows, had & found)
+        return had, had & ~found
+
+    return _mask(screened, rule, reason, change)
+
+
+def _mask(
+    screened: ScreenedDays, rule: str, reason: str, change: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+) -> ScreenedDays:
+    """`change` gives some rows' bits before and after the screen. A day left with nothing is excluded, for `reason`."""
+    kept, exclusions = _no_bits(screened.recording), list(screened.exclusions)
+    before = after = 0
+    for rows in screened.sweep("Screening"):
+        old_bits, new_bits = change(rows)
+        put_rows(kept, rows, new_bits)
+        had, has = bits.count(old_bits), bits.count(new_bits)
+        before, after = before + int(had.sum()), after + int(has.sum())
+        exclusions += screened.day_exclusions(rows, (had > 0) & (has == 0), reason)
+    share = (before - after) / max(before, 1)
+    outcome = f"{counted(before - after, 'epoch')} removed, {share:.1%} of those before this step"
+    screens = (*screened.screens, Screen(rule, outcome))
+    return replace(screened, kept=kept, screens=screens, exclusions=tuple(exclusions))
+
+
+def _no_bits(recording: Recording) -> np.ndarray:
+    return allocate((*recording.days.shape, -(-recording.clock.length // 8)), np.dtype(np.uint8))
+
+
+def _drop_subjects(screened: ScreenedDays, rule: str, dropped: np.ndarray, reason: str) -> ScreenedDays:
+    if dropped.all():
+        raise InputError(
+            f"Every subject has {reason}, so the screen would leave nobody. Loosen it, or check the measure and the "
+            "epoch length."
+        )
+    ids = screened.recording.ids[screened.rows[dropped]]
+    days = screened.days_with_data(np.flatnonzero(dropped)).sum(axis=1).tolist()
+    exclusions = (Exclusion(subject, None, reason, had) for subject, had in zip(ids.tolist(), days, strict=True))
+    return replace(
+        screened,
+        rows=screened.rows[~dropped],
+        screens=(*screened.screens, Screen(rule, f"{counted(len(ids), 'subject')} removed")),
+        exclusions=(*screened.exclusions, *exclusions),
+    )
+
+
+def _require_positive(what: str, value: object, most: float) -> None:
+    if not isinstance(value, Real) or not 0 < float(value) <= most:
+        raise InputError(
+            f"{what} must be a number above 0{f' and at most {most:g}' if most < math.inf else ''}; got {value!r}."
+        )

@@ -1,0 +1,103 @@
+"""What published studies do, put together from the single screens: choose valid days, then count non-wear as zero."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bezime.data.recordings import bits
+from bezime.data.recordings.mapped import allocate, as_values, put_rows, take_rows
+from bezime.data.recordings.screened import Screen, ScreenedDays
+from bezime.data.recordings.values import code_notices
+from bezime.data.screening import screens
+from bezime.data.screening.nonwear import make_rule
+from bezime.errors import InputError, caution, counted
+
+# Sprinters stay under 300 steps a minute; 20,000 is the usual limit for ActiGraph counts.
+PLAUSIBLE_PER_MINUTE = {"steps": 300, "counts": 20_000}
+NONWEAR_RULES = {"steps": "zeros", "counts": "choi"}
+
+
+def usual_screen(screened: ScreenedDays, hours: float, days: int) -> ScreenedDays:
+    """Non-wear, faulty monitors, then valid days. Either of the first two is left out if it has been done."""
+    measure, clock = screened.measure, screened.recording.clock
+    if screens.has_screen(screened, screens.VALID_DAYS):
+        raise InputError(
+            "valid_days has already been applied, but screen must count valid days after it removes non-wear. Call "
+            "screen(hours=, days=) in place of valid_days."
+        )
+    recorded = (clock.end - clock.start) / 3600
+    if isinstance(hours, int | float) and hours > recorded:
+        raise InputError(
+            f"A valid day needs {hours:g} hours of wear, but the recording covers only {clock.span()}. Ask for fewer "
+            "hours, with screen(hours=) or --min-hours."
+        )
+    if measure not in NONWEAR_RULES:
+        screened = screened.noting(
+            f"There is no usual rule for non-wear or for faulty monitors in {measure}, so the screen removed neither. "
+            "If your device needs these, call mask_nonwear and cap first."
+        )
+    else:
+        cap = None if screens.has_screen(screened, screens.CAP) else PLAUSIBLE_PER_MINUTE[measure]
+        if not screens.has_screen(screened, screens.NONWEAR):
+            rule = make_rule(NONWEAR_RULES[measure], clock.epoch_seconds)
+            screened = screens.mask_by_rule(screened, rule, faulty_over=cap)
+        elif cap is not None:
+            screened = screens.cap_values(screened, cap, "subject")
+    return screens.keep_valid_days(screened, hours, days)
+
+
+def nonwear_as_zero(screened: ScreenedDays) -> ScreenedDays:
+    masked, recording = _masked_bits(screened), screened.recording
+    kept, times = allocate(masked.shape, masked.dtype), slice(0, recording.clock.length)
+    worn = restored = 0
+    has_movement = False
+    for rows in screened.sweep("Restoring non-wear"):
+        had = screened.remaining(rows)
+        returning = take_rows(masked, rows) * had.any(axis=2, keepdims=True)
+        put_rows(kept, rows, had | returning)
+        worn, restored = worn + int(bits.count(had).sum()), restored + int(bits.count(returning).sum())
+        has_movement = has_movement or bool(recording.values[rows][bits.unpack(returning, times)].any())
+    screen = Screen(
+        f"{screens.AS_ZERO} on the remaining days counts as zero",
+        f"{counted(restored, 'epoch')} restored, {restored / max(worn + restored, 1):.1%} of those now left",
+    )
+    zeroed = replace(screened, kept=kept, nonwear=None, screens=(*screened.screens, screen))
+    if has_movement:
+        zeroed = _with_zeros_written(zeroed, masked)
+    if screens.has_screen(screened, screens.VALID_DAYS):
+        return zeroed
+    return zeroed.noting(
+        caution(
+            "Valid days have not been chosen, so a day of little wear now counts as a day of little activity. "
+            "Call screen (--screen) or valid_days before nonwear_as_zero."
+        )
+    )
+
+
+def _masked_bits(screened: ScreenedDays) -> np.ndarray:
+    if screens.has_screen(screened, screens.AS_ZERO):
+        raise InputError("This activity's non-wear counts as zero already. Call nonwear_as_zero once.")
+    if screened.nonwear is None:
+        raise InputError(
+            "No non-wear has been masked, so there is none to count as zero. "
+            "Call screen (--screen) or mask_nonwear (--nonwear) first."
+        )
+    if screened.nonwear.epoch_seconds != screened.recording.clock.epoch_seconds:
+        raise InputError(
+            "The epochs were summed after non-wear was masked, so it is no longer known which parts were not worn. "
+            "Call nonwear_as_zero before sum_epochs."
+        )
+    return screened.nonwear.bits
+
+
+def _with_zeros_written(screened: ScreenedDays, masked: np.ndarray) -> ScreenedDays:
+    """Flags, and rules that tolerate spikes, mask values that are not zero. Only then is a copy needed."""
+    recording, whole = screened.recording, ScreenedDays.whole(screened.recording)
+    values = allocate(recording.values.shape, recording.values.dtype)
+    for rows in whole.sweep("Writing zeros"):
+        block = recording.values[rows]
+        block[bits.unpack(take_rows(masked, rows), slice(0, recording.clock.length))] = 0
+        put_rows(values, rows, block)
+    # The copy is clean, so the codes that were found on the way would otherwise go unreported.
+    notices = code_notices(*whole.codes(screened.rows).sum(axis=0))
+    return replace(screened, recording=replace(recording, values=as_values(values))).noting(*notices)

@@ -1,1 +1,0 @@
-"""For the methods that treat each time of day on its own."""

@@ -1,0 +1,212 @@
+"""The pooled method's model, and the E step that gives each subject's posterior under it. In coefficients on the basis,
+
+    a day's curve = mean + covariates @ mean_slopes + between_root @ u + within_root @ v,
+
+where u is the subject's random effect and v the day's, both of mean zero and unit variance. A subject's days are taken
+to be independent given u. With the covariates in the model, the posterior mean is the best linear predictor (BLUP) of
+the curve given the days and covariates, which is what regression calibration needs.
+
+Days come as totals over short bins of time. A bin's mean has the curves' sum as its expectation and `noise / epochs`
+as its variance, so a bin that was not observed needs no special case, and a zero counts as an epoch by its probability
+of being valid. While they are being inverted, stacks of matrices have the stack innermost, so that they vectorise.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+from numpy import ndarray
+
+from bezime.kernels.arithmetic import add_up
+from bezime.kernels.linear import invert_each
+from bezime.kernels.pooled.parameters import Bins, SubjectEstimates, WorkingParameters
+from bezime.kernels.zero_inflation import CEILING, maximise_poisson
+
+
+class RandomEffects(NamedTuple):
+    """The posterior of the subjects' random effects u, and of their days' v."""
+
+    subject_mean: Float[Array, "subject basis"]
+    subject_covariance: Float[Array, "subject basis basis"]
+    day_mean: Float[Array, "subject day basis"]
+    day_reliability: Float[Array, "subject basis day basis"]
+    """How much the day says of its v: the identity less v's covariance, given the subject's random effect.
+
+    With the axes in this order, each sum that the M step needs is a product of matrices.
+    """
+
+
+class Expectations(NamedTuple):
+    """What the E step finds of each subject."""
+
+    state: SubjectEstimates
+    epochs: Float[Array, "subject day bin"]
+    """Those that were taken to be valid."""
+    posterior: RandomEffects
+
+
+def e_step(
+    bins: Bins, expected: Float[Array, "subject basis"], last: SubjectEstimates, working: WorkingParameters
+) -> Expectations:
+    """Steps 1 to 3 of `em`, for one block of subjects.
+
+    Args:
+        expected: Each subject's `prior_mean`, from their covariates.
+        last: The previous round's estimates, by which the zeros are weighed.
+    """
+    # Step 1: weigh the zeros.
+    epochs = valid_epochs(bins, working, last)
+
+    # Step 2: the posterior.
+    posterior = random_effects(bins.totals, epochs, expected, working)
+    curves = expected + posterior.subject_mean @ working.between_root.T
+
+    # Step 3: update the zero-inflation.
+    zero_inflation = update_zero_inflation(bins, working, curves, last.zero_inflation)
+
+    return Expectations(SubjectEstimates(curves, zero_inflation), epochs, posterior)
+
+
+def random_effects(
+    totals: Float[Array, "subject day bin"],
+    epochs: Float[Array, "subject day bin"],
+    expected: Float[Array, "subject basis"],
+    working: WorkingParameters,
+) -> RandomEffects:
+    """`expected` is each subject's `prior_mean`."""
+    subjects, days, _ = totals.shape
+    size, to_day_units = expected.shape[1], working.to_day_units
+    identity = jnp.eye(size)[..., None]
+
+    # Each day alone, as if the subject's curve were the expected one: a Bayesian regression of its bins on the basis.
+    residuals = _by_bin((totals - epochs * (expected @ working.basis.T)[:, None]) / working.noise)
+    day_covariance = invert_each(identity + (working.products @ _by_bin(epochs)).reshape(size, size, -1))
+    alone = _multiply_each(day_covariance, working.functions.T @ residuals).reshape(size, days, subjects)
+    day_reliability = (identity - day_covariance).reshape(size, size, days, subjects)
+
+    # Then the subject, with the days' random effects integrated out. Their evidence adds up over days.
+    subject_covariance = invert_each(identity + _change_units(add_up(day_reliability, axis=2), to_day_units.T))
+    subject_mean = _multiply_each(subject_covariance, to_day_units.T @ add_up(alone, axis=1))
+
+    # Then each day again, from the subject's own curve.
+    day_mean = alone - _multiply_each(day_reliability, (to_day_units @ subject_mean)[:, None])
+    return RandomEffects(subject_mean.T, subject_covariance.T, day_mean.T, day_reliability.transpose(3, 0, 2, 1))
+
+
+def _multiply_each(matrices: Float[Array, "basis basis *stack"], vectors: Array) -> Float[Array, "basis *stack"]:
+    """Each of a stack of symmetric matrices times its own vector."""
+    return add_up(matrices, vectors[:, None], axis=0)
+
+
+def _change_units(
+    matrices: Float[Array, "basis basis subject"], transform: Float[Array, "basis basis"]
+) -> Float[Array, "basis basis subject"]:
+    """`transform @ matrix @ transform.T`, for each of a stack of symmetric matrices."""
+    return jnp.tensordot(transform, jnp.tensordot(transform, matrices, 1).swapaxes(0, 1), 1)
+
+
+def _by_bin(array: Float[Array, "subject day bin"]) -> Float[Array, "bin record"]:
+    return array.T.reshape(array.shape[2], -1)
+
+
+def valid_epochs(bins: Bins, working: WorkingParameters, state: SubjectEstimates) -> Float[Array, "subject day bin"]:
+    """The epochs that are surely valid, and each zero's probability of being so."""
+    if bins.zeros is None or state.zero_inflation is None:
+        return bins.epochs.astype(float)
+    rates = working.zero_rates(state.coefficients).reshape(len(bins.zeros), *bins.zeros.shape[2:])
+    valid = (1 - state.zero_inflation[..., None]) * jnp.exp(-rates)
+    probability = jnp.where(working.zeros_structural, 0.0, valid / (state.zero_inflation[..., None] + valid))
+    return bins.epochs + (bins.zeros * probability[:, None]).reshape(bins.epochs.shape)
+
+
+def share_of_zeros(bins: Bins) -> Float[ndarray, "subject segment"] | None:
+    """In NumPy: where the zero-inflation starts."""
+    if bins.zeros is None:
+        return None
+    zeros, observations = _zero_counts(bins.zeros, bins.epochs)
+    return np.minimum(zeros.sum(axis=2) / np.maximum(observations, 1), CEILING)
+
+
+def update_zero_inflation(
+    bins: Bins,
+    working: WorkingParameters,
+    coefficients: Float[Array, "subject basis"],
+    last: Float[Array, "subject segment"] | None,
+) -> Float[Array, "subject segment"] | None:
+    """The maximum of the likelihood, given the subjects' curves, as in step 3 of the paper's algorithm."""
+    if bins.zeros is None:
+        return None
+    zeros, observations = _zero_counts(bins.zeros, bins.epochs)
+    return maximise_poisson(zeros, observations, working.zero_rates(coefficients).reshape(zeros.shape), last)
+
+
+def _zero_counts(zeros: Array | ndarray, others: Array | ndarray) -> tuple[Array | ndarray, Array | ndarray]:
+    """The zeros in each subject's segments × parts, and all the observations in each segment."""
+    zeros = zeros.sum(axis=1, dtype=float)
+    return zeros, (zeros + others.sum(axis=1, dtype=float).reshape(zeros.shape)).sum(axis=2)
+
+
+class LevelMoments(NamedTuple):
+    """Sums over subjects, or over days."""
+
+    count: Float[Array, ""]
+    excess: Float[Array, "basis basis"]
+    """The posterior second moment less the prior's: EM's step, and the gradient of the likelihood."""
+    reliability: Float[Array, "basis basis"]
+    squared_reliability: Float[Array, "basis basis"]
+
+
+class PosteriorMoments(NamedTuple):
+    """The moments of the random effects at both levels, and of the residuals, summed over subjects."""
+
+    subjects: LevelMoments
+    days: LevelMoments
+    pearson: Float[Array, ""]
+    """The sum of the bins' squared residuals, each over its variance."""
+    residual_df: Float[Array, ""]
+    """What that sum would be if the noise were of the right size."""
+
+
+def sum_moments(
+    totals: Float[Array, "subject day bin"],
+    expectations: Expectations,
+    working: WorkingParameters,
+    multiplicity: Float[Array, " subject"],
+) -> PosteriorMoments:
+    """The sums that the M step needs, with each subject counted `multiplicity` times."""
+    state, epochs, (subject_mean, subject_covariance, day_mean, day_reliability) = expectations
+    size = subject_mean.shape[1]
+    reliability = jnp.eye(size) - subject_covariance
+    subjects = _level(multiplicity.sum(), subject_mean[:, None], reliability[:, :, None], multiplicity)
+    days = _level(multiplicity @ (epochs.sum(axis=2) > 0).sum(axis=1), day_mean, day_reliability, multiplicity)
+
+    # What is not known of the subject's curve is not known of the days' random effects from it either.
+    variance = working.to_day_units @ (subject_covariance * multiplicity[:, None, None]) @ working.to_day_units.T
+    passed_on = variance @ day_reliability.reshape(len(variance), size, -1)
+    shared_variance = passed_on.reshape(-1, size).T @ day_reliability.reshape(-1, size)
+
+    # The residuals about each day's own curve show the noise.
+    effects = day_mean @ working.functions.T
+    residuals = totals - epochs * ((state.coefficients @ working.basis.T)[:, None] + effects)
+    pearson = residuals**2 / (jnp.maximum(epochs, 1e-12) * working.noise)
+    # A bin of much less than an epoch is a zero that was probably structural, and is that much less an observation.
+    observations = multiplicity @ jnp.minimum(epochs, 1).sum(axis=(1, 2))
+    parameters = jnp.trace(days.reliability - shared_variance + subjects.reliability)
+
+    days = days._replace(excess=days.excess + shared_variance)
+    return PosteriorMoments(subjects, days, multiplicity @ pearson.sum(axis=(1, 2)), observations - parameters)
+
+
+def _level(
+    count: Float[Array, ""],
+    mean: Float[Array, "subject part basis"],
+    reliability: Float[Array, "subject basis part basis"],
+    multiplicity: Float[Array, " subject"],
+) -> LevelMoments:
+    def second_moment(rows: Array) -> Array:
+        weighted = rows.reshape(len(rows), -1) * multiplicity[:, None]
+        return weighted.reshape(-1, rows.shape[-1]).T @ rows.reshape(-1, rows.shape[-1])
+
+    total = jnp.tensordot(multiplicity, reliability, 1).sum(axis=1)
+    return LevelMoments(count, second_moment(mean) - total, total, second_moment(reliability))

@@ -1,0 +1,233 @@
+"""What a report holds, in a paper's order: the answer, the subjects, the estimates, the methods, the diagnostics."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import chain
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from bezime.bayes.draws import Draws
+from bezime.data.exclusions import Exclusion
+from bezime.data.recordings.screened import ScreenedDays
+from bezime.errors import InputError, listed, one_or_several
+from bezime.inference.analysis import Analysis, without_correction
+from bezime.inference.intervals import SamplingDistribution
+from bezime.inference.regression import Regression
+from bezime.report.document import correction_effect
+from bezime.report.document.diagnostics import Notices, activity_parts, notice_parts, sort_notices
+from bezime.report.document.methods import methods_of
+from bezime.report.document.page import Opening, Part, chart_picture, picture, render
+from bezime.report.figures.charts import beside_chart, beta_chart, dose_chart
+from bezime.report.figures.plots import plot_calibration
+from bezime.report.summaries import coefficients, finding, summary
+from bezime.report.summaries.flow import flow_of
+from bezime.report.tables.amounts import Change, require_amounts, shows_doses
+from bezime.report.tables.effects import usual_amount
+from bezime.report.tables.posterior import comparable_distribution
+from bezime.report.tables.table_one import table_one_section
+from bezime.report.wording.labels import GivenLabels, Labels, capitalised
+from bezime.report.wording.phrases import adjusted_for, hours_of, is_ratio, outcome_name, subjects_counted
+from bezime.report.wording.sections import Section
+
+# Subjects × times. A fit without correction holds every subject's mean day, which takes about 40 bytes for each.
+_MOST_FOR_UNCORRECTED = 5e7
+_NO_TESTS = "A posterior has no test of whether timing matters; a two-stage fit's report has one."
+
+
+class ReportOptions(NamedTuple):
+    days: Sequence[ScreenedDays | None]
+    """An entry for each of the model's activities. None for a loaded result that was not given them."""
+    labels: Labels
+    show_subjects: bool
+    changes: Sequence[Change] = (None,)
+    """Those whose effects open the report, of which the first is the finding. None stands for the usual one."""
+    doses: Sequence[float] | None = None
+    reference: float | None = None
+
+    @classmethod
+    def of(
+        cls, regression: Regression, days: Sequence[ScreenedDays | None], labels: GivenLabels, show_subjects: bool
+    ) -> Self:
+        if not isinstance(show_subjects, bool | np.bool_):
+            raise InputError(f"show_subjects must be True or False, not {show_subjects!r}.")
+        return cls(days, Labels.of(labels, regression), bool(show_subjects))
+
+    def asking(
+        self,
+        regression: Regression,
+        contrast: Change | Iterable[Change],
+        doses: float | Iterable[float] | None = None,
+        reference: float | None = None,
+    ) -> Self:
+        """With the user's own questions, as `contrast` and `dose_response` take them."""
+        if contrast is doses is reference is None:
+            return self
+        require_amounts(regression)
+        usual, given = usual_amount(regression.correction), [contrast] if isinstance(contrast, Mapping) else contrast
+        changes = [None if change == usual else change for change in one_or_several(given)]
+        return self._replace(
+            changes=changes if None in changes else [*changes, None],
+            doses=None if doses is None else one_or_several(doses),
+            reference=reference,
+        )
+
+
+def report(analysis: Analysis, draws: Draws | None, options: ReportOptions) -> str:
+    """The `analysis` has bands. Its tests are shown as they are."""
+    distribution, regression, labels = analysis.distribution, analysis.regression, options.labels
+    # First, so that a posterior that does not belong is refused before anything is drawn.
+    credible = None if draws is None else comparable_distribution(draws, analysis)
+    given = analysis.all_notices + (() if draws is None else draws.notices)
+    notices = _sorted_notices(given, regression, analysis.exclusions, options)
+    parts = [*_subject_parts(regression, analysis.exclusions, labels), *_estimate_parts(distribution, options)]
+    parts += _correction_parts(distribution, options)
+    checks = [Part(summary.model_section(analysis)), Part(summary.inference_section(analysis))]
+    if draws is not None and credible is not None:
+        parts += [_beside_part(distribution, credible, labels), *_difference_parts(credible, labels)]
+        checks += _posterior_checks(draws)
+    parts += [_methods_part(regression, analysis, draws, labels), _diagnostics(distribution, checks, notices, options)]
+    verdicts = finding.verdict_sentences(distribution, analysis.tests, labels)
+    if not any(test.null.hypothesis == "flat" for test in analysis.tests):
+        verdicts.insert(0, "Whether timing matters could not be tested.")
+    return render(_opening(distribution, verdicts, notices, options), parts, _private_condition(regression, options))
+
+
+def posterior_report(draws: Draws, options: ReportOptions) -> str:
+    distribution, regression, labels = draws.distribution(0.95, calibrated=True), draws.regression, options.labels
+    notices = _sorted_notices(draws.notices, regression, draws.exclusions, options)
+    parts = [
+        *_subject_parts(regression, draws.exclusions, labels),
+        *_estimate_parts(distribution, options),
+        *_difference_parts(distribution, labels),
+        _methods_part(regression, None, draws, labels),
+        _diagnostics(distribution, _posterior_checks(draws), notices, options),
+    ]
+    return render(_opening(distribution, [_NO_TESTS], notices, options), parts, _private_condition(regression, options))
+
+
+def _private_condition(regression: Regression, options: ReportOptions) -> str | None:
+    """A subset such as "id != 'P17'" names people."""
+    condition = regression.study.subset
+    return condition if condition and re.search(r"\bid\b", condition) and not options.show_subjects else None
+
+
+def _sorted_notices(
+    notices: Iterable[str], regression: Regression, exclusions: tuple[Exclusion, ...], options: ReportOptions
+) -> Notices:
+    everyone = chain(regression.correction.cohort.ids, (exclusion.id for exclusion in exclusions))
+    return sort_notices(notices, everyone, options.show_subjects)
+
+
+def _opening(
+    distribution: SamplingDistribution, verdicts: list[str], notices: Notices, options: ReportOptions
+) -> Opening:
+    labels = options.labels
+    regression, study, views = distribution.regression, distribution.regression.study, distribution.each_curve()
+    measures = listed(dict.fromkeys(labels.measure(view.regression) for view in views))
+    covariates = adjusted_for(regression, labels)
+    context = [
+        f"{subjects_counted(regression)}, with {measures} {hours_of(regression.correction.plan.clock)}.",
+        "" if study.subset is None else f"Only those with {study.subset}.",
+        f"Adjusted for {covariates}." if covariates else "Not adjusted for any covariate.",
+        "Survey-weighted." if study.survey.columns.weights else "",
+        "These are associations, not causes.",
+    ]
+    caption = (
+        "β in plain units: the effect of more activity at each time, with the other times and the covariates equal"
+        f"{', on a logarithmic axis' if is_ratio(regression) else ''}. Shaded bands are pointwise."
+    )
+    chart = beta_chart(views, range(len(study.outcome.targets)), labels)
+    if len(chart.panels[0].series) == 1:
+        caption += " Dotted bands are simultaneous: they hold for all times at once."
+    return Opening(
+        capitalised(f"{measures} by time of day, and {outcome_name(regression, labels)}"),
+        " ".join(filter(None, context)),
+        finding.finding_sentences(distribution, labels, options.changes[0]),
+        finding.effects_table(distribution, labels, options.changes),
+        verdicts,
+        chart_picture(chart, caption),
+        notices.cautions,
+    )
+
+
+def _subject_parts(regression: Regression, exclusions: tuple[Exclusion, ...], labels: Labels) -> list[Part]:
+    flow = flow_of(regression, exclusions)
+    reasons = {f"missing {name}": f"missing {labels.name(name)}" for name in labels.given}
+    flow = flow._replace(left_out=[it._replace(label=reasons.get(it.label, it.label)) for it in flow.left_out])
+    return [Part(Section("Who was analysed", flow.notes), flow=flow), Part(table_one_section(regression, labels))]
+
+
+def _estimate_parts(distribution: SamplingDistribution, options: ReportOptions) -> Iterator[Part]:
+    regression, views, labels = distribution.regression, distribution.each_curve(), options.labels
+    yield _for_each_curve([Part(coefficients.hours_section(view, labels)) for view in views], regression, labels)
+    if set(regression.study.covariates.labels) - {"Intercept"}:
+        yield Part(coefficients.covariates_section(distribution, labels))
+    is_asked = options.doses is not None or options.reference is not None
+    if is_asked or shows_doses(regression):
+        sections = [coefficients.dose_section(view, labels, options.doses, options.reference) for view in views]
+        part = _for_each_curve(list(map(Part, sections)), regression, labels)
+        chart = dose_chart(views, range(len(regression.outcome.targets)), labels, options.reference)
+        yield part._replace(pictures=[chart_picture(chart, "The outcome over the middle 95% of the daily totals.")])
+
+
+def _correction_parts(distribution: SamplingDistribution, options: ReportOptions) -> list[Part]:
+    regression, labels, correction = distribution.regression, options.labels, distribution.regression.correction
+    days = [screened for screened in options.days if screened is not None]
+    plans = [it.plan for it in regression.curve_set.corrections]
+    reasons = {
+        correction_effect.NOT_CORRECTED: not correction.method.needs_replicates,
+        correction_effect.NO_DAYS: len(days) < len(options.days),
+        correction_effect.OTHER_DAYS: not all(plan.is_screened_like(it) for plan, it in zip(plans, days, strict=False)),
+        correction_effect.TOO_LARGE: len(regression.study.ids) * correction.plan.clock.length > _MOST_FOR_UNCORRECTED,
+    }
+    if reason := next((words for words, holds in reasons.items() if holds), None):
+        return [Part(Section(correction_effect.TITLE, (reason,)))]
+    plain, parts = without_correction(regression, days, distribution.level), []
+    for pair in zip(distribution.each_curve(), plain.distribution.each_curve(), strict=True):
+        chart = beside_chart(dict(zip(("corrected", "uncorrected"), pair, strict=True)), labels)
+        section = correction_effect.correction_section(*pair, plain.estimate.converged, labels)
+        parts.append(Part(section, [chart_picture(chart, "β in plain units, with and without the correction.")]))
+    return [_for_each_curve(parts, regression, labels)]
+
+
+def _for_each_curve(parts: list[Part], regression: Regression, labels: Labels) -> Part:
+    """One part from that of each curve. Several go under their common title, each headed by its curve's name."""
+    if not regression.curve_labels:
+        return parts[0]
+    names = map(labels.curve, regression.each_curve())
+    named = [it._replace(section=it.section._replace(title=name)) for it, name in zip(parts, names, strict=True)]
+    return Part(Section(parts[0].section.title), parts=named)
+
+
+def _beside_part(two_stage: SamplingDistribution, credible: SamplingDistribution, labels: Labels) -> Part:
+    chart = beside_chart({"two-stage": two_stage, "posterior": credible}, labels)
+    section = summary.comparison_section(credible, labels)
+    return Part(section, [chart_picture(chart, "β in plain units, from both models.")])
+
+
+def _difference_parts(credible: SamplingDistribution, labels: Labels) -> list[Part]:
+    has_several = len(credible.regression.outcome.targets) > 1
+    return [Part(coefficients.difference_section(credible, labels))] if has_several else []
+
+
+def _posterior_checks(draws: Draws) -> list[Part]:
+    shares = picture(partial(plot_calibration, draws), "The share of subjects below each of the posterior's quantiles.")
+    return [Part(summary.sampler_section(draws)), Part(summary.calibration_section(draws), [shares])]
+
+
+def _methods_part(regression: Regression, analysis: Analysis | None, draws: Draws | None, labels: Labels) -> Part:
+    methods = methods_of(regression, analysis, draws, labels)
+    return Part(Section("Methods", methods.paragraphs), references=methods.references)
+
+
+def _diagnostics(
+    distribution: SamplingDistribution, checks: list[Part], notices: Notices, options: ReportOptions
+) -> Part:
+    regression, labels = distribution.regression, options.labels
+    views = distribution.each_curve()
+    betas = [Part(coefficients.beta_section(it).titled(labels.curve(it.regression))) for it in views]
+    screens = [Part(Section("What each screen removed", tuple(it))) for it in [summary.screen_lines(regression)] if it]
+    activities = activity_parts(regression, options.days, labels, options.show_subjects)
+    return Part(Section("Diagnostics"), parts=[*notice_parts(notices), *checks, *betas, *screens, *activities])

@@ -1,0 +1,101 @@
+"""Sections and pictures as one HTML file that needs nothing else."""
+
+import base64
+import io
+import re
+from collections.abc import Callable, Sequence
+from importlib.resources import files
+from typing import NamedTuple
+
+import jinja2
+import matplotlib
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bezime.report.figures.panels import Chart, draw
+from bezime.report.figures.style import EDITABLE_TEXT, missing_letters
+from bezime.report.summaries.flow import Flow
+from bezime.report.wording.sections import Section, as_text
+
+# Small enough to be read at a phone's width; a laptop shows two abreast.
+_INCHES = (4.8, 3.3)
+_LONE_PANEL_INCHES, _PHONE_INCHES = 5.0, 3.3
+_PIXELS_AN_INCH = 130
+_MINUS = re.compile(r"(?<![^\s(\[])-(?=\d)")
+_BOUND = re.compile(r"(?:\bp =|\bp [<≤]|^[<≤]) (?=\d)")
+_BEFORE_INTERVAL = re.compile(r" (?=[(\[])")
+
+
+class Picture(NamedTuple):
+    source: str
+    caption: str
+    narrow: str = ""
+    """For a figure that takes the page's width, the same one as a phone shows it."""
+    pixels: int = 0
+    """Such a figure's width."""
+
+
+class Part(NamedTuple):
+    section: Section
+    pictures: Sequence[Picture] = ()
+    flow: Flow | None = None
+    references: Sequence[str] = ()
+    parts: Sequence["Part"] = ()
+    """Those that come under it, with smaller headings."""
+
+
+class Opening(NamedTuple):
+    """The first screen."""
+
+    title: str
+    context: str
+    finding: Sequence[str]
+    table: pd.DataFrame | None
+    verdicts: Sequence[str]
+    picture: Picture
+    cautions: Sequence[str]
+
+
+def picture(plot: Callable[[Axes], object], caption: str) -> Picture:
+    figure = Figure(figsize=_INCHES, layout="constrained")
+    plot(figure.add_subplot())
+    return Picture(_as_source(figure), caption)
+
+
+def chart_picture(chart: Chart, caption: str) -> Picture:
+    wide = draw(chart, width=_LONE_PANEL_INCHES if len(chart.panels) == 1 else None)
+    narrow = draw(chart, stacked=True, width=_PHONE_INCHES)
+    return Picture(_as_source(wide), caption, _as_source(narrow), round(wide.get_figwidth() * _PIXELS_AN_INCH))
+
+
+def render(opening: Opening, parts: Sequence[Part], private: str | None) -> str:
+    """A `private` condition is left out wherever it is quoted."""
+
+    def without_private(value: object) -> object:
+        return value.replace(private, "[a condition on the id]") if private and type(value) is str else value
+
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, finalize=without_private
+    )
+    environment.filters.update(as_text=as_text, typeset=_typeset, cell=_cell)
+    template = environment.from_string(files(__package__).joinpath("report.html.jinja").read_text("utf-8"))
+    return template.render(opening=opening, parts=parts)
+
+
+def _as_source(figure: Figure) -> str:
+    buffer = io.BytesIO()
+    # Text stays text, so that the browser's fonts supply whatever letters Matplotlib's lack.
+    with matplotlib.rc_context(EDITABLE_TEXT), missing_letters():
+        figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def _typeset(text: str) -> str:
+    """A browser may break a line after a hyphen, and so part a number from its sign, or inside "p < 0.001"."""
+    return _BOUND.sub(lambda it: it[0].replace(" ", "\N{NO-BREAK SPACE}"), _MINUS.sub("−", text))
+
+
+def _cell(text: str) -> list[str]:
+    """An estimate and its interval, if it has one. A narrow table breaks between them before it breaks inside one."""
+    return _BEFORE_INTERVAL.split(_typeset(text), maxsplit=1)

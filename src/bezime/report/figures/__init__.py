@@ -1,0 +1,1 @@
+"""Plots on any axes, and figures for a journal."""

@@ -1,0 +1,1 @@
+"""Results in sentences: what `summary` prints, and what the report quotes."""

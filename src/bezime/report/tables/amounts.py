@@ -1,0 +1,159 @@
+"""The effects of amounts a day: so many more steps, steps moved between hours, and one daily total against another."""
+
+import math
+from collections.abc import Iterable, Mapping
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from bezime.correction.curves import Correction
+from bezime.data.screening.screens import AS_ZERO, NONWEAR
+from bezime.errors import InputError, listed, notify, one_or_several
+from bezime.inference.contrasts import Changes, daily_totals, mean_day, proportional_increase
+from bezime.inference.intervals import SamplingDistribution
+from bezime.inference.regression import Regression
+from bezime.report.tables.effects import Asked, between, for_whom, span_of, table_of_effects, usual_amount
+from bezime.report.wording.labels import NO_LABELS, Labels
+from bezime.report.wording.numbers import number
+
+Change = float | Mapping[str, float] | None
+_USUAL_DOSES = [0.1, 0.25, 0.5, 0.75, 0.9]
+
+
+def has_amounts(regression: Regression) -> bool:
+    return all(curve.correction.meaning == "amount" for curve in regression.curves)
+
+
+def shows_doses(regression: Regression) -> bool:
+    """Whether results include a dose-response without being asked."""
+    return regression.dose_response.is_curved and has_amounts(regression)
+
+
+def require_amounts(regression: Regression) -> None:
+    for correction in regression.curve_set.corrections:
+        if correction.meaning != "amount":
+            plan, when = correction.plan, "worn" if correction.meaning == "worn" else "moving"
+            raise InputError(
+                f"These curves are a pace, {plan.measure} a minute while {when}, so they do not say what an "
+                "amount a day goes with; effects gives what a pace does. For an amount, screen out non-wear and fit "
+                "with zeros='valid', best with method='pooled' (--screen --zeros valid --method pooled), or use "
+                "method='average'."
+            )
+
+
+def contrast_table(
+    distribution: SamplingDistribution, change: Change, baseline: float | str | None = None
+) -> pd.DataFrame:
+    """A row for each curve and target."""
+    require_amounts(distribution.regression)
+    return table_of_effects(distribution, lambda regression: asked_change(regression, change), baseline)
+
+
+def asked_change(regression: Regression, change: Change, labels: Labels = NO_LABELS) -> Asked:
+    """What a user's `change` does to the curve in focus, and its words."""
+    if isinstance(change, Mapping):
+        rise, phrase = _by_hours(regression.correction, change, labels)
+    else:
+        amount = usual_amount(regression.correction) if change is None else _amount("The change", change)
+        rise = amount * proportional_increase(regression)
+        phrase = f"{_more(amount)} {_a_day(regression.correction, labels)}"
+    if (usual := mean_day(regression).sum()) > 0 > usual + rise.sum() * len(rise):
+        notify(f"That change takes away more than the mean daily total, {number(usual)}, so it is an extrapolation.")
+    if abs(rise.sum()) > 1e-12 * np.abs(rise).sum():
+        phrase += regression.dose_response.averaging
+    return Asked(Changes(rise[None]), [phrase], {}, {"change": [phrase.rstrip(",")]})
+
+
+def dose_table(
+    distribution: SamplingDistribution, doses: float | Iterable[float] | None, reference: float | None
+) -> pd.DataFrame:
+    """A row for each curve, dose and target. By default the doses are round numbers across the cohort's totals."""
+    require_amounts(distribution.regression)
+    given = None if doses is None else [_amount("A dose", dose, can_be_zero=True) for dose in one_or_several(doses)]
+    if given == []:
+        raise InputError("Give at least one dose, as in dose_response([8000, 12000], reference=4000).")
+
+    def asked(regression: Regression) -> Asked:
+        start = usual_reference(regression) if reference is None else _amount("reference", reference, can_be_zero=True)
+        totals = given or [dose for dose in _usual_doses(regression) if dose != start]
+        if regression.correction.plan.settings.family == "poisson" and min(*totals, start) < 0:
+            raise InputError("Doses and their reference are daily totals, and cannot be negative.")
+        phrases = [f"{dose:,.10g} {_a_day(regression.correction)}, against {start:,.10g}," for dose in totals]
+        changes = Changes(np.outer(np.subtract(totals, start), proportional_increase(regression)), start)
+        return Asked(changes, phrases, {"dose": totals, "reference": [start] * len(totals)}, {})
+
+    return table_of_effects(distribution, asked, None)
+
+
+def usual_reference(regression: Regression) -> float:
+    doses = _usual_doses(regression)
+    return doses[len(doses) // 2]
+
+
+def _usual_doses(regression: Regression) -> list[float]:
+    totals = daily_totals(regression, _USUAL_DOSES)
+    digits = 1 - math.floor(math.log10(np.ptp(totals) / 2 or 1.0))
+    return np.unique(np.round(totals, digits)).tolist()
+
+
+def dose_notices(regression: Regression, table: pd.DataFrame) -> tuple[str, ...]:
+    """Where the doses in a `dose_table` are not what a reader would take them for."""
+    notices = []
+    for it in regression.each_curve():
+        if (own := table[table["curve"] == it.curve.label] if it.curve.label else table).empty:
+            continue
+        doses, (low, high) = np.unique(own[["dose", "reference"]]), daily_totals(it, [0.01, 0.99], in_group=True)
+        if (outside := doses[(doses < low) | (doses > high)]).size:
+            notices.append(
+                f"98% of the totals{f' for {for_whom(it)}' if it.curve.label else ''} lie between {number(low)} and "
+                f"{number(high)}, so what is said of {listed(f'{dose:,.10g}' for dose in outside)} is an extrapolation."
+            )
+        notices += masking_notices(it)
+    return tuple(dict.fromkeys(notices))
+
+
+def masking_notices(regression: Regression) -> tuple[str, ...]:
+    plan = regression.correction.plan
+    if not plan.has_screen(NONWEAR) or plan.has_screen(AS_ZERO):
+        return ()
+    return (
+        f"Non-wear was masked, so a daily total counts all of {plan.clock.span()} at the rate while worn. It averages "
+        f"{number(mean_day(regression).sum())}, which is more than the device recorded. For recorded {plan.measure} a "
+        "day, as most papers report them, add activity.nonwear_as_zero() or --nonwear-as-zero after the screen.",
+    )
+
+
+def _by_hours(correction: Correction, change: Mapping[str, float], labels: Labels) -> tuple[np.ndarray, str]:
+    """Each amount is spread evenly over its hours."""
+    clock, parts = correction.plan.clock, []
+    rise, used = np.zeros(clock.length), np.zeros(clock.length, bool)
+    for window, given in change.items():
+        amount, (first, stop) = _amount(f"The change in {window}", given), span_of(clock, window)
+        times = np.arange(first, stop) % clock.length
+        if used[times].any():
+            raise InputError(f"The hours {window} overlap others of the change. Give each time of day once.")
+        rise[times], used[times] = amount / len(times) / clock.length, True
+        parts.append((amount, between(clock.span(first, stop))))
+    if not parts:
+        raise InputError("The change names no hours. Write it as in {'08:00-12:00': 1000, '16:00-20:00': -1000}.")
+    (amount, hours), *others = parts
+    measure = labels[correction.plan.measure]
+    phrases = [f"{_more(amount)} {measure} a day {hours}", *(f"{_more(it)} {at}" for it, at in others)]
+    return rise, listed(phrases, len(phrases))
+
+
+def _amount(name: str, given: object, can_be_zero: bool = False) -> float:
+    if isinstance(given, bool) or not isinstance(given, Real) or not math.isfinite(given) or not (given or can_be_zero):
+        other = "" if can_be_zero else " other than zero"
+        raise InputError(f"{name} must be a number{other}, an amount a day such as 1000; got {given!r}.")
+    return float(given)
+
+
+def _more(amount: float) -> str:
+    return f"{abs(amount):,.10g} {'more' if amount > 0 else 'fewer'}"
+
+
+def _a_day(correction: Correction, labels: Labels = NO_LABELS) -> str:
+    plan = correction.plan
+    return f"{labels[plan.measure]} a day" + ("" if plan.clock.is_whole_day else f" {between(plan.clock.span())}")

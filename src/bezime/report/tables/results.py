@@ -1,0 +1,90 @@
+"""A fit's tables, as its methods return them and as `bezime fit` writes them."""
+
+from typing import cast
+
+import numpy as np
+import pandas as pd
+
+from bezime.data.exclusions import exclusion_table
+from bezime.inference.analysis import Analysis
+from bezime.inference.intervals import SamplingDistribution
+from bezime.inference.regression import Regression
+from bezime.inference.validation import Validation
+from bezime.outcomes.outcome import Axis, Outcome
+from bezime.report.tables.amounts import contrast_table, dose_table, has_amounts, shows_doses
+from bezime.report.tables.effects import effect_table
+from bezime.report.tables.labelled import beta_table, target_index, theta_table, tidy, zero_inflation
+from bezime.report.tables.table_one import describe
+
+
+def result_tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
+    distribution, axis = analysis.distribution, analysis.regression.outcome.axis
+    tables = {
+        "beta": beta_table(distribution),
+        "theta": theta_table(distribution),
+        "effects": effect_table(distribution),
+        "zero_inflation": _zero_table(analysis.regression),
+        "exclusions": exclusion_table(analysis.exclusions),
+        "table1": describe(analysis.regression).reset_index(),
+    }
+    if has_amounts(analysis.regression):
+        tables["contrast"] = contrast_table(distribution, None)
+    if shows_doses(analysis.regression):
+        tables["dose_response"] = dose_table(distribution, None, None)
+    if analysis.tests:
+        tables["tests"] = significance_table(analysis)
+    if distribution.has_bands and axis is not None and len(axis.values) > 1:
+        tables["differences"] = difference_table(distribution)
+    return tables
+
+
+def _zero_table(regression: Regression) -> pd.DataFrame:
+    tables = {}
+    for name, correction in zip(regression.activity_names, regression.curve_set.corrections, strict=True):
+        zeros = zero_inflation(correction)
+        table = pd.DataFrame(columns=["subject", "segment", "estimate"]) if zeros is None else tidy(estimate=zeros)
+        tables[name] = table.rename(columns={"subject": "id"})
+    return _stacked(tables)
+
+
+def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """With their names in a first column `curve`, unless the only one has none."""
+    return (
+        tables[""] if "" in tables else pd.concat(tables, names=["curve"]).reset_index("curve").reset_index(drop=True)
+    )
+
+
+def significance_table(analysis: Analysis) -> pd.DataFrame:
+    """It says what each test was of only if any is not the default, of whether every β is zero."""
+    outcome, nulls = analysis.regression.outcome, [test.null for test in analysis.tests]
+    rows = [(test.statistic, test.p_value, test.replicates, test.seed) for test in analysis.tests]
+    table = pd.DataFrame(rows, columns=["statistic", "p_value", "replicates", "seed"])
+    if outcome.axis is not None:
+        default = outcome.under_test(None).target
+        places = ["all" if it.hypothesis == "quantiles" else default if it.at is None else it.at for it in nulls]
+        table.insert(0, outcome.axis.name, places)
+    if any(null.curve is not None for null in nulls):
+        table.insert(0, "curve", ["all" if null.curve is None else null.curve for null in nulls])
+    if any(null.hypothesis != "zero" for null in nulls):
+        table.insert(0, "hypothesis", [null.hypothesis for null in nulls])
+    return table
+
+
+def validation_table(validation: Validation, outcome: Outcome) -> pd.DataFrame:
+    return pd.DataFrame(validation._asdict(), target_index(outcome, pd.Index([outcome.target], name="outcome")))
+
+
+def difference_table(distribution: SamplingDistribution) -> pd.DataFrame:
+    """β for each target less β for each earlier one. The outcome must have an axis."""
+    return _stacked({it.regression.curve.label: _differences(it) for it in distribution.each_curve()})
+
+
+def _differences(distribution: SamplingDistribution) -> pd.DataFrame:
+    axis = cast(Axis, distribution.regression.outcome.axis)
+    lower, upper = np.triu_indices(len(axis.values), 1)
+    rows, times = np.eye(len(axis.values)), distribution.regression.correction.plan.clock.labels
+    band = distribution.beta(over_targets=rows[upper] - rows[lower])
+    keys = {axis.name: axis.values[upper].repeat(len(times)), "baseline": axis.values[lower].repeat(len(times))}
+    return pd.DataFrame(
+        keys | {"time": np.tile(times, len(upper))} | {name: part.ravel() for name, part in band._asdict().items()}
+    )

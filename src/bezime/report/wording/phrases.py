@@ -1,0 +1,87 @@
+"""Words for the outcome and for a change in activity, with the user's labels, for the report and the figures."""
+
+from bezime.correction.checks import moving
+from bezime.correction.curves import Correction
+from bezime.data.grid.clock import Clock
+from bezime.data.subjects.visits import person_of
+from bezime.errors import counted, listed
+from bezime.inference.intervals import SamplingDistribution
+from bezime.inference.regression import Regression
+from bezime.outcomes.scales import DIFFERENCE
+from bezime.report.wording.labels import Labels, capitalised, quantile_name
+
+
+def is_ratio(regression: Regression) -> bool:
+    return regression.outcome.scale is not DIFFERENCE
+
+
+def outcome_name(regression: Regression, labels: Labels) -> str:
+    """Without its unit. An event that has no label is quoted, since a name such as "died" does not fit a sentence."""
+    name = regression.study.model.event_name
+    if is_ratio(regression):
+        return labels[name] if name in labels.given else f"“{name}”"
+    return labels.name(name)
+
+
+def outcome_unit(regression: Regression, labels: Labels) -> str:
+    """That of an effect. A ratio has none."""
+    return "" if is_ratio(regression) else labels.unit(regression.study.model.event_name)
+
+
+def target_names(regression: Regression) -> list[str]:
+    """Such as "median" and "75th percentile", or "mean", or "hazard"."""
+    axis = regression.outcome.axis
+    return [regression.outcome.target] if axis is None else [quantile_name(it) for it in axis.values.tolist()]
+
+
+def target_of_outcome(regression: Regression, index: int, labels: Labels) -> str:
+    """Such as "median BMI", "75th percentile of BMI" or "hazard of death"."""
+    target = target_names(regression)[index]
+    return f"{target}{'' if target in ('mean', 'median') else ' of'} {outcome_name(regression, labels)}"
+
+
+def effect_name(regression: Regression, labels: Labels) -> str:
+    """What an effect is, as on an axis: "Difference in BMI (kg/m²)" or "Hazard ratio for death"."""
+    noun, name = capitalised(regression.outcome.scale.noun), outcome_name(regression, labels)
+    if is_ratio(regression):
+        return f"{noun} for {name}"
+    target = f"{regression.outcome.target} " if regression.outcome.axis is None else ""
+    return f"{noun} in {target}{labels[regression.study.model.event_name]}"
+
+
+def interval_name(distribution: SamplingDistribution) -> str:
+    return f"{100 * distribution.level:g}% {'credible' if 'credible' in distribution.label else 'confidence'} interval"
+
+
+def hours_of(clock: Clock) -> str:
+    """Such as "from 08:00 to 20:00"."""
+    return "over the whole day" if clock.is_whole_day else f"from {clock.span().replace('-', ' to ')}"
+
+
+def more_activity(correction: Correction, amount: float, labels: Labels) -> str:
+    """Such as "1,000 more steps", or where the curve is a pace "10 steps a minute more while moving"."""
+    measure = labels[correction.plan.measure]
+    if correction.meaning == "amount":
+        return f"{amount:,.10g} more {measure}"
+    when = "while the device is worn" if correction.meaning == "worn" else moving(correction.plan.clock)
+    return f"{amount:,.10g} {measure} a minute more {when}"
+
+
+def adjusted_for(regression: Regression, labels: Labels) -> str:
+    """The covariates, as in "age, sex and race". Empty if there are none."""
+    return listed(map(labels.name, regression.study.model.covariate_columns), 30)
+
+
+def middle_target(regression: Regression) -> int:
+    """The index of the quantile nearest the median, or of the only target."""
+    axis = regression.outcome.axis
+    return 0 if axis is None else int(abs(axis.values - 0.5).argmin())
+
+
+def subjects_counted(regression: Regression) -> str:
+    """Those who carry weight."""
+    study = regression.study
+    if study.visit is None:
+        return counted(study.n_weighted, "subject")
+    people = set(map(person_of, study.ids[study.survey.weights > 0]))
+    return f"{counted(study.n_weighted, 'visit')} of {len(people):,} people"

@@ -1,0 +1,153 @@
+"""How the outcome changes with the daily total: a class for each value of the option `total`.
+
+The straight part of that relation is β's level. A spline adds columns for the bend about it. A bent function of a
+shrunk total is not the mean of that function, so each subject's columns are the spline's expectation over what their
+true total may be, where the measurement model can say.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from bezime.data.subjects.survey import effective_size
+from bezime.errors import InputError, listed
+from bezime.terms.curve import ActivityTerm, CurveTerm, PredictorGradient
+from bezime.terms.curve_set import CurveSet
+from bezime.terms.design import CURVE
+
+# Harrell's quantiles for the knots, and his rule that five need a hundred subjects or more.
+_KNOTS_AT, _FEWER_KNOTS_AT = (0.05, 0.275, 0.5, 0.725, 0.95), (0.1, 0.5, 0.9)
+_FEWEST_FOR_FIVE = 100
+
+
+class DoseResponse:
+    """The relation with one activity's total. This one is a straight line, which needs no columns of its own."""
+
+    is_curved: ClassVar[bool] = False
+    """Whether one slope does not describe it, so that results show several doses without being asked."""
+    averaging: ClassVar[str] = ""
+    brief_averaging: ClassVar[str] = ""
+    """What follows the words for a change in activity, if its effect depends on the total that it starts from."""
+    note_on_beta: ClassVar[str] = ""
+
+    @classmethod
+    def learn(cls, curve_set: CurveSet) -> tuple[CurveSet, tuple[Self, ...]]:
+        """The curves with whatever this relation needs of them, and the relation for each activity."""
+        return curve_set, (cls(),) * len(curve_set.names)
+
+    def terms(self, name: str, curve: CurveTerm) -> tuple[ActivityTerm, ...]:
+        """What it adds to the design for one curve."""
+        return ()
+
+    def cautions(self, curve_set: CurveSet) -> list[str]:
+        """Why this relation may mislead, for these curves."""
+        return []
+
+
+@dataclass(frozen=True, eq=False)
+class Spline(DoseResponse):
+    """A restricted cubic spline, less its least-squares line."""
+
+    is_curved = True
+    averaging, brief_averaging = ", on average over the subjects,", ", on average,"
+    note_on_beta = " Its level is the straight part of the relation with the total, around which the spline bends."
+
+    knots: np.ndarray
+    line: np.ndarray
+    """2 × columns: the intercept and the slope of each column's least-squares line in the total."""
+
+    @classmethod
+    def learn(cls, curve_set: CurveSet) -> tuple[CurveSet, tuple[Self, ...]]:
+        curve_set = curve_set.with_total_posteriors()
+        return curve_set, tuple(cls._of(CurveTerm(CURVE, curve_set, it, 0)) for it in range(len(curve_set.names)))
+
+    @classmethod
+    def _of(cls, curve: CurveTerm) -> Self:
+        """Place the knots among all the subjects, whatever their group, so that the groups' bends can be compared."""
+        weights, totals = curve.curve_set.weights, curve.totals(curve.scores)
+        levels = _KNOTS_AT if effective_size(weights) >= _FEWEST_FOR_FIVE else _FEWER_KNOTS_AT
+        knots = np.quantile(totals, levels, weights=weights, method="inverted_cdf")
+        if not np.diff(knots).min() > 1e-6 * np.abs(knots).max():
+            raise InputError(
+                "The subjects' daily totals hardly differ, so no dose-response spline can be fitted to them. Use "
+                "total='linear'."
+            )
+        uncentred = cls(knots, np.zeros((2, len(knots) - 2)))
+        columns = uncentred.expected(totals, curve.curve_set.posterior_draws(curve.activity))
+        return cls(knots, np.polynomial.polynomial.polyfit(totals, columns, 1, w=np.sqrt(weights)))
+
+    def terms(self, name: str, curve: CurveTerm) -> tuple[ActivityTerm, ...]:
+        return (SplineTerm(name, curve.curve_set, curve.activity, curve.group, self),)
+
+    def cautions(self, curve_set: CurveSet) -> list[str]:
+        first, cautions = curve_set.corrections[0], []
+        if paces := [it.plan.measure for it in curve_set.corrections if it.meaning != "amount"]:
+            cautions.append(
+                f"The curves of {listed(dict.fromkeys(paces))} are a pace while moving, not an amount, so the "
+                "dose-response is for the mean pace and not for a daily total. To model the amount, use zeros='valid'."
+            )
+        if not all(it.distribution.converged for it in curve_set.total_posteriors):
+            cautions.append(
+                "The estimated distribution of true daily totals did not converge, so the dose-response is only "
+                "roughly corrected for measurement error. Faulty monitors are a common cause; activity.screen() or "
+                "--screen removes them."
+            )
+        if first.leaves_error_unknown:
+            cautions.append(
+                f"The method {first.plan.settings.method} ignores the measurement error left in each subject's daily "
+                "total, so the dose-response can look straighter than it is. Use method='pooled', which allows for "
+                "that error."
+            )
+        return cautions
+
+    def at(self, totals: np.ndarray) -> np.ndarray:
+        """Anything × columns. Straight below the first knot and beyond the last."""
+        *inner, last_but_one, last = self.knots
+        span = last - self.knots[0]
+        past = np.maximum(totals[..., None] - self.knots, 0) / span
+        cubes, beyond = past * past * past * span, (last - np.array(inner)) / (last - last_but_one)
+        bends = cubes[..., :-2] - cubes[..., [-2]] * beyond + cubes[..., [-1]] * (beyond - 1)
+        return bends - self.line[0] - totals[..., None] * self.line[1]
+
+    def expected(self, totals: np.ndarray, posterior_draws: np.ndarray) -> np.ndarray:
+        """Subjects × columns, where each true total is the estimate plus one of that subject's `posterior_draws`."""
+        return np.mean([self.at(totals + draw) for draw in posterior_draws.T], axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class SplineTerm(ActivityTerm):
+    """The spline's columns, for one activity and group."""
+
+    spline: Spline
+
+    def columns_from(self, scores: np.ndarray) -> np.ndarray:
+        return self._expected(self.totals(scores))
+
+    def gradient(self, coefficients: np.ndarray) -> PredictorGradient:
+        totals, step = self.totals(self.scores), 1e-4 * np.ptp(self.spline.knots)
+        slopes = (self._expected(totals + step) - self._expected(totals - step)) / (2 * step)
+        direction = np.tile(self.level * len(self.basis), (len(coefficients), 1))
+        return PredictorGradient(direction, coefficients @ slopes.T * self.members)
+
+    def change(self, in_scores: np.ndarray, gains: np.ndarray, start: float | None) -> np.ndarray:
+        """Without a `start` it is the mean change over all the subjects, whatever their group."""
+        if start is not None:
+            return self.spline.at(start + gains) - self.spline.at(np.array([start]))
+        totals, weights = self.totals(self.scores), self.curve_set.weights
+        means = [np.average(self._expected(totals + gain) - self._expected(totals), 0, weights) for gain in gains]
+        return np.reshape(means, (len(gains), self.width))
+
+    def lost_columns_caution(self, kept: np.ndarray) -> str | None:
+        if kept.all():
+            return None
+        return (
+            "One group's daily totals cover too narrow a range to estimate its whole dose-response, so part of the "
+            "spline is set to zero. Use total='linear', or merge groups."
+        )
+
+    def _expected(self, totals: np.ndarray) -> np.ndarray:
+        return self.spline.expected(totals, self.curve_set.posterior_draws(self.activity))
+
+
+DOSE_RESPONSES = {"linear": DoseResponse, "spline": Spline}
