@@ -12,9 +12,9 @@ demo: .venv/installed
 test: .venv/installed
 	$(PYTEST) -m "not slow"
 
-# Calibration by repeated fits, long samplers, and several devices.
+# Calibration by repeated fits, long samplers, several devices, and the releases' numbers, compiled as for a user.
 slow-tests: .venv/installed
-	$(PYTEST) -m slow
+	XLA_FLAGS= $(PYTEST) -m "slow or release"
 
 lint: .venv/installed
 	$(BIN)/ruff check .
