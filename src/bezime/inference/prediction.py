@@ -18,10 +18,12 @@ from bezime.terms.design import NewSubjects
 
 
 def new_subjects(regression: Regression, subjects: pd.DataFrame, activities: Sequence[ScreenedDays]) -> NewSubjects:
-    """Those who can be predicted, in the table's order. There is a selection for each of the fit's activities."""
+    """Those who can be predicted, in the table's order. There are screened days for each of the fit's activities."""
     study, fitted = regression.study, regression.curve_set
     # New subjects need the columns of strata and entry only if the fit's curves were estimated given them.
-    given = [it for it in (study.covariates, study.strata_and_entry if fitted.is_conditional else None) if it]
+    given = [study.covariates]
+    if study.strata_and_entry is not None and fitted.is_conditional:
+        given.append(study.strata_and_entry)
     needed = [column for it in given for column in it.model.covariate_columns]
     needed += [] if study.groups is None else [study.groups.name]
     sample.require_same_visits(dict(zip(fitted.names, activities, strict=True)))

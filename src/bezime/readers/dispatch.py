@@ -1,8 +1,6 @@
 """Each file and each table, handed to the format that claims it."""
 
-from collections.abc import Callable
 from contextlib import closing
-from functools import partial
 
 from bezime.errors import InputError
 from bezime.readers.assembly.gathering import Gathering
@@ -112,7 +110,7 @@ def _read_in_pieces(file: File, pieces: Pieces, gathering: Gathering) -> bool:
                     findings = Findings(table.cells.slice(0, TOP_ROWS))
                     gathering.move_to_disk()
                 table.findings = findings
-                _add_piece(partial(_read_rows, table, file.stem, format), findings, gathering)
+                _add_piece(table, file.stem, format, findings, gathering)
                 if findings.overturned:
                     break
         if findings is None:
@@ -141,10 +139,10 @@ def _takes_pieces(first: Table, format: TableFormat | None) -> bool:
         return True
 
 
-def _add_piece(read_piece: Callable[[], list[Rows]], findings: Findings, gathering: Gathering) -> None:
+def _add_piece(table: Table, stem: str, format: TableFormat | None, findings: Findings, gathering: Gathering) -> None:
     """Add one piece, unless it has to wait for a later pass."""
     try:
-        parts = read_piece()
+        parts = _read_rows(table, stem, format)
     except TooEarlyError:
         return
     except InputError:

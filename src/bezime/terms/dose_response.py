@@ -135,7 +135,8 @@ class SplineTerm(ActivityTerm):
         if start is not None:
             return self.spline.at(start + gains) - self.spline.at(np.array([start]))
         totals, weights = self.totals(self.scores), self.curve_set.weights
-        means = [np.average(self._expected(totals + gain) - self._expected(totals), 0, weights) for gain in gains]
+        before = self._expected(totals)
+        means = [np.average(self._expected(totals + gain) - before, 0, weights) for gain in gains]
         return np.reshape(means, (len(gains), self.width))
 
     def lost_columns_caution(self, kept: np.ndarray) -> str | None:
