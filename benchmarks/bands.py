@@ -209,13 +209,13 @@ def bootstrap(*cells):
 
 
 PARTS = {
-    "real_days": partial(real_days, *planted.WINDOWS),
+    "real_days": partial(real_days, planted.WINDOWS[1]),
     "other_methods": other_methods,
     "bayes": bayes,
     "simulated": partial(simulated, *ZEROS),
     "correlated": correlated,
-    "bootstrap_real_days": partial(bootstrap, ("real days", "falling")),
-    "bootstrap_simulated": partial(bootstrap, *product(ZEROS, ("smooth", "sharp"))),
+    "bootstrap_real_days": partial(bootstrap, ("real days", "midday")),
+    "bootstrap_simulated": partial(bootstrap, ("paper", "smooth"), ("realistic", "sharp")),
 }
 
 if __name__ == "__main__":

@@ -58,12 +58,12 @@ def eligible(window):
     # The flags are from another channel, so a worn day without a step is a step counter that had failed.
     counting = ~(worn & (counts.sum("time").values == 0)).any(axis=1)
     chosen = (worn.sum(axis=1) >= 5) & counting & (people.age >= 20).to_numpy()
-    covariates = {
-        "decades": people.age / 10,
-        "male": people.sex == "Male",
-        "limited": people.MobilityProblem != "No Difficulty",
-    }
-    return pd.DataFrame(covariates).astype(float)[chosen].reset_index(), counts.values[chosen].astype(np.float32)
+    return _covariates(people)[chosen].reset_index(), counts.values[chosen].astype(np.float32)
+
+
+def _covariates(people):
+    limited = people.MobilityProblem != "No Difficulty"
+    return pd.DataFrame({"decades": people.age / 10, "male": people.sex == "Male", "limited": limited}).astype(float)
 
 
 def plant(window, seed, subjects=SUBJECTS):
@@ -134,3 +134,26 @@ def events(predictor, random):
         "months": np.ceil(np.minimum(times, ends)),
         "died": (times <= ends).astype(int),
     }
+
+
+@cache
+def raw_weeks():
+    """The adults with a sound monitor and three valid days, their steps as recorded, and which days are valid."""
+    steps = bezime.read(DATA / "nhanes" / "steps.parquet")
+    people = bezime.read_subjects(DATA / "nhanes" / "subjects.csv").set_index("id")
+    valid = steps.screen(days=3).counts.notnull().any("time")
+    valid = valid[(people.age[valid.subject.values] >= 20).to_numpy()]
+    counts = steps.counts.sel(subject=valid.subject).values.astype(np.float32)
+    return _covariates(people.loc[valid.subject.values]).reset_index(drop=True), counts, valid.values
+
+
+def plant_raw(seed, subjects=SUBJECTS):
+    """Whole days, as a user has them. Two valid ones are hidden, and the other five are given unscreened."""
+    people, counts, valid = raw_weeks()
+    random = np.random.default_rng(seed)
+    drawn = random.integers(len(people), size=subjects)
+    valid_first = np.argsort(random.random((subjects, 7)) - valid[drawn], axis=1)
+    hidden = np.nan_to_num(counts[drawn[:, None], valid_first[:, :2]]).mean(axis=1, dtype=np.float64)
+    given = counts[drawn[:, None], random.permuted(valid_first[:, 2:], axis=1)]
+    table = people.iloc[drawn].assign(id=np.arange(subjects)).reset_index(drop=True)
+    return Planted(bezime.Activity(given), table, hidden, random.normal(0, NOISE, subjects))

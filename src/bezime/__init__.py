@@ -1,11 +1,13 @@
 """Regression on noisy, zero-inflated activity curves from wearables.
 
-An analysis has four steps. `help` on any of these names gives its parameters and an example.
+`analyse` goes from a formula, a table of subjects and raw activity to a `Fit`. Then `Fit.report` writes the results,
+and `Fit.contrast` gives the effect of a change in activity. `help` on any name gives its parameters and an example.
+
+Its steps can also be taken one at a time:
 
 1. `read` the activity from devices' files, and `read_subjects` for the outcome and covariates.
 2. `Activity.screen` removes non-wear, faulty monitors and short days.
-3. `fit` estimates each subject's usual curve, and regresses the outcome on it.
-4. `Fit.report` writes the results, and `Fit.contrast` gives the effect of a change in activity.
+3. `fit` estimates each subject's usual curve, and regresses the outcome on it. Its defaults are the paper's method.
 
 `simulate` makes a study to practise on, and `bayes.sample` fits the Bayesian models.
 """
@@ -18,6 +20,7 @@ from bezime.errors import BezimeWarning, InputError
 
 if TYPE_CHECKING:
     from bezime import bayes
+    from bezime.api.analysing import analyse
     from bezime.api.comparing import compare
     from bezime.api.curves import Curves, correct
     from bezime.api.diagnosing import diagnose
@@ -37,6 +40,7 @@ __all__ = [
     "Fit",
     "InputError",
     "__version__",
+    "analyse",
     "bayes",
     "compare",
     "correct",
@@ -55,6 +59,7 @@ _HOMES = {
     "Activity": "data.activity",
     "Curves": "api.curves",
     "Fit": "api.result",
+    "analyse": "api.analysing",
     "compare": "api.comparing",
     "correct": "api.curves",
     "diagnose": "api.diagnosing",

@@ -51,7 +51,7 @@ def test_groups_curves_and_a_spline_together(cohort, method, outcome, tmp_path):
     labels = ["early, <b>m", "early, f", "late, <b>m", "late, f"]
     assert fit.beta.dims == ("curve", *["quantile"] * (outcome == "quantile"), "time")
     assert fit.beta.curve.values.tolist() == labels
-    assert dict(fit.exclusions[["id", "reason"]].values) == {6: "early: no step", 5: "late: no activity"}
+    assert dict(fit.exclusions[["id", "reason"]].values) == {5: "late: no activity"}
     assert_allclose(fit.predict(table[::-2], activities), fit.fitted.sel(subject=[it for it in ORDER[::-2] if it != 5]))
 
     for make in (fit.sandwich, lambda: fit.bootstrap(8)):
@@ -95,8 +95,8 @@ def test_a_subset_is_the_fit_to_those_rows(cohort):
     fit = bezime.fit("y ~ z1", table, activity, subset="z1 > 0.5 & id != 7", method="average", n_basis=4)
     rows = table[(table.z1 > 0.5) & (table.id != 7)]
     assert_allclose(fit.beta, bezime.fit("y ~ z1", rows, activity, method="average", n_basis=4).beta)
-    assert set(fit.exclusions.reason) == {"no activity", "not z1 > 0.5 & id != 7"}
-    assert "Only subjects with z1 > 0.5 & id != 7" in fit.summary()
+    assert set(fit.exclusions.reason) == {"not z1 > 0.5 & id != 7"}
+    assert "Only subjects with z1 > 0.5 and id ≠ 7" in fit.summary()
 
 
 @pytest.mark.parametrize(
@@ -165,8 +165,11 @@ def test_table_one_is_by_fourth_of_activity_or_by_group(cohort):
     )
     totals, described = activity.counts.mean("day").sum("time").values, fit.describe()
     assert described.columns.tolist() == ["overall", "fourth 1", "fourth 2", "fourth 3", "fourth 4"]
-    assert_allclose(described.loc[("steps a day", "mean"), "overall"], np.average(totals, weights=table.weight))
-    assert described.loc[("steps a day", "mean")][1:].is_monotonic_increasing
+    assert_allclose(
+        described.loc[(steps := "steps a day, 00:00-00:30", "mean"), "overall"],
+        np.average(totals, weights=table.weight),
+    )
+    assert described.loc[(steps, "mean")][1:].is_monotonic_increasing
     women = table[table.sex == "f"]
     by_sex = fit.describe("sex")["f"]
     assert_allclose(by_sex["z1", "mean"], np.average(women.z1, weights=women.weight))

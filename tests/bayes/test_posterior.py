@@ -76,8 +76,7 @@ def test_it_saves_and_loads(posterior, tmp_path):
 
 def test_the_comparison_holds_both_results(study, fitted, posterior):
     fit = bezime.fit(study.formula, study.subjects, fitted.curves, (0.25, 0.5, 0.85))
-    with pytest.raises(InputError, match="bootstrap first"):
-        posterior.compare(fit)
+    assert_allclose(posterior.compare(fit).query("quantile == 0.85").two_stage_upper, fit.sandwich().upper[2])
     bands, table = fit.bootstrap(40), posterior.compare(fit).query("quantile == 0.85")
     assert_allclose(table.two_stage_upper, bands.upper[2])
     assert_allclose(table.posterior_lower, posterior.bands().lower[1])

@@ -69,8 +69,8 @@ def test_inspect_prints_only_json_on_standard_output(cli):
 @pytest.mark.rendered
 def test_the_demo_finds_the_simulated_effect(cli, tmp_path):
     assert cli("demo", "--out", tmp_path).exit_code == 0
-    median = pd.read_csv(tmp_path / "beta.csv").query("quantile == 0.5").estimate
-    assert np.mean((median - 0.5 * np.sin(np.pi * np.linspace(0, 1, 720))) ** 2) < 0.01
+    median, day = pd.read_csv(tmp_path / "contrast.csv").iloc[1], np.sin(np.pi * np.linspace(0, 1, 720))
+    assert 0 < median.lower < np.average(0.5 * day, weights=0.7 + 0.47 * day) * 1000 / 720 < median.upper
 
 
 def test_fit_on_real_steps(cli, real_data, tmp_path):
@@ -80,7 +80,7 @@ def test_fit_on_real_steps(cli, real_data, tmp_path):
     assert result.exit_code == 0
     assert "600 analysed" in result.stdout
     assert "pace while moving" in result.stderr
-    assert "--zeros runs" in result.stderr
+    assert "bezime analyse" in result.stderr
     beta = pd.read_csv(tmp_path / "beta.csv")
     assert beta.columns[:5].tolist() == ["quantile", "time", "estimate", "lower", "upper"]
     saved = bezime.load(tmp_path / "fit.nc")

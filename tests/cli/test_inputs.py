@@ -8,11 +8,11 @@ import pytest
 
 from bezime import BezimeWarning, InputError
 from bezime.cli.fit_options import FitOptions
-from bezime.cli.inputs import read_activity, read_table
+from bezime.cli.inputs import read_inputs, read_table
 
 
-def options(subjects=None, **chosen):
-    return FitOptions(activity=None, subjects=subjects, formula="y ~ 1", out=None, **chosen)
+def options(subjects=None, activity=None, **chosen):
+    return FitOptions(activity=activity, subjects=subjects, formula="y ~ 1", out=None, **chosen)
 
 
 @pytest.fixture
@@ -31,8 +31,10 @@ def test_visits_are_split_before_the_screen_and_zeros_restored_after_it(tmp_path
     keys = pd.DataFrame({"id": 1, "day": [1, 2, 25, 26, 300]})
     keys.join(pd.DataFrame(counts).add_prefix("h")).to_csv(tmp_path / "steps.csv", index=False)
     chosen = {"visit": "wave", "visit_gap": 20, "screen": True, "min_days": 2, "nonwear_as_zero": True}
+    (tmp_path / "subjects.csv").write_text("id,wave,y\n1,1,0\n1,2,1\n")
+    files = tmp_path / "subjects.csv", tmp_path / "steps.csv"
     with warnings.catch_warnings(action="error"):
-        activity = read_activity(tmp_path / "steps.csv", options(**chosen, sum_epochs=7200))
+        activity = read_inputs(options(*files, **chosen, sum_epochs=7200)).activity
     assert activity.ids.tolist() == ["1/1", "1/2"]
     assert (activity.counts == [0] * 3 + [200] * 9).all()
 

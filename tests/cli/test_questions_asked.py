@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bezime
+from bezime.cli.answers import uncorrected_fit
 
 COX = "Surv(months, died) ~ z1 + sex"
 
@@ -44,7 +45,11 @@ def test_the_files_hold_what_python_gives(run, files, tmp_path):
     )
     assert result.exit_code == 0, result.stderr
     options = {"zeros": "valid", "by": "sex", "total": "spline", "subset": "z1 > 0", "n_basis": 4, "penalty": True}
-    pooled, average = (bezime.fit(COX, *files[1:], method=method, **options) for method in ("pooled", "average"))
+    pooled = bezime.fit(COX, *files[1:], method="pooled", **options)
+    average = uncorrected_fit(pooled, files[2], 0.95)
+    # The plain averages, under the same penalty as the corrected curves.
+    assert_allclose(average.curves.values, bezime.fit(COX, *files[1:], method="average", **options).curves.values)
+    assert average.effective_parameters == pytest.approx(pooled.effective_parameters, abs=0.5)
     doses = pd.concat([it.dose_response([150, 160], 140) for it in (pooled, average)])
     written = {name: pd.read_csv(tmp_path / f"{name}.csv") for name in ("dose_response", "contrast", "tests", "table1")}
     assert written["dose_response"].fit.tolist() == ["corrected"] * 4 + ["uncorrected"] * 4
@@ -103,3 +108,22 @@ def test_what_cannot_be_answered_is_refused(run, flags, message, tmp_path):
     assert result.exit_code != 0
     assert message in " ".join(result.stderr.split())
     assert not (tmp_path / "fit.nc").exists()
+
+
+def test_analyse_is_pythons_and_either_command_repeats_it(cli, files, tmp_path):
+    inputs, formula = (files[0] / "steps.csv", files[0] / "subjects.csv"), "died ~ z1"
+    result = cli("analyse", *inputs, "--join", files[0] / "deaths.csv", "--formula", formula, "--out", tmp_path / "a")
+    assert "fitted by logistic regression" in result.stderr
+    expected = bezime.analyse(formula, inputs[1], inputs[0], join=[files[0] / "deaths.csv"])
+    assert_allclose(pd.read_csv(tmp_path / "a" / "contrast.csv").upper, expected.contrast().upper)
+    assert bezime.load(tmp_path / "a" / "fit.nc").notices == expected.notices
+    study = (tmp_path / "a" / "study.toml").read_text("utf-8")
+    assert all(it in study for it in ("bezime analyse --config", 'outcome = "binary"', 'unworn = "zero"'))
+    for command in ("analyse", "fit"):
+        assert cli(command, "--config", tmp_path / "a" / "study.toml", "--out", tmp_path / command).exit_code == 0
+        assert (tmp_path / command / "beta.csv").read_bytes() == (tmp_path / "a" / "beta.csv").read_bytes()
+    for flags, message in (
+        (["--bayes"], "is of quantiles"),
+        (["--unworn", "hybrid", "--nonwear-as-zero"], "contradicts"),
+    ):
+        assert message in cli("analyse", "--config", tmp_path / "a" / "study.toml", *flags).stderr

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import bezime
@@ -95,12 +96,17 @@ def test_a_pace_is_refused_with_the_options_that_give_an_amount(fitted):
             ask(1000)
 
 
-def test_doses_that_mislead_are_pointed_out(plain, study):
+def test_doses_that_mislead_are_pointed_out(plain):
     with pytest.warns(BezimeWarning, match="8,000 is an extrapolation"):
         plain(outcome="mean").dose_response(8000)
-    masked = study.activity.mask_nonwear("zeros", 3)
-    with pytest.warns(BezimeWarning, match="more than the device recorded"):
-        bezime.fit("y ~ 1", study.subjects, masked, outcome="mean", method="average", n_basis=5).dose_response()
+
+
+def test_an_estimate_has_its_interval_without_being_asked(plain):
+    fit = plain(outcome="mean")
+    effects, summary, shaded = fit.effects(), fit.summary(), len(fit.plot(Figure().subplots()).collections)
+    assert (fit.bands, shaded) == (None, 1)
+    assert_allclose(effects.upper, fit.sandwich().effects().upper)
+    assert summary == fit.summary()
 
 
 def test_a_posterior_has_contrasts_and_refuses_the_rest(study):

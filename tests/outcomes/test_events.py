@@ -1,5 +1,7 @@
 """Logistic and Cox regression, against R and against effects that were put there."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -106,7 +108,8 @@ def test_effects_are_ratios(fit_to, formula, noun):
     (effect,) = fit.effects("00:00-00:06", 60).itertuples()
     assert_allclose(effect.estimate, np.exp(10 * fit.beta[:6].sum() / 12))
     assert f"go with {noun} of" in effect.sentence
-    assert f"{np.exp(fit.theta.estimate['sex[T.m]']):.3g}" in fit.summary()
+    ratio = re.search(r"sex\[T.m\].*\) +(\S+) \(", fit.summary())[1]
+    assert ratio == f"{np.exp(fit.theta.estimate['sex[T.m]']):.{len(ratio.partition('.')[2])}f}"
 
 
 @pytest.mark.parametrize("formula", [COX, LOGISTIC])

@@ -76,7 +76,11 @@ def test_the_penalised_fit_is_the_mixed_model_worked_out_directly(study, subject
     coefficients, freedom, likelihood = map(np.array, zip(*map(at, grid), strict=True))
     # The prior is flat in the effective number of coefficients.
     posterior = np.exp(likelihood - likelihood.max()) * -np.gradient(freedom)
-    assert fit.effective_parameters == pytest.approx(posterior @ freedom / posterior.sum() - 3, abs=0.01)
+    regression = analysis_of(fit).regression
+    unlimited = regression.penalty()._replace(least_df=0)
+    chosen = regression.outcome.fit(regression.design, response, weights, unlimited).effective_df[0]
+    assert chosen == pytest.approx(posterior @ freedom / posterior.sum(), abs=0.01)
+    assert chosen - 3 < fit.effective_parameters == pytest.approx(4)
     nearest = coefficients[np.abs(freedom - 3 - fit.effective_parameters).argmin()]
     assert_allclose(fit.beta, make_basis("bspline", 12, 60) @ nearest[3:], atol=2e-3)
     assert ((fit.beta - study.beta(0.5)[0]) ** 2).mean() < 0.02

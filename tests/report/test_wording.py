@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 import bezime
 from bezime.errors import caution, naming
 from bezime.report.document.diagnostics import sort_notices
+from bezime.report.wording.code import CODE, condition_in_words
 from bezime.report.wording.numbers import column_format, interval_format, p_value
 
 
@@ -82,8 +83,8 @@ def test_the_methods_credit_the_paper_with_its_own_alone(study, fitted, text_of)
 
 def test_only_cautions_come_first_and_nobody_is_named():
     notices = [caution(f"Two have wild values.{naming(['P7', 'P8'])}"), "P8 has a gap.", "a/P9.csv is empty.", "Fine."]
-    assert sort_notices(notices, ["P7", "P8"], False) == (("Two have wild values.",), ("Fine.",), 2)
-    shown = sort_notices(notices, ["P7", "P8"], True)
+    assert sort_notices(notices, ["P7", "P8"], [""], False) == (("Two have wild values.",), ("Fine.",), 2, ())
+    shown = sort_notices(notices, ["P7", "P8"], [""], True)
     assert "P7" in shown.cautions[0]
     assert shown.others == tuple(notices[1:])
 
@@ -92,7 +93,7 @@ def test_only_cautions_come_first_and_nobody_is_named():
     "notice", ["Jane Doe (1).csv: The last line is cut.", "Jane Doe: Skipped 0117.", "Jo: 3 rows."]
 )
 def test_a_notice_about_a_file_or_a_folder_is_withheld(notice):
-    assert sort_notices([notice], [117], False) == ((), (), 1)
+    assert sort_notices([notice], [117], [""], False) == ((), (), 1, ())
 
 
 def test_a_contrast_that_was_asked_for_leads_and_the_doses_are_those_asked_for(study, text_of):
@@ -108,6 +109,41 @@ def test_a_contrast_that_was_asked_for_leads_and_the_doses_are_those_asked_for(s
     assert estimate == f"{fit.dose_response(310, 300).estimate[0]:.{len(estimate.partition('.')[2])}f}"
 
 
+def test_a_caution_is_given_once_and_its_code_apart():
+    notice = "Two are wild. They were kept; activity.screen() or --screen removes them. Or do not."
+    notices = sort_notices([caution(f"{name}: {notice}") for name in "ab"], [], ["a", "b"], False)
+    assert notices.cautions == ("a and b: Two are wild. They were kept.",)
+    assert notices.remedies == ("Caution 1: activity.screen() or --screen removes them. Or do not.",)
+    assert condition_in_words("age>=40 & !(site %in% c('A&B', 'C'))") == "age ≥ 40 and not (site among (A&B, C))"
+
+
+def test_the_prose_holds_no_code(nhanes600, text_of):
+    fit = bezime.fit("bmi ~ ns(age, 2) + sex", *nhanes600, 0.5, subset="age >= 30 & sex != 'X'", n_basis=4)
+    prose, _, diagnostics = text_of(fit).rpartition("Diagnostics How to answer the cautions")
+    assert "pace while moving" in prose
+    assert not CODE.search(prose)
+    assert not re.search("~|>=|!=", prose)
+    assert "bezime.analyse" in diagnostics
+
+
+def test_a_spline_leads_with_its_doses_and_the_uncorrected_fit_answers_the_same(study, text_of):
+    options = {"outcome": "mean", "zeros": "valid", "total": "spline", "n_basis": 5, "penalty": False}
+    fit, plain = (
+        bezime.fit(study.formula, study.subjects, study.activity, method=method, **options)
+        for method in ("pooled", "average")
+    )
+    doses, text = fit.dose_response(), text_of(fit)
+    opening = text.partition("Who was analysed")[0]
+    shown = re.findall(r"(\d+) steps a day[^.]*, against (\d+), go with [^:]*: a difference of (\S+)", opening)
+    assert_allclose(np.array(shown, float), doses.iloc[[0, -1]][["dose", "reference", "estimate"]], atol=0.005)
+    assert "more steps a day" not in opening
+    uncorrected = np.array(re.findall(r"\d+, uncorrected (\S+)", text), float)
+    assert_allclose(uncorrected, plain.dose_response(doses.dose, doses.reference[0]).estimate, atol=0.005)
+    assert "causes. 10 more steps a day" in text_of(fit, contrast=10)
+    rug = fit.figure(kind="dose_response").axes[0].collections[0].get_segments()
+    assert np.median([mark[0, 0] for mark in rug]) == pytest.approx(doses.reference[0], rel=0.02)
+
+
 def test_a_subset_by_id_names_nobody_and_weights_of_zero_are_counted(study, text_of):
     ids = [f"P{it}" for it in study.subjects.id]
     table = study.subjects.assign(id=ids, weight=(study.subjects.id >= 20).astype(float))
@@ -116,7 +152,7 @@ def test_a_subset_by_id_names_nobody_and_weights_of_zero_are_counted(study, text
     text = text_of(fit)
     assert "P77" not in text
     assert "99 carry weight, and 20 have a weight of zero" in text
-    assert "id != 'P77'" in text_of(fit, show_subjects=True)
+    assert "id ≠ P77" in text_of(fit, show_subjects=True)
 
 
 def test_days_that_were_screened_otherwise_are_not_compared(study, text_of):

@@ -62,6 +62,12 @@ def test_pooled_curves_of_format_1_that_were_saved_again_in_format_2_open_whole(
     assert_allclose(predicted, xr.load_dataset(FOLDER / "pooled_1.nc")["fitted"], atol=1e-8)
 
 
+def test_an_earlier_pooled_fit_says_that_its_bands_may_miss_a_peak(tmp_path):
+    with pytest.warns(bezime.BezimeWarning, match="saved by an earlier release"):
+        fit = bezime.load(FOLDER / "survival_2.nc")
+    assert "saved by an earlier release" in fit.report(tmp_path / "report.html").read_text("utf-8")
+
+
 def field_names(path):
     def walk(value, prefix):
         if isinstance(value, list):

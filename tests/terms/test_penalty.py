@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bezime
+from benchmarks import peaks
 from bezime import InputError
 from bezime.api.result import analysis_of
 
@@ -23,7 +24,41 @@ def test_the_data_choose_the_smoothness(study, curves):
         fit = fit_to(study, curves, curves.values.values @ beta / 60 + noise)
         assert ((fit.beta - beta) ** 2).mean() < 0.05 * (beta**2).mean()
         found.append(fit.effective_parameters[0.5])
-    assert found[0] + 1 < found[1] < found[2] - 1
+    assert found[0] == pytest.approx(4)
+    assert found[0] <= found[1] < found[2] - 1
+
+
+def test_each_group_keeps_enough_coefficients_however_small():
+    larger = bezime.simulate(400, n_days=5, n_times=60, shape="zero")
+    table = larger.subjects.assign(few=larger.subjects.id < 80)
+    fit = bezime.fit("y ~ z1 + z2", table, larger.activity, outcome="mean", method="pooled", by="few")
+    regression, strength = analysis_of(fit).regression, analysis_of(fit).estimate.fits.strength[0]
+    design, root = regression.design, regression.design.penalty_root
+    gram = design.matrix.T @ design.matrix / 400
+    each = np.diag(np.linalg.solve(gram + strength * root.T @ root, gram))
+    assert_allclose([design.part(curve.name, each).sum() for curve in regression.curves], 4, atol=0.3)
+
+
+def test_no_coefficient_is_forced_on_shapes_that_do_not_vary_or_on_few_events(study):
+    random = np.random.default_rng(0)
+    levels = random.gamma(5, 2, 120)
+    alike = bezime.Activity(random.poisson(levels[:, None, None] * np.ones((5, 60))))
+    options = {"method": "pooled", "zeros": "valid"}
+    flat = bezime.fit("y ~ 1", study.subjects.assign(y=levels + random.normal(size=120)), alike, 0.5, **options)
+    rare = bezime.fit("I(id < 20) ~ 1", study.subjects, study.activity, outcome="binary", **options)
+    assert [analysis_of(it).regression.penalty().least_df for it in (flat, rare)] == [0, 1]
+
+
+@pytest.mark.slow
+def test_bands_cover_a_narrow_peak_in_raw_days(real_data):
+    """Without the floor they cover about 40% of it by day, and hardly ever the contrast."""
+    shape, rows = peaks.shapes(whole_day=True)["narrow peak"], []
+    for seed in range(8):
+        study, curves = peaks.draw("24 hours", seed)
+        _, fit, factor = next(peaks.outcomes(study, curves, (study.hidden * shape.beta).mean(axis=1), seed))
+        rows += peaks.judged(fit, [shape], factor)
+    assert np.mean([it["waking"] for it in rows]) > 0.85
+    assert np.mean([it["contrast"] for it in rows]) > 0.7
 
 
 def test_the_penalty_beats_none_and_keeps_the_quantiles(study, curves):
@@ -78,7 +113,10 @@ def test_a_penalty_bridges_hours_that_carry_nothing(study):
     curves = bezime.correct(bezime.Activity(counts), "pooled")
     assert curves.reliability[0] == 0
     noise = np.random.default_rng(0).normal(0, 0.01, 120)
-    assert_allclose(fit_to(study, curves, curves.values.mean("time").values + noise).beta, 1, atol=0.15)
+    fit = fit_to(study, curves, curves.values.mean("time").values + noise)
+    assert_allclose(fit.beta[:, 28:], 1, atol=0.15)
+    # Held at zero, β there would be nearer that than the truth.
+    assert (abs(fit.beta[:, :28] - 1) < abs(fit.beta[:, :28])).all()
 
 
 def test_a_replicate_that_lacks_a_category_smooths_beta_as_a_fit_without_it(study, curves):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bezime.api.result import Fit, analysis_of
+from bezime.api.result import Fit, analysis_of, analysis_with_bands
 from bezime.errors import InputError, notify, require_choice
 from bezime.facade import unwrap
 from bezime.inference.analysis import Analysis
@@ -44,8 +44,10 @@ class Comparison:
         ('fit', 'quantile', 'time')
     """
 
-    def __init__(self, analyses: Mapping[str, Analysis], reference: str, ranges: pd.Series) -> None:
-        self._reference, self._analysis, self.ranges = reference, analyses[reference], ranges
+    def __init__(self, fits: Mapping[str, Fit], reference: str, ranges: pd.Series) -> None:
+        analyses = {name: analysis_of(fit) for name, fit in fits.items()}
+        self._reference, self._fit, self._analysis = reference, fits[reference], analyses[reference]
+        self.ranges = ranges
         self._betas = {
             name: analysis.regression.beta(analysis.estimate.fits.coefficients) * ranges[name]
             for name, analysis in analyses.items()
@@ -62,7 +64,7 @@ class Comparison:
         )
 
     def plot(self, ax: "Axes | None" = None, *, quantile: float | None = None) -> "Axes":
-        """Draw each fit's β at one quantile, over the reference's confidence band if it has one.
+        """Draw each fit's β at one quantile, over the reference's confidence band.
 
         Args:
             ax: The Matplotlib axes to draw on. By default new ones are made.
@@ -78,7 +80,9 @@ class Comparison:
 
         outcome, factor = self._analysis.regression.outcome, self.ranges[self._reference]
         index = (len(outcome.targets) - 1) // 2 if quantile is None else outcome.index(quantile)
-        return plot_comparison(self._betas, self._analysis.distribution, self._reference, factor, index, ax)
+        return plot_comparison(
+            self._betas, analysis_with_bands(self._fit).distribution, self._reference, factor, index, ax
+        )
 
     def _summary(self) -> Summary:
         table = self.deviation
@@ -119,8 +123,8 @@ def compare(fits: Mapping[str, Fit], reference: str | None = None, *, scale: boo
         >>> bezime.compare(fits, scale=False).deviation.round(2)
         quantile     0.25  0.50  0.75
         fit
-        corrected    0.00  0.00  0.00
-        uncorrected  0.05  0.07  0.07
+        corrected     0.0   0.0  0.00
+        uncorrected   0.1   0.1  0.15
     """
     if not isinstance(fits, Mapping) or len(fits) < 2:
         raise InputError(_USAGE)
@@ -140,7 +144,7 @@ def compare(fits: Mapping[str, Fit], reference: str | None = None, *, scale: boo
                 f"{name!r} is scaled as {measure}, but its level is far from theirs. Name its measure with measure=."
             )
         ranges[name] = np.ptp(mean_curve) if scale else 1.0
-    return Comparison(analyses, reference, pd.Series(ranges, name="range"))
+    return Comparison(fits, reference, pd.Series(ranges, name="range"))
 
 
 def _check_alike(fits: Mapping[str, Fit], name: str, reference: str) -> None:

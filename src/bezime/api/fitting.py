@@ -22,7 +22,8 @@ from bezime.data.subjects.survey import SurveyColumns
 from bezime.devices import Device, using
 from bezime.errors import InputError, listed, notify, require_choice, require_whole
 from bezime.facade import unwrap
-from bezime.inference.analysis import SIZES, Analysis, analyse
+from bezime.inference.analysis import SIZES, Analysis, fit_both_stages
+from bezime.inference.cautions import earlier_penalty_cautions
 from bezime.inference.regression import FunctionalForm
 from bezime.inference.sample import Specification
 from bezime.inference.sources import CurveSource, FromCurves, FromDays
@@ -70,8 +71,7 @@ def fit(
     where β(t) is the coefficient of activity at time of day t, and θ holds the coefficients of the covariates Z.
     β is built from basis functions B, so a curve enters the regression through its *scores*, ∫ B(t) X(t) dt.
 
-    The defaults are the paper's method. For real data we recommend `activity.screen()`, and then
-    `method="pooled", zeros="valid"`.
+    The defaults are the paper's method. For real data use `analyse`, which screens the days and makes better choices.
 
     Args:
         formula: The outcome and the covariates, as in R: "bmi ~ age + sex", or for a time to an event
@@ -125,7 +125,7 @@ def fit(
             default it is chosen from the size of the data.
 
     Returns:
-        The fitted model. Call its `sandwich` or `bootstrap` for confidence bands, or its `report` for everything.
+        The fitted model. Its `contrast` gives the effect of more activity, and its `report` writes everything.
 
     Raises:
         InputError: If the data or the options cannot be used. The message names the cause and the remedy.
@@ -139,7 +139,7 @@ def fit(
         term
         Intercept  -0.2  -0.1  -0.1
         z1          0.5   0.5   0.5
-        z2          0.5   0.5   0.5
+        z2          0.5   0.6   0.6
 
         The mean in place of quantiles, with a β for each value of `z2`:
 
@@ -170,9 +170,12 @@ def fit(
 
     sources = {name: source_of(given) for name, given in by_name(activity).items()}
     _require_alike(sources)
-    penalised = _is_penalised(penalty, next(iter(sources.values())).plan.settings)
+    settings = next(iter(sources.values())).plan.settings
+    penalised = _is_penalised(penalty, settings)
+    resolves_peaks = penalised and settings.correction_method.learns_smoothness
+    form = FunctionalForm(penalised, DOSE_RESPONSES[total], tuple(sources), resolves_peaks)
     with using(device):
-        analysis = analyse(specification, sources, FunctionalForm(penalised, DOSE_RESPONSES[total], tuple(sources)))
+        analysis = fit_both_stages(specification, sources, form)
     return Fit(analysis, device, tuple(source.days for source in sources.values()))
 
 
@@ -255,7 +258,7 @@ def load(path: str | Path) -> Fit | Posterior:
     try:
         result = schema.restore(state)
         covariates = result.regression.study.covariates
-        notify(*reading_notices(covariates.model, covariates.encoding))
+        notify(*reading_notices(covariates.model, covariates.encoding), *earlier_penalty_cautions(result.regression))
         return Fit(result) if isinstance(result, Analysis) else Posterior(result)
     except InputError as error:
         raise InputError(f"{path} cannot be opened. {error}") from None

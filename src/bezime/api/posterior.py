@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bezime.api.bands import Bands
-from bezime.api.result import PREDICT_USAGE, Fit, analysis_of
+from bezime.api.result import PREDICT_USAGE, Fit, analysis_with_bands
 from bezime.bayes.draws import Draws
 from bezime.bayes.predictive import draw_coefficients, draw_outcomes, draw_zero_inflation, some_parameters
 from bezime.data.activity import Activity, screened_days_of
@@ -390,8 +390,8 @@ class Posterior(Facade[Draws]):
         """Set this posterior's β beside that of a two-stage fit.
 
         Args:
-            fit: A result of `bezime.fit` that has `bands`. It must have the same outcome, window and treatment of
-                zeros, and all of this posterior's quantiles.
+            fit: A two-stage fit. It must have the same outcome, window and treatment of zeros, and all of this
+                posterior's quantiles. Its `bands` are shown, or the sandwich's if it has none.
 
         Returns:
             A row for each quantile and time. Columns that begin with `two_stage_` have the fit's estimate and bands,
@@ -400,11 +400,10 @@ class Posterior(Facade[Draws]):
         Examples:
             >>> options = {"method": "pooled", "zeros": "valid"}
             >>> fit = bezime.fit("y ~ z1 + z2", study.subjects, study.activity, **options)
-            >>> bands = fit.sandwich()
             >>> posterior.compare(fit)[["two_stage_estimate", "posterior_estimate"]].shape
             (180, 2)
         """
-        return shown.comparison_table(self._inner, analysis_of(fit))
+        return shown.comparison_table(self._inner, analysis_with_bands(fit))
 
     def summary(self) -> Summary:
         """Describe the model, how the chains mixed, the estimates with calibrated intervals, and any notices.
@@ -448,7 +447,7 @@ class Posterior(Facade[Draws]):
             return self.bands().plot(ax, quantile=quantile, baseline=baseline)
         if baseline is not None:
             raise InputError("A plot has either a baseline or a fit beside it. Leave one out.")
-        analysis = analysis_of(beside)
+        analysis = analysis_with_bands(beside)
         ours = shown.comparable_distribution(self._inner, analysis)
         return plot_beside(analysis.distribution, ours, self._index(quantile), ax)
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import pandas as pd
 import xarray as xr
@@ -15,10 +15,11 @@ from bezime.bayes.draws import Draws
 from bezime.data.activity import Activity, screened_days_for
 from bezime.data.exclusions import exclusion_table
 from bezime.data.recordings.screened import ScreenedDays
+from bezime.data.screening.preparation import Preparation
 from bezime.devices import Device, alone, using
 from bezime.errors import InputError, counted, notify, require_share, require_whole
 from bezime.facade import Facade, unwrap
-from bezime.inference.analysis import Analysis, Candidate, with_usual_tests
+from bezime.inference.analysis import Analysis, Candidate, with_bend_checked, with_usual_tests
 from bezime.inference.bootstrap import Bootstrap, bootstrap
 from bezime.inference.prediction import new_subjects
 from bezime.inference.sandwich import Sandwich, sandwich
@@ -26,6 +27,7 @@ from bezime.inference.significance import NullHypothesis, significance
 from bezime.inference.validation import cross_validate
 from bezime.outcomes.quantile import Quantile
 from bezime.outcomes.table import name_of
+from bezime.report.summaries.choices import choice_notices
 from bezime.report.summaries.summary import fit_sections
 from bezime.report.tables.amounts import Change, contrast_table, dose_notices, dose_table, require_amounts
 from bezime.report.tables.effects import effect_table
@@ -63,7 +65,7 @@ class Significance(NamedTuple):
 
 
 class Fit(Facade[Analysis]):
-    """A fitted regression of an outcome on activity curves and covariates. `bezime.fit` and `bezime.load` return it.
+    """A fitted regression of an outcome on activity curves and covariates. `analyse`, `fit` and `load` return it.
 
     Its estimates are `beta`, the coefficient of activity at each time of day, and `theta`, the coefficients of the
     covariates. `contrast` and `effects` put β into plain units, and `report` writes everything as one page.
@@ -184,8 +186,9 @@ class Fit(Facade[Analysis]):
     def predict(self, subjects: pd.DataFrame, activity: Activity | Mapping[str, Activity]) -> xr.DataArray:
         """Predict the outcome of new subjects from their activity and covariates.
 
-        Their days are cut to the fit's window, and corrected with what the fit learnt from its own cohort. Screen
-        them as you screened that cohort's. Subjects who lack activity or a covariate are left out, with a notice.
+        Their days are cut to the fit's window, and corrected with what the fit learnt from its own cohort. A fit
+        from `analyse` screens them as it did that cohort's, and for any other you do. Subjects who lack activity or a
+        covariate are left out, with a notice.
 
         Args:
             subjects: The new subjects' table, with an `id` column and the covariates. It need not have the outcome.
@@ -201,7 +204,7 @@ class Fit(Facade[Analysis]):
             {'subject': 10, 'quantile': 3}
         """
         regression = self._regression
-        days = screened_days_for(regression.activity_names, activity, PREDICT_USAGE)
+        days = self._screened(activity, PREDICT_USAGE)
         with using(self._device):
             new = new_subjects(regression, subjects, days)
             values = self._estimate.predict(regression.design.matrix_for(new))
@@ -232,7 +235,7 @@ class Fit(Facade[Analysis]):
         return describe(self._regression, by)
 
     def summary(self) -> Summary:
-        """Describe the model, its estimates, who was analysed, and any bands, tests and notices.
+        """Describe the model, its estimates with their intervals, who was analysed, and any tests.
 
         Returns:
             Text to print. In a notebook it displays as tables.
@@ -244,7 +247,7 @@ class Fit(Facade[Analysis]):
               Quantiles 0.25, 0.5, 0.75, fitted jointly, so that none cross.
             ...
         """
-        return Summary.of(fit_sections(self._inner))
+        return Summary.of(fit_sections(self._with_bands(quietly=True)))
 
     def sandwich(self, level: float = 0.95, *, refit_curves: bool = True) -> Bands:
         """Compute confidence bands for β, and intervals for θ, from a sandwich (robust) estimate of their covariance.
@@ -264,9 +267,9 @@ class Fit(Facade[Analysis]):
             >>> bands.theta.loc["z1"].round(2)
                       estimate  lower  upper  standard_error
             quantile
-            0.25          0.50   0.44   0.56            0.04
-            0.50          0.50   0.45   0.56            0.03
-            0.75          0.49   0.42   0.56            0.04
+            0.25          0.49   0.42   0.56            0.04
+            0.50          0.48   0.42   0.55            0.04
+            0.75          0.47   0.40   0.53            0.04
         """
         with using(self._device):
             result = sandwich(self._estimate, require_share("level", level, 0.95), bool(refit_curves))
@@ -391,18 +394,17 @@ class Fit(Facade[Analysis]):
 
         Returns:
             A row for each period and quantile, with the `estimate`, its interval from `lower` to `upper`, and a
-            `sentence` to quote. The interval is NaN until `sandwich` or `bootstrap` has been called.
+            `sentence` to quote. The interval comes from the fit's `bands`, or from the sandwich if it has none.
 
         Examples:
-            >>> bands = fit.sandwich()
             >>> effects = fit.effects("08:00-08:30", amount=100)
             >>> effects[["hours", "quantile", "estimate", "lower", "upper"]].round(2)
                      hours  quantile  estimate  lower  upper
-            0  08:00-08:30      0.25      0.82   0.69   0.95
-            1  08:00-08:30      0.50      0.82   0.69   0.94
-            2  08:00-08:30      0.75      0.84   0.66   1.02
+            0  08:00-08:30      0.25      0.80   0.62   0.98
+            1  08:00-08:30      0.50      0.77   0.59   0.94
+            2  08:00-08:30      0.75      0.76   0.52   1.00
         """
-        return effect_table(self._inner.distribution, hours, amount, baseline)
+        return effect_table(self._with_bands().distribution, hours, amount, baseline)
 
     def contrast(self, change: Change = None, *, baseline: float | str | None = None) -> pd.DataFrame:
         """Give the difference in the outcome that goes with a change in activity, such as 1,000 more steps a day.
@@ -431,8 +433,8 @@ class Fit(Facade[Analysis]):
         Examples:
             >>> fit.contrast(100)[["quantile", "estimate", "lower", "upper"]].round(2)
                quantile  estimate  lower  upper
-            0      0.25      0.79   0.71   0.88
-            1      0.50      0.80   0.72   0.89
+            0      0.25      0.80   0.70   0.90
+            1      0.50      0.81   0.72   0.90
             2      0.75      0.83   0.73   0.93
             >>> moved = fit.contrast({"08:00-08:15": -50, "08:15-08:30": 50})
         """
@@ -464,8 +466,8 @@ class Fit(Facade[Analysis]):
             >>> table = fit.dose_response([300, 350], reference=250)
             >>> table.loc[table["quantile"] == 0.5, ["dose", "estimate", "lower", "upper"]].round(2)
                 dose  estimate  lower  upper
-            1  300.0       0.4   0.36   0.44
-            4  350.0       0.8   0.72   0.89
+            1  300.0      0.40   0.36   0.45
+            4  350.0      0.81   0.72   0.90
         """
         require_amounts(self._regression)
         table = dose_table(self._with_bands().distribution, doses, reference)
@@ -495,7 +497,7 @@ class Fit(Facade[Analysis]):
         return validation_table(result, self._regression.outcome)
 
     def plot(self, ax: "Axes | None" = None, *, quantile: float | None = None, curve: str | None = None) -> "Axes":
-        """Draw β against the time of day, with the fit's `bands` if it has any.
+        """Draw β against the time of day, with the fit's `bands`, or the sandwich's if it has none.
 
         This is β in the model's own units, as in `beta`. `figure` draws it in the outcome's units, for a journal.
 
@@ -508,14 +510,15 @@ class Fit(Facade[Analysis]):
             The axes.
 
         Examples:
-            >>> bands = fit.sandwich()
             >>> ax = fit.plot(quantile=0.5)
         """
         from bezime.report.figures.plots import plot_beta
 
         index = None if quantile is None else self._regression.outcome.index(quantile)
-        distribution = self._inner.distribution if curve is None else self._inner.distribution.named(curve)
-        return plot_beta(distribution, index, ax, every_curve=curve is None)
+        distribution = self._with_bands().distribution
+        return plot_beta(
+            distribution if curve is None else distribution.named(curve), index, ax, every_curve=curve is None
+        )
 
     def figure(
         self,
@@ -572,7 +575,8 @@ class Fit(Facade[Analysis]):
         """Write the results as one HTML file, which opens offline and leads with the answer.
 
         A fit without `bands` is shown with the sandwich's. The report tests whether timing matters, whether groups
-        differ and whether a spline bends, and fits the model again without the correction. The fit is left unchanged.
+        differ and whether the relation with the total bends, and fits the model again without the correction. The fit
+        is left unchanged.
 
         Args:
             path: The file to write.
@@ -580,7 +584,8 @@ class Fit(Facade[Analysis]):
             contrast: A change in activity, as `contrast` takes it, or a list of them. The report then opens with the
                 first one's effect, above a table of them all.
             dose_response: Daily totals to compare with the `reference`. By default a fit with a spline shows round
-                numbers across the cohort's totals, and any other fit none.
+                numbers across the cohort's totals, and any other fit none. Unless a `contrast` is given, the report
+                opens with them.
             reference: The daily total to compare them with. By default the median, rounded.
             show_subjects: Also show three subjects' days with their ids, and the ids and files that notices name.
             posterior: A result of `bezime.bayes.sample`, to show beside the fit.
@@ -596,12 +601,12 @@ class Fit(Facade[Analysis]):
         """
         from bezime.report.document.contents import ReportOptions, report
 
-        days = self._days if activity is None else screened_days_for(self._regression.activity_names, activity)
+        days = self._days if activity is None else self._screened(activity)
         options = ReportOptions.of(self._regression, days, labels, show_subjects)
         options = options.asking(self._regression, contrast, dose_response, reference)
         draws = None if posterior is None else draws_of(posterior)
         with using(self._device):
-            page = report(with_usual_tests(self._with_bands(quietly=True)), draws, options)
+            page = report(with_usual_tests(with_bend_checked(self._with_bands(quietly=True))), draws, options)
         return write_text(page, path)
 
     def save(self, path: str | Path) -> None:
@@ -619,6 +624,15 @@ class Fit(Facade[Analysis]):
         """
         results = saved_results(self._inner.distribution, self._estimate.fitted)
         netcdf.write(Path(path).expanduser(), results, schema.dump(self._inner))
+
+    def _screened(self, activity: object, complaint: str | None = None) -> tuple[ScreenedDays, ...]:
+        """For each of the fit's activities: as given, or prepared as `analyse` prepared the fit's own."""
+        days = list(screened_days_for(self._regression.activity_names, activity, complaint))
+        for index, preparation in enumerate(self._inner.preparations):
+            if not self._regression.curve_set.corrections[index].plan.is_screened_like(given := days[index]):
+                days[index] = preparation.apply(given)
+                notify(*days[index].notices[len(given.notices) :])
+        return tuple(days)
 
     def _with_bands(self, quietly: bool = False) -> Analysis:
         """With the sandwich's if it has none. The fit itself is left without."""
@@ -643,6 +657,22 @@ class Fit(Facade[Analysis]):
 
 def analysis_of(fit: object) -> Analysis:
     return unwrap(fit, Analysis, f"Expected a result of bezime.fit, not a {type(fit).__name__}.")
+
+
+def analysis_with_bands(fit: object) -> Analysis:
+    analysis_of(fit)
+    return Fit._with_bands(cast(Fit, fit))  # noqa: SLF001  The class's own module.
+
+
+def concluded(fit: Fit, preparations: Iterable[Preparation]) -> Fit:
+    """As `analyse` returns it: with its bands, a check of the straight line, and notices of what was chosen."""
+    analysis = replace(analysis_of(fit), preparations=tuple(preparations))
+    notify(*(choices := choice_notices(analysis)))
+    with using(device := fit._device):  # noqa: SLF001
+        analysis = with_bend_checked(replace(analysis, notices=choices + analysis.notices))
+    result = Fit(analysis, device, fit._days)  # noqa: SLF001
+    result.sandwich()
+    return result
 
 
 def draws_of(posterior: object) -> Draws:

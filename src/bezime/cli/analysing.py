@@ -1,4 +1,4 @@
-"""The steps of `bezime fit`: read, fit, assess and write."""
+"""The steps of `bezime analyse` and `bezime fit`: read, fit, assess and write."""
 
 import os
 import tempfile
@@ -10,36 +10,39 @@ from typing import Any
 import jax
 
 import bezime
-from bezime.api.result import analysis_of
+from bezime.api.result import analysis_of, concluded
 from bezime.cli import answers, outputs
 from bezime.cli.declaring import given
-from bezime.cli.fit_options import FitOptions
+from bezime.cli.fit_checks import check_options
+from bezime.cli.fit_options import AnalyseOptions, FitOptions
 from bezime.cli.inputs import Inputs, read_inputs
 from bezime.cli.record import RunRecord, write_study
 from bezime.errors import InputError
 from bezime.report.wording.labels import Labels
 
-_REPLICATES_BESIDE_BAYES = 500
-
 
 def run(options: FitOptions) -> None:
     if options.distributed and not join_job():
         with as_other_task() as scratch:
-            _analyse(options, read_inputs(options), scratch)
+            _analyse(read_inputs(options), scratch)
         return
     with outputs.results_in(options.out) as folder:
         inputs = read_inputs(options)
         # Changed data are best known before a long fit, but in a cluster the other tasks would wait for the checksums.
         record = None if options.distributed else RunRecord.take(options)
-        printed = _analyse(options, inputs, folder)
-        write_study(options, record or RunRecord.take(options), folder)
+        printed = _analyse(inputs, folder)
+        write_study(inputs.options, record or RunRecord.take(options), folder)
     print(*printed, sep="\n\n")
 
 
-def _analyse(options: FitOptions, inputs: Inputs, folder: Path) -> list[str]:
+def _analyse(inputs: Inputs, folder: Path) -> list[str]:
     """Write the results in `folder`, and return what is to be printed."""
-    subjects, activity, saved_fits = inputs
+    subjects, activity, saved_fits, preparations, options = inputs
+    # Again, since the outcome may only now have been chosen.
+    check_options(options)
     result = bezime.fit(options.formula, subjects, activity, **_for_fit(options))
+    if isinstance(options, AnalyseOptions):
+        result = concluded(result, preparations)
 
     # These can be refused, so they come before a bootstrap or a sampler, whose work would be lost.
     comparison = bezime.compare({"this fit": result} | saved_fits) if saved_fits else None
@@ -47,12 +50,12 @@ def _analyse(options: FitOptions, inputs: Inputs, folder: Path) -> list[str]:
     labels = Labels.of(options.labels, analysis_of(result).regression)
     plain = answers.uncorrected_fit(result, activity, options.level) if options.uncorrected else None
 
-    if options.bootstrap or options.bayes:
-        replicates = options.bootstrap or _REPLICATES_BESIDE_BAYES
-        answers.assess(result, replicates, options.level, options.seed, options.shortcut)
-    else:
+    if options.bootstrap:
+        result.bootstrap(options.bootstrap, seed=options.seed, level=options.level, shortcut=options.shortcut)
+    elif result.bands is None or result.bands.level != options.level:
         result.sandwich(options.level)
-    answers.run_tests(result, options.hypotheses, options.bootstrap, options.seed)
+    hypotheses = ["zero"] * bool(options.bootstrap or options.bayes) + options.hypotheses
+    answers.run_tests(result, hypotheses, options.bootstrap, options.seed)
 
     printed, posterior = [outputs.write_fit(result, options, folder, options.reference)], None
     if options.bayes:

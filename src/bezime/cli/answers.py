@@ -48,14 +48,8 @@ def uncorrected_fit(fit: Fit, activity: object, level: float) -> Fit:
     require_amounts(regression)
     plain = Fit(without_correction(regression, screened_days_for(regression.activity_names, activity), level))
     if not plain.converged:
-        notify("The uncorrected fit did not converge. Run it with --method average to see why.")
+        notify("The uncorrected fit did not converge, so its figures cannot be trusted.")
     return plain
-
-
-def assess(fit: Fit, replicates: int, level: float, seed: int, shortcut: bool = True) -> None:
-    """Give the fit its bootstrap bands, and the test that β is zero."""
-    fit.bootstrap(replicates, seed=seed, level=level, shortcut=shortcut)
-    run_tests(fit, ["zero"], replicates, seed)
 
 
 def run_tests(fit: Fit, hypotheses: list[str], replicates: int, seed: int) -> None:

@@ -10,7 +10,7 @@ from functools import cache
 from bezime.cli.declaring import flag_name
 from bezime.errors import CAUTION, BezimeWarning, InputError
 
-_OPTIONS = "outcome|method|family|shrinkage|n_basis|zeros|measure|model|target_accept|keep_negative"
+_OPTIONS = "outcome|method|family|shrinkage|n_basis|zeros|measure|model|target_accept|keep_negative|unworn|total"
 _ASSIGNED = re.compile(rf"\b({_OPTIONS})=('[\w-]+'|\w+(?:\.\d+)?)(?!\w| \(--)")
 _NAMED = re.compile(r"(?<![\w-])(n_basis|max_iter)\b(?!=)")
 

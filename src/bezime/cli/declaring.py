@@ -63,12 +63,14 @@ def flag_name(name: str) -> str:
 
 def options_of(declared: type) -> dict[str, Option]:
     """By name, in the order of the help."""
-    options = {}
+    options: dict[str, Option] = {}
     for group in declared.__mro__:
         for name, annotation in inspect.get_annotations(group).items():
             kind, flag = get_args(annotation)
             heading = str(group.__doc__).splitlines()[0].removesuffix(".")
-            options[name] = Option(name, heading, getattr(group, name, MISSING), flag.form or form_of(kind), flag)
+            option = Option(name, heading, getattr(group, name, MISSING), flag.form or form_of(kind), flag)
+            # A subclass may declare an option again, with its own default and help. It stays in its group.
+            options[name] = options.pop(name, option)._replace(heading=heading)
     return options
 
 

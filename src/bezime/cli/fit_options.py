@@ -1,4 +1,4 @@
-"""The options of `bezime fit`, in the groups of its help. `declaring.py` says how to add one."""
+"""The options of `bezime fit` and `bezime analyse`, in the groups of their help. `declaring.py` says how to add one."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +12,16 @@ from bezime.cli.notations import Change, NamedCurve
 from bezime.cli.options import DEVICE, OUT, SEED, ReadingOptions
 
 _BAYES = ("bayes",)
+_UNWORN = (
+    "What non-wear on a valid day counts as: zero, so that daily totals are as recorded; missing, to fill it in; or "
+    "hybrid, which is zero overnight and filled in by day."
+)
+_FAMILY = "The distribution of the activity: poisson for counts, or gaussian for a continuous measure."
+_METHOD = "How to estimate each subject's usual curve: be-zime, pooled, be-me, naive, average, p-lmm, p-pmm or p-zipmm."
+_ZEROS = (
+    "How zeros arise: independent, as in the paper; runs, to tell non-wear from sitting; or valid, if every zero is a "
+    "true zero."
+)
 
 
 def _between_commas(texts: list[str] | None) -> list[str]:
@@ -110,9 +120,8 @@ class PreparationOptions:
     """Preparing the days."""
 
     only: Annotated[str | None, Flag("Keep only weekdays, or only weekends.", "DAYS")] = None
-    nonwear_as_zero: Annotated[
-        bool, Flag("After the screen, count non-wear as zero, so that daily totals are as recorded.")
-    ] = False
+    unworn: Annotated[str | None, Flag(f"{_UNWORN} [default: missing]", "WORD")] = None
+    nonwear_as_zero: Annotated[bool, Flag("The same as --unworn zero.")] = False
     sum_epochs: Annotated[int | None, Flag("Sum the activity into intervals of this length.", "SECONDS")] = None
 
 
@@ -163,22 +172,8 @@ class ModelOptions:
 class CorrectionOptions:
     """Correcting for measurement error."""
 
-    method: Annotated[
-        str,
-        Flag(
-            "How to estimate each subject's usual curve: be-zime, pooled, be-me, naive, average, p-lmm, p-pmm or "
-            "p-zipmm.",
-            "NAME",
-        ),
-    ] = "be-zime"
-    zeros: Annotated[
-        str,
-        Flag(
-            "How zeros arise: independent, as in the paper; runs, to tell non-wear from sitting; or valid, if every "
-            "zero is a true zero.",
-            "KIND",
-        ),
-    ] = "independent"
+    method: Annotated[str, Flag(_METHOD, "NAME")] = "be-zime"
+    zeros: Annotated[str, Flag(_ZEROS, "KIND")] = "independent"
     segments: Annotated[
         int | list[str],
         Flag(
@@ -188,9 +183,7 @@ class CorrectionOptions:
             form=notations.Segments(),
         ),
     ] = 3
-    family: Annotated[
-        str, Flag("The distribution of the activity: poisson for counts, or gaussian for a continuous measure.", "NAME")
-    ] = "poisson"
+    family: Annotated[str | None, Flag(_FAMILY, "NAME")] = "poisson"
     shrinkage: Annotated[
         str, Flag("What to shrink toward the cohort's mean: scores as in the paper, coefficients, or none.", "WHAT")
     ] = "scores"
@@ -339,3 +332,30 @@ class FitOptions(
     ComputingOptions,
 ):
     """All the options of `bezime fit`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnalyseOptions(FitOptions):
+    """Those of `bezime analyse`: the same, with other defaults. None leaves the choice to the data."""
+
+    screen: Annotated[bool, Flag("Remove non-wear, faulty monitors and days of little wear, by the usual rules.")] = (
+        True
+    )
+    outcome: Annotated[
+        str | None,
+        Flag(
+            "What to model: quantile, mean, binary or survival. [default: binary for a yes or no, survival for Surv, "
+            "else quantile]",
+            "KIND",
+        ),
+    ] = None
+    min_hours: Annotated[
+        float | None, Flag("The hours of wear that a day needs. [default: 10, or if less, 70% of the hours recorded]")
+    ] = None
+    min_days: Annotated[int | None, Flag("The number of such days that a subject needs. [default: 1]")] = None
+    unworn: Annotated[str | None, Flag(f"{_UNWORN} [default: zero, or missing for a continuous measure]", "WORD")] = (
+        None
+    )
+    method: Annotated[str, Flag(_METHOD, "NAME")] = "pooled"
+    zeros: Annotated[str, Flag(_ZEROS, "KIND")] = "valid"
+    family: Annotated[str | None, Flag(f"{_FAMILY} [default: as the values are]", "NAME")] = None

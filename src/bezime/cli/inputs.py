@@ -1,22 +1,23 @@
-"""The activity, the subjects and any saved fits, as the options of `bezime fit` ask for them."""
+"""The activity, the subjects and any saved fits, as the options of a fit ask for them."""
 
-import re
-import warnings
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 import bezime
+from bezime.api.analysing import read_activity, usual_options
 from bezime.api.result import Fit
 from bezime.cli.declaring import given
-from bezime.cli.fit_options import FitOptions
+from bezime.cli.fit_options import AnalyseOptions, FitOptions
 from bezime.cli.zone_table import with_zones_read
-from bezime.data.activity import Activity
-from bezime.data.grid.clock import parse_window
-from bezime.data.screening.splitting import READ_AS_ONE_PERIOD
+from bezime.data.activity import Activity, prepared, screened_days_of
+from bezime.data.formula import ModelFormula
+from bezime.data.screening.preparation import Preparation
+from bezime.data.screening.splitting import VISIT_GAP_DAYS
 from bezime.data.subjects.matching import join_further
-from bezime.errors import BezimeWarning, InputError, notify
+from bezime.errors import InputError, notify
 from bezime.readers.options import Options
 from bezime.readers.subjects import read_further_table
 
@@ -30,6 +31,10 @@ class Inputs(NamedTuple):
     activity: Activity | dict[str, Activity]
     """With --curve there are several, by name."""
     saved_fits: dict[str, Fit]
+    preparations: list[Preparation]
+    """One for each activity."""
+    options: FitOptions
+    """With whatever `bezime analyse` chose from the data."""
 
     @property
     def only_activity(self) -> Activity:
@@ -41,9 +46,32 @@ class Inputs(NamedTuple):
 def read_inputs(options: FitOptions) -> Inputs:
     """The small files are read first, so that a fault in one shows at once."""
     saved_fits = {name: _load_fit(path) for name, path in (options.compare or {}).items()}
-    subjects = read_table(options)
-    activity = read_activity(options.activity, options)
-    return Inputs(subjects, _curves(activity, options) if options.curve else activity, saved_fits)
+    asked, subjects = _preparation(options), read_table(options)
+    flags = _read(options.nonwear, options, *_FOR_WEAR_FLAGS) if isinstance(options.nonwear, Path) else None
+    paths = dict.fromkeys([options.activity, *(file for _, file in options.curve or () if file)])
+    raw = {path: _read(path, options) for path in paths}
+    steps = dict.fromkeys(raw, asked)
+    if isinstance(options, AnalyseOptions):
+        days = {path: screened_days_of(activity) for path, activity in raw.items()}
+        steps = {
+            path: asked.completed_for(it, flags is not None, options.zeros == "valid") for path, it in days.items()
+        }
+        own = given(options, "outcome", "quantiles", "joint", "method", "zeros", "family")
+        chosen = usual_options(ModelFormula.parse(options.formula), subjects, days.values(), own) | own
+        # What the activities do not share is left for a repeat to choose again.
+        for name in ("min_hours", "min_days", "unworn"):
+            if len(values := {getattr(it, name) for it in steps.values()}) == 1:
+                chosen[name] = values.pop()
+        options = replace(options, **chosen)
+
+    ready = {path: prepared(raw[path], steps[path], flags) for path in paths}
+    if not options.curve:
+        return Inputs(subjects, ready[options.activity], saved_fits, [steps[options.activity]], options)
+    curves, preparations = {}, []
+    for name, file in _curves(options, raw[options.activity].measure).items():
+        curves[name] = ready[file] if file else ready[options.activity].only(name)
+        preparations.append(steps[file or options.activity])
+    return Inputs(subjects, curves, saved_fits, preparations, options)
 
 
 def _load_fit(path: Path) -> Fit:
@@ -52,53 +80,33 @@ def _load_fit(path: Path) -> Fit:
     return result
 
 
-def _curves(activity: Activity, options: FitOptions) -> dict[str, Activity]:
+def _curves(options: FitOptions, measure: str) -> dict[str, Path | None]:
+    """Each curve's file. Weekdays and weekends have none."""
     wanted = options.curve or []
     # The whole activity is a curve too, unless its weekdays or weekends stand in for it.
-    curves = {activity.measure: activity} if all(file for _, file in wanted) else {}
+    curves: dict[str, Path | None] = {measure: options.activity} if all(file for _, file in wanted) else {}
     for name, file in wanted:
         if name in curves:
             raise InputError(f"Two curves are named {name!r}. Give --curve another name.")
-        curves[name] = read_activity(file, options) if file else activity.only(name)
+        curves[name] = file
     return curves
 
 
-def read_activity(path: Path, options: FitOptions) -> Activity:
-    """Read and screen it. The window comes last, since wear is judged on the whole day."""
-    window = None if options.window is None else parse_window(options.window)
-    activity = _read(path, options)
+def _preparation(options: FitOptions) -> Preparation:
+    steps = given(options, *(field.name for field in fields(Preparation)))
+    if isinstance(options.nonwear, Path):
+        del steps["nonwear"]
     if options.visit:
-        gap = options.visit_gap
-        activity = activity.split_visits() if gap is None else activity.split_visits(gap)
-    if options.nonwear is not None:
-        rule = options.nonwear
-        rule_or_flags = _read(rule, options, *_FOR_WEAR_FLAGS) if isinstance(rule, Path) else rule
-        activity = activity.mask_nonwear(rule_or_flags, options.nonwear_minutes, flank=options.nonwear_flank)
-    if options.cap is not None:
-        activity = activity.cap(options.cap, options.cap_drops)
-    if options.only is not None:
-        activity = activity.only(options.only)
-    activity = _keep_valid_days(activity, options)
-    if options.nonwear_as_zero:
-        activity = activity.nonwear_as_zero()
-    if options.sum_epochs is not None:
-        activity = activity.sum_epochs(options.sum_epochs)
-    return activity if window is None else activity.between(*window)
+        steps.setdefault("visit_gap", VISIT_GAP_DAYS)
+    if options.nonwear_as_zero and steps.setdefault("unworn", "zero") != "zero":
+        raise InputError(f"--nonwear-as-zero contradicts --unworn {options.unworn}. Leave one of them out.")
+    if options.screen and not isinstance(options, AnalyseOptions):
+        steps = {"min_hours": 10, "min_days": 4} | steps
+    return Preparation(**steps)
 
 
 def _read(path: Path, options: FitOptions, *names: str) -> Activity:
-    with warnings.catch_warnings():
-        if options.visit:
-            # That notice would ask for the option that has been given.
-            warnings.filterwarnings("ignore", f".*{re.escape(READ_AS_ONE_PERIOD)}", BezimeWarning)
-        return bezime.read(path, **with_zones_read(options.for_reading(*names)))
-
-
-def _keep_valid_days(activity: Activity, options: FitOptions) -> Activity:
-    least = {name.removeprefix("min_"): value for name, value in given(options, "min_hours", "min_days").items()}
-    if options.screen:
-        return activity.screen(**least)
-    return activity.valid_days(**{"hours": 0, "days": 1} | least) if least else activity
+    return read_activity(path, options.visit, **with_zones_read(options.for_reading(*names)))
 
 
 def read_table(options: FitOptions) -> pd.DataFrame:

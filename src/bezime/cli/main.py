@@ -16,21 +16,33 @@ from bezime.cli import inspecting, simulating
 from bezime.cli.commands import grouped_help, with_flags
 from bezime.cli.console import reporting
 from bezime.cli.fit_checks import check_options
-from bezime.cli.fit_options import FitOptions
+from bezime.cli.fit_options import AnalyseOptions, FitOptions
 
 _SIGNS = {"−": "-", "–": "-", "…": "...", "≤": "<=", "≥": ">="}
 
 
-def fit(options: FitOptions) -> None:
-    """Relate activity to an outcome, and write a report and tables.
+def analyse(options: AnalyseOptions) -> None:
+    """Relate raw activity to an outcome, and write a report and tables. Start here.
 
-    Open report.html in the results first. study.toml there repeats the run. The defaults are the paper's method; for
-    real data, add --screen --method pooled --zeros valid.
+    It screens the days, counts non-wear as zero, corrects by the pooled method, and says what it chose. Open
+    report.html in the results first. study.toml there repeats the run.
 
     \b
     Examples:
-      bezime fit steps.csv subjects.csv --formula "bmi ~ age" --out results \\
-          --screen --method pooled --zeros valid
+      bezime analyse steps.csv subjects.csv --formula "bmi ~ age + sex" --out results
+      bezime analyse --config results/study.toml --by sex --out by-sex
+    """
+    fit(options)
+
+
+def fit(options: FitOptions) -> None:
+    """The same as analyse, but with the paper's method and no screen by default.
+
+    Open report.html in the results first. study.toml there repeats the run. For real data, use bezime analyse.
+
+    \b
+    Examples:
+      bezime fit steps.csv subjects.csv --formula "bmi ~ age" --out results
       bezime fit --config results/study.toml --by sex --out by-sex
     """
     check_options(options)
@@ -43,6 +55,7 @@ def fit(options: FitOptions) -> None:
 COMMANDS: dict[Callable[..., None], type | None] = {
     simulating.demo: None,
     inspecting.inspect: inspecting.InspectOptions,
+    analyse: AnalyseOptions,
     fit: FitOptions,
     simulating.simulate: None,
     simulating.reproduce: None,

@@ -15,7 +15,7 @@ import tomli_w
 from bezime._version import __version__
 from bezime.cli.config import RECORD, Config
 from bezime.cli.declaring import Option, options_of
-from bezime.cli.fit_options import FitOptions
+from bezime.cli.fit_options import AnalyseOptions, FitOptions
 from bezime.cli.paths import is_pipe
 from bezime.errors import InputError, caution, listed, notify
 from bezime.readers.finding import find_files
@@ -30,7 +30,7 @@ _PACKAGES = ("jax", "jaxlib", "numpy", "scipy", "pandas", "xarray", "formulaic",
 _BAYES_PACKAGES = ("numpyro", "arviz")
 _OPENING = """\
 # The analysis whose results are in this folder. Paths start from here.
-# To repeat it:  bezime fit --config {name} --out ANOTHER_FOLDER
+# To repeat it:  bezime {command} --config {name} --out ANOTHER_FOLDER
 # A later run in this folder replaces this file, unless you have edited it.
 """
 _SEAL = b"# This line shows whether the file was edited: "
@@ -101,9 +101,8 @@ def write_study(options: FitOptions, record: RunRecord, folder: Path) -> None:
             f"The file that repeats this run is {name}."
         )
     tables = tomli_w.dumps({RECORD: {"versions": record.versions, "sha256": record.checksums}})
-    text = "\n".join(
-        [_OPENING.format(name=name), *_paragraphs(options), f"# A repeat is checked against these.\n{tables}"]
-    )
+    opening = _OPENING.format(command="analyse" if isinstance(options, AnalyseOptions) else "fit", name=name)
+    text = "\n".join([opening, *_paragraphs(options), f"# A repeat is checked against these.\n{tables}"])
     content = text.encode(errors="replace")
     if content.decode() != text:
         notify(f"A path or an option is not valid Unicode, so {name} has ? in it. Correct that before a repeat.")

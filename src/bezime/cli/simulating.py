@@ -15,17 +15,15 @@ Seed = Annotated[int, Option(help=SEED)]
 
 
 def demo(out: Out = Path("demo")) -> None:
-    """Fit a simulated study, and write its report and tables.
+    """Analyse a simulated study, and write its report and tables.
 
     It reads no files, so it writes no study.toml. For files to practise on, use bezime simulate.
     """
-    from bezime.cli.answers import assess
     from bezime.cli.outputs import results_in, write_fit
 
     with results_in(out) as folder:
-        study = bezime.simulate(400, n_times=720, start="08:00", spread=0.2, beta_heterogeneity=1)
-        result = bezime.fit(study.formula, study.subjects, study.activity, (0.25, 0.5, 0.85))
-        assess(result, replicates=200, level=0.95, seed=0)
+        study = bezime.simulate(600, design="realistic", zero_inflation=0.1)
+        result = bezime.analyse(study.formula, study.subjects, study.activity)
         summary = write_fit(result, PresentationOptions(), folder)
         result.report(folder / "report.html")
     print(summary)
@@ -78,7 +76,9 @@ def simulate(
         )
         write_simulated(study, folder)
     files = out / "steps.csv", out / "subjects.csv"
-    print(command_line("bezime", "fit", *files, "--formula", study.formula, "--out", "results"))
+    # The paper's zeros are scattered at random, and only its own method suits them.
+    command = "fit" if design == "paper" else "analyse"
+    print(command_line("bezime", command, *files, "--formula", study.formula, "--out", "results"))
 
 
 def reproduce(

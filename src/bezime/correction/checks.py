@@ -28,6 +28,8 @@ class Tally(NamedTuple):
     """Whether the subject has a value that is not a count."""
     dispersion: np.ndarray
     """Variance over mean of the positive values at one time on different days: 1 or less for a Poisson."""
+    total: np.ndarray
+    """The sum of all the subject's values."""
 
 
 def tally(block: np.ndarray) -> Tally:
@@ -36,9 +38,11 @@ def tally(block: np.ndarray) -> Tally:
         observed, active, largest = is_observed(block).any(axis=2), known.any(axis=2), known.max(axis=2)
         fractional = (known != np.abs(np.floor(known))).any(axis=(1, 2))
     else:
+        known = np.maximum(block, 0)
         largest = block.max(axis=2)
         observed, active, fractional = largest >= 0, largest > 0, np.zeros(len(block), bool)
-    return Tally(np.asarray(observed), active, largest.max(axis=1), fractional, _dispersion(block))
+    total = np.einsum("sdt->s", known, dtype=np.float64 if block.dtype.kind == "f" else np.int64).astype(np.float64)
+    return Tally(np.asarray(observed), active, largest.max(axis=1), fractional, _dispersion(block), total)
 
 
 def observed_times(block: np.ndarray) -> np.ndarray:
@@ -100,17 +104,24 @@ def require_replicates(settings: Settings, days: np.ndarray) -> None:
 
 
 def data_notices(
-    settings: Settings, clock: Clock, measure: str, counts: Tally, ids: np.ndarray, seen: np.ndarray
+    settings: Settings, clock: Clock, measure: str, counts: Tally, ids: np.ndarray, seen: np.ndarray, masked: bool
 ) -> tuple[str, ...]:
+    """`masked` says whether non-wear has been screened out."""
     notices = []
     idle = counts.observed & ~counts.active
     if idle.any() and settings.zeros != "runs":
-        notice = (
+        days = (
             f"{counted(idle.sum(), 'day')} of {counted(idle.any(axis=1).sum(), 'subject')} passed without a "
-            f"{'step' if measure == 'steps' else 'value above zero'} in {clock.span()}, so the device was probably not "
-            "worn. They were kept, and add noise; activity.screen() or --screen removes non-wear."
+            f"{'step' if measure == 'steps' else 'value above zero'} in {clock.span()}"
         )
-        notices.append(caution(notice) if idle.sum() > _HARMLESS_IDLE * counts.observed.sum() else notice)
+        if masked:
+            notices.append(f"{days}, although the device was worn. They count as days without activity.")
+        else:
+            notice = (
+                f"{days}. They were kept as days without activity, which is wrong if the device was not worn; "
+                "activity.screen() or --screen removes non-wear."
+            )
+            notices.append(caution(notice) if idle.sum() > _HARMLESS_IDLE * counts.observed.sum() else notice)
     limit = PLAUSIBLE_PER_MINUTE.get(measure, np.inf) * max(clock.epoch_seconds / 60, 1)
     if (faulty := counts.largest > limit).any():
         notices.append(

@@ -30,7 +30,7 @@ from bezime.data.grid.segments import segment_slots
 from bezime.data.recordings.recording import NO_DAY
 from bezime.data.recordings.screened import Screen, ScreenedDays
 from bezime.data.recordings.values import code_notices, missing_value
-from bezime.data.screening.screens import AS_ZERO, has_screen
+from bezime.data.screening.screens import AS_ZERO, NONWEAR, OVERNIGHT_AS_ZERO, has_screen
 from bezime.errors import InputError, require_whole
 from bezime.kernels.zero_runs import RunLengthMixture
 from bezime.progress import with_progress
@@ -38,6 +38,8 @@ from bezime.runtime import gathered, in_parallel, on_host, own_share, pad, padde
 
 # Small enough that a chunk's temporaries stay in the processor's cache.
 CHUNK_VALUES = 2**21
+# The ends of recordings leave about this share of their days' epochs missing.
+_HARMLESS_MISSING = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +94,15 @@ class SummaryPlan:
         return self._layouts[size, width]
 
 
+class Recorded(NamedTuple):
+    """What the devices showed, before any correction. Each is a subject's mean over their days."""
+
+    totals: np.ndarray
+    """The sum over the window."""
+    hours_worn: np.ndarray | None
+    """Of the whole day. None unless non-wear was screened out."""
+
+
 @dataclass(frozen=True, eq=False)
 class CohortSummaries:
     """What remains of a cohort's days after the one pass over them: a few arrays with a row for each subject."""
@@ -109,12 +120,25 @@ class CohortSummaries:
     notices: tuple[str, ...]
     day_numbers: np.ndarray | None = None
     """Subjects × days, as in `Recording.days`, with `NO_DAY` for a day without data. A file of format 1 has none."""
+    recorded: Recorded | None = None
+    """A file before format 3 has none."""
+    missing_share: float | None = None
+    """Of the window's epochs, on the days with data. The same."""
+
+    @property
+    def is_filled_in(self) -> bool:
+        """Whether a curve's sum counts time that was not worn, or not recorded, at the rate of the time that was."""
+        plan, missing = self.plan, self.missing_share
+        masked = plan.has_screen(NONWEAR) and (plan.has_screen(OVERNIGHT_AS_ZERO) or not plan.has_screen(AS_ZERO))
+        return masked if missing is None else missing > (0 if masked else _HARMLESS_MISSING)
 
     def only(self, rows: np.ndarray) -> Self:
         """These subjects, in this order."""
         if np.array_equal(rows, np.arange(len(self.ids))):
             return self
         fewer = replace(self, ids=self.ids[rows], summaries=select(self.summaries, rows))
+        if self.recorded is not None:
+            fewer = replace(fewer, recorded=take(self.recorded, rows))
         if self.day_numbers is None:
             return fewer
         return replace(fewer, day_numbers=self.day_numbers[rows], days=int((self.day_numbers[rows] != NO_DAY).sum()))
@@ -134,7 +158,7 @@ class _Pass(NamedTuple):
     seen: np.ndarray
     """The times at which anyone was observed."""
     worn: np.ndarray
-    """`days_observed`, summed over the active subjects. Non-wear that the treatment of zeros finds does not count."""
+    """`days_observed`, summed over those with data. Non-wear that the treatment of zeros finds does not count."""
     codes: np.ndarray
     """Those that were found on the way."""
 
@@ -175,30 +199,33 @@ def summarise(
         plan = replace(plan, zeros=plan.zeros.learn(screened, learnt_from, chunk))
     summaries, counts, seen, worn, codes = _one_pass(screened, rows, plan, size, chunk)
     ids = screened.ids[rows]
-    unobserved, active = ~counts.observed.any(axis=1), np.asarray(counts.active.any(axis=1))
+    unobserved, usable = ~counts.observed.any(axis=1), plan.zeros.has_data(counts.observed, counts.active)
+    if not (counts.active if fitting else usable).any():
+        raise InputError(f"No subject has a value above zero in {plan.clock.span()}. Choose another window or measure.")
     nothing = "no step" if plan.measure == "steps" else "only zeros"
-    exclusions = leave_out(ids[unobserved], "no data") + leave_out(ids[~active & ~unobserved], nothing)
+    exclusions = leave_out(ids[unobserved], "no data") + leave_out(ids[~usable & ~unobserved], nothing)
     exclusions = screened.exclusions + screened.with_days(exclusions)
     if screened.clock != screened.recording.clock:
-        lacking = active & ~counts.observed.all(axis=1)
+        lacking = usable & ~counts.observed.all(axis=1)
         outside = screened.days_with_data(rows[lacking]) & ~counts.observed[lacking]
         exclusions += screened.day_exclusions(screened.rows[rows[lacking]], outside, "no data in the window")
     kept = plan.zeros.days_kept(summaries, counts.observed)
-    exclusions += screened.day_exclusions(screened.rows[rows], counts.observed & ~kept & active[:, None], "not worn")
+    exclusions += screened.day_exclusions(screened.rows[rows], counts.observed & ~kept & usable[:, None], "not worn")
     counts = counts._replace(observed=kept)
-    if not active.any():
-        raise InputError(f"No subject has a value above zero in {plan.clock.span()}. Choose another window or measure.")
-    if not active.all():
-        ids, counts, summaries = ids[active], take(counts, active), select(summaries, np.flatnonzero(active))
+    if not usable.all():
+        ids, counts, summaries = ids[usable], take(counts, usable), select(summaries, np.flatnonzero(usable))
     require_fit_for_method(plan.settings, counts, ids, fitting)
     known = counts.dispersion[np.isfinite(counts.dispersion)]
     dispersion = float(np.median(known)) if known.size else np.nan
-    notices = code_notices(*codes) + data_notices(plan.settings, plan.clock, plan.measure, counts, ids, seen)
+    masked, own_days = has_screen(screened, NONWEAR), counts.observed.sum(axis=1).clip(1)
+    notices = code_notices(*codes) + data_notices(plan.settings, plan.clock, plan.measure, counts, ids, seen, masked)
     days = int(counts.observed.sum())
     if fitting:
         notices += little_wear_notices(plan.clock, worn / max(days, 1), seen)
-    day_numbers = np.where(counts.observed, screened.recording.days[screened.rows[rows[active]]], NO_DAY)
-    return CohortSummaries(plan, ids, summaries, dispersion, days, exclusions, notices, day_numbers)
+    day_numbers = np.where(counts.observed, screened.recording.days[screened.rows[rows[usable]]], NO_DAY)
+    hours = (screened.hours_worn(rows[usable]) * counts.observed).sum(axis=1) / own_days if masked else None
+    recorded, missing = Recorded(counts.total / own_days, hours), float(1 - worn.mean() / max(days, 1))
+    return CohortSummaries(plan, ids, summaries, dispersion, days, exclusions, notices, day_numbers, recorded, missing)
 
 
 def chunk_subjects(screened: ScreenedDays, subjects: int, chunk_size: int | None = None) -> int:
@@ -217,7 +244,7 @@ def _one_pass(screened: ScreenedDays, rows: np.ndarray, plan: SummaryPlan, size:
         block = plan.zeros.counts(screened, subjects, chunk, plan.edges)
         summaries = summarise_values(method, pad(block.kept, chunk, missing_value(block.kept)), layout)
         counts = tally(block.recorded)
-        worn.append(counts.active.any(axis=1) @ days_observed(block.kept).astype(float))
+        worn.append(plan.zeros.has_data(counts.observed, counts.active) @ days_observed(block.kept).astype(float))
         if not seen.all():
             seen[observed_times(block.kept)] = True
         return take(on_host(summaries), slice(len(subjects))) | block.summaries, counts

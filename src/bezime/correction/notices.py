@@ -7,12 +7,16 @@ from bezime.correction.curves import Correction
 from bezime.correction.zeros import wear_of
 from bezime.data.grid.bases import reach
 from bezime.data.screening.screens import NONWEAR
+from bezime.data.screening.usual import NONWEAR_RULES
 from bezime.errors import caution, counted, listed, naming
 
 LOW_RELIABILITY = 0.1
+QUIET = 0.2
+"""Hours under this share of the mean rate have almost no activity. In NHANES they run from midnight to five."""
 # About one epoch of each spell of non-wear is missed at its ends. With longer epochs that is over 5% of a five-hour
 # spell.
 _LONG_EPOCH_SECONDS = 900
+_FAR_FROM_RECORDED = 0.1
 
 
 def curve_notices(correction: Correction) -> tuple[str, ...]:
@@ -38,17 +42,40 @@ def meaning_notices(correction: Correction) -> tuple[str, ...]:
     plan = correction.plan
     if plan.runs is not None:
         return _run_notices(correction, bool(plan.runs.converged))
+    if correction.meaning == "amount":
+        return _total_cautions(correction)
     if correction.meaning != "moving" or not correction.method.needs_counts:
         return ()
-    screen = "" if plan.has_screen(NONWEAR) else "screen out non-wear and "
-    otherwise = "" if plan.has_screen(NONWEAR) else " Without a screen, zeros='runs' gives the mean while worn."
     return (
         caution(
             f"These curves measure the pace {moving(plan.clock)}, not the amount of activity, so β is not the effect "
             f"of more {plan.measure}. The counts vary far more than Poisson counts do (variance "
             f"{correction.cohort.dispersion:.0f} times the mean), so the method {plan.settings.method} takes nearly "
-            f"every zero for non-wear, sitting included. For the effect of more {plan.measure}, {screen}use "
-            f"zeros='valid', best with method='pooled'.{otherwise}"
+            f"every zero for non-wear, sitting included. For the effect of more {plan.measure}, use bezime.analyse "
+            "(on the command line, bezime analyse), which screens out non-wear and then fits with zeros='valid'."
+        ),
+    )
+
+
+def _total_cautions(correction: Correction) -> tuple[str, ...]:
+    cohort, plan = correction.cohort, correction.plan
+    # Where rest is not recorded as zero, the sum of what was recorded is no standard.
+    rests_at_zero = plan.measure in NONWEAR_RULES or plan.settings.family == "poisson"
+    if cohort.recorded is None or not (cohort.is_filled_in and rests_at_zero):
+        return ()
+    recorded, corrected = cohort.recorded.totals.mean(), correction.levels.mean() * plan.clock.length
+    if not corrected > (1 + _FAR_FROM_RECORDED) * recorded > 0:
+        return ()
+    remedy = "If the missing time is non-wear, record it as zeros."
+    if plan.has_screen(NONWEAR):
+        remedy = "To count non-wear as zero, use bezime.analyse with unworn='zero', or activity.nonwear_as_zero()."
+    hours = "" if plan.clock.is_whole_day else f" in {plan.clock.span()}"
+    return (
+        caution(
+            f"With unworn time filled in, the totals average {corrected:,.0f} {plan.measure} a day{hours}, but the "
+            f"devices recorded {recorded:,.0f}. If people were resting then, as at night, the effect of a given "
+            f"amount comes out about {1 - recorded / corrected:.0%} too weak, and the totals are not those that "
+            f"published studies report. {remedy}"
         ),
     )
 
@@ -106,6 +133,11 @@ def reliability_notices(correction: Correction) -> tuple[str, ...]:
     remedy = "Screen out non-wear and days of little wear, narrow the window, or lower n_basis."
     dropped = ~correction.usable
     weak = np.asarray(reliability < LOW_RELIABILITY) & ~dropped
+    if correction.never_negative and correction.meaning == "amount":
+        # Nobody can differ where nobody moves. Each estimate for such hours says so itself.
+        sizes = np.abs(correction.plan.basis(correction.n_basis))
+        active = correction.mean_curve @ sizes >= QUIET * correction.mean_curve.mean() * sizes.sum(axis=0)
+        dropped, weak = dropped & active, weak & active
     notices = []
     if dropped.any():
         notices.append(

@@ -18,10 +18,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from bezime.correction.measurement_model import Influence, MeasurementModel
 from bezime.data.subjects.survey import effective_size
 from bezime.kernels.solvers.qr import qr_triangle
+
+# Of a principal component of the scores, against the first. In real cohorts the last is over 1e-4.
+_LEAST_VARIANCE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +53,32 @@ class RegressionCalibration:
     @cached_property
     def roots(self) -> list[np.ndarray]:
         """For each group: this times its transpose is the inverse of the regressors' weighted Gram matrix."""
+        return self._roots(self.regressors)
+
+    @cached_property
+    def movable_roots(self) -> list[np.ndarray]:
+        """The same, without the shapes in which the curves do not differ, as when everyone's night is held at zero.
+
+        The terms know nothing of that bound. Divided by so little variance, they would swamp every other error.
+        """
+        blocks = [np.eye(1 + self.covariates.shape[1])]
+        others = regressors_of(self.scores[:, :0], self.covariates)
+        root = least_squares_root(others, self.shares)
+        for scores in self.scores.swapaxes(0, 1):
+            residuals = scores - others @ root @ root.T @ (others.T * self.shares @ scores)
+            variances, shapes = np.linalg.eigh(residuals.T * self.shares @ residuals)
+            blocks.append(shapes[:, variances > _LEAST_VARIANCE * variances[-1]])
+        if (kept := block_diag(*blocks)).shape[1] == self.regressors.shape[1]:
+            return self.roots
+        return [kept @ it for it in self._roots(self.regressors @ kept)]
+
+    def _roots(self, regressors: np.ndarray) -> list[np.ndarray]:
         is_plain = len(self.models) == 1 and not self.groups.any()
         # Each group's Gram matrix also counts the whole cohort, with the weight of one subject for each regressor.
         # Without that, overfitting would overstate a small group's move by about its regressors over its subjects.
         borrowed = 0.0 if is_plain else self.regressors.shape[1] / effective_size(self.weights)
         by_group = (self.shares * ((self.groups == group) + borrowed) for group in range(self.groups.max() + 1))
-        return [least_squares_root(self.regressors, shares) for shares in by_group]
+        return [least_squares_root(regressors, shares) for shares in by_group]
 
     def terms(self, activity: int, slopes: np.ndarray) -> Influence:
         """Of the sum, for one activity's scores times each row of `slopes`. The offsets are for all the scores."""

@@ -47,6 +47,10 @@ class Zeros:
         values = screened.windowed(screened.rows[subjects])
         return TreatedCounts(values, values, {})
 
+    def has_data(self, observed: np.ndarray, active: np.ndarray) -> np.ndarray:
+        """For each subject, from subjects × days. Where zeros may be non-wear, nothing but zeros says nothing."""
+        return np.asarray(active.any(axis=1))
+
     def days_kept(self, summaries: Arrays, observed: np.ndarray) -> np.ndarray:
         """Subjects × days: which of the `observed` days the method saw any of."""
         return observed
@@ -73,13 +77,18 @@ class Valid(Zeros):
 
     may_be_structural = False
 
+    def has_data(self, observed: np.ndarray, active: np.ndarray) -> np.ndarray:
+        return np.asarray(observed.any(axis=1))
+
 
 _count, _fit, _probability = jax.jit(count_runs), jax.jit(fit_mixture), jax.jit(nonwear_probability)
 
 
 @dataclass(frozen=True, eq=False)
-class Runs(Valid):
+class Runs(Zeros):
     """Learn from the cohort how long its zeros last, and leave out those that are probably non-wear."""
+
+    may_be_structural = False
 
     mixture: RunLengthMixture | None = None
     """Of the lengths of runs of zeros. None until a cohort has been read."""

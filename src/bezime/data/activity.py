@@ -18,7 +18,7 @@ from bezime.data.recordings.screened import ScreenedDays
 from bezime.data.recordings.values import as_floats, code_notices, is_observed
 from bezime.data.screening import screens, splitting, usual, windows
 from bezime.data.screening.nonwear import make_rule
-from bezime.data.screening.usual import usual_screen
+from bezime.data.screening.preparation import Preparation
 from bezime.errors import InputError, counted, listed, notify
 from bezime.facade import Facade, unwrap
 
@@ -197,7 +197,7 @@ class Activity(Facade[ScreenedDays]):
                 id day                  reason
             0  Ann   1  under 10 hours of wear
         """
-        return self._with(usual_screen(self._inner, hours, days))
+        return self._with(usual.usual_screen(self._inner, hours, days))
 
     def mask_nonwear(
         self,
@@ -319,7 +319,7 @@ class Activity(Facade[ScreenedDays]):
         """
         return self._with(screens.keep_valid_days(self._inner, hours, days))
 
-    def nonwear_as_zero(self) -> Self:
+    def nonwear_as_zero(self, *, overnight: bool = False) -> Self:
         """Count masked non-wear as zero, so that daily totals are the usual "steps a day".
 
         While non-wear is missing, a curve is the rate of activity while the device is worn, and its sum over the day
@@ -327,6 +327,10 @@ class Activity(Facade[ScreenedDays]):
         stands, and epochs that were never recorded, or that a cap removed, stay missing.
 
         Call it after the screens and before `sum_epochs`, and fit with `zeros="valid"`.
+
+        Args:
+            overnight: Count as zero only the spells of non-wear that touch 23:00-05:00. Those in the daytime stay
+                missing, and a fit fills them in. This is `unworn="hybrid"` in `bezime.analyse`.
 
         Returns:
             A new Activity with zeros in place of the masked non-wear.
@@ -338,7 +342,7 @@ class Activity(Facade[ScreenedDays]):
             >>> screened.nonwear_as_zero().counts.sel(subject="Ann", day=1, time="09:00").item()
             0.0
         """
-        return self._with(usual.nonwear_as_zero(self._inner))
+        return self._with(usual.nonwear_as_zero(self._inner, bool(overnight)))
 
     def describe(self) -> dict[str, Any]:
         """Count what the activity holds. These are the figures that `bezime inspect` prints.
@@ -416,6 +420,11 @@ class Activity(Facade[ScreenedDays]):
         activity: Self = copy.copy(self)
         activity._inner = screened
         return activity
+
+
+def prepared(activity: Activity, preparation: Preparation, flags: Activity | None = None) -> Activity:
+    days = preparation.apply(screened_days_of(activity), None if flags is None else screened_days_of(flags))
+    return Activity._with(activity, days)  # noqa: SLF001  The class's own module.
 
 
 def screened_days_of(activity: object, complaint: str | None = None) -> ScreenedDays:

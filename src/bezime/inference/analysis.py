@@ -12,7 +12,8 @@ from bezime.correction.curves import Correction, estimate
 from bezime.correction.notices import LOW_RELIABILITY, curve_notices
 from bezime.data.exclusions import Exclusion
 from bezime.data.recordings.screened import ScreenedDays
-from bezime.errors import InputError, notify
+from bezime.data.screening.preparation import Preparation
+from bezime.errors import InputError, caution, notify
 from bezime.inference.bootstrap import Bootstrap
 from bezime.inference.cautions import estimate_cautions
 from bezime.inference.hypotheses import HYPOTHESES
@@ -22,9 +23,16 @@ from bezime.inference.sample import AnalyticSample, Specification, make_sample, 
 from bezime.inference.sandwich import Sandwich, sandwich
 from bezime.inference.significance import NullHypothesis, SignFlipTest, significance
 from bezime.inference.sources import CurveSource
+from bezime.terms.dose_response import Spline
 
 SIZES = range(4, 11)
 _REPLICATES = 1000
+# Strict, because every straight line is checked.
+_CLEAR_BEND = 0.01
+_BENT = caution(
+    "A straight line was fitted, but the relation with the daily total clearly bends (p < 0.01). One slope then "
+    "overstates the effect of more activity for some subjects, and understates it for others. Use total='spline'."
+)
 
 
 class Candidate(NamedTuple):
@@ -50,6 +58,8 @@ class Analysis:
     sandwich: Sandwich | None = None
     """If there is a bootstrap too, this came after it, and gives the bands."""
     tests: tuple[SignFlipTest, ...] = ()
+    preparations: tuple[Preparation, ...] = ()
+    """What `bezime.analyse` did to each activity, and so what other raw days need."""
 
     @property
     def regression(self) -> Regression:
@@ -88,8 +98,8 @@ def _order(test: SignFlipTest) -> tuple[int, str, float]:
     return list(HYPOTHESES).index(hypothesis), curve or "", -np.inf if at is None else at
 
 
-def analyse(specification: Specification, sources: Mapping[str, CurveSource], form: FunctionalForm) -> Analysis:
-    """Fit both stages. This is the whole of `bezime.fit`, once its arguments have been checked.
+def fit_both_stages(specification: Specification, sources: Mapping[str, CurveSource], form: FunctionalForm) -> Analysis:
+    """This is the whole of `bezime.fit`, once its arguments have been checked.
 
     Args:
         specification: The formula, the kind of outcome, the subjects' table and the survey's columns.
@@ -135,20 +145,21 @@ def search(
 def without_correction(regression: Regression, days: Sequence[ScreenedDays], level: float) -> Analysis:
     """A fit to each subject's plain mean over their `days`, of which there is an entry for each activity.
 
-    The subjects, the covariates, the treatment of zeros and the form of β stay as they are. It has sandwich bands.
+    The subjects, the covariates, the treatment of zeros, the basis and the penalty stay as they are. It has sandwich
+    bands.
     """
     curve_set = regression.curve_set
     pairs = zip(curve_set.corrections, days, strict=True)
     averages = [_averaged(correction.only(curve_set.rows), screened) for correction, screened in pairs]
-    form = FunctionalForm(regression.curve.penalised, type(regression.dose_response), regression.activity_names)
-    result = regress(make_regression(regression.study, averages, form))
+    result = regress(make_regression(regression.study, averages, regression.form))
     return Analysis(result, (), (), (), sandwich=sandwich(result, level, refit_curves=True))
 
 
 def _averaged(correction: Correction, screened: ScreenedDays) -> Correction:
     (screened, rows), size = correction.locate(screened), correction.n_basis
     settings = replace(correction.plan.settings, method="average", shrinkage="scores")
-    plan = replace(make_plan(screened, settings, correction.plan.edges, [size]), zeros=correction.plan.zeros)
+    plan = make_plan(screened, settings, correction.plan.edges, [size])
+    plan = replace(plan, zeros=correction.plan.zeros, cyclic=correction.plan.cyclic)
     return estimate(summarise(screened, rows, plan, size, fitting=False), size)
 
 
@@ -172,3 +183,23 @@ def with_usual_tests(analysis: Analysis) -> Analysis:
         for test in tests:
             analysis = analysis.with_test(test)
     return analysis
+
+
+def with_bend_checked(analysis: Analysis) -> Analysis:
+    """With a caution, if the total enters as a straight line and a spline fits clearly better."""
+    regression, axis = analysis.regression, analysis.regression.outcome.axis
+    corrections = regression.curve_set.corrections
+    is_straight_amount = not regression.splines and all(it.meaning == "amount" for it in corrections)
+    if not is_straight_amount or not analysis.estimate.converged or _BENT in analysis.notices:
+        return analysis
+    middle = None if axis is None else float(axis.values[abs(axis.values - 0.5).argmin()])
+    try:
+        bent = regress(make_regression(regression.study, corrections, regression.form._replace(dose_response=Spline)))
+        test = significance(bent, NullHypothesis("linear", middle), _REPLICATES, seed=0)
+    except InputError:
+        # The totals hardly differ.
+        return analysis
+    if test.p_value >= _CLEAR_BEND:
+        return analysis
+    notify(_BENT)
+    return replace(analysis, notices=(*analysis.notices, _BENT))

@@ -34,6 +34,19 @@ def estimate_cautions(estimate: Estimate) -> tuple[str, ...]:
     )
 
 
+def earlier_penalty_cautions(regression: Regression) -> tuple[str, ...]:
+    """For a saved fit, which keeps the estimate that its release gave."""
+    curve = regression.curve
+    if not curve.penalised or curve.resolves_peaks or curve.correction.measurement_model is None:
+        return ()
+    return (
+        caution(
+            "This fit was saved by an earlier release, whose penalty could flatten a peak in β. Its intervals for "
+            "particular hours may be too narrow, though not that for the daily total. Fit it again to mend that."
+        ),
+    )
+
+
 def _solver_cautions(estimate: Estimate) -> tuple[str, ...]:
     """Non-convergence, separation, and coefficients that could not be estimated."""
     regression, design, fits, notices = estimate.regression, estimate.regression.design, estimate.fits, []

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bezime.correction.notices import QUIET
 from bezime.errors import InputError, listed
 from bezime.inference.intervals import Band, SamplingDistribution
 from bezime.inference.regression import Regression
@@ -75,6 +76,21 @@ def proportional_increase(regression: Regression) -> np.ndarray:
         # A measure that lies around zero has no usual shares.
         day = np.ones(len(day))
     return day / day.sum() / len(day)
+
+
+def quiet_share(regression: Regression, times: np.ndarray) -> float | None:
+    """The share of the `mean_day`'s activity that falls in these times, if that is almost none for their length."""
+    if not quiet_times(regression).any():
+        return None
+    day = mean_day(regression)
+    return float(day[times].sum() / day.sum()) if day[times].mean() < QUIET * day.mean() else None
+
+
+def quiet_times(regression: Regression) -> np.ndarray:
+    """The times at which the cohort hardly moves. β there is carried over from the hours around them."""
+    day = mean_day(regression)
+    is_amount = regression.correction.meaning == "amount" and day.sum() > np.abs(day).sum() / 2
+    return np.asarray(is_amount & (day < QUIET * day.mean()))
 
 
 def daily_totals(regression: Regression, levels: list[float], in_group: bool = False) -> np.ndarray:

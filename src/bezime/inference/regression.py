@@ -19,6 +19,9 @@ from bezime.terms.curve_set import CurveSet
 from bezime.terms.design import COVARIATES, CURVE, TOTAL, Design
 from bezime.terms.dose_response import DoseResponse, Spline
 
+# Or events. A smaller study could not bear the coefficients that a peak needs.
+_SUBJECTS_PER_DF = 20
+
 
 class FunctionalForm(NamedTuple):
     """How the curves enter the regression."""
@@ -28,6 +31,8 @@ class FunctionalForm(NamedTuple):
     dose_response: type[DoseResponse] = DoseResponse
     names: tuple[str, ...] = ("",)
     """The activities': see `CurveSet.names`."""
+    resolves_peaks: bool = False
+    """See `CurveTerm.resolves_peaks`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +77,11 @@ class Regression:
         return tuple(it for it in self.dose_responses if isinstance(it, Spline))
 
     @property
+    def form(self) -> FunctionalForm:
+        curve = self.curve
+        return FunctionalForm(curve.penalised, type(self.dose_response), self.activity_names, curve.resolves_peaks)
+
+    @property
     def is_plain(self) -> bool:
         """Whether the design has only the covariates and one curve, as in the paper."""
         return len(self.design.terms) == 2
@@ -113,7 +123,11 @@ class Regression:
         """The design's penalty, if any. Its strength is chosen from the data, unless each target's is given."""
         if (root := self.design.penalty_root) is None:
             return None
-        return RoughnessPenalty(root, effective_size(self.study.survey.weights), strength)
+        study, weights, least_df = self.study, self.study.survey.weights, 0.0
+        for curve in self.curves:
+            size = study.outcome.limiting_size(study.response[curve.members], weights[curve.members])
+            least_df += min(curve.least_df, size / _SUBJECTS_PER_DF)
+        return RoughnessPenalty(root, effective_size(weights), strength, least_df=least_df)
 
     def resample(self, seed: int, replicate: int) -> np.ndarray:
         """How many times a bootstrap replicate counts each subject of the curves' cohort."""
@@ -136,7 +150,7 @@ class Regression:
 def make_regression(study: StudyData, corrections: Sequence[Correction], form: FunctionalForm) -> Regression:
     """From stage one's `corrections`, one for each activity, calibrated for this study's groups and for each other."""
     curve_set, dose_responses = form.dose_response.learn(curve_set_of(study, corrections, form.names).recalibrated())
-    return assemble(study, curve_set, form.penalised, dose_responses)
+    return assemble(study, curve_set, form.penalised, form.resolves_peaks, dose_responses)
 
 
 def curve_set_of(study: StudyData, corrections: Sequence[Correction], names: tuple[str, ...]) -> CurveSet:
@@ -144,14 +158,18 @@ def curve_set_of(study: StudyData, corrections: Sequence[Correction], names: tup
 
 
 def assemble(
-    study: StudyData, curve_set: CurveSet, penalised: bool, dose_responses: tuple[DoseResponse, ...]
+    study: StudyData,
+    curve_set: CurveSet,
+    penalised: bool,
+    resolves_peaks: bool,
+    dose_responses: tuple[DoseResponse, ...],
 ) -> Regression:
     """Put a regression together from curves and dose-responses that have been learnt already."""
     curves, totals = list[CurveTerm](), list[ActivityTerm]()
     pairs = list(product(enumerate(curve_set.names), enumerate(study.groups.labels if study.groups else ("",))))
     for number, ((activity, name), (group, level)) in enumerate(pairs, 1):
         suffix, label = f" {number}" if len(pairs) > 1 else "", ", ".join(filter(None, (name, level)))
-        curves.append(CurveTerm(CURVE + suffix, curve_set, activity, group, label, penalised))
+        curves.append(CurveTerm(CURVE + suffix, curve_set, activity, group, label, penalised, resolves_peaks))
         totals += dose_responses[activity].terms(TOTAL + suffix, curves[-1])
     return Regression(study, Design((study.covariates, *curves, *totals)), dose_responses)
 

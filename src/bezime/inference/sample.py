@@ -1,6 +1,7 @@
 """Who is analysed: the subjects who have every activity, and every value that the formula needs."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from bezime.data.ids import find_ids, id_keys
 from bezime.data.recordings.screened import ScreenedDays
 from bezime.data.screening.splitting import VISIT_GAP_DAYS
 from bezime.data.subjects.condition import Condition
-from bezime.data.subjects.matching import Matched, match_subjects
+from bezime.data.subjects.matching import Matched, is_blank, match_subjects
 from bezime.data.subjects.survey import SurveyColumns, survey_notices
 from bezime.data.subjects.visits import PERSON, join_visits
 from bezime.errors import CAUTION, InputError, caution, listed, notify
@@ -34,6 +35,11 @@ class Specification(NamedTuple):
     by: str | None = None
     subset: Condition | None = None
     visit: str | None = None
+
+    @property
+    def columns(self) -> list[str]:
+        """Those in which every subject needs a value."""
+        return list(dict.fromkeys(self.model.columns + ([] if self.by is None else [self.by])))
 
 
 class AnalyticSample(NamedTuple):
@@ -59,7 +65,7 @@ def make_sample(specification: Specification, sources: Mapping[str, CurveSource]
         study = make_study(specification.model, specification.outcome, table, survey, fewest_scores, specification.by)
         return replace(study, subset=subset, visit=visit)
 
-    cohorts, exclusions = dict[str, CohortSummaries](), list[Exclusion]()
+    everyone, cohorts, exclusions = table, dict[str, CohortSummaries](), list[Exclusion]()
     for name, source in sources.items():
         table, rows, unmatched = _match(specification, table, source)
         # A mistake in the table should not wait for a pass over a large cohort.
@@ -72,6 +78,9 @@ def make_sample(specification: Specification, sources: Mapping[str, CurveSource]
         table = with_curves(table, cohorts[name].ids)
     if len(table) < len(study.ids):
         study = study_of(table)
+    if specification.subset is not None:
+        exclusions = _ineligible_first(exclusions, everyone, specification.subset)
+    study = replace(study, missing=_missing_values(specification, everyone, exclusions))
     if len(cohorts) > 1:
         cohorts = {name: it.only(find_ids(study.ids, it.ids)) for name, it in cohorts.items()}
 
@@ -120,7 +129,7 @@ def with_curves(table: pd.DataFrame, ids: np.ndarray) -> pd.DataFrame:
 
 
 def _match(specification: Specification, table: pd.DataFrame, source: CurveSource) -> Matched:
-    needed = specification.model.columns + ([] if specification.by is None else [specification.by])
+    needed = specification.columns
     if specification.subset is None:
         return match_subjects(table, source.ids, needed, source.exclusions)
     # The condition comes first, so that what the others lack is not counted as missing.
@@ -133,6 +142,44 @@ def _match(specification: Specification, table: pd.DataFrame, source: CurveSourc
     inside = match_subjects(table[holds], source.ids[rows[holds]], needed)
     outside = leave_out(table["id"][~holds], f"not {specification.subset.text}")
     return Matched(inside.table, rows[holds][inside.rows], unmatched + outside + inside.exclusions)
+
+
+def ineligible_reasons(subset: Condition) -> list[str]:
+    """The reasons for an exclusion that mean a subject is not known to meet the condition."""
+    return [f"not {subset.text}", *(f"missing {column}" for column in subset.columns), "not in the subjects' table"]
+
+
+def _ineligible_first(exclusions: list[Exclusion], table: pd.DataFrame, subset: Condition) -> list[Exclusion]:
+    """Whoever is outside the subset is left out for that alone, whatever a screen had against them or their days."""
+    reasons, ids = ineligible_reasons(subset), id_keys(it.id for it in exclusions)
+    table = table.reset_index() if "id" not in table.columns else table
+    # For those whom a screen removed, the condition has not been looked at yet.
+    keys, why = id_keys(table["id"]), pd.Series(None, table.index, object)
+    for column, reason in reversed(list(zip(subset.columns, reasons[1:], strict=False))):
+        why[is_blank(table[column])] = reason
+    with suppress(InputError):
+        known = why.isna().to_numpy()
+        why.iloc[np.flatnonzero(known)[~subset.holds(table[known])]] = reasons[0]
+    of_table, found = dict(zip(keys, why, strict=True)), dict[str, Exclusion]()
+    for it, key in zip(exclusions, ids, strict=True):
+        reason = it.reason if it.reason in reasons else of_table.get(key, reasons[-1])
+        if it.day is None and isinstance(reason, str):
+            found[key] = Exclusion(it.id, None, reason)
+    for it, key in zip(exclusions, ids, strict=True):
+        if key in found:
+            found[key] = found[key]._replace(days=found[key].days + it.days)
+    return [*found.values(), *(it for it, key in zip(exclusions, ids, strict=True) if key not in found)]
+
+
+def _missing_values(specification: Specification, table: pd.DataFrame, exclusions: list[Exclusion]) -> dict[str, int]:
+    """An exclusion names only the first value that its subject lacks."""
+    of_subset = [] if specification.subset is None else specification.subset.columns
+    columns = [column for column in specification.columns if column not in of_subset]
+    reasons = {f"missing {column}" for column in columns}
+    if not (lacking := [it.id for it in exclusions if it.reason in reasons]):
+        return {}
+    table = with_curves(table.reset_index() if "id" not in table.columns else table, np.array(lacking, object))
+    return {column: number for column in columns if (number := int(is_blank(table[column]).sum()))}
 
 
 def _require_no_curve_in_formula(specification: Specification, sources: Mapping[str, CurveSource]) -> None:

@@ -1,7 +1,7 @@
 """The subjects' side of the regression: the response, the covariates, the groups and the weights, checked."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -39,6 +39,8 @@ class StudyData:
     """The condition that the subjects meet."""
     visit: str | None = None
     """The column of visits, if a "subject" is one visit of a person."""
+    missing: dict[str, int] = field(default_factory=dict)
+    """By column, how many of those who were left out for a missing value lack that one."""
 
     @property
     def model(self) -> ModelFormula:

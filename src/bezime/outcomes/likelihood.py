@@ -61,11 +61,14 @@ class Likelihood(Outcome, ABC):
                 "another, or leave it out."
             )
 
+    def limiting_size(self, response: np.ndarray, weights: np.ndarray) -> float:
+        return effective_size(weights[weights > 0][self.scarce(response[weights > 0])[0]])
+
     def size_cautions(
         self, response: np.ndarray, weights: np.ndarray, coefficients: float, whose: str = ""
     ) -> tuple[str, ...]:
         flags, name = self.scarce(response[weights > 0])
-        number, in_effect = np.count_nonzero(flags), effective_size(weights[weights > 0][flags])
+        number, in_effect = np.count_nonzero(flags), self.limiting_size(response, weights)
         if in_effect >= _FEWEST_PER_COEFFICIENT * coefficients:
             return ()
         weighted = f" ({in_effect:.0f} in effect, given their weights)" if round(in_effect) < number else ""

@@ -12,7 +12,7 @@ import pandas as pd
 from jaxtyping import Array
 
 from bezime.data.formula import ModelFormula
-from bezime.data.subjects.survey import Survey
+from bezime.data.subjects.survey import Survey, effective_size
 from bezime.devices import one_blas_thread
 from bezime.errors import InputError, caution, notify
 from bezime.kernels.solvers.newton import LossDerivatives, minimise_loss
@@ -199,6 +199,10 @@ class Outcome:
     def non_convergence(self, converged: np.ndarray) -> str:
         """The start of a notice."""
         return "The regression did not converge."
+
+    def limiting_size(self, response: np.ndarray, weights: np.ndarray) -> float:
+        """Harrell's limiting sample size: the effective number of subjects, or of events if those are what count."""
+        return effective_size(weights)
 
     def size_cautions(
         self, response: np.ndarray, weights: np.ndarray, coefficients: float, whose: str = ""

@@ -68,7 +68,7 @@ def read_subjects(
     return _read(_open(source, start_reading(options)), visit)
 
 
-def read_further_table(source: PathLike, options: Options, visit: str | None) -> pd.DataFrame:
+def read_further_table(source: PathLike | pd.DataFrame, options: Options, visit: str | None) -> pd.DataFrame:
     """A table to join to the subjects'. It need not have their column of visits, nor their name for the ids."""
     table = _open(source, start_reading(options))
     if options.id_column and names.plain_name(options.id_column) not in map(names.plain_name, table.names):

@@ -86,8 +86,17 @@ def _from_format_1(state: State) -> State:
     return _mark_the_cautions(_have_one_straight_curve(_keep_the_first_model(_name_the_outcome_and_the_terms(state))))
 
 
+def _from_format_2(state: State) -> State:
+    """Format 2 lacks what the devices recorded, the counts of missing values, and any floor under the penalty."""
+    regression = state["regression"]
+    regression["resolves_peaks"], regression["study"]["missing"] = False, {}
+    for curves in regression["curves"]:
+        curves["cohort"] |= {"recorded": None, "missing_share": None}
+    return state | {"preparations": []} if state["kind"] == "fit" else state
+
+
 # Entry n turns the state of format n into that of format n + 1.
-MIGRATIONS: dict[int, Callable[[State], State]] = {1: _from_format_1}
+MIGRATIONS: dict[int, Callable[[State], State]] = {1: _from_format_1, 2: _from_format_2}
 FORMAT_VERSION = max(MIGRATIONS) + 1
 
 

@@ -17,7 +17,7 @@ from bezime.bayes.laplace.draws import JointDraws, ModularDraws
 from bezime.bayes.laplace.likelihood import LaplaceParameters
 from bezime.bayes.measurement import LatentCurves
 from bezime.bayes.priors import Priors
-from bezime.correction.cohort import CohortSummaries, SummaryPlan
+from bezime.correction.cohort import CohortSummaries, Recorded, SummaryPlan
 from bezime.correction.curves import Correction
 from bezime.correction.measurement_model import Standardiser, VarianceFunction
 from bezime.correction.method import StageOne, Subjects
@@ -29,6 +29,7 @@ from bezime.data.exclusions import Exclusion
 from bezime.data.formula import Encoding, ModelFormula
 from bezime.data.grid.clock import Clock
 from bezime.data.recordings.screened import Screen
+from bezime.data.screening.preparation import Preparation
 from bezime.data.subjects.survey import Survey, SurveyColumns
 from bezime.data.subjects.variables import Variable
 from bezime.inference.analysis import Analysis, Candidate
@@ -83,6 +84,8 @@ COHORT = Record(
     exclusions=EXCLUSIONS,
     notices=NOTICES,
     day_numbers=Maybe(ARRAY),
+    recorded=Maybe(Record(Recorded, totals=ARRAY, hours_worn=Maybe(ARRAY))),
+    missing_share=Maybe(NUMBER),
 )
 POOLED_PARAMETERS = Record(
     PooledParameters,
@@ -154,12 +157,14 @@ def _regression(
     recalibration: np.ndarray | None,
     total_posteriors: tuple[TotalsPosterior, ...],
     penalised: bool,
+    resolves_peaks: bool,
     splines: tuple[Spline, ...],
     names: tuple[str, ...],
 ) -> Regression:
     curve_set = curve_set_of(study, corrections, activity_names)
     curve_set = replace(curve_set, recalibration=recalibration, total_posteriors=total_posteriors)
-    regression = assemble(study, curve_set, penalised, splines or (DoseResponse(),) * len(activity_names))
+    dose_responses = splines or (DoseResponse(),) * len(activity_names)
+    regression = assemble(study, curve_set, penalised, resolves_peaks, dose_responses)
     design = regression.design
     if sorted(names) != sorted(design.names) or len(corrections) != len(activity_names):
         raise ValueError(f"The terms {names} are not those of the design.")
@@ -205,6 +210,7 @@ STUDY = Record(
     variables=Several(VARIABLE),
     subset=Maybe(TEXT),
     visit=Maybe(TEXT),
+    missing=Named(),
 )
 REGRESSION = Record(
     _regression,
@@ -215,6 +221,7 @@ REGRESSION = Record(
     refinements=Several(TOTALS_POSTERIOR).at("curve_set.total_posteriors"),
     splines=Several(Record(Spline, knots=ARRAY, line=ARRAY)),
     penalised=FLAG.at("curve.penalised"),
+    resolves_peaks=FLAG.at("curve.resolves_peaks"),
     # The order of the terms, in every array that has an entry for each column.
     terms=Several(TEXT).at("design.names"),
 )
@@ -251,6 +258,22 @@ FITS = Record(
     unbounded=Maybe(ARRAY),
 )
 NULL_HYPOTHESIS = Record(NullHypothesis, hypothesis=TEXT, at=Maybe(NUMBER), curve=Maybe(TEXT))
+PREPARATION = Record(
+    Preparation,
+    visit_gap=Maybe(WHOLE),
+    nonwear=Maybe(TEXT),
+    nonwear_minutes=Maybe(WHOLE),
+    nonwear_flank=Maybe(WHOLE),
+    cap=Maybe(NUMBER),
+    cap_drops=TEXT,
+    only=Maybe(TEXT),
+    screen=FLAG,
+    min_hours=Maybe(NUMBER),
+    min_days=Maybe(WHOLE),
+    unworn=Maybe(TEXT),
+    sum_epochs=Maybe(WHOLE),
+    window=Maybe(TEXT),
+)
 FIT = Record(
     _analysis,
     regression=REGRESSION,
@@ -270,6 +293,7 @@ FIT = Record(
             seed=WHOLE,
         )
     ),
+    preparations=Several(PREPARATION),
 )
 
 # A posterior

@@ -9,6 +9,8 @@ import numpy as np
 from scipy.linalg import null_space, toeplitz
 
 from bezime.correction.curves import Correction
+from bezime.data.grid.clock import HOUR_SECONDS
+from bezime.data.subjects.survey import effective_size
 from bezime.errors import listed
 from bezime.terms.curve_set import CurveSet, ReplicateScores
 from bezime.terms.design import NewSubjects, RefitColumns, Term
@@ -16,6 +18,11 @@ from bezime.terms.design import NewSubjects, RefitColumns, Term
 # The prior's correlation is Matérn's of order 7/2, with this length as a share of the window. Only its strength is
 # chosen from the data: choosing the length too made β less accurate in studies of a few hundred.
 _LENGTH = 0.7
+# Left to itself, the likelihood smooths away a peak that the study can barely see, and the bands then miss it. So β
+# keeps an effective coefficient for about every two hours of activity, and never fewer than this with its level.
+_LEAST_DF, _HOURS_PER_DF = 4.0, 2.0
+# Of a principal component of the curves, against the first. The shape is then known thirty times less precisely.
+_LEAST_VARIANCE = 1e-3
 
 
 class PredictorGradient(NamedTuple):
@@ -106,6 +113,8 @@ class CurveTerm(ActivityTerm):
     label: str = ""
     """Its place on the results' dimension `curve`. Empty if they have none."""
     penalised: bool = False
+    resolves_peaks: bool = False
+    """Whether the penalty leaves β its `least_df`. The paper's methods, and files before format 3, do without."""
 
     def columns_from(self, scores: np.ndarray) -> np.ndarray:
         return scores
@@ -140,17 +149,40 @@ class CurveTerm(ActivityTerm):
             return None
         correction, model = self.correction, self.correction.measurement_model
         # The paper's methods, and fits saved in format 1, keep the prior with which they were released.
-        allow_peak = model is not None and not model.is_from_format_1
+        allow_peak = self.resolves_peaks or (model is not None and not model.is_from_format_1)
         penalty_root = roughness(self.basis, correction.plan.cyclic, allow_peak)
-        if len(self.curve_set.corrections) == 1:
-            return penalty_root
-        # All curves share the penalty's strength, so each β is judged against the spread of its own curves.
+        # All curves share the penalty's strength, so each β is judged against the information in its own curves.
         scores, weights = self.curve_set.scores.swapaxes(0, 1), self.curve_set.weights
+        if self.resolves_peaks and not self.members.all():
+            own = [_sum_of_squares(it[self.members], weights[self.members]) for it in scores][self.activity]
+            whole = np.mean([_sum_of_squares(it, weights) for it in scores]) / (self.curve_set.groups.max() + 1)
+            return penalty_root * (np.sqrt(own / whole) if own > 0 else 1)
+        if len(scores) == 1:
+            return penalty_root
         variances = [np.trace(np.cov(it.T, aweights=weights)) for it in scores]
         return penalty_root * (np.sqrt(variances[self.activity] / np.mean(variances)) if min(variances) > 0 else 1)
 
+    @property
+    def least_df(self) -> float:
+        """The effective coefficients, besides its level, that β needs to follow a peak a few hours wide."""
+        if not self.resolves_peaks:
+            return 0.0
+        day, clock = np.abs(self.correction.mean_curve), self.correction.plan.clock
+        # Kish's effective number of epochs, in which a night without activity hardly counts.
+        hours = (effective_size(day) if day.any() else len(day)) * clock.epoch_seconds / HOUR_SECONDS
+        needed = max((hours - 1) / _HOURS_PER_DF, _LEAST_DF) - 1
+        # A shape in which the curves hardly differ cannot be estimated, and to insist on it would only magnify noise.
+        covariance = np.cov(self.scores.T, aweights=self.curve_set.weights)
+        variances = np.linalg.eigvals(np.linalg.lstsq(self.basis.T @ self.basis, np.atleast_2d(covariance))[0]).real
+        shapes = max(int((variances > _LEAST_VARIANCE * variances.max()).sum()) - 1, 0)
+        return min(needed, shapes, 0.75 * (self.n_coefficients - 1))
+
     def rebuilt(self, replicate: ReplicateScores, kept: np.ndarray) -> RefitColumns:
         return super().rebuilt(replicate, kept if self.penalised else replicate.usable[self.activity])
+
+
+def _sum_of_squares(scores: np.ndarray, weights: np.ndarray) -> float:
+    return float(weights @ ((scores - np.average(scores, axis=0, weights=weights)) ** 2).sum(axis=1))
 
 
 def roughness(basis: np.ndarray, cyclic: bool, allow_peak: bool) -> np.ndarray:

@@ -21,7 +21,7 @@ from bezime.data.formula.outcomes import (
     split_strata,
 )
 from bezime.data.formula.size import measure
-from bezime.data.formula.table import plain_columns
+from bezime.data.formula.table import plain_columns, values_of
 from bezime.data.formula.terms import expand
 from bezime.data.language.evaluation import DataError, Evaluation
 from bezime.data.language.expression import Expression
@@ -127,6 +127,18 @@ class ModelFormula:
         return read_events(
             self.survival.event if self.survival else next(iter(expressions_in(self.left).values())), table
         )
+
+    def is_yes_or_no(self, table: pd.DataFrame) -> bool:
+        """Whether the outcome takes two values in this table. What cannot be evaluated is refused later, in the fit."""
+        outcomes, columns = list(expressions_in(self.left).values()), self.outcome_columns
+        if len(outcomes) > 1 or not set(columns) <= set(table.columns):
+            return False
+        known = table.dropna(subset=columns)
+        known = known[(known[columns].astype(str).apply(lambda it: it.str.strip()) != "").all(axis=1)]
+        with suppress(InputError, KeyError):
+            values = values_of(outcomes[0], known).dropna()
+            return len({it.strip().lower() if isinstance(it, str) else it for it in values.unique()}) == 2
+        return False
 
     def response(self, table: pd.DataFrame) -> np.ndarray:
         if self.is_survival:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bezime.data.exclusions import Exclusion
-from bezime.data.grid.clock import DAY_SECONDS, Clock
+from bezime.data.grid.clock import DAY_SECONDS, HOUR_SECONDS, Clock
 from bezime.data.ids import find_ids
 from bezime.data.recordings import bits
 from bezime.data.recordings.mapped import MappedValues, take_rows
@@ -52,6 +52,8 @@ class ScreenedDays:
     """Whether the recording's epochs are sums of those that were read."""
     nonwear: NonWear | None = None
     """None unless non-wear is masked."""
+    seconds_worn: np.ndarray | None = None
+    """The recording's subjects × days. It is kept when non-wear becomes zero, after which `kept` cannot tell it."""
 
     @classmethod
     def whole(cls, recording: Recording) -> Self:
@@ -135,6 +137,13 @@ class ScreenedDays:
         """Subjects × days: whether anything of the whole day remains."""
         parts = [self.remaining(rows).any(axis=2) for rows in self.chunks(subjects)]
         return np.concatenate(parts or [np.zeros((0, self.recording.days.shape[1]), bool)])
+
+    def hours_worn(self, subjects: np.ndarray) -> np.ndarray:
+        """Subjects × days: the hours of the whole day that were recorded, and that no screen removed."""
+        if self.seconds_worn is not None:
+            return self.seconds_worn[self.rows[subjects]] / HOUR_SECONDS
+        epochs = np.concatenate([bits.count(self.remaining(rows)) for rows in self.chunks(subjects)])
+        return epochs * self.recording.clock.epoch_seconds / HOUR_SECONDS
 
     def day_exclusions(self, rows: np.ndarray, lost: np.ndarray, reason: str) -> tuple[Exclusion, ...]:
         subjects, slots = np.nonzero(lost)

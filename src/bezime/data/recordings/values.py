@@ -1,5 +1,7 @@
 """The compact form in which counts are held: small integers with -1 for missing, or floats with NaN."""
 
+import re
+
 import numpy as np
 
 from bezime.data.recordings import bits
@@ -9,6 +11,13 @@ MISSING = -1
 SATURATED = 32_767
 # Far below any measurement. A zero in a SAS transport file comes out of pandas as 5.4e-79.
 _NOISE_AROUND_ZERO = 1e-70
+_LEVELS = frozenset(("milligravity", "mg", "enmo", "acceleration", "acc", "mets", "bpm", "rate", "lux", "temperature"))
+
+
+def is_level(measure: str) -> bool:
+    """Whether its name says that a measure is a mean over the epoch, and not an amount that grows with it."""
+    words = re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", measure).lower())
+    return not _LEVELS.isdisjoint(words)
 
 
 def is_observed(block: np.ndarray) -> np.ndarray:

@@ -21,6 +21,7 @@ from bezime.errors import InputError, caution, counted, require_choice, require_
 
 # How the rule of each kind of screen begins.
 NONWEAR, CAP, VALID_DAYS, AS_ZERO = "Non-wear", "Each", "Valid days", "Masked non-wear"
+OVERNIGHT_AS_ZERO = f"{AS_ZERO} that touches"
 
 Find = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """From some rows and their values to the epochs, or the whole days, that a screen removes."""

@@ -41,6 +41,8 @@ def split_visits(screened: ScreenedDays, gap_days: int) -> ScreenedDays:
         )
     if screened.kept is not None:
         split = replace(split, kept=_regrouped_bits(screened.kept, sources, split))
+    if (worn := screened.seconds_worn) is not None:
+        split = replace(split, seconds_worn=np.where(sources == EMPTY, 0, worn.ravel()[sources]))
     if (nonwear := screened.nonwear) is not None:
         split = replace(split, nonwear=nonwear._replace(bits=_regrouped_bits(nonwear.bits, sources, split)))
     return split

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bezime.data.grid.clock import DAY_SECONDS, HOUR_SECONDS, Clock, parse_window, seconds_of
 from bezime.data.recordings import bits
 from bezime.data.recordings.mapped import allocate, as_values, put_rows, take_rows
 from bezime.data.recordings.screened import Screen, ScreenedDays
@@ -15,53 +16,73 @@ from bezime.errors import InputError, caution, counted
 # Sprinters stay under 300 steps a minute; 20,000 is the usual limit for ActiGraph counts.
 PLAUSIBLE_PER_MINUTE = {"steps": 300, "counts": 20_000}
 NONWEAR_RULES = {"steps": "zeros", "counts": "choi"}
+NIGHT = "23:00-05:00"
 
 
 def usual_screen(screened: ScreenedDays, hours: float, days: int) -> ScreenedDays:
-    """Non-wear, faulty monitors, then valid days. Either of the first two is left out if it has been done."""
-    measure, clock = screened.measure, screened.recording.clock
+    """Non-wear, faulty monitors, then valid days."""
     if screens.has_screen(screened, screens.VALID_DAYS):
         raise InputError(
             "valid_days has already been applied, but screen must count valid days after it removes non-wear. Call "
             "screen(hours=, days=) in place of valid_days."
         )
-    recorded = (clock.end - clock.start) / 3600
-    if isinstance(hours, int | float) and hours > recorded:
+    require_hours_recorded(screened, hours)
+    return screens.keep_valid_days(without_nonwear_or_faults(screened), hours, days)
+
+
+def require_hours_recorded(screened: ScreenedDays, hours: object) -> None:
+    clock = screened.recording.clock
+    if isinstance(hours, int | float) and hours > (clock.end - clock.start) / HOUR_SECONDS:
         raise InputError(
             f"A valid day needs {hours:g} hours of wear, but the recording covers only {clock.span()}. Ask for fewer "
             "hours, with screen(hours=) or --min-hours."
         )
+
+
+def without_nonwear_or_faults(screened: ScreenedDays) -> ScreenedDays:
+    """Either is left out if it has been done."""
+    measure = screened.measure
     if measure not in NONWEAR_RULES:
-        screened = screened.noting(
+        notice = (
             f"There is no usual rule for non-wear or for faulty monitors in {measure}, so the screen removed neither. "
             "If your device needs these, call mask_nonwear and cap first."
         )
-    else:
-        cap = None if screens.has_screen(screened, screens.CAP) else PLAUSIBLE_PER_MINUTE[measure]
-        if not screens.has_screen(screened, screens.NONWEAR):
-            rule = make_rule(NONWEAR_RULES[measure], clock.epoch_seconds)
-            screened = screens.mask_by_rule(screened, rule, faulty_over=cap)
-        elif cap is not None:
-            screened = screens.cap_values(screened, cap, "subject")
-    return screens.keep_valid_days(screened, hours, days)
+        return screened if notice in screened.notices else screened.noting(notice)
+    cap = None if screens.has_screen(screened, screens.CAP) else PLAUSIBLE_PER_MINUTE[measure]
+    if not screens.has_screen(screened, screens.NONWEAR):
+        rule = make_rule(NONWEAR_RULES[measure], screened.clock.epoch_seconds)
+        return screens.mask_by_rule(screened, rule, faulty_over=cap)
+    return screened if cap is None else screens.cap_values(screened, cap, "subject")
 
 
-def nonwear_as_zero(screened: ScreenedDays) -> ScreenedDays:
+def unworn_treatment(screened: ScreenedDays) -> str:
+    """What has become of any masked non-wear, as the option `unworn` names it."""
+    if screens.has_screen(screened, screens.OVERNIGHT_AS_ZERO):
+        return "hybrid"
+    return "zero" if screens.has_screen(screened, screens.AS_ZERO) else "missing"
+
+
+def nonwear_as_zero(screened: ScreenedDays, overnight: bool = False) -> ScreenedDays:
+    """With `overnight`, only the spells of non-wear that touch the night."""
     masked, recording = _masked_bits(screened), screened.recording
     kept, times = allocate(masked.shape, masked.dtype), slice(0, recording.clock.length)
-    worn = restored = 0
-    has_movement = False
+    worn, restored, has_movement = 0, 0, False
+    wear = np.zeros(recording.days.shape, np.int32)
     for rows in screened.sweep("Restoring non-wear"):
         had = screened.remaining(rows)
         returning = take_rows(masked, rows) * had.any(axis=2, keepdims=True)
+        if overnight:
+            returning = bits.pack(_touching_night(bits.unpack(returning, times), recording.clock))
         put_rows(kept, rows, had | returning)
+        wear[rows] = bits.count(had) * recording.clock.epoch_seconds
         worn, restored = worn + int(bits.count(had).sum()), restored + int(bits.count(returning).sum())
         has_movement = has_movement or bool(recording.values[rows][bits.unpack(returning, times)].any())
+    which = f"{screens.OVERNIGHT_AS_ZERO} {NIGHT}" if overnight else f"{screens.AS_ZERO} on the remaining days"
     screen = Screen(
-        f"{screens.AS_ZERO} on the remaining days counts as zero",
+        f"{which} counts as zero",
         f"{counted(restored, 'epoch')} restored, {restored / max(worn + restored, 1):.1%} of those now left",
     )
-    zeroed = replace(screened, kept=kept, nonwear=None, screens=(*screened.screens, screen))
+    zeroed = replace(screened, kept=kept, nonwear=None, seconds_worn=wear, screens=(*screened.screens, screen))
     if has_movement:
         zeroed = _with_zeros_written(zeroed, masked)
     if screens.has_screen(screened, screens.VALID_DAYS):
@@ -72,6 +93,16 @@ def nonwear_as_zero(screened: ScreenedDays) -> ScreenedDays:
             "Call screen (--screen) or valid_days before nonwear_as_zero."
         )
     )
+
+
+def _touching_night(unworn: np.ndarray, clock: Clock) -> np.ndarray:
+    """The runs of flags, along the last axis, that have an epoch in the night."""
+    start, end = map(seconds_of, parse_window(NIGHT))
+    is_night = (clock.seconds - start) % DAY_SECONDS < (end - start) % DAY_SECONDS
+    spells = np.cumsum(unworn & np.diff(unworn, prepend=False)).reshape(unworn.shape)
+    touches = np.zeros(spells.max(initial=0) + 1, bool)
+    touches[spells[unworn & is_night]] = True
+    return np.asarray(unworn & touches[spells])
 
 
 def _masked_bits(screened: ScreenedDays) -> np.ndarray:

@@ -41,7 +41,7 @@ def match_subjects(
     exclusions += leave_out(table["id"][(rows < 0) & ~explained], "no activity")
     kept = rows >= 0
     for column in dict.fromkeys(columns):
-        missing = kept & _is_blank(table[column])
+        missing = kept & is_blank(table[column])
         exclusions += leave_out(table["id"][missing], f"missing {column}")
         kept &= ~missing
         if not kept.any():
@@ -52,7 +52,7 @@ def match_subjects(
     return Matched(table[kept], rows[kept], exclusions)
 
 
-def _is_blank(column: pd.Series) -> np.ndarray:
+def is_blank(column: pd.Series) -> np.ndarray:
     missing = column.isna().to_numpy()
     return missing if column.dtype.kind in "biuf" else missing | (column.astype(str).str.strip() == "").to_numpy()
 

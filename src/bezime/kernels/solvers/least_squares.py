@@ -35,6 +35,8 @@ class Spectrum(NamedTuple):
     """The log determinant in the restricted likelihood."""
     log_prior: Float[ndarray, " strength"]
     residual_df: float
+    least_df: float
+    """The least that a choice of strength may make `effective_df`."""
 
 
 class Ridge(NamedTuple):
@@ -44,12 +46,11 @@ class Ridge(NamedTuple):
     effective_df: float
 
 
-def diagonalise(whitened: Whitened, shares: Float[ndarray, " row"], subjects: float) -> Spectrum:
-    """`subjects` is their effective number."""
+def diagonalise(whitened: Whitened, shares: Float[ndarray, " row"], penalty: RoughnessPenalty) -> Spectrum:
     stiffness, rotation = np.linalg.eigh(whitened.penalty + 2 * np.diag(~whitened.kept))
     stiffness, design = np.where(stiffness > 1e-13, stiffness, 0.0), whitened.design @ rotation
     sizes, penalties = shares @ design**2, np.exp(_LOG_STRENGTHS)[:, None] * stiffness
-    shrinkage = sizes / (sizes + penalties)
+    shrinkage, free = sizes / (sizes + penalties), np.count_nonzero(stiffness == 0)
     return Spectrum(
         design,
         shares,
@@ -61,7 +62,8 @@ def diagonalise(whitened: Whitened, shares: Float[ndarray, " row"], subjects: fl
         # The prior on the strength is flat in the effective number of coefficients. Without it the likelihood often
         # peaks at infinite smoothness.
         log_prior=np.log((shrinkage * (1 - shrinkage)).sum(axis=1) + 1e-300),
-        residual_df=max(float(subjects - (stiffness == 0).sum()), 1.0),
+        residual_df=max(float(penalty.subjects - free), 1.0),
+        least_df=free + penalty.least_df,
     )
 
 
@@ -81,7 +83,7 @@ def fit_ridge(
         squares = np.maximum(spectrum.shares @ (response / unit) ** 2 - explained, 1e-300)
         misfit = np.log(squares) if noise is None else -explained * unit**2 / noise
         log_likelihood = -(spectrum.residual_df * misfit + spectrum.complexity) / 2
-        effective_df = softmax(spectrum.log_prior + log_likelihood) @ spectrum.effective_df
+        effective_df = max(softmax(spectrum.log_prior + log_likelihood) @ spectrum.effective_df, spectrum.least_df)
         strength = float(np.exp(np.interp(-effective_df, -spectrum.effective_df, _LOG_STRENGTHS)))
     else:
         effective_df = np.interp(np.log(strength), _LOG_STRENGTHS, spectrum.effective_df)
@@ -107,7 +109,7 @@ def fit_least_squares(
         coefficients = whitened.transform @ ((shares * data.response) @ whitened.design)
         return LeastSquares(coefficients, whitened.kept, whitened.penalty_root, None, None)
 
-    spectrum = diagonalise(whitened, shares, penalty.subjects)
+    spectrum = diagonalise(whitened, shares, penalty)
     # The unpenalised columns are fitted first. Left in, a large mean would drown the residuals in rounding error.
     free = np.where(spectrum.stiffness == 0, (shares * data.response) @ spectrum.design, 0.0)
     given = None if penalty.strength is None else penalty.strength[0] / whitened.unit

@@ -31,6 +31,8 @@ class RoughnessPenalty(NamedTuple):
     """See `Fits.strength`. By default it is chosen from the data."""
     noise: float | None = None
     """The variance of a subject's response about the fit, where that is known."""
+    least_df: float = 0.0
+    """A strength that is chosen leaves the penalised directions at least so many effective coefficients."""
 
 
 class RegressionProblem(NamedTuple):

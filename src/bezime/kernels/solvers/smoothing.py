@@ -44,7 +44,7 @@ def choose_smoothing(
     quantiles: Float[ndarray, " quantile"],
 ) -> list[Smoothing]:
     subjects = penalty.subjects
-    spectrum, response = diagonalise(whitened, shares, subjects), _pulled_in(response, shares)
+    spectrum, response = diagonalise(whitened, shares, penalty), _pulled_in(response, shares)
     bandwidth = np.sqrt(12) * min((_USUAL_COEFFICIENTS + np.log(subjects)) / subjects, 0.25) ** 0.4
     strengths = [None] * len(quantiles) if penalty.strength is None else (penalty.strength / whitened.unit).tolist()
     chosen = [_for_quantile(spectrum, response, bandwidth, *each) for each in zip(quantiles, strengths, strict=True)]

@@ -11,19 +11,16 @@ from bezime.data.ids import case_twins, tidy_ids
 from bezime.data.recordings import mapped
 from bezime.data.recordings.mapped import allocate, as_values, put_rows, take_rows
 from bezime.data.recordings.recording import NO_DAY, NO_WEEKDAY, Recording
-from bezime.data.recordings.values import as_floats, code_notices, is_observed, missing_value
+from bezime.data.recordings.values import as_floats, code_notices, is_level, is_observed, missing_value
 from bezime.data.screening.splitting import READ_AS_ONE_PERIOD, VISIT_GAP_DAYS
 from bezime.errors import InputError, counted, listed, naming
 from bezime.progress import progress_bar
 from bezime.readers.assembly.running_totals import RisesAndFalls, note_amounts
 from bezime.readers.assembly.scratch import HeldDays, Scratch, hold
-from bezime.readers.cells.names import words_in
 from bezime.readers.options import Reading, option
 from bezime.readers.rows import DayRows, day_words, joined_place, moment_words, number_subjects, widened
 
 _THURSDAY = 3
-# Words in the names of measures that are a mean over the epoch, and not an amount that grows with it.
-_LEVELS = frozenset(("milligravity", "mg", "enmo", "acceleration", "acc", "mets", "bpm", "rate", "lux", "temperature"))
 _VALUES_AT_ONCE = 2**22
 
 
@@ -100,16 +97,16 @@ def _on_one_clock(held: list[HeldDays], scratch: Scratch | None, reading: Readin
         example = naming([coarsest.ids[coarsest.subjects[0]]])
         if epoch == DAY_SECONDS:
             raise InputError(f"{mixed}, and have no common multiple under a day. Export them at one length.")
-        is_level = bool(_LEVELS.intersection(words_in(parts[0].measure)))
+        averaged = is_level(parts[0].measure)
         reading.note(
-            f"{mixed}. All were {'averaged over' if is_level else 'summed to'} {epoch} seconds, "
+            f"{mixed}. All were {'averaged over' if averaged else 'summed to'} {epoch} seconds, "
             f"because at least one subject has epochs of {epochs[-1]} seconds.{example}"
         )
         partial = 0
         for index, (part, values) in enumerate(held):
             if part.clock.epoch_seconds != epoch:
                 summed, incomplete = _summed(dataclasses.replace(part, values=values()), epoch)
-                if is_level:
+                if averaged:
                     means = as_floats(summed.values) * part.clock.epoch_seconds / epoch
                     summed = dataclasses.replace(summed, values=means)
                 held[index], partial = hold(summed, scratch), partial + incomplete

@@ -13,20 +13,22 @@ from bezime.data.exclusions import Exclusion
 from bezime.data.recordings.screened import ScreenedDays
 from bezime.errors import InputError, listed, one_or_several
 from bezime.inference.analysis import Analysis, without_correction
+from bezime.inference.cautions import earlier_penalty_cautions
 from bezime.inference.intervals import SamplingDistribution
 from bezime.inference.regression import Regression
 from bezime.report.document import correction_effect
 from bezime.report.document.diagnostics import Notices, activity_parts, notice_parts, sort_notices
 from bezime.report.document.methods import methods_of
-from bezime.report.document.page import Opening, Part, chart_picture, picture, render
-from bezime.report.figures.charts import beside_chart, beta_chart, dose_chart
+from bezime.report.document.page import Opening, Part, Picture, chart_picture, picture, render
+from bezime.report.figures.charts import beside_chart, beta_chart, dose_chart, doses_beside_chart
 from bezime.report.figures.plots import plot_calibration
 from bezime.report.summaries import coefficients, finding, summary
 from bezime.report.summaries.flow import flow_of
-from bezime.report.tables.amounts import Change, require_amounts, shows_doses
+from bezime.report.tables.amounts import Change, chosen_doses, require_amounts, shows_doses
 from bezime.report.tables.effects import usual_amount
 from bezime.report.tables.posterior import comparable_distribution
 from bezime.report.tables.table_one import table_one_section
+from bezime.report.wording.code import condition_in_words
 from bezime.report.wording.labels import GivenLabels, Labels, capitalised
 from bezime.report.wording.phrases import adjusted_for, hours_of, is_ratio, outcome_name, subjects_counted
 from bezime.report.wording.sections import Section
@@ -45,6 +47,14 @@ class ReportOptions(NamedTuple):
     """Those whose effects open the report, of which the first is the finding. None stands for the usual one."""
     doses: Sequence[float] | None = None
     reference: float | None = None
+    asks_for_change: bool = False
+
+    def has_doses(self, regression: Regression) -> bool:
+        return self.doses is not None or self.reference is not None or shows_doses(regression)
+
+    def leads_with_doses(self, regression: Regression) -> bool:
+        """One slope says little of a bent relation, so it leads only if it was asked for."""
+        return self.has_doses(regression) and not self.asks_for_change
 
     @classmethod
     def of(
@@ -71,6 +81,7 @@ class ReportOptions(NamedTuple):
             changes=changes if None in changes else [*changes, None],
             doses=None if doses is None else one_or_several(doses),
             reference=reference,
+            asks_for_change=contrast is not None,
         )
 
 
@@ -79,11 +90,11 @@ def report(analysis: Analysis, draws: Draws | None, options: ReportOptions) -> s
     distribution, regression, labels = analysis.distribution, analysis.regression, options.labels
     # First, so that a posterior that does not belong is refused before anything is drawn.
     credible = None if draws is None else comparable_distribution(draws, analysis)
-    given = analysis.all_notices + (() if draws is None else draws.notices)
+    given = analysis.all_notices + earlier_penalty_cautions(regression) + (() if draws is None else draws.notices)
     notices = _sorted_notices(given, regression, analysis.exclusions, options)
     parts = [*_subject_parts(regression, analysis.exclusions, labels), *_estimate_parts(distribution, options)]
     parts += _correction_parts(distribution, options)
-    checks = [Part(summary.model_section(analysis)), Part(summary.inference_section(analysis))]
+    checks = [Part(summary.model_section(analysis), has_code=True), Part(summary.inference_section(analysis))]
     if draws is not None and credible is not None:
         parts += [_beside_part(distribution, credible, labels), *_difference_parts(credible, labels)]
         checks += _posterior_checks(draws)
@@ -107,17 +118,19 @@ def posterior_report(draws: Draws, options: ReportOptions) -> str:
     return render(_opening(distribution, [_NO_TESTS], notices, options), parts, _private_condition(regression, options))
 
 
-def _private_condition(regression: Regression, options: ReportOptions) -> str | None:
-    """A subset such as "id != 'P17'" names people."""
+def _private_condition(regression: Regression, options: ReportOptions) -> list[str]:
+    """A subset such as "id != 'P17'" names people. It is given in each form in which it is quoted."""
     condition = regression.study.subset
-    return condition if condition and re.search(r"\bid\b", condition) and not options.show_subjects else None
+    if not condition or not re.search(r"\bid\b", condition) or options.show_subjects:
+        return []
+    return [condition, condition_in_words(condition)]
 
 
 def _sorted_notices(
     notices: Iterable[str], regression: Regression, exclusions: tuple[Exclusion, ...], options: ReportOptions
 ) -> Notices:
     everyone = chain(regression.correction.cohort.ids, (exclusion.id for exclusion in exclusions))
-    return sort_notices(notices, everyone, options.show_subjects)
+    return sort_notices(notices, everyone, regression.activity_names, options.show_subjects)
 
 
 def _opening(
@@ -129,27 +142,41 @@ def _opening(
     covariates = adjusted_for(regression, labels)
     context = [
         f"{subjects_counted(regression)}, with {measures} {hours_of(regression.correction.plan.clock)}.",
-        "" if study.subset is None else f"Only those with {study.subset}.",
+        "" if study.subset is None else f"Only those with {condition_in_words(study.subset)}.",
         f"Adjusted for {covariates}." if covariates else "Not adjusted for any covariate.",
         "Survey-weighted." if study.survey.columns.weights else "",
         "These are associations, not causes.",
     ]
+    if options.leads_with_doses(regression):
+        title, table, figure = f"{measures} and", None, _dose_picture(distribution, options)
+        sentences = finding.dose_sentences(distribution, labels, options.doses, options.reference)
+    else:
+        title, figure = f"{measures} by time of day, and", _beta_picture(distribution, labels)
+        sentences = finding.finding_sentences(distribution, labels, options.changes[0])
+        table = finding.effects_table(distribution, labels, options.changes)
+    title, context_line = capitalised(f"{title} {outcome_name(regression, labels)}"), " ".join(filter(None, context))
+    return Opening(title, context_line, sentences, table, verdicts, figure, notices.cautions)
+
+
+def _beta_picture(distribution: SamplingDistribution, labels: Labels) -> Picture:
+    regression = distribution.regression
     caption = (
         "β in plain units: the effect of more activity at each time, with the other times and the covariates equal"
         f"{', on a logarithmic axis' if is_ratio(regression) else ''}. Shaded bands are pointwise."
     )
-    chart = beta_chart(views, range(len(study.outcome.targets)), labels)
+    chart = beta_chart(distribution.each_curve(), range(len(regression.outcome.targets)), labels)
     if len(chart.panels[0].series) == 1:
         caption += " Dotted bands are simultaneous: they hold for all times at once."
-    return Opening(
-        capitalised(f"{measures} by time of day, and {outcome_name(regression, labels)}"),
-        " ".join(filter(None, context)),
-        finding.finding_sentences(distribution, labels, options.changes[0]),
-        finding.effects_table(distribution, labels, options.changes),
-        verdicts,
-        chart_picture(chart, caption),
-        notices.cautions,
-    )
+    if regression.curve.resolves_peaks:
+        caption += " β is smoothed only lightly, so ups and downs no larger than the bands may be noise."
+    return chart_picture(chart, caption)
+
+
+def _dose_picture(distribution: SamplingDistribution, options: ReportOptions) -> Picture:
+    targets = range(len(distribution.regression.outcome.targets))
+    chart = dose_chart(distribution.each_curve(), targets, options.labels, options.reference)
+    caption = "The outcome over the middle 95% of the daily totals. The marks on the axis show where the subjects lie."
+    return chart_picture(chart, caption)
 
 
 def _subject_parts(regression: Regression, exclusions: tuple[Exclusion, ...], labels: Labels) -> list[Part]:
@@ -161,15 +188,19 @@ def _subject_parts(regression: Regression, exclusions: tuple[Exclusion, ...], la
 
 def _estimate_parts(distribution: SamplingDistribution, options: ReportOptions) -> Iterator[Part]:
     regression, views, labels = distribution.regression, distribution.each_curve(), options.labels
-    yield _for_each_curve([Part(coefficients.hours_section(view, labels)) for view in views], regression, labels)
+    hours = _for_each_curve([Part(coefficients.hours_section(view, labels)) for view in views], regression, labels)
+    if options.has_doses(regression):
+        sections = [coefficients.dose_section(view, labels, options.doses, options.reference) for view in views]
+        doses = _for_each_curve(list(map(Part, sections)), regression, labels)
+        # Whichever figure does not open the report goes with its table.
+        if options.leads_with_doses(regression):
+            hours = hours._replace(pictures=[_beta_picture(distribution, labels)])
+        else:
+            doses = doses._replace(pictures=[_dose_picture(distribution, options)])
+        yield doses
+    yield hours
     if set(regression.study.covariates.labels) - {"Intercept"}:
         yield Part(coefficients.covariates_section(distribution, labels))
-    is_asked = options.doses is not None or options.reference is not None
-    if is_asked or shows_doses(regression):
-        sections = [coefficients.dose_section(view, labels, options.doses, options.reference) for view in views]
-        part = _for_each_curve(list(map(Part, sections)), regression, labels)
-        chart = dose_chart(views, range(len(regression.outcome.targets)), labels, options.reference)
-        yield part._replace(pictures=[chart_picture(chart, "The outcome over the middle 95% of the daily totals.")])
 
 
 def _correction_parts(distribution: SamplingDistribution, options: ReportOptions) -> list[Part]:
@@ -186,9 +217,14 @@ def _correction_parts(distribution: SamplingDistribution, options: ReportOptions
         return [Part(Section(correction_effect.TITLE, (reason,)))]
     plain, parts = without_correction(regression, days, distribution.level), []
     for pair in zip(distribution.each_curve(), plain.distribution.each_curve(), strict=True):
-        chart = beside_chart(dict(zip(("corrected", "uncorrected"), pair, strict=True)), labels)
-        section = correction_effect.correction_section(*pair, plain.estimate.converged, labels)
-        parts.append(Part(section, [chart_picture(chart, "β in plain units, with and without the correction.")]))
+        both, doses = dict(zip(("corrected", "uncorrected"), pair, strict=True)), None
+        if options.leads_with_doses(regression):
+            doses = chosen_doses(pair[0].regression, options.doses, options.reference)
+            chart, shown = doses_beside_chart(both, labels, doses[1]), "The dose-response"
+        else:
+            chart, shown = beside_chart(both, labels), "β in plain units"
+        section = correction_effect.correction_section(*pair, plain.estimate.converged, labels, doses)
+        parts.append(Part(section, [chart_picture(chart, f"{shown}, with and without the correction.")]))
     return [_for_each_curve(parts, regression, labels)]
 
 
@@ -214,7 +250,7 @@ def _difference_parts(credible: SamplingDistribution, labels: Labels) -> list[Pa
 
 def _posterior_checks(draws: Draws) -> list[Part]:
     shares = picture(partial(plot_calibration, draws), "The share of subjects below each of the posterior's quantiles.")
-    return [Part(summary.sampler_section(draws)), Part(summary.calibration_section(draws), [shares])]
+    return [Part(summary.sampler_section(draws), has_code=True), Part(summary.calibration_section(draws), [shares])]
 
 
 def _methods_part(regression: Regression, analysis: Analysis | None, draws: Draws | None, labels: Labels) -> Part:

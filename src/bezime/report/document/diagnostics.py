@@ -11,11 +11,12 @@ from bezime.correction.curves import Correction
 from bezime.correction.diagnostics import zero_pattern
 from bezime.data.recordings.screened import ScreenedDays
 from bezime.data.subjects.visits import person_of
-from bezime.errors import CAUTION, IDS, counted
+from bezime.errors import CAUTION, IDS, counted, listed
 from bezime.inference.regression import Regression
 from bezime.report.document.page import Part, picture
 from bezime.report.figures.curve_plots import ZERO_PLOTS, plot_cohort, plot_components, plot_subject
 from bezime.report.summaries.summary import curves_section, zeros_section
+from bezime.report.wording.code import split_remedy
 from bezime.report.wording.labels import Labels
 from bezime.report.wording.sections import Section
 
@@ -31,7 +32,7 @@ _ZERO_CAPTIONS = {
     "hours": "The same for each hour: the quartiles and the range of the subjects.",
     "variance": "Each subject's variance against their mean. Poisson counts would lie on the dashed line.",
 }
-_NO_DAYS = "A saved fit does not hold the raw days. To see their zeros, give report the activity."
+_NO_DAYS = "A saved fit does not hold the raw days. To see their zeros, write the report with the activity."
 
 
 class Notices(NamedTuple):
@@ -40,18 +41,37 @@ class Notices(NamedTuple):
     others: tuple[str, ...]
     withheld: int = 0
     """How many more there are, which may name a person."""
+    remedies: tuple[str, ...] = ()
+    """The ends of the cautions that are code, and so only for whoever runs the analysis."""
 
 
-def sort_notices(notices: Iterable[str], ids: Iterable[object], show_subjects: bool) -> Notices:
+def sort_notices(
+    notices: Iterable[str], ids: Iterable[object], activities: Sequence[str], show_subjects: bool
+) -> Notices:
     """`ids` are those of everyone who was given, analysed or not."""
     distinct = list(dict.fromkeys(notices))
     cautions = [notice.removeprefix(CAUTION) for notice in distinct if notice.startswith(CAUTION)]
-    others = [notice for notice in distinct if not notice.startswith(CAUTION)]
-    if show_subjects:
-        return Notices(tuple(cautions), tuple(others))
-    names = {name for subject in map(str, ids) for name in (subject, person_of(subject)) if name}
-    shown = [_without_ids(notice) for notice in others if not _may_name(notice, names)]
-    return Notices(tuple(map(_without_ids, cautions)), tuple(shown), len(others) - len(shown))
+    shown = others = [notice for notice in distinct if not notice.startswith(CAUTION)]
+    if not show_subjects:
+        names = {name for subject in map(str, ids) for name in (subject, person_of(subject)) if name}
+        shown = [_without_ids(notice) for notice in others if not _may_name(notice, names)]
+        cautions = list(map(_without_ids, cautions))
+    problems, remedies = [], []
+    for number, notice in enumerate(_once_each(cautions, activities), 1):
+        words, *named = notice.partition(IDS)
+        problem, remedy = split_remedy(words)
+        problems.append(problem + "".join(named))
+        remedies += [f"Caution {number}: {remedy}"] if remedy else []
+    return Notices(tuple(problems), tuple(shown), len(others) - len(shown), tuple(remedies))
+
+
+def _once_each(cautions: list[str], activities: Sequence[str]) -> list[str]:
+    """A caution that holds for several activities is given once, after all their names."""
+    whose: dict[str, list[str]] = {}
+    for notice in dict.fromkeys(cautions):
+        names = [name for name in activities if name and notice.startswith(f"{name}: ")][:1]
+        whose.setdefault(notice.removeprefix(f"{names[0]}: ") if names else notice, []).extend(names)
+    return [f"{listed(names, len(names))}: {notice}" if names else notice for notice, names in whose.items()]
 
 
 def _without_ids(notice: str) -> str:
@@ -80,6 +100,8 @@ def activity_parts(
 
 
 def notice_parts(notices: Notices) -> Iterator[Part]:
+    if notices.remedies:
+        yield Part(Section("How to answer the cautions", notices.remedies), has_code=True)
     lines = notices.others
     if notices.withheld:
         lines += (
@@ -87,7 +109,7 @@ def notice_parts(notices: Notices) -> Iterator[Part]:
             "To see all, write the report with show_subjects=True, or --show-subjects on the command line.",
         )
     if lines:
-        yield Part(Section("Other notices", lines))
+        yield Part(Section("Other notices", lines), has_code=True)
 
 
 def _zeros(correction: Correction, screened: ScreenedDays | None) -> Part:

@@ -22,6 +22,7 @@ from bezime.report.document.references import Citations
 from bezime.report.summaries.flow import screen_sentence
 from bezime.report.summaries.summary import basis_in_words
 from bezime.report.tables.amounts import has_amounts
+from bezime.report.wording.code import condition_in_words
 from bezime.report.wording.labels import Labels
 from bezime.report.wording.numbers import number
 from bezime.report.wording.phrases import adjusted_for, hours_of, outcome_name, subjects_counted, target_names
@@ -58,9 +59,10 @@ def _model(regression: Regression, analysis: Analysis | None, labels: Labels, ci
     study, covariates = regression.study, adjusted_for(regression, labels)
     yield (
         f"We related {_modelled(regression, labels, cite)}, in which each subject's curve enters through a smooth "
-        f"function of the time of day, β(t){f', and adjusted for {covariates}' if covariates else ''} (the formula "
-        f"was {study.model.text})."
+        f"function of the time of day, β(t){f', and adjusted for {covariates}' if covariates else ''}."
     )
+    if any(len(term.factors) > 1 or "(" in str(term) for term in study.model.right):
+        yield "The covariates were coded, transformed or combined as in the formula that the Diagnostics give."
     if study.model.strata_names:
         yield f"Each stratum of {listed(map(labels.name, study.model.strata_names))} had its own baseline hazard."
     if study.model.survival is not None and study.model.survival.entry is not None:
@@ -103,6 +105,8 @@ def _smoothness(analysis: Analysis, basis: str, cite: Citations) -> Iterator[str
     outcome, sizes = analysis.regression.outcome, [candidate.n_basis for candidate in analysis.candidates]
     if analysis.regression.curve.penalised:
         yield f"{basis}, under a roughness penalty of bezime's own, whose strength was chosen by restricted likelihood."
+        if analysis.regression.curve.resolves_peaks:
+            yield "That strength was limited, so that β could follow a peak a few hours wide."
         if isinstance(outcome, Quantile):
             yield f"The check loss was smoothed by a kernel {cite('smoothed check loss')}."
     elif sizes:
@@ -212,7 +216,7 @@ def data_sentences(regression: Regression, labels: Labels, cite: Citations) -> I
     study, cohort = regression.study, regression.correction.cohort
     yield from _for_each_activity(regression, labels, lambda it: _recording(it, labels, cite))
     if study.subset is not None:
-        yield f"The analysis was restricted to subjects with {study.subset}."
+        yield f"The analysis was restricted to subjects with {condition_in_words(study.subset)}."
     if study.visit is not None:
         yield "Each visit of a person was analysed as one subject, with a person's visits in one cluster."
     has_total = len(regression.activity_names) == 1 and study.n_weighted == len(cohort.ids)

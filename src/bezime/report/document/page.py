@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from bezime.report.figures.panels import Chart, draw
 from bezime.report.figures.style import EDITABLE_TEXT, missing_letters
 from bezime.report.summaries.flow import Flow
+from bezime.report.wording.code import CODE
 from bezime.report.wording.sections import Section, as_text
 
 # Small enough to be read at a phone's width; a laptop shows two abreast.
@@ -43,6 +44,8 @@ class Part(NamedTuple):
     references: Sequence[str] = ()
     parts: Sequence["Part"] = ()
     """Those that come under it, with smaller headings."""
+    has_code: bool = False
+    """Whether its lines may name options or a formula, which are then set as code."""
 
 
 class Opening(NamedTuple):
@@ -69,16 +72,20 @@ def chart_picture(chart: Chart, caption: str) -> Picture:
     return Picture(_as_source(wide), caption, _as_source(narrow), round(wide.get_figwidth() * _PIXELS_AN_INCH))
 
 
-def render(opening: Opening, parts: Sequence[Part], private: str | None) -> str:
-    """A `private` condition is left out wherever it is quoted."""
+def render(opening: Opening, parts: Sequence[Part], private: Sequence[str]) -> str:
+    """The `private` texts, which are a condition on the id, are left out wherever they are quoted."""
 
     def without_private(value: object) -> object:
-        return value.replace(private, "[a condition on the id]") if private and type(value) is str else value
+        for text in private:
+            value = value.replace(text, "[a condition on the id]") if type(value) is str else value
+        return value
 
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, finalize=without_private
     )
-    environment.filters.update(as_text=as_text, typeset=_typeset, cell=_cell)
+    environment.filters.update(
+        as_text=as_text, typeset=_typeset, cell=_cell, pieces=lambda it: _pieces(without_private(it))
+    )
     template = environment.from_string(files(__package__).joinpath("report.html.jinja").read_text("utf-8"))
     return template.render(opening=opening, parts=parts)
 
@@ -94,6 +101,11 @@ def _as_source(figure: Figure) -> str:
 def _typeset(text: str) -> str:
     """A browser may break a line after a hyphen, and so part a number from its sign, or inside "p < 0.001"."""
     return _BOUND.sub(lambda it: it[0].replace(" ", "\N{NO-BREAK SPACE}"), _MINUS.sub("−", text))
+
+
+def _pieces(text: object) -> list[str]:
+    """Prose and code in turn, beginning with prose."""
+    return re.split(f"({CODE.pattern})", str(text))
 
 
 def _cell(text: str) -> list[str]:

@@ -11,26 +11,20 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from bezime.errors import InputError, notify, require_choice
-from bezime.inference.contrasts import (
-    Baseline,
-    Changes,
-    Effects,
-    daily_totals,
-    effect_by_time,
-    effects_of,
-    proportional_increase,
-)
+from bezime.inference.contrasts import Effects, daily_totals, effect_by_time, quiet_times
 from bezime.inference.intervals import Band, SamplingDistribution
 from bezime.inference.regression import Regression
 from bezime.report.figures.panels import Chart, Panel, Series, draw
 from bezime.report.figures.style import clock_axis, plain, save_figure
-from bezime.report.tables.amounts import dose_notices, dose_table, require_amounts, usual_reference
+from bezime.report.tables.amounts import dose_effects, dose_notices, dose_table, require_amounts, usual_reference
 from bezime.report.tables.effects import ask
 from bezime.report.wording.labels import Labels, capitalised
-from bezime.report.wording.phrases import effect_name, interval_name, is_ratio, more_activity, target_names
+from bezime.report.wording.phrases import a_day, effect_name, interval_name, is_ratio, more_activity, target_names
 
 KINDS = ("beta", "dose_response")
 _LETTERS_UP_A_PANEL = 32
+# A mark for each half percent of the subjects shows where they lie, for a cohort of any size.
+_RUG_LEVELS = np.linspace(0.025, 0.975, 191).tolist()
 
 
 def make_figure(
@@ -101,7 +95,8 @@ def dose_chart(
     require_amounts(views[0].regression)
     starts = [usual_reference(view.regression) if start is None else start for view in views]
     against = [
-        f"against {own:,.10g} {labels.measure(it.regression)} a day" for it, own in zip(views, starts, strict=True)
+        f"against {own:,.10g} {a_day(it.regression.correction, labels, brief=True)}"
+        for it, own in zip(views, starts, strict=True)
     ]
     names = [labels.curve(view.regression) for view in views]
     if len(set(against)) > 1:
@@ -118,6 +113,16 @@ def dose_chart(
         ]
         return charts[0]._replace(panels=panels)
     return _chart(views[0], lines, targets, labels, f" {against[0]}" if len(set(against)) == 1 else "", axes)
+
+
+def doses_beside_chart(distributions: Mapping[str, SamplingDistribution], labels: Labels, start: float) -> Chart:
+    """Several estimates of one dose-response, by name, all over the first one's totals and against one `start`."""
+    first = next(iter(distributions.values()))
+    regression = first.regression
+    lines = [_by_dose(name, it, start, None if it is first else regression) for name, it in distributions.items()]
+    against = f" against {start:,.10g} {a_day(regression.correction, labels, brief=True)}"
+    axes = [partial(_dose_axis, _dose_label(regression, labels))]
+    return _chart(first, lines, range(len(regression.outcome.targets)), labels, against, axes, together=True)
 
 
 def change_at_a_time(regression: Regression, amount: float, labels: Labels) -> str:
@@ -137,16 +142,15 @@ def _by_time(name: str, distribution: SamplingDistribution, like: Regression, am
     total = amount if like.correction.meaning == "amount" else amount * _duration(like)[0]
     clock = like.correction.plan.clock
     middles = (clock.seconds + clock.epoch_seconds / 2) / 3600
-    return Series(name, middles, effect_by_time(distribution, total))
+    return Series(name, middles, effect_by_time(distribution, total), quiet=quiet_times(like))
 
 
-def _by_dose(name: str, distribution: SamplingDistribution, start: float) -> Series:
-    low, high = daily_totals(distribution.regression, [0.025, 0.975], in_group=True)
+def _by_dose(name: str, distribution: SamplingDistribution, start: float, like: Regression | None = None) -> Series:
+    """Over the totals of the regression `like`, by default its own, which it then shows as a rug."""
+    totals = daily_totals(like or distribution.regression, _RUG_LEVELS, in_group=True)
     # The band closes at the reference, which must be among the points for it to be drawn so.
-    doses = np.union1d(np.linspace(low, high, 100), np.clip(start, low, high))
-    more, baseline = doses - start, Baseline()
-    effects = effects_of(lambda it: Changes(np.outer(more, proportional_increase(it)), start), distribution, baseline)
-    return Series(name, doses, effects)
+    doses = np.union1d(np.linspace(totals[0], totals[-1], 100), np.clip(start, totals[0], totals[-1]))
+    return Series(name, doses, dose_effects(distribution, doses, start), rug=() if like else totals.tolist())
 
 
 def _chart(
@@ -167,7 +171,7 @@ def _chart(
 
     def at(line: Series, target: int, name: str) -> Series:
         kind = Band if isinstance(line.band, Band) else Effects
-        return Series(name or "estimate", line.places, kind(*(part[target] for part in line.band)))
+        return line._replace(name=name or "estimate", band=kind(*(part[target] for part in line.band)))
 
     if len(targets) > 1 or together:
         panels = [Panel(titles[it], [at(line, it, line.name) for line in lines], axes[0]) for it in targets]
@@ -186,8 +190,7 @@ def _time_axis(regression: Regression) -> Callable[[Axes, int], object]:
 
 
 def _dose_label(regression: Regression, labels: Labels) -> str:
-    clock = regression.correction.plan.clock
-    return capitalised(f"{labels.measure(regression)} a day{'' if clock.is_whole_day else f', {clock.span()}'}")
+    return capitalised(a_day(regression.correction, labels, brief=True)).replace(" (unworn", "\n(unworn")
 
 
 def _dose_axis(label: str, ax: Axes, most: int) -> None:

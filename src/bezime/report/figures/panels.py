@@ -21,6 +21,8 @@ from bezime.report.figures.style import EDITABLE_TEXT, line_style, plain, ratio_
 # A journal's two columns and its one, and the height of a row of panels.
 _FULL_WIDTH, _COLUMN_WIDTH, _ROW_HEIGHT = 7.2, 3.5, 2.1
 _MOST_ABREAST = 5
+_RUG_HEIGHT = 0.035
+_QUIET_STYLE: Any = {"facecolor": "0.92", "linewidth": 0, "zorder": 0}
 _STYLE: Any = {
     "font.size": 8,
     "axes.titlesize": 8.5,
@@ -41,6 +43,10 @@ class Series(NamedTuple):
     name: str
     places: np.ndarray
     band: Band | Effects
+    rug: Sequence[float] = ()
+    """Places to mark along the horizontal axis, to show where the subjects lie."""
+    quiet: np.ndarray | None = None
+    """Which of the `places` have almost no activity."""
 
 
 class Panel(NamedTuple):
@@ -96,8 +102,15 @@ def draw(chart: Chart, stacked: bool = False, width: float | None = None) -> Fig
 
 def _draw_panel(ax: Axes, panel: Panel, is_ratio: bool, letter: str, most_ticks: int) -> None:
     ax.axhline(float(is_ratio), color="0.55", linewidth=0.6)
-    for order, (name, places, band) in enumerate(panel.series):
+    if _has_quiet_hours(panel):
+        first = panel.series[0]
+        ax.fill_between(first.places, 0, 1, where=first.quiet, transform=ax.get_xaxis_transform(), **_QUIET_STYLE)
+    for order, (name, places, band, rug, _) in enumerate(panel.series):
         style = _style(order)
+        if len(rug):
+            low, across = _RUG_HEIGHT * order, ax.get_xaxis_transform()
+            ax.vlines(rug, low, low + _RUG_HEIGHT, transform=across, color=style["color"], linewidth=0.3)
+            ax.margins(y=0.05 + 1.5 * _RUG_HEIGHT * (order + 1))
         ax.plot(places, band.estimate, label=plain(name), **style)
         shade(ax, places, band.lower, band.upper, style)
         if _has_outline(panel):
@@ -106,6 +119,10 @@ def _draw_panel(ax: Axes, panel: Panel, is_ratio: bool, letter: str, most_ticks:
             ax.plot(places, limits, **_outline_style())
     panel.horizontal(ax, most_ticks)
     ax.set_title(plain(letter + panel.title), loc="left")
+
+
+def _has_quiet_hours(panel: Panel) -> bool:
+    return (quiet := panel.series[0].quiet) is not None and bool(quiet.any())
 
 
 def _has_outline(panel: Panel) -> bool:
@@ -134,6 +151,8 @@ def _legend(figure: Figure, chart: Chart, width: float) -> int:
     entries.append((Patch(facecolor=(shading, 0.18)), chart.band_name))
     if _has_outline(first):
         entries.append((Line2D([], [], **_outline_style()), "simultaneous band"))
+    if any(map(_has_quiet_hours, chart.panels)):
+        entries.append((Patch(**_QUIET_STYLE), "almost no activity"))
     handles, names = zip(*entries, strict=True)
     # An entry takes about half an inch for its sample, and a sixteenth for each letter.
     inches = [0.5 + len(name) / 17 for name in names]

@@ -67,7 +67,9 @@ def clock_axis(ax: Axes, clock: Clock, most: int = 6) -> np.ndarray:
 
 def ratio_axis(ax: Axes) -> None:
     """A logarithmic vertical axis with plain numbers. Call it once everything has been drawn."""
-    ax.set_yscale("log")
+    # A margin around a limit as large as 1e300 overflows, and is clipped just below.
+    with np.errstate(over="ignore"):
+        ax.set_yscale("log")
     low, high = ax.set_ylim(*np.clip(ax.get_ylim(), 1 / _LARGEST_RATIO, _LARGEST_RATIO))
     wide = LogLocator(subs=(1, 2, 5) if high / low < 300 else (1,))
     ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]) if high / low < 6 else wide)

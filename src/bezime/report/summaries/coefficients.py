@@ -9,23 +9,23 @@ from bezime.inference.contrasts import Effects
 from bezime.inference.intervals import Band, SamplingDistribution
 from bezime.inference.regression import Regression
 from bezime.report.tables.amounts import contrast_table, dose_notices, dose_table, has_amounts, shows_doses
-from bezime.report.tables.effects import answer, ask, for_whom
+from bezime.report.tables.effects import answer, ask, for_whom, quiet_remark
 from bezime.report.tables.labelled import beta_unit
 from bezime.report.wording.labels import NO_LABELS, Labels, capitalised
 from bezime.report.wording.numbers import interval_format, with_interval
-from bezime.report.wording.phrases import effect_name, interval_name, is_ratio, more_activity, target_names
+from bezime.report.wording.phrases import a_day, effect_name, interval_name, is_ratio, more_activity, target_names
 from bezime.report.wording.sections import Section
 
 
 def coefficient_sections(distribution: SamplingDistribution) -> Iterator[Section]:
     """As a summary has them. θ's terms keep the names by which a program finds them."""
     regression, labels = distribution.regression, NO_LABELS
+    for view in distribution.each_curve() if shows_doses(regression) else ():
+        yield dose_section(view, labels).titled(for_whom(view.regression))
     if has_amounts(regression):
         yield Section("The overall effect", tuple(contrast_table(distribution, None)["sentence"]))
     for view in distribution.each_curve():
         name = for_whom(view.regression)
-        if shows_doses(regression):
-            yield dose_section(view, labels).titled(name)
         yield hours_section(view, labels).titled(name)
         yield beta_section(view).titled(name)
     if terms := regression.study.covariates.labels:
@@ -40,7 +40,7 @@ def hours_section(distribution: SamplingDistribution, labels: Labels) -> Section
     average = regression.dose_response.averaging or ","
     meaning = (
         f"{effect_name(regression, labels)} with {more} in these hours{average} with the other hours and the "
-        f"covariates equal.{brackets(distribution)}"
+        f"covariates equal.{brackets(distribution)}{quiet_remark(regression, question.windows)}"
     )
     table = by_target("hours", question.windows, answer(question, distribution), distribution)
     return Section("Effect by time of day", (meaning,), table)
@@ -70,13 +70,15 @@ def dose_section(
     table = dose_table(distribution, totals and list(dict.fromkeys(totals)), reference)
     if regression.curve.label:
         table = table[table["curve"] == regression.curve.label]
-    doses, total = table["dose"].unique(), f"{labels.measure(regression)} a day"
+    doses, total = table["dose"].unique(), a_day(regression.correction, labels)
     effects = Effects(*(table[name].to_numpy().reshape(len(doses), -1).T for name in Effects._fields))
     meaning = (
         f"{effect_name(regression, labels)} at each daily total against {table['reference'].iloc[0]:,.10g} {total}, "
         f"for a day shaped as the cohort's is.{brackets(distribution)}"
     )
-    printed = by_target(total, [f"{dose:,.10g}" for dose in doses], effects, distribution)
+    printed = by_target(
+        a_day(regression.correction, labels, brief=True), [f"{dose:,.10g}" for dose in doses], effects, distribution
+    )
     return Section("Dose and response", (meaning, *dose_notices(regression, table)), printed)
 
 

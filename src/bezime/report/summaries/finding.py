@@ -1,4 +1,4 @@
-"""The answer, as a report opens with it: the overall effect of more activity, and what the usual tests say."""
+"""The answer, as a report opens with it: the effect of more activity or of some doses, and what the usual tests say."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from bezime.inference.intervals import SamplingDistribution
 from bezime.inference.regression import Regression
 from bezime.inference.significance import SignFlipTest
 from bezime.report.summaries.coefficients import by_target
-from bezime.report.tables.amounts import Change, asked_change
+from bezime.report.tables.amounts import Change, asked_change, chosen_doses, dose_effects
 from bezime.report.tables.effects import ask
 from bezime.report.wording import phrases
 from bezime.report.wording.labels import Labels, capitalised
@@ -67,10 +67,12 @@ def overall_effect(distribution: SamplingDistribution, like: Regression | None =
 def overall_change(regression: Regression, labels: Labels) -> str:
     """What `overall_effect` is the effect of, such as "1,000 more steps a day"."""
     correction, clock = regression.correction, regression.correction.plan.clock
-    more = phrases.more_activity(regression.correction, ask(correction, None, None).amount, labels)
+    more = phrases.more_activity(correction, amount := ask(correction, None, None).amount, labels)
     if correction.meaning != "amount":
         return f"{more} {phrases.hours_of(clock)}"
-    return f"{more} a day" if clock.is_whole_day else f"{more} a day {phrases.hours_of(clock)}"
+    hours = "" if clock.is_whole_day else f" {phrases.hours_of(clock)}"
+    asides = phrases.filled_in(correction) + phrases.on_average(correction, amount)
+    return f"{more} {phrases.per_day(correction)}{hours}{asides}"
 
 
 def finding_sentences(distribution: SamplingDistribution, labels: Labels, change: Change = None) -> list[str]:
@@ -85,11 +87,35 @@ def finding_sentences(distribution: SamplingDistribution, labels: Labels, change
         _sentence(view, index, _in_words(view.regression, change, labels), own, printed, labels)
         for view, own in zip(views, figures, strict=True)
     ]
+    remarks = [] if change is None else [asked_change(views[0].regression, change).remarks[0].strip()]
     if len(views) <= _MOST_SENTENCES:
-        return sentences
+        return [*sentences, *filter(None, remarks)]
     order = np.argsort(effects.estimate[index])[: max(np.isfinite(effects.estimate[index]).sum(), 1)]
     extremes = dict.fromkeys(sentences[it] for it in (order[0], order[-1]))
-    return [f"Of {len(views)} curves, these have the lowest and the highest estimate.", *extremes]
+    return [
+        f"Of {len(views)} curves, these have the lowest and the highest estimate.",
+        *extremes,
+        *filter(None, remarks),
+    ]
+
+
+def dose_sentences(
+    distribution: SamplingDistribution, labels: Labels, doses: Sequence[float] | None, reference: float | None
+) -> list[str]:
+    """For each curve, the lowest and the highest dose against the reference, at the quantile nearest the median."""
+    index, views, sentences = phrases.middle_target(distribution.regression), distribution.each_curve(), []
+    if len(views) > _MOST_SENTENCES:
+        return [f"The figure gives the dose-response of each of {len(views)} curves, and a table follows below."]
+    for view in views:
+        totals, start = chosen_doses(view.regression, doses, reference)
+        totals = [it for it in totals if it != start] or [start]
+        totals, unit = sorted({min(totals), max(totals)}), phrases.a_day(view.regression.correction, labels)
+        effects = dose_effects(view, totals, start)
+        printed = interval_format(*effects)
+        for dose, figures in zip(totals, np.array(effects)[:, index].T, strict=True):
+            change = f"{dose:,.10g} {unit}, against {start:,.10g},"
+            sentences.append(_sentence(view, index, change, figures, printed, labels))
+    return sentences
 
 
 def effects_table(distribution: SamplingDistribution, labels: Labels, changes: Sequence[Change]) -> pd.DataFrame | None:

@@ -3,14 +3,20 @@
 import re
 from collections import Counter
 from collections.abc import Callable
+from itertools import dropwhile
 from typing import NamedTuple
 
 import pandas as pd
 
 from bezime.data.exclusions import Exclusion
 from bezime.data.recordings.screened import Screen
+from bezime.data.subjects.condition import Condition
 from bezime.errors import counted
 from bezime.inference.regression import Regression
+from bezime.inference.sample import ineligible_reasons
+from bezime.report.wording.code import condition_in_words
+
+NO_VALID_DAY = "no valid day"
 
 
 class Count(NamedTuple):
@@ -44,8 +50,9 @@ def count_flow(analysed: int, days: int | None, exclusions: tuple[Exclusion, ...
     """`days` are those of the subjects who were `analysed`."""
     subjects_lost, days_lost = Counter[str](), Counter[str]()
     for exclusion in exclusions:
-        subjects_lost[exclusion.reason] += exclusion.day is None
-        days_lost[exclusion.reason] += exclusion.days
+        reason = exclusion.reason.replace("fewer than 1 valid day", NO_VALID_DAY)
+        subjects_lost[reason] += exclusion.day is None
+        days_lost[reason] += exclusion.days
     if days is None:
         left_out = [Count(reason, number, None) for reason, number in subjects_lost.items() if number]
     else:
@@ -64,7 +71,21 @@ def flow_of(regression: Regression, exclusions: tuple[Exclusion, ...]) -> Flow:
         notes.append("Each visit of a person counts as one subject.")
     if weightless := analysed - study.n_weighted:
         notes.append(f"Of those analysed, {study.n_weighted:,} carry weight, and {weightless:,} have a weight of zero.")
-    return count_flow(analysed, cohort.days if has_total else None, exclusions)._replace(notes=tuple(notes))
+    flow = count_flow(analysed, cohort.days if has_total else None, exclusions)
+    if study.subset is None:
+        return flow._replace(notes=tuple(notes))
+    reasons = ineligible_reasons(Condition.parse(study.subset))
+    eligible = tuple(dropwhile(lambda it: it.reason in reasons, exclusions))
+    if any(it.reason in reasons for it in eligible):
+        # A file before format 3 has the screens' exclusions first, and does not say which are of eligible subjects.
+        return flow._replace(notes=tuple(notes))
+    own = count_flow(analysed, flow.analysed.days, eligible)
+    notes.insert(
+        0,
+        f"Of {counted(flow.given.subjects, 'subject')} given, {own.given.subjects:,} were eligible, with "
+        f"{condition_in_words(study.subset)}.",
+    )
+    return own._replace(given=own.given._replace(label="eligible"), notes=tuple(notes))
 
 
 Cite = Callable[[str], str]
@@ -79,6 +100,10 @@ _SENTENCES = {
     r"Valid days have 0 hours of .*": "Every day with any data counted as valid",
     r"Valid days have (\S+) hours of (.*)": r"A valid day had at least \1 hours of \2, and other days were excluded",
     r"At least (.*)": r"Subjects needed at least \1",
+    r"Masked non-wear that touches (\S+)-(\S+) counts as zero": (
+        r"On the remaining days, spells of non-wear that touched the hours from \1 to \2 were then counted as zero, "
+        "and the others were filled in by the model"
+    ),
     r"Masked non-wear on the remaining days counts as zero": (
         "On the remaining days non-wear was then counted as zero, so that daily totals are those recorded"
     ),

@@ -26,8 +26,10 @@ from bezime.report.tables.amounts import has_amounts
 from bezime.report.tables.labelled import zero_inflation
 from bezime.report.tables.posterior import mixing_table
 from bezime.report.tables.results import significance_table
+from bezime.report.wording.code import condition_in_words
 from bezime.report.wording.labels import NO_LABELS, Labels
 from bezime.report.wording.numbers import number, p_value
+from bezime.report.wording.phrases import filled_in
 from bezime.report.wording.sections import Section
 
 BASIS_NAMES = {"bspline": "cubic B-splines", "fourier": "Fourier functions"}
@@ -71,7 +73,7 @@ def _form_lines(regression: Regression) -> list[str]:
     """Who is in the model, and how the curves enter it, where that is not as one curve and a straight line."""
     study, names, lines = regression.study, regression.activity_names, []
     if study.subset is not None:
-        lines.append(f"Only subjects with {study.subset} are analysed.")
+        lines.append(f"Only subjects with {condition_in_words(study.subset)} are analysed.")
     if study.visit is not None:
         lines.append(f"Each subject is one visit of a person, by {study.visit}. A person's visits are in one cluster.")
     recalibrated = regression.curve_set.recalibration is not None
@@ -111,7 +113,12 @@ def cohort_section(cohort: CohortSummaries) -> Section:
 
 def screen_lines(regression: Regression) -> list[str]:
     pairs = zip(regression.activity_names, regression.curve_set.corrections, strict=True)
-    return [_screen_line(screen, name) for name, correction in pairs for screen in correction.plan.screens]
+    lines = [_screen_line(screen, name) for name, correction in pairs for screen in correction.plan.screens]
+    return (
+        [*lines, "The screens' counts include those who are not eligible."]
+        if lines and regression.study.subset
+        else lines
+    )
 
 
 def _screen_line(screen: Screen, activity: str = "") -> str:
@@ -119,7 +126,7 @@ def _screen_line(screen: Screen, activity: str = "") -> str:
 
 
 def _flow_section(flow: Flow, screens: list[str]) -> Section:
-    totals = f"{counted(flow.given.subjects, 'subject')} given, {flow.analysed.subjects:,} analysed."
+    totals = f"{counted(flow.given.subjects, 'subject')} {flow.given.label}, {flow.analysed.subjects:,} analysed."
     return Section("Subjects", (totals, *screens), flow.table() if flow.left_out else None)
 
 
@@ -157,7 +164,7 @@ def data_line(correction: Correction) -> str:
 
 def meaning_in_words(correction: Correction) -> str:
     return {
-        "amount": "the amount recorded, with every zero taken as a measurement",
+        "amount": f"the amount recorded{filled_in(correction)}, with every zero taken as a measurement",
         "worn": "the mean while the device is worn",
         "moving": f"the pace {moving(correction.plan.clock)}",
     }[correction.meaning]

@@ -1,21 +1,30 @@
 """The effects of amounts a day: so many more steps, steps moved between hours, and one daily total against another."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bezime.correction.curves import Correction
-from bezime.data.screening.screens import AS_ZERO, NONWEAR
 from bezime.errors import InputError, listed, notify, one_or_several
-from bezime.inference.contrasts import Changes, daily_totals, mean_day, proportional_increase
+from bezime.inference.contrasts import (
+    Baseline,
+    Changes,
+    Effects,
+    daily_totals,
+    effects_of,
+    mean_day,
+    proportional_increase,
+)
 from bezime.inference.intervals import SamplingDistribution
 from bezime.inference.regression import Regression
-from bezime.report.tables.effects import Asked, between, for_whom, span_of, table_of_effects, usual_amount
+from bezime.report.tables.effects import Asked, for_whom, quiet_remark, span_of, table_of_effects, usual_amount
 from bezime.report.wording.labels import NO_LABELS, Labels
 from bezime.report.wording.numbers import number
+from bezime.report.wording.phrases import a_day, between, filled_in, on_average, per_day
 
 Change = float | Mapping[str, float] | None
 _USUAL_DOSES = [0.1, 0.25, 0.5, 0.75, 0.9]
@@ -36,9 +45,8 @@ def require_amounts(regression: Regression) -> None:
             plan, when = correction.plan, "worn" if correction.meaning == "worn" else "moving"
             raise InputError(
                 f"These curves are a pace, {plan.measure} a minute while {when}, so they do not say what an "
-                "amount a day goes with; effects gives what a pace does. For an amount, screen out non-wear and fit "
-                "with zeros='valid', best with method='pooled' (--screen --zeros valid --method pooled), or use "
-                "method='average'."
+                "amount a day goes with; effects gives what a pace does. For an amount, use bezime.analyse (on the "
+                "command line, bezime analyse), which screens out non-wear and then fits with zeros='valid'."
             )
 
 
@@ -57,12 +65,13 @@ def asked_change(regression: Regression, change: Change, labels: Labels = NO_LAB
     else:
         amount = usual_amount(regression.correction) if change is None else _amount("The change", change)
         rise = amount * proportional_increase(regression)
-        phrase = f"{_more(amount)} {_a_day(regression.correction, labels)}"
+        phrase = f"{_more(amount)} {a_day(regression.correction, labels)}{on_average(regression.correction, amount)}"
     if (usual := mean_day(regression).sum()) > 0 > usual + rise.sum() * len(rise):
         notify(f"That change takes away more than the mean daily total, {number(usual)}, so it is an extrapolation.")
     if abs(rise.sum()) > 1e-12 * np.abs(rise).sum():
         phrase += regression.dose_response.averaging
-    return Asked(Changes(rise[None]), [phrase], {}, {"change": [phrase.rstrip(",")]})
+    remark = quiet_remark(regression, change) if isinstance(change, Mapping) else ""
+    return Asked(Changes(rise[None]), [phrase], {}, {"change": [phrase.rstrip(",")]}, [remark])
 
 
 def dose_table(
@@ -70,20 +79,39 @@ def dose_table(
 ) -> pd.DataFrame:
     """A row for each curve, dose and target. By default the doses are round numbers across the cohort's totals."""
     require_amounts(distribution.regression)
-    given = None if doses is None else [_amount("A dose", dose, can_be_zero=True) for dose in one_or_several(doses)]
-    if given == []:
-        raise InputError("Give at least one dose, as in dose_response([8000, 12000], reference=4000).")
+    given = None if doses is None else one_or_several(doses)
 
     def asked(regression: Regression) -> Asked:
-        start = usual_reference(regression) if reference is None else _amount("reference", reference, can_be_zero=True)
-        totals = given or [dose for dose in _usual_doses(regression) if dose != start]
-        if regression.correction.plan.settings.family == "poisson" and min(*totals, start) < 0:
-            raise InputError("Doses and their reference are daily totals, and cannot be negative.")
-        phrases = [f"{dose:,.10g} {_a_day(regression.correction)}, against {start:,.10g}," for dose in totals]
-        changes = Changes(np.outer(np.subtract(totals, start), proportional_increase(regression)), start)
-        return Asked(changes, phrases, {"dose": totals, "reference": [start] * len(totals)}, {})
+        totals, start = chosen_doses(regression, given, reference)
+        unit = a_day(regression.correction, NO_LABELS)
+        phrases = [f"{dose:,.10g} {unit}, against {start:,.10g}," for dose in totals]
+        keys: dict[str, Sequence[Any]] = {"dose": totals, "reference": [start] * len(totals)}
+        return Asked(_dose_changes(regression, totals, start), phrases, keys, {})
 
     return table_of_effects(distribution, asked, None)
+
+
+def chosen_doses(
+    regression: Regression, doses: Iterable[float] | None, reference: float | None
+) -> tuple[list[float], float]:
+    """The doses and their reference, for the curve in focus: as given and checked, or else the usual ones."""
+    given = None if doses is None else [_amount("A dose", dose, can_be_zero=True) for dose in doses]
+    if given == []:
+        raise InputError("Give at least one dose, as in dose_response([8000, 12000], reference=4000).")
+    start = usual_reference(regression) if reference is None else _amount("reference", reference, can_be_zero=True)
+    totals = given or [dose for dose in _usual_doses(regression) if dose != start]
+    if regression.correction.plan.settings.family == "poisson" and min([*totals, start]) < 0:
+        raise InputError("Doses and their reference are daily totals, and cannot be negative.")
+    return totals, start
+
+
+def dose_effects(distribution: SamplingDistribution, totals: Sequence[float] | np.ndarray, start: float) -> Effects:
+    """Targets × totals, for the curve in focus."""
+    return effects_of(lambda it: _dose_changes(it, totals, start), distribution, Baseline())
+
+
+def _dose_changes(regression: Regression, totals: Sequence[float] | np.ndarray, start: float) -> Changes:
+    return Changes(np.outer(np.subtract(totals, start), proportional_increase(regression)), start)
 
 
 def usual_reference(regression: Regression) -> float:
@@ -109,19 +137,7 @@ def dose_notices(regression: Regression, table: pd.DataFrame) -> tuple[str, ...]
                 f"98% of the totals{f' for {for_whom(it)}' if it.curve.label else ''} lie between {number(low)} and "
                 f"{number(high)}, so what is said of {listed(f'{dose:,.10g}' for dose in outside)} is an extrapolation."
             )
-        notices += masking_notices(it)
     return tuple(dict.fromkeys(notices))
-
-
-def masking_notices(regression: Regression) -> tuple[str, ...]:
-    plan = regression.correction.plan
-    if not plan.has_screen(NONWEAR) or plan.has_screen(AS_ZERO):
-        return ()
-    return (
-        f"Non-wear was masked, so a daily total counts all of {plan.clock.span()} at the rate while worn. It averages "
-        f"{number(mean_day(regression).sum())}, which is more than the device recorded. For recorded {plan.measure} a "
-        "day, as most papers report them, add activity.nonwear_as_zero() or --nonwear-as-zero after the screen.",
-    )
 
 
 def _by_hours(correction: Correction, change: Mapping[str, float], labels: Labels) -> tuple[np.ndarray, str]:
@@ -138,9 +154,9 @@ def _by_hours(correction: Correction, change: Mapping[str, float], labels: Label
     if not parts:
         raise InputError("The change names no hours. Write it as in {'08:00-12:00': 1000, '16:00-20:00': -1000}.")
     (amount, hours), *others = parts
-    measure = labels[correction.plan.measure]
-    phrases = [f"{_more(amount)} {measure} a day {hours}", *(f"{_more(it)} {at}" for it, at in others)]
-    return rise, listed(phrases, len(phrases))
+    measure = f"{labels[correction.plan.measure]} {per_day(correction)}"
+    phrases = [f"{_more(amount)} {measure} {hours}", *(f"{_more(it)} {at}" for it, at in others)]
+    return rise, listed(phrases, len(phrases)) + filled_in(correction)
 
 
 def _amount(name: str, given: object, can_be_zero: bool = False) -> float:
@@ -152,8 +168,3 @@ def _amount(name: str, given: object, can_be_zero: bool = False) -> float:
 
 def _more(amount: float) -> str:
     return f"{abs(amount):,.10g} {'more' if amount > 0 else 'fewer'}"
-
-
-def _a_day(correction: Correction, labels: Labels = NO_LABELS) -> str:
-    plan = correction.plan
-    return f"{labels[plan.measure]} a day" + ("" if plan.clock.is_whole_day else f" {between(plan.clock.span())}")

@@ -11,13 +11,13 @@ import pandas as pd
 
 from bezime.correction.curves import Correction
 from bezime.data.grid.clock import DAY_SECONDS, Clock, parse_window
-from bezime.errors import InputError, one_or_several
-from bezime.inference.contrasts import Baseline, Changes, Effects, effects_of
+from bezime.errors import InputError, listed, one_or_several
+from bezime.inference.contrasts import Baseline, Changes, Effects, effects_of, quiet_share
 from bezime.inference.intervals import SamplingDistribution
 from bezime.inference.regression import Regression
 from bezime.report.wording.labels import NO_LABELS
 from bezime.report.wording.numbers import interval_format
-from bezime.report.wording.phrases import more_activity
+from bezime.report.wording.phrases import between, more_activity
 
 
 class Question(NamedTuple):
@@ -41,6 +41,8 @@ class Asked(NamedTuple):
     """The table's columns that tell the changes apart."""
     notes: dict[str, Sequence[Any]]
     """Its columns between the interval and the sentence."""
+    remarks: Sequence[str] = ()
+    """For each change, any further sentence."""
 
 
 def ask(correction: Correction, windows: str | Iterable[str] | None, amount: float | None) -> Question:
@@ -77,7 +79,8 @@ def effect_table(
         question, averaging = ask(regression.correction, windows, amount), regression.dose_response.averaging
         phrases = [f"{question.phrase} {between(window)}{averaging}" for window in question.windows]
         notes: dict[str, Sequence[Any]] = {"change": [question.phrase] * len(phrases)}
-        return Asked(Changes(question.changes), phrases, {"hours": question.windows}, notes)
+        remarks = [quiet_remark(regression, [window]) for window in question.windows]
+        return Asked(Changes(question.changes), phrases, {"hours": question.windows}, notes, remarks)
 
     return table_of_effects(distribution, asked, baseline)
 
@@ -101,7 +104,8 @@ def table_of_effects(
                 row["baseline"] = float(baseline) if against.curve is None else against.curve.curve.label
             row |= figures | {name: values[change] for name, values in own.notes.items()}
             hours = own.keys["hours"][change] if "hours" in own.keys else phrase
-            rows.append(row | {"sentence": _sentence(view, against, index, phrase, hours, **figures)})
+            remark = own.remarks[change] if own.remarks else ""
+            rows.append(row | {"sentence": _sentence(view, against, index, phrase, hours, **figures) + remark})
     return pd.DataFrame(rows)
 
 
@@ -140,8 +144,20 @@ def for_whom(regression: Regression) -> str:
     return " and ".join(part for part in parts if part)
 
 
-def between(window: str) -> str:
-    return f"between {window.replace('-', ' and ')}"
+def quiet_remark(regression: Regression, windows: Iterable[str]) -> str:
+    """A sentence to append to an effect of activity in these hours, if any of them hold almost none."""
+    plan, quiet = regression.correction.plan, {}
+    for window in windows:
+        first, stop = span_of(plan.clock, window)
+        if (share := quiet_share(regression, np.arange(first, stop) % plan.clock.length)) is not None:
+            quiet[plan.clock.span(first, stop)] = share
+    if not quiet:
+        return ""
+    share = sum(quiet.values())
+    return (
+        f" The hours {listed(quiet, len(quiet))} hold {f'only {share:.0%}' if share >= 0.01 else 'under 1%'} of the "
+        f"{plan.measure}, so the estimate there is an extrapolation from other hours."
+    )
 
 
 def default_spans(clock: Clock) -> list[tuple[int, int]]:

@@ -60,8 +60,6 @@ def comparable_distribution(draws: Draws, analysis: Analysis) -> SamplingDistrib
         )
     if fit.curve_labels or not fit.is_plain:
         raise InputError("The Bayesian model has one curve and a straight line. Fit without by, total or other curves.")
-    if analysis.bands is None:
-        raise InputError("The fit has no bands to compare. Call its sandwich or its bootstrap first.")
     if not np.isin(draws.quantiles, fit.outcome.quantiles).all() or theirs.plan.clock != ours.plan.clock:
         raise InputError("The fit lacks one of the posterior's quantiles, or has another window. Fit them alike.")
     if fit.study.model.outcome_name != draws.study.model.outcome_name or theirs.plan.measure != ours.plan.measure:
@@ -72,7 +70,7 @@ def comparable_distribution(draws: Draws, analysis: Analysis) -> SamplingDistrib
             "The fit and the posterior treat zeros differently, so their βs mean different things. "
             "Sample with the fit's method and zeros."
         )
-    return draws.distribution(analysis.bands.level, calibrated=True)
+    return draws.distribution(analysis.distribution.level, calibrated=True)
 
 
 def comparison_table(draws: Draws, analysis: Analysis) -> pd.DataFrame:

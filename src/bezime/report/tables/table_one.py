@@ -1,18 +1,19 @@
 """Table 1: who the subjects are, overall and by group, as numbers and as a journal prints them."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
+from bezime.data.recordings.recording import NO_DAY
+from bezime.data.screening.screens import VALID_DAYS
 from bezime.errors import InputError, listed
 from bezime.inference.description import Descriptives, descriptives, fourths, level_shares
 from bezime.inference.regression import Regression
-from bezime.report.tables.amounts import has_amounts, masking_notices
 from bezime.report.wording.labels import NO_LABELS, Labels
 from bezime.report.wording.numbers import Format, decimals_for, fixed
-from bezime.report.wording.phrases import hours_of
+from bezime.report.wording.phrases import a_day, hours_of
 from bezime.report.wording.sections import Section
 
 ACTIVITY = "activity"
@@ -26,7 +27,11 @@ def describe(regression: Regression, by: str | None = None, labels: Labels = NO_
     categories = {it.name: it.column for it in (*study.variables, study.groups) if it is not None and it.labels}
     covariates = {it.name: it.column for it in study.variables} or _encoded(regression)
     variables = pd.DataFrame(
-        study.outcome.described(study.model, study.response) | activities | covariates | categories
+        study.outcome.described(study.model, study.response)
+        | activities
+        | _wear(regression, labels)
+        | covariates
+        | categories
     )
 
     # A covariate of two values, such as a flag, makes groups too.
@@ -44,7 +49,9 @@ def describe(regression: Regression, by: str | None = None, labels: Labels = NO_
     shown = variables.drop(columns=by, errors="ignore")
     for name in shown.columns.intersection(list(categories)):
         shown[name] = _with_labels(categories[name], name, labels)
-    return table_one(shown.rename(columns=labels.__getitem__), weights, _with_labels(groups, by, labels))
+    missing = {labels[name]: number for name, number in study.missing.items()}
+    groups = _with_labels(groups, by, labels)
+    return table_one(shown.rename(columns=labels.__getitem__), weights, groups, activities, missing)
 
 
 def table_one_section(regression: Regression, labels: Labels) -> Section:
@@ -52,8 +59,8 @@ def table_one_section(regression: Regression, labels: Labels) -> Section:
     activity, clock = _activity(regression.each_curve()[0], labels)[0], correction.plan.clock
     by = f"fourth of {activity}, from the lowest to the highest" if study.groups is None else labels[study.groups.name]
     lines = [f"Overall and by {by}. Activity is that of the estimated curves, {hours_of(clock)}."]
-    if has_amounts(regression) and masking_notices(regression):
-        lines.append("Time not worn counts at the rate while worn, so totals are higher than the devices recorded.")
+    if study.missing:
+        lines.append("Subjects with a missing value were left out, and are counted only in the last rows.")
     if study.survey.columns.weights:
         lines.append("Counts are unweighted, and all else is weighted.")
     return Section("Table 1: the subjects", (" ".join(lines),), printed(describe(regression, labels=labels)))
@@ -69,9 +76,22 @@ def _activity(regression: Regression, labels: Labels) -> tuple[str, np.ndarray]:
     totals, name = curve.totals(curve.scores), regression.activity_names[curve.activity]
     suffix = f" ({labels[name]})" if name else ""
     if regression.correction.meaning == "amount":
-        return f"{labels[plan.measure]} a day{suffix}", totals
+        return f"{a_day(regression.correction, labels, brief=True)}{suffix}", totals
     minutes = plan.clock.length * plan.clock.epoch_seconds / 60
     return f"{labels[plan.measure]} a minute while {regression.correction.meaning}{suffix}", totals / minutes
+
+
+def _wear(regression: Regression, labels: Labels) -> dict[str, np.ndarray]:
+    """Each activity's valid days and hours of wear, as far as they are known."""
+    curve_set, variables = regression.curve_set, {}
+    for name, correction in zip(curve_set.names, curve_set.corrections, strict=True):
+        cohort, suffix = correction.cohort, f" ({labels[name]})" if name else ""
+        if cohort.day_numbers is not None:
+            days = "valid days" if correction.plan.has_screen(VALID_DAYS) else "days recorded"
+            variables[days + suffix] = (cohort.day_numbers != NO_DAY).sum(axis=1)[curve_set.rows]
+        if cohort.recorded is not None and cohort.recorded.hours_worn is not None:
+            variables[f"hours of wear a day{suffix}"] = cohort.recorded.hours_worn[curve_set.rows]
+    return variables
 
 
 def _encoded(regression: Regression) -> dict[str, np.ndarray]:
@@ -87,12 +107,21 @@ Row = tuple[str, str, Collection[float]]
 """The variable, the statistic, and its value in each column."""
 
 
-def table_one(variables: pd.DataFrame, weights: np.ndarray, groups: pd.Categorical) -> pd.DataFrame:
+def table_one(
+    variables: pd.DataFrame,
+    weights: np.ndarray,
+    groups: pd.Categorical,
+    with_range: Collection[str] = (),
+    missing: Mapping[str, int] | None = None,
+) -> pd.DataFrame:
     """Numbers, indexed by variable and statistic, with a column "overall" and one for each group.
 
     Categories and text are described by level, zeros and ones by the share of ones, and other numbers by their mean,
     standard deviation and quartiles. Each "n" counts subjects, and all else is weighted. Subjects of zero weight are
     left out. If all others have one weight, the quartiles are the usual interpolated ones.
+
+    The variables `with_range` get their minimum and maximum too. The counts of `missing` values come last, and only
+    overall, since those subjects are in no group.
     """
     weights, groups = np.asarray(weights, np.float64), pd.Categorical(groups)
     variables, codes, weights = variables[weights > 0], groups.codes[weights > 0], weights[weights > 0]
@@ -102,6 +131,11 @@ def table_one(variables: pd.DataFrame, weights: np.ndarray, groups: pd.Categoric
     rows: list[Row] = [(SUBJECTS, "n", [chosen.sum() for chosen in members])]
     for name, column in variables.items():
         rows += _rows(_apart(str(name), [SUBJECTS], VARIABLE), column.infer_objects(), weights, members)
+        if name in with_range:
+            for statistic, extreme in (("minimum", pd.Series.min), ("maximum", pd.Series.max)):
+                rows.append((rows[-1][0], statistic, [extreme(column[chosen]) for chosen in members]))
+    for name, number in (missing or {}).items():
+        rows.append((f"{name} missing", "n", [number, *[np.nan] * len(groups.categories)]))
     names, statistics, cells = zip(*rows, strict=True)
     return pd.DataFrame(
         np.array(cells, np.float64),
@@ -120,10 +154,12 @@ def printed(table: pd.DataFrame) -> pd.DataFrame:
             number = _number_format(numbers)
             lines.append([f"{name}, mean (SD)", *(_mean_cell(it, number) for it in groups)])
             lines.append([f"{name}, median [quartiles]", *(_median_cell(it, number) for it in groups)])
+            if "minimum" in numbers.index:
+                lines.append([f"{name}, range", *(_range_cell(it, number) for it in groups)])
         elif "percent" in numbers.index:
             lines.append([f"{name}, n (%)", *map(_share_cell, groups)])
         else:
-            lines.append([f"{name}, n", *(f"{it['n']:,.0f}" for it in groups)])
+            lines.append([f"{name}, n", *(_UNKNOWN if np.isnan(it["n"]) else f"{it['n']:,.0f}" for it in groups)])
     return pd.DataFrame(lines, columns=[VARIABLE, *table.columns])
 
 
@@ -177,6 +213,10 @@ def _median_cell(group: pd.Series, number: Format) -> str:
     if np.isnan(group["median"]):
         return _UNKNOWN
     return f"{number(group['median'])} [{number(group['lower quartile'])}, {number(group['upper quartile'])}]"
+
+
+def _range_cell(group: pd.Series, number: Format) -> str:
+    return _UNKNOWN if np.isnan(group["minimum"]) else f"{number(group['minimum'])} to {number(group['maximum'])}"
 
 
 def _share_cell(group: pd.Series) -> str:

@@ -3,6 +3,7 @@
 from bezime.correction.checks import moving
 from bezime.correction.curves import Correction
 from bezime.data.grid.clock import Clock
+from bezime.data.recordings.values import is_level
 from bezime.data.subjects.visits import person_of
 from bezime.errors import counted, listed
 from bezime.inference.intervals import SamplingDistribution
@@ -65,6 +66,32 @@ def more_activity(correction: Correction, amount: float, labels: Labels) -> str:
         return f"{amount:,.10g} more {measure}"
     when = "while the device is worn" if correction.meaning == "worn" else moving(correction.plan.clock)
     return f"{amount:,.10g} {measure} a minute more {when}"
+
+
+def filled_in(correction: Correction) -> str:
+    """What must follow an amount a day, if it is more than the device recorded."""
+    return " (unworn time filled in)" if correction.cohort.is_filled_in else ""
+
+
+def a_day(correction: Correction, labels: Labels, brief: bool = False) -> str:
+    """Such as "steps a day", with whatever keeps it from being the whole day's recorded total."""
+    plan, span = correction.plan, correction.plan.clock.span()
+    hours = "" if plan.clock.is_whole_day else f", {span}" if brief else f" {between(span)}"
+    return f"{labels[plan.measure]} {per_day(correction)}{hours}{filled_in(correction)}"
+
+
+def per_day(correction: Correction) -> str:
+    return "summed over the day" if is_level(correction.plan.measure) else "a day"
+
+
+def on_average(correction: Correction, amount: float) -> str:
+    """A level such as milligravity is quoted as a mean, so a change in its sum needs that beside it."""
+    plan = correction.plan
+    return f" (a mean of {amount / plan.clock.length:.3g})" if is_level(plan.measure) else ""
+
+
+def between(window: str) -> str:
+    return f"between {window.replace('-', ' and ')}"
 
 
 def adjusted_for(regression: Regression, labels: Labels) -> str:

@@ -1,0 +1,196 @@
+"""`fit` for raw data: it screens the days, and makes the choices that suit them."""
+
+import re
+import warnings
+from collections.abc import Iterable, Mapping
+from inspect import signature
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from bezime.api.curves import Curves
+from bezime.api.fitting import fit
+from bezime.api.result import Fit, concluded
+from bezime.data.activity import Activity, by_name, prepared, screened_days_of
+from bezime.data.formula import ModelFormula
+from bezime.data.recordings.screened import ScreenedDays
+from bezime.data.screening.nonwear import RULES
+from bezime.data.screening.preparation import Preparation, has_counts
+from bezime.data.screening.splitting import READ_AS_ONE_PERIOD, VISIT_GAP_DAYS
+from bezime.data.subjects.matching import join_further
+from bezime.errors import BezimeWarning, InputError, notify, suggestion
+from bezime.readers.options import Options
+from bezime.readers.read import read
+from bezime.readers.subjects import read_further_table, read_subjects
+
+Table: TypeAlias = pd.DataFrame | str | Path
+Days: TypeAlias = Activity | pd.DataFrame | str | Path | Iterable[str | Path]
+
+
+def analyse(
+    formula: str,
+    subjects: Table,
+    activity: Days | Mapping[str, Days],
+    quantiles: float | Iterable[float] | None = None,
+    *,
+    join: Table | Iterable[Table] | None = None,
+    unworn: str | None = None,
+    screen: bool = True,
+    min_hours: float | None = None,
+    min_days: int | None = None,
+    nonwear: Days | None = None,
+    nonwear_minutes: int | None = None,
+    nonwear_flank: int | None = None,
+    cap: float | None = None,
+    cap_drops: str = "epoch",
+    only: str | None = None,
+    sum_epochs: int | None = None,
+    window: str | None = None,
+    visit_gap: int | None = None,
+    **options: Any,
+) -> Fit:
+    """Relate raw activity to an outcome, with the choices that suit real data. Start here.
+
+    It screens what is not yet screened, keeps everyone who has a valid day, counts non-wear as zero, and then calls
+    `fit` with `method="pooled", zeros="valid"`. A yes-or-no outcome gets logistic regression, `Surv(...)` Cox
+    regression, and any other the quantiles 0.25, 0.5 and 0.75. A notice says what was chosen.
+
+    Args:
+        formula: The outcome and the covariates, as in R: "bmi ~ age + sex" or "Surv(months, died) ~ age + sex".
+        subjects: A table with a row for each subject and an `id` column, or the path of its file.
+        activity: The subjects' days: an Activity, or anything that `read` takes without options, such as the path of a
+            file or a folder. A dictionary of them gives each its own β.
+        quantiles: The quantile or quantiles of the outcome to model, as in `fit`.
+        join: A further table of the subjects, its path, or a list of either. Their columns are added, matched by id.
+        unworn: What non-wear on a valid day counts as. By default "zero" for steps and other counts, and "missing" for
+            a continuous measure such as milligravity, in which rest is not zero.
+
+            - "zero": no activity, so that daily totals are those recorded, as in published studies.
+            - "hybrid": zero if the spell touches 23:00-05:00, and otherwise filled in. Use it as a check on "zero".
+            - "missing": filled in, at the rate while worn. That overstates the totals if devices come off at night.
+        screen: Whether to remove non-wear, faulty monitors and short days by the rules of `Activity.screen`.
+        min_hours: The hours of wear that a day needs to be valid. By default 10, or if less, 70% of the hours recorded.
+        min_days: The number of valid days that a subject needs. By default 1, since the model weighs each subject's
+            days by their number.
+        nonwear: How to find non-wear, in place of the measure's usual rule: a rule of `Activity.mask_nonwear`, such as
+            "troiano", or wear flags, given as the activity is.
+        nonwear_minutes: The shortest spell that the rule `nonwear` counts as non-wear.
+        nonwear_flank: The minutes of zeros that the rule "choi" needs on each side of a spike.
+        cap: The largest plausible value in a minute, in place of the measure's usual one.
+        cap_drops: What a value over the `cap` removes: its "epoch", its "day" or its "subject".
+        only: "weekdays" or "weekends", to keep only those.
+        sum_epochs: Add up the values into epochs of so many seconds, after the screen.
+        window: The hours to analyse, such as "08:00-20:00". By default all that were recorded.
+        visit_gap: With `visit`, a gap of more than this many days begins a new visit. By default 30.
+        **options: Any option of `fit`, such as `outcome`, `subset`, `total`, `by` or `weights`. `hours` and `days` are
+            taken too, as `Activity.screen` names `min_hours` and `min_days`.
+
+    Returns:
+        The fitted model, with its sandwich bands. Its `predict` takes raw days, and screens them as these were.
+
+    Raises:
+        InputError: If the data or the options cannot be used. The message names the cause and the remedy.
+
+    Examples:
+        >>> study = bezime.simulate(120, design="realistic")
+        >>> fit = bezime.analyse("y ~ z1 + z2", study.subjects, study.activity)
+        >>> fit.quantiles, fit.bands
+        ((0.25, 0.5, 0.75), <Bands: 95% sandwich>)
+    """
+    min_hours, min_days = _either("hours", min_hours, options), _either("days", min_days, options)
+    _require_known(options)
+    options = {name: value for name, value in (options | {"quantiles": quantiles}).items() if value is not None}
+    # A bare word that names no file is taken for a rule, so that a misspelt one is refused as such.
+    is_rule = isinstance(nonwear, str) and (nonwear in RULES or (nonwear.isalpha() and not Path(nonwear).exists()))
+    visit = options.get("visit")
+    _require_effect("nonwear", nonwear, nonwear_minutes=nonwear_minutes, nonwear_flank=nonwear_flank)
+    _require_effect("cap", cap, cap_drops=None if cap_drops == "epoch" else cap_drops)
+    _require_effect("visit", visit, visit_gap=visit_gap)
+    asked = Preparation(
+        visit_gap=None if visit is None else VISIT_GAP_DAYS if visit_gap is None else visit_gap,
+        nonwear=str(nonwear) if is_rule else None,
+        nonwear_minutes=nonwear_minutes,
+        nonwear_flank=nonwear_flank,
+        cap=cap,
+        cap_drops=cap_drops,
+        only=only,
+        screen=bool(screen),
+        min_hours=min_hours,
+        min_days=min_days,
+        unworn=unworn,
+        sum_epochs=sum_epochs,
+        window=window,
+    )
+    model, table = ModelFormula.parse(formula), _table(subjects, join, visit)
+    raw = {name: read_activity(given, visit) for name, given in by_name(activity).items()}
+    flags = None if nonwear is None or is_rule else read_activity(nonwear, visit)
+
+    days = list(map(screened_days_of, raw.values()))
+    options = usual_options(model, table, days, options) | options
+    steps = [asked.completed_for(it, flags is not None, options["zeros"] == "valid") for it in days]
+    ready = {name: prepared(it, own, flags) for (name, it), own in zip(raw.items(), steps, strict=True)}
+    return concluded(fit(formula, table, ready.get("", ready), **options), steps)
+
+
+def usual_options(
+    model: ModelFormula, table: pd.DataFrame, activities: Iterable[ScreenedDays], given: Mapping[str, object]
+) -> dict[str, Any]:
+    """The options of `fit` that suit these data, beside those that were `given`."""
+    outcome = "survival" if model.is_survival else "quantile"
+    if outcome == "quantile" and not given.keys() & {"outcome", "quantiles", "joint"} and model.is_yes_or_no(table):
+        outcome = "binary"
+    family = given.get("family") or ("poisson" if all(map(has_counts, activities)) else "gaussian")
+    return {"outcome": outcome, "method": "pooled", "zeros": "valid", "family": family}
+
+
+def read_activity(given: Any, visit: str | None, **options: Any) -> Activity:
+    if isinstance(given, Curves):
+        raise InputError("analyse screens the raw days, which curves no longer are. Give the activity, or use fit.")
+    if isinstance(given, Activity):
+        return given
+    with warnings.catch_warnings():
+        if visit:
+            # That notice would ask for the option that has been given.
+            warnings.filterwarnings("ignore", f".*{re.escape(READ_AS_ONE_PERIOD)}", BezimeWarning)
+        return read(given, **options)
+
+
+def _table(subjects: Table, join: Table | Iterable[Table] | None, visit: str | None) -> pd.DataFrame:
+    if not isinstance(subjects, Table):
+        raise InputError(
+            f"The second argument must be the subjects' table or its path, not {type(subjects).__name__}. The "
+            "activity comes third."
+        )
+    table = _with_id(subjects) if isinstance(subjects, pd.DataFrame) else read_subjects(subjects, visit=visit)
+    for further in [] if join is None else [join] if isinstance(join, Table) else join:
+        is_frame = isinstance(further, pd.DataFrame)
+        name = "the table to join" if is_frame else str(further)
+        table, notices = join_further(table, read_further_table(_with_id(further), Options(), visit), name, visit)
+        notify(*notices)
+    return table
+
+
+def _with_id(table: Any) -> Any:
+    has_index = isinstance(table, pd.DataFrame) and "id" not in table.columns and table.index.name == "id"
+    return table.reset_index() if has_index else table
+
+
+def _either(name: str, value: Any, options: dict[str, Any]) -> Any:
+    """An option that `Activity.screen` knows by a shorter name."""
+    if name in options and value is not None:
+        raise InputError(f"{name} and min_{name} are the same option. Give one of them.")
+    return options.pop(name, value)
+
+
+def _require_known(options: Mapping[str, object]) -> None:
+    known = [*signature(analyse).parameters, *signature(fit).parameters]
+    for name in options.keys() - set(known):
+        is_for_reading = name in signature(read).parameters
+        advice = "Give it to bezime.read, and pass on the Activity." if is_for_reading else suggestion(name, known)
+        raise InputError(f"analyse has no option {name!r}. {advice}")
+
+
+def _require_effect(needed: str, value: object, **dependent: object) -> None:
+    if value is None and (given := [name for name, it in dependent.items() if it is not None]):
+        raise InputError(f"{given[0]} does nothing without {needed}. Add that, or leave {given[0]} out.")
