@@ -49,6 +49,15 @@ def test_a_night_that_is_zero_for_everyone_neither_widens_the_intervals_nor_brin
     assert not any("reliability" in it for it in analysed.notices)
 
 
+def test_groups_keep_their_totals_when_the_night_is_zero_for_everyone(raw, analysed):
+    fit = bezime.analyse("y ~ age", raw[0].assign(odd=raw[0].id % 2), raw[2], outcome="mean", by="odd")
+    assert_allclose(
+        fit.curves.values.sum("time"),
+        analysed.curves.values.sum("time"),
+        atol=np.ptp(analysed.curves.values.sum("time").values) / 5,
+    )
+
+
 def test_what_has_been_screened_is_not_screened_again(raw, analysed):
     table, _, activity = raw
     for given in (activity.mask_nonwear(), activity.screen(days=1), activity.screen(days=1).nonwear_as_zero()):
@@ -64,6 +73,7 @@ def test_what_has_been_screened_is_not_screened_again(raw, analysed):
         ("flag", {}, "binary"),
         ("answer", {}, "binary"),
         ("I(y < -4)", {}, "binary"),
+        ("I(flag + 2 * (id > 139))", {"subset": "id < 140"}, "binary"),
         ("flag", {"outcome": "mean"}, "mean"),
         ("flag", {"quantiles": 0.5}, "quantile"),
         ("Surv(age, flag)", {}, "survival"),
@@ -98,6 +108,8 @@ def test_totals_are_those_recorded_unless_the_words_say_otherwise(raw, analysed,
         bezime.analyse("y ~ age", table, activity, unworn="missing", outcome="mean")
     daytime = bezime.analyse("y ~ age", table, activity, window="08:00-20:00", outcome="mean")
     assert "steps a day, 08:00-20:00" in daytime.describe().index
+    overnight = bezime.analyse("y ~ age", table, activity, window="18:00-12:00", outcome="mean")
+    assert not any("devices recorded" in it for it in overnight.notices)
 
 
 def test_the_hybrid_zeroes_only_spells_that_touch_the_night():
@@ -120,6 +132,9 @@ def test_a_wrist_that_was_off_was_not_at_rest(raw):
     assert not any("devices recorded" in it for it in fit.notices)
     assert fit.contrast(96).sentence[0].startswith("96 more milligravity summed over the day (unworn time filled in)")
     assert "(a mean of 1)" in fit.contrast(96).sentence[0]
+    hourly = bezime.analyse("y ~ age", table, wrist, outcome="mean", screen=False, sum_epochs=3600)
+    assert "a mean of" not in hourly.contrast(96).sentence[0]
+    assert_allclose(hourly.predict(table, wrist), hourly.fitted, atol=1e-6)
 
 
 @pytest.mark.parametrize("method", ["pooled", "be-zime", "average", "p-zipmm"])
@@ -151,6 +166,8 @@ def test_a_saved_fit_screens_raw_days_as_it_did_its_own(raw, analysed, tmp_path)
     assert (loaded.notices, loaded.describe().equals(analysed.describe())) == (analysed.notices, True)
     for given in (raw[2], raw[2].screen(days=1).nonwear_as_zero()):
         assert_allclose(loaded.predict(raw[0], given), analysed.fitted, atol=1e-6)
+    with pytest.warns(BezimeWarning, match="not screened as the fit's was"):
+        loaded.predict(raw[0], raw[2].screen().nonwear_as_zero())
     assert "uncorrected" in loaded.report(tmp_path / "report.html", activity=raw[2]).read_text("utf-8")
 
 

@@ -122,6 +122,8 @@ def test_analyse_is_pythons_and_either_command_repeats_it(cli, files, tmp_path):
     for command in ("analyse", "fit"):
         assert cli(command, "--config", tmp_path / "a" / "study.toml", "--out", tmp_path / command).exit_code == 0
         assert (tmp_path / command / "beta.csv").read_bytes() == (tmp_path / "a" / "beta.csv").read_bytes()
+    unscreened = cli("analyse", "--config", tmp_path / "a" / "study.toml", "--no-screen", "--out", tmp_path / "b")
+    assert (unscreened.exit_code, "is not used without --screen" in unscreened.stderr) == (0, True)
     for flags, message in (
         (["--bayes"], "is of quantiles"),
         (["--unworn", "hybrid", "--nonwear-as-zero"], "contradicts"),

@@ -2,6 +2,7 @@
 
 import html
 import re
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import bezime
 from bezime.errors import caution, naming
+from bezime.report.document import contents
 from bezime.report.document.diagnostics import sort_notices
 from bezime.report.wording.code import CODE, condition_in_words
 from bezime.report.wording.numbers import column_format, interval_format, p_value
@@ -107,6 +109,14 @@ def test_a_contrast_that_was_asked_for_leads_and_the_doses_are_those_asked_for(s
     assert_allclose(np.array(shown, float), np.array(expected, float), atol=0.005)
     estimate = re.search(r"against 300 steps a day.*? estimate 310 (\S+)", text)[1]
     assert estimate == f"{fit.dose_response(310, 300).estimate[0]:.{len(estimate.partition('.')[2])}f}"
+
+
+def test_the_reports_figure_of_timing_has_a_line_at_the_overall_effect(study, tmp_path):
+    fit = bezime.fit(study.formula, study.subjects, study.activity, method="average", n_basis=5)
+    with patch.object(contents, "chart_picture", wraps=contents.chart_picture) as drawn:
+        fit.report(tmp_path / "report.html")
+    levels = [[panel.series[0].level for panel in call.args[0].panels] for call in drawn.call_args_list]
+    assert_allclose(levels[-1], fit.contrast().estimate)
 
 
 def test_a_caution_is_given_once_and_its_code_apart():

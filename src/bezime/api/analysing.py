@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from inspect import signature
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -18,6 +19,7 @@ from bezime.data.recordings.screened import ScreenedDays
 from bezime.data.screening.nonwear import RULES
 from bezime.data.screening.preparation import Preparation, has_counts
 from bezime.data.screening.splitting import READ_AS_ONE_PERIOD, VISIT_GAP_DAYS
+from bezime.data.subjects.condition import Condition
 from bezime.data.subjects.matching import join_further
 from bezime.errors import BezimeWarning, InputError, notify, suggestion
 from bezime.readers.options import Options
@@ -87,7 +89,7 @@ def analyse(
             taken too, as `Activity.screen` names `min_hours` and `min_days`.
 
     Returns:
-        The fitted model, with its sandwich bands. Its `predict` takes raw days, and screens them as these were.
+        The fitted model, with its sandwich bands. Its `predict` prepares new days as this call did these.
 
     Raises:
         InputError: If the data or the options cannot be used. The message names the cause and the remedy.
@@ -134,12 +136,17 @@ def analyse(
 
 
 def usual_options(
-    model: ModelFormula, table: pd.DataFrame, activities: Iterable[ScreenedDays], given: Mapping[str, object]
+    model: ModelFormula, table: pd.DataFrame, activities: Iterable[ScreenedDays], given: Mapping[str, Any]
 ) -> dict[str, Any]:
     """The options of `fit` that suit these data, beside those that were `given`."""
     outcome = "survival" if model.is_survival else "quantile"
-    if outcome == "quantile" and not given.keys() & {"outcome", "quantiles", "joint"} and model.is_yes_or_no(table):
-        outcome = "binary"
+    if outcome == "quantile" and not given.keys() & {"outcome", "quantiles", "joint"}:
+        if "subset" in given:
+            condition = Condition.parse(given["subset"])
+            # The fit refuses a condition that cannot be evaluated, in better words.
+            with suppress(InputError, KeyError):
+                table = (known := table.dropna(subset=condition.columns))[condition.holds(known)]
+        outcome = "binary" if model.is_yes_or_no(table) else outcome
     family = given.get("family") or ("poisson" if all(map(has_counts, activities)) else "gaussian")
     return {"outcome": outcome, "method": "pooled", "zeros": "valid", "family": family}
 

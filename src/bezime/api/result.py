@@ -16,6 +16,7 @@ from bezime.data.activity import Activity, screened_days_for
 from bezime.data.exclusions import exclusion_table
 from bezime.data.recordings.screened import ScreenedDays
 from bezime.data.screening.preparation import Preparation
+from bezime.data.screening.screens import AS_ZERO, has_screen
 from bezime.devices import Device, alone, using
 from bezime.errors import InputError, counted, notify, require_share, require_whole
 from bezime.facade import Facade, unwrap
@@ -187,8 +188,8 @@ class Fit(Facade[Analysis]):
         """Predict the outcome of new subjects from their activity and covariates.
 
         Their days are cut to the fit's window, and corrected with what the fit learnt from its own cohort. A fit
-        from `analyse` screens them as it did that cohort's, and for any other you do. Subjects who lack activity or a
-        covariate are left out, with a notice.
+        from `analyse` repeats its own screens. Apply any others that the cohort had, and any wear flags, yourself.
+        Subjects who lack activity or a covariate are left out, with a notice.
 
         Args:
             subjects: The new subjects' table, with an `id` column and the covariates. It need not have the outcome.
@@ -629,7 +630,11 @@ class Fit(Facade[Analysis]):
         """For each of the fit's activities: as given, or prepared as `analyse` prepared the fit's own."""
         days = list(screened_days_for(self._regression.activity_names, activity, complaint))
         for index, preparation in enumerate(self._inner.preparations):
-            if not self._regression.curve_set.corrections[index].plan.is_screened_like(given := days[index]):
+            plan, given = self._regression.curve_set.corrections[index].plan, days[index]
+            # Nothing more can be screened once non-wear is zero.
+            is_ready = plan.is_screened_like(given) or has_screen(given, AS_ZERO)
+            if not is_ready or given.clock.epoch_seconds != plan.clock.epoch_seconds:
+                preparation = Preparation(sum_epochs=preparation.sum_epochs) if is_ready else preparation
                 days[index] = preparation.apply(given)
                 notify(*days[index].notices[len(given.notices) :])
         return tuple(days)

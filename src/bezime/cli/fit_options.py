@@ -11,7 +11,7 @@ from bezime.cli.forms import Place
 from bezime.cli.notations import Change, NamedCurve
 from bezime.cli.options import DEVICE, OUT, SEED, ReadingOptions
 
-_BAYES = ("bayes",)
+_BAYES, _MASKS = ("bayes",), ("screen", "nonwear")
 _UNWORN = (
     "What non-wear on a valid day counts as: zero, so that daily totals are as recorded; missing, to fill it in; or "
     "hybrid, which is zero overnight and filled in by day."
@@ -120,7 +120,7 @@ class PreparationOptions:
     """Preparing the days."""
 
     only: Annotated[str | None, Flag("Keep only weekdays, or only weekends.", "DAYS")] = None
-    unworn: Annotated[str | None, Flag(f"{_UNWORN} [default: missing]", "WORD")] = None
+    unworn: Annotated[str | None, Flag(f"{_UNWORN} [default: missing]", "WORD", needs=_MASKS)] = None
     nonwear_as_zero: Annotated[bool, Flag("The same as --unworn zero.")] = False
     sum_epochs: Annotated[int | None, Flag("Sum the activity into intervals of this length.", "SECONDS")] = None
 
@@ -353,9 +353,9 @@ class AnalyseOptions(FitOptions):
         float | None, Flag("The hours of wear that a day needs. [default: 10, or if less, 70% of the hours recorded]")
     ] = None
     min_days: Annotated[int | None, Flag("The number of such days that a subject needs. [default: 1]")] = None
-    unworn: Annotated[str | None, Flag(f"{_UNWORN} [default: zero, or missing for a continuous measure]", "WORD")] = (
-        None
-    )
+    unworn: Annotated[
+        str | None, Flag(f"{_UNWORN} [default: zero, or missing for a continuous measure]", "WORD", needs=_MASKS)
+    ] = None
     method: Annotated[str, Flag(_METHOD, "NAME")] = "pooled"
     zeros: Annotated[str, Flag(_ZEROS, "KIND")] = "valid"
     family: Annotated[str | None, Flag(f"{_FAMILY} [default: as the values are]", "NAME")] = None

@@ -56,11 +56,12 @@ def read_inputs(options: FitOptions) -> Inputs:
         steps = {
             path: asked.completed_for(it, flags is not None, options.zeros == "valid") for path, it in days.items()
         }
-        own = given(options, "outcome", "quantiles", "joint", "method", "zeros", "family")
+        own = given(options, "outcome", "quantiles", "joint", "method", "zeros", "family", "subset")
         chosen = usual_options(ModelFormula.parse(options.formula), subjects, days.values(), own) | own
         # What the activities do not share is left for a repeat to choose again.
         for name in ("min_hours", "min_days", "unworn"):
-            if len(values := {getattr(it, name) for it in steps.values()}) == 1:
+            values = {getattr(it, name) for it in steps.values()}
+            if len(values) == 1 and (options.screen or options.nonwear):
                 chosen[name] = values.pop()
         options = replace(options, **chosen)
 

@@ -62,6 +62,8 @@ class SummaryPlan:
     """Whether the window is a whole day, and the basis joins at its ends."""
     standardiser: Standardiser | None = None
     """Of the covariates given which the curves are estimated, if they are."""
+    summed: bool | None = None
+    """Whether the epochs are sums of those that were read. A file before format 3 does not say."""
     _layouts: dict[tuple[int, int], Layout] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -168,12 +170,14 @@ def make_plan(screened: ScreenedDays, settings: Settings, edges: np.ndarray, siz
     if settings.zeros == "runs" and has_screen(screened, AS_ZERO):
         raise InputError(
             "Non-wear has been counted as zero (nonwear_as_zero), and zeros='runs' would remove it again. Use "
-            "zeros='valid'."
+            "zeros='valid', or unworn='missing'."
         )
     clock, method, zeros = screened.clock, settings.correction_method, ZEROS[settings.zeros]()
     cyclic = method.learns_smoothness and clock.is_whole_day
     frame = method.frame([make_basis(settings.basis, size, clock.length, cyclic) for size in sizes], edges)
-    return SummaryPlan(settings, clock, screened.measure, edges, frame, screened.screens, zeros, cyclic)
+    return SummaryPlan(
+        settings, clock, screened.measure, edges, frame, screened.screens, zeros, cyclic, summed=screened.summed
+    )
 
 
 def summarise(

@@ -6,7 +6,8 @@ from bezime.correction.checks import moving
 from bezime.correction.curves import Correction
 from bezime.correction.zeros import wear_of
 from bezime.data.grid.bases import reach
-from bezime.data.screening.screens import NONWEAR
+from bezime.data.grid.clock import DAY_SECONDS
+from bezime.data.screening.screens import AS_ZERO, NONWEAR, OVERNIGHT_AS_ZERO
 from bezime.data.screening.usual import NONWEAR_RULES
 from bezime.errors import caution, counted, listed, naming
 
@@ -61,7 +62,10 @@ def _total_cautions(correction: Correction) -> tuple[str, ...]:
     cohort, plan = correction.cohort, correction.plan
     # Where rest is not recorded as zero, the sum of what was recorded is no standard.
     rests_at_zero = plan.measure in NONWEAR_RULES or plan.settings.family == "poisson"
-    if cohort.recorded is None or not (cohort.is_filled_in and rests_at_zero):
+    # Nor is it where time is missing only because the recording had ended, as in a window that crosses midnight.
+    was_unrecorded = plan.clock.end > DAY_SECONDS and not plan.clock.is_whole_day
+    was_unrecorded |= plan.has_screen(AS_ZERO) and not plan.has_screen(OVERNIGHT_AS_ZERO)
+    if cohort.recorded is None or was_unrecorded or not (cohort.is_filled_in and rests_at_zero):
         return ()
     recorded, corrected = cohort.recorded.totals.mean(), correction.levels.mean() * plan.clock.length
     if not corrected > (1 + _FAR_FROM_RECORDED) * recorded > 0:

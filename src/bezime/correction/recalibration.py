@@ -52,14 +52,10 @@ class RegressionCalibration:
 
     @cached_property
     def roots(self) -> list[np.ndarray]:
-        """For each group: this times its transpose is the inverse of the regressors' weighted Gram matrix."""
-        return self._roots(self.regressors)
+        """For each group: this times its transpose is the inverse of the regressors' weighted Gram matrix.
 
-    @cached_property
-    def movable_roots(self) -> list[np.ndarray]:
-        """The same, without the shapes in which the curves do not differ, as when everyone's night is held at zero.
-
-        The terms know nothing of that bound. Divided by so little variance, they would swamp every other error.
+        It leaves out shapes in which the curves do not differ, as when everyone's night is held at zero. The terms
+        know nothing of that bound, and divided by so little variance they would swamp all else.
         """
         blocks = [np.eye(1 + self.covariates.shape[1])]
         others = regressors_of(self.scores[:, :0], self.covariates)
@@ -69,7 +65,7 @@ class RegressionCalibration:
             variances, shapes = np.linalg.eigh(residuals.T * self.shares @ residuals)
             blocks.append(shapes[:, variances > _LEAST_VARIANCE * variances[-1]])
         if (kept := block_diag(*blocks)).shape[1] == self.regressors.shape[1]:
-            return self.roots
+            return self._roots(self.regressors)
         return [kept @ it for it in self._roots(self.regressors @ kept)]
 
     def _roots(self, regressors: np.ndarray) -> list[np.ndarray]:

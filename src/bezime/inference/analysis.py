@@ -30,8 +30,9 @@ _REPLICATES = 1000
 # Strict, because every straight line is checked.
 _CLEAR_BEND = 0.01
 _BENT = caution(
-    "A straight line was fitted, but the relation with the daily total clearly bends (p < 0.01). One slope then "
-    "overstates the effect of more activity for some subjects, and understates it for others. Use total='spline'."
+    "The outcome was fitted as a straight line in the daily total, but that relation clearly bends (p < 0.01). One "
+    "slope then overstates the effect of more activity for some subjects, and understates it for others. Fit a spline "
+    "before quoting it alone. Use total='spline'."
 )
 
 

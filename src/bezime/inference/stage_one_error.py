@@ -71,7 +71,7 @@ def influences_through_curves(
         # One pass over the days serves all the activity's terms and targets.
         along_row, offset = calibration.terms(activity, np.vstack([it.direction for it in found]))
         for row, (index, target) in enumerate(np.ndindex(len(terms), len(sensitivities))):
-            root, counted = calibration.movable_roots[terms[index].group], shares * found[index].factor[target]
+            root, counted = calibration.roots[terms[index].group], shares * found[index].factor[target]
             per_term = root @ (root.T @ (calibration.regressors.T * counted @ sensitivities[target]))  # G⁻¹ D' w S
             own = calibration.by_subject(along_row[:, row], offset[:, row]) @ per_term
             influences[:, target] -= (shares * terms[index].members)[:, None] * own

@@ -92,6 +92,7 @@ def _from_format_2(state: State) -> State:
     regression["resolves_peaks"], regression["study"]["missing"] = False, {}
     for curves in regression["curves"]:
         curves["cohort"] |= {"recorded": None, "missing_share": None}
+        curves["cohort"]["plan"]["summed"] = None
     return state | {"preparations": []} if state["kind"] == "fit" else state
 
 

@@ -72,6 +72,7 @@ PLAN = Record(
     screens=Several(Record(Screen, rule=TEXT, outcome=TEXT)),
     runs=Maybe(Record(RunLengthMixture, shares=ARRAY, means=ARRAY, converged=ARRAY)),
     cyclic=FLAG,
+    summed=Maybe(FLAG),
     standardiser=Maybe(Record(Standardiser, centre=ARRAY, transform=ARRAY)),
 )
 COHORT = Record(

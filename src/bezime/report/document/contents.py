@@ -24,7 +24,7 @@ from bezime.report.figures.charts import beside_chart, beta_chart, dose_chart, d
 from bezime.report.figures.plots import plot_calibration
 from bezime.report.summaries import coefficients, finding, summary
 from bezime.report.summaries.flow import flow_of
-from bezime.report.tables.amounts import Change, chosen_doses, require_amounts, shows_doses
+from bezime.report.tables.amounts import Change, chosen_doses, has_amounts, require_amounts, shows_doses
 from bezime.report.tables.effects import usual_amount
 from bezime.report.tables.posterior import comparable_distribution
 from bezime.report.tables.table_one import table_one_section
@@ -144,6 +144,8 @@ def _opening(
         f"{subjects_counted(regression)}, with {measures} {hours_of(regression.correction.plan.clock)}.",
         "" if study.subset is None else f"Only those with {condition_in_words(study.subset)}.",
         f"Adjusted for {covariates}." if covariates else "Not adjusted for any covariate.",
+        *study.outcome.response_lines(study.model, study.response[study.survey.weights > 0]),
+        "Corrected for the day-to-day noise in activity." if regression.correction.method.needs_replicates else "",
         "Survey-weighted." if study.survey.columns.weights else "",
         "These are associations, not causes.",
     ]
@@ -167,6 +169,11 @@ def _beta_picture(distribution: SamplingDistribution, labels: Labels) -> Picture
     chart = beta_chart(distribution.each_curve(), range(len(regression.outcome.targets)), labels)
     if len(chart.panels[0].series) == 1:
         caption += " Dotted bands are simultaneous: they hold for all times at once."
+        if has_amounts(regression):
+            # A reader who compares the line only with no effect would take any dip for a best hour.
+            levels = np.concatenate([finding.overall_effect(it).estimate[:, 0] for it in distribution.each_curve()])
+            pairs = zip(chart.panels, levels.tolist(), strict=True)
+            chart = chart._replace(panels=[it._replace(series=[it.series[0]._replace(level=at)]) for it, at in pairs])
     if regression.curve.resolves_peaks:
         caption += " β is smoothed only lightly, so ups and downs no larger than the bands may be noise."
     return chart_picture(chart, caption)
@@ -175,7 +182,11 @@ def _beta_picture(distribution: SamplingDistribution, labels: Labels) -> Picture
 def _dose_picture(distribution: SamplingDistribution, options: ReportOptions) -> Picture:
     targets = range(len(distribution.regression.outcome.targets))
     chart = dose_chart(distribution.each_curve(), targets, options.labels, options.reference)
-    caption = "The outcome over the middle 95% of the daily totals. The marks on the axis show where the subjects lie."
+    caption = (
+        "The dose-response over the middle 95% of the daily totals. Marks on the axis show where the subjects lie."
+    )
+    if options.doses is options.reference is None:
+        caption += " The doses quoted run from the 10th percentile to the 90th, against the median, all rounded."
     return chart_picture(chart, caption)
 
 

@@ -22,6 +22,7 @@ from bezime.report.figures.style import EDITABLE_TEXT, line_style, plain, ratio_
 _FULL_WIDTH, _COLUMN_WIDTH, _ROW_HEIGHT = 7.2, 3.5, 2.1
 _MOST_ABREAST = 5
 _RUG_HEIGHT = 0.035
+_LEVEL_STYLE: Any = {"color": "0.15", "linestyle": "--", "linewidth": 0.8}
 _QUIET_STYLE: Any = {"facecolor": "0.92", "linewidth": 0, "zorder": 0}
 _STYLE: Any = {
     "font.size": 8,
@@ -47,6 +48,8 @@ class Series(NamedTuple):
     """Places to mark along the horizontal axis, to show where the subjects lie."""
     quiet: np.ndarray | None = None
     """Which of the `places` have almost no activity."""
+    level: float | None = None
+    """Where the line would lie if timing did not matter."""
 
 
 class Panel(NamedTuple):
@@ -105,8 +108,10 @@ def _draw_panel(ax: Axes, panel: Panel, is_ratio: bool, letter: str, most_ticks:
     if _has_quiet_hours(panel):
         first = panel.series[0]
         ax.fill_between(first.places, 0, 1, where=first.quiet, transform=ax.get_xaxis_transform(), **_QUIET_STYLE)
-    for order, (name, places, band, rug, _) in enumerate(panel.series):
+    for order, (name, places, band, rug, _, level) in enumerate(panel.series):
         style = _style(order)
+        if level is not None:
+            ax.axhline(level, **_LEVEL_STYLE)
         if len(rug):
             low, across = _RUG_HEIGHT * order, ax.get_xaxis_transform()
             ax.vlines(rug, low, low + _RUG_HEIGHT, transform=across, color=style["color"], linewidth=0.3)
@@ -151,6 +156,8 @@ def _legend(figure: Figure, chart: Chart, width: float) -> int:
     entries.append((Patch(facecolor=(shading, 0.18)), chart.band_name))
     if _has_outline(first):
         entries.append((Line2D([], [], **_outline_style()), "simultaneous band"))
+    if first.series[0].level is not None:
+        entries.append((Line2D([], [], **_LEVEL_STYLE), "if timing did not matter"))
     if any(map(_has_quiet_hours, chart.panels)):
         entries.append((Patch(**_QUIET_STYLE), "almost no activity"))
     handles, names = zip(*entries, strict=True)

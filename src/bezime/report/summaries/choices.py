@@ -22,6 +22,8 @@ def choice_notices(analysis: Analysis) -> tuple[str, ...]:
 def _of_activity(correction: Correction) -> str:
     plan = correction.plan
     sentences = [f"{screen_sentence(screen)}." for screen in plan.screens] or ["The days were not screened."]
+    if plan.has_screen(AS_ZERO):
+        sentences = [it.replace(", and treated as missing.", ".") if "Non-wear" in it else it for it in sentences]
     if not plan.has_screen(AS_ZERO) and correction.cohort.is_filled_in:
         sentences.append("Unworn time is filled in, and not taken for rest.")
     kind = "counts" if plan.settings.family == "poisson" else "a continuous measure"

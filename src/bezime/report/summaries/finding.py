@@ -88,24 +88,20 @@ def finding_sentences(distribution: SamplingDistribution, labels: Labels, change
         for view, own in zip(views, figures, strict=True)
     ]
     remarks = [] if change is None else [asked_change(views[0].regression, change).remarks[0].strip()]
-    if len(views) <= _MOST_SENTENCES:
-        return [*sentences, *filter(None, remarks)]
-    order = np.argsort(effects.estimate[index])[: max(np.isfinite(effects.estimate[index]).sum(), 1)]
-    extremes = dict.fromkeys(sentences[it] for it in (order[0], order[-1]))
-    return [
-        f"Of {len(views)} curves, these have the lowest and the highest estimate.",
-        *extremes,
-        *filter(None, remarks),
-    ]
+    if len(views) > _MOST_SENTENCES:
+        sentences = _extremes(sentences, effects.estimate[index], len(views))
+    return [*sentences, *filter(None, remarks)]
 
 
 def dose_sentences(
     distribution: SamplingDistribution, labels: Labels, doses: Sequence[float] | None, reference: float | None
 ) -> list[str]:
-    """For each curve, the lowest and the highest dose against the reference, at the quantile nearest the median."""
-    index, views, sentences = phrases.middle_target(distribution.regression), distribution.each_curve(), []
-    if len(views) > _MOST_SENTENCES:
-        return [f"The figure gives the dose-response of each of {len(views)} curves, and a table follows below."]
+    """For each curve, the lowest and the highest dose against the reference, at the quantile nearest the median.
+
+    Of many curves, only the two sentences with the extreme estimates.
+    """
+    index, views = phrases.middle_target(distribution.regression), distribution.each_curve()
+    sentences: dict[str, float] = {}
     for view in views:
         totals, start = chosen_doses(view.regression, doses, reference)
         totals = [it for it in totals if it != start] or [start]
@@ -114,8 +110,16 @@ def dose_sentences(
         printed = interval_format(*effects)
         for dose, figures in zip(totals, np.array(effects)[:, index].T, strict=True):
             change = f"{dose:,.10g} {unit}, against {start:,.10g},"
-            sentences.append(_sentence(view, index, change, figures, printed, labels))
-    return sentences
+            sentences[_sentence(view, index, change, figures, printed, labels)] = figures[0]
+    if len(views) <= _MOST_SENTENCES:
+        return list(sentences)
+    return _extremes(list(sentences), np.array(list(sentences.values())), len(views))
+
+
+def _extremes(sentences: list[str], estimates: np.ndarray, curves: int) -> list[str]:
+    order = np.argsort(estimates)[: max(np.isfinite(estimates).sum(), 1)]
+    extremes = dict.fromkeys(sentences[it] for it in (order[0], order[-1]))
+    return [f"Of {curves} curves, these have the lowest and the highest estimate.", *extremes]
 
 
 def effects_table(distribution: SamplingDistribution, labels: Labels, changes: Sequence[Change]) -> pd.DataFrame | None:

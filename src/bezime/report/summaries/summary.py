@@ -114,11 +114,9 @@ def cohort_section(cohort: CohortSummaries) -> Section:
 def screen_lines(regression: Regression) -> list[str]:
     pairs = zip(regression.activity_names, regression.curve_set.corrections, strict=True)
     lines = [_screen_line(screen, name) for name, correction in pairs for screen in correction.plan.screens]
-    return (
-        [*lines, "The screens' counts include those who are not eligible."]
-        if lines and regression.study.subset
-        else lines
-    )
+    if lines and regression.study.subset:
+        lines.insert(0, "The screens' own counts are of everyone given, eligible or not.")
+    return lines
 
 
 def _screen_line(screen: Screen, activity: str = "") -> str:

@@ -87,7 +87,8 @@ def per_day(correction: Correction) -> str:
 def on_average(correction: Correction, amount: float) -> str:
     """A level such as milligravity is quoted as a mean, so a change in its sum needs that beside it."""
     plan = correction.plan
-    return f" (a mean of {amount / plan.clock.length:.3g})" if is_level(plan.measure) else ""
+    has_mean = is_level(plan.measure) and plan.summed is False
+    return f" (a mean of {amount / plan.clock.length:.3g})" if has_mean else ""
 
 
 def between(window: str) -> str:
