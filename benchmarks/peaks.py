@@ -52,9 +52,9 @@ def shapes(whole_day):
     }
 
 
-def draw(design, seed):
+def draw(design, seed, subjects=planted.SUBJECTS):
     """The planted study, and by the formula's left side, curves that serve every shape. The daytime is fully worn."""
-    study = planted.plant_raw(seed) if design == "24 hours" else planted.plant(DAYTIME, seed)
+    study = planted.plant_raw(seed) if design == "24 hours" else planted.plant(DAYTIME, seed, subjects)
     table = study.subjects.assign(y=study.noise)
     fit = bezime.analyse("y" + RIGHT, table, study.activity, outcome="mean", screen=design == "24 hours")
     return study, {"y": fit.curves}
@@ -105,6 +105,16 @@ def shapes_run(design, seed):
     return rows
 
 
+def large_run(seed):
+    """With four times the people, the peak's bias is twice as many standard errors."""
+    (study, curves), shape = draw(DAYTIME, seed, 4 * planted.SUBJECTS), shapes(whole_day=False)["narrow peak"]
+    return [
+        {"design": f"{DAYTIME}, 6,000 people", "β": "narrow peak", "outcome": outcome} | figures
+        for outcome, fit, factor in outcomes(study, curves, (study.hidden * shape.beta).mean(axis=1), seed)
+        for figures in judged(fit, [shape], factor)
+    ]
+
+
 def groups_run(seed):
     """The smaller group, a quarter of all, has the narrow peak."""
     (study, curves), truths = draw("24 hours", seed), shapes(whole_day=True)
@@ -149,6 +159,7 @@ def table(rows):
 PARTS = {
     "whole_day": (DATA_SETS, partial(shapes_run, "24 hours")),
     "daytime": (DATA_SETS, partial(shapes_run, DAYTIME)),
+    "large": (FEWER_DATA_SETS, large_run),
     "groups": (FEWER_DATA_SETS, groups_run),
     "curves": (FEWER_DATA_SETS, curves_run),
 }

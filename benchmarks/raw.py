@@ -53,7 +53,7 @@ def percent(values):
 
 def outcomes():
     lines = []
-    for name, cell in resumable("raw_outcomes", 200, outcomes_run).groupby("outcome", sort=False):
+    for name, cell in resumable("raw_outcomes", 400, outcomes_run).groupby("outcome", sort=False):
         left = 100 * pd.DataFrame(cell.theta.tolist()) / np.mean(cell.slopes.tolist(), axis=0)
         lines.append(
             {

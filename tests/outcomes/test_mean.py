@@ -77,7 +77,7 @@ def test_the_penalised_fit_is_the_mixed_model_worked_out_directly(study, subject
     # The prior is flat in the effective number of coefficients.
     posterior = np.exp(likelihood - likelihood.max()) * -np.gradient(freedom)
     regression = analysis_of(fit).regression
-    unlimited = regression.penalty()._replace(least_df=0)
+    unlimited = regression.penalty()._replace(least_df=0, strongest=np.inf)
     chosen = regression.outcome.fit(regression.design, response, weights, unlimited).effective_df[0]
     assert chosen == pytest.approx(posterior @ freedom / posterior.sum(), abs=0.01)
     assert chosen - 3 < fit.effective_parameters == pytest.approx(4)

@@ -39,6 +39,16 @@ def test_each_group_keeps_enough_coefficients_however_small():
     assert_allclose([design.part(curve.name, each).sum() for curve in regression.curves], 4, atol=0.3)
 
 
+def test_the_prior_is_never_narrower_than_its_floor():
+    large = bezime.simulate(2000, n_days=5, n_times=60, shape="zero")
+    fit = bezime.fit("y ~ z1 + z2", large.subjects, large.activity, outcome="mean", method="pooled", zeros="valid")
+    estimate = analysis_of(fit).estimate
+    curve, precision = estimate.regression.curve, 2000 * estimate.fits.strength[0]
+    prior = curve.basis @ np.linalg.pinv(precision * curve.penalty_root.T @ curve.penalty_root, 1e-13) @ curve.basis.T
+    assert np.sqrt(np.diag(prior).mean()) * float(fit.curves.values.mean("time").std()) == pytest.approx(1.5, rel=0.02)
+    assert fit.effective_parameters > 4.2
+
+
 def test_no_coefficient_is_forced_on_shapes_that_do_not_vary_or_on_few_events(study):
     random = np.random.default_rng(0)
     levels = random.gamma(5, 2, 120)

@@ -124,10 +124,11 @@ class Regression:
         if (root := self.design.penalty_root) is None:
             return None
         study, weights, least_df = self.study, self.study.survey.weights, 0.0
+        strongest = min(curve.strongest for curve in self.curves) / study.outcome.limiting_size(study.response, weights)
         for curve in self.curves:
             size = study.outcome.limiting_size(study.response[curve.members], weights[curve.members])
             least_df += min(curve.least_df, size / _SUBJECTS_PER_DF)
-        return RoughnessPenalty(root, effective_size(weights), strength, least_df=least_df)
+        return RoughnessPenalty(root, effective_size(weights), strength, least_df=least_df, strongest=strongest)
 
     def resample(self, seed: int, replicate: int) -> np.ndarray:
         """How many times a bootstrap replicate counts each subject of the curves' cohort."""

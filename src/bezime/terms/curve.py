@@ -23,6 +23,9 @@ _LENGTH = 0.7
 _LEAST_DF, _HOURS_PER_DF = 4.0, 2.0
 # Of a principal component of the curves, against the first. The shape is then known thirty times less precisely.
 _LEAST_VARIANCE = 1e-3
+# Where the study is large, or the curves rich in shapes, those few coefficients mean a narrow prior. So nor may the
+# prior's standard deviation of β fall below this, in residual deviations for a standard deviation of the curves' level.
+_LEAST_DEVIATION = 1.5
 
 
 class PredictorGradient(NamedTuple):
@@ -161,6 +164,16 @@ class CurveTerm(ActivityTerm):
             return penalty_root
         variances = [np.trace(np.cov(it.T, aweights=weights)) for it in scores]
         return penalty_root * (np.sqrt(variances[self.activity] / np.mean(variances)) if min(variances) > 0 else 1)
+
+    @property
+    def strongest(self) -> float:
+        """The penalty's strength, for one subject's worth of data, at which its prior is `_LEAST_DEVIATION` wide."""
+        if not self.resolves_peaks or self.penalty_root is None:
+            return np.inf
+        weights = self.curve_set.weights / self.curve_set.weights.sum()
+        of_level = _sum_of_squares(self.scores[self.members] @ self.level[:, None], weights[self.members])
+        of_prior = ((self.basis @ np.linalg.pinv(self.penalty_root)) ** 2).sum(axis=1).mean()
+        return float(of_level * of_prior / _LEAST_DEVIATION**2) or np.inf
 
     @property
     def least_df(self) -> float:

@@ -51,6 +51,7 @@ def diagonalise(whitened: Whitened, shares: Float[ndarray, " row"], penalty: Rou
     stiffness, design = np.where(stiffness > 1e-13, stiffness, 0.0), whitened.design @ rotation
     sizes, penalties = shares @ design**2, np.exp(_LOG_STRENGTHS)[:, None] * stiffness
     shrinkage, free = sizes / (sizes + penalties), np.count_nonzero(stiffness == 0)
+    at_strongest = np.interp(np.log(penalty.strongest / whitened.unit), _LOG_STRENGTHS, shrinkage.sum(axis=1))
     return Spectrum(
         design,
         shares,
@@ -63,7 +64,7 @@ def diagonalise(whitened: Whitened, shares: Float[ndarray, " row"], penalty: Rou
         # peaks at infinite smoothness.
         log_prior=np.log((shrinkage * (1 - shrinkage)).sum(axis=1) + 1e-300),
         residual_df=max(float(penalty.subjects - free), 1.0),
-        least_df=free + penalty.least_df,
+        least_df=max(free + penalty.least_df, at_strongest),
     )
 
 

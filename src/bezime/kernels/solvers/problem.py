@@ -1,5 +1,6 @@
 """What every solver takes and returns."""
 
+import math
 from typing import NamedTuple
 
 from jaxtyping import Bool, Float
@@ -33,6 +34,8 @@ class RoughnessPenalty(NamedTuple):
     """The variance of a subject's response about the fit, where that is known."""
     least_df: float = 0.0
     """A strength that is chosen leaves the penalised directions at least so many effective coefficients."""
+    strongest: float = math.inf
+    """Nor is it above this."""
 
 
 class RegressionProblem(NamedTuple):
