@@ -215,7 +215,7 @@ PARTS = {
     "simulated": partial(simulated, *ZEROS),
     "correlated": correlated,
     "bootstrap_real_days": partial(bootstrap, ("real days", "midday")),
-    "bootstrap_simulated": partial(bootstrap, ("paper", "smooth"), ("realistic", "sharp")),
+    "bootstrap_simulated": partial(bootstrap, ("paper", "smooth")),
 }
 
 if __name__ == "__main__":
