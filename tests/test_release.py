@@ -84,6 +84,9 @@ def fit_results(method, zeros, outcome, form):
     given = {"one": activity, "two": second_activity(activity)} if form in ("curves", "everything") else activity
     options = {"method": method, "zeros": zeros, "outcome": outcome, "n_basis": 5, **FORMS[form]}
     options |= {"quantiles": (0.25, 0.75)} if outcome == "quantile" else {}
+    if (method, outcome, form) == ("pooled", "quantile", "everything"):
+        # With so light a penalty, the constraints against crossing would fix β only as closely as their solver stops.
+        options["joint"] = False
     fit = bezime.fit(FORMULAS[outcome], subjects, given, **options, penalty=True)
     curves, test = fit.curves["two"] if given is not activity else fit.curves, fit.test(199, hypothesis="flat")
     results = {"beta": fit.beta[..., TIMES], "theta": fit.theta, "curves": curves.values[SUBJECTS, TIMES]}
