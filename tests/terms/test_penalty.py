@@ -92,7 +92,11 @@ def test_rounding_the_kink_keeps_a_difference_in_spread(study, curves):
     random, table, found = np.random.default_rng(0), study.subjects.assign(z2=np.arange(120) % 2), []
     for _ in range(100):
         outcome = random.normal(size=120) * (1 + 4 * table.z2)
-        found.append(bezime.fit(study.formula, table.assign(y=outcome), curves, (0.1, 0.5, 0.9)).theta.loc["z2"])
+        regression = analysis_of(bezime.fit(study.formula, table.assign(y=outcome), curves, (0.1, 0.5, 0.9))).regression
+        # Without the floor, whose further coefficients also draw in the outer quantiles of so small a study.
+        penalty = regression.penalty()._replace(least_df=0, strongest=np.inf)
+        fits = regression.outcome.fit(regression.design, regression.study.response, np.ones(120), penalty)
+        found.append(regression.theta(fits.coefficients)[:, 2])
     low, _, high = np.mean(found, axis=0)
     assert (high - low) / 2 == pytest.approx(4 * stats.norm.ppf(0.9), rel=0.1)
 
