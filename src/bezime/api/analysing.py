@@ -20,7 +20,7 @@ from bezime.data.screening.nonwear import RULES
 from bezime.data.screening.preparation import Preparation, has_counts
 from bezime.data.screening.splitting import READ_AS_ONE_PERIOD, VISIT_GAP_DAYS
 from bezime.data.subjects.condition import Condition
-from bezime.data.subjects.matching import join_further
+from bezime.data.subjects.matching import join_further, with_id_column
 from bezime.errors import BezimeWarning, InputError, notify, suggestion
 from bezime.readers.options import Options
 from bezime.readers.read import read
@@ -169,18 +169,13 @@ def _table(subjects: Table, join: Table | Iterable[Table] | None, visit: str | N
             f"The second argument must be the subjects' table or its path, not {type(subjects).__name__}. The "
             "activity comes third."
         )
-    table = _with_id(subjects) if isinstance(subjects, pd.DataFrame) else read_subjects(subjects, visit=visit)
+    table = with_id_column(subjects) if isinstance(subjects, pd.DataFrame) else read_subjects(subjects, visit=visit)
     for further in [] if join is None else [join] if isinstance(join, Table) else join:
         is_frame = isinstance(further, pd.DataFrame)
-        name = "the table to join" if is_frame else str(further)
-        table, notices = join_further(table, read_further_table(_with_id(further), Options(), visit), name, visit)
+        name, source = ("the table to join", with_id_column(further)) if is_frame else (str(further), further)
+        table, notices = join_further(table, read_further_table(source, Options(), visit), name, visit)
         notify(*notices)
     return table
-
-
-def _with_id(table: Any) -> Any:
-    has_index = isinstance(table, pd.DataFrame) and "id" not in table.columns and table.index.name == "id"
-    return table.reset_index() if has_index else table
 
 
 def _either(name: str, value: Any, options: dict[str, Any]) -> Any:

@@ -16,7 +16,7 @@ from bezime.data.ids import find_ids, id_keys
 from bezime.data.recordings.screened import ScreenedDays
 from bezime.data.screening.splitting import VISIT_GAP_DAYS
 from bezime.data.subjects.condition import Condition
-from bezime.data.subjects.matching import Matched, is_blank, match_subjects
+from bezime.data.subjects.matching import Matched, is_blank, match_subjects, with_id_column
 from bezime.data.subjects.survey import SurveyColumns, survey_notices
 from bezime.data.subjects.visits import PERSON, join_visits
 from bezime.errors import CAUTION, InputError, caution, listed, notify
@@ -152,7 +152,7 @@ def ineligible_reasons(subset: Condition) -> list[str]:
 def _ineligible_first(exclusions: list[Exclusion], table: pd.DataFrame, subset: Condition) -> list[Exclusion]:
     """Whoever is outside the subset is left out for that alone, whatever a screen had against them or their days."""
     reasons, ids = ineligible_reasons(subset), id_keys(it.id for it in exclusions)
-    table = table.reset_index() if "id" not in table.columns else table
+    table = with_id_column(table)
     # For those whom a screen removed, the condition has not been looked at yet.
     keys, why = id_keys(table["id"]), pd.Series(None, table.index, object)
     for column, reason in reversed(list(zip(subset.columns, reasons[1:], strict=False))):
@@ -178,7 +178,7 @@ def _missing_values(specification: Specification, table: pd.DataFrame, exclusion
     reasons = {f"missing {column}" for column in columns}
     if not (lacking := [it.id for it in exclusions if it.reason in reasons]):
         return {}
-    table = with_curves(table.reset_index() if "id" not in table.columns else table, np.array(lacking, object))
+    table = with_curves(with_id_column(table), np.array(lacking, object))
     return {column: number for column in columns if (number := int(is_blank(table[column]).sum()))}
 
 

@@ -74,8 +74,9 @@ def nonwear_as_zero(screened: ScreenedDays, overnight: bool = False) -> Screened
         if overnight:
             returning = bits.pack(_touching_night(bits.unpack(returning, times), recording.clock))
         put_rows(kept, rows, had | returning)
-        wear[rows] = bits.count(had) * recording.clock.epoch_seconds
-        worn, restored = worn + int(bits.count(had).sum()), restored + int(bits.count(returning).sum())
+        epochs_worn = bits.count(had)
+        wear[rows] = epochs_worn * recording.clock.epoch_seconds
+        worn, restored = worn + int(epochs_worn.sum()), restored + int(bits.count(returning).sum())
         has_movement = has_movement or bool(recording.values[rows][bits.unpack(returning, times)].any())
     which = f"{screens.OVERNIGHT_AS_ZERO} {NIGHT}" if overnight else f"{screens.AS_ZERO} on the remaining days"
     screen = Screen(

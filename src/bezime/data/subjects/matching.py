@@ -26,8 +26,7 @@ def match_subjects(
     """Subjects that are among the `earlier` exclusions keep the reason that they have there."""
     if not isinstance(subjects, pd.DataFrame):
         raise InputError("The subjects must be a DataFrame with an `id` column. bezime.read_subjects reads a file.")
-    if "id" not in subjects.columns and subjects.index.name == "id":
-        subjects = subjects.reset_index()
+    subjects = with_id_column(subjects)
     require_columns(subjects, ["id", *columns])
     table = subjects.assign(id=tidy_ids(subjects["id"], "the subjects' table"))
     rows = find_ids(table["id"], ids)
@@ -50,6 +49,11 @@ def match_subjects(
                 "variables. Fill it in, or take it out of the model."
             )
     return Matched(table[kept], rows[kept], exclusions)
+
+
+def with_id_column(table: pd.DataFrame) -> pd.DataFrame:
+    """A user's table may have its ids as its index."""
+    return table.reset_index() if "id" not in table.columns and table.index.name == "id" else table
 
 
 def is_blank(column: pd.Series) -> np.ndarray:

@@ -70,7 +70,8 @@ def comparable_distribution(draws: Draws, analysis: Analysis) -> SamplingDistrib
             "The fit and the posterior treat zeros differently, so their βs mean different things. "
             "Sample with the fit's method and zeros."
         )
-    return draws.distribution(analysis.distribution.level, calibrated=True)
+    assert analysis.bands is not None
+    return draws.distribution(analysis.bands.level, calibrated=True)
 
 
 def comparison_table(draws: Draws, analysis: Analysis) -> pd.DataFrame:
