@@ -14,6 +14,7 @@ from bezime.correction.notices import curve_notices
 from bezime.correction.settings import Settings
 from bezime.data.activity import Activity, screened_days_of
 from bezime.data.formula import Encoding, ModelFormula, encode_covariates, learn_covariates, require_columns
+from bezime.data.frames import as_pandas
 from bezime.data.grid.clock import DAY_SECONDS, ClockTime
 from bezime.data.grid.segments import segment_edges
 from bezime.data.ids import id_keys
@@ -324,7 +325,7 @@ def _rows_of(X: Any, activity: Activity | None, covariates: list[str]) -> _Rows:
 
 
 def _table_of(X: Any, covariates: list[str]) -> pd.DataFrame:
-    if not isinstance(X, pd.DataFrame):
+    if not isinstance(X := as_pandas(X), pd.DataFrame):
         ids = np.asarray(X)
         if ids.ndim == 0 or ids.shape[1:] not in ((), (1,)):
             raise InputError(

@@ -4,7 +4,7 @@ import pytest
 from bezime.bayes.models import MODELS
 from bezime.bayes.sampling import study_cautions
 from bezime.data.formula import ModelFormula
-from bezime.data.subjects.survey import SurveyColumns
+from bezime.data.subjects.survey import SurveyColumns, read_survey
 from bezime.inference.study import make_study
 from bezime.outcomes.quantile import Quantile
 
@@ -14,7 +14,8 @@ ORDER = np.arange(120)
 @pytest.fixture
 def cautions(study):
     def found(formula="y ~ z1 + z2", quantiles=(0.1, 0.5, 0.9), clusters=None, model="modular", **columns):
-        table, survey = study.subjects.assign(**columns), SurveyColumns(clusters=clusters)
+        table = study.subjects.assign(**columns)
+        survey = read_survey(table, SurveyColumns(clusters=clusters))
         return " ".join(
             study_cautions(
                 make_study(ModelFormula.parse(formula), Quantile(quantiles), table, survey, 4), MODELS[model].draws

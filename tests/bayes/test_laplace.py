@@ -17,7 +17,7 @@ from bezime.bayes.predictive import draw_coefficients
 from bezime.bayes.priors import Priors
 from bezime.data.formula import ModelFormula
 from bezime.data.grid.bases import make_basis
-from bezime.data.subjects.survey import SurveyColumns
+from bezime.data.subjects.survey import SurveyColumns, read_survey
 from bezime.inference.regression import FunctionalForm, make_regression
 from bezime.inference.study import make_study
 from bezime.outcomes.quantile import Quantile
@@ -50,7 +50,9 @@ def planted(subjects):
     coefficients = means + 4 * np.einsum("skl,sl->sk", axes, wider * hidden)
     outcome = coefficients @ GRAM @ GAMMA + THETA[0] + THETA[1] * z + laplace(SCALE).rvs(subjects, random)
     table = pd.DataFrame({"id": range(subjects), "y": outcome, "z": z})
-    study = make_study(ModelFormula.parse("y ~ z"), Quantile((QUANTILE,)), table, SurveyColumns(), 4)
+    study = make_study(
+        ModelFormula.parse("y ~ z"), Quantile((QUANTILE,)), table, read_survey(table, SurveyColumns()), 4
+    )
     design = Design((study.covariates, expected_curve(latent, BASIS)))
     units = make_rescaling(study, design, cyclic=False)
     ready = bezime.correct(bezime.simulate(subjects, n_times=30).activity, "average", n_basis=4)._correction

@@ -66,7 +66,6 @@ def short(value):
         (":".join(f"C({name} > 0.5)" for name in NAMES[:10]), "10 categorical variables .* limit is 7"),
         (":".join(f"bs({name}, 2, degree=1, include_intercept=True)" for name in NAMES[:8]), "limit is 7"),
         (joined("/", 70), "11 variables"),
-        (joined(" %in% ", 70), "11 variables"),
         (f"({joined('+', 70)}) / a", "70 variables"),
         ("(" * 3000 + "a" + ")" * 3000, "limit of 5,000 names"),
         ("a + " * 20_000 + "a", "characters, and the limit is 50,000"),
@@ -165,7 +164,6 @@ def test_a_wide_outcome_is_not_built(table, outcome, nothing_built):
         "C(site)",
         "C(site) * sex + a",
         "sex / C(ward) / a",
-        "a %in% (sex + b)",
         "sex:C(ward):a",
         "bs(a, df=6) * bs(b, 5)",
         "bs(a, knots=[0.3, 0.6], degree=2):sex",
@@ -189,6 +187,11 @@ def test_real_formulas_give_formulaics_own_columns_and_are_counted_exactly(table
 
     assert measure(model.right, table[:1], encoding.levels, encoding.transforms).columns == values.shape[1]
     np.testing.assert_allclose(encode_covariates(model, encoding, table[:1]), values[:1], atol=1e-12)
+
+
+def test_nesting_is_bounded_too():
+    with pytest.raises(InputError, match="11 variables"):
+        ModelFormula.parse(f"y ~ {joined(' %in% ', 70)}")
 
 
 def test_the_limit_itself_is_accepted(table):

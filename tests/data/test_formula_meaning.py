@@ -90,6 +90,10 @@ def test_intervals_have_rs_labels(side):
         ("I(x^2) + I(x ^ 2):b", ["I(x^2)", "I(x^2):b"]),
         ("I(k==2 & b==1) + I(!b)", ["I(k==2 & b==1)", "I(!b)"]),
         ("factor(b) + factor(b / 1 + 1)", ["factor(b)[T.1]", "factor(b / 1 + 1)[T.2]"]),
+        ("k %in% c(1, 2) + (x > 0)", ["k %in% c(1, 2)", "x > 0"]),
+        ("x * flag", ["x", "flag", "x:flag"]),
+        ("x:I(k > 1)", ["x:I(k > 1)[False]", "x:I(k > 1)"]),
+        ("x:I((k > 1) * (b > 0))", ["x:I((k > 1) * (b > 0))"]),
         ("ns(x, 2)", ["ns(x, 2)[1]", "ns(x, 2)[2]"]),
         ('I(g %in% c("(0,1]", "a"))', ['I(g %in% c("(0,1]", "a"))']),
     ],
@@ -124,7 +128,6 @@ def test_numpys_extra_arguments_are_never_outputs():
         ("C(log(x))", "undefined for subject 1, 4, 7"),
         ("x > 0", "I(age > 65)"),
         ("!b", "inside I()"),
-        ("k %in% c(1, 2)", "I(k %in% c(1, 2))"),
         ("x + (1 | g)", "clusters"),
         ("x[0]", "not allowed"),
         ("np.log(age, x)", "log(x, base)"),
@@ -169,7 +172,7 @@ def test_arithmetic_on_the_outcome_is_not_taken_for_terms(left):
     assert f"I({left})" in str(error.value)
 
 
-@pytest.mark.parametrize("left", ["k == 2", "I(k == 2)", "k %in% 2 & TRUE"])
+@pytest.mark.parametrize("left", ["k == 2", "I(k == 2)", "k %in% 2 & TRUE", "k %in% c(2, 7)"])
 def test_an_outcome_may_be_a_comparison(left):
     assert_array_equal(ModelFormula.parse(f"{left} ~ x").events(TABLE), TABLE.k == 2)
 

@@ -9,6 +9,7 @@ import pytest
 import bezime
 from bezime import Activity, InputError
 from bezime.data.activity import screened_days_of
+from bezime.data.subjects.matching import subjects_table
 from bezime.data.subjects.visits import PERSON, join_visits
 
 STARTS = {1: ["2020-01-10", "2021-01-10"], 2: ["2020-02-01", "2021-02-01"], 3: ["2021-03-01"], 4: ["2020-04-01"]}
@@ -40,7 +41,7 @@ def test_numbers(whole, kind):
     assert table[["wave", "bmi"]].equals(given[["wave", "bmi"]])
     assert given.equals(before)
     assert notices == ()
-    indexed = join_visits(given.set_index(["id", "wave"]), "wave", split.ids, None)[0]
+    indexed = join_visits(subjects_table(given.set_index(["id", "wave"]), "wave"), "wave", split.ids, None)[0]
     assert indexed["id"].tolist() == table["id"].tolist()
 
 

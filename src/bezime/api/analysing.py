@@ -15,12 +15,13 @@ from bezime.api.fitting import fit
 from bezime.api.result import Fit, concluded
 from bezime.data.activity import Activity, by_name, prepared, screened_days_of
 from bezime.data.formula import ModelFormula
+from bezime.data.frames import as_pandas, is_frame
 from bezime.data.recordings.screened import ScreenedDays
 from bezime.data.screening.nonwear import RULES
 from bezime.data.screening.preparation import Preparation, has_counts
 from bezime.data.screening.splitting import READ_AS_ONE_PERIOD, VISIT_GAP_DAYS
 from bezime.data.subjects.condition import Condition
-from bezime.data.subjects.matching import join_further, with_id_column
+from bezime.data.subjects.matching import join_further, subjects_table, with_id_column
 from bezime.errors import BezimeWarning, InputError, notify, suggestion
 from bezime.readers.options import Options
 from bezime.readers.read import read
@@ -164,15 +165,15 @@ def read_activity(given: Any, visit: str | None, **options: Any) -> Activity:
 
 
 def _table(subjects: Table, join: Table | Iterable[Table] | None, visit: str | None) -> pd.DataFrame:
+    subjects, join = as_pandas(subjects), as_pandas(join)
     if not isinstance(subjects, Table):
         raise InputError(
             f"The second argument must be the subjects' table or its path, not {type(subjects).__name__}. The "
             "activity comes third."
         )
-    table = with_id_column(subjects) if isinstance(subjects, pd.DataFrame) else read_subjects(subjects, visit=visit)
-    for further in [] if join is None else [join] if isinstance(join, Table) else join:
-        is_frame = isinstance(further, pd.DataFrame)
-        name, source = ("the table to join", with_id_column(further)) if is_frame else (str(further), further)
+    table = subjects_table(subjects, visit) if is_frame(subjects) else read_subjects(subjects, visit=visit)
+    for further in [] if join is None else [join] if isinstance(join, Table) else map(as_pandas, join):
+        name, source = ("the table to join", with_id_column(further)) if is_frame(further) else (str(further), further)
         table, notices = join_further(table, read_further_table(source, Options(), visit), name, visit)
         notify(*notices)
     return table

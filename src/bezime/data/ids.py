@@ -34,6 +34,22 @@ def find_ids(wanted: Iterable[object], among: Iterable[object]) -> np.ndarray:
     return id_keys(among).get_indexer(id_keys(wanted))
 
 
+def with_zeros_as_in(ids: Iterable[object], others: Iterable[object]) -> pd.Index | None:
+    """The `ids`, spelt as the `others` are where only leading zeros differ, as a spreadsheet turns 0042 into 42.
+
+    None if that changes none. Ids stay as they are if either list has both 042 and 42, which are then two people.
+    """
+    if _whole_numbers(ids) is not None and _whole_numbers(others) is not None:
+        return None
+    ours, theirs = id_keys(ids), id_keys(others).unique()
+    our_numbers, their_numbers = (keys.str.replace(r"^0+(?=\d+$)", "", regex=True) for keys in (ours, theirs))
+    if our_numbers.nunique() < ours.nunique() or not their_numbers.is_unique:
+        return None
+    places = their_numbers.get_indexer(our_numbers)
+    respelt = ours.where(places < 0, theirs[places]) if (places >= 0).any() else ours
+    return None if respelt.equals(ours) else respelt
+
+
 def tidy_ids(ids: Iterable[object], where: str) -> np.ndarray:
     """Check that ids are present and distinct. They become integers if all are plain numbers, else text."""
     numbers = _whole_numbers(ids)

@@ -27,7 +27,7 @@ def new_subjects(regression: Regression, subjects: pd.DataFrame, activities: Seq
     needed = [column for it in given for column in it.model.covariate_columns]
     needed += [] if study.groups is None else [study.groups.name]
     sample.require_same_visits(dict(zip(fitted.names, activities, strict=True)))
-    table, notices = sample.joined_by_visit(subjects, study.visit, activities[0].ids, (), activities[0])
+    table, notices = sample.with_activity_ids(subjects, study.visit, activities[0].ids, (), activities[0])
 
     cohorts, exclusions = list[CohortSummaries](), list[Exclusion]()
     for name, correction, screened in zip(fitted.names, fitted.corrections, activities, strict=True):

@@ -11,14 +11,15 @@ import pandas as pd
 
 from bezime.correction.cohort import CohortSummaries
 from bezime.data.exclusions import Exclusion, exclusion_notices, leave_out
-from bezime.data.formula import ModelFormula, encoding_notices, require_columns
+from bezime.data.formula import ModelFormula, encoding_notices, formula_notices, require_columns
+from bezime.data.frames import as_pandas
 from bezime.data.ids import find_ids, id_keys
 from bezime.data.recordings.screened import ScreenedDays
 from bezime.data.screening.splitting import VISIT_GAP_DAYS
 from bezime.data.subjects.condition import Condition
-from bezime.data.subjects.matching import Matched, is_blank, match_subjects, with_id_column
-from bezime.data.subjects.survey import SurveyColumns, survey_notices
-from bezime.data.subjects.visits import PERSON, join_visits
+from bezime.data.subjects.matching import Matched, is_blank, match_subjects, spelt_like, subjects_table
+from bezime.data.subjects.survey import SurveyColumns, read_survey, survey_notices
+from bezime.data.subjects.visits import PERSON, join_visits, person_of
 from bezime.errors import CAUTION, InputError, caution, listed, notify
 from bezime.inference.sources import CurveSource
 from bezime.inference.study import StudyData, make_study, value_notices
@@ -58,14 +59,18 @@ def make_sample(specification: Specification, sources: Mapping[str, CurveSource]
     _require_no_curve_in_formula(specification, sources)
     require_same_visits({name: source.days for name, source in sources.items()})
     visit, subset = specification.visit, specification.subset.text if specification.subset else None
-    table, notices = joined_by_visit(specification.subjects, visit, first.ids, first.exclusions, first.days)
+    everyone, notices = with_activity_ids(specification.subjects, visit, first.ids, first.exclusions, first.days)
+    notices += formula_notices(specification.model, everyone)
+    if specification.subset is not None:
+        notices += specification.subset.notices(everyone)
 
     def study_of(table: pd.DataFrame) -> StudyData:
-        survey = specification.survey if visit is None else person_as_cluster(table, specification.survey)
+        columns = specification.survey if visit is None else person_as_cluster(table, specification.survey)
+        survey = read_survey(table, columns, everyone if any(specification.survey) else None)
         study = make_study(specification.model, specification.outcome, table, survey, fewest_scores, specification.by)
         return replace(study, subset=subset, visit=visit)
 
-    everyone, cohorts, exclusions = table, dict[str, CohortSummaries](), list[Exclusion]()
+    table, cohorts, exclusions = everyone, dict[str, CohortSummaries](), list[Exclusion]()
     for name, source in sources.items():
         table, rows, unmatched = _match(specification, table, source)
         # A mistake in the table should not wait for a pass over a large cohort.
@@ -88,7 +93,7 @@ def make_sample(specification: Specification, sources: Mapping[str, CurveSource]
         *exclusion_notices(exclusions),
         *_factor_notices(specification, study),
         *unclustered_notices(first.days, study.survey.columns),
-        *value_notices(study, table),
+        *value_notices(study, table, specification.subset.columns if specification.subset else []),
         *encoding_notices(study.covariates.encoding),
         *survey_notices(study.survey),
         *(notice for name, cohort in cohorts.items() for notice in with_activity_name(name, cohort.notices)),
@@ -152,7 +157,6 @@ def ineligible_reasons(subset: Condition) -> list[str]:
 def _ineligible_first(exclusions: list[Exclusion], table: pd.DataFrame, subset: Condition) -> list[Exclusion]:
     """Whoever is outside the subset is left out for that alone, whatever a screen had against them or their days."""
     reasons, ids = ineligible_reasons(subset), id_keys(it.id for it in exclusions)
-    table = with_id_column(table)
     # For those whom a screen removed, the condition has not been looked at yet.
     keys, why = id_keys(table["id"]), pd.Series(None, table.index, object)
     for column, reason in reversed(list(zip(subset.columns, reasons[1:], strict=False))):
@@ -178,14 +182,14 @@ def _missing_values(specification: Specification, table: pd.DataFrame, exclusion
     reasons = {f"missing {column}" for column in columns}
     if not (lacking := [it.id for it in exclusions if it.reason in reasons]):
         return {}
-    table = with_curves(with_id_column(table), np.array(lacking, object))
+    table = with_curves(table, np.array(lacking, object))
     return {column: number for column in columns if (number := int(is_blank(table[column]).sum()))}
 
 
 def _require_no_curve_in_formula(specification: Specification, sources: Mapping[str, CurveSource]) -> None:
-    named = specification.model.columns
+    named, given = specification.model.columns, as_pandas(specification.subjects)
     for word in (word for name, source in sources.items() for word in (name, source.plan.measure)):
-        if word in named and word not in getattr(specification.subjects, "columns", named):
+        if word in named and word not in getattr(given, "columns", named):
             raise InputError(f"The curve of {word} is always in the model. Take it out of the formula.")
 
 
@@ -198,26 +202,28 @@ def _factor_notices(specification: Specification, study: StudyData) -> tuple[str
     )
 
 
-def joined_by_visit(
-    subjects: pd.DataFrame,
+def with_activity_ids(
+    subjects: object,
     visit: str | None,
     ids: np.ndarray,
     earlier: tuple[Exclusion, ...],
     days: ScreenedDays | None,
 ) -> tuple[pd.DataFrame, tuple[str, ...]]:
-    """The table with the activity's ids, and any notices. Without a column of visits it has those already."""
+    """The subjects' table with the ids that the activity has, which with `visit` are the visits'. And any notices."""
+    # Someone who was screened out still has an id, and a visit its place among the person's.
+    known = np.array([*ids, *(it.id for it in earlier if it.day is None)], object)
+    people = known if visit is None else np.array([person_of(it) for it in known], object)
+    subjects, notices = spelt_like(subjects_table(subjects, visit), people, "the subjects' table", "the activity")
     if visit is not None:
-        # A visit that was screened out still has its place among the person's.
-        return join_visits(
-            subjects, visit, np.array([*ids, *(it.id for it in earlier if it.day is None)], object), days
-        )
+        subjects, of_visits = join_visits(subjects, visit, known, days)
+        return subjects, notices + of_visits
     is_split = days is not None and days.recording.people is not None
-    if is_split and "id" in getattr(subjects, "columns", ()) and not id_keys(subjects["id"]).isin(id_keys(ids)).any():
+    if is_split and not id_keys(subjects["id"]).isin(id_keys(ids)).any():
         raise InputError(
             "The activity has been split into visits. Give the subjects' table a row for each visit, and name its "
             "column of visit numbers or dates with visit=."
         )
-    return subjects, ()
+    return subjects, notices
 
 
 def person_as_cluster(table: pd.DataFrame, columns: SurveyColumns) -> SurveyColumns:

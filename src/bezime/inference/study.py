@@ -8,13 +8,21 @@ import numpy as np
 import pandas as pd
 
 from bezime.data.formula import ModelFormula, learn_covariates, values_of
-from bezime.data.subjects.survey import Survey, SurveyColumns, read_survey
+from bezime.data.language.dates import is_date_text
+from bezime.data.subjects.survey import Survey
 from bezime.data.subjects.variables import Variable
 from bezime.errors import InputError, caution, counted, listed, naming
 from bezime.outcomes.outcome import Outcome
 from bezime.terms.covariates import Covariates
 
-_MISSING_CODES = (-9999, -999, -99, -9, 777, 999, 7777, 9999, 77777, 99999)
+# What questionnaires write for "refused", "not applicable" and "don't know", in as many digits as the answers have.
+_MISSING_CODES = [
+    *(int(digit * width) for digit in "789" for width in range(1, 6)),
+    *(10**width - below for width in range(2, 6) for below in (2, 3)),
+    *(-1, -2, -3, -7, -8, -9, -77, -88, -99, -999, -9999),
+]
+# The last point of a scale has at least so many answers. The last value of a count, such as of children, has few.
+_FEWEST_AT_END = 10
 _MOST_GROUPS = 12
 # More strata than this are matched sets or small sites, which have too few subjects each for a mean curve of their own.
 _MOST_STRATA_GIVEN = 30
@@ -73,7 +81,7 @@ def make_study(
     model: ModelFormula,
     outcome: Outcome,
     table: pd.DataFrame,
-    columns: SurveyColumns,
+    survey: Survey,
     fewest_scores: int,
     by: str | None = None,
 ) -> StudyData:
@@ -82,8 +90,7 @@ def make_study(
     `fewest_scores` is the least number of columns that the curves will add, to refuse a sample that is too small. With
     `by`, the formula gains that column as a factor, unless it gives each group an intercept already.
     """
-    response, survey = outcome.response(model, table), read_survey(table, columns)
-    weighted = survey.weights > 0
+    response, weighted = outcome.response(model, table), survey.weights > 0
     study = StudyData(outcome, table["id"].to_numpy(), response, _covariates(model, table, weighted), survey)
     study = replace(study, strata_and_entry=_strata_and_entry(model, table, weighted))
     if by is not None:
@@ -166,7 +173,13 @@ def _require_enough_subjects(study: StudyData, scores: int) -> None:
 def _variables(study: StudyData, table: pd.DataFrame) -> tuple[Variable, ...]:
     models = [it.model for it in (study.covariates, study.strata_and_entry) if it is not None]
     names = dict.fromkeys(name for model in models for name in model.covariate_columns)
-    return tuple(Variable.read(table, name, as_categories=_is_factor(study, name)) for name in names)
+    # A table of the subjects' characteristics has no use for a mean date, nor room for a row for each.
+    shown = [name for name in names if _is_factor(study, name) or not _holds_dates(table[name])]
+    return tuple(Variable.read(table, name, as_categories=_is_factor(study, name)) for name in shown)
+
+
+def _holds_dates(column: pd.Series) -> bool:
+    return column.dtype.kind == "M" or is_date_text(column.map(str) if column.dtype == object else column)
 
 
 def _is_factor(study: StudyData, column: str) -> bool:
@@ -176,24 +189,39 @@ def _is_factor(study: StudyData, column: str) -> bool:
     return any(whole.search(factor) for part in parts for factor in part.encoding.levels)
 
 
-def value_notices(study: StudyData, table: pd.DataFrame) -> tuple[str, ...]:
+def value_notices(study: StudyData, table: pd.DataFrame, subset_columns: list[str]) -> tuple[str, ...]:
     """Point out values that can be fitted, but that were probably not meant to be."""
     model, weighted = study.model, study.survey.weights > 0
     notices = list(study.outcome.response_notices(model.outcome_name, study.response[weighted], study.ids[weighted]))
+    for name in dict.fromkeys([*model.columns, *subset_columns]):
+        if table[name].dtype.kind == "m":
+            notices.append(f"{name} holds durations, which are counted in days.")
     for name in dict.fromkeys(model.columns):
         if table[name].dtype.kind not in "iuf" or _is_factor(study, name):
             continue
         values = table[name].to_numpy(np.float64)
-        coded = np.isin(values, _MISSING_CODES)
-        if coded.any() and (others := values[~coded]).size and np.ptp(others):
-            # A code counts only if it lies outside the other values by more than their range.
-            coded &= (values > others.max() + np.ptp(others)) | (values < others.min() - np.ptp(others))
-            if coded.any():
-                notices.append(
-                    caution(
-                        f"For {counted(coded.sum(), 'subject')}, {name} looks like a code for a missing value (such "
-                        "as 999 or -9), but was used as a number. If it is such a code, leave those cells "
-                        f"empty.{naming(study.ids[coded])}"
-                    )
+        if (coded := _missing_codes(values)).any():
+            notices.append(
+                caution(
+                    f"For {counted(coded.sum(), 'subject')}, {name} looks like a code for a missing value (such as "
+                    "9, 77 or 999), but was used as a number. If it is such a code, leave those cells "
+                    f"empty.{naming(study.ids[coded])}"
                 )
+            )
     return tuple(notices)
+
+
+def _missing_codes(values: np.ndarray) -> np.ndarray:
+    """Which values are such codes, and stand apart from the answers: far from them, or past a gap in a short scale."""
+    distinct, sizes = np.unique(values, return_counts=True)
+    is_answer = ~np.isin(distinct, _MISSING_CODES)
+    if not is_answer.any():
+        return np.zeros(len(values), bool)
+    # The answers go on through any code that follows without a gap, as 7, 8 and 9 do on a scale of 1 to 9.
+    run = np.cumsum(np.diff(distinct, prepend=distinct[0]) > 1)
+    is_answer = np.isin(run, run[is_answer])
+    answers, (fewest, *_, most) = distinct[is_answer], sizes[is_answer][[0, -1]]
+    low, high = answers[0], answers[-1]
+    is_scale = np.array_equal(answers, low + np.arange(len(answers))) and high - low < 10
+    below, above = (0 if is_scale and size >= _FEWEST_AT_END else max(high - low, 10) for size in (fewest, most))
+    return ((values < low - below) | (values > high + above)) & (high > low)

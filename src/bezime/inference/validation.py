@@ -25,11 +25,12 @@ class Validation(NamedTuple):
 
 def assign_folds(survey: Survey, folds: int, seed: int) -> np.ndarray:
     """Each subject's fold. Clusters stay whole, and each stratum's are spread over the folds."""
-    clusters = len(survey.strata)
+    occupied, cluster_of = np.unique(survey.clusters, return_inverse=True)
+    clusters = len(occupied)
     if folds > clusters:
         raise InputError(f"{folds} folds are more than the {clusters} clusters or subjects. Use fewer folds.")
-    order = np.lexsort((np.random.default_rng(seed).random(clusters), survey.strata))
-    return (np.argsort(order) % folds)[survey.clusters]
+    order = np.lexsort((np.random.default_rng(seed).random(clusters), survey.strata[occupied]))
+    return (np.argsort(order) % folds)[cluster_of]
 
 
 def cross_validate(estimate: Estimate, folds: int, seed: int) -> Validation:

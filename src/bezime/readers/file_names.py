@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bezime.readers.cells.dates import MONTHS, name_number
+from bezime.data.grid.written import MONTHS, name_number
 from bezime.readers.files import File
 from bezime.readers.folders.homes import subject_of_folders
 from bezime.readers.folders.names import NUMBERED_VISIT, SURELY_A_VISIT

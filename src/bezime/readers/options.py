@@ -12,10 +12,10 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from bezime.data.grid.clock import DAY_SECONDS
+from bezime.data.grid.written import DATE_ORDERS
 from bezime.data.ids import id_key
 from bezime.errors import InputError, command_line, listed, one_or_several, require_choice, require_whole
 
-DATE_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 MAX_GIGABYTES = 8.0
 TimeZones: TypeAlias = str | Mapping[Any, str] | pd.Series
 """One zone for everyone, or a zone for each id."""

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from bezime.data.activity import Activity
+from bezime.data.frames import is_frame
 from bezime.data.grid.clock import DAY_SECONDS
 from bezime.data.ids import id_key
 from bezime.errors import listed, naming
@@ -61,9 +62,10 @@ def read(
     or left out is given as a warning, and is kept in the result's `notices`.
 
     Args:
-        source: A file, a folder, a zip archive, a list of those, or a DataFrame. A file may be a device's export,
-            delimited text such as CSV, Parquet (also partitioned), Excel, Stata, SPSS, SAS or a NumPy array. It may be
-            compressed with gzip, bzip2 or xz. A file without an id column is one subject, whose id is the file's name.
+        source: A file, a folder, a zip archive, a list of those, or a table of pandas, Polars or Arrow. A file may be
+            a device's export, delimited text such as CSV, Parquet (also partitioned), Excel, R, Stata, SPSS, SAS or a
+            NumPy array. It may be compressed with gzip, bzip2 or xz. A file without an id column is one subject, whose
+            id is the file's name.
         value: The name of the column to read. By default the steps; failing that, the counts of the vertical axis;
             failing that, the only other column of numbers.
         id_column: The name of the column of subjects' ids, if it is not a usual one such as `id` or `participant`.
@@ -133,7 +135,7 @@ def read(
         max_gigabytes=max_gigabytes,
     )
     reading = start_reading(options)
-    if isinstance(source, pd.DataFrame):
+    if is_frame(source):
         return _gather(lambda gathering: gathering.add(read_table(read_frame(source, reading), stem="0")), reading)
     files = find_files(source, reading)
     # An array needs no assembling, and stays on disk.

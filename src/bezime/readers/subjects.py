@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from bezime.data.frames import is_frame
 from bezime.data.ids import case_twins, tidy_ids
 from bezime.data.subjects.visits import visit_keys
 from bezime.errors import InputError, listed, notify, suggestion
@@ -39,7 +40,8 @@ def read_subjects(
     column stays text. Empty cells and words such as NA become missing. Column names keep their case.
 
     Args:
-        source: A DataFrame, or one file of delimited text such as CSV, Excel, Parquet, Stata, SPSS or SAS.
+        source: A table of pandas, Polars or Arrow, or one file of delimited text such as CSV, Excel, Parquet, R, Stata,
+            SPSS or SAS.
         id_column: The name of the column of ids, if it is not a usual one such as `id`, `participant` or `SEQN`.
         visit: The name of a column of visit numbers or dates. With it, a person may have a row for each visit.
         decimal: The decimal mark, "." or ",", for numbers such as 1,234 that could be read either way.
@@ -107,7 +109,7 @@ def _read(table: Table, visit: str | None) -> pd.DataFrame:
 
 
 def _open(source: PathLike | pd.DataFrame, reading: Reading) -> Table:
-    if isinstance(source, pd.DataFrame):
+    if is_frame(source):
         return read_frame(source, reading, "The table of subjects")
     file, *others = find_files(source, reading)
     if others:
@@ -188,4 +190,8 @@ def _note_near_twins(table: Table, column: int, texts: pd.Series) -> None:
 def _read_typed(table: Table, column: int) -> pd.Series:
     cells = table.column(column)
     with parsing(table.name, "data"):
-        return (cells if pa.types.is_dictionary(cells.type) else plain(cells)).to_pandas()
+        values = (cells if pa.types.is_dictionary(cells.type) else plain(cells)).to_pandas()
+    if column not in table.labels:
+        return values
+    labels = table.labels[column]
+    return pd.Series(pd.Categorical.from_codes(labels.get_indexer(values), labels, values.cat.ordered))

@@ -17,18 +17,20 @@ from bezime.data.formula.encoding import (
     learn_covariates,
     reading_notices,
 )
-from bezime.data.formula.model import ModelFormula
-from bezime.data.formula.table import plain_columns, require_columns, require_defined, values_of
+from bezime.data.formula.model import ModelFormula, formula_notices
+from bezime.data.formula.table import plain_columns, require_columns, require_defined, unquoted_name_notices, values_of
 
 __all__ = [
     "Encoding",
     "ModelFormula",
     "encode_covariates",
     "encoding_notices",
+    "formula_notices",
     "learn_covariates",
     "plain_columns",
     "reading_notices",
     "require_columns",
     "require_defined",
+    "unquoted_name_notices",
     "values_of",
 ]

@@ -12,7 +12,9 @@ from bezime.data.language.python_reading import python_label
 from bezime.data.language.syntax import NAME, QUOTED, refusal, spelling
 
 _MARK = "\0"
-_OUTSIDE = re.compile(rf"{QUOTED}|%[^%]*%|(?P<call>(?<![\w.])(?:\w+::)?{NAME}\s*\(|\{{)|(?P<tilde>~)")
+# What is computed, and not expanded into terms: f(x), {x}, (x > 1) and k %in% c(1, 2). Each up to its opening bracket.
+_CALL = rf"(?<![\w.])(?:(?:{NAME}|`[^`]+`)\s*%in%\s*c|(?:\w+::)?{NAME})\s*\(|\{{|\((?=[^()`]*[<>=!&])"
+_OUTSIDE = re.compile(rf"(?P<call>{_CALL})|{QUOTED}|%[^%]*%|(?P<tilde>~)")
 _INSIDE = re.compile(rf"{QUOTED}|(?P<opener>[({{])|(?P<closer>[)}}])")
 
 
@@ -51,11 +53,11 @@ class Calls:
             if match["tilde"] and not has_left:
                 has_left, left = True, text[: match.start()].strip()
                 signs = re.sub(QUOTED, "", "".join(pieces))
-                if re.search("[<>=!&]", signs):
+                if re.search("[<>=!&]|%in%", signs):
                     pieces = [self._stand_in(left)]
                 elif re.search(r"[-*/^]", signs):
                     self.left_arithmetic = left
-            pieces.append(self._stand_in(piece[1:-1] if piece[0] == "{" else piece) if match["call"] else piece)
+            pieces.append(self._stand_in(piece[1:-1] if piece[0] in "{(" else piece) if match["call"] else piece)
         return "".join(pieces) + text[position:]
 
     def _stand_in(self, text: str) -> str:

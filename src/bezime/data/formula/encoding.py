@@ -8,12 +8,15 @@ import numpy as np
 import pandas as pd
 
 from bezime.data.formula.calls import expressions_in
-from bezime.data.formula.matrix import Levels, Unknown, build
+from bezime.data.formula.matrix import TERMS, Levels, Unknown, build
 from bezime.data.formula.model import ModelFormula
 from bezime.data.formula.size import measure
 from bezime.data.formula.table import plain_columns
+from bezime.data.language.dates import is_date_text
 from bezime.data.language.evaluation import AS_IN_R, Dialect, Evaluation
+from bezime.data.language.expression import is_logical
 from bezime.data.language.python_reading import PythonReading
+from bezime.data.language.splines import MOVED
 from bezime.errors import InputError, caution, listed, notify
 
 # An entry among the transforms of a fit whose terms Python could read otherwise than R. The first release, which read
@@ -34,7 +37,10 @@ class Encoding:
 
 def learn_covariates(model: ModelFormula, table: pd.DataFrame, counted: np.ndarray) -> tuple[np.ndarray, Encoding]:
     """A category that only subjects who are not `counted` have gets no column, so they take the reference's."""
-    states = {_READING: {"precedence": "R"}} if _python_reading(model).could_differ() else {}
+    states: dict[str, Any] = {_READING: {"precedence": "R"}} if _python_reading(model).could_differ() else {}
+    logical = [label for label, it in expressions_in(model.right).items() if is_logical(it.tree, table)]
+    if logical or "%in%" in model.text:
+        states[TERMS] = {"logical": logical}
     values, encoding = _learn(model, table, states)
     if counted.all() or not encoding.levels:
         return values, encoding
@@ -58,6 +64,8 @@ def _learn(model: ModelFormula, table: pd.DataFrame, states: dict[str, Any]) -> 
 def encode_covariates(
     model: ModelFormula, encoding: Encoding, table: pd.DataFrame, unknown: Unknown = "error"
 ) -> np.ndarray:
+    if "%in%" in model.text and TERMS not in encoding.transforms:
+        model = ModelFormula.parse(model.text, in_as_slash=True)
     if _READING in encoding.transforms or not (model.left_arithmetic or _python_reading(model).could_differ()):
         return _encode(model, encoding, table, unknown, AS_IN_R)
     # The coefficients of an earlier release's fit belong to the columns that it computed.
@@ -128,15 +136,23 @@ def _earlier_reading(terms: str) -> str:
 
 
 def encoding_notices(encoding: Encoding) -> tuple[str, ...]:
-    """Point out a column of numbers that a stray word has turned into categories."""
-    notices = []
+    """Point out knots that ties have moved, and numbers or dates that were taken for categories since they are text."""
+    notices = [
+        f"Tied values put a knot of {spline} on its boundary, so the knots were moved inside. To place them yourself, "
+        "give them as in knots=c(1, 7)."
+        for spline, state in encoding.transforms.items()
+        if MOVED in state
+    ]
     for factor, levels in encoding.levels.items():
+        if factor.startswith(("C(", "factor(", "as.factor(", "cut(")) or len(levels) <= 9:
+            continue
         words = [level for level in levels if isinstance(level, str) and pd.isna(pd.to_numeric(level, errors="coerce"))]
-        if (
-            not factor.startswith(("C(", "factor(", "as.factor(", "cut("))
-            and len(levels) > 9
-            and len(words) < len(levels) / 2
-        ):
+        if is_date_text(levels):
+            notices.append(
+                f"{factor} holds dates as text, so it was treated as {len(levels)} categories. For a trend, write "
+                f"as.Date({factor}); if categories are meant, write C({factor})."
+            )
+        elif len(words) < len(levels) / 2:
             examples = f" ({listed(map(repr, words), 3)})" if words else ""
             notices.append(
                 f"{factor} holds text{examples}, so it was treated as {len(levels)} categories. If it should be a "

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from formulaic import SimpleFormula
 
-from bezime.data.formula.calls import expressions_in
+from bezime.data.formula.calls import Calls, expressions_in
 from bezime.data.formula.matrix import build
 from bezime.data.formula.outcomes import (
     SurvCall,
@@ -21,12 +21,12 @@ from bezime.data.formula.outcomes import (
     split_strata,
 )
 from bezime.data.formula.size import measure
-from bezime.data.formula.table import plain_columns, values_of
+from bezime.data.formula.table import plain_columns, unquoted_name_notices, values_of
 from bezime.data.formula.terms import expand
 from bezime.data.language.evaluation import DataError, Evaluation
 from bezime.data.language.expression import Expression
 from bezime.data.language.syntax import backticked
-from bezime.errors import InputError
+from bezime.errors import InputError, caution, listed
 
 
 @dataclass(frozen=True)
@@ -41,9 +41,12 @@ class ModelFormula:
     strata: tuple[Expression, ...] = ()
     left_arithmetic: str | None = None
     """A left side such as `y^2`. It is refused in fitting and not in parsing, so that a saved fit still opens."""
+    never_there: tuple[str, ...] = ()
+    """The terms that a minus sign removes, although they were not in the formula."""
 
     @classmethod
-    def parse(cls, text: str) -> Self:
+    def parse(cls, text: str, in_as_slash: bool = False) -> Self:
+        """`in_as_slash` is for the fits of earlier releases: see `expand`."""
         example = (
             "Write one outcome, then the covariates, as in 'bmi ~ age + sex' or 'bmi ~ 1'. "
             "Arithmetic and comparisons go inside I(), as in I(age^2) or I(age > 65). "
@@ -56,7 +59,7 @@ class ModelFormula:
                 f"The formula cannot use a dot for all other columns, because those include the ids. {example}"
             )
         try:
-            left, right, left_arithmetic = expand(text)
+            left, right, left_arithmetic, never_there = expand(text, in_as_slash)
         except InputError:
             raise
         except (RecursionError, MemoryError):  # Python's parser raises either when its stack is full.
@@ -75,7 +78,7 @@ class ModelFormula:
         for side in (right,) if survival else (left, right):
             require_no_survival_terms(side)
             _check_without_data(side)
-        return cls(text, left, right, survival, strata, left_arithmetic)
+        return cls(text, left, right, survival, strata, left_arithmetic, never_there)
 
     def with_factor(self, column: str) -> Self:
         return self.parse(f"{self.text} + C({backticked(column)})")
@@ -160,6 +163,20 @@ class ModelFormula:
     def _require_plain_left(self) -> None:
         if self.left_arithmetic is not None:
             raise InputError(f"Arithmetic on the outcome goes inside I(). Write I({self.left_arithmetic}).")
+
+
+def formula_notices(model: ModelFormula, table: pd.DataFrame) -> tuple[str, ...]:
+    """Point out a sign that was probably meant as part of a name, or as arithmetic."""
+    notices = unquoted_name_notices(model.text, model.columns, table, Calls(model.text).skeleton)
+    if not model.never_there:
+        return notices
+    return (
+        *notices,
+        caution(
+            f"A minus sign between terms removes one, and the formula had no {listed(model.never_there)} to remove. "
+            "For a difference, write I(a - b). For a name with a hyphen, write `a-b` with the backticks."
+        ),
+    )
 
 
 def _columns(side: SimpleFormula) -> list[str]:

@@ -12,8 +12,10 @@ from formulaic.parser.types import Factor, Term
 
 from bezime.data.formula.calls import expressions_in
 from bezime.data.formula.table import require_defined, subjects_where, values_of
+from bezime.data.language.dates import is_date_text
 from bezime.data.language.expression import Expression
 from bezime.data.language.syntax import backticked, function_name
+from bezime.data.language.values import floats
 from bezime.errors import InputError, listed
 
 _ANSWERS = {"yes": 1.0, "true": 1.0, "no": 0.0, "false": 0.0}
@@ -24,9 +26,15 @@ _FORMS = "Write Surv(time, event), or Surv(entry, exit, event) for late entry, a
 
 def read_numbers(expression: Expression, table: pd.DataFrame, role: str) -> np.ndarray:
     values = values_of(expression, table)
-    if values.dtype.kind not in "biuf":
+    if values.dtype.kind == "M" or is_date_text(values):
+        raise InputError(
+            f"The {role} {expression.text!r} is a date, and follow-up needs a length of time. Subtract the date that "
+            "it counts from: Surv(exit - entry, event) for days since entry, or Surv(entry - born, exit - born, event) "
+            "for age."
+        )
+    if values.dtype.kind not in "biufm":
         raise not_numbers(role, expression.text, values)
-    numbers = values.to_numpy(np.float64, copy=True)
+    numbers = floats(values)
     require_defined(expression.text, np.isfinite(numbers), table)
     return numbers
 

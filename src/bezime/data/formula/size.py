@@ -11,6 +11,7 @@ from formulaic import SimpleFormula
 from formulaic.parser.types import Factor
 
 from bezime.data.formula.calls import expressions_in
+from bezime.data.formula.matrix import logical_factors
 from bezime.data.formula.trial import Categories, PlaceholderColumns, Trial
 from bezime.data.language.evaluation import AS_IN_R, Dialect
 from bezime.data.language.limits import MOST_BARE_CATEGORIES, MOST_COLUMNS
@@ -46,6 +47,7 @@ def measure(
     """`levels` and `states` are what a fit learnt, and are empty before there is one."""
     trial = Trial(data, deepcopy(states), learning=True, reading=reading)
     shapes = {label: trial.shape(expression, levels.get(label)) for label, expression in expressions_in(side).items()}
+    shapes |= dict.fromkeys(logical_factors(states), PlaceholderColumns(2, spans_intercept=True))
     categories = {name: shape.levels for name, shape in shapes.items() if isinstance(shape, Categories)}
     return Size(_count_columns(side, shapes), categories)
 

@@ -1,8 +1,9 @@
 """A formula's text, expanded into terms by formulaic's own parser, but stopped as soon as it passes a limit."""
 
 from collections.abc import Iterable
-from functools import partial
+from functools import partial, reduce
 from itertools import islice
+from operator import mul
 from typing import NamedTuple
 
 from formulaic import Formula, SimpleFormula
@@ -16,24 +17,32 @@ from bezime.data.language.limits import MOST_CHARACTERS, MOST_COLUMNS, MOST_ORDE
 from bezime.errors import InputError
 
 _REMEDY = "Use a lower power, or write out only the interactions that you need."
+# As in R, between formulaic's 200 for * and / and its 300 for the colon.
+_IN_PRECEDENCE = 250
 
 
 class Sides(NamedTuple):
     left: SimpleFormula
     right: SimpleFormula
     left_arithmetic: str | None
+    never_there: tuple[str, ...]
+    """The terms that a minus sign removes, although they were not in the formula."""
 
 
-def expand(text: str) -> Sides:
-    """Raises a `ValueError` that says what is wrong, if it is not a formula with one outcome."""
+def expand(text: str, in_as_slash: bool = False) -> Sides:
+    """Raises a `ValueError` that says what is wrong, if it is not a formula with one outcome.
+
+    `in_as_slash` reads `b %in% a` as earlier releases did: as `a / b`, which also adds `a`.
+    """
     if len(text) > MOST_CHARACTERS:
         raise InputError(
             f"The formula has {len(text):,} characters, and the limit is {MOST_CHARACTERS:,}. "
             "Use fewer covariates or shorter names, or compute long terms as columns first."
         )
-    calls = Calls(text)
+    calls, operators = Calls(text), _BoundedOperators()
+    operators.in_as_slash, operators.never_there = in_as_slash, []
     try:
-        formula = _expand(calls.skeleton)
+        formula = _expand(calls.skeleton, operators)
     except InputError:
         raise
     except (FormulaicError, SyntaxError, ValueError, KeyError, TypeError, AttributeError) as error:
@@ -41,10 +50,11 @@ def expand(text: str) -> Sides:
     left, right = getattr(formula, "lhs", None), getattr(formula, "rhs", None)
     if not isinstance(left, SimpleFormula) or not isinstance(right, SimpleFormula) or len(left) != 1:
         raise ValueError("It needs one outcome, one ~ and the covariates.")
-    return Sides(calls.restored(left), calls.restored(right), calls.left_arithmetic)
+    never_there = tuple(map(calls.readable, operators.never_there))
+    return Sides(calls.restored(left), calls.restored(right), calls.left_arithmetic, never_there)
 
 
-def _expand(skeleton: str) -> Formula:
+def _expand(skeleton: str, operators: "_BoundedOperators") -> Formula:
     tokens = list(islice(tokenize(skeleton), MOST_TOKENS + 1))
     if len(tokens) > MOST_TOKENS:
         raise InputError(
@@ -58,13 +68,15 @@ def _expand(skeleton: str) -> Formula:
                 "For 'or', write I(a | b). Random effects such as (1 | site) are not supported; use clusters='site' "
                 "instead."
             )
-    return Formula(skeleton, _parser=DefaultFormulaParser(operator_resolver=_BoundedOperators()))
+    return Formula(skeleton, _parser=DefaultFormulaParser(operator_resolver=operators))
 
 
 class _BoundedOperators(DefaultOperatorResolver):
     """The usual operators, which count their work before they do it. An instance serves one formula."""
 
     products = 0
+    in_as_slash = False
+    never_there: list[str]
 
     @property
     def operators(self) -> list[Operator]:
@@ -74,15 +86,19 @@ class _BoundedOperators(DefaultOperatorResolver):
         return Operator(
             usual.symbol,
             arity=usual.arity,
-            precedence=usual.precedence,
+            precedence=_IN_PRECEDENCE if usual.symbol == "in" and not self.in_as_slash else usual.precedence,
             associativity=usual.associativity,
             to_terms=partial(self._apply, usual),
         )
 
     def _apply(self, usual: Operator, left: OrderedSet[Term], right: OrderedSet[Term]) -> OrderedSet[Term]:
         match usual.symbol:
-            case "+" | "-":
+            case "+":
                 return _few_enough(usual.to_terms(left, right))
+            case "-":
+                names = (":".join(factor.expr for factor in term.factors) for term in right if term not in left)
+                self.never_there += [name for name in names if name != "1"]
+                return usual.to_terms(left, right)
             case "**" | "^":
                 return self._power(left, _exponent(right))
             case "/" | "in":
@@ -90,6 +106,8 @@ class _BoundedOperators(DefaultOperatorResolver):
                 outer = left if usual.symbol == "/" else right
                 _require_order({factor for term in outer for factor in term.factors})
                 self._count(len(left) + len(right))
+                if usual.symbol == "in" and not self.in_as_slash and outer:
+                    return _checked(OrderedSet(reduce(mul, outer) * term for term in left))
             case _:
                 self._count(len(left) * len(right))
         return _checked(usual.to_terms(left, right))

@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bezime.data.language.dates import is_date_text
 from bezime.data.language.operators import flags, power, truth
 from bezime.data.language.values import (
     Coded,
     TermError,
+    as_truths,
     flag,
     floats,
     is_factor,
     is_text,
+    kind_of,
     numbers,
     pointwise,
     texts,
@@ -61,7 +64,9 @@ def rounded(x: Any, digits: Any = 0) -> Any:
 def extreme(function: np.ufunc, ignoring_undefined: np.ufunc) -> Callable[..., Any]:
     def of_all(x: Any, y: Any, *others: Any, na_rm: Any = False) -> Any:
         pair = ignoring_undefined if flag("na.rm", na_rm) else function
-        return pointwise(lambda *operands: reduce(pair, map(numbers, operands)), x, y, *others)
+        # The earlier of two dates is a date.
+        read = np.asarray if all(kind_of(it) == "M" for it in (x, y, *others)) else numbers
+        return pointwise(lambda *operands: reduce(pair, map(read, operands)), x, y, *others)
 
     return of_all
 
@@ -110,12 +115,14 @@ def as_integer(x: Any) -> Any:
 
 
 def _read_numbers(value: Any) -> np.ndarray:
-    if not is_text(values := np.asarray(value)):
+    if not is_text(values := np.asarray(value)) or as_truths(value) is not None:
         return floats(value)
     read = np.asarray(pd.to_numeric(values.ravel(), errors="coerce"), np.float64)
     if len(words := values.ravel()[np.isnan(read)]):
         raise TermError(
             f"meets the text {str(words[0])!r}, which is not a number",
-            f"For an indicator, compare first, as in as.numeric(k == {str(words[0])!r}).",
+            "Write as.numeric(as.Date(k)) for its days since 1970."
+            if is_date_text(value)
+            else f"For an indicator, compare first, as in as.numeric(k == {str(words[0])!r}).",
         )
     return read.reshape(values.shape)

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bezime.data.language import operators
+from bezime.data.language import dates, operators
 from bezime.data.language.expression import Expression
 from bezime.data.language.functions import FUNCTIONS, bind
 from bezime.data.language.syntax import function_name, refusal, spelling
-from bezime.data.language.values import SizeError, State, TermError, as_column, is_column, listing
+from bezime.data.language.values import SizeError, State, TermError, as_column, is_column, kind_of, listing
 from bezime.errors import InputError
 
 
@@ -79,13 +79,14 @@ class Evaluation:
                 return self.listing([self.value(item) for item in items])
             case ast.UnaryOp(op=sign, operand=operand):
                 return self.operate(sign, self.value(operand))
+            case ast.BinOp(left=left, op=ast.Sub() as sign, right=right):
+                return self.operate(sign, *self.dated(node, [self.value(left), self.value(right)]))
             case ast.BinOp(left=left, op=sign, right=right):
                 return self.operate(sign, self.value(left), self.value(right))
             case ast.Compare(left=left, ops=[sign], comparators=[right]):
                 sides = [self.value(left), self.value(right)]
-                return self.operate(
-                    sign, *(self.ranked(node, sides) if isinstance(sign, operators.ORDERINGS) else sides)
-                )
+                sides = self.ranked(node, sides) if isinstance(sign, operators.ORDERINGS) else sides
+                return self.operate(sign, *self.dated(node, sides))
             case ast.Call(args=arguments, keywords=keywords):
                 values = [self.value(argument) for argument in arguments]
                 options = {str(keyword.arg): self.value(keyword.value) for keyword in keywords}
@@ -120,3 +121,18 @@ class Evaluation:
         if any("order" in state for state in self.states.values()):
             order = self.states.get(self.reading.key(node), {}).get("order", order)
         return sides if order is None else [operators.ranks(side, order) for side in sides]
+
+    def dated(self, node: ast.expr, sides: list[Any]) -> list[Any]:
+        """The two sides of a comparison or a difference, with text as dates or as times where it holds those."""
+        kinds = {kind_of(side) for side in sides}
+        if "m" in kinds and "M" not in kinds and not any(map(dates.is_date_text, sides)):
+            return dates.as_durations(*sides)
+        # Text can equal a word such as 'unknown', but a date cannot be earlier than one.
+        asks_if_equal = isinstance(node, ast.Compare) and not isinstance(node.ops[0], operators.ORDERINGS)
+        are_dates = "M" in kinds or (all if asks_if_equal else any)(map(dates.is_date_text, sides))
+        are_times = not are_dates and not asks_if_equal and all(map(dates.is_time_text, sides))
+        # A fit that saved nothing here was made by a release that compared them as text.
+        if not (are_dates or are_times) or not (self.learning or self.reading.key(node) in self.states):
+            return sides
+        state = self.state(node)
+        return dates.as_dates(state, *sides) if are_dates else dates.as_durations(*sides)

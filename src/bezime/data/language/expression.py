@@ -10,6 +10,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
+import pandas as pd
+
 from bezime.data.language.functions import CONTRASTS, FUNCTIONS, INSTEAD
 from bezime.data.language.limits import MOST_CHARACTERS, MOST_NESTED_CALLS
 from bezime.data.language.syntax import backticked, function_name, parse, refusal, source, spelling
@@ -64,6 +66,22 @@ def columns_read(tree: ast.expr) -> list[str]:
     return [node.id for node, _ in _nodes(tree) if isinstance(node, ast.Name)]
 
 
+def is_logical(tree: ast.expr, table: pd.DataFrame) -> bool:
+    """Whether R would give the tree the values TRUE and FALSE, although they may be held here as 1 and 0."""
+    match tree:
+        case ast.Name(id=column):
+            return pd.api.types.infer_dtype(table[column].astype(object)) == "boolean"
+        case ast.Constant(value=constant):
+            return isinstance(constant, bool)
+        case ast.Call(func=ast.Name(id="I"), args=[inner]):
+            return is_logical(inner, table)
+        case ast.Call(func=ast.Name(id="ifelse" | "np.where"), args=[_, yes, no]):
+            return is_logical(yes, table) and is_logical(no, table)
+        case ast.UnaryOp(op=ast.Not() | ast.Invert()) | ast.BinOp(op=ast.BitAnd() | ast.BitOr()) | ast.Compare():
+            return True
+    return function_name(tree) in ("as.logical", "xor")
+
+
 def settle_names(tree: ast.expr) -> ast.expr:
     """Some names are not columns where no column makes sense: C(k, Sum), raw=T and c(0, Inf). Elsewhere they are."""
     for node, _ in _nodes(tree):
@@ -116,9 +134,9 @@ def _check(text: str, tree: ast.expr, wrappers: tuple[str, ...]) -> None:
                 if node is not tree or name not in wrappers:
                     first = spelling(arguments[0]) if arguments else "x"
                     raise refusal(text, f"is not allowed, as it calls {name}", _instead_of(name, first))
-            case ast.UnaryOp(op=ast.Invert(), operand=operand) if not _is_logical(operand):
+            case ast.UnaryOp(op=ast.Invert(), operand=operand) if not _is_comparison(operand):
                 raise refusal(text, "is not allowed, at '~'", "Write ! for 'not', as in I(!smoker).")
-            case ast.BinOp(left=left, op=ast.Add(), right=right) if _is_logical(left) and _is_logical(right):
+            case ast.BinOp(left=left, op=ast.Add(), right=right) if _is_comparison(left) and _is_comparison(right):
                 raise refusal(
                     text,
                     "adds two comparisons, which is their count in R but their logical or in Python",
@@ -137,10 +155,10 @@ def _instead_of(name: str, first: str) -> str:
     )
 
 
-def _is_logical(node: ast.expr) -> bool:
+def _is_comparison(node: ast.expr) -> bool:
     match node:
         case ast.UnaryOp(op=ast.Invert(), operand=inner) | ast.Call(func=ast.Name(id="I"), args=[inner]):
-            return _is_logical(inner)
+            return _is_comparison(inner)
         case ast.BinOp(op=ast.BitAnd() | ast.BitOr() | ast.Mult(), left=left, right=right):
-            return _is_logical(left) and _is_logical(right)
+            return _is_comparison(left) and _is_comparison(right)
     return isinstance(node, ast.Compare)

@@ -12,6 +12,7 @@ from bezime.data.language.values import (
     SizeError,
     State,
     TermError,
+    as_column,
     as_text,
     column,
     flag,
@@ -19,6 +20,7 @@ from bezime.data.language.values import (
     is_column,
     is_factor,
     positions,
+    texts,
     vector,
     whole,
 )
@@ -28,7 +30,7 @@ from bezime.errors import listed
 def coded(x: Any, contrasts: Any = None, *, levels: Any = None, spans_intercept: Any = True) -> Coded:
     if is_column(contrasts) or isinstance(contrasts, str | int | float | np.ndarray):
         raise TermError("has no contrasts as its second argument", "Write C(k, contr.sum), or relevel(k, ref='b').")
-    return Coded(column(x), contrasts, None if levels is None else vector(levels), bool(spans_intercept))
+    return Coded(_labelled(x), contrasts, None if levels is None else vector(levels), bool(spans_intercept))
 
 
 def factor(state: State, x: Any, levels: Any = None, labels: Any = None, *, ordered: Any = False) -> pd.Series:
@@ -36,12 +38,13 @@ def factor(state: State, x: Any, levels: Any = None, labels: Any = None, *, orde
         raise TermError("asks for an ordered factor", "Write C(k, contr.poly) for R's coding of one, or factor(k).")
     if is_column(levels) or is_column(labels):
         raise TermError("has a column for its levels", "Write them out, as in factor(k, levels=c(2, 1)).")
-    levels = _levels_of(column(x)) if levels is None else vector(levels)
+    x = _labelled(x)
+    levels = _levels_of(x) if levels is None else vector(levels)
     if labels is None:
-        return _from_positions(positions(column(x), levels), levels)
+        return _from_positions(positions(x, levels), levels)
     # Labels go by position, so they must meet the same levels whoever is predicted.
     levels = state.setdefault("levels", levels)
-    return _from_positions(positions(column(x), levels), _labels(labels, len(levels)))
+    return _from_positions(positions(x, levels), _labels(labels, len(levels)))
 
 
 def relevel(state: State, x: Any, ref: Any) -> pd.Series:
@@ -85,6 +88,12 @@ def cut(
     if labels is None:
         labels = _interval_labels(edges, right, closed, whole("dig.lab", dig_lab))
     return _from_positions(codes, _labels(labels, len(edges) - 1))
+
+
+def _labelled(x: Any) -> pd.Series:
+    """A column whose values can be the labels of categories, which a saved fit holds as text or numbers."""
+    values = column(x)
+    return as_column(texts(values)) if values.dtype.kind in "mM" else values
 
 
 def _levels_of(values: pd.Series) -> list[Any]:

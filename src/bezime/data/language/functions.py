@@ -11,7 +11,7 @@ import numpy as np
 from formulaic.transforms import TRANSFORMS
 from formulaic.transforms import scale as formulaic_scale
 
-from bezime.data.language import elementwise, factors, splines, values
+from bezime.data.language import dates, elementwise, factors, splines, values
 from bezime.data.language.elementwise import extreme, of_floats
 from bezime.data.language.values import State, TermError, as_column, flag, floats, is_column, pointwise, require_flat
 
@@ -132,6 +132,8 @@ FUNCTIONS: dict[str, Function] = {
     "as.integer": Function(elementwise.as_integer, "{}(x)"),
     "as.logical": Function(elementwise.as_logical, "{}(x)"),
     "as.character": Function(elementwise.as_character, "{}(x)", "other"),
+    "as.Date": Function(dates.as_date, "as.Date(k) or as.Date(k, '%d/%m/%Y')", "learning"),
+    "difftime": Function(dates.difference, "difftime(end, start, units='days')", "learning"),
     "c": Function(values.combine, "c(1, 2, 3), without names", "other"),
     **dict.fromkeys(("seq", ":"), Function(values.sequence, "seq(from, to, by)", "other")),
     "center": Function(_centre, "center(x), or I(x - 50) for a centre of your own", "scaling"),

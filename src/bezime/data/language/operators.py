@@ -7,25 +7,32 @@ import ast
 import operator
 from collections.abc import Callable
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bezime.data.language.dates import shifted
 from bezime.data.language.values import (
+    Label,
     SizeError,
     TermError,
+    as_truths,
     floats,
     is_column,
     is_factor,
     is_text,
+    kind_of,
     numbers,
     pointwise,
     positions,
+    require_flat,
     texts,
     uncoded,
     vector,
 )
+from bezime.errors import listed
 
 ORDERINGS = (ast.Lt, ast.LtE, ast.Gt, ast.GtE)
 _LARGEST_INTEGER = 2.0**62
@@ -64,6 +71,9 @@ def order_of(operands: list[Any]) -> list[Any] | None:
 
 
 def ranks(value: Any, order: list[Any]) -> Any:
+    if not is_column(value) and not is_text(np.asarray(value)) and np.any(positions(value, order) < 0):
+        # A number that is no level's label may be the code of one.
+        order = [getattr(level, "code", level) for level in order]
     found = pointwise(partial(positions, choices=order), value)
     if np.any(found < 0):
         raise TermError("compares a value that is not among the ordered levels", f"They are {order}.")
@@ -88,24 +98,75 @@ def _arithmetic(function: np.ufunc, left: Any, right: Any) -> np.ndarray:
 def _add(left: Any, right: Any) -> np.ndarray:
     """Text is joined, as in C(sex + site)."""
     sides = [np.asarray(uncoded(side)) for side in (left, right)]
-    if all(map(is_text, sides)) and all(isinstance(item, str) for side in sides for item in side.flat):
+    if (kind_of(left) == "M") != (kind_of(right) == "M"):
+        date, days = (left, right) if kind_of(left) == "M" else (right, left)
+        return shifted(date, floats(days))
+    are_words = all(map(is_text, sides)) and any(as_truths(side) is None for side in sides)
+    if are_words and all(isinstance(item, str) for side in sides for item in side.flat):
         return np.add(*(side.astype(object) for side in sides))
     return _arithmetic(np.add, left, right)
 
 
+def _subtract(left: Any, right: Any) -> np.ndarray:
+    """A date less another is a number of days."""
+    if kind_of(left) == "M" != kind_of(right):
+        return shifted(left, -floats(right))
+    if kind_of(right) == "M" != kind_of(left):
+        raise TermError("subtracts a date from a number", "Subtract it from another date, as in '2011-10-02' - k.")
+    return _arithmetic(np.subtract, left, right)
+
+
 def _compare(function: Callable[[Any, Any], Any], left: Any, right: Any) -> np.ndarray:
+    is_ordering = function not in (operator.eq, operator.ne)
+    sides = _comparable(left, right, is_ordering)
+    if is_ordering and any(map(is_text, sides)) and (is_factor(left) or is_factor(right)):
+        raise _no_order()
+    return flags(np.where(pd.isna(sides[0]) | pd.isna(sides[1]), np.nan, function(*sides)))
+
+
+def _comparable(left: Any, right: Any, is_ordering: bool = False) -> list[np.ndarray]:
+    """Both as text, or both as numbers. Unlike types would differ for everybody, and so are converted or refused."""
     sides = [np.asarray(uncoded(side)) for side in (left, right)]
-    if function not in (operator.eq, operator.ne) and (
-        is_factor(left) or is_factor(right) or is_text(sides[0]) != is_text(sides[1])
-    ):
+    if (kind_of(left) == "M") != (kind_of(right) == "M"):
+        raise TermError("compares a date with what is not one", "Write a date in quotes, as in k < '2011-10-02'.")
+    if all(map(is_text, sides)):
+        truths = [as_truths(side) for side in sides]
+        return [texts(side) for side in sides] if any(it is None for it in truths) else list(map(numbers, sides))
+    return [
+        _text_as_numbers(side, is_ordering) if is_text(values) else numbers(values)
+        for side, values in zip((left, right), sides, strict=True)
+    ]
+
+
+def _text_as_numbers(value: Any, is_ordering: bool) -> np.ndarray:
+    """Text that meets numbers: TRUE and FALSE, numbers in quotes, or labels that have codes."""
+    if (truths := as_truths(value)) is not None:
+        return truths
+    values = np.asarray(uncoded(value), object)
+    places, found = pd.factorize(values.ravel())
+    labels = [*uncoded(value).cat.categories] if is_factor(value) else [*found]
+    read = np.asarray(pd.to_numeric(pd.Series(labels, dtype=object), errors="coerce"), np.float64)
+    if np.isnan(read).all() and all(isinstance(label, Label) and isinstance(label.code, Real) for label in labels):
+        read = np.array([label.code for label in labels], np.float64)
+    elif is_ordering:
+        raise _no_order()
+    elif np.isnan(read).all() and labels:
+        shown = listed(map(repr, labels), 8)
         raise TermError(
-            "asks which is larger, of text or categories that have no order",
-            "List the ones that you mean, as in k %in% c('a', 'b'), or write as.numeric(as.character(k)) > 2.",
+            f"compares numbers with text: {shown}",
+            f"Compare like with like: text in quotes, as in k == {labels[0]!r}, and numbers without.",
         )
-    undefined = pd.isna(sides[0]) | pd.isna(sides[1])
-    if any(map(is_text, sides)):
-        sides = [texts(side) for side in sides]
-    return flags(np.where(undefined, np.nan, function(*sides)))
+    # A word among numbers, such as 'unknown', equals no number.
+    numbered = dict(zip(labels, np.where(np.isnan(read), np.inf, read), strict=True))
+    return np.array([*(numbered[text] for text in found), np.nan])[places].reshape(values.shape)
+
+
+def _no_order() -> TermError:
+    return TermError(
+        "asks which is larger, of text or categories that have no order",
+        "List the ones that you mean, as in k %in% c('a', 'b'), or write as.numeric(as.character(k)) > 2. A date goes "
+        "in quotes, as in k < '2011-10-02'.",
+    )
 
 
 def _connect(decisive: float, left: Any, right: Any) -> np.ndarray:
@@ -122,7 +183,9 @@ def _negate(value: Any) -> np.ndarray:
 def _is_among(value: Any, choices: Any) -> Any:
     if is_column(choices):
         raise TermError("looks for values among a column's", "Write them out, as in k %in% c(1, 2), or use ==.")
-    return pointwise(lambda values: positions(values, vector(choices)) >= 0, value)
+    require_flat(choices)
+    values, among = _comparable(value, choices)
+    return pointwise(lambda _: positions(values, vector(among)) >= 0, value)
 
 
 _OPERATIONS: dict[type[ast.AST], Callable[..., Any]] = {
@@ -131,7 +194,7 @@ _OPERATIONS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.Not: _negate,
     ast.Invert: _negate,
     ast.Add: _add,
-    ast.Sub: partial(_arithmetic, np.subtract),
+    ast.Sub: _subtract,
     ast.Mult: partial(_arithmetic, np.multiply),
     ast.Div: lambda left, right: floats(left) / floats(right),
     ast.FloorDiv: partial(_arithmetic, np.floor_divide),

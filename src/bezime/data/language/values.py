@@ -4,6 +4,7 @@ A column is a `pd.Series`, with an entry for each subject. A vector, such as `c(
 is never lined up with the subjects. A spline is a dict of columns, and a polynomial an array of two dimensions.
 """
 
+import datetime
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +16,9 @@ from bezime.data.language.limits import MOST_LISTED
 
 State = dict[str, Any]
 """What one call learnt from the fitted subjects, as plain data. It is empty until they have been seen."""
+
+_TRUTHS = {"true": True, "false": False}
+DAY = np.timedelta64(1, "D")
 
 
 class TermError(Exception):
@@ -38,6 +42,22 @@ class Coded:
     spans_intercept: bool = True
 
 
+class Label(str):
+    """A value label of Stata, SPSS or R's haven. It is the label's text, and can also be compared with its code."""
+
+    code: Any
+
+    @classmethod
+    def of(cls, code_and_text: tuple[Any, str]) -> "Label":
+        label = cls(code_and_text[1])
+        label.code = code_and_text[0]
+        return label
+
+
+def has_codes(values: pd.Series) -> bool:
+    return is_factor(values) and any(isinstance(level, Label) for level in values.cat.categories)
+
+
 def uncoded(value: Any) -> Any:
     return value.values if isinstance(value, Coded) else value
 
@@ -54,6 +74,20 @@ def is_text(values: np.ndarray) -> bool:
     return values.dtype.kind in "OU"
 
 
+def kind_of(value: Any) -> str:
+    """NumPy's letter for the type, such as M for dates and m for durations."""
+    return np.asarray(uncoded(value)).dtype.kind
+
+
+def as_truths(value: Any) -> np.ndarray | None:
+    """Text that is all TRUE and FALSE, as a file holds a logical column. None for anything else."""
+    if not is_text(values := np.asarray(uncoded(value))) or not values.size:
+        return None
+    codes, words = pd.factorize(values.ravel().astype(object), use_na_sentinel=False)
+    truths = [_TRUTHS.get(str(word).strip().lower()) for word in words]
+    return None if None in truths else np.array(truths)[codes].reshape(values.shape)
+
+
 def as_column(values: np.ndarray) -> pd.Series:
     return pd.Series(values, dtype=object if is_text(values) else None)
 
@@ -65,13 +99,18 @@ def column(value: Any) -> pd.Series:
 
 
 def numbers(value: Any) -> np.ndarray:
-    """Flags, integers or floats."""
+    """Flags, integers or floats. As in R, a duration counts its days, and a date the days since 1970."""
     if isinstance(value, dict):
         raise TermError("computes with a spline", "Join it to a column with a colon instead.")
-    if is_factor(value) or (values := np.asarray(uncoded(value))).dtype.kind not in "biuf":
+    if (values := np.asarray(uncoded(value))).dtype.kind in "mM":
+        return np.asarray((values - np.datetime64(0, "s") if values.dtype.kind == "M" else values) / DAY)
+    if (truths := as_truths(values)) is not None:
+        return truths
+    if is_factor(value) or values.dtype.kind not in "biuf":
         raise TermError(
             "computes with text or categories",
-            "Compare them, as in sex == 'F', or write as.numeric(as.character(k)) for labels that are numbers.",
+            "Compare them, as in sex == 'F', or write as.numeric(as.character(k)) for labels that are numbers, and "
+            "as.Date(k) for dates.",
         )
     return values
 
@@ -120,13 +159,15 @@ def pointwise(function: Callable[..., Any], *operands: Any) -> Any:
     result = np.asarray(function(*operands))
     if has_column:
         return as_column(result)
-    return result if result.ndim else result.item()
+    return result if result.ndim or result.dtype.kind in "mM" else result.item()
 
 
 def as_text(value: Any) -> Any:
     """As R writes a value when it meets text. What is undefined stays so."""
     if isinstance(value, str) or pd.isna(value):
         return value
+    if isinstance(value, datetime.date | datetime.timedelta):
+        return str(value).removesuffix(" 00:00:00")
     if isinstance(value, bool):
         return str(value).upper()
     return str(value) if isinstance(value, int) else f"{value:.15g}"

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bezime.data.exclusions import Exclusion
 from bezime.data.grid.clock import DAY_SECONDS
-from bezime.data.ids import find_ids, id_keys
+from bezime.data.ids import find_ids, id_keys, with_zeros_as_in
 from bezime.data.recordings import bits
 from bezime.data.recordings.mapped import allocate, as_values, put_rows, take_rows
 from bezime.data.recordings.recording import NO_DAY, NO_WEEKDAY, Recording
@@ -86,7 +86,8 @@ def mask_by_flags(screened: ScreenedDays, flags: ScreenedDays) -> ScreenedDays:
     # A visit finds its days among all of the person's flags, unless those are by visit as well.
     by_visit = id_keys(ours.ids).isin(id_keys(theirs.ids)).any()
     owners = ours.ids if by_visit or ours.people is None else ours.people
-    partners = find_ids(owners, theirs.ids)
+    respelt = with_zeros_as_in(owners, theirs.ids)
+    partners = find_ids(owners if respelt is None else respelt, theirs.ids)
     # Without dates on both sides days are paired in order, which cannot tell one visit's from another's.
     in_order = ours.days.shape[1] == theirs.days.shape[1] and pd.Index(owners).is_unique
     if ours.dated != theirs.dated and not in_order:

@@ -1,5 +1,6 @@
 """Pair the rows of a subjects' table with the subjects of an activity, or with the rows of a further table."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,8 @@ import pandas as pd
 
 from bezime.data.exclusions import Exclusion, leave_out
 from bezime.data.formula import require_columns
-from bezime.data.ids import find_ids, id_keys, tidy_ids
+from bezime.data.frames import as_pandas
+from bezime.data.ids import find_ids, id_keys, tidy_ids, with_zeros_as_in
 from bezime.data.subjects.visits import visit_keys
 from bezime.errors import InputError, counted, listed, naming
 
@@ -24,12 +26,11 @@ def match_subjects(
     subjects: pd.DataFrame, ids: np.ndarray, columns: list[str], earlier: tuple[Exclusion, ...] = ()
 ) -> Matched:
     """Subjects that are among the `earlier` exclusions keep the reason that they have there."""
-    if not isinstance(subjects, pd.DataFrame):
-        raise InputError("The subjects must be a DataFrame with an `id` column. bezime.read_subjects reads a file.")
-    subjects = with_id_column(subjects)
     require_columns(subjects, ["id", *columns])
     table = subjects.assign(id=tidy_ids(subjects["id"], "the subjects' table"))
     rows = find_ids(table["id"], ids)
+    if (rows < 0).any() and with_zeros_as_in(table["id"], ids) is not None:
+        raise InputError("Some ids have leading zeros in one activity and not in another. Spell them alike.")
     if not (rows >= 0).any():
         raise InputError(
             f"No id in the subjects' table ({listed(map(repr, table['id'].tolist()), 3) or 'it is empty'}) matches one "
@@ -51,9 +52,31 @@ def match_subjects(
     return Matched(table[kept], rows[kept], exclusions)
 
 
-def with_id_column(table: pd.DataFrame) -> pd.DataFrame:
-    """A user's table may have its ids as its index."""
-    return table.reset_index() if "id" not in table.columns and table.index.name == "id" else table
+def subjects_table(given: object, visit: str | None = None) -> pd.DataFrame:
+    """A user's table, with its ids in a column. They may have been its index, as may its visits."""
+    if not isinstance(table := as_pandas(given), pd.DataFrame):
+        raise InputError("The subjects must be a DataFrame with an `id` column. bezime.read_subjects reads a file.")
+    table = with_id_column(table, visit)
+    require_columns(table, ["id"])
+    return table
+
+
+def with_id_column(table: pd.DataFrame, visit: str | None = None) -> pd.DataFrame:
+    in_index = [name for name in table.index.names if name and name in ("id", visit) and name not in table.columns]
+    return table.reset_index(in_index) if in_index else table
+
+
+def spelt_like(
+    table: pd.DataFrame, ids: Iterable[object], name: str, other: str
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """The table with its ids spelt as the `other` has them, and a notice if that changed any."""
+    if table["id"].isna().any() or (respelt := with_zeros_as_in(table["id"], ids)) is None:
+        return table, ()
+    changed = respelt[respelt != id_keys(table["id"])].unique()
+    return table.assign(id=respelt.to_numpy(object)), (
+        f"{counted(len(changed), 'id')} had leading zeros in only one of {name} and {other}, as when a spreadsheet "
+        f"turns 007 into 7. They were matched by their numbers.{naming(changed)}",
+    )
 
 
 def is_blank(column: pd.Series) -> np.ndarray:
@@ -68,6 +91,7 @@ def join_further(
 
     Both tables are as `read_subjects` returns them. `name` is what messages call the further one.
     """
+    further, notices = spelt_like(further, subjects["id"], name, "the subjects' table")
     by = ["id", visit] if visit is not None and visit in further.columns else ["id"]
     places = _keys(further, by).get_indexer(_keys(subjects, by))
     if not (matched := places >= 0).any():
@@ -86,10 +110,11 @@ def join_further(
     joined = pd.concat([subjects, aligned.drop(columns=shared)], axis=1)
     if (spare := np.delete(further["id"].to_numpy(), places[matched])).size:
         return joined, (
+            *notices,
             f"Did not use {counted(spare.size, 'row')} of {name} that matched no {' and '.join(by)} in the subjects' "
             f"table.{naming(pd.unique(spare))}",
         )
-    return joined, ()
+    return joined, notices
 
 
 def _keys(table: pd.DataFrame, by: list[str]) -> pd.MultiIndex:

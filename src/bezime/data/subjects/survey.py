@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from bezime.data.formula import require_columns
-from bezime.data.ids import id_keys
+from bezime.data.ids import find_ids, id_keys
 from bezime.errors import InputError, caution, counted, listed
 
 # With fewer clusters no resampling or sign-flipping can reach the 5% level.
@@ -34,7 +34,7 @@ class Survey(NamedTuple):
     clusters: np.ndarray
     """Each subject's cluster, from 0. Without a column of clusters each subject is one."""
     strata: np.ndarray
-    """Each cluster's stratum, from 0."""
+    """Each cluster's stratum, from 0. It includes any clusters in which nobody is analysed."""
 
     @property
     def shares(self) -> np.ndarray:
@@ -82,31 +82,52 @@ def _sum_by(groups: np.ndarray, number: int, values: np.ndarray) -> np.ndarray:
     return members @ values
 
 
-def read_survey(table: pd.DataFrame, columns: SurveyColumns) -> Survey:
+def read_survey(table: pd.DataFrame, columns: SurveyColumns, everyone: pd.DataFrame | None = None) -> Survey:
+    """For the subjects in `table`, who are a domain of `everyone` who was sampled.
+
+    A cluster in which nobody is analysed stays in the design, with a total of zero, as in R's `subset(design, ...)`.
+    """
     for option, name in columns._asdict().items():
         if not isinstance(name, str | None):
             raise InputError(f"{option} must be the name of a column in the subjects' table.")
-    require_columns(table, [name for name in columns if name is not None])
-    stratum, names = _codes(table, columns.strata) if columns.strata else (np.zeros(len(table), int), ["all"])
+    named = [name for name in columns if name is not None]
+    require_columns(table, named)
+    sampled = table if everyone is None else _with_the_others(table, everyone, named, columns.strata)
+    stratum, names = _codes(sampled, columns.strata) if columns.strata else (np.zeros(len(sampled), int), ["all"])
     # Numbered by id, so that a seed gives the same draws whatever the order of the table.
-    within = _codes(table, columns.clusters or "id")[0]
+    within = _codes(sampled, columns.clusters or "id")[0]
     # NHANES numbers its clusters 1 and 2 in every stratum, so a cluster is a pair.
-    _, firsts, clusters = np.unique(stratum * len(table) + within, return_index=True, return_inverse=True)
-    survey = Survey(columns, _weights(table, columns.weights), clusters, stratum[firsts])
+    _, firsts, clusters = np.unique(stratum * len(sampled) + within, return_index=True, return_inverse=True)
+    survey = Survey(columns, _weights(table, columns.weights), clusters[: len(table)], stratum[firsts])
 
     if columns.strata and (lonely := np.flatnonzero(np.bincount(survey.strata) == 1)).size:
         raise InputError(
             f"Stratum {listed(names[index] for index in lonely.tolist())} of {columns.strata!r} has a single "
-            f"{'cluster' if columns.clusters else 'subject'} after exclusions, so its variance cannot be estimated. "
-            "Merge it with a similar stratum. To analyse a subgroup, keep everyone in the table and give the others a "
-            "weight of zero."
+            f"{'cluster' if columns.clusters else 'subject'} in the subjects' table, so its variance cannot be "
+            "estimated. If the table is part of a survey, give all of it, and choose the part with subset=. Otherwise "
+            "merge that stratum with a similar one."
         )
-    if columns.clusters and (survey.n_clusters < FEWEST_CLUSTERS or survey.degrees_of_freedom < 1):
+    if columns.strata and survey.n_clusters >= FEWEST_CLUSTERS and survey.degrees_of_freedom < 1:
+        raise InputError(
+            f"No stratum of {columns.strata!r} has two {'clusters' if columns.clusters else 'subjects'} among those "
+            "analysed, which leaves no degrees of freedom. Analyse a larger group, or merge strata."
+        )
+    if columns.clusters and survey.n_clusters < FEWEST_CLUSTERS:
         raise InputError(
             f"{columns.clusters!r} has too few clusters for confidence intervals: {survey.n_clusters}, and at least "
             f"{FEWEST_CLUSTERS} are needed. Adjust for them in the formula instead, as C({columns.clusters})."
         )
     return survey
+
+
+def _with_the_others(table: pd.DataFrame, everyone: pd.DataFrame, named: list[str], strata: str | None) -> pd.DataFrame:
+    """The design's columns for the `table`, and below it for those who were left out but have a place in the design."""
+    columns = list(dict.fromkeys(["id", *named]))
+    others = everyone.loc[find_ids(everyone["id"], table["id"]) < 0, columns].dropna()
+    if strata is not None:
+        # A stratum without anyone who is analysed adds nothing to a variance.
+        others = others[id_keys(others[strata]).isin(id_keys(table[strata]))]
+    return pd.concat([table[columns].astype(object), others.astype(object)])
 
 
 def survey_notices(survey: Survey) -> tuple[str, ...]:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bezime.data.formula import plain_columns
 from bezime.data.ids import id_key, id_keys
+from bezime.data.language.values import floats, texts
 from bezime.errors import InputError, listed
 
 
@@ -20,12 +21,14 @@ class Variable(NamedTuple):
     def read(cls, table: pd.DataFrame, name: str, as_categories: bool = False) -> Self:
         """Categories keep the order that the column gives them, and are otherwise sorted."""
         column = plain_columns(table, [name])[name]
-        if column.dtype.kind in "iuf" and not as_categories:
-            return cls(name, column.to_numpy(np.float64, copy=True))
+        if column.dtype.kind in "iufm" and not as_categories:
+            return cls(name, floats(column))
+        if column.dtype.kind in "mM":
+            column = pd.Series(texts(column), dtype=object)
         if as_categories and pd.api.types.infer_dtype(table[name].astype(object)) == "boolean":
             column = column.astype(bool)
         codes, levels = pd.factorize(column, sort=True)
-        labels = [level if isinstance(level, str) else id_key(level) for level in levels]
+        labels = [str(level) if isinstance(level, str) else id_key(level) for level in levels]
         return cls(name, codes, tuple(label if label.strip() else repr(label) for label in labels))
 
     def only_among(self, counted: np.ndarray) -> Self:

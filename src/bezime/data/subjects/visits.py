@@ -97,13 +97,9 @@ def join_visits(
     return table.assign(id=visit_ids, **{PERSON: tidy_ids(distinct, "the subjects' table")[codes]}), notices
 
 
-def _checked_table(subjects: pd.DataFrame, column: str) -> pd.DataFrame:
-    if not isinstance(subjects, pd.DataFrame):
-        raise InputError("The subjects must be a DataFrame with an `id` column. bezime.read_subjects reads a file.")
+def _checked_table(table: pd.DataFrame, column: str) -> pd.DataFrame:
     if not isinstance(column, str) or column == "id":
         raise InputError("visit must be the name of the column of visit numbers or dates in the subjects' table.")
-    in_index = [name for name in ("id", column) if name in subjects.index.names and name not in subjects.columns]
-    table = subjects.reset_index(in_index) if in_index else subjects
     require_columns(table, ["id", column])
     if table.empty:
         raise InputError("The subjects' table is empty. Give it a row for each person and visit.")

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from bezime.data.grid.clock import DAY_SECONDS
+from bezime.data.grid.written import clock_time
 from bezime.readers.cells.findings import CLOCK_DIGITS
 from bezime.readers.cells.moments import (
     TICKS,
@@ -19,33 +20,8 @@ from bezime.readers.cells.names import plain_name
 from bezime.readers.cells.table import Table, distinct, is_text, plain, quoted, trimmed
 from bezime.readers.options import option
 
-_CLOCK = re.compile(
-    r"[\sT,_]*(?P<hour>\d{1,2})(?::(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?|(?=\s*[ap]))"
-    r"\s*(?:(?P<half>[ap])\.?\s?m\.?)?"
-    r"\s*(?P<utc>Z|UTC|GMT)?\s*(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?\s*"
-    r'(?P<zone>[A-Z]{2,4}T|MSK|\b[A-Z]+(/[\w+-]+){1,2}|\[[A-Z]{2}[A-Z/][^\]]*\]|\([A-Z]{2}[A-Z/][^)]*\))?"?\s*',
-    re.I,
-)
 # As in +0000 [Europe/London], which is a local time however small the offset.
 _OFFSET_AND_PLACE = re.compile(r"[+-]00:?00\s*\[?(?!Etc/)[A-Z]\w+/")
-_UTC_NAME = re.compile(r"[\[(]?(Etc/)?(UTC|GMT)[\])]?", re.I)
-
-
-def clock_time(text: str) -> tuple[int, int | None] | None:
-    """Seconds since midnight and ahead of UTC, or None if the text is no clock time."""
-    # A long run of spaces would take the pattern for ever to give up on.
-    if not (match := _CLOCK.fullmatch(" ".join(text.split()))):
-        return None
-    hour = int(match["hour"])
-    if match["half"]:
-        if hour > 12:
-            return None
-        hour = hour % 12 + 12 * (match["half"].lower() == "p")
-    seconds = hour * 3600 + int(match["minute"] or 0) * 60 + round(float((match["second"] or "0").replace(",", ".")))
-    offset = 0 if match["utc"] or _UTC_NAME.fullmatch(match["zone"] or "") else None
-    if match["sign"]:
-        offset = int(match["sign"] + "1") * (int(match["hours"]) * 3600 + int(match["minutes"] or 0) * 60)
-    return (seconds, offset) if seconds <= DAY_SECONDS else None
 
 
 def read_times_of_day(table: Table, column: int) -> Moments:

@@ -1,72 +1,18 @@
-"""Dates as people write them, and the choice between day first and month first."""
+"""A column of written dates, and the choice between day first and month first."""
 
-import datetime
-import re
 from collections.abc import Sequence
 
 import numpy as np
 
+from bezime.data.grid.written import DATE_ORDERS, NOT_A_DATE, day_readings, looks_like_date
 from bezime.errors import InputError
 from bezime.readers.cells.findings import DATE_ORDER, Findings, SubjectDates
 from bezime.readers.cells.table import Table, quoted
-from bezime.readers.options import DATE_ORDERS, option
-
-WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
-_EPOCH = datetime.date(1970, 1, 1)
-_NOT_A_DATE = np.iinfo(np.int64).min
+from bezime.readers.options import option
 
 
 class UndecidedDatesError(InputError):
     """More than one order fits the dates. Another file of the same call may settle it."""
-
-
-def name_number(word: str, names: Sequence[str]) -> int | None:
-    """Where 'Mar', 'Sept' or 'march' stands among the names."""
-    word = word.strip(" .").lower()
-    return next((index for index, name in enumerate(names) if len(word) > 2 and name.startswith(word)), None)
-
-
-def _day(year: str, month: str, day: str) -> int:
-    if len(year) not in (2, 4) or len(month) > 2 or len(day) > 2:
-        return _NOT_A_DATE
-    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
-    try:
-        return (datetime.date(century + int(year), int(month), int(day)) - _EPOCH).days
-    except ValueError:
-        return _NOT_A_DATE
-
-
-def _readings(text: str) -> tuple[int, int, int]:
-    """The days since 1970 that the text means under each of `DATE_ORDERS`."""
-    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|(\bat|t)[\s,]*$", "", text.lower())
-    if compact := re.fullmatch(r"\s*(\d{4})(\d\d)(\d\d)\s*", text):
-        text = "-".join(compact.groups())
-    parts = [
-        part for part in re.findall(r"[0-9]+|[a-z]+|[^\s,./_年月日-]", text) if name_number(part, WEEKDAYS) is None
-    ]
-    digits = [part for part in parts if re.fullmatch("[0-9]+", part)]
-    months = [month + 1 for part in parts if (month := name_number(part, MONTHS)) is not None]
-    if len(parts) == 3 and len(digits) == 2 and months:
-        day_first, year_first = _day(digits[1], str(months[0]), digits[0]), _day(digits[0], str(months[0]), digits[1])
-        if len(digits[0]) == 4:
-            return (year_first,) * 3
-        return day_first, day_first, year_first if len(digits[1]) < 4 and parts[1].isalpha() else day_first
-    if len(parts) != 3 or len(digits) != 3:
-        return (_NOT_A_DATE,) * 3
-    first, second, third = digits
-    if len(first) == 4:
-        return (_day(first, second, third),) * 3
-    return _day(third, second, first), _day(third, first, second), _day(first, second, third)
-
-
-def possible_days(text: str) -> dict[str, int]:
-    """Days since 1970, under each order that makes a date of the text."""
-    return {order: day for order, day in zip(DATE_ORDERS, _readings(text), strict=True) if day != _NOT_A_DATE}
-
-
-def looks_like_date(text: str) -> bool:
-    return bool(possible_days(text))
 
 
 def parse_dates(table: Table, column: int, texts: Sequence[str], codes: np.ndarray, subjects: np.ndarray) -> np.ndarray:
@@ -80,10 +26,10 @@ def parse_dates(table: Table, column: int, texts: Sequence[str], codes: np.ndarr
         row = int(chosen[codes].argmax())
         return row, quoted(texts[codes[row]].strip(" T"))
 
-    misfits = {order: (days == _NOT_A_DATE).any() for order, days in allowed.items()}
+    misfits = {order: (days == NOT_A_DATE).any() for order, days in allowed.items()}
     if all(misfits.values()):
-        order = max(allowed, key=lambda order: np.count_nonzero(allowed[order][codes] != _NOT_A_DATE))
-        row, text = first(allowed[order] == _NOT_A_DATE)
+        order = max(allowed, key=lambda order: np.count_nonzero(allowed[order][codes] != NOT_A_DATE))
+        row, text = first(allowed[order] == NOT_A_DATE)
         if not looks_like_date(texts[codes[row]]):
             raise table.fault(row, column, f"{text} is not a date. Write it as in 2024-03-13, or remove the row.")
         remedy = f"Change {option('date_order')}" if given else "Write it in the same order as the other dates"
@@ -110,7 +56,7 @@ def parse_dates(table: Table, column: int, texts: Sequence[str], codes: np.ndarr
 
 
 def _by_order(texts: Sequence[str]) -> dict[str, np.ndarray]:
-    return dict(zip(DATE_ORDERS, np.array([_readings(text) for text in texts]).T, strict=True))
+    return dict(zip(DATE_ORDERS, np.array([day_readings(text) for text in texts]).T, strict=True))
 
 
 def _changes(codes: np.ndarray, subjects: np.ndarray) -> np.ndarray:

@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from bezime.data.grid.written import WEEKDAYS, name_number
 from bezime.data.ids import id_key
 from bezime.data.recordings.recording import NO_WEEKDAY
 from bezime.errors import InputError, listed
-from bezime.readers.cells.dates import WEEKDAYS, name_number
 from bezime.readers.cells.names import DATE, ID, TIME, WEEKDAY, find_column, has_role
 from bezime.readers.cells.numbers import SPREADSHEET_ERROR
 from bezime.readers.cells.table import Table, distinct, is_text, plain, quoted, trimmed

@@ -8,8 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bezime.data.grid.clock import DAY_SECONDS
-from bezime.readers.cells.clocks import clock_time, parse_clocks
-from bezime.readers.cells.dates import looks_like_date, parse_dates
+from bezime.data.grid.written import clock_time, looks_like_date
+from bezime.readers.cells.clocks import parse_clocks
+from bezime.readers.cells.dates import parse_dates
 from bezime.readers.cells.moments import (
     NUMBER,
     TICKS,

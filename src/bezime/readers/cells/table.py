@@ -4,7 +4,7 @@ import copy
 import zlib
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -66,6 +66,8 @@ class Table:
     """Whether the format's times are in UTC; None to go by how they are marked."""
     findings: Findings | None = None
     """If this is a piece of a large table, what it shares with the other pieces."""
+    labels: dict[int, Any] = field(default_factory=dict)
+    """By column, the categories of those that are value labels, which know their codes."""
 
     def __len__(self) -> int:
         return self.cells.num_rows

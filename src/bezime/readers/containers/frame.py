@@ -1,18 +1,36 @@
-"""A pandas DataFrame as a table."""
+"""A data frame as a table."""
 
 import datetime
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from bezime.data.frames import as_arrow
+from bezime.data.language.values import has_codes
 from bezime.readers.cells.table import Table, numbered_rows
 from bezime.readers.containers.header import tidy_name
 from bezime.readers.options import Reading
 
 
-def read_frame(frame: pd.DataFrame, reading: Reading, name: str = "The table") -> Table:
+def read_frame(frame: Any, reading: Reading, name: str = "The table") -> Table:
+    if isinstance(frame, pd.DataFrame):
+        names, cells = _from_pandas(frame, reading.options.decimal or ".")
+    else:
+        cells = as_arrow(frame)
+        names = [tidy_name(label) for label in cells.column_names]
+    table = Table(name, names, cells, numbered_rows(name), reading)
+    if isinstance(frame, pd.DataFrame):
+        # Arrow keeps a label's text, but not the code behind it.
+        columns = enumerate(cells for _, cells in frame.items())
+        table.labels = {at: it.cat.categories for at, it in columns if has_codes(it)}
+    table.tidy()
+    return table
+
+
+def _from_pandas(frame: pd.DataFrame, decimal: str) -> tuple[list[str], pa.Table]:
     named = [(_column_name(label), column) for label, column in frame.items()]
     for level, label in enumerate(frame.index.names):
         values = frame.index.get_level_values(level)
@@ -20,11 +38,8 @@ def read_frame(frame: pd.DataFrame, reading: Reading, name: str = "The table") -
             label = "timestamp"
         if label is not None and label not in frame.columns:
             named.append((tidy_name(label), pd.Series(values)))
-    decimal = reading.options.decimal or "."
     cells = pa.table({str(index): _as_arrow(column, decimal) for index, (_, column) in enumerate(named)})
-    table = Table(name, [label for label, _ in named], cells, numbered_rows(name), reading)
-    table.tidy()
-    return table
+    return [label for label, _ in named], cells
 
 
 def _column_name(label: object) -> str:

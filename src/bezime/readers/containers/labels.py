@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from bezime.data.language.values import Label
 from bezime.errors import listed
 from bezime.readers.cells.names import measure_named, plain_name
 from bezime.readers.cells.table import quoted
@@ -33,7 +34,7 @@ def apply_labels(frame: pd.DataFrame, labels: Mapping[Hashable, Labels], file: F
         elif len(set(used.values())) < len(used):
             note_shared_labels(file)
         else:
-            frame[name] = values.rename_categories(list(used.values()))
+            frame[name] = pd.Categorical.from_codes(values.codes, pd.Index(map(Label.of, used.items()), dtype=object))
     if kept:
         file.reading.note(
             f"Labelled values were kept as they are, without their labels: {by_column(kept)}. "

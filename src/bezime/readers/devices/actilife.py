@@ -5,10 +5,10 @@ import re
 import pyarrow.compute as pc
 
 from bezime.data.grid.clock import DAY_SECONDS
+from bezime.data.grid.written import DATE_ORDERS, clock_time
 from bezime.errors import InputError, counted, listed
 from bezime.readers.assembly.stamped import to_days
 from bezime.readers.cells import names
-from bezime.readers.cells.clocks import clock_time
 from bezime.readers.cells.keys import require_rows
 from bezime.readers.cells.names import columns_with_role, find_column
 from bezime.readers.cells.numbers import column_numbers
@@ -24,7 +24,6 @@ from bezime.readers.files import Content, File
 from bezime.readers.format import Format
 from bezime.readers.layouts.long import read_long
 from bezime.readers.layouts.series import PADDING, HeaderValue, read_series, read_start
-from bezime.readers.options import DATE_ORDERS
 from bezime.readers.rows import Rows
 
 SYNONYMS = {"Axis1": "vertical axis"}

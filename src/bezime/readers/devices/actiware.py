@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bezime.data.grid.written import clock_time, possible_days
 from bezime.errors import InputError, listed
-from bezime.readers.cells.clocks import clock_time
-from bezime.readers.cells.dates import possible_days
 from bezime.readers.cells.keys import require_rows
 from bezime.readers.cells.names import COUNTS, STEPS, columns_with_role
 from bezime.readers.cells.numbers import Spellings

@@ -9,8 +9,8 @@ import re
 import numpy as np
 import pyarrow as pa
 
+from bezime.data.grid.written import clock_time
 from bezime.errors import InputError, listed
-from bezime.readers.cells.clocks import clock_time
 from bezime.readers.cells.table import Table
 from bezime.readers.containers.delimited import note_open_end
 from bezime.readers.containers.encoding import as_utf8, rough_text

@@ -8,9 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bezime.data.grid.clock import DAY_SECONDS
+from bezime.data.grid.written import clock_time, possible_days
 from bezime.errors import InputError, counted
-from bezime.readers.cells.clocks import clock_time
-from bezime.readers.cells.dates import possible_days
 from bezime.readers.cells.keys import require_rows
 from bezime.readers.cells.table import Table
 from bezime.readers.containers.delimited import read_below

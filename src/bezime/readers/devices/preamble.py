@@ -5,9 +5,8 @@ import re
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+from bezime.data.grid.written import clock_time, looks_like_date
 from bezime.errors import InputError
-from bezime.readers.cells.clocks import clock_time
-from bezime.readers.cells.dates import looks_like_date
 from bezime.readers.containers.delimited_header import top_lines
 from bezime.readers.containers.encoding import as_utf8, count_lines, rough_text
 from bezime.readers.files import Content, File

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bezime.data.grid.clock import DAY_SECONDS, Clock
+from bezime.data.grid.written import clock_time
 from bezime.errors import InputError, counted, listed, suggestion
 from bezime.readers.cells import names
-from bezime.readers.cells.clocks import clock_time
 from bezime.readers.cells.names import columns_with_role, measure_named, plain_name
 from bezime.readers.cells.table import Table
 from bezime.readers.layouts.subject_columns import refuse_subject_columns, rows_are_times_of_day, subject_columns_error

@@ -5,16 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from bezime.data.grid.clock import DAY_SECONDS
+from bezime.data.grid.written import DATE_ORDERS, clock_time, possible_days
 from bezime.data.ids import id_key
 from bezime.errors import InputError, counted
 from bezime.readers.assembly.stamped import to_days
-from bezime.readers.cells.clocks import clock_time
-from bezime.readers.cells.dates import order_notice, possible_days, undecided
+from bezime.readers.cells.dates import order_notice, undecided
 from bezime.readers.cells.stamps import YEARS
 from bezime.readers.cells.table import Table, quoted
 from bezime.readers.files import File
 from bezime.readers.layouts.long import find_value_column, read_values
-from bezime.readers.options import DATE_ORDERS, option
+from bezime.readers.options import option
 from bezime.readers.rows import Rows, StampedRows
 
 PADDING = ' \t\r\n,;|"\x1a\xa0'

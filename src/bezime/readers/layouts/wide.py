@@ -9,12 +9,12 @@ import pandas as pd
 import pyarrow as pa
 
 from bezime.data.grid.clock import DAY_SECONDS
+from bezime.data.grid.written import WEEKDAYS, name_number
 from bezime.data.recordings.mapped import allocate, release
 from bezime.data.recordings.values import missing_value
 from bezime.errors import InputError
 from bezime.readers.assembly.running_totals import to_amounts
 from bezime.readers.cells import names
-from bezime.readers.cells.dates import WEEKDAYS, name_number
 from bezime.readers.cells.keys import read_subjects_of_rows, read_weekdays
 from bezime.readers.cells.kinds import is_named_for_measure, require_one_kind, unnamed_measure
 from bezime.readers.cells.names import columns_with_role, find_column, measure_named

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Self
 
+from bezime.data.formula.matrix import logical_factors
 from bezime.errors import InputError, listed, notify, suggestion
 from bezime.inference.regression import Regression
 from bezime.terms.covariates import Covariates
@@ -97,6 +98,8 @@ class Labels:
         variable = _variable_of(factor)
         if column is None:
             return self[variable]
+        if factor in logical_factors(covariates.encoding.transforms):
+            return f"{self[variable]}: no"
         levels = [str(level) for level in covariates.encoding.levels.get(factor, ())]
         if column in levels:
             return f"{self[variable]}: {self.level(variable, column)}"
