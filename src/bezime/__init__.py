@@ -16,7 +16,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from bezime._version import __version__
-from bezime.errors import BezimeWarning, InputError
 
 if TYPE_CHECKING:
     from bezime import bayes
@@ -30,6 +29,7 @@ if TYPE_CHECKING:
     from bezime.api.simulating import simulate
     from bezime.cache.enabling import enable_cache
     from bezime.data.activity import Activity
+    from bezime.errors import BezimeWarning, InputError
     from bezime.readers.read import read
     from bezime.readers.subjects import read_subjects
 
@@ -57,8 +57,10 @@ __all__ = [
 # Loaded on first use, so that `bezime --help` does not wait for JAX or pandas.
 _HOMES = {
     "Activity": "data.activity",
+    "BezimeWarning": "errors",
     "Curves": "api.curves",
     "Fit": "api.result",
+    "InputError": "errors",
     "analyse": "api.analysing",
     "compare": "api.comparing",
     "correct": "api.curves",

@@ -17,7 +17,7 @@ from bezime.data.activity import Activity, by_name, prepared, screened_days_of
 from bezime.data.formula import ModelFormula
 from bezime.data.frames import as_pandas, is_frame
 from bezime.data.recordings.screened import ScreenedDays
-from bezime.data.screening.nonwear import RULES
+from bezime.data.screening.nonwear import is_rule_name
 from bezime.data.screening.preparation import Preparation, has_counts
 from bezime.data.screening.splitting import READ_AS_ONE_PERIOD, VISIT_GAP_DAYS
 from bezime.data.subjects.condition import Condition
@@ -42,6 +42,7 @@ def analyse(
     screen: bool = True,
     min_hours: float | None = None,
     min_days: int | None = None,
+    min_total: float | None = None,
     nonwear: Days | None = None,
     nonwear_minutes: int | None = None,
     nonwear_flank: int | None = None,
@@ -76,6 +77,7 @@ def analyse(
         min_hours: The hours of wear that a day needs to be valid. By default 10, or if less, 70% of the hours recorded.
         min_days: The number of valid days that a subject needs. By default 1, since the model weighs each subject's
             days by their number.
+        min_total: The least activity that a valid day has, as in `Activity.screen`. By default any amount.
         nonwear: How to find non-wear, in place of the measure's usual rule: a rule of `Activity.mask_nonwear`, such as
             "troiano", or wear flags, given as the activity is.
         nonwear_minutes: The shortest spell that the rule `nonwear` counts as non-wear.
@@ -104,8 +106,7 @@ def analyse(
     min_hours, min_days = _either("hours", min_hours, options), _either("days", min_days, options)
     _require_known(options)
     options = {name: value for name, value in (options | {"quantiles": quantiles}).items() if value is not None}
-    # A bare word that names no file is taken for a rule, so that a misspelt one is refused as such.
-    is_rule = isinstance(nonwear, str) and (nonwear in RULES or (nonwear.isalpha() and not Path(nonwear).exists()))
+    is_rule = isinstance(nonwear, str) and is_rule_name(nonwear)
     visit = options.get("visit")
     _require_effect("nonwear", nonwear, nonwear_minutes=nonwear_minutes, nonwear_flank=nonwear_flank)
     _require_effect("cap", cap, cap_drops=None if cap_drops == "epoch" else cap_drops)
@@ -121,6 +122,7 @@ def analyse(
         screen=bool(screen),
         min_hours=min_hours,
         min_days=min_days,
+        min_total=min_total,
         unworn=unworn,
         sum_epochs=sum_epochs,
         window=window,

@@ -18,6 +18,7 @@ from bezime.simulation.designs import ActivityDesign
 from bezime.simulation.paper import TABLES, measure, need, paper_cells
 from bezime.simulation.runs import Results, SimulatedRegression, Variant, run_design
 from bezime.storage.atomic import replacing, staged, write_csv
+from bezime.storage.ownership import keep_users_files
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,7 @@ def reproduce(
                 write_csv(table, folder / f"table_{number}.csv")
             for name, figure in paper_figures(rows).items():
                 figure.savefig(folder / f"{name}.png", dpi=110)
+            keep_users_files(folder, folder.parent)
     return cells
 
 

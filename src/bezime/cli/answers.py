@@ -6,14 +6,17 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bezime.api.posterior import Posterior
 from bezime.api.result import Fit, analysis_of
 from bezime.cli.fit_options import QuestionOptions
+from bezime.cli.notations import require_as_meant
 from bezime.data.activity import screened_days_for
 from bezime.errors import BezimeWarning, InputError, notify
 from bezime.inference.analysis import without_correction
+from bezime.inference.contrasts import daily_totals
 from bezime.report.summaries.finding import verdict_sentences
 from bezime.report.tables.amounts import Change, contrast_table, dose_table, has_amounts, require_amounts
 from bezime.report.tables.table_one import printed
@@ -28,7 +31,11 @@ _LABELS = {"corrected": "corrected", "uncorrected": "uncorrected, from each subj
 def require_answerable(fit: Fit, questions: QuestionOptions) -> None:
     """Raise now any error that `write_answers` would raise."""
     distribution = analysis_of(fit).distribution
+    usual = float(np.mean([daily_totals(it, [0.5])[0] for it in distribution.regression.each_curve()]))
+    require_as_meant("--dose-response", questions.dose_response or (), usual)
+    require_as_meant("--reference", [questions.reference], usual)
     for change in questions.contrast or ():
+        require_as_meant("--contrast", change.values() if isinstance(change, dict) else [change], usual)
         contrast_table(distribution, change)
     if questions.baseline is not None:
         contrast_table(distribution, None, _baseline(fit, questions.baseline))

@@ -107,12 +107,18 @@ class ScreenOptions:
             "For choi, the minutes of zeros needed on each side of a brief movement. [default: 30]", needs=("nonwear",)
         ),
     ] = None
-    cap: Annotated[float | None, Flag("The largest plausible value in a minute, such as 300 steps.")] = None
+    cap: Annotated[
+        float | None, Flag("The largest plausible value in a minute, such as 300 steps.", form=notations.Amount())
+    ] = None
     cap_drops: Annotated[
         str, Flag("What a value over the cap removes: its epoch, day or subject.", "UNIT", needs=("cap",))
     ] = "epoch"
     min_hours: Annotated[float | None, Flag("Keep the days with at least this many hours of wear, such as 10.")] = None
     min_days: Annotated[int | None, Flag("Keep the subjects with at least this many such days, such as 4.")] = None
+    min_total: Annotated[
+        float | None,
+        Flag("Keep only the days with at least this much activity, such as 500 steps.", form=notations.Amount()),
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -214,7 +220,11 @@ class QuestionOptions:
     ] = None
     reference: Annotated[
         float | None,
-        Flag("The daily total that --dose-response and a spline compare with. [default: the median]", "TOTAL"),
+        Flag(
+            "The daily total that --dose-response and a spline compare with. [default: the median]",
+            "TOTAL",
+            form=notations.Amount(),
+        ),
     ] = None
     uncorrected: Annotated[
         bool, Flag("Also give the contrasts and doses without the correction, from each subject's mean curve.")

@@ -57,7 +57,8 @@ class Whole(Form):
 
 
 class Number(Form):
-    flag_type, metavar, expected = float, "NUMBER", "a number, without quotes"
+    flag_type: Any = float
+    metavar, expected = "NUMBER", "a number, without quotes"
 
     def from_toml(self, value: Any, folder: Path) -> float:
         return number(value)

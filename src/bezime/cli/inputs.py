@@ -11,11 +11,13 @@ from bezime.api.analysing import read_activity, usual_options
 from bezime.api.result import Fit
 from bezime.cli.declaring import given
 from bezime.cli.fit_options import AnalyseOptions, FitOptions
+from bezime.cli.notations import require_as_meant
 from bezime.cli.zone_table import with_zones_read
 from bezime.data.activity import Activity, prepared, screened_days_of
 from bezime.data.formula import ModelFormula
 from bezime.data.screening.preparation import Preparation
 from bezime.data.screening.splitting import VISIT_GAP_DAYS
+from bezime.data.screening.usual import PLAUSIBLE_PER_MINUTE
 from bezime.data.subjects.matching import join_further
 from bezime.errors import InputError, notify
 from bezime.readers.options import Options
@@ -50,6 +52,9 @@ def read_inputs(options: FitOptions) -> Inputs:
     flags = _read(options.nonwear, options, *_FOR_WEAR_FLAGS) if isinstance(options.nonwear, Path) else None
     paths = dict.fromkeys([options.activity, *(file for _, file in options.curve or () if file)])
     raw = {path: _read(path, options) for path in paths}
+    # Neither limit is of any use at a tenth of the largest plausible value in a minute.
+    for flag, limit in (("--cap", options.cap), ("--min-total", options.min_total)):
+        require_as_meant(flag, [limit], PLAUSIBLE_PER_MINUTE.get(raw[options.activity].measure, 0) * 2)
     steps = dict.fromkeys(raw, asked)
     if isinstance(options, AnalyseOptions):
         days = {path: screened_days_of(activity) for path, activity in raw.items()}

@@ -1,13 +1,26 @@
 """The forms of options that have a notation of their own."""
 
 import os
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bezime.cli.forms import FILE, DataFile, Form, NumberList, WrongValueError, as_list, as_text, number, require
+from bezime.cli.forms import (
+    FILE,
+    DataFile,
+    Form,
+    Number,
+    NumberList,
+    WrongValueError,
+    as_list,
+    as_text,
+    number,
+    require,
+)
 from bezime.cli.paths import spelt
-from bezime.errors import InputError
+from bezime.errors import InputError, command_line, listed
 
 _KINDS_OF_DAY = ("weekdays", "weekends")
 
@@ -19,6 +32,49 @@ class NamedCurve(NamedTuple):
     name: str
     file: Path | None
     """None for the weekdays or the weekends of the main activity."""
+
+
+class Typed(float):
+    """A number from the command line, in which a mark before three digits may have been meant for thousands."""
+
+    text: str
+    """All that the flag was given for it, such as 8,500."""
+    in_thousands: list[float]
+    """What that text would then mean. Empty if it can be read in only one way."""
+
+    @classmethod
+    def all_in(cls, text: str) -> list[float]:
+        """Of numbers between commas."""
+        joined = re.sub(r"(?<![\d.])([1-9]\d{0,2})[.,](\d{3})(?![\d.])", r"\1\2", text)
+        numbers = [cls(part) for part in text.split(",")]
+        for it in numbers:
+            it.text, it.in_thousands = text, [] if joined == text else [float(part) for part in joined.split(",")]
+        return list(numbers)
+
+
+def require_as_meant(flag: str, numbers: Iterable[object], usual: float) -> None:
+    """Ask which was meant, if a number is far below the `usual` size for the data and its other reading is not."""
+    for it in numbers:
+        if isinstance(it, Typed) and it.in_thousands and 20 * abs(it) < usual > max(map(abs, it.in_thousands)) / 10:
+            as_read = Typed.all_in(it.text)
+            # Where 8,500 is two numbers, a space says so.
+            exact, other = ", ".join(f"{x:g}" for x in as_read), ",".join(f"{x:g}" for x in it.in_thousands)
+            raise InputError(
+                f"In {flag}, {it.text} was read as {listed(f'{x:g}' for x in as_read)}, which is very little for these "
+                f"data. If {it.text} has a mark for thousands, write {other}. If not, write {command_line(exact)}."
+            )
+
+
+class Amount(Number):
+    """An amount of activity."""
+
+    flag_type = str
+
+    def from_flag(self, given: str, flag: str) -> float:
+        with suppress(ValueError):
+            [amount] = Typed.all_in(given)
+            return amount
+        raise InputError(f"{flag} takes a number, as in 4000, with no mark for thousands; got {given!r}.")
 
 
 class WholeOrWord(Form):
@@ -62,7 +118,7 @@ class Doses(NumberList):
             # 8,000 would be the doses 8 and 0.
             if any(len(part) == 3 and part.startswith("0") and part.isdecimal() for part in parts):
                 raise ValueError
-            return [float(part) for part in parts]
+            return Typed.all_in(given)
         except ValueError:
             raise InputError(
                 f"{flag} takes daily totals between commas, as in 8000,12000, with no comma for thousands; "
@@ -86,9 +142,10 @@ class Contrasts(Form):
     def _parse(self, text: str, flag: str) -> Change:
         try:
             if "=" not in text:
-                return float(text)
+                [amount] = Typed.all_in(text)
+                return amount
             pairs = [part.split("=") for part in text.split(",")]
-            change = {hours.strip(): float(amount) for hours, amount in pairs}
+            change = {hours.strip(): Typed.all_in(amount)[0] for hours, amount in pairs}
         except ValueError:
             raise InputError(
                 f"{flag} takes an amount a day, as in 1000, or amounts by hours, as in "

@@ -1,5 +1,6 @@
 """The folder of results."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -18,7 +19,7 @@ from bezime.api.simulating import Simulated
 from bezime.cli.console import tell
 from bezime.cli.fit_options import PresentationOptions
 from bezime.cli.record import written_studies
-from bezime.errors import listed, notify
+from bezime.errors import InputError, listed, notify
 from bezime.report.figures.charts import beside_chart
 from bezime.report.figures.curve_plots import ZERO_PLOTS
 from bezime.report.figures.panels import draw
@@ -30,6 +31,7 @@ from bezime.report.tables.results import difference_table, result_tables
 from bezime.report.wording.labels import Labels
 from bezime.report.wording.sections import Section
 from bezime.storage.atomic import staged, write_csv
+from bezime.storage.ownership import keep_users_files
 
 _OPTIONAL = (
     *("tests.csv", "differences.csv", "cross_validation.csv", "zeros.csv", "zeros.png", "deviation.csv"),
@@ -38,18 +40,47 @@ _OPTIONAL = (
     *("contrast.csv", "against_baseline.csv", "dose_response.csv"),
     *(f"{name}.{ending}" for name in ("beta", "dose_response", "bayes_comparison") for ending in FORMATS),
 )
+_SIMULATED = {
+    "steps.csv": r"id,day(,\d\d:\d\d)+",
+    "subjects.csv": "id,y,z1,z2",
+    "true_beta.csv": "quantile,time,beta",
+    "true_curves.csv": "id,time,curve,zero_inflation",
+}
 
 
 @contextmanager
-def results_in(out: Path) -> Iterator[Path]:
+def results_in(out: Path, is_simulation: bool = False) -> Iterator[Path]:
     """Where to write. Opened before the work, so that a bad place is refused at once; filled only if all goes well."""
+    if is_simulation:
+        _require_no_data(out)
     with staged(out) as folder:
         yield folder
+        if not is_simulation:
+            keep_users_files(folder, out)
         names = sorted(file.name for file in folder.iterdir())
     of_earlier_runs = (*_OPTIONAL, *written_studies(out))
     if "fit.nc" in names and (stale := [it for it in of_earlier_runs if it not in names and (out / it).exists()]):
         notify(f"An earlier run left {listed(stale, 30)} in {out}, which this fit did not write.")
     tell("done", f"wrote {listed(names, 30)} in {out}")
+
+
+def _require_no_data(out: Path) -> None:
+    """A simulation's files are laid out as real ones are, so only its true curves can show that they are its own."""
+    for name, columns in _SIMULATED.items():
+        if (out / name).is_file() and not _is_simulated(out / name, columns):
+            raise InputError(
+                f"{out / name} could be your own data, and a simulation would replace it. Give --out another folder."
+            )
+
+
+def _is_simulated(path: Path, columns: str) -> bool:
+    try:
+        if not re.fullmatch(columns, ",".join(pd.read_csv(path, nrows=0).columns)):
+            return False
+        files = [path.with_name("true_curves.csv"), path] if columns.startswith("id") else []
+        return len({frozenset(pd.read_csv(file, usecols=["id"], dtype=str)["id"]) for file in files}) <= 1
+    except (OSError, ValueError):
+        return False
 
 
 def write_fit(fit: Fit, shown: PresentationOptions, folder: Path, reference: float | None = None) -> str:

@@ -58,7 +58,7 @@ def simulate(
     """Write a simulated study's files, with its true curves and β."""
     from bezime.cli.outputs import results_in, write_simulated
 
-    with results_in(out) as folder:
+    with results_in(out, is_simulation=True) as folder:
         study = bezime.simulate(
             design=design,
             n_subjects=n_subjects,

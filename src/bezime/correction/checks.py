@@ -16,6 +16,7 @@ _WEAR_TIMES = 96
 _LITTLE_WEAR = 0.25
 # Fewer unworn days than this share of all hardly move the curves.
 _HARMLESS_IDLE = 0.05
+_FEWEST_REPEATED = 30
 
 
 class Tally(NamedTuple):
@@ -57,7 +58,7 @@ def sampled_times(times: int) -> slice:
 
 def days_observed(block: np.ndarray) -> np.ndarray:
     """Subjects × `sampled_times`: on how many days each was observed."""
-    return is_observed(block[..., sampled_times(block.shape[2])]).sum(axis=1, dtype=np.uint16)
+    return is_observed(block[..., sampled_times(block.shape[2])]).sum(axis=1, dtype=np.uint32)
 
 
 def _dispersion(block: np.ndarray) -> np.ndarray:
@@ -101,6 +102,21 @@ def require_replicates(settings: Settings, days: np.ndarray) -> None:
             f"The method {settings.method} needs more than one subject, to estimate how subjects differ. Give more "
             "subjects, or use method='average'."
         )
+
+
+def replicate_cautions(settings: Settings, days: np.ndarray) -> tuple[str, ...]:
+    """For a cohort in which nearly everyone has a single day. `days` has each subject's number of days."""
+    repeated = int(np.count_nonzero(days > 1))
+    if not settings.correction_method.needs_replicates or repeated >= min(_FEWEST_REPEATED, len(days) / 2):
+        return ()
+    return (
+        caution(
+            f"Only {repeated:,} of {counted(len(days), 'subject')} {'has' if repeated == 1 else 'have'} more than one "
+            "day, which is too few to learn how much days vary. The correction can be far off, and the intervals do "
+            f"not allow for that. Give repeated days for at least {_FEWEST_REPEATED} subjects, or report "
+            "method='average' as uncorrected."
+        ),
+    )
 
 
 def data_notices(

@@ -3,6 +3,7 @@
 import copy
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from os import PathLike
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -17,7 +18,7 @@ from bezime.data.recordings.recording import Recording
 from bezime.data.recordings.screened import ScreenedDays
 from bezime.data.recordings.values import as_floats, code_notices, is_observed
 from bezime.data.screening import screens, splitting, usual, windows
-from bezime.data.screening.nonwear import make_rule
+from bezime.data.screening.nonwear import is_rule_name, make_rule
 from bezime.data.screening.preparation import Preparation
 from bezime.errors import InputError, counted, listed, notify
 from bezime.facade import Facade, unwrap
@@ -174,7 +175,7 @@ class Activity(Facade[ScreenedDays]):
         """
         return self._with(splitting.split_visits(self._inner, gap_days))
 
-    def screen(self, hours: float = 10, days: int = 4) -> Self:
+    def screen(self, hours: float = 10, days: int = 4, *, min_total: float | None = None) -> Self:
         """Remove non-wear, faulty monitors and short days, by the rules that most accelerometer studies use.
 
         1. Non-wear becomes missing. For steps that is 60 minutes or more of zeros, and for ActiGraph counts it is
@@ -188,6 +189,8 @@ class Activity(Facade[ScreenedDays]):
         Args:
             hours: The hours of wear that a day needs to be valid.
             days: The number of valid days that a subject needs.
+            min_total: The least activity that a valid day has, such as 500 steps. By default any amount. It removes
+                the days on which an unworn monitor recorded faint noise, but also those of the bedridden.
 
         Returns:
             A new Activity. Its `exclusions` list what was removed, and a fit's summary reports each step.
@@ -197,11 +200,11 @@ class Activity(Facade[ScreenedDays]):
                 id day                  reason
             0  Ann   1  under 10 hours of wear
         """
-        return self._with(usual.usual_screen(self._inner, hours, days))
+        return self._with(usual.usual_screen(self._inner, hours, days, min_total))
 
     def mask_nonwear(
         self,
-        rule: "str | Activity" = "zeros",
+        rule: "str | PathLike[str] | Activity" = "zeros",
         minutes: int | None = None,
         *,
         spike_minutes: int | None = None,
@@ -220,7 +223,8 @@ class Activity(Facade[ScreenedDays]):
                 - "troiano": Troiano's rule for ActiGraph counts, which tolerates short, low spikes.
                 - "choi": Choi's rule for ActiGraph counts, which tolerates a short spike between long runs of zeros.
                 - "window": any moving window with only a few low counts, as in R's rnhanesdata.
-                - An Activity of your own flags, in which 1 means worn. It takes none of the options below.
+                - Your own flags, in which 1 means worn: an Activity, or the path of a file or a folder that `read`
+                  takes. They take none of the options below.
             minutes: The shortest spell that counts as non-wear. By default 60 for "zeros" and "troiano", and 90 for
                 the others.
             spike_minutes: How many non-zero minutes a rule for counts tolerates. By default 2.
@@ -236,10 +240,14 @@ class Activity(Facade[ScreenedDays]):
             180
         """
         options = {"minutes": minutes, "spike_minutes": spike_minutes, "spike_level": spike_level, "flank": flank}
-        if not isinstance(rule, Activity):
+        if not isinstance(rule, Activity | PathLike) and (not isinstance(rule, str) or is_rule_name(rule)):
             return self._with(screens.mask_by_rule(self._inner, make_rule(rule, self.epoch_seconds, **options)))
         if any(value is not None for value in options.values()):
             raise InputError("Wear flags are taken as they are. Leave out the options, which are for a rule.")
+        if not isinstance(rule, Activity):
+            from bezime.readers.read import read
+
+            rule = read(rule)
         return self._with(screens.mask_by_flags(self._inner, screened_days_of(rule)))
 
     def wear_flags(self, rule: str = "zeros", minutes: int | None = None, **options: int) -> "Activity":
@@ -301,7 +309,7 @@ class Activity(Facade[ScreenedDays]):
         """
         return self._with(screens.keep_days(self._inner, days))
 
-    def valid_days(self, hours: float = 10, days: int = 4) -> Self:
+    def valid_days(self, hours: float = 10, days: int = 4, *, min_total: float | None = None) -> Self:
         """Keep the days with enough data, and then the subjects with enough such days.
 
         Call `mask_nonwear` first, or every zero will count as wear.
@@ -309,6 +317,7 @@ class Activity(Facade[ScreenedDays]):
         Args:
             hours: The hours of data that a day needs. They are counted over the whole day, not only the window.
             days: The number of such days that a subject needs.
+            min_total: The least activity that such a day has, as in `screen`.
 
         Returns:
             A new Activity. Its `exclusions` list the days and subjects that were removed.
@@ -317,14 +326,15 @@ class Activity(Facade[ScreenedDays]):
             >>> activity.mask_nonwear().valid_days(hours=10, days=7).ids.tolist()
             ['Bob']
         """
-        return self._with(screens.keep_valid_days(self._inner, hours, days))
+        return self._with(screens.keep_valid_days(self._inner, hours, days, min_total))
 
     def nonwear_as_zero(self, *, overnight: bool = False) -> Self:
         """Count masked non-wear as zero, so that daily totals are the usual "steps a day".
 
         While non-wear is missing, a curve is the rate of activity while the device is worn, and its sum over the day
         is more than was recorded. After this call it is the amount recorded. The screens' choice of days and subjects
-        stands, and epochs that were never recorded, or that a cap removed, stay missing.
+        stands, and epochs that were never recorded, or that a cap removed, stay missing. If the files themselves
+        flagged non-wear, or are of a device that writes nothing for it, their missing epochs count as non-wear.
 
         Call it after the screens and before `sum_epochs`, and fit with `zeros="valid"`.
 

@@ -9,6 +9,7 @@ from bezime.data.subjects.survey import effective_size, robust_deviation
 from bezime.errors import caution, listed
 from bezime.inference.regression import Estimate, Regression
 from bezime.inference.study import StudyData
+from bezime.outcomes.likelihood import Likelihood
 from bezime.outcomes.outcome import FittedTarget
 from bezime.terms.curve import ActivityTerm
 from bezime.terms.design import COVARIATES
@@ -19,6 +20,8 @@ _BY_CHANCE = 0.001
 # Where people's levels differ by 30%, a standard deviation more activity widens the outcome by about 0.3 times the
 # curves' share of its variance. That passes the standard error of such a change, 0.9 / √n, at a share of 3 / √n.
 _LEAST_UNKNOWN, _UNKNOWN_TO_MATTER = 0.05, 3.0
+# A standard deviation of the linear predictor. It is a ratio of 55, where age gives mortality one of about 5.
+_NEARLY_SEPARATED = 4.0
 
 
 def estimate_cautions(estimate: Estimate) -> tuple[str, ...]:
@@ -50,7 +53,7 @@ def earlier_penalty_cautions(regression: Regression) -> tuple[str, ...]:
 def _solver_cautions(estimate: Estimate) -> tuple[str, ...]:
     """Non-convergence, separation, and coefficients that could not be estimated."""
     regression, design, fits, notices = estimate.regression, estimate.regression.design, estimate.fits, []
-    if not fits.converged.all():
+    if not fits.converged.all() and not estimate.unbounded.any():
         notices.append(
             caution(
                 f"{regression.outcome.non_convergence(fits.converged)} "
@@ -59,6 +62,7 @@ def _solver_cautions(estimate: Estimate) -> tuple[str, ...]:
         )
     if estimate.unbounded.any():
         notices.append(_separation(estimate))
+    notices += _near_separation(estimate)
     for term in design.terms:
         if isinstance(term, ActivityTerm) and (lost := term.lost_columns_caution(design.part(term.name, fits.kept))):
             notices.append(caution(lost))
@@ -79,6 +83,29 @@ def _separation(estimate: Estimate) -> str:
         f"There is separation: {listed(names, 8)} can predict some subjects' outcomes perfectly. Those coefficients "
         f"have no finite estimate and no confidence interval. {remedy}"
     )
+
+
+def _near_separation(estimate: Estimate) -> list[str]:
+    """The likelihood has a maximum, but only because the outcomes of a few subjects overlap."""
+    regression, design = estimate.regression, estimate.regression.design
+    if not isinstance(regression.outcome, Likelihood) or estimate.unbounded[design.from_activity].any():
+        return []
+    coefficients, weights = (
+        np.where(estimate.unbounded, 0, estimate.fits.coefficients[0]),
+        regression.study.survey.weights,
+    )
+    parts = {"activity": coefficients * design.from_activity, "the covariates": coefficients * ~design.from_activity}
+    spreads = {name: robust_deviation(design.matrix @ part, weights) for name, part in parts.items()}
+    name = max(spreads, key=spreads.__getitem__)
+    if not min(spreads[name], robust_deviation(design.matrix @ coefficients, weights)) > _NEARLY_SEPARATED:
+        return []
+    return [
+        caution(
+            f"The outcome is nearly separated: {name} can predict it almost perfectly. The "
+            f"{regression.outcome.scale.noun}s are then extreme and rest on a few subjects, so neither they nor their "
+            f"intervals can be trusted. Check that the outcome was not defined from {name}."
+        )
+    ]
 
 
 def _small_group_cautions(study: StudyData, coefficients: float) -> list[str]:

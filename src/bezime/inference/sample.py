@@ -203,7 +203,7 @@ def _factor_notices(specification: Specification, study: StudyData) -> tuple[str
 
 
 def with_activity_ids(
-    subjects: object,
+    given: object,
     visit: str | None,
     ids: np.ndarray,
     earlier: tuple[Exclusion, ...],
@@ -213,7 +213,7 @@ def with_activity_ids(
     # Someone who was screened out still has an id, and a visit its place among the person's.
     known = np.array([*ids, *(it.id for it in earlier if it.day is None)], object)
     people = known if visit is None else np.array([person_of(it) for it in known], object)
-    subjects, notices = spelt_like(subjects_table(subjects, visit), people, "the subjects' table", "the activity")
+    subjects, notices = spelt_like(subjects_table(given, visit), people, "the subjects' table", "the activity")
     if visit is not None:
         subjects, of_visits = join_visits(subjects, visit, known, days)
         return subjects, notices + of_visits

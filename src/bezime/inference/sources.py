@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bezime.correction.checks import require_replicates
+from bezime.correction.checks import replicate_cautions, require_replicates
 from bezime.correction.cohort import CohortSummaries, SummaryPlan, make_plan, summarise
 from bezime.correction.curves import Correction, estimate
 from bezime.correction.measurement_model import are_given_alike
@@ -117,7 +117,9 @@ class FromCurves(CurveSource):
         lost = dict(zip(id_keys(cohort.ids), days.tolist(), strict=True))
         keys = id_keys(it.id for it in unmatched)
         unmatched = tuple(it._replace(days=lost.get(key, 0)) for it, key in zip(unmatched, keys, strict=True))
-        return replace(cohort.only(rows), days=int(days[rows].sum())), self.exclusions + unmatched
+        cohort = replace(cohort.only(rows), days=int(days[rows].sum()))
+        notices = dict.fromkeys(cohort.notices + replicate_cautions(cohort.plan.settings, days[rows]))
+        return replace(cohort, notices=tuple(notices)), self.exclusions + unmatched
 
     def curves(self, cohort: CohortSummaries) -> Correction:
         """Curves with a measurement model are estimated again, unless it was given these very covariates."""

@@ -59,9 +59,15 @@ def modes(counts: PoissonTotals, parameters: Float[Array, "parameter time"]) -> 
     return jax.lax.while_loop(lambda state: (state[1] > 1e-6) & (state[2] < _MOST_MODE_STEPS), step, first)[0]
 
 
-def fit_mixed(counts: PoissonTotals, multiplicity: Float[Array, " subject"], max_iter: int) -> MixedFit:
-    """A time without a positive count is not searched, and keeps an intercept of zero."""
-    start = _moments(counts, multiplicity)
+def fit_mixed(
+    counts: PoissonTotals, multiplicity: Float[Array, " subject"], max_iter: int, near: MixedFit | None = None
+) -> MixedFit:
+    """A time without a positive count is not searched, and keeps an intercept of zero.
+
+    Given a fit that is `near`, the search starts from it, and leaves the times at which that did not converge.
+    """
+    start = _moments(counts, multiplicity) if near is None else near.parameters
+    held = False if near is None else ~near.converged
 
     def step(search: _Search) -> _Search:
         trial = search.parameters + search.step
@@ -84,9 +90,9 @@ def fit_mixed(counts: PoissonTotals, multiplicity: Float[Array, " subject"], max
         stuck = (search.steps > 0) & (jnp.abs(search.step).max(axis=0) < 1e-7)
         return ~(search.converged | stuck).all() & (search.steps < max_iter)
 
-    first = _Search(start, start[0] - jnp.inf, 0 * start, multiplicity @ counts.total == 0, jnp.array(0))
+    first = _Search(start, start[0] - jnp.inf, 0 * start, (multiplicity @ counts.total == 0) | held, jnp.array(0))
     last = jax.lax.while_loop(searching, step, first)
-    return MixedFit(last.parameters, last.converged, last.steps)
+    return MixedFit(last.parameters, last.converged & ~jnp.asarray(held), last.steps)
 
 
 def _own_level(counts: PoissonTotals) -> Float[Array, "subject time"]:

@@ -1,6 +1,7 @@
 """Each file and each table, handed to the format that claims it."""
 
-from contextlib import closing
+from contextlib import closing, suppress
+from itertools import pairwise
 
 from bezime.errors import InputError
 from bezime.readers.assembly.gathering import Gathering
@@ -13,6 +14,8 @@ from bezime.readers.files import File, refuse_unsupported
 from bezime.readers.format import BaseFormat, Container, Format, Pieces, TableFormat
 from bezime.readers.layouts.any_layout import read_any_layout
 from bezime.readers.layouts.interval_columns import are_epochs, find_interval_columns
+from bezime.readers.layouts.parts import column_of_json, column_of_parts, take_steps_from_json
+from bezime.readers.layouts.times import find_time_columns
 from bezime.readers.options import option
 from bezime.readers.registry import all_formats
 from bezime.readers.rows import Rows
@@ -67,6 +70,7 @@ def read_table(table: Table, stem: str) -> list[Rows]:
     select_rows(table)
     if not len(table):
         return []
+    take_steps_from_json(table)
     return _read_rows(table, stem, _table_format(table, stem))
 
 
@@ -128,7 +132,9 @@ def _read_in_pieces(file: File, pieces: Pieces, gathering: Gathering) -> bool:
 
 
 def _takes_pieces(first: Table, format: TableFormat | None) -> bool:
-    """Whether the table can be read in pieces. Irregular intervals cannot, since neighbouring rows share minutes."""
+    """Whether the table can be read in pieces. It cannot if neighbouring rows share minutes or epochs."""
+    if column_of_json(first) is not None or (column_of_parts(first) is not None and _shares_epochs(first)):
+        return False
     if format is not None:
         return format.takes_pieces
     columns = find_interval_columns(first)
@@ -137,6 +143,14 @@ def _takes_pieces(first: Table, format: TableFormat | None) -> bool:
     except InputError:
         # The rest of the table may settle it. If not, reading this piece reports it.
         return True
+
+
+def _shares_epochs(table: Table) -> bool:
+    """Whether the table's first rows repeat a time."""
+    with suppress(InputError):
+        if (column := find_time_columns(table.without_notices())[0]) is not None:
+            return any(one == other for one, other in pairwise(table.top_texts(column, TOP_ROWS)))
+    return False
 
 
 def _add_piece(table: Table, stem: str, format: TableFormat | None, findings: Findings, gathering: Gathering) -> None:

@@ -25,7 +25,6 @@ _MEBIBYTE = 2**20
 LARGE_BYTES = 2**24
 _SIGNATURES = {
     rb"\x00{12}\xc2\xea\x81\x63": "a SAS catalog (.sas7bcat)",
-    rb"(RD[XA]\d\n)?X\n\x00": "an R data file",
     rb"SQLite format 3": "an SQLite database",
     rb"\x28\xb5\x2f\xfd": "compressed with Zstandard",
     rb"7z\xbc\xaf": "a 7-Zip archive",

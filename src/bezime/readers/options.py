@@ -4,7 +4,7 @@ import numbers
 import zoneinfo
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -37,6 +37,14 @@ def option(name: str, example: object = ...) -> str:
         [(key, value)] = example.items()
         return f"{name}={example!r} ({flag} {command_line(f'{key}={value}')})"
     return f"{name}={example!r} ({flag} {command_line(example)})"
+
+
+class AmbiguousError(InputError):
+    """A file can be read in several ways. The `remedy` has the options that choose the likeliest."""
+
+    def __init__(self, message: str, **remedy: Any) -> None:
+        super().__init__(message)
+        self.remedy = remedy
 
 
 def is_zone(name: object) -> bool:
@@ -137,6 +145,17 @@ class Options:
         """The values that `where` asks of each column, as text."""
         return {column: list(map(id_key, one_or_several(values))) for column, values in (self.where or {}).items()}
 
+    def as_flags(self) -> list[str]:
+        """Those that were given, as the command line spells them. A zone for each id has to be added by hand."""
+        flags = [word for name, values in self.wanted.items() for it in values for word in ("--where", f"{name}={it}")]
+        for it in fields(self):
+            name, value = it.name.replace("_", "-"), getattr(self, it.name)
+            if pd.api.types.is_scalar(value) and value != it.default:
+                flags += (
+                    [f"--{'' if value else 'no-'}{name}"] if pd.api.types.is_bool(value) else [f"--{name}", str(value)]
+                )
+        return flags
+
     @property
     def max_bytes(self) -> float:
         return self.max_gigabytes * 1e9
@@ -188,6 +207,10 @@ class Reading:
     saturated: int = 0
     unplaced: int = 0
     """Epochs that became missing because a running total does not tell their share of it."""
+    gaps_are_unworn: bool = False
+    """See `Recording`."""
+    likely_ids: str | None = None
+    """The name of a column that may hold ids, in a table that was taken for one subject's."""
     notes: dict[str, dict[str, None]] = field(default_factory=dict)
     """The words of each notice, with the files that it is about."""
 
@@ -207,6 +230,8 @@ class Reading:
         self.used |= trial.used
         self.where_tally.add(trial.where_tally)
         self.unplaced += trial.unplaced
+        self.gaps_are_unworn |= trial.gaps_are_unworn
+        self.likely_ids = self.likely_ids or trial.likely_ids
         self.negative += trial.negative
         self.saturated += trial.saturated
         for text, places in trial.notes.items():

@@ -1,7 +1,10 @@
 """From files or a DataFrame to an Activity."""
 
+import io
+import os
+import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import replace
 from typing import Any
@@ -12,7 +15,7 @@ from bezime.data.activity import Activity
 from bezime.data.frames import is_frame
 from bezime.data.grid.clock import DAY_SECONDS
 from bezime.data.ids import id_key
-from bezime.errors import listed, naming
+from bezime.errors import BezimeWarning, InputError, command_line, listed, naming, one_or_several
 from bezime.progress import progress_bar
 from bezime.readers.assembly.gathering import Gathering
 from bezime.readers.assembly.recording import assemble
@@ -22,14 +25,16 @@ from bezime.readers.containers import arrays
 from bezime.readers.containers.frame import read_frame
 from bezime.readers.dispatch import read_file, read_table
 from bezime.readers.file_names import NotDatesError, Owner, find_owners, perhaps_parts
-from bezime.readers.files import File
+from bezime.readers.files import LARGE_BYTES, File
 from bezime.readers.finding import PathLike, find_files
-from bezime.readers.options import MAX_GIGABYTES, Options, Reading, TimeZones, option
+from bezime.readers.options import MAX_GIGABYTES, AmbiguousError, Options, Reading, TimeZones, option
 from bezime.readers.registry import FORMATS, start_reading
 from bezime.readers.rows import DayRows, Rows, StampedRows
 
 # Programs that add a format import FORMATS from here.
 __all__ = ["FORMATS", "read"]
+
+_MOST_REMEDIES = 4
 
 
 def read(
@@ -87,7 +92,7 @@ def read(
             values that look like a running total are refused; False accepts them as they are.
         decimal: The decimal mark, "." or ",", for numbers such as 1,234 that could be read either way.
         encoding: The encoding of a text file, such as "shift_jis". UTF-8, UTF-16 and Windows-1252 need no option.
-        sheet: The name of the sheet to read in a workbook.
+        sheet: The name of the sheet to read in a workbook, or of the data frame in an .RData file.
         keep_negative: Take negative values as measurements. By default they are error codes, and become missing.
         max_gigabytes: The limit on how much memory a decompressed file, or the activity, may take. Data that are kept
             in temporary files may exceed it, up to 50 times the size of their source.
@@ -134,16 +139,46 @@ def read(
         keep_negative=keep_negative,
         max_gigabytes=max_gigabytes,
     )
-    reading = start_reading(options)
     if is_frame(source):
+        reading = start_reading(options)
         return _gather(lambda gathering: gathering.add(read_table(read_frame(source, reading), stem="0")), reading)
-    files = find_files(source, reading)
+    # They may be gone through again.
+    paths: Any = list(source) if isinstance(source, Iterator) and not isinstance(source, io.IOBase) else source
+    try:
+        return _read_paths(paths, options)
+    except AmbiguousError as error:
+        raise InputError(f"{error}{_command_that_reads(paths, options, error.remedy)}") from None
+
+
+def _read_paths(paths: PathLike | Iterable[PathLike], options: Options) -> Activity:
+    files = find_files(paths, reading := start_reading(options))
     # An array needs no assembling, and stays on disk.
     if len(files) == 1 and arrays.recognises(files[0]):
         return arrays.read(files[0])
     if len(files) == 1:
         return _gather(lambda gathering: read_file(files[0], gathering), reading)
     return _read_several(files, reading)
+
+
+def _command_that_reads(paths: PathLike | Iterable[PathLike], options: Options, remedy: dict[str, Any]) -> str:
+    """A line with the whole command, if the remedy reads the files, together with any more that they then ask for."""
+    files = find_files(paths, start_reading(options))
+    if any(not os.path.isfile(file.name) for file in files) or sum(file.size() for file in files) > LARGE_BYTES:  # noqa: PTH113
+        return ""
+    for _ in range(_MOST_REMEDIES):
+        where = {**(options.where or {}), **remedy.get("where", {})}
+        options = replace(replace(options, **remedy), where=where or None)
+        try:
+            with warnings.catch_warnings(action="ignore", category=BezimeWarning):
+                _read_paths(paths, options)
+        except AmbiguousError as error:
+            remedy = error.remedy
+        except InputError:
+            break
+        else:
+            command = command_line("bezime", "inspect", *one_or_several(paths), *options.as_flags())
+            return f"\nIf that is right, this reads it: {command}"
+    return ""
 
 
 def _read_several(files: list[File], reading: Reading) -> Activity:

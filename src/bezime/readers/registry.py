@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from bezime.readers.cells.names import plain_name
-from bezime.readers.containers import data_sets, excel, parquet, partitioned, sas, stata
+from bezime.readers.containers import data_sets, excel, parquet, partitioned, r_data, sas, stata
 from bezime.readers.devices import (
     actical,
     actilife,
@@ -14,9 +14,7 @@ from bezime.readers.devices import (
     agd,
     apple_health,
     biobank,
-    centrepoint,
     exports,
-    fitabase,
     fitbit,
     geneactiv,
     google_fit,
@@ -26,6 +24,7 @@ from bezime.readers.devices import (
     nsrr,
     raw,
     samsung_health,
+    table,
 )
 from bezime.readers.files import Content, File
 from bezime.readers.format import BaseFormat, Format
@@ -58,25 +57,24 @@ FORMATS: list[BaseFormat | tuple[RecognisesHead, ReadsContent]] = [
     parquet.Parquet(),
     excel.OldExcel(),
     excel.Excel(),
+    r_data.RData(),
     stata.Stata(),
     sas.SasTransport(),
     data_sets.SasDataSet(),
     data_sets.Spss(),
     # Devices' tables
     activpal.ActivPalEvents(),
-    activpal.ActivPalEpochs(),
+    apple_health.AppleTable(),
     google_fit.GoogleFitDay(),
     google_health.GoogleHealth(),
     samsung_health.SamsungHealth(),
     raw.RawTable(),
     actiware.ActiwareEpochs(),
-    biobank.BiobankTable(),
-    centrepoint.CentrePoint(),
     nsrr.CalendarDays(),
     nsrr.UncountedDays(),
     nhanes_minutes.NhanesMinutes(),
     nhanes.PaxrawTable(),
-    fitabase.Fitabase(),
+    *table.DEVICES,
 ]
 
 

@@ -46,7 +46,7 @@ def read_subjects(
         visit: The name of a column of visit numbers or dates. With it, a person may have a row for each visit.
         decimal: The decimal mark, "." or ",", for numbers such as 1,234 that could be read either way.
         encoding: The encoding of a text file, such as "shift_jis". UTF-8, UTF-16 and Windows-1252 need no option.
-        sheet: The name of the sheet to read in a workbook.
+        sheet: The name of the sheet to read in a workbook, or of the data frame in an .RData file.
         max_gigabytes: The limit on how much memory the file may take once it is decompressed.
 
     Returns:

@@ -271,6 +271,7 @@ PREPARATION = Record(
     screen=FLAG,
     min_hours=Maybe(NUMBER),
     min_days=Maybe(WHOLE),
+    min_total=Maybe(NUMBER),
     unworn=Maybe(TEXT),
     sum_epochs=Maybe(WHOLE),
     window=Maybe(TEXT),

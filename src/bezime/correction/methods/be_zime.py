@@ -45,7 +45,7 @@ class BeZime(Method):
 
     def prepare(self, summaries: Arrays, layout: Layout) -> DayData:
         epochs, zeros, functions = observed_epochs(summaries), summaries["zeros"], self._functions(layout)
-        observations, count = epochs.sum(axis=1), np.einsum("sgt->sg", zeros, dtype=np.int32)
+        observations, count = epochs.sum(axis=1), np.einsum("sgt->sg", zeros, dtype=np.int64)
         if self.zero_inflated:
             # A segment that is never positive says nothing about the curve, so it is a gap on every day.
             informative = count < observations

@@ -8,8 +8,11 @@ from jaxtyping import Array
 from bezime.correction.method import Arrays, Layout, Method, MethodContext, StageOne, Subjects
 from bezime.kernels.arithmetic import count_days, divide, split_missing
 from bezime.kernels.day_summaries import interpolate, totals
-from bezime.kernels.poisson_mixed import PoissonTotals, fit_mixed, modes
+from bezime.kernels.poisson_mixed import MixedFit, PoissonTotals, fit_mixed, modes
 from bezime.kernels.random_intercept import Replicates, reliability, reml, replicates
+
+# The start is evaluated, and two of Newton's steps from it leave an error far below the replicate's own distance.
+_STEPS_FROM_NEAR = 3
 
 
 class _Pointwise(Method):
@@ -51,8 +54,9 @@ class PPmm(_Pointwise):
     def summarise(self, values: Array, layout: Layout) -> Arrays:
         return totals(values)
 
-    def estimate(self, prepared: Arrays, layout: Layout, multiplicity: Array) -> StageOne:
-        parameters, converged, steps = fit_mixed(self._counts(prepared), multiplicity, self.max_iter)
+    def estimate(self, prepared: Arrays, layout: Layout, multiplicity: Array, near: MixedFit | None = None) -> StageOne:
+        most_steps = self.max_iter if near is None else _STEPS_FROM_NEAR
+        parameters, converged, steps = fit_mixed(self._counts(prepared), multiplicity, most_steps, near)
         # Where everyone has zero the intercept is minus infinity; where nobody was observed it is unknown.
         active = multiplicity @ prepared["total"] > 0
         typical = interpolate(active * jnp.exp(parameters[0]), multiplicity @ prepared["days"] > 0)
@@ -62,6 +66,12 @@ class PPmm(_Pointwise):
     def predict(self, prepared: Arrays, layout: Layout, population: Arrays) -> Subjects:
         means = jnp.exp(modes(self._counts(prepared), population["parameters"]))
         return Subjects(jnp.where(population["active"], means, population["typical"]))
+
+    def re_estimate(self, prepared: Arrays, layout: Layout, multiplicity: Array, fitted: Arrays) -> StageOne:
+        """A time without an optimum would take every replicate through all of `max_iter` steps again."""
+        return self.estimate(
+            prepared, layout, multiplicity, MixedFit(fitted["parameters"], fitted["converged"], jnp.array(0))
+        )
 
     def non_convergence(self, result: StageOne) -> str:
         converged = result.population["converged"]

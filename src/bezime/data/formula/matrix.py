@@ -77,7 +77,7 @@ def _for_formulaic(label: str, value: Any, levels: list[Any] | None, table: pd.D
                 f"{label} has the category {listed(map(repr, new))}, which is not among the levels that the fit has: "
                 f"{listed(map(repr, levels), 12)}. Recode it, or leave out the subjects who have it."
             )
-    elif isinstance(value, Coded) and value.levels is not None and (new := set(values) - set(value.levels)):
+    elif isinstance(value, Coded) and value.levels is not None and (new := [*set(values) - set(value.levels)]):
         raise InputError(
             f"{label} has the category {listed(sorted(map(repr, new)))}, which is not among the levels that the "
             "formula lists. Recode it, or leave out the subjects who have it."

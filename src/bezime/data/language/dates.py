@@ -52,7 +52,7 @@ def as_dates(state: State, *operands: Any) -> list[Any]:
     """
     readings = {index: _readings(it) for index, it in enumerate(operands) if is_text(np.asarray(uncoded(it)))}
     shown = (next(iter(found)) for index, found in readings.items() if len(found) == 1 and is_column(operands[index]))
-    order = state.setdefault("date_order", next(shown, None))
+    order: str = state.setdefault("date_order", next(shown, ""))
     dates = list(operands)
     # Columns first, because their range can tell which date a constant means.
     for index in sorted(readings, key=lambda index: not is_column(operands[index])):

@@ -61,6 +61,8 @@ class Recording:
     notices: tuple[str, ...] = ()
     people: np.ndarray | None = None
     """Once the subjects are visits, the id of the person whom each is of."""
+    gaps_are_unworn: bool = False
+    """Whether the source leaves out or flags non-wear, so that a missing epoch is that and not a lost record."""
 
     def at_times(self, rows: np.ndarray, times: slice) -> np.ndarray:
         """A copy of these rows' values for part of each day."""

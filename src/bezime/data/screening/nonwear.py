@@ -1,5 +1,6 @@
 """Rules that tell from a recording's zeros when the device was not worn."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -92,6 +93,11 @@ RULES: dict[str, tuple[Rule, Callable[[np.ndarray, Rule, int], np.ndarray]]] = {
     "choi": (Rule("choi", 90, spike_minutes=2, flank=30), _bridged_zeros),
     "window": (Rule("window", 90, spike_minutes=2, spike_level=100), _moving_window),
 }
+
+
+def is_rule_name(text: str) -> bool:
+    """As against a path. A bare word that names no file counts, so that a misspelt rule is refused as such."""
+    return text in RULES or (not any(map(text.__contains__, "./\\")) and not os.path.exists(text))  # noqa: PTH110
 
 
 def make_rule(name: str, epoch_seconds: int, **options: int | None) -> Rule:

@@ -31,6 +31,7 @@ class Preparation:
     screen: bool = False
     min_hours: float | None = None
     min_days: int | None = None
+    min_total: float | None = None
     unworn: str | None = None
     sum_epochs: int | None = None
     window: str | None = None
@@ -41,6 +42,10 @@ class Preparation:
         if self.window is not None:
             parse_window(self.window)
 
+    @property
+    def _counts_valid_days(self) -> bool:
+        return (self.min_hours, self.min_days, self.min_total) != (None, None, None)
+
     def completed_for(self, days: ScreenedDays, has_flags: bool, zeros_are_valid: bool) -> Self:
         """With the choices that suit these days, for whatever was not asked for and has not been done."""
         was_masked, zeroed = screens.has_screen(days, screens.NONWEAR), usual.unworn_treatment(days) != "missing"
@@ -48,7 +53,7 @@ class Preparation:
         will_mask = has_flags or self.nonwear is not None or (has_rule and not was_masked)
         lacks_valid_days = will_mask or not (zeroed or screens.has_screen(days, screens.VALID_DAYS))
         chosen = self
-        if self.screen and (lacks_valid_days or self.min_hours is not None or self.min_days is not None):
+        if self.screen and (lacks_valid_days or self._counts_valid_days):
             clock = days.recording.clock
             hours = min(10, round(_SHARE_WORN * (clock.end - clock.start) / HOUR_SECONDS, 2))
             chosen = replace(self, min_hours=_or(self.min_hours, hours), min_days=_or(self.min_days, 1))
@@ -76,8 +81,8 @@ class Preparation:
         if self.screen:
             usual.require_hours_recorded(days, self.min_hours)
             days = usual.without_nonwear_or_faults(days)
-        if self.min_hours is not None or self.min_days is not None:
-            days = screens.keep_valid_days(days, _or(self.min_hours, 0), _or(self.min_days, 1))
+        if self._counts_valid_days:
+            days = screens.keep_valid_days(days, _or(self.min_hours, 0), _or(self.min_days, 1), self.min_total)
         days = self._with_unworn_treated(days)
         if self.sum_epochs is not None:
             days = windows.sum_epochs(days, self.sum_epochs)

@@ -17,11 +17,16 @@ from bezime.data.recordings.recording import NO_DAY, NO_WEEKDAY, Recording
 from bezime.data.recordings.screened import NonWear, Screen, ScreenedDays
 from bezime.data.recordings.values import MISSING, is_observed
 from bezime.data.screening.nonwear import Rule, find_nonwear, make_rule
-from bezime.errors import InputError, caution, counted, require_choice, require_whole
+from bezime.errors import InputError, caution, counted, naming, require_choice, require_whole
 
 # How the rule of each kind of screen begins.
 NONWEAR, CAP, VALID_DAYS, AS_ZERO = "Non-wear", "Each", "Valid days", "Masked non-wear"
 OVERNIGHT_AS_ZERO = f"{AS_ZERO} that touches"
+
+# A day of noise has under this share of an active day's rate, and at most this share of its epochs near that rate.
+_FAINT, _MOST_BOUTS = 0.1, 0.01
+# A few frail people have days as faint, which in NHANES lower the mean by well under this share.
+_HARMLESS = 0.01
 
 Find = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """From some rows and their values to the epochs, or the whole days, that a screen removes."""
@@ -150,7 +155,7 @@ def keep_days(screened: ScreenedDays, which: str) -> ScreenedDays:
     return _mask(noted, f"Only {which}", reason, lambda rows: _without_days(screened.remaining(rows), unwanted[rows]))
 
 
-def keep_valid_days(screened: ScreenedDays, hours: float, days: int) -> ScreenedDays:
+def keep_valid_days(screened: ScreenedDays, hours: float, days: int, total: float | None = None) -> ScreenedDays:
     _require_wear_known(screened, "valid_days")
     clock = screened.recording.clock
     if hours != 0:
@@ -172,10 +177,59 @@ def keep_valid_days(screened: ScreenedDays, hours: float, days: int) -> Screened
                 "(--nonwear) first."
             )
         )
+    if total is not None:
+        masked = _without_idle_days(masked, total)
+    elif knows_wear:
+        masked = masked.noting(*_faint_day_notices(masked))
     few = masked.days_with_data().sum(axis=1) < days
     return _drop_subjects(
         masked, f"At least {counted(days, 'valid day')}", few, f"fewer than {counted(days, 'valid day')}"
     )
+
+
+def _without_idle_days(screened: ScreenedDays, total: float) -> ScreenedDays:
+    _require_positive("The least total of a valid day", total, math.inf)
+
+    def too_little(rows: np.ndarray, block: np.ndarray) -> np.ndarray:
+        return np.asarray(_still_there(screened, rows).sum(axis=2, keepdims=True, dtype=np.float64) < total)
+
+    amount = f"{total:,g} {screened.measure}"
+    return _mask_values(screened, f"{VALID_DAYS} have {amount}", f"under {amount}", too_little)
+
+
+def _still_there(screened: ScreenedDays, rows: np.ndarray) -> np.ndarray:
+    """The rows' values over the whole day, with zero for those that are missing or that a screen has removed."""
+    left = bits.unpack(screened.remaining(rows), slice(0, screened.recording.clock.length))
+    return np.fmax(screened.recording.values[rows], 0) * left
+
+
+def _faint_day_notices(screened: ScreenedDays) -> tuple[str, ...]:
+    """Some monitors record a low hum and not zeros when they lie still, which no rule about zeros can find."""
+    parts = [
+        (_still_there(screened, rows).sum(axis=2, dtype=np.float64), bits.count(screened.remaining(rows)))
+        for rows in screened.sweep("Checking for noise")
+    ]
+    totals, epochs = map(np.concatenate, zip(*parts, strict=True))
+    if not (valid := epochs > 0).any():
+        return ()
+    # The upper quartile, since most of a recording may be noise.
+    rates = totals / np.maximum(epochs, 1)
+    faint = valid & (rates < _FAINT * (usual := np.quantile(rates[valid], 0.75)))
+    for subject in np.flatnonzero(faint.any(axis=1)).tolist():
+        bouts = np.count_nonzero(_still_there(screened, screened.rows[[subject]])[0] > usual / 2, axis=1)
+        faint[subject] &= bouts <= _MOST_BOUTS * epochs[subject]
+    if not faint.any() or (lowered := 1 - totals[valid].mean() / totals[valid & ~faint].mean()) < _HARMLESS:
+        return ()
+    highest = totals[faint].max()
+    step = 10 ** max(math.floor(math.log10(highest + 1)) - 1, 0)
+    least = (highest // step + 1) * step
+    notice = (
+        f"{faint.sum():,} of {counted(int(valid.sum()), 'valid day')} have only faint activity from end to end, as "
+        "from a monitor that records noise and not zeros when it is not worn. They were kept, and lower the mean "
+        f"total by {lowered:.0%}. Unless those subjects were bedridden, leave out such days with min_total={least:.0f} "
+        f"(--min-total {least:.0f}).{naming(screened.ids[faint.any(axis=1)])}"
+    )
+    return (caution(notice),)
 
 
 def _days_valid_by_zeros(screened: ScreenedDays, hours: float) -> int:

@@ -8,7 +8,7 @@ from bezime.data.grid.clock import DAY_SECONDS, HOUR_SECONDS, Clock, parse_windo
 from bezime.data.recordings import bits
 from bezime.data.recordings.mapped import allocate, as_values, put_rows, take_rows
 from bezime.data.recordings.screened import Screen, ScreenedDays
-from bezime.data.recordings.values import code_notices
+from bezime.data.recordings.values import code_notices, is_observed
 from bezime.data.screening import screens
 from bezime.data.screening.nonwear import make_rule
 from bezime.errors import InputError, caution, counted
@@ -19,7 +19,7 @@ NONWEAR_RULES = {"steps": "zeros", "counts": "choi"}
 NIGHT = "23:00-05:00"
 
 
-def usual_screen(screened: ScreenedDays, hours: float, days: int) -> ScreenedDays:
+def usual_screen(screened: ScreenedDays, hours: float, days: int, total: float | None = None) -> ScreenedDays:
     """Non-wear, faulty monitors, then valid days."""
     if screens.has_screen(screened, screens.VALID_DAYS):
         raise InputError(
@@ -27,7 +27,7 @@ def usual_screen(screened: ScreenedDays, hours: float, days: int) -> ScreenedDay
             "screen(hours=, days=) in place of valid_days."
         )
     require_hours_recorded(screened, hours)
-    return screens.keep_valid_days(without_nonwear_or_faults(screened), hours, days)
+    return screens.keep_valid_days(without_nonwear_or_faults(screened), hours, days, total)
 
 
 def require_hours_recorded(screened: ScreenedDays, hours: object) -> None:
@@ -109,17 +109,25 @@ def _touching_night(unworn: np.ndarray, clock: Clock) -> np.ndarray:
 def _masked_bits(screened: ScreenedDays) -> np.ndarray:
     if screens.has_screen(screened, screens.AS_ZERO):
         raise InputError("This activity's non-wear counts as zero already. Call nonwear_as_zero once.")
-    if screened.nonwear is None:
+    recording = screened.recording
+    if screened.nonwear is None and not recording.gaps_are_unworn:
         raise InputError(
             "No non-wear has been masked, so there is none to count as zero. "
             "Call screen (--screen) or mask_nonwear (--nonwear) first."
         )
-    if screened.nonwear.epoch_seconds != screened.recording.clock.epoch_seconds:
+    if screened.summed if screened.nonwear is None else screened.nonwear.epoch_seconds != recording.clock.epoch_seconds:
         raise InputError(
             "The epochs were summed after non-wear was masked, so it is no longer known which parts were not worn. "
             "Call nonwear_as_zero before sum_epochs."
         )
-    return screened.nonwear.bits
+    if not recording.gaps_are_unworn:
+        assert screened.nonwear is not None
+        return screened.nonwear.bits
+    unworn = allocate((*recording.days.shape, -(-recording.clock.length // 8)), np.dtype(np.uint8))
+    for rows in screened.chunks():
+        gaps = bits.pack(~is_observed(recording.values[rows]))
+        put_rows(unworn, rows, gaps if screened.nonwear is None else gaps | take_rows(screened.nonwear.bits, rows))
+    return unworn
 
 
 def _with_zeros_written(screened: ScreenedDays, masked: np.ndarray) -> ScreenedDays:

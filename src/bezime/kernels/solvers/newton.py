@@ -25,6 +25,8 @@ _TOLERANCE = 1e-9
 _LEAST_GAIN = 1e-11
 # If the last step still moves the linear predictor by this much, a coefficient is diverging, as under separation.
 _RUNNING_AWAY = 0.05
+# A coefficient that spreads the linear predictor over this range has made some probabilities exactly 0 and 1.
+_RUN_AWAY = 70
 
 
 class LossDerivatives(NamedTuple):
@@ -107,7 +109,9 @@ def maximise_likelihood(
         coefficients = coefficients + _step_length(deviance, coefficients, proposal, quadratic.curvature) * change
 
     fits = _one_fit(proposal._replace(coefficients=coefficients), deviance(coefficients), bool(converged))
-    return fits._replace(unbounded=converged & (np.abs(change) * _reach(data) > _RUNNING_AWAY))
+    # A penalty whose strength falls with every step, or an overflow, keeps a separated fit from seeming to converge.
+    distance, limit = (change, _RUNNING_AWAY) if converged else (coefficients, _RUN_AWAY)
+    return fits._replace(unbounded=np.abs(distance) * _reach(data) > limit)
 
 
 def _one_fit(last: LeastSquares, loss: float, converged: bool) -> Fits:

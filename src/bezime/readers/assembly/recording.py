@@ -2,7 +2,9 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
+import re
+from collections import defaultdict
+from collections.abc import Callable, Hashable
 
 import numpy as np
 
@@ -77,7 +79,8 @@ def assemble(held: list[HeldDays], scratch: Scratch | None, reading: Reading) ->
     weekdays[owners, slots] = np.concatenate([_weekdays(part) for part in parts])[first_rows]
     _note_visits(ids, owners, days[first_rows], parts[0].dated, reading)
     notices = reading.notices + code_notices(reading.negative, reading.saturated)
-    return Recording(as_values(values), ids, clock, day_table, weekdays, parts[0].dated, parts[0].measure, notices)
+    arrays = as_values(values), ids, clock, day_table, weekdays
+    return Recording(*arrays, parts[0].dated, parts[0].measure, notices, gaps_are_unworn=reading.gaps_are_unworn)
 
 
 def _weekdays(part: DayRows) -> np.ndarray:
@@ -102,6 +105,7 @@ def _on_one_clock(held: list[HeldDays], scratch: Scratch | None, reading: Readin
             f"{mixed}. All were {'averaged over' if averaged else 'summed to'} {epoch} seconds, "
             f"because at least one subject has epochs of {epochs[-1]} seconds.{example}"
         )
+        _refuse_twins(held)
         partial = 0
         for index, (part, values) in enumerate(held):
             if part.clock.epoch_seconds != epoch:
@@ -114,6 +118,23 @@ def _on_one_clock(held: list[HeldDays], scratch: Scratch | None, reading: Readin
             reading.note(f"{counted(partial, 'summed epoch')} lacked some of the shorter epochs, and became missing.")
     start, end = min(part.rows.clock.start for part in held), max(part.rows.clock.end for part in held)
     return held, Clock(start, epoch, (end - start) // epoch)
+
+
+def _refuse_twins(held: list[HeldDays]) -> None:
+    """Refuse two subjects whose ids begin alike, and who have the same daily totals in epochs of different lengths."""
+    days: dict[tuple[str, int], set[tuple[int, float]]] = defaultdict(set)
+    for part, values in held:
+        totals = np.nansum(as_floats(values()), axis=1).round(3).tolist()
+        for subject, day, total in zip(part.subjects.tolist(), part.days.tolist(), totals, strict=True):
+            days[part.ids[subject], part.clock.epoch_seconds] |= {(day, total)} if total > 0 and part.dated else set()
+    first_with: dict[Hashable, tuple[str, int]] = {}
+    for (subject, epoch), own in sorted(days.items(), key=lambda item: item[0][1]):
+        finer, finer_epoch = first_with.setdefault((re.split("[-_ .]", subject)[0], frozenset(own)), (subject, epoch))
+        if finer_epoch < epoch and finer != subject and own:
+            raise InputError(
+                f"{finer} and {subject} would be two subjects, but they have the same daily totals, in epochs of "
+                f"{finer_epoch} and {epoch} seconds. Give each person's data once: list only the files like {finer}."
+            )
 
 
 def _summed(part: DayRows, epoch: int) -> tuple[DayRows, int]:

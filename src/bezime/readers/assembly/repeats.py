@@ -11,7 +11,7 @@ from bezime.data.grid.clock import HOUR_SECONDS
 from bezime.data.recordings.values import as_floats
 from bezime.errors import InputError, counted, naming
 from bezime.readers.assembly.sources import side_by_side
-from bezime.readers.options import Reading, option
+from bezime.readers.options import AmbiguousError, Reading, option
 from bezime.readers.rows import StampedRows, moment_words
 
 
@@ -105,11 +105,13 @@ class Repeats:
             raise self._of_two_sources
         if self.conflict:
             others = f" In all, {self._disputed:,} times have more than one value." if self._disputed > 1 else ""
-            raise InputError(
+            likely = reading.likely_ids
+            message = (
                 f"{self.conflict}{others} Remove the wrong row. If the rows are different people's, give "
-                f"{option('id_column')}; if they are of different measures or devices, choose with {option('where')}; "
-                "if the times have lost their seconds or their AM and PM, export them again."
+                f"{option('id_column', likely or ...)}; if they are of different measures or devices, choose with "
+                f"{option('where')}; if the times have lost their seconds or their AM and PM, export them again."
             )
+            raise AmbiguousError(message, id_column=likely) if likely else InputError(message)
         if subjects := self._went_back:
             reading.note(
                 f"The clock went back for {counted(len(subjects), 'subject')}, as at the end of daylight saving time, "

@@ -5,7 +5,7 @@ import numpy as np
 from bezime.data.grid.clock import DAY_SECONDS
 from bezime.errors import InputError, counted, listed, naming
 from bezime.readers.cells.table import quoted
-from bezime.readers.options import Reading, option
+from bezime.readers.options import AmbiguousError, Reading, option
 from bezime.readers.rows import StampedRows, day_words
 
 
@@ -76,10 +76,11 @@ def side_by_side(rows: StampedRows, first: int, second: int, reading: Reading) -
     """The error for two rows of one subject and day, from different sources."""
     assert rows.sources is not None
     column, one, other = _difference(rows.sources[first], rows.sources[second], reading)
-    return InputError(
+    return AmbiguousError(
         f"Subject {rows.ids[rows.subjects[first]]} has rows of two sources side by side on "
         f"{day_words(rows.seconds[first] // DAY_SECONDS, rows.dated)}: {column!r} is {quoted(one)} "
         f"({rows.place(first)}) and {quoted(other)} ({rows.place(second)}). Adding them would count activity twice. "
         f"Choose one, as in {option('where', {column: other or one})}. If they are different people's, give "
-        f"{option('id_column', column)}; if they do belong together, remove the column."
+        f"{option('id_column', column)}; if they do belong together, remove the column.",
+        where={column: other or one},
     )

@@ -12,12 +12,13 @@ from bezime.data.grid.written import WEEKDAYS, name_number
 from bezime.data.ids import id_key
 from bezime.data.recordings.recording import NO_WEEKDAY
 from bezime.errors import InputError, listed
-from bezime.readers.cells.names import DATE, ID, TIME, WEEKDAY, find_column, has_role
+from bezime.readers.cells.names import DATE, ID, TIME, WEEKDAY, find_column, has_role, words_in
 from bezime.readers.cells.numbers import SPREADSHEET_ERROR
 from bezime.readers.cells.table import Table, distinct, is_text, plain, quoted, trimmed
 from bezime.readers.options import option
 
 _SUMMARY = re.compile(r"\s*((grand )?totals?|sum|mean|average):?\s*", re.I)
+_ID_WORDS = {"id", "name", "filename", "file", "code", "nr", "no", "number", "key", "who", "child", "proband", "case"}
 
 
 def require_rows(table: Table) -> None:
@@ -104,11 +105,12 @@ def read_subjects_of_rows(
         ids, subjects = read_ids(table, column)
         _note_doubtful_ids(table, column, ids, stem)
         return ids, subjects
-    spare = [repr(name) for index, name in enumerate(table.names) if name and index not in used]
+    spare = [name for index, name in enumerate(table.names) if name and index not in used]
     if spare:
+        table.reading.likely_ids = next((it for it in spare if _ID_WORDS & set(words_in(it))), table.reading.likely_ids)
         table.note(
             "No id column was found, so all rows of a file were taken as one subject's, with the file's name for an "
-            f"id. If there are ids among {listed(spare)}, give {option('id_column')}."
+            f"id. If there are ids among {listed(map(repr, spare))}, give {option('id_column')}."
         )
     return [id_key(stem)], np.zeros(len(table), np.int32)
 

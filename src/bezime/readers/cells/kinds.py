@@ -11,7 +11,7 @@ from bezime.readers.cells import names
 from bezime.readers.cells.keys import read_labels
 from bezime.readers.cells.names import has_role, measure_in_file_name, plain_name, words_in
 from bezime.readers.cells.table import COLUMNS_SEARCHED, Table, first_cell, quoted
-from bezime.readers.options import Reading, Source, option
+from bezime.readers.options import AmbiguousError, Reading, Source, option
 
 MEASURE_ASSUMED = (
     "Nothing says what the values measure, so they were assumed to be steps. "
@@ -89,9 +89,10 @@ def _measure_in(label: str) -> str:
 
 def _several_kinds(table: Table, column: int, kinds: list[str]) -> InputError:
     name, example = table.names[column], next((kind for kind in kinds if _measure_in(kind) == "steps"), kinds[0])
-    return InputError(
+    return AmbiguousError(
         f"{table.name} holds several kinds of measurement: {name!r} has {listed(map(quoted, kinds))}, and perhaps "
-        f"more. They cannot be added up. Choose one, as in {option('where', {name: example})}."
+        f"more. They cannot be added up. Choose one, as in {option('where', {name: example})}.",
+        where={name: example},
     )
 
 

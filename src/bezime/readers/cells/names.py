@@ -6,7 +6,7 @@ import unicodedata
 
 from bezime.errors import InputError, listed, suggestion
 from bezime.readers.cells.table import Table
-from bezime.readers.options import Reading, option
+from bezime.readers.options import AmbiguousError, Reading, option
 
 # A role lists its names in ranks. A column of an earlier rank is preferred; between two of one rank, the user chooses.
 Role = tuple[tuple[str, ...], ...]
@@ -47,7 +47,7 @@ COUNTS: Role = (
 )
 # Steps come before counts, but a common name of either before a rare one.
 VALUE: Role = STEPS[:1] + COUNTS[:2] + STEPS[1:] + COUNTS[2:]
-_OTHER_MEASURES = ("wear", "kcal", "calories", "mets", "enmo", "mims")
+_OTHER_MEASURES = ("wear", "kcal", "calories", "mets", "enmo", "mims", "distance", "elevation")
 
 
 # The same names come again in each piece of a table and each file of a folder.
@@ -102,8 +102,10 @@ def _first_of_ranks(table: Table, ranks: list[list[int]], option_name: str | Non
         found = [index for index in found if not says_utc(table.names[index])] or found
         if len(found) > 1 and option_name:
             rivals = [table.names[index] for index in found]
-            remedy = "Rename one" if len(set(rivals)) == 1 else f"Choose with {option(option_name, rivals[0])}"
-            raise InputError(f"{table.name} has columns {listed(map(repr, rivals))}; either could be meant. {remedy}.")
+            fault = f"{table.name} has columns {listed(map(repr, rivals))}; either could be meant."
+            if len(set(rivals)) == 1:
+                raise InputError(f"{fault} Rename one.")
+            raise AmbiguousError(f"{fault} Choose with {option(option_name, rivals[0])}.", **{option_name: rivals[0]})
         return found[0]
     return None
 

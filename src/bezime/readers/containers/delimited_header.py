@@ -52,6 +52,10 @@ def read_header(file: File, content: Content, skipped: int = 0, named: bool = Tr
         reader = csv.reader((line.decode(errors="ignore") for line in lines[top[header] :]), delimiter=separator)
         names = [tidy_name(name) for name in next(reader)]
         below = top[header] + reader.line_num
+        # A logger may go on with its settings below the names, each on a line that begins with a label and a colon.
+        for index, row in zip(top, rows, strict=True):
+            if index >= below and names[0].endswith(":") and row[0].strip().endswith(":"):
+                below = index + 1
         rows = [row for index, row in zip(top, rows, strict=True) if index >= below]
     except csv.Error as error:
         raise InputError(f"{file.name} does not begin as a table does ({error}). Save it as CSV.") from error

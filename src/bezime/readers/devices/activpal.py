@@ -1,4 +1,4 @@
-"""activPAL's exports: events, each with a duration and a running total of strides, and epochs."""
+"""activPAL's export of events, each with a duration and a running total of strides."""
 
 import re
 
@@ -6,7 +6,6 @@ import numpy as np
 import pyarrow.compute as pc
 
 from bezime.data.grid.clock import DAY_SECONDS
-from bezime.data.recordings.values import missing_value
 from bezime.errors import InputError, counted
 from bezime.readers.assembly.stamped import to_days
 from bezime.readers.cells.keys import read_subjects_of_rows
@@ -14,20 +13,18 @@ from bezime.readers.cells.names import ID, find_column, plain_name
 from bezime.readers.cells.numbers import column_numbers
 from bezime.readers.cells.stamps import SPREADSHEET_1970, holds_dates, read_moments
 from bezime.readers.cells.table import Table, first_cell, is_text, plain
-from bezime.readers.devices.columns import columns_called, has_columns, require_steps
+from bezime.readers.devices.columns import columns_called, require_steps
+from bezime.readers.devices.table import ACTIVPAL_FILE
 from bezime.readers.format import TableFormat
 from bezime.readers.layouts.interval_checks import ROUNDING
 from bezime.readers.layouts.intervals import EPOCH_SECONDS, HOUR, SECOND, Intervals, to_minutes
-from bezime.readers.layouts.long import read_long
-from bezime.readers.rows import Rows, StampedRows
+from bezime.readers.rows import Rows
 
 _STEPS_IN_A_STRIDE = 2
 _NOT_WORN = 4
 # Stepping and cycling. Each such event is one stride, or one turn of the pedals.
 _STRIDING = (2, 2.1)
 _LONGEST_EVENT = 366 * DAY_SECONDS
-# PAL's software puts the monitor's serial number, the start and the kind of export after the name that it was given.
-_AFTER_THE_ID = re.compile(r"(?<=.)([ _-]+AP\d{6}.*|[ _-]+Events(Ex)?)$", re.I)
 
 
 class ActivPalEvents(TableFormat):
@@ -39,9 +36,9 @@ class ActivPalEvents(TableFormat):
 
     def read(self, table: Table, stem: str) -> list[Rows]:
         require_steps(table, has_ids=True)
-        ids, subjects = read_subjects_of_rows(
-            table, find_column(table, ID, "id_column"), _AFTER_THE_ID.sub("", stem), range(len(table.names))
-        )
+        subject = re.sub(f"{ACTIVPAL_FILE}$", r"\g<subject>", stem)
+        id_column = find_column(table, ID, "id_column")
+        ids, subjects = read_subjects_of_rows(table, id_column, subject, range(len(table.names)))
         starts = _read_starts(table, _column(table, "Time"), subjects)
         order = np.lexsort((starts, subjects))
         starts, subjects = starts[order], subjects[order]
@@ -51,6 +48,7 @@ class ActivPalEvents(TableFormat):
         # The software gives stretches of faulty data a code outside its list.
         unknown = ((codes == _NOT_WORN) | ~(codes >= 0)) & (steps == 0)
         if unknown.any():
+            table.reading.gaps_are_unworn = True
             hours = (ends - starts)[unknown].sum() / HOUR
             table.note(
                 f"{counted(int(unknown.sum()), 'event')} of non-wear or faults ({hours:,.1f} hours) became missing."
@@ -67,21 +65,6 @@ class ActivPalEvents(TableFormat):
             amounts=np.where(unknown, np.nan, steps),
         )
         return list(to_days([to_minutes(events)], table.reading, EPOCH_SECONDS))
-
-
-class ActivPalEpochs(TableFormat):
-    gives_amounts = True
-
-    def claims(self, table: Table, stem: str) -> bool:
-        return has_columns(table, "time", "stepcount", "sedentarytime", "uprighttime")
-
-    def read(self, table: Table, stem: str) -> list[Rows]:
-        # Time(approx) would be taken for a rival of Time.
-        for column in columns_called(table, "Time")[1:]:
-            table.names[column] = "approximate time"
-        rows = read_long(table, _AFTER_THE_ID.sub("", stem), ids_unlikely=True)
-        _blank_non_wear(table, rows)
-        return [rows]
 
 
 def _column(table: Table, *names: str) -> int:
@@ -143,13 +126,3 @@ def _strides(
             f"The events have {counted(breaks, 'gap')}. Steps that the running total gained in a gap were left out."
         )
     return strides
-
-
-def _blank_non_wear(table: Table, rows: StampedRows) -> None:
-    """An epoch without steps is missing, not zero, if the monitor was off or at fault for any of it."""
-    lost = np.zeros(len(table), bool)
-    for column in columns_called(table, "Nonwear Time (s)", "Data Errors (s)"):
-        lost |= (column_numbers(table, column).floats() > 0) & (rows.values == 0)
-    if lost.any():
-        rows.values[lost] = missing_value(rows.values)
-        table.note(f"{counted(int(lost.sum()), 'epoch')} of non-wear or faulty data became missing.")

@@ -8,6 +8,7 @@ import numpy as np
 
 from bezime.data.grid.written import clock_time, possible_days
 from bezime.errors import InputError, listed
+from bezime.readers.cells.flags import is_flagged
 from bezime.readers.cells.keys import require_rows
 from bezime.readers.cells.names import COUNTS, STEPS, columns_with_role
 from bezime.readers.cells.numbers import Spellings
@@ -17,7 +18,6 @@ from bezime.readers.devices.columns import (
     as_if_given,
     column_called,
     empty_cells,
-    is_flagged,
     key_options,
     leave_out_unworn,
     value_options,

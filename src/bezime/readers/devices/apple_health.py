@@ -14,6 +14,7 @@ from bezime.data.ids import id_key
 from bezime.data.recordings.values import as_floats
 from bezime.errors import InputError
 from bezime.progress import progress_bar
+from bezime.readers.cells.keys import read_labels
 from bezime.readers.cells.moments import Moments
 from bezime.readers.cells.numbers import column_numbers
 from bezime.readers.cells.stamps import read_moments
@@ -21,12 +22,13 @@ from bezime.readers.cells.table import Place, Table
 from bezime.readers.cells.where import select_rows
 from bezime.readers.containers.encoding import as_utf8, rough_text, utf8_pieces
 from bezime.readers.devices.apple_records import STEP_COUNT, HealthRecord, Scanner
-from bezime.readers.devices.columns import require_steps
+from bezime.readers.devices.columns import columns_called, has_columns, require_steps
 from bezime.readers.files import File
 from bezime.readers.folders.homes import subject_of_export
-from bezime.readers.format import Format
+from bezime.readers.format import Format, TableFormat
 from bezime.readers.layouts.interval_checks import checked
 from bezime.readers.layouts.intervals import Intervals, between, from_sources, to_minutes, with_zeros
+from bezime.readers.layouts.long import read_long_by
 from bezime.readers.options import option
 from bezime.readers.rows import Rows
 
@@ -60,6 +62,31 @@ class AppleHealth(Format):
         if not len(table):
             return []
         return with_zeros(to_minutes(checked(_as_intervals(table, _id(file))), "sourceName"), file.reading)
+
+
+class AppleTable(TableFormat):
+    """The same records, once a program has made a table of them."""
+
+    gives_amounts = True
+
+    def claims(self, table: Table, stem: str) -> bool:
+        if not has_columns(table, "sourcename", "startdate", "enddate", "value"):
+            return False
+        return len(read_labels(table, columns_called(table, "sourcename")[0])[0]) > 1
+
+    def read(self, table: Table, stem: str) -> list[Rows]:
+        source, start, end = (columns_called(table, name)[0] for name in ("sourcename", "startdate", "enddate"))
+        # The phone's offset at the time of export is that of every record, so a zone that is given outranks it.
+        moved = table.reading.options.time_zone is not None
+        others = columns_called(table, "sourceName", "sourceVersion", "device", "creationDate", "endDate")
+        rows, starts = read_long_by(table, stem, start, None, ignored=tuple(others))
+        both = [starts, read_moments(table, end, rows.subjects)]
+        if moved and starts.offsets is not None:
+            table.utc, both = True, [Moments(it.seconds - (0 if it.offsets is None else it.offsets)) for it in both]
+        intervals = between(table, both[0], both[1], as_floats(rows.values), rows.measure, rows.ids, rows.subjects)
+        names, codes = read_labels(table, source)
+        intervals = from_sources(intervals, names, codes, [_rank(name) for name in names])
+        return with_zeros(to_minutes(checked(intervals), table.names[source]), table.reading)
 
 
 def _as_intervals(table: Table, subject: str) -> Intervals:
@@ -161,13 +188,17 @@ def _labels(cells: pa.ChunkedArray) -> tuple[list[str], np.ndarray]:
 
 
 def _ranks(table: Table, names: list[str], codes: np.ndarray) -> list[int]:
-    """A watch is worn while a phone lies on the table, and other apps often copy one of them."""
     devices, device_codes = _labels(table.cells["device"])
     words = [name.lower() for name in names]
     for pair in np.unique(codes.astype(np.int64) * len(devices) + device_codes).tolist():
         source, device = divmod(pair, len(devices))
         words[source] += f" {devices[device].lower()}"
-    return [0 if "watch" in text else 1 if "phone" in text else 2 for text in words]
+    return list(map(_rank, words))
+
+
+def _rank(source: str) -> int:
+    """A watch is worn while a phone lies on the table, and other apps often copy one of them."""
+    return 0 if "watch" in source.lower() else 1 if "phone" in source.lower() else 2
 
 
 def _take_column(table: Table, name: str) -> np.ndarray:

@@ -1,25 +1,18 @@
-"""The time series of UK Biobank, and of biobankAccelerometerAnalysis, which made them: mean acceleration in epochs.
-
-The older shape has no time stamps. Its first column's name gives the start, the end and the epoch.
-"""
+"""UK Biobank's time series of mean acceleration. The first column's name gives the start, the end and the epoch."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
-
-import numpy as np
 
 from bezime.data.grid.clock import DAY_SECONDS
 from bezime.errors import InputError
 from bezime.readers.cells import names
 from bezime.readers.cells.keys import require_rows
 from bezime.readers.cells.names import columns_with_role
-from bezime.readers.cells.table import Table, first_cell
 from bezime.readers.containers.delimited import read_below
 from bezime.readers.containers.encoding import as_utf8, count_lines, rough_text
-from bezime.readers.devices.columns import as_if_given, column_called, empty_cells, is_flagged, value_options
+from bezime.readers.devices.columns import as_if_given, value_options
+from bezime.readers.devices.table import BIOBANK_FILE
 from bezime.readers.files import File
-from bezime.readers.format import Format, TableFormat
+from bezime.readers.format import Format
 from bezime.readers.layouts.long import read_long
 from bezime.readers.layouts.series import PADDING, HeaderValue, read_series, read_start
 from bezime.readers.rows import Rows
@@ -30,13 +23,10 @@ _FIRST_NAME = re.compile(
     rf"acceleration\s*\(mg\)\s*-\s*{_MOMENT}\s+-\s+{_MOMENT}\s+-\s+sampleRate\s*=\s*(\d{{1,5}})(?:\.0)?\s*seconds?",
     re.I,
 )
-# UK Biobank adds the field, the instance and the index to an id. The program adds '-timeSeries'.
-_FILE_ENDING = re.compile(r"(?<=.)(_900\d\d_\d+_\d+([-_]timeSeries)?|[-_]timeSeries)$", re.I)
-_COMPANIONS = ("imputed", "met", "mvpa", "sedentary", "moderatevigorous")
 
 
 class BiobankSeries(Format):
-    """The older shape. It is not a `TableFormat`, since a row with no value still takes up time."""
+    """It is not a `TableFormat`, since a row with no value still takes up time."""
 
     gives_amounts = True
 
@@ -59,7 +49,7 @@ class BiobankSeries(Format):
                 "sampleRate = 5 seconds'. Restore it."
             )
         table.names[column] = "acc"
-        with _reading_acceleration(table, column):
+        with as_if_given(table.reading, **value_options(table, column, "milligravity")):
             if columns_with_role(table, names.TIME):
                 return [read_long(table, _subject_in_name(file.stem), ids_unlikely=True)]
             start, end = (
@@ -75,39 +65,6 @@ class BiobankSeries(Format):
             return read_series(table, _subject_in_name(file.stem), start, epoch, lines)
 
 
-class BiobankTable(TableFormat):
-    """The newer shape: time, acc, and a column for each kind of activity."""
-
-    takes_pieces = True
-    gives_amounts = True
-
-    def claims(self, table: Table, stem: str) -> bool:
-        time = column_called(table, "time")
-        if time is None or column_called(table, "acc") is None or columns_with_role(table, names.STEPS, names.COUNTS):
-            return False
-        return column_called(table, *_COMPANIONS) is not None or str(first_cell(table.top(time))).endswith("]")
-
-    def read(self, table: Table, stem: str) -> list[Rows]:
-        subject, column = _subject_in_name(stem), column_called(table, "acc")
-        assert column is not None
-        with _reading_acceleration(table, column):
-            # Under another name than the program gives it, the file may be of several people.
-            return [read_long(table, subject, ids_unlikely=subject != stem)]
-
-
 def _subject_in_name(stem: str) -> str:
-    return _FILE_ENDING.sub("", stem)
-
-
-@contextmanager
-def _reading_acceleration(table: Table, column: int) -> Iterator[None]:
-    """Read this column as milligravity, with imputed values missing.
-
-    They are means of other days, which would hide how much a person's days differ.
-    """
-    options = value_options(table, column, "milligravity")
-    if options and np.any(imputed := is_flagged(table, column_called(table, "imputed"))):
-        table.note("Epochs marked as imputed were taken as missing: their values are means of other days.")
-        empty_cells(table, column, imputed)
-    with as_if_given(table.reading, **options):
-        yield
+    named = re.fullmatch(BIOBANK_FILE, stem)
+    return named["subject"] if named else stem

@@ -13,12 +13,10 @@ import pyarrow.compute as pc
 
 from bezime.errors import InputError
 from bezime.readers.cells.names import measure_named, plain_name
-from bezime.readers.cells.numbers import column_numbers
 from bezime.readers.cells.table import Table, is_text, plain
 from bezime.readers.files import File
 from bezime.readers.options import Reading, option
 
-_TRUE = r'^[\s"]*(1([.,]0*)?(e\+?0+)?|true|t|yes)[\s"]*$'
 # In English, French, Spanish and Portuguese; German; Italian; and Dutch.
 _EXCLUDED = r"^\W*(exclu|ausgeschlossen|esclus|uitgezonderd)"
 
@@ -67,15 +65,6 @@ def value_options(table: Table, column: int, measure: str) -> dict[str, str]:
     return {"value": name, "measure": options.measure or measure}
 
 
-def is_flagged(table: Table, column: int | None) -> np.ndarray:
-    """For each row, whether a column of flags has 1 or TRUE. Without such a column, no row has."""
-    if column is None:
-        return np.zeros(len(table), bool)
-    if is_text(cells := plain(table.column(column))):
-        return pc.match_substring_regex(cells, _TRUE, ignore_case=True).fill_null(False).to_numpy()
-    return column_numbers(table, column).floats() == 1
-
-
 def empty_cells(table: Table, column: int, unwanted: np.ndarray) -> None:
     cells = plain(table.column(column))
     emptied = pc.if_else(pa.array(unwanted), pa.scalar(None, cells.type), cells)
@@ -91,6 +80,7 @@ def leave_out_unworn(table: Table, activity: int, off_wrist: np.ndarray, status:
     if status is not None and is_text(intervals := plain(table.column(status))):
         unworn = unworn | pc.match_substring_regex(intervals, _EXCLUDED, ignore_case=True).fill_null(False).to_numpy()
     if unworn.any():
+        table.reading.gaps_are_unworn = True
         table.note("Epochs marked as off the wrist or excluded were taken as missing.")
         empty_cells(table, activity, unworn)
 

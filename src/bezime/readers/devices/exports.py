@@ -108,7 +108,7 @@ class Exports(BaseFormat):
         picked += [path for path in unopened if is_export_root(path.name) or _holds_export(path, reading)]
         if picked:
             note_shared_folders(picked, reading)
-            _note_the_rest(paths, picked, reading)
+            note_the_rest(paths, picked, reading)
         elif paths and (takeout := _PACKED_TAKEOUT.match(paths[0].as_posix())):
             raise EmptyExportError(
                 f"{takeout[1]} is a Takeout with no steps from Fitbit, Google Health or Google Fit. "
@@ -186,7 +186,7 @@ def _merged_stream(paths: list[Path], reading: Reading) -> list[Path]:
     return [path for path, stream in zip(paths, streams, strict=True) if stream == best]
 
 
-def _note_the_rest(paths: list[Path], picked: list[Path], reading: Reading) -> None:
+def note_the_rest(paths: list[Path], picked: list[Path], reading: Reading) -> None:
     """Say how few files were read, and name the folders that gave none, since each may be a subject's."""
     if len(picked) < len(paths):
         top = Path(os.path.commonpath(paths))

@@ -4,8 +4,10 @@ import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
+from bezime.data.grid.clock import DAY_SECONDS
 from bezime.errors import InputError, listed
 from bezime.readers.cells.names import ID, has_role
 from bezime.readers.cells.table import Table, quoted
@@ -14,7 +16,7 @@ from bezime.readers.files import File, parsing
 from bezime.readers.folders.homes import subject_of_export
 from bezime.readers.format import Format
 from bezime.readers.layouts.long import read_long
-from bezime.readers.options import Reading
+from bezime.readers.options import Reading, option
 from bezime.readers.rows import Rows
 
 _OPENING = re.compile(r'\s*(\[\s*\]\s*$|\[\s*\{[^}]*"datetime"|\{.*"activities-)', re.S)
@@ -36,7 +38,17 @@ class FitbitJson(Format):
             raise InputError(
                 f"{file.name} holds Fitbit's {other[1]}, not its steps. Give the files named steps-YYYY-MM-DD.json."
             )
-        return [read_long(_read_entries(file), _subject(file))]
+        rows = read_long(_read_entries(file), _subject(file))
+        moments = np.sort(rows.seconds)
+        has_gaps = ((np.diff(moments) > 60) & (np.diff(moments // DAY_SECONDS) == 0)).any()
+        if has_gaps and file.reading.options.absent is None:
+            file.reading.gaps_are_unworn = True
+            file.reading.note(
+                "Fitbit leaves out some minutes without steps, even where its heart rate shows that the tracker was "
+                "worn. They were taken as not worn, so a screen may find too little wear. To take them as zero, give "
+                f"{option('absent', 'zero')}."
+            )
+        return [rows]
 
     def choose_files(self, paths: list[Path], reading: Reading) -> list[Path]:
         """The export keeps sleep, calories and a dozen other kinds of file beside the steps."""

@@ -12,7 +12,8 @@ from bezime.readers.folders.names import is_export_root
 from bezime.readers.format import TableFormat
 from bezime.readers.layouts.interval_table import spread_rows
 from bezime.readers.layouts.intervals import EPOCH_SECONDS
-from bezime.readers.layouts.long import find_time_columns, read_long_by
+from bezime.readers.layouts.long import read_long_by
+from bezime.readers.layouts.times import find_time_columns
 from bezime.readers.rows import Rows
 
 _FILE_NAME = re.compile(r"(?P<subject>.*?)[ _-]*(?<![a-z])steps_\d{4}-\d\d-\d\d( ?\(\d+\))?", re.I)

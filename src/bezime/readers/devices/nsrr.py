@@ -9,6 +9,7 @@ from bezime.data.recordings.recording import NO_WEEKDAY
 from bezime.errors import InputError
 from bezime.readers.cells import names
 from bezime.readers.cells.clocks import read_times_of_day
+from bezime.readers.cells.flags import is_flagged
 from bezime.readers.cells.keys import read_subjects_of_rows, read_weekdays
 from bezime.readers.cells.names import columns_with_role, find_column
 from bezime.readers.cells.numbers import column_numbers
@@ -18,7 +19,6 @@ from bezime.readers.devices.columns import (
     as_if_given,
     column_called,
     has_columns,
-    is_flagged,
     key_options,
     leave_out_unworn,
     value_options,

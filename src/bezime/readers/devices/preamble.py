@@ -13,7 +13,7 @@ from bezime.readers.files import Content, File
 from bezime.readers.layouts.series import PADDING
 
 # A spreadsheet takes a row of dashes for a formula.
-RULE = re.compile(r"['=]?-{5}|#NAME\?", re.I)
+RULE = re.compile(r"['=]?-{3}|#NAME\?", re.I)
 _MOST_LINES = 20_000
 _LONGEST_LINE = 2000
 
@@ -63,7 +63,7 @@ def find_last_section(
     # Of joined exports, all but the last would be left out.
     if len(title.findall(str(content, "ascii", "ignore").lower())) > 1:
         raise InputError(f"{file.name} holds several exports, one after another. Save each in a file of its own.")
-    last_rule = max(content.rfind(b"-----"), content.rfind(b"#NAME?"), 0)
+    last_rule = max(content.rfind(b"---"), content.rfind(b"#NAME?"), 0)
     return content, find_epochs(text_lines(content), is_epoch, below=count_lines(content[:last_rule]) + 1)
 
 

@@ -5,13 +5,14 @@ import numpy as np
 from bezime.readers.cells import names
 from bezime.readers.cells.keys import read_subjects_of_rows, read_weekdays
 from bezime.readers.cells.kinds import read_sources
-from bezime.readers.cells.names import HOUR, find_column
-from bezime.readers.cells.table import Table
+from bezime.readers.cells.names import HOUR, find_column, plain_name
+from bezime.readers.cells.table import COLUMNS_SEARCHED, Table
 from bezime.readers.cells.zones import on_local_clock
 from bezime.readers.layouts.headings import Headings, read_headings, read_minute_headings
 from bezime.readers.layouts.interval_columns import are_epochs, find_interval_columns
 from bezime.readers.layouts.interval_table import spread_table
-from bezime.readers.layouts.long import read_long, read_when
+from bezime.readers.layouts.long import read_long
+from bezime.readers.layouts.times import read_when
 from bezime.readers.layouts.wide import find_measure, read_block, read_wide
 from bezime.readers.rows import Rows, StampedRows, widened
 
@@ -24,6 +25,10 @@ def read_any_layout(table: Table, stem: str, hour_column: int | None = None) -> 
     """
     if hour_column is None:
         hour_column = find_column(table, HOUR)
+    if hour_column is None:
+        hour_column = next(
+            (at for at, name in enumerate(table.names[:COLUMNS_SEARCHED]) if plain_name(name).endswith("hour")), None
+        )
     if hour_column is not None and (minutes := read_minute_headings(table)) is not None:
         return [read_hours(table, minutes, hour_column, stem)]
     if (times_of_day := read_headings(table)) is not None:

@@ -12,8 +12,9 @@ from bezime.errors import InputError, counted, listed, suggestion
 from bezime.readers.cells import names
 from bezime.readers.cells.names import columns_with_role, measure_named, plain_name
 from bezime.readers.cells.table import Table
+from bezime.readers.layouts.columns import likeness_by_name
 from bezime.readers.layouts.subject_columns import refuse_subject_columns, rows_are_times_of_day, subject_columns_error
-from bezime.readers.options import Reading, option
+from bezime.readers.options import AmbiguousError, Reading, option
 
 # R turns 08:00 into X08.00, and other programs into t08_00.
 _CLOCKED = re.compile(r"(\D*?)(\d\d?)[:._h](\d\d)(?:[:._](\d\d))?(\s*[ap]m)?(?:\s*[-–]\s*\d\d?:\d\d)?", re.I)
@@ -137,7 +138,11 @@ def _choose_family(table: Table, families: dict[_Family, dict[int, int]]) -> _Fa
     for name in ("steps", "counts", *(measures if len(measures) == 1 else ())):
         if name in measures:
             return measures[name]
-    raise InputError(f"{table.name} has columns of {listed(map(repr, measures))}. Choose with {option('value')}.")
+    likeliest = max(measures, key=likeness_by_name)
+    raise AmbiguousError(
+        f"{table.name} has columns of {listed(map(repr, measures))}. Choose, as in {option('value', likeliest)}.",
+        value=likeliest,
+    )
 
 
 def _are_military_times(headings: list[str], numbers: np.ndarray) -> bool:

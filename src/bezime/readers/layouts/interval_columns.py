@@ -14,7 +14,8 @@ from bezime.readers.cells.moments import Moments
 from bezime.readers.cells.names import find_column, plain_name, words_in
 from bezime.readers.cells.numbers import column_numbers
 from bezime.readers.cells.table import Table, first_cell
-from bezime.readers.layouts.long import read_when
+from bezime.readers.layouts.parts import holds_lists
+from bezime.readers.layouts.times import read_when
 
 _WHEN = r"(date|time|datetime|timestamp|stamp|ts|at|interval|period|epoch)?"
 _ZONE = r"(utc|gmt|local|ms|millis|nanos)?"
@@ -111,6 +112,8 @@ def has_unknown_unit(table: Table, columns: IntervalColumns) -> bool:
 
 def are_epochs(table: Table, columns: IntervalColumns) -> bool:
     """Whether the rows are regular epochs, so that their ends can be ignored and the table read as a long one."""
+    if holds_lists(table, columns.duration):
+        return False
     is_named_start = _START.fullmatch(plain_name(table.names[columns.start]))
     if columns.end is not None and not is_named_start and not _MOMENT.search(str(first_cell(table.top(columns.end)))):
         # Beside a column of stamps, this is a flag or the study's last day.

@@ -11,6 +11,7 @@ from bezime.readers.layouts.interval_checks import checked
 from bezime.readers.layouts.interval_columns import IntervalColumns, has_unknown_unit, read_ends
 from bezime.readers.layouts.intervals import between, to_minutes
 from bezime.readers.layouts.long import read_long_by
+from bezime.readers.layouts.parts import holds_lists, unroll_lists
 from bezime.readers.options import option
 from bezime.readers.rows import StampedRows
 
@@ -34,7 +35,12 @@ def spread_table(table: Table, stem: str, columns: IntervalColumns) -> StampedRo
         f"{table.names[columns.start]!r} and {lasting!r}{unit}."
     )
     ends = columns.end, columns.end_date, columns.duration
+    lists = unroll_lists(table, columns.duration or 0) if holds_lists(table, columns.duration) else None
     rows, starts = read_long_by(table, stem, columns.start, columns.date, ignored=ends)
+    if lists is not None:
+        lengths = read_ends(table, columns, starts, rows.subjects).seconds - starts.seconds
+        before = np.cumsum(lengths) - lengths
+        starts = starts._replace(seconds=starts.seconds + before - before[np.searchsorted(lists, lists)])
     return spread_rows(table, rows, starts, read_ends(table, columns, starts, rows.subjects))
 
 

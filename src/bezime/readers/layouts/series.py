@@ -13,7 +13,8 @@ from bezime.readers.cells.dates import order_notice, undecided
 from bezime.readers.cells.stamps import YEARS
 from bezime.readers.cells.table import Table, quoted
 from bezime.readers.files import File
-from bezime.readers.layouts.long import find_value_column, read_values
+from bezime.readers.layouts.columns import find_value_column
+from bezime.readers.layouts.long import read_values
 from bezime.readers.options import option
 from bezime.readers.rows import Rows, StampedRows
 

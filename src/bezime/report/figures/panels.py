@@ -2,6 +2,7 @@
 
 import io
 import math
+import textwrap
 from collections.abc import Callable, Sequence
 from string import ascii_uppercase
 from typing import Any, NamedTuple
@@ -10,9 +11,11 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.textpath import TextToPath
 
 from bezime.inference.contrasts import Effects
 from bezime.inference.intervals import Band
@@ -20,6 +23,8 @@ from bezime.report.figures.style import EDITABLE_TEXT, line_style, plain, ratio_
 
 # A journal's two columns and its one, and the height of a row of panels.
 _FULL_WIDTH, _COLUMN_WIDTH, _ROW_HEIGHT = 7.2, 3.5, 2.1
+# The room that the vertical axis takes, and the gap between two panels.
+_AXIS_WIDTH, _GAP = 0.75, 0.15
 _MOST_ABREAST = 5
 _RUG_HEIGHT = 0.035
 _LEVEL_STYLE: Any = {"color": "0.15", "linestyle": "--", "linewidth": 0.8}
@@ -89,9 +94,13 @@ def draw(chart: Chart, stacked: bool = False, width: float | None = None) -> Fig
     with matplotlib.rc_context(_STYLE):
         figure = PrintFigure(layout=ConstrainedLayoutEngine(wspace=0.04))
         grid = figure.subplots(rows, columns, sharey=True, squeeze=False)
+        title_lines = 1
         for index, (ax, panel) in enumerate(zip(grid.flat, chart.panels, strict=False)):
             letter = f"({ascii_uppercase[index % 26]}) " if len(chart.panels) > 1 else ""
-            _draw_panel(ax, panel, chart.is_ratio, letter, most_ticks=6 if width / columns > 3 else 4)
+            _draw_panel(ax, panel, chart.is_ratio, most_ticks=6 if width / columns > 3 else 4)
+            title = _wrapped(letter + panel.title, (width - _AXIS_WIDTH) / columns - _GAP)
+            title_lines = max(title_lines, len(title))
+            ax.set_title(plain("\n".join(title)), loc="left")
         for unused in grid.flat[len(chart.panels) :]:
             unused.remove()
         for ax in grid[:, 0]:
@@ -99,11 +108,21 @@ def draw(chart: Chart, stacked: bool = False, width: float | None = None) -> Fig
         if chart.is_ratio:
             ratio_axis(grid[0, 0])
         legend_rows = _legend(figure, chart, width)
-        figure.set_size_inches(width, rows * _ROW_HEIGHT + 0.1 + 0.18 * legend_rows)
+        figure.set_size_inches(width, rows * (_ROW_HEIGHT + 0.14 * (title_lines - 1)) + 0.1 + 0.18 * legend_rows)
     return figure
 
 
-def _draw_panel(ax: Axes, panel: Panel, is_ratio: bool, letter: str, most_ticks: int) -> None:
+def _wrapped(title: str, inches: float) -> list[str]:
+    """The title in lines that are no wider than its panel."""
+    font = FontProperties(size=_STYLE["axes.titlesize"])
+    for letters in range(len(title), 0, -1):
+        lines = textwrap.wrap(title, letters)
+        if all(TextToPath().get_text_width_height_descent(line, font, False)[0] <= 72 * inches for line in lines):
+            return lines
+    return [title]
+
+
+def _draw_panel(ax: Axes, panel: Panel, is_ratio: bool, most_ticks: int) -> None:
     ax.axhline(float(is_ratio), color="0.55", linewidth=0.6)
     if _has_quiet_hours(panel):
         first = panel.series[0]
@@ -123,7 +142,6 @@ def _draw_panel(ax: Axes, panel: Panel, is_ratio: bool, letter: str, most_ticks:
             limits = np.column_stack([band.simultaneous_lower, band.simultaneous_upper])
             ax.plot(places, limits, **_outline_style())
     panel.horizontal(ax, most_ticks)
-    ax.set_title(plain(letter + panel.title), loc="left")
 
 
 def _has_quiet_hours(panel: Panel) -> bool:

@@ -16,7 +16,7 @@ from bezime.report.tables.amounts import Change, asked_change, chosen_doses, dos
 from bezime.report.tables.effects import ask
 from bezime.report.wording import phrases
 from bezime.report.wording.labels import Labels, capitalised
-from bezime.report.wording.numbers import Format, interval_format, p_phrase
+from bezime.report.wording.numbers import Format, interval_format, is_unbounded, p_phrase
 
 _MOST_SENTENCES = 3
 
@@ -182,7 +182,7 @@ def _sentence(
     scale = distribution.regression.outcome.scale
     estimate, lower, upper = figures
     opening = f"For {labels.curve(regression)}, " if regression.curve.label else ""
-    if np.isnan(estimate) or np.isnan(lower):
+    if is_unbounded(estimate, lower, upper, has_bands=True):
         cause = "subjects do not differ reliably in it" if np.isnan(estimate) else "it has no finite estimate"
         return capitalised(f"{opening}the effect of {change} cannot be given, because {cause}.")
     target, nothing = phrases.target_of_outcome(regression, index, labels), float(scale.from_linear(np.zeros(1))[0])

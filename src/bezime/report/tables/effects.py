@@ -16,7 +16,7 @@ from bezime.inference.contrasts import Baseline, Changes, Effects, effects_of, q
 from bezime.inference.intervals import SamplingDistribution
 from bezime.inference.regression import Regression
 from bezime.report.wording.labels import NO_LABELS
-from bezime.report.wording.numbers import interval_format
+from bezime.report.wording.numbers import interval_format, is_unbounded
 from bezime.report.wording.phrases import between, more_activity
 
 
@@ -123,7 +123,7 @@ def _sentence(
     if np.isnan(estimate):
         whose = f" ({for_whom(regression)})" if regression.curve.label else ""
         return f"No effect can be estimated for {hours}{whose}: subjects do not differ reliably there."
-    if distribution.has_bands and np.isnan(lower):
+    if is_unbounded(estimate, lower, upper, has_bands=distribution.has_bands):
         return f"No finite effect can be estimated for {hours}, because of separation."
     printed, percent = interval_format(estimate, lower, upper), 100 * distribution.level
     interval = f" ({percent:g}% interval {printed(lower)} to {printed(upper)})" if np.isfinite(lower) else ""

@@ -50,10 +50,14 @@ def with_interval(printed: Format, estimate: float, lower: float, upper: float, 
     """A table's cell, such as "-0.16 (-0.21 to -0.12)"."""
     if np.isnan(estimate):
         return "not estimable"
-    if not has_bands:
-        return printed(estimate)
-    # Under separation the solver stops at some huge number, which gets no interval.
-    return "no finite estimate" if np.isnan(lower) else f"{printed(estimate)} ({printed(lower)} to {printed(upper)})"
+    if is_unbounded(estimate, lower, upper, has_bands=has_bands):
+        return "no finite estimate"
+    return f"{printed(estimate)} ({printed(lower)} to {printed(upper)})" if has_bands else printed(estimate)
+
+
+def is_unbounded(estimate: float, lower: float, upper: float, *, has_bands: bool) -> bool:
+    """Under separation the solver stops at some huge number, which gets no interval, or one that overflows."""
+    return not np.isfinite([estimate, lower, upper] if has_bands else estimate).all()
 
 
 def p_value(value: float, replicates: int) -> str:

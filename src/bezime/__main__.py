@@ -1,0 +1,34 @@
+"""Where the `bezime` command starts. It imports next to nothing before it is ready for Ctrl-C."""
+
+import signal
+import sys
+import threading
+from types import FrameType
+
+
+def main() -> None:
+    # A job in the background is told to ignore the signal, and should go on doing so.
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _interrupt)
+    try:
+        from bezime.cli import main as commands
+
+        commands.main()
+    except KeyboardInterrupt:
+        print("error: Interrupted; earlier results are unchanged.", file=sys.stderr)
+        sys.exit(130)
+
+
+def _interrupt(number: int, frame: FrameType | None) -> None:
+    """Let any import finish first. A library that is stopped half-way reports itself broken, with a traceback."""
+    while frame is not None and not frame.f_code.co_filename.startswith("<frozen importlib"):
+        frame = frame.f_back
+    if frame is None:
+        raise KeyboardInterrupt
+    again = threading.Timer(0.02, signal.raise_signal, [number])
+    again.daemon = True
+    again.start()
+
+
+if __name__ == "__main__":
+    main()

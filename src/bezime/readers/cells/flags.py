@@ -1,0 +1,75 @@
+"""Columns that say that an epoch was not measured, since the device was off or the value was imputed."""
+
+import re
+from collections.abc import Collection
+
+import numpy as np
+import pyarrow as pa
+
+from bezime.data.recordings.values import is_observed, missing_value
+from bezime.readers.cells.keys import read_labels
+from bezime.readers.cells.names import ordinary_name
+from bezime.readers.cells.table import COLUMNS_SEARCHED, Table
+
+_RULE = "(choi|troiano)?"
+_OFF = "(offwrist|offbody|nonwear|notworn|unworn|nodata)"
+_NAMES_OFF = re.compile(rf"(is|flag)?{_RULE}({_OFF}(status)?|invalid|imputed|missing)(epoch|data|flag)?{_RULE}")
+_NAMES_TIME_OFF = re.compile(rf"{_OFF}(time|duration|seconds|secs?|s|minutes|mins?)")
+_NAMES_ON = re.compile(rf"(is)?{_RULE}(wear|worn|wearing|onwrist|onbody|valid)(epoch|flag)?{_RULE}")
+_NAMES_REASON = re.compile(r"missing.*reason")
+_NAMES_STATE = re.compile(r".*(status|state|class|category|label|type|intensity|posture)")
+
+_TRUE = re.compile(r"1([.,]0*)?(e\+?0+)?|true|t|yes|y|wahr|vrai", re.I)
+_FALSE = re.compile(r"0([.,]0*)?(e\+?0+)?|false|f|no|n|nw|falsch|faux", re.I)
+_POSITIVE = re.compile(r"[\d.,]*[1-9][\d.,]*")
+_ANYTHING = re.compile(".+")
+_UNWORN = re.compile(r".*(non.?wear|not.?worn|unworn|off.?(wrist|body)|unmonitored|imputed).*", re.I)
+
+
+def blank_flagged(table: Table, values: np.ndarray, used: Collection[int | None]) -> None:
+    """Make the flagged epochs missing in `values`, since a monitor on a table would pass for a person at rest."""
+    for column, name in enumerate(table.names[:COLUMNS_SEARCHED]):
+        flagged = None if column in used else _flagged(table, column, values)
+        if flagged is not None and flagged.any():
+            table.reading.gaps_are_unworn = True
+            if is_observed(values[flagged]).any():
+                values[flagged] = missing_value(values)
+                table.note(
+                    f"Epochs that {name!r} marks as not worn, invalid or imputed were taken as missing. If that column "
+                    "means something else, rename it."
+                )
+
+
+def _flagged(table: Table, column: int, values: np.ndarray) -> np.ndarray | None:
+    name = ordinary_name(table.names[column], table.reading)
+    if _NAMES_REASON.fullmatch(name):
+        return _where(table, column, _ANYTHING)
+    if _NAMES_TIME_OFF.fullmatch(name) or _NAMES_OFF.fullmatch(name):
+        # An epoch that was off for part of its time still has what it counted in the rest.
+        partly = _where(table, column, _POSITIVE) & (values == 0)
+        is_flag = _NAMES_OFF.fullmatch(name)
+        return partly | is_flagged(table, column) | _unworn(table, column) if is_flag else partly
+    if _NAMES_ON.fullmatch(name):
+        off = _where(table, column, _FALSE) | _unworn(table, column)
+        has_wear = table.anywhere(("worn", column), (_where(table, column, _ANYTHING) & ~off).any())
+        if has_wear or not (off.any() and table.anywhere(("active", column), (values > 0).any())):
+            return off
+        # Software writes zero throughout until it has looked for wear.
+        table.note(f"Epochs that {table.names[column]!r} marks as not worn were kept, since it marks them all.")
+    return _unworn(table, column) if _NAMES_STATE.fullmatch(name) else None
+
+
+def is_flagged(table: Table, column: int | None) -> np.ndarray:
+    """For each row, whether a column of flags has 1 or TRUE. Without such a column, no row has."""
+    return np.zeros(len(table), bool) if column is None else _where(table, column, _TRUE)
+
+
+def _unworn(table: Table, column: int) -> np.ndarray:
+    return _where(table, column, _UNWORN)
+
+
+def _where(table: Table, column: int, pattern: re.Pattern[str]) -> np.ndarray:
+    if pa.types.is_nested(table.column(column).type):
+        return np.zeros(len(table), bool)
+    labels, codes = read_labels(table, column)
+    return np.array([bool(pattern.fullmatch(label)) for label in labels], bool)[codes]
