@@ -1,6 +1,7 @@
 """Everyday analyses, from the file to the fit: what a column holds decides what a formula or a subset means."""
 
 import datetime
+import re
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from numpy.testing import assert_allclose
 import bezime
 from bezime import InputError
 from bezime.data.formula import Encoding, ModelFormula, encode_covariates
+from bezime.data.language.values import Label
 from bezime.data.subjects.matching import join_further
 
 ROWS = np.arange(120)
@@ -49,7 +51,7 @@ def said(fit, words):
 
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_dates_are_compared_as_dates(fit, spelling):
-    for subset in ("enrolled < '2011-10-02'", "as.Date('2 Oct 2011') > enrolled", "enrolled <= '2011-10'"):
+    for subset in ("enrolled < '2011-10-02'", "as.Date('2 Oct 2011') > enrolled", "enrolled <= '1 Oct 2011'"):
         assert kept(fit(subset=subset, enrolled=SPELLINGS[spelling])) == list(range(31))
     assert kept(fit(subset="enrolled != '2011-09-01'", enrolled=SPELLINGS[spelling])) == list(range(1, 120))
     assert len(kept(fit(subset="!enrolled %in% c('2011-09-01', '2011-09-30')", enrolled=SPELLINGS[spelling]))) == 118
@@ -70,7 +72,8 @@ def test_a_date_in_quotes_follows_its_column(fit, spelling, constant):
         ("x != 2011", ENROLLED, "in quotes"),
         ("x < 2011", SPELLINGS["american"], "in quotes"),
         ("x < '2011-10-02'", ROWS, "in quotes"),
-        ("x < '2011-10-02'", SPELLINGS["american"].where(ROWS != 70, "unknown"), "'unknown' where a date is needed"),
+        ("x < '2011-10-02'", SPELLINGS["american"].where(ROWS != 70, "unknown"), "undefined for subject 70"),
+        ("x < '2011-10-02'", SPELLINGS["american"].where(ROWS != 70, "2/30/2011"), "where a date is needed"),
         ("x < '2011-10-02'", [f"{row % 12 + 1}/{row // 12 + 1}/2011" for row in ROWS], r"as.Date\(k, '%d/%m/%Y'\)"),
         ("x < '2011-10-02'", SPELLINGS["american"].where(ROWS != 0, "9/28/55"), "century"),
         ("x != 2", np.where(ROWS % 2, "Yes", "No"), "x != 2.* 'No' and 'Yes'"),
@@ -162,10 +165,8 @@ def test_true_in_a_file_is_one(fit, study, tmp_path, ending):
 def test_a_category_that_nobody_has_brings_a_caution(fit):
     sex = np.where(ROWS % 2, "Female", "Male")
     for subset in ("sex != 'female'", "sex %in% c('Male', 'female')"):
-        assert said(fit(subset=subset, sex=sex), "Caution: The subset looks for 'female' in sex")[0].endswith(
-            "'Female'?"
-        )
-    assert not said(fit(subset="sex != 'Female'", sex=sex), "looks for")
+        assert said(fit(subset=subset, sex=sex), "the 'female' that is looked for in sex")[0].endswith("'Female'?")
+    assert not said(fit(subset="sex != 'Female'", sex=sex), "looked for")
 
 
 @pytest.mark.parametrize("columns", [("waist",), ("waist", "hip"), ()])
@@ -196,6 +197,10 @@ def test_removing_a_term_that_is_not_there_brings_a_caution(fit):
         (np.r_[ROWS[:-3] % 2 + 1, 7, 8, 9], True),
         (np.r_[ROWS[:-1] % 5 + 1, -1], True),
         (np.r_[ROWS[:-1] % 41, 99], True),
+        (np.r_[ROWS[:-2] / 24, -9, -9], True),
+        (np.r_[ROWS[:-2] < 4, 9, 9], True),
+        (np.array([0, 1, 2, 3, 4, 5, 7])[ROWS % 7], False),
+        (np.array([93, 94, 95, 97, 98, 99])[ROWS % 6], False),
         (ROWS % 9 + 1, False),
         (ROWS % 11, False),
         (ROWS % 7 - 3, False),
@@ -205,6 +210,45 @@ def test_removing_a_term_that_is_not_there_brings_a_caution(fit):
 )
 def test_codes_for_no_answer_bring_a_caution(fit, values, is_code):
     assert bool(said(fit("y ~ schooling", schooling=values), "schooling looks like a code")) == is_code
+
+
+def test_a_month_is_not_taken_for_its_first_day(fit):
+    assert len(fit(subset="seen >= '2011-10'", seen=ENROLLED).fitted) == 90
+    for sign in ("<=", ">", "!="):
+        with pytest.raises(InputError, match="has '2011-10' for a day"):
+            fit(subset=f"seen {sign} '2011-10'", seen=ENROLLED)
+
+
+def test_words_among_dates_and_truths(fit):
+    seen, known = SPELLINGS["american"].where(ROWS > 4, "unknown"), np.array(["TRUE", "FALSE", "unknown"])[ROWS % 3]
+    assert len(fit(subset="seen != 'unknown' & seen < '2011-11-01'", seen=seen).fitted) == 56
+    assert len(fit(subset="seen != '10/1/2011'", seen=seen).fitted) == 119
+    assert len(fit(subset="known == TRUE", known=known).fitted) == 40
+    with pytest.raises(InputError, match="undefined for subject 0, 1"):
+        fit(subset="seen > '2011-11-01'", seen=seen)
+
+
+def test_follow_up_can_end_on_a_date(fit):
+    columns = {"entry": ENROLLED[0], "exit": ENROLLED, "event": ROWS % 2, "days": np.minimum(ROWS, 91)}
+    assert_allclose(
+        *(fit(f"Surv({it}, event) ~ z1", **columns).theta for it in ("days", "pmin(exit, '2011-12-01') - entry"))
+    )
+
+
+@pytest.mark.parametrize(
+    ("condition", "values", "words"),
+    [
+        ("k > '20'", ["5", "20", "100"], "alphabetical order"),
+        ("k < '07/2012'", ["01/2013", "12/2011"], "alphabetical order"),
+        ("k %in% c('F', 'male')", ["F", "M"], "nobody has the 'male'"),
+        ("k == 1", [Label.of(it) for it in enumerate(["0", "1", "2+"], 1)], "taken for a label"),
+    ],
+)
+def test_doubtful_comparisons_bring_a_caution(fit, condition, values, words):
+    column = pd.Categorical.from_codes(ROWS % len(values), pd.Index(values, dtype=object))
+    column = column if isinstance(values[0], Label) else column.astype(object)
+    assert said(fit(subset=condition, k=column), words)
+    assert said(fit(f"y ~ I({condition})", k=column), words)
 
 
 @pytest.mark.parametrize("padded", ["subjects", "activity"])
@@ -229,7 +273,7 @@ def test_ids_that_only_their_zeros_tell_apart_stay_apart():
     ("term", "old", "new"), [("region", ["East", "North"], "West"), ("factor(region)", [1, 2], 12)]
 )
 def test_an_unknown_category_is_named_with_its_column(fit, study, term, old, new):
-    with pytest.raises(InputError, match=f"region.* has the category {new!r}"):
+    with pytest.raises(InputError, match=f"category {new!r} is not .* for {re.escape(term)}"):
         fit(f"y ~ {term}", region=old * 60).predict(study.subjects.assign(region=new), study.activity)
 
 
@@ -242,6 +286,13 @@ def test_an_unknown_category_is_named_with_its_column(fit, study, term, old, new
 )
 def test_a_comparison_has_a_slope_in_each_group(fit, side, by_hand):
     assert_allclose(*(fit(f"y ~ {it}", children=ROWS % 5).theta for it in (side, by_hand)))
+
+
+@pytest.mark.parametrize("side", ["ns(z1, 3) + z1:smoker", "smoker + packs:smoker"])
+def test_a_slope_that_r_could_not_estimate_is_left_out(fit, side):
+    columns = {"smoker": ROWS % 2 == 0, "packs": (ROWS % 2 == 0) * (ROWS % 7)}
+    as_numbers = fit(f"y ~ {side}", **columns | {"smoker": 1 * columns["smoker"]})
+    pd.testing.assert_frame_equal(fit(f"y ~ {side}", **columns).theta, as_numbers.theta)
 
 
 @pytest.mark.parametrize(

@@ -59,7 +59,7 @@ def test_a_join_by_visit_where_the_table_has_visits(joined):
     [
         ("id,age\n1,10\n2,21\n", "'age', and it differs for id 2"),
         ("id,age\n1,10\n2,\n", "differs for id 2"),
-        ("id,died\n01,1\n", r"No id in .*\('01'\) matches"),
+        ("id,died\nP1,1\n", r"No id in .*\('P1'\) matches"),
         ("id,died\n1,1\n1,0\n", "table1.csv.*ids repeat"),
         ("code,died\n1,1\n", "--subjects-id-column"),
     ],

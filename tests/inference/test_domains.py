@@ -76,3 +76,5 @@ def test_those_left_out_need_no_place_in_the_design(fit_domain):
 
     assert_allclose(errors(unit=lambda it: it.unit.where(it.stratum != 3, 1)), errors())
     assert_allclose(errors(stratum=lambda it: it.stratum.where(it.id % 7 > 0)), errors())
+    assert_allclose(errors(unit=lambda it: it.unit.astype(str).where(it.id % 7 > 0, "")), errors())
+    assert_allclose(errors(weight=lambda it: it.weight.where(it.diabetic == 1)), errors())

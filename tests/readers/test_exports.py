@@ -10,6 +10,7 @@ from bezime import InputError, read
 from bezime.cli.main import app
 
 EXPORTS = Path(__file__).parent.parent / "exports"
+MORE_EXPORTS = EXPORTS.with_name("more-exports")
 FIGURES = ("subjects", "days", "epoch_seconds", "observed", "zeros", "total", "first")
 
 
@@ -31,6 +32,11 @@ def check(path, expected):
 @pytest.mark.parametrize("name", answers(EXPORTS))
 def test_each_export_gives_its_answer(name):
     check(EXPORTS / name, answers(EXPORTS)[name])
+
+
+@pytest.mark.parametrize("name", answers(MORE_EXPORTS))
+def test_each_further_export_gives_its_answer(name):
+    check(MORE_EXPORTS / name, answers(MORE_EXPORTS)[name])
 
 
 def test_each_real_device_file_gives_its_answer(real_data):

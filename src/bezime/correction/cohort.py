@@ -227,7 +227,7 @@ def summarise(
     days = int(counts.observed.sum())
     if fitting:
         notices += little_wear_notices(plan.clock, worn / max(days, 1), seen)
-        notices += replicate_cautions(plan.settings, counts.observed.sum(axis=1)[usable])
+        notices += replicate_cautions(plan.settings, counts.observed.sum(axis=1))
     day_numbers = np.where(counts.observed, screened.recording.days[screened.rows[rows[usable]]], NO_DAY)
     hours = (screened.hours_worn(rows[usable]) * counts.observed).sum(axis=1) / own_days if masked else None
     recorded, missing = Recorded(counts.total / own_days, hours), float(1 - worn.mean() / max(days, 1))

@@ -16,7 +16,10 @@ def as_arrow(frame: Any) -> pa.Table:
     """Of a frame that is not pandas'. Its text gets the types that every version of pyarrow can compute with."""
     if _is_lazy(frame):
         raise InputError("The table is a LazyFrame, which has not been computed yet. Call its collect() first.")
-    table = pa.table(frame)
+    try:
+        table = pa.table(frame)
+    except pa.ArrowException as error:
+        raise InputError(f"A column has a type that cannot be read ({error}). Cast it, as to Int64.") from error
     return pa.Table.from_arrays([_plain(column) for column in table.columns], table.column_names)
 
 

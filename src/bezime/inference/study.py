@@ -21,8 +21,10 @@ _MISSING_CODES = [
     *(10**width - below for width in range(2, 6) for below in (2, 3)),
     *(-1, -2, -3, -7, -8, -9, -77, -88, -99, -999, -9999),
 ]
-# The last point of a scale has at least so many answers. The last value of a count, such as of children, has few.
-_FEWEST_AT_END = 10
+# The last point of a scale has this number or this share of the answers. The last value of a count has few.
+_FEWEST_AT_END, _SHARE_AT_END = 10, 0.04
+# If more than this share lie past a gap, as 7 days a week does past 5, they are answers.
+_MOST_UNANSWERED = 0.1
 _MOST_GROUPS = 12
 # More strata than this are matched sets or small sites, which have too few subjects each for a mean curve of their own.
 _MOST_STRATA_GIVEN = 30
@@ -222,6 +224,9 @@ def _missing_codes(values: np.ndarray) -> np.ndarray:
     is_answer = np.isin(run, run[is_answer])
     answers, (fewest, *_, most) = distinct[is_answer], sizes[is_answer][[0, -1]]
     low, high = answers[0], answers[-1]
+    # A count, such as of children, may reach 7 or 9 with a gap.
+    is_far = (values < low - (high - low)) | (values > high + max(high - low, 10))
     is_scale = np.array_equal(answers, low + np.arange(len(answers))) and high - low < 10
-    below, above = (0 if is_scale and size >= _FEWEST_AT_END else max(high - low, 10) for size in (fewest, most))
-    return ((values < low - below) | (values > high + above)) & (high > low)
+    enough = 1 if len(answers) == 2 else min(_FEWEST_AT_END, _SHARE_AT_END * len(values))
+    is_past = is_scale & ((values < low) & (fewest >= enough) | (values > high) & (most >= enough))
+    return (is_far | is_past & (is_past.mean() <= _MOST_UNANSWERED)) & (high > low)

@@ -10,7 +10,10 @@ from bezime.errors import notify
 # The columns that a table of results has only for some models.
 _OPTIONAL_COLUMNS = {"curve", "quantile", "outcome", "fit", "hypothesis", "baseline"}
 # What the other kinds of result say of themselves.
-_MARKS = {".nc": b"bezime_version", ".html": b"bezime", **dict.fromkeys((".png", ".pdf", ".svg"), b"Matplotlib")}
+_MARKS = {".nc": b"bezime_version", ".html": b"default-src 'none'; img-src data:; style-src 'unsafe-inline'"}
+_MARKS |= dict.fromkeys((".png", ".pdf", ".svg"), b"Matplotlib")
+# A table that was saved so long after the fit beside it has been worked on since.
+_LATER_SECONDS = 60
 # HDF5 puts a file's attributes anywhere in it.
 _PIECE_BYTES = 2**24
 
@@ -38,8 +41,9 @@ def is_like(old: Path, new: Path) -> bool:
     except (OSError, csv.Error):
         return False
     # Further columns depend on the groups, the hours or the bands, so beside a saved fit the first ones are enough.
-    shared = max(min(len(theirs), len(ours), 3), 2)
-    return theirs == ours or (theirs[:shared] == ours[:shared] and (old.parent / "fit.nc").exists())
+    shared, fit = max(min(len(theirs), len(ours), 3), 2), old.parent / "fit.nc"
+    is_of_fit = fit.exists() and old.stat().st_mtime < fit.stat().st_mtime + _LATER_SECONDS
+    return theirs == ours or (theirs[:shared] == ours[:shared] and is_of_fit)
 
 
 def _columns(path: Path) -> list[str]:

@@ -131,7 +131,7 @@ def test_choice_of_measure(save):
     assert chosen("axis1,Steps,kcal") == ("steps", 20)
     assert chosen("axis2,Axis1,axis3") == ("counts", 20)
     assert chosen("axis1,steps,kcal", value="KCAL") == ("kcal", 200)
-    with pytest.raises(InputError, match=r"value='hr' \(--value hr\)"):
+    with pytest.raises(InputError, match=r"'hr' \(1\), 'mets' \(10\) and 'kcal' \(100\)\. None looks like activity"):
         chosen("hr,mets,kcal")
     with pytest.raises(InputError, match="Did you mean 'kcal'"):
         chosen("hr,mets,kcal", value="kcals")

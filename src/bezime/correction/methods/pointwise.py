@@ -11,8 +11,8 @@ from bezime.kernels.day_summaries import interpolate, totals
 from bezime.kernels.poisson_mixed import MixedFit, PoissonTotals, fit_mixed, modes
 from bezime.kernels.random_intercept import Replicates, reliability, reml, replicates
 
-# The start is evaluated, and two of Newton's steps from it leave an error far below the replicate's own distance.
-_STEPS_FROM_NEAR = 3
+# The start is evaluated, and five of Newton's steps from it leave an error far below the replicate's own distance.
+_STEPS_FROM_NEAR = 6
 
 
 class _Pointwise(Method):

@@ -10,6 +10,7 @@
 Expressions inside a term, such as `log(age + 1)`, are computed by `bezime.data.language`.
 """
 
+from bezime.data.formula.comparisons import comparison_cautions
 from bezime.data.formula.encoding import (
     Encoding,
     encode_covariates,
@@ -23,6 +24,7 @@ from bezime.data.formula.table import plain_columns, require_columns, require_de
 __all__ = [
     "Encoding",
     "ModelFormula",
+    "comparison_cautions",
     "encode_covariates",
     "encoding_notices",
     "formula_notices",

@@ -42,6 +42,13 @@ def learn_covariates(model: ModelFormula, table: pd.DataFrame, counted: np.ndarr
     if logical or "%in%" in model.text:
         states[TERMS] = {"logical": logical}
     values, encoding = _learn(model, table, states)
+    # R gives NA for a slope that cannot be estimated, as for non-smokers in smoker + smoker:packs. Here it is left out.
+    for label in logical if any(len(term.factors) > 1 for term in model.right) else ():
+        if (rank := _rank(values[counted])) == values.shape[1]:
+            break
+        without = states | {TERMS: {"logical": [it for it in states[TERMS]["logical"] if it != label]}}
+        if _rank((narrower := _learn(model, table, without))[0][counted]) == rank:
+            states, (values, encoding) = without, narrower
     if counted.all() or not encoding.levels:
         return values, encoding
     # With the same means and breaks, so that the categories are the same ones.
@@ -49,6 +56,11 @@ def learn_covariates(model: ModelFormula, table: pd.DataFrame, counted: np.ndarr
     if fewer.levels == encoding.levels:
         return values, encoding
     return encode_covariates(model, fewer, table, unknown="ignore"), fewer
+
+
+def _rank(columns: np.ndarray) -> int:
+    lengths = np.linalg.norm(columns, axis=0)
+    return int(np.linalg.matrix_rank(columns / np.where(lengths > 0, lengths, 1)))
 
 
 def _learn(model: ModelFormula, table: pd.DataFrame, states: dict[str, Any]) -> tuple[np.ndarray, Encoding]:

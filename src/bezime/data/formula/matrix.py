@@ -74,13 +74,13 @@ def _for_formulaic(label: str, value: Any, levels: list[Any] | None, table: pd.D
         values = pd.Series([fitted.get(item, item) for item in values], dtype=object)
         if unknown == "error" and (new := [item for item in values.unique() if item not in fitted]):
             raise InputError(
-                f"{label} has the category {listed(map(repr, new))}, which is not among the levels that the fit has: "
+                f"The category {listed(map(repr, new))} is not among the levels that the fit has for {label}: "
                 f"{listed(map(repr, levels), 12)}. Recode it, or leave out the subjects who have it."
             )
     elif isinstance(value, Coded) and value.levels is not None and (new := [*set(values) - set(value.levels)]):
         raise InputError(
-            f"{label} has the category {listed(sorted(map(repr, new)))}, which is not among the levels that the "
-            "formula lists. Recode it, or leave out the subjects who have it."
+            f"The category {listed(sorted(map(repr, new)))} is not among the levels that {label} lists. "
+            "Recode it, or leave out the subjects who have it."
         )
     elif is_factor(values):
         values = values.cat.remove_unused_categories()

@@ -11,6 +11,7 @@ import pandas as pd
 from formulaic import SimpleFormula
 
 from bezime.data.formula.calls import Calls, expressions_in
+from bezime.data.formula.comparisons import comparison_cautions
 from bezime.data.formula.matrix import build
 from bezime.data.formula.outcomes import (
     SurvCall,
@@ -166,8 +167,11 @@ class ModelFormula:
 
 
 def formula_notices(model: ModelFormula, table: pd.DataFrame) -> tuple[str, ...]:
-    """Point out a sign that was probably meant as part of a name, or as arithmetic."""
+    """Point out a sign that was probably meant as part of a name or as arithmetic, and doubtful comparisons."""
     notices = unquoted_name_notices(model.text, model.columns, table, Calls(model.text).skeleton)
+    event = [model.survival.event] if model.survival else expressions_in(model.left).values()
+    for expression in (*event, *expressions_in(model.right).values()):
+        notices += comparison_cautions(expression, table)
     if not model.never_there:
         return notices
     return (

@@ -2,13 +2,14 @@
 
 import datetime
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bezime.data.grid.clock import DAY_SECONDS
-from bezime.data.grid.written import clock_time, possible_days
+from bezime.data.grid.written import DATE_ORDERS, NOT_A_DATE, clock_time, possible_days
 from bezime.data.language.values import (
     State,
     TermError,
@@ -32,6 +33,11 @@ _SAMPLED = 20
 def is_date_text(value: Any) -> bool:
     """Whether it is text among whose first values there is a date. Digits alone, as in 20110928, may be a code."""
     return any(not text.isdecimal() and _seconds_by_order(text) for text in _sample(value))
+
+
+def is_all_dates(value: Any) -> bool:
+    texts = pd.unique(np.asarray(uncoded(value), object).ravel()) if is_date_text(value) else [""]
+    return all(_seconds_by_order(str(text)) for text in texts)
 
 
 def is_time_text(value: Any) -> bool:
@@ -70,18 +76,31 @@ def _readings(value: Any) -> dict[str, np.ndarray]:
     values = np.asarray(uncoded(value), object)
     codes, texts = pd.factorize(values.ravel())
     parsed = [_seconds_by_order(str(text), partly=not is_column(value)) for text in texts]
-    if not all(parsed):
-        raise TermError(f"meets {texts[parsed.index({})]!r} where a date is needed", _WRITE_ISO)
+    for index, text in enumerate(texts):
+        if not parsed[index] and (not is_column(value) or re.search(r"\d", str(text))):
+            raise TermError(f"meets {text!r} where a date is needed", _WRITE_ISO)
+        # A word such as 'unknown' is undefined, which does no harm where the condition also leaves it out.
+        parsed[index] = parsed[index] or dict.fromkeys(DATE_ORDERS, NOT_A_DATE)
     # A year of two digits is taken to come last, if it can.
     orders = [order for order in ("dmy", "mdy") if all(order in it for it in parsed)]
     if not orders and not all("ymd" in it for it in parsed):
         raise TermError("meets some dates with the day first, and others with the month first", _WRITE_ISO)
     readings = {order: np.array([*(it[order] for it in parsed), "NaT"], "datetime64[s]") for order in orders or ["ymd"]}
+    _require_century(texts, next(iter(readings.values())))
+    return {order: dates[codes].reshape(values.shape) for order, dates in readings.items()}
+
+
+def _require_century(texts: Iterable[object], dates: np.ndarray) -> None:
     next_year = np.datetime64(datetime.date.today()) + 366
-    for text, date in zip(texts, next(iter(readings.values())), strict=False):
+    for text, date in zip(texts, dates, strict=False):
         if date > next_year and not re.search(r"\d{4}", str(text)):
             raise TermError(f"meets {text!r}, whose year does not tell its century", _WRITE_ISO)
-    return {order: dates[codes].reshape(values.shape) for order, dates in readings.items()}
+
+
+def require_whole_date(value: Any) -> None:
+    for text in () if is_column(value) else _sample(value):
+        if _YEAR_OR_MONTH.fullmatch(text):
+            raise TermError(f"has {text!r} for a day", "Use < or >= with it, or write a date as in '2011-10-02'.")
 
 
 def _seconds_by_order(text: str, partly: bool = False) -> dict[str, int]:
@@ -135,6 +154,7 @@ def as_date(state: State, x: Any, format: Any = None) -> Any:
         dates = pd.to_datetime(values.ravel(), format=format, exact=False, errors="coerce")
         if dates.hasnans:
             raise TermError(f"meets {values.ravel()[dates.isna()][0]!r}, which is not in that format", _WRITE_ISO)
+        _require_century(values.ravel(), dates.to_numpy())
         return dates.to_numpy().reshape(values.shape)
 
     dates = as_dates(state, x)[0] if format is None or kind_of(x) == "M" else pointwise(in_format, x)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bezime.data.language.dates import is_date_text
+from bezime.data.language.dates import as_dates, is_date_text
 from bezime.data.language.operators import flags, power, truth
 from bezime.data.language.values import (
     Coded,
@@ -65,8 +65,10 @@ def extreme(function: np.ufunc, ignoring_undefined: np.ufunc) -> Callable[..., A
     def of_all(x: Any, y: Any, *others: Any, na_rm: Any = False) -> Any:
         pair = ignoring_undefined if flag("na.rm", na_rm) else function
         # The earlier of two dates is a date.
-        read = np.asarray if all(kind_of(it) == "M" for it in (x, y, *others)) else numbers
-        return pointwise(lambda *operands: reduce(pair, map(read, operands)), x, y, *others)
+        given = [x, y, *others]
+        given = as_dates({}, *given) if any(kind_of(it) == "M" for it in given) else given
+        read = np.asarray if all(kind_of(it) == "M" for it in given) else numbers
+        return pointwise(lambda *operands: reduce(pair, map(read, operands)), *given)
 
     return of_all
 

@@ -129,10 +129,18 @@ class Evaluation:
             return dates.as_durations(*sides)
         # Text can equal a word such as 'unknown', but a date cannot be earlier than one.
         asks_if_equal = isinstance(node, ast.Compare) and not isinstance(node.ops[0], operators.ORDERINGS)
-        are_dates = "M" in kinds or (all if asks_if_equal else any)(map(dates.is_date_text, sides))
+        are_dates = "M" in kinds or (
+            all(map(dates.is_all_dates, sides)) if asks_if_equal else any(map(dates.is_date_text, sides))
+        )
         are_times = not are_dates and not asks_if_equal and all(map(dates.is_time_text, sides))
         # A fit that saved nothing here was made by a release that compared them as text.
         if not (are_dates or are_times) or not (self.learning or self.reading.key(node) in self.states):
             return sides
         state = self.state(node)
-        return dates.as_dates(state, *sides) if are_dates else dates.as_durations(*sides)
+        if not are_dates:
+            return dates.as_durations(*sides)
+        # A year or a month stands for its first moment, which is what is meant only by 'before' and 'from'.
+        for side, signs in zip(sides, (ast.Gt | ast.LtE, ast.Lt | ast.GtE), strict=True):
+            if not (isinstance(node, ast.Compare) and isinstance(node.ops[0], signs)):
+                dates.require_whole_date(side)
+        return dates.as_dates(state, *sides)

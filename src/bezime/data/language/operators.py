@@ -145,7 +145,8 @@ def _text_as_numbers(value: Any, is_ordering: bool) -> np.ndarray:
     values = np.asarray(uncoded(value), object)
     places, found = pd.factorize(values.ravel())
     labels = [*uncoded(value).cat.categories] if is_factor(value) else [*found]
-    read = np.asarray(pd.to_numeric(pd.Series(labels, dtype=object), errors="coerce"), np.float64)
+    spelt = [label if (known := as_truths(label)) is None else int(known) for label in labels]
+    read = np.asarray(pd.to_numeric(pd.Series(spelt, dtype=object), errors="coerce"), np.float64)
     if np.isnan(read).all() and all(isinstance(label, Label) and isinstance(label.code, Real) for label in labels):
         read = np.array([label.code for label in labels], np.float64)
     elif is_ordering:

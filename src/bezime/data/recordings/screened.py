@@ -31,6 +31,8 @@ class NonWear(NamedTuple):
     """As `ScreenedDays.kept`, but set for the epochs that were removed as non-wear."""
     epoch_seconds: int
     """The length of those epochs. The bits do not apply to a recording that has been summed since."""
+    day_totals: np.ndarray
+    """Subjects × days: the sums of the values as they were read, which the search for non-wear gave on its way."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -179,8 +179,8 @@ def keep_valid_days(screened: ScreenedDays, hours: float, days: int, total: floa
         )
     if total is not None:
         masked = _without_idle_days(masked, total)
-    elif knows_wear:
-        masked = masked.noting(*_faint_day_notices(masked))
+    elif masked.nonwear is not None:
+        masked = masked.noting(*_faint_day_notices(masked, masked.nonwear.day_totals[masked.rows]))
     few = masked.days_with_data().sum(axis=1) < days
     return _drop_subjects(
         masked, f"At least {counted(days, 'valid day')}", few, f"fewer than {counted(days, 'valid day')}"
@@ -203,22 +203,22 @@ def _still_there(screened: ScreenedDays, rows: np.ndarray) -> np.ndarray:
     return np.fmax(screened.recording.values[rows], 0) * left
 
 
-def _faint_day_notices(screened: ScreenedDays) -> tuple[str, ...]:
+def _faint_day_notices(screened: ScreenedDays, totals: np.ndarray) -> tuple[str, ...]:
     """Some monitors record a low hum and not zeros when they lie still, which no rule about zeros can find."""
-    parts = [
-        (_still_there(screened, rows).sum(axis=2, dtype=np.float64), bits.count(screened.remaining(rows)))
-        for rows in screened.sweep("Checking for noise")
-    ]
-    totals, epochs = map(np.concatenate, zip(*parts, strict=True))
+    epochs = np.concatenate([bits.count(screened.remaining(rows)) for rows in screened.chunks()])
     if not (valid := epochs > 0).any():
         return ()
     # The upper quartile, since most of a recording may be noise.
     rates = totals / np.maximum(epochs, 1)
     faint = valid & (rates < _FAINT * (usual := np.quantile(rates[valid], 0.75)))
-    for subject in np.flatnonzero(faint.any(axis=1)).tolist():
+
+    def lowering() -> float:
+        return 1 - totals[valid].mean() / totals[valid & ~faint].mean() if faint.any() else 0.0
+
+    for subject in np.flatnonzero(faint.any(axis=1)).tolist() if lowering() >= _HARMLESS else ():
         bouts = np.count_nonzero(_still_there(screened, screened.rows[[subject]])[0] > usual / 2, axis=1)
         faint[subject] &= bouts <= _MOST_BOUTS * epochs[subject]
-    if not faint.any() or (lowered := 1 - totals[valid].mean() / totals[valid & ~faint].mean()) < _HARMLESS:
+    if (lowered := lowering()) < _HARMLESS:
         return ()
     highest = totals[faint].max()
     step = 10 ** max(math.floor(math.log10(highest + 1)) - 1, 0)
@@ -291,14 +291,19 @@ def _mask_nonwear(screened: ScreenedDays, how: str, find: Find) -> ScreenedDays:
     """`_mask_values`, with a record of the epochs that went, since they can later be counted as zero."""
     _require_wear_known(screened, "mask_nonwear")
     earlier, epoch_seconds = screened.nonwear, screened.recording.clock.epoch_seconds
-    removed = _no_bits(screened.recording)
-    masked = _mask_values(screened, f"{NONWEAR} by {how}", "not worn", find, removed)
+    removed, totals = _no_bits(screened.recording), np.zeros(screened.recording.days.shape)
+
+    def find_and_sum(rows: np.ndarray, block: np.ndarray) -> np.ndarray:
+        totals[rows] = np.einsum("sdt->sd", np.fmax(block, 0), dtype=np.result_type(block, np.int64))
+        return find(rows, block)
+
+    masked = _mask_values(screened, f"{NONWEAR} by {how}", "not worn", find_and_sum, removed)
     if earlier is not None:
         if earlier.epoch_seconds != epoch_seconds:
             return masked
         for rows in screened.chunks():
             put_rows(removed, rows, take_rows(removed, rows) | take_rows(earlier.bits, rows))
-    return replace(masked, nonwear=NonWear(removed, epoch_seconds))
+    return replace(masked, nonwear=NonWear(removed, epoch_seconds, totals))
 
 
 def _mask_values(

@@ -44,7 +44,9 @@ def split_visits(screened: ScreenedDays, gap_days: int) -> ScreenedDays:
     if (worn := screened.seconds_worn) is not None:
         split = replace(split, seconds_worn=np.where(sources == EMPTY, 0, worn.ravel()[sources]))
     if (nonwear := screened.nonwear) is not None:
-        split = replace(split, nonwear=nonwear._replace(bits=_regrouped_bits(nonwear.bits, sources, split)))
+        totals = np.where(sources == EMPTY, 0, nonwear.day_totals.ravel()[sources])
+        nonwear = nonwear._replace(bits=_regrouped_bits(nonwear.bits, sources, split), day_totals=totals)
+        split = replace(split, nonwear=nonwear)
     return split
 
 

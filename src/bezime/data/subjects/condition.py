@@ -1,21 +1,16 @@
 """A condition that picks subjects, such as `age >= 40 & sex == 'Female'`, in the language of a formula's terms."""
 
 import ast
-from contextlib import suppress
 from dataclasses import dataclass
-from itertools import permutations
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from bezime.data.formula import require_columns, require_defined, unquoted_name_notices, values_of
-from bezime.data.language.dates import is_date_text
-from bezime.data.language.expression import Expression, columns_read, is_logical
-from bezime.data.language.operators import ORDERINGS
-from bezime.data.language.syntax import function_name
-from bezime.data.language.values import as_truths, is_text
-from bezime.errors import InputError, caution, suggestion
+from bezime.data.formula import comparison_cautions, require_columns, require_defined, unquoted_name_notices, values_of
+from bezime.data.language.expression import Expression, is_logical
+from bezime.data.language.values import as_truths
+from bezime.errors import InputError
 
 _EXAMPLE = "Write a comparison, or several joined by & and |, as in \"age >= 40 & sex == 'Female'\"."
 
@@ -58,15 +53,7 @@ class Condition:
 
     def notices(self, table: pd.DataFrame) -> tuple[str, ...]:
         """Point out what was probably mistyped: a name without its backticks, or a category that nobody has."""
-        notices = list(unquoted_name_notices(self.text, self.columns, table))
-        require_columns(table, self.columns)
-        for node in ast.walk(self.expression.tree):
-            if not isinstance(node, ast.Compare) or isinstance(node.ops[0], ORDERINGS):
-                continue
-            for column, other in permutations([node.left, *node.comparators]):
-                if isinstance(column, ast.Name) and not columns_read(other):
-                    notices += _absent_categories(column.id, other, table[[column.id]].dropna())
-        return tuple(notices)
+        return unquoted_name_notices(self.text, self.columns, table) + comparison_cautions(self.expression, table)
 
     def _not_logical(self) -> InputError:
         return InputError(f"The condition {self.text!r} is not true or false for each subject. {_EXAMPLE}")
@@ -74,19 +61,3 @@ class Condition:
 
 def _is_arithmetic(tree: ast.expr) -> bool:
     return isinstance(tree, ast.BinOp) and not isinstance(tree.op, ast.BitAnd | ast.BitOr)
-
-
-def _absent_categories(name: str, constants: ast.expr, known: pd.DataFrame) -> list[str]:
-    """A caution for each of the `constants` that equals no value in a column of text."""
-    if known.empty or not is_text(np.asarray(known[name])) or is_date_text(known[name]):
-        return []
-    found, notices = known.drop_duplicates(), []
-    items = [constants] if isinstance(constants, ast.Constant) else list(ast.iter_child_nodes(constants))
-    for item in (it for it in items if isinstance(it, ast.Constant) and function_name(constants) in (None, "c")):
-        equals = ast.Compare(ast.Name(name), [ast.Eq()], [item])
-        # What cannot be compared is refused when the condition is applied.
-        with suppress(InputError):
-            if not values_of(Expression(name, equals), found).any():
-                shown = suggestion(item.value, found[name])
-                notices.append(caution(f"The subset looks for {item.value!r} in {name}, which nobody has. {shown}"))
-    return notices

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from bezime.data.formula import require_columns
 from bezime.data.ids import find_ids, id_keys
+from bezime.data.subjects.matching import is_blank
 from bezime.errors import InputError, caution, counted, listed
 
 # With fewer clusters no resampling or sign-flipping can reach the 5% level.
@@ -90,9 +91,8 @@ def read_survey(table: pd.DataFrame, columns: SurveyColumns, everyone: pd.DataFr
     for option, name in columns._asdict().items():
         if not isinstance(name, str | None):
             raise InputError(f"{option} must be the name of a column in the subjects' table.")
-    named = [name for name in columns if name is not None]
-    require_columns(table, named)
-    sampled = table if everyone is None else _with_the_others(table, everyone, named, columns.strata)
+    require_columns(table, [name for name in columns if name is not None])
+    sampled = table if everyone is None else _with_the_others(table, everyone, columns)
     stratum, names = _codes(sampled, columns.strata) if columns.strata else (np.zeros(len(sampled), int), ["all"])
     # Numbered by id, so that a seed gives the same draws whatever the order of the table.
     within = _codes(sampled, columns.clusters or "id")[0]
@@ -120,10 +120,11 @@ def read_survey(table: pd.DataFrame, columns: SurveyColumns, everyone: pd.DataFr
     return survey
 
 
-def _with_the_others(table: pd.DataFrame, everyone: pd.DataFrame, named: list[str], strata: str | None) -> pd.DataFrame:
+def _with_the_others(table: pd.DataFrame, everyone: pd.DataFrame, design: SurveyColumns) -> pd.DataFrame:
     """The design's columns for the `table`, and below it for those who were left out but have a place in the design."""
-    columns = list(dict.fromkeys(["id", *named]))
-    others = everyone.loc[find_ids(everyone["id"], table["id"]) < 0, columns].dropna()
+    columns, strata = list(dict.fromkeys(filter(None, ["id", design.strata, design.clusters]))), design.strata
+    others = everyone.loc[find_ids(everyone["id"], table["id"]) < 0, columns]
+    others = others[~np.any([is_blank(others[column]) for column in columns], axis=0)]
     if strata is not None:
         # A stratum without anyone who is analysed adds nothing to a variance.
         others = others[id_keys(others[strata]).isin(id_keys(table[strata]))]

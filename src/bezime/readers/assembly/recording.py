@@ -2,9 +2,7 @@
 
 import dataclasses
 import math
-import re
-from collections import defaultdict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 
 import numpy as np
 
@@ -17,6 +15,7 @@ from bezime.data.recordings.values import as_floats, code_notices, is_level, is_
 from bezime.data.screening.splitting import READ_AS_ONE_PERIOD, VISIT_GAP_DAYS
 from bezime.errors import InputError, counted, listed, naming
 from bezime.progress import progress_bar
+from bezime.readers.assembly.resolutions import without_coarser_copies
 from bezime.readers.assembly.running_totals import RisesAndFalls, note_amounts
 from bezime.readers.assembly.scratch import HeldDays, Scratch, hold
 from bezime.readers.options import Reading, option
@@ -62,7 +61,10 @@ def assemble(held: list[HeldDays], scratch: Scratch | None, reading: Reading) ->
             trends.add(block, subjects[rows])
 
     if not _fill(values.reshape(-1, clock.length), targets, is_first, held, clock, watch):
-        raise InputError(f"{parts[0].name} has no {parts[0].measure}: every value is missing. Check {option('value')}.")
+        flagged = " or marked as not worn by another column" * reading.gaps_are_unworn
+        raise InputError(
+            f"{parts[0].name} has no {parts[0].measure}: every value is missing{flagged}. Check {option('value')}."
+        )
     trends.report(ids, parts[0].name)
     note_amounts(reading)
     if twins := case_twins(ids):
@@ -91,6 +93,8 @@ def _weekdays(part: DayRows) -> np.ndarray:
 
 def _on_one_clock(held: list[HeldDays], scratch: Scratch | None, reading: Reading) -> tuple[list[HeldDays], Clock]:
     """Bring all parts to one length of epoch, and find the clock that covers them all."""
+    if len(lengths := {part.rows.clock.epoch_seconds for part in held}) > 1:
+        held = without_coarser_copies(held, math.lcm(*lengths), reading)
     parts = [part.rows for part in held]
     epochs = sorted({part.clock.epoch_seconds for part in parts})
     epoch = math.lcm(*epochs)
@@ -105,7 +109,6 @@ def _on_one_clock(held: list[HeldDays], scratch: Scratch | None, reading: Readin
             f"{mixed}. All were {'averaged over' if averaged else 'summed to'} {epoch} seconds, "
             f"because at least one subject has epochs of {epochs[-1]} seconds.{example}"
         )
-        _refuse_twins(held)
         partial = 0
         for index, (part, values) in enumerate(held):
             if part.clock.epoch_seconds != epoch:
@@ -118,23 +121,6 @@ def _on_one_clock(held: list[HeldDays], scratch: Scratch | None, reading: Readin
             reading.note(f"{counted(partial, 'summed epoch')} lacked some of the shorter epochs, and became missing.")
     start, end = min(part.rows.clock.start for part in held), max(part.rows.clock.end for part in held)
     return held, Clock(start, epoch, (end - start) // epoch)
-
-
-def _refuse_twins(held: list[HeldDays]) -> None:
-    """Refuse two subjects whose ids begin alike, and who have the same daily totals in epochs of different lengths."""
-    days: dict[tuple[str, int], set[tuple[int, float]]] = defaultdict(set)
-    for part, values in held:
-        totals = np.nansum(as_floats(values()), axis=1).round(3).tolist()
-        for subject, day, total in zip(part.subjects.tolist(), part.days.tolist(), totals, strict=True):
-            days[part.ids[subject], part.clock.epoch_seconds] |= {(day, total)} if total > 0 and part.dated else set()
-    first_with: dict[Hashable, tuple[str, int]] = {}
-    for (subject, epoch), own in sorted(days.items(), key=lambda item: item[0][1]):
-        finer, finer_epoch = first_with.setdefault((re.split("[-_ .]", subject)[0], frozenset(own)), (subject, epoch))
-        if finer_epoch < epoch and finer != subject and own:
-            raise InputError(
-                f"{finer} and {subject} would be two subjects, but they have the same daily totals, in epochs of "
-                f"{finer_epoch} and {epoch} seconds. Give each person's data once: list only the files like {finer}."
-            )
 
 
 def _summed(part: DayRows, epoch: int) -> tuple[DayRows, int]:

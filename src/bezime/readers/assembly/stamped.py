@@ -23,6 +23,7 @@ from bezime.readers.options import Reading, option
 from bezime.readers.rows import DayRows, StampedRows, joined_stamps, moment_words
 
 _DRIFT_SECONDS = 2
+_MOST_IN_A_MINUTE = 300
 Held = TypeVar("Held")
 
 
@@ -103,6 +104,13 @@ def groups_to_days(
         finder = EpochFinder(known=finder.usual)
 
 
+def _with_daily_totals(rows: StampedRows, starts: np.ndarray, at_midnight: np.ndarray) -> str | None:
+    """A subject each of whose days has one row, `at_midnight`, with more steps than a minute can hold."""
+    owners = rows.subjects[starts]
+    found = np.setdiff1d(owners[at_midnight & (rows.values[starts] > _MOST_IN_A_MINUTE)], owners[~at_midnight])
+    return rows.ids[found[0]] if len(found) else None
+
+
 @dataclasses.dataclass
 class _Grid:
     """What the days with one length of epoch have in common."""
@@ -138,6 +146,7 @@ class _Conversion:
         self._all_rows, self._in_groups = stamps.rows, False
         self._may_be_daily = not known_epoch
         self._daily_time: int | None = None
+        self._daily_subject: str | None = None
 
     def add(self, rows: StampedRows) -> Iterator[DayRows]:
         self._name, self._in_groups = rows.name, len(rows.seconds) < self._all_rows
@@ -156,6 +165,9 @@ class _Conversion:
         np.subtract(rows.seconds, np.repeat(midnights, lengths), out=times, casting="unsafe")
         self._daily_time = int(times[0]) if self._daily_time is None else self._daily_time
         self._may_be_daily &= len(starts) == len(times) and bool((times == self._daily_time).all())
+        if not self._given:
+            at_midnight = (lengths == 1) & (times[starts] == 0)
+            self._daily_subject = self._daily_subject or _with_daily_totals(rows, starts, at_midnight)
         epochs = np.full(len(starts), self._given) if self._given else self._finder.find(rows, times, starts, lengths)
         if self._finder.fault:
             return
@@ -196,6 +208,11 @@ class _Conversion:
             raise InputError(
                 f"{self._name} has one value for each day. Curves need activity within the day: "
                 "export it by the minute or by the hour."
+            )
+        if self._daily_subject:
+            raise InputError(
+                f"Subject {self._daily_subject} has only a total for each day, which would pass for the epoch at "
+                "midnight. Leave out those rows, or list only the files by the minute or by the hour."
             )
         if reading.options.epoch_seconds not in (None, self._given):
             unused = f"The epochs are of {self._given} seconds, so {option('epoch_seconds')} was not used."

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from bezime.data.recordings.values import is_observed, missing_value
@@ -16,14 +17,19 @@ _OFF = "(offwrist|offbody|nonwear|notworn|unworn|nodata)"
 _NAMES_OFF = re.compile(rf"(is|flag)?{_RULE}({_OFF}(status)?|invalid|imputed|missing)(epoch|data|flag)?{_RULE}")
 _NAMES_TIME_OFF = re.compile(rf"{_OFF}(time|duration|seconds|secs?|s|minutes|mins?)")
 _NAMES_ON = re.compile(rf"(is)?{_RULE}(wear|worn|wearing|onwrist|onbody|valid)(epoch|flag)?{_RULE}")
+_NAMES_TIME_ON = re.compile(r"(wear|worn|onwrist|onbody)(status|time|seconds|secs?|minutes|mins?)")
 _NAMES_REASON = re.compile(r"missing.*reason")
 _NAMES_STATE = re.compile(r".*(status|state|class|category|label|type|intensity|posture)")
 
 _TRUE = re.compile(r"1([.,]0*)?(e\+?0+)?|true|t|yes|y|wahr|vrai", re.I)
 _FALSE = re.compile(r"0([.,]0*)?(e\+?0+)?|false|f|no|n|nw|falsch|faux", re.I)
-_POSITIVE = re.compile(r"[\d.,]*[1-9][\d.,]*")
+_REASON = re.compile(r"(?!(0|0\.0|none|no|n/?a|nan|null|ok|valid|false|not.missing|-)$).+", re.I)
 _ANYTHING = re.compile(".+")
-_UNWORN = re.compile(r".*(non.?wear|not.?worn|unworn|off.?(wrist|body)|unmonitored|imputed).*", re.I)
+_UNWORN = re.compile(
+    r".*(non.?wear|not.?worn|unworn|off.?(wrist|body)|unmonitored|(?<!no[nt].)(?<!no[nt])(?<!un)imputed).*", re.I
+)
+# Among the epochs with the most time off, so many may have activity by chance.
+_MOST_ACTIVE = 5
 
 
 def blank_flagged(table: Table, values: np.ndarray, used: Collection[int | None]) -> None:
@@ -43,12 +49,15 @@ def blank_flagged(table: Table, values: np.ndarray, used: Collection[int | None]
 def _flagged(table: Table, column: int, values: np.ndarray) -> np.ndarray | None:
     name = ordinary_name(table.names[column], table.reading)
     if _NAMES_REASON.fullmatch(name):
-        return _where(table, column, _ANYTHING)
+        return _where(table, column, _REASON)
     if _NAMES_TIME_OFF.fullmatch(name) or _NAMES_OFF.fullmatch(name):
-        # An epoch that was off for part of its time still has what it counted in the rest.
-        partly = _where(table, column, _POSITIVE) & (values == 0)
-        is_flag = _NAMES_OFF.fullmatch(name)
-        return partly | is_flagged(table, column) | _unworn(table, column) if is_flag else partly
+        amounts = _amounts(table, column)
+        if _NAMES_OFF.fullmatch(name) and not table.anywhere(("amounts", column), (amounts > 1).any()):
+            return is_flagged(table, column) | (amounts > 0) & (values == 0) | _unworn(table, column)
+        return _partly_off(amounts, values)
+    if _NAMES_TIME_ON.fullmatch(name):
+        off = _where(table, column, _FALSE)
+        return _unworn(table, column) | (off & (not table.anywhere(("active off", column), (values[off] > 0).any())))
     if _NAMES_ON.fullmatch(name):
         off = _where(table, column, _FALSE) | _unworn(table, column)
         has_wear = table.anywhere(("worn", column), (_where(table, column, _ANYTHING) & ~off).any())
@@ -57,6 +66,22 @@ def _flagged(table: Table, column: int, values: np.ndarray) -> np.ndarray | None
         # Software writes zero throughout until it has looked for wear.
         table.note(f"Epochs that {table.names[column]!r} marks as not worn were kept, since it marks them all.")
     return _unworn(table, column) if _NAMES_STATE.fullmatch(name) else None
+
+
+def _partly_off(amounts: np.ndarray, values: np.ndarray) -> np.ndarray | None:
+    """From each epoch's time off. One that has activity keeps it. None if the times are whole days', on every row."""
+    if not (amounts > 0).any() or (values[amounts == np.nanmax(amounts)] > 0).sum() > _MOST_ACTIVE:
+        return None
+    # Codes may begin at 1, for no.
+    least = 1 if (values > 0).any() and np.nanmin(amounts) == 1 else 0
+    return (amounts > least) & (values == 0)
+
+
+def _amounts(table: Table, column: int) -> np.ndarray:
+    if pa.types.is_nested(table.column(column).type):
+        return np.full(len(table), np.nan)
+    labels, codes = read_labels(table, column)
+    return np.asarray(pd.to_numeric([label.replace(",", ".") for label in labels], errors="coerce"), np.float64)[codes]
 
 
 def is_flagged(table: Table, column: int | None) -> np.ndarray:

@@ -12,7 +12,7 @@ from bezime.data.grid.written import WEEKDAYS, name_number
 from bezime.data.ids import id_key
 from bezime.data.recordings.recording import NO_WEEKDAY
 from bezime.errors import InputError, listed
-from bezime.readers.cells.names import DATE, ID, TIME, WEEKDAY, find_column, has_role, words_in
+from bezime.readers.cells.names import DATE, ID, PEOPLE, TIME, WEEKDAY, find_column, has_role, words_in
 from bezime.readers.cells.numbers import SPREADSHEET_ERROR
 from bezime.readers.cells.table import Table, distinct, is_text, plain, quoted, trimmed
 from bezime.readers.options import option
@@ -107,12 +107,23 @@ def read_subjects_of_rows(
         return ids, subjects
     spare = [name for index, name in enumerate(table.names) if name and index not in used]
     if spare:
-        table.reading.likely_ids = next((it for it in spare if _ID_WORDS & set(words_in(it))), table.reading.likely_ids)
+        table.reading.likely_ids = likely_ids(table, spare) or table.reading.likely_ids
         table.note(
             "No id column was found, so all rows of a file were taken as one subject's, with the file's name for an "
             f"id. If there are ids among {listed(map(repr, spare))}, give {option('id_column')}."
         )
     return [id_key(stem)], np.zeros(len(table), np.int32)
+
+
+def likely_ids(table: Table, names: list[str]) -> str | None:
+    """The column to suggest if epochs turn out to repeat. One with a single value would not tell the rows apart."""
+
+    def varies(name: str) -> bool:
+        cells = plain(table.column(table.names.index(name)))
+        return not pa.types.is_nested(cells.type) and len(cells.unique()) > 1
+
+    people_first = sorted(names, key=lambda name: set(PEOPLE).isdisjoint(words_in(name)))
+    return next((name for name in people_first if _ID_WORDS & set(words_in(name)) and varies(name)), None)
 
 
 def _note_doubtful_ids(table: Table, column: int, ids: list[str], stem: str) -> None:

@@ -11,13 +11,13 @@ from bezime.readers.options import AmbiguousError, Reading, option
 # A role lists its names in ranks. A column of an earlier rank is preferred; between two of one rank, the user chooses.
 Role = tuple[tuple[str, ...], ...]
 
-_PEOPLE = ("subject", "participant", "person", "patient", "user", "respondent", "subj")
+PEOPLE = ("subject", "participant", "person", "patient", "user", "respondent", "subj")
 ID: Role = (
     ("id",),
-    ("pid", "eid", "sid", "ptid", "usubjid", *(f"{person}id" for person in _PEOPLE)),
-    ("studyid", "recordid", *_PEOPLE, *(person + end for person in _PEOPLE for end in ("no", "number", "code"))),
+    ("pid", "eid", "sid", "ptid", "usubjid", *(f"{person}id" for person in PEOPLE)),
+    ("studyid", "recordid", *PEOPLE, *(person + end for person in PEOPLE for end in ("no", "number", "code"))),
     (
-        *(person + end for person in _PEOPLE for end in ("name", "key", "identifier", "nr", "num")),
+        *(person + end for person in PEOPLE for end in ("name", "key", "identifier", "nr", "num")),
         *("idno", "idnr", "idnumber", "patid", "pptid", "caseid", "memberid"),
     ),
 )

@@ -29,7 +29,7 @@ from bezime.readers.format import Format, TableFormat
 from bezime.readers.layouts.interval_checks import checked
 from bezime.readers.layouts.intervals import Intervals, between, from_sources, to_minutes, with_zeros
 from bezime.readers.layouts.long import read_long_by
-from bezime.readers.options import option
+from bezime.readers.options import AmbiguousError, option
 from bezime.readers.rows import Rows
 
 _OPENING = re.compile(r"\s*(?=<).*?<(!doctype\s+healthdata|healthdata[\s>]|(?P<clinical>clinicaldocument))", re.S)
@@ -80,6 +80,12 @@ class AppleTable(TableFormat):
         moved = table.reading.options.time_zone is not None
         others = columns_called(table, "sourceName", "sourceVersion", "device", "creationDate", "endDate")
         rows, starts = read_long_by(table, stem, start, None, ignored=tuple(others))
+        if people := table.reading.likely_ids:
+            raise AmbiguousError(
+                f"{table.name} may be several people's, whose sources would be taken for one person's. Give "
+                f"{option('id_column', people)}, or remove that column.",
+                id_column=people,
+            )
         both = [starts, read_moments(table, end, rows.subjects)]
         if moved and starts.offsets is not None:
             table.utc, both = True, [Moments(it.seconds - (0 if it.offsets is None else it.offsets)) for it in both]

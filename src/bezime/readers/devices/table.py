@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from bezime.errors import listed
 from bezime.readers.cells import names
+from bezime.readers.cells.keys import likely_ids
 from bezime.readers.cells.names import columns_with_role, find_column, plain_name
 from bezime.readers.cells.numbers import column_numbers
 from bezime.readers.cells.table import TOP_ROWS, Table, first_cell, is_text
@@ -43,21 +44,25 @@ class Device(TableFormat):
     name: str
     signs: tuple[str, ...] = ()
     """Each is some columns, between spaces, that together show a table to be this device's."""
+    first_columns: tuple[str, ...] = ()
+    """As they are written. Anyone's table could begin so, and they are a sign only with its `file_name` or `stamps`."""
     file_name: str = "$^"
     """A pattern for its files' names without their endings. Its groups are the `subject` and any `kind` of file."""
     kinds: tuple[str, ...] = ()
-    """Patterns for the kinds of file that hold the activity, the best first. Such a name is a sign too."""
+    """Patterns for the kinds of file that hold the activity, the best first."""
     ids: tuple[str, ...] = ()
     times: tuple[str, ...] = ()
     values: tuple[str, ...] = ()
-    """Used unless the table has a column of steps."""
+    """Used unless the table has a column of steps, or of counts beside another `measure`."""
     measure: str | None = None
     parts: tuple[str, ...] = ()
     """The columns that add up to the steps."""
     missing: str | None = None
     """Its own word for a missing value."""
-    date_order: tuple[str, str] | None = None
-    """How it writes 03/04/2024, and a pattern for its stamps: a spreadsheet that respells them may turn them about."""
+    stamps: str = "$^"
+    """A pattern for its time stamps."""
+    date_order: str | None = None
+    """How it writes 03/04/2024. Only for such `stamps`: a spreadsheet that respells them may turn them about."""
     is_long: bool = True
     """Whether it has a row for each epoch. If not, the layout is found as for any table."""
     omits: str | None = None
@@ -74,7 +79,11 @@ class Device(TableFormat):
 
     def claims(self, table: Table, stem: str) -> bool:
         columns = set(map(plain_name, table.names))
-        return any(columns.issuperset(sign.split()) for sign in self.signs) or self._rank(stem) is not None
+        if self.first_columns and self.first_columns == tuple(table.names[: len(self.first_columns)]):
+            is_named = self._rank(stem) is not None if self.kinds else re.fullmatch(self.file_name, stem)
+            if is_named or self._has_own_stamps(table, 0):
+                return True
+        return any(columns.issuperset(sign.split()) for sign in self.signs)
 
     def read(self, table: Table, stem: str) -> list[Rows]:
         if parts := columns_called(table, *self.parts):
@@ -83,20 +92,21 @@ class Device(TableFormat):
         options = key_options(table, id_column=column_called(table, *self.ids))
         options |= key_options(table, time_column=(time := column_called(table, *self.times)))
         values, given = column_called(table, *self.values), table.reading.options
-        of_steps = None if given.value else find_column(table, names.STEPS)
+        is_usual = self.measure in (None, "counts")
+        of_steps = None if given.value else find_column(table, names.STEPS if is_usual else names.VALUE)
         if values is not None and of_steps is None:
             options |= value_options(table, values, self.measure or "steps")
             if self.missing and is_text(cells := table.column(values)):
                 empty_cells(table, values, pc.equal(cells, self.missing).fill_null(False).to_numpy())
-        elif _has_activity(table, values) > _has_activity(table, of_steps):
+        elif is_usual and _has_activity(table, values) > _has_activity(table, of_steps):
             table.note(
                 f"The first rows have {self.measure} but no steps, which the device may not have counted. To read "
                 f"those, give {option('value', self.measure)}."
             )
         elif self.measure and not self.values:
             options["measure"] = given.measure or self.measure
-        if self.date_order and time is not None and re.fullmatch(self.date_order[1], str(first_cell(table.top(time)))):
-            table.usual_date_order = self.date_order[0]
+        if self.date_order and time is not None and self._has_own_stamps(table, time):
+            table.usual_date_order = self.date_order
         table.reading.gaps_are_unworn |= self.omits == "non-wear"
         if re.fullmatch(self.imputed, stem):
             table.note(
@@ -109,7 +119,7 @@ class Device(TableFormat):
             subject = named["subject"] or subject_of_export(Path(table.name), table.reading) or stem
         with as_if_given(table.reading, **options):
             # Under another name than the device gives it, a file may be of several people.
-            is_own = bool(named) or self.file_name == Device.file_name
+            is_own = (bool(named) or self.file_name == Device.file_name) and not likely_ids(table, table.names)
             rows = [read_long(table, subject, ids_unlikely=is_own)] if self.is_long else read_any_layout(table, subject)
         if self.omits == "zeros" and isinstance(rows[0], StampedRows):
             return with_zeros(rows[0], table.reading)
@@ -132,6 +142,9 @@ class Device(TableFormat):
         if best:
             note_the_rest(paths, best, reading)
         return best
+
+    def _has_own_stamps(self, table: Table, column: int) -> bool:
+        return re.fullmatch(self.stamps, str(first_cell(table.top(column)))) is not None
 
     def _rank(self, stem: str) -> int | None:
         """Where the file's kind stands among the `kinds`, or None."""
@@ -158,21 +171,10 @@ def _has_activity(table: Table, column: int | None) -> bool:
     return column is not None and any(re.search("[1-9]", cell) for cell in set(table.top_texts(column, TOP_ROWS)))
 
 
-class Resolutions(Device):
-    """Anyone's files that differ only in a word for their resolution, as P01_minutes and P01_hourly do."""
-
-    def claims(self, table: Table, stem: str) -> bool:
-        return False
-
-    def pick_from_export(self, paths: list[Path], reading: Reading) -> list[Path]:
-        return []
-
-
 # PAL's software puts the monitor's serial number, the start and the kind of export after the name that it was given.
 ACTIVPAL_FILE = r"(?i)(?P<subject>.+?)([ _-]+AP\d{6}.*|[ _-]+Events(Ex)?)?"
 # UK Biobank adds the field, the instance and the index to an id. The program adds '-timeSeries'.
 BIOBANK_FILE = r"(?i)(?P<subject>.+?)(_900\d\d_\d+_\d+([-_]timeSeries)?|[-_]timeSeries)"
-_BY_MINUTE, _BY_HOUR = r"minute(ly|s)?|1 ?min|60 ?s(ec)?", r"hour(ly|s)?"
 
 DEVICES = [
     Device(
@@ -185,7 +187,9 @@ DEVICES = [
     Device(
         "biobankAccelerometerAnalysis",
         signs=tuple(f"time acc {other}" for other in ("imputed", "met", "mvpa", "sedentary", "moderatevigorous")),
+        first_columns=("time", "acc"),
         file_name=BIOBANK_FILE,
+        stamps=r".*\]",
         values=("acc",),
         measure="milligravity",
     ),
@@ -210,7 +214,8 @@ DEVICES = [
         times=("datetime",),
         values=("pim",),
         measure="PIM",
-        date_order=("dmy", r"\d\d/\d\d/\d{4} \d\d:\d\d:\d\d"),
+        stamps=r"\d\d/\d\d/\d{4} \d\d:\d\d:\d\d",
+        date_order="dmy",
     ),
     Device("Daqtometer", signs=("accellerationxy",), values=("accellerationxy",), measure="movement", missing="x"),
     Device(
@@ -228,7 +233,8 @@ DEVICES = [
         r"_(merged|\d{8}_\d{8}).*",
         kinds=(r"(?i)\d*minuteSteps(Narrow|Wide)?", "(?i)hourlySteps"),
         times=("activityminute", "activityhour"),
-        date_order=("mdy", r"(?i)[1-9]\d?/[1-9]\d?/\d{4} [1-9]\d?:\d\d:\d\d [AP]M"),
+        stamps=r"(?i)[1-9]\d?/[1-9]\d?/\d{4} [1-9]\d?:\d\d:\d\d [AP]M",
+        date_order="mdy",
         is_long=False,
         synonyms=dict.fromkeys(("ActivityMinute", "ActivityHour"), "timestamp")
         | {"ActivityDate": "date", "ActivityDay": "date", "StepTotal": "steps"},
@@ -253,7 +259,8 @@ DEVICES = [
         file_name=r"(?i)(?P<kind>DataList|Sleep_?Wake)_(?P<subject>.+?)(_PhilipsHealthBand)?",
         kinds=("(?i)DataList",),
         times=("timestamp",),
-        date_order=("mdy", r"\d\d-\d\d-\d{4} \d\d:\d\d:\d\d"),
+        stamps=r"\d\d-\d\d-\d{4} \d\d:\d\d:\d\d",
+        date_order="mdy",
     ),
     Device(
         "SENS motion",
@@ -270,6 +277,7 @@ DEVICES = [
     Device(
         "stepcount",
         signs=("filename time steps enmo",),
+        first_columns=("time", "Steps"),
         file_name=r"(?P<subject>.+)-(?P<kind>Steps|StepTimes|Info|Bouts|(Minutely|Hourly|Daily)(Adjusted)?)",
         kinds=("Minutely", "Steps", "Hourly"),
         omits="non-wear",
@@ -277,16 +285,11 @@ DEVICES = [
     ),
     Device(
         "Withings",
+        first_columns=("start", "duration", "value"),
         file_name=r"(?P<subject>)(?P<kind>[a-z_\d]+)",
         kinds=("raw_tracker_steps",),
         measure="steps",
         is_long=False,
         omits="zeros",
-    ),
-    Resolutions(
-        "a subject",
-        file_name=rf"(?i)(?P<subject>.+?)[-_ ](?P<kind>({_BY_MINUTE}|{_BY_HOUR}|daily)([-_ ]?(adjusted|imputed))?)"
-        r"([-_ ]?steps)?",
-        kinds=(f"(?i){_BY_MINUTE}", f"(?i){_BY_HOUR}"),
     ),
 ]

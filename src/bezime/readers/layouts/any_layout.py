@@ -6,7 +6,7 @@ from bezime.readers.cells import names
 from bezime.readers.cells.keys import read_subjects_of_rows, read_weekdays
 from bezime.readers.cells.kinds import read_sources
 from bezime.readers.cells.names import HOUR, find_column, plain_name
-from bezime.readers.cells.table import COLUMNS_SEARCHED, Table
+from bezime.readers.cells.table import Table
 from bezime.readers.cells.zones import on_local_clock
 from bezime.readers.layouts.headings import Headings, read_headings, read_minute_headings
 from bezime.readers.layouts.interval_columns import are_epochs, find_interval_columns
@@ -26,9 +26,7 @@ def read_any_layout(table: Table, stem: str, hour_column: int | None = None) -> 
     if hour_column is None:
         hour_column = find_column(table, HOUR)
     if hour_column is None:
-        hour_column = next(
-            (at for at, name in enumerate(table.names[:COLUMNS_SEARCHED]) if plain_name(name).endswith("hour")), None
-        )
+        hour_column = next((at for at, name in enumerate(table.names) if plain_name(name).endswith("hour")), None)
     if hour_column is not None and (minutes := read_minute_headings(table)) is not None:
         return [read_hours(table, minutes, hour_column, stem)]
     if (times_of_day := read_headings(table)) is not None:

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from bezime.errors import InputError, listed
 from bezime.readers.cells import names
-from bezime.readers.cells.names import find_column, has_role, plain_name, words_in
+from bezime.readers.cells.names import columns_with_role, find_column, has_role, plain_name, words_in
 from bezime.readers.cells.stamps import unix_unit
 from bezime.readers.cells.table import TOP_ROWS, Table, first_cell, plain
 from bezime.readers.cells.zones import is_zone_column
@@ -17,7 +17,11 @@ from bezime.readers.options import AmbiguousError, Reading, option
 _ROW_NUMBERS = re.compile(r"|x|index|indexlevel\d|unnamed\d+|row")
 _NUMBER = re.compile(r"[-+\d.,eE]+")
 # Words that, beside 'step', name something other than the number of steps in the epoch.
-_NOT_A_COUNT = re.compile(r"length|size|width|goal|target|time|duration|dist|speed|rate|freq|cadence|day|daily|\bid\b")
+_NOT_A_COUNT = re.compile(
+    r"length|size|width|goal|target|time|duration|dist|speed|rate|freq|cadence|day|daily|regul|\bid\b"
+)
+# With any other word, as in 'steps_running', they may be only some of the steps.
+_SURELY_A_COUNT = {"step", "steps", "count", "counts", "counter", "number", "num", "n", "of", "per", "min", "minute"}
 _ACTIVITY = re.compile(r"a[ck]tiv|\bat+ivi|count|pim|acc|enmo|mov|motion|intens|magnitude|\bs?vm\b|\bmad\b|mims")
 _NOT_ACTIVITY = re.compile(
     r"heart|\bhr\b|puls|temp|lux|lum|light|licht|batt|cal|energy|dist|\bmets?\b|sleep|event|alt|speed"
@@ -40,7 +44,10 @@ def says_steps(name: str) -> bool:
 
 def find_value_column(table: Table, keys: tuple[int | None, ...] = ()) -> int:
     """The column of steps or counts, or else the only column of numbers apart from the `keys`."""
-    column = find_column(table, names.VALUE, "value")
+    try:
+        column = find_column(table, names.VALUE, "value")
+    except AmbiguousError:
+        raise _choose_among(table, columns_with_role(table, names.VALUE), "has several columns of activity") from None
     if column is not None:
         return column
     spare = [
@@ -49,7 +56,9 @@ def find_value_column(table: Table, keys: tuple[int | None, ...] = ()) -> int:
     numeric = [index for index in spare if _begins_with_number(table.top(index))] if len(spare) > 1 else spare
     if len(numeric) == 1:
         return numeric[0]
-    if len(of_steps := [index for index in numeric if says_steps(table.names[index])]) == 1:
+    if len(of_steps := [index for index in numeric if says_steps(table.names[index])]) == 1 and (
+        _SURELY_A_COUNT.issuperset(words_in(table.names[of_steps[0]]))
+    ):
         table.note(
             f"The steps were taken from {table.names[of_steps[0]]!r}. To read another column, give {option('value')}."
         )
@@ -58,14 +67,18 @@ def find_value_column(table: Table, keys: tuple[int | None, ...] = ()) -> int:
         raise InputError(f"{table.name} has no column of values, only {listed(map(repr, table.names))}. Add one.")
     if are_numbered_alike(table, numeric) and find_column(table, names.ID, "id_column") is None:
         raise subject_columns_error(table, numeric)
-    fault = f"{table.name} has no column of steps or counts. {shown_columns(table)}"
-    likeness = {table.names[index]: _likeness(table, index) for index in numeric}
+    advice = " If each has a part of the steps, add them up first." if of_steps else ""
+    raise _choose_among(table, numeric, "has no column of steps or counts", advice)
+
+
+def _choose_among(table: Table, columns: list[int], fault: str, advice: str = "") -> InputError:
+    fault = f"{table.name} {fault}. {shown_columns(table)}"
+    likeness = {table.names[index]: _likeness(table, index) for index in columns}
     likeliest = max(likeness, key=likeness.__getitem__, default="")
     if not likeliest or likeness[likeliest][:3] < (True, 0, True):
-        raise InputError(f"{fault} None looks like activity. If one is, name it with {option('value')}.")
-    parts = " If each has a part of the steps, add them up first." if of_steps else ""
-    raise AmbiguousError(
-        f"{fault} Choose one; the most like activity is {option('value', likeliest)}.{parts}", value=likeliest
+        return InputError(f"{fault} None looks like activity. If one is, name it with {option('value')}.")
+    return AmbiguousError(
+        f"{fault} Choose one; the most like activity is {option('value', likeliest)}.{advice}", value=likeliest
     )
 
 

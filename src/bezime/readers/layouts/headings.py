@@ -5,12 +5,14 @@ from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from bezime.data.grid.clock import DAY_SECONDS, Clock
 from bezime.data.grid.written import clock_time
 from bezime.errors import InputError, counted, listed, suggestion
 from bezime.readers.cells import names
 from bezime.readers.cells.names import columns_with_role, measure_named, plain_name
+from bezime.readers.cells.stamps import holds_dates
 from bezime.readers.cells.table import Table
 from bezime.readers.layouts.columns import likeness_by_name
 from bezime.readers.layouts.subject_columns import refuse_subject_columns, rows_are_times_of_day, subject_columns_error
@@ -85,7 +87,12 @@ def read_minute_headings(table: Table) -> Headings | None:
 def read_headings(table: Table) -> Headings | None:
     """The times of day that a wide table's columns stand for. None if the table is not wide."""
     families = _find_families(table)
-    if not families or table.reading.options.time_column is not None:
+    # Under a time stamp, the numbers are no headings but the first row of a table that has none.
+    if (
+        not families
+        or table.reading.options.time_column is not None
+        or holds_dates(pa.chunked_array([table.names[:1]]))
+    ):
         return None
 
     family = _choose_family(table, families)

@@ -15,8 +15,9 @@ from bezime.readers.rows import StampedRows
 
 _NAMES_PARTS = re.compile(r"(activity|movement|motion|behaviou?r)(type|kind|class|name)?|type|kind")
 _A_PART = re.compile(r"\b(walk|run|sedentary|still|generic|cycl)", re.I)
-_THE_WHOLE = re.compile(r"\b(total|all|sum|any)\b", re.I)
-_STEPS_IN_JSON = r'^\s*\{.*"(?:steps?|step_?[cC]ount)"\s*:\s*"?(?P<steps>[\d.]+)'
+_THE_WHOLE = re.compile(r"total|overall|combined|\b(all|sum|any)\b", re.I)
+_STEPS_IN_JSON = r'^\s*\{.*"(?:steps?|step_?[cC]ount)"\s*:\s*"?(?P<steps>[-\d.eE+]+)'
+_INNER_OBJECT = r":\s*\{[^{}]*\}"
 _LIST = re.compile(r"\[[\d\s.,-]*\]")
 
 
@@ -32,7 +33,8 @@ def column_of_parts(table: Table) -> int | None:
 
 def with_parts_summed(table: Table, rows: StampedRows) -> StampedRows:
     """Add up the rows that share an epoch, if each is for another kind of activity. Other repeats are left."""
-    if table.findings is not None or (column := column_of_parts(table)) is None:
+    # Rows that may be different people's are not parts.
+    if table.findings is not None or table.reading.likely_ids or (column := column_of_parts(table)) is None:
         return rows
     others = [it for it in (rows.offsets, rows.sources) if it is not None]
     kinds, epoch_keys = read_labels(table, column)[1], [*others, rows.seconds, rows.subjects]
@@ -63,7 +65,8 @@ def take_steps_from_json(table: Table) -> None:
     """Give the table a column of the steps in its JSON, and keep only the rows that have some."""
     if (column := column_of_json(table)) is None:
         return
-    steps = pc.struct_field(pc.extract_regex(plain(table.column(column)), _STEPS_IN_JSON), "steps")
+    outer = pc.replace_substring_regex(plain(table.column(column)), _INNER_OBJECT, ":null")
+    steps = pc.struct_field(pc.extract_regex(outer, _STEPS_IN_JSON), "steps")
     if steps.null_count < len(steps):
         table.note(f"The steps were taken from the JSON in {table.names[column]!r}. Rows without any were left out.")
         table.add_column("steps", steps)

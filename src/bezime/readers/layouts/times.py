@@ -16,6 +16,7 @@ from bezime.readers.cells.moments import Moments
 from bezime.readers.cells.names import columns_with_role, find_column, plain_name, says_utc, words_in
 from bezime.readers.cells.stamps import holds_dates, read_moments, unix_unit
 from bezime.readers.cells.table import COLUMNS_SEARCHED, Table, first_cell
+from bezime.readers.cells.zones import is_zone_column
 from bezime.readers.layouts.columns import shown_columns
 from bezime.readers.options import AmbiguousError, option
 
@@ -23,7 +24,7 @@ TimeColumns = tuple[int | None, int | None]
 """The column of times and the column of days. Either may be None, but not both."""
 
 _TIME_WORDS = re.compile(r"time|stamp|epoch|unix|utc|start|date|local|^ts")
-_OTHER_MOMENT = {"end", "stop", "until", "created", "creation", "updated", "modified", "sync", "synced", "received"}
+_OTHER_MOMENT = re.compile(r"\b(end|stop|until|finish|next|to\b|creat|updat|upload|modif|sync|receiv|dob|born)|birth")
 _UTC_DATE: names.Role = (("utcdate", "dateutc", "gmtdate", "dategmt"),)
 _UTC_TIME: names.Role = (("utctime", "timeutc", "gmttime", "timegmt"),)
 _CLOCK_DIGITS: names.Role = (("hhmm", "timehhmm", "hhmmss", "interval"),)
@@ -47,7 +48,9 @@ def find_time_columns(table: Table) -> TimeColumns:
     if date is None and (time is None or says_utc(table.names[time])):
         date = find_column(table, _UTC_DATE)
     if date is None and (time is None or _holds_clock(table, time)):
-        date = _only([it for it in _stamp_columns(table, time) if _holds_days_alone(table, it)], _clocks(table))
+        days = [it for it in _stamp_columns(table, time) if _holds_days_alone(table, it) and _is_start(table, it)]
+        if (date := _only(days, _clocks(table))) is not None:
+            table.note(f"The days were taken from {table.names[date]!r}. For others, give {option('date_column')}.")
     if time is None and (date is None or _holds_days_alone(table, date)):
         time = None if date is None else find_column(table, _UTC_TIME)
         time = _unnamed_times(table, date) if time is None else time
@@ -97,7 +100,14 @@ def _stamp_columns(table: Table, beside: int | None, named: bool = False) -> lis
 
 
 def _clocks(table: Table) -> list[int]:
-    return [column for column in range(min(len(table.names), COLUMNS_SEARCHED)) if _holds_clock(table, column)]
+    """The columns whose times of day go on in equal steps at first, as epochs' do, and hours of wear do not."""
+
+    def is_regular(column: int) -> bool:
+        times = [time[0] for text in table.top_texts(column, 3) if (time := clock_time(text))]
+        return len(set(np.diff(times) % DAY_SECONDS)) == 1
+
+    columns = range(min(len(table.names), COLUMNS_SEARCHED))
+    return [column for column in columns if _holds_clock(table, column) and is_regular(column)]
 
 
 def _holds_clock(table: Table, column: int) -> bool:
@@ -118,7 +128,7 @@ def _is_utc(table: Table, column: int) -> bool:
 
 
 def _is_start(table: Table, column: int | None) -> bool:
-    return column is not None and _OTHER_MOMENT.isdisjoint(words_in(table.names[column]))
+    return column is not None and not _OTHER_MOMENT.search(" ".join(words_in(table.names[column])))
 
 
 def _local_clock(table: Table, candidates: list[TimeColumns]) -> TimeColumns | None:
@@ -133,20 +143,32 @@ def _local_clock(table: Table, candidates: list[TimeColumns]) -> TimeColumns | N
     # A column that names some other moment would be a rival, unless the first is known to be the epoch's.
     if len(twins) < 2 or (len(twins) < len(read) and not _is_utc(table, candidates[0][0] or 0)):
         return None
-    utc = [it for it, moments in twins.items() if moments.offsets is not None and not moments.offsets.any()]
-    if utc and (table.reading.options.time_zone is not None or table.reading.options.utc):
+    name, options = {it: table.names[it[0] or 0] for it in twins}, table.reading.options
+    # Some tools put Z after local times, so a name counts for more than a mark.
+    utc = [it for it in twins if says_utc(name[it])]
+    utc += [it for it, moments in twins.items() if moments.offsets is not None and not moments.offsets.any()]
+    if utc and (options.time_zone is not None or options.utc):
         return utc[0]
     if with_offsets := [it for it, moments in twins.items() if moments.offsets is not None and it not in utc]:
         return with_offsets[0]
     first = (utc or list(twins))[0]
     shifted = [it for it in twins if (twins[it].seconds != twins[first].seconds).any()]
-    if not shifted:
-        return first
-    if not utc or len({int(twins[it].seconds[0]) for it in shifted}) > 1:
+    if not utc:
+        return None if shifted else first
+    if len({int(twins[it].seconds[0]) for it in shifted}) > 1:
         return None
-    local, universal = (table.names[it[0] or 0] for it in (shifted[0], first))
-    table.note(f"The times were taken from {local!r}, which gives the local clock, and not from {universal!r} in UTC.")
-    return shifted[0]
+    # Clocks that agree at first, as London's do with UTC in winter, may differ further down.
+    local = next(iter(shifted or [it for it in twins if it not in utc]), first)
+    if local == first or any(map(is_zone_column, table.names[:COLUMNS_SEARCHED])):
+        return first
+    is_next_epoch = np.array_equal(twins[local].seconds[:-1], twins[first].seconds[1:])
+    if is_next_epoch and "local" not in plain_name(name[local]):
+        return None
+    table.note(
+        f"The times were taken from {name[local]!r} as the local clock, and not from {name[first]!r} in UTC. "
+        f"If they are not local, give {option('time_zone')}."
+    )
+    return local
 
 
 def _first_moments(table: Table, columns: TimeColumns) -> list[Moments]:
