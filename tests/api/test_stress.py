@@ -82,6 +82,15 @@ def test_few_repeated_days_bring_a_caution(study, repeated, is_few):
     assert said(ready, "Caution: Only 1 of")
 
 
+def test_few_repeated_days_do_not_end_the_search_early(recwarn):
+    study = bezime.simulate(400, design="realistic", n_days=2, n_times=240, zero_inflation=0)
+    counts = study.activity.counts.values.copy()
+    counts[40:, 1] = np.nan
+    usual, strict = (bezime.correct(Activity(counts), **POOLED, **it) for it in ({}, {"tol": 1e-5, "max_iter": 999}))
+    assert any("Caution: Only 40 of 400 subjects" in str(it.message) for it in recwarn)
+    assert_allclose(*(np.sum(it.values, axis=1).std() for it in (usual, strict)), rtol=0.02)
+
+
 @pytest.mark.rendered
 @pytest.mark.parametrize("groups", [4, 5])
 def test_the_titles_of_many_groups_do_not_meet(study, groups):

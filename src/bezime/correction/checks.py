@@ -16,7 +16,8 @@ _WEAR_TIMES = 96
 _LITTLE_WEAR = 0.25
 # Fewer unworn days than this share of all hardly move the curves.
 _HARMLESS_IDLE = 0.05
-_FEWEST_REPEATED = 30
+# With fewer subjects who have several days, or fewer days beyond their first, the correction falls well short.
+_FEWEST_REPEATED, _FEWEST_REPEATS = 30, 100
 
 
 class Tally(NamedTuple):
@@ -107,13 +108,16 @@ def require_replicates(settings: Settings, days: np.ndarray) -> None:
 def replicate_cautions(settings: Settings, days: np.ndarray) -> tuple[str, ...]:
     """For a cohort in which nearly everyone has a single day. `days` has each subject's number of days."""
     repeated = int(np.count_nonzero(days > 1))
-    if not settings.correction_method.needs_replicates or repeated >= min(_FEWEST_REPEATED, len(days) / 2):
+    is_enough = repeated >= len(days) / 2 or (
+        repeated >= _FEWEST_REPEATED and days.sum() - len(days) >= _FEWEST_REPEATS
+    )
+    if is_enough or not settings.correction_method.needs_replicates:
         return ()
     return (
         caution(
             f"Only {repeated:,} of {counted(len(days), 'subject')} {'has' if repeated == 1 else 'have'} more than one "
             "day, which is too few to learn how much days vary. The correction can be far off, and the intervals do "
-            f"not allow for that. Give repeated days for at least {_FEWEST_REPEATED} subjects, or report "
+            f"not allow for that. Give a second day for at least {_FEWEST_REPEATS} subjects, or report "
             "method='average' as uncorrected."
         ),
     )

@@ -72,12 +72,18 @@ def solve(
             return EMResult(parameters, False, rounds)
 
         parameters = updated
-        if step_length < tol:
+        if step_length < tol * _strictness(sums.moments):
             return EMResult(parameters, True, rounds)
         # Faulty monitors can make whole steps circle the optimum, so slow down when a step is longer than the last.
         step_size = max(0.6 * step_size, 0.1) if step_length > last_length else min(1.05 * step_size, 1.0)
         last_length = step_length
     return EMResult(parameters, False, max_iter)
+
+
+def _strictness(moments: PosteriorMoments) -> float:
+    """Only repeated days tell the two covariances apart. With few, steps are short though the optimum is far."""
+    repeats = moments.days.count / moments.subjects.count - 1
+    return float(np.clip(2 * repeats, 0, 1) ** 3)
 
 
 def maximise(

@@ -22,7 +22,7 @@ from bezime.readers.cells.table import Place, Table
 from bezime.readers.cells.where import select_rows
 from bezime.readers.containers.encoding import as_utf8, rough_text, utf8_pieces
 from bezime.readers.devices.apple_records import STEP_COUNT, HealthRecord, Scanner
-from bezime.readers.devices.columns import columns_called, has_columns, require_steps
+from bezime.readers.devices.columns import as_if_given, columns_called, has_columns, require_steps
 from bezime.readers.files import File
 from bezime.readers.folders.homes import subject_of_export
 from bezime.readers.format import Format, TableFormat
@@ -79,7 +79,9 @@ class AppleTable(TableFormat):
         # The phone's offset at the time of export is that of every record, so a zone that is given outranks it.
         moved = table.reading.options.time_zone is not None
         others = columns_called(table, "sourceName", "sourceVersion", "device", "creationDate", "endDate")
-        rows, starts = read_long_by(table, stem, start, None, ignored=tuple(others))
+        value = table.reading.options.value or table.names[columns_called(table, "value")[0]]
+        with as_if_given(table.reading, value=value):
+            rows, starts = read_long_by(table, stem, start, None, ignored=tuple(others))
         if people := table.reading.likely_ids:
             raise AmbiguousError(
                 f"{table.name} may be several people's, whose sources would be taken for one person's. Give "
