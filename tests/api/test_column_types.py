@@ -240,7 +240,7 @@ def test_follow_up_can_end_on_a_date(fit):
     [
         ("k > '20'", ["5", "20", "100"], "alphabetical order"),
         ("k < '07/2012'", ["01/2013", "12/2011"], "alphabetical order"),
-        ("k %in% c('F', 'male')", ["F", "M"], "nobody has the 'male'"),
+        ("k %in% c('F', 'male')", ["F", "M"], "Nobody has the 'male'"),
         ("k == 1", [Label.of(it) for it in enumerate(["0", "1", "2+"], 1)], "taken for a label"),
     ],
 )

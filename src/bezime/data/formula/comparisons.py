@@ -15,7 +15,7 @@ from bezime.data.language.expression import Expression, columns_read
 from bezime.data.language.operators import ORDERINGS, order_of
 from bezime.data.language.syntax import function_name
 from bezime.data.language.values import has_codes, is_text
-from bezime.errors import InputError, caution, suggestion
+from bezime.errors import InputError, caution, naming, suggestion
 
 # Words, codes of diseases such as I21.4, and years or months such as 2011-10.
 _SORTS_AS_TEXT = re.compile(r"\D*|[A-Z]\d\d(\.?\d+)?|\d{4}(-\d\d)?")
@@ -34,14 +34,14 @@ def comparison_cautions(expression: Expression, table: pd.DataFrame) -> tuple[st
                 found += _alphabetical(values)
             elif not columns_read(other) and function_name(other) in (None, "c"):
                 found += _mistaken_constants(values, other)
-    return tuple(caution(f"In {expression.text!r}, {text}") for text in dict.fromkeys(found))
+    return tuple(map(caution, dict.fromkeys(found)))
 
 
 def _alphabetical(values: pd.Series) -> Iterator[str]:
     is_ordered = order_of([values]) is not None or has_codes(values) or is_date_text(values) or is_time_text(values)
-    if not is_ordered and (odd := [it for it in values if not _SORTS_AS_TEXT.fullmatch(str(it))]):
+    if not is_ordered and not all(_SORTS_AS_TEXT.fullmatch(str(it)) for it in values):
         yield (
-            f"{values.name} is text, such as {odd[0]!r}, and was compared in alphabetical order, in which 5 comes "
+            f"{values.name} is text, and was compared in alphabetical order, in which 5 comes "
             "after 10. If it holds numbers or dates, write them as such."
         )
 
@@ -55,6 +55,11 @@ def _mistaken_constants(values: pd.Series, constants: ast.expr) -> Iterator[str]
             equals = Expression(name, ast.Compare(ast.Name(name), [ast.Eq()], [item]))
             matched = values[values_of(equals, values.to_frame()).to_numpy(bool)].tolist()
             if not matched:
-                yield f"nobody has the {item.value!r} that is looked for in {name}. {suggestion(item.value, values)}"
+                # A report leaves out only the ids that are given through `naming`.
+                if name == "id":
+                    yield f"Nobody has an id that is looked for.{naming([item.value])}"
+                else:
+                    advice = suggestion(item.value, values)
+                    yield f"Nobody has the {item.value!r} that is looked for in {name}. {advice}"
             elif not isinstance(item.value, str) and getattr(matched[0], "code", item.value) != item.value:
                 yield f"{item.value!r} was taken for a label of {name}, not for its code. Put a label in quotes."
