@@ -144,6 +144,7 @@ def test_every_kernel_lowers_for_cuda_without_the_host(study, monkeypatch):
     bezime.fit(study.formula, study.subjects, study.activity, n_basis=5).bootstrap(2, batch_size=2)
     bezime.fit(study.formula, study.subjects, study.activity, method="pooled").bootstrap(2)
     bezime.fit(study.formula, study.subjects, study.activity, method="pooled", outcome="mean").bootstrap(2)
+    bezime.fit(study.formula, study.subjects, study.activity, method="p-zipmm", n_basis=5, max_iter=1).sandwich()
     bezime.correct(study.activity, "average", zeros="runs")
     posterior = bezime.bayes.sample(study.formula, study.subjects, study.activity, 0.5, chains=1, draws=20)
     posterior.bands(), posterior.curve_draws(200), posterior.zero_inflation_draws(200), posterior.to_arviz()

@@ -105,17 +105,14 @@ def test_the_titles_of_many_groups_do_not_meet(study, groups):
     assert boxes[-1].x1 <= figure.bbox.x1
 
 
-def test_replicates_do_not_search_again_where_the_fit_found_no_optimum():
+def test_the_sandwich_does_not_search_again_where_the_fit_found_no_optimum():
     study = bezime.simulate(60, design="realistic", n_days=2, n_times=60)
     fit = bezime.fit(study.formula, study.subjects, study.activity, method="p-zipmm", n_basis=4, outcome="mean")
     regression = analysis_of(fit).regression
     correction, counts = regression.correction, 1 + (regression.resample(0, 0) - 1) / 2
-    [quick] = correction.re_estimated([counts])
+    [quick] = correction.perturbed([counts])
     assert (correction.result.iterations, quick.result.iterations, quick.result.converged) == (200, 6, False)
-    as_if_converged = correction.result._replace(converged=np.True_)
-    [full] = correction.method.run_replicates(
-        correction.cohort.summaries, correction.layout, as_if_converged, [counts], 1
-    )
+    [full] = (it.result for it in correction.re_estimated([counts]))
     sound = correction.result.population["converged"] & full.population["converged"]
     before, after, right = (it.subjects.coordinates[:, sound] for it in (correction.result, quick.result, full))
     assert np.linalg.norm(after - right) < 0.1 * np.linalg.norm(before - right)

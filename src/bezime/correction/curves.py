@@ -96,6 +96,11 @@ class Correction:
         for result in self.method.run_replicates(summaries, self.layout, self.result, multiplicities, batch_size or 1):
             yield replace(self, result=result)
 
+    def perturbed(self, multiplicities: Iterable[np.ndarray]) -> Iterator[Self]:
+        """As `re_estimated`, for multiplicities that are all near one."""
+        results = self.method.run_perturbed(self.cohort.summaries, self.layout, self.result, multiplicities)
+        return (replace(self, result=result) for result in results)
+
     def only(self, rows: np.ndarray) -> Self:
         """The curves of these subjects, as they are."""
         subjects = take(self.result.subjects, rows)

@@ -114,10 +114,6 @@ class Method(ABC):
     def estimate(self, prepared: Any, layout: Layout, multiplicity: Float[Array, " subject"]) -> StageOne:
         """Fit the cohort, counting each subject `multiplicity` times, and predict everyone."""
 
-    def re_estimate(self, prepared: Any, layout: Layout, multiplicity: Array, fitted: Any) -> StageOne:
-        """As `estimate`, for a replicate of a fit that did not converge, and whose population was `fitted`."""
-        return self.estimate(prepared, layout, multiplicity)
-
     @abstractmethod
     def predict(self, prepared: Any, layout: Layout, population: Any) -> Subjects:
         """Predict subjects from a fitted cohort. For its own subjects this repeats `estimate` exactly."""
@@ -182,14 +178,18 @@ class Method(ABC):
         size = padded_size(subjects)
         prepared, padded = self.prepare(pad(summaries, size), layout), (pad(counts, size) for counts in multiplicities)
         shared, batch_size = on_device((prepared, layout)), batch_size * max(len(devices.chosen()), 1)
-        if not fitted.converged:
-            results = in_parallel(partial(run, _re_estimate, self, *shared, fitted.population), padded)
-        elif batch_size == 1:
+        if batch_size == 1:
             # The fit's own kernel serves, so nothing is compiled.
             results = in_parallel(partial(run, _estimate, self, *shared), padded)
         else:
             results = _in_batches(self, shared, padded, batch_size)
         yield from (_without_padding(result, subjects) for result in results)
+
+    def run_perturbed(
+        self, summaries: Arrays, layout: Layout, fitted: StageOne, multiplicities: Iterable[np.ndarray]
+    ) -> Iterator[StageOne]:
+        """As `run_replicates`, for multiplicities that are all near one, as the sandwich's are."""
+        return self.run_replicates(summaries, layout, fitted, multiplicities, 1)
 
 
 def scores_of(coordinates: Any, expansion: Any, basis: Any) -> Any:
@@ -211,11 +211,6 @@ def _without_padding(result: StageOne, subjects: int) -> StageOne:
 @partial(jax.jit, static_argnums=0)
 def _estimate(method: Method, prepared: Any, layout: Layout, multiplicity: Array) -> StageOne:
     return method.estimate(prepared, layout, multiplicity)
-
-
-@partial(jax.jit, static_argnums=0)
-def _re_estimate(method: Method, prepared: Any, layout: Layout, fitted: Any, multiplicity: Array) -> StageOne:
-    return method.re_estimate(prepared, layout, multiplicity, fitted)
 
 
 @partial(jax.jit, static_argnums=0)

@@ -107,7 +107,8 @@ def _perturb(regression: Regression) -> _Perturbed:
     changes = allocate((_PERTURBATIONS, *before.shape), before.dtype)
     multiplicities = (1 + _PERTURBED_BY * (regression.resample(0, it) - 1) for it in range(_PERTURBATIONS))
     with progress_bar(_PERTURBATIONS, "Sandwich", True) as bar, devices.alone():
-        for change, replicate in zip(changes, regression.curve_set.resampled(multiplicities), strict=True):
+        replicates = regression.curve_set.resampled(multiplicities, near_one=True)
+        for change, replicate in zip(changes, replicates, strict=True):
             change[:] = design.rebuilt(replicate, design.wanted).columns[:, moving] - before
             release(change)
             unconverged += not replicate.converged

@@ -145,11 +145,14 @@ class CurveSet:
         return correction.with_scores(self._linear_scores(self.corrections, self.recalibration)[:, activity])
 
     def resampled(
-        self, multiplicities: Iterable[np.ndarray], batch_size: int | None = None
+        self, multiplicities: Iterable[np.ndarray], batch_size: int | None = None, *, near_one: bool = False
     ) -> Iterator[ReplicateScores]:
         """One for each array of multiplicities, which has an entry for each subject of the curves' cohort."""
         own, *copies = tee(multiplicities, 1 + len(self.corrections))
-        streams = [it.re_estimated(copy, batch_size) for it, copy in zip(self.corrections, copies, strict=True)]
+        streams = [
+            it.perturbed(copy) if near_one else it.re_estimated(copy, batch_size)
+            for it, copy in zip(self.corrections, copies, strict=True)
+        ]
         for multiplicity, *corrections in zip(own, *streams, strict=True):
             weights, recalibration = self.weights * multiplicity[self.rows], None
             if self.recalibration is not None and all(np.isfinite(it.scores).all() for it in corrections):

@@ -1,8 +1,12 @@
 """The paper's three comparison methods that fit a mixed model at each time of day."""
 
+from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import ClassVar
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
 from bezime.correction.method import Arrays, Layout, Method, MethodContext, StageOne, Subjects
@@ -10,6 +14,7 @@ from bezime.kernels.arithmetic import count_days, divide, split_missing
 from bezime.kernels.day_summaries import interpolate, totals
 from bezime.kernels.poisson_mixed import MixedFit, PoissonTotals, fit_mixed, modes
 from bezime.kernels.random_intercept import Replicates, reliability, reml, replicates
+from bezime.runtime import in_parallel, on_device, pad, padded_size, run, take
 
 # The start is evaluated, and five of Newton's steps from it leave an error far below the replicate's own distance.
 _STEPS_FROM_NEAR = 6
@@ -67,11 +72,18 @@ class PPmm(_Pointwise):
         means = jnp.exp(modes(self._counts(prepared), population["parameters"]))
         return Subjects(jnp.where(population["active"], means, population["typical"]))
 
-    def re_estimate(self, prepared: Arrays, layout: Layout, multiplicity: Array, fitted: Arrays) -> StageOne:
-        """A time without an optimum would take every replicate through all of `max_iter` steps again."""
-        return self.estimate(
-            prepared, layout, multiplicity, MixedFit(fitted["parameters"], fitted["converged"], jnp.array(0))
-        )
+    def run_perturbed(
+        self, summaries: Arrays, layout: Layout, fitted: StageOne, multiplicities: Iterable[np.ndarray]
+    ) -> Iterator[StageOne]:
+        """A time without an optimum would take every refit through all of `max_iter` steps again."""
+        if fitted.converged:
+            return super().run_perturbed(summaries, layout, fitted, multiplicities)
+        subjects = len(fitted.subjects.coordinates)
+        size = padded_size(subjects)
+        near = MixedFit(fitted.population["parameters"], fitted.population["converged"], np.array(0))
+        shared = on_device((pad(summaries, size), layout, near))
+        results = in_parallel(partial(run, _estimate_near, self, *shared), (pad(it, size) for it in multiplicities))
+        return (it._replace(subjects=take(it.subjects, slice(subjects))) for it in results)
 
     def non_convergence(self, result: StageOne) -> str:
         converged = result.population["converged"]
@@ -82,6 +94,11 @@ class PPmm(_Pointwise):
 
     def _counts(self, summaries: Arrays) -> PoissonTotals:
         return PoissonTotals(summaries["total"], summaries["days"].astype(float), None)
+
+
+@partial(jax.jit, static_argnums=0)
+def _estimate_near(method: PPmm, summaries: Arrays, layout: Layout, near: MixedFit, multiplicity: Array) -> StageOne:
+    return method.estimate(summaries, layout, multiplicity, near)
 
 
 class PZipmm(PPmm):
