@@ -164,7 +164,7 @@ class Method(ABC):
     def run_estimate(self, summaries: Arrays, layout: Layout, subjects: int) -> StageOne:
         size = padded_size(subjects)
         arguments = self.prepare(pad(summaries, size), layout), layout, pad(np.ones(subjects), size)
-        return _without_padding(run_sharded(SUBJECTS, size, partial(_estimate, self), *arguments), subjects)
+        return without_padding(run_sharded(SUBJECTS, size, partial(_estimate, self), *arguments), subjects)
 
     def run_predict(self, summaries: Arrays, layout: Layout, population: Any, subjects: int) -> Subjects:
         prepared = self.prepare(pad(summaries, padded_size(subjects)), layout)
@@ -183,7 +183,7 @@ class Method(ABC):
             results = in_parallel(partial(run, _estimate, self, *shared), padded)
         else:
             results = _in_batches(self, shared, padded, batch_size)
-        yield from (_without_padding(result, subjects) for result in results)
+        yield from (without_padding(result, subjects) for result in results)
 
     def run_perturbed(
         self, summaries: Arrays, layout: Layout, fitted: StageOne, multiplicities: Iterable[np.ndarray]
@@ -204,7 +204,7 @@ def _in_batches(method: Method, shared: Any, multiplicities: Iterator[np.ndarray
         yield from (take(results, index) for index in range(len(batch)))
 
 
-def _without_padding(result: StageOne, subjects: int) -> StageOne:
+def without_padding(result: StageOne, subjects: int) -> StageOne:
     return result._replace(subjects=take(result.subjects, slice(subjects)))
 
 

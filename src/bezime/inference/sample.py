@@ -187,9 +187,9 @@ def _missing_values(specification: Specification, table: pd.DataFrame, exclusion
 
 
 def _require_no_curve_in_formula(specification: Specification, sources: Mapping[str, CurveSource]) -> None:
-    named, given = specification.model.columns, as_pandas(specification.subjects)
+    named = specification.model.columns
     for word in (word for name, source in sources.items() for word in (name, source.plan.measure)):
-        if word in named and word not in getattr(given, "columns", named):
+        if word in named and word not in getattr(as_pandas(specification.subjects), "columns", named):
             raise InputError(f"The curve of {word} is always in the model. Take it out of the formula.")
 
 

@@ -1,7 +1,6 @@
 """From files or a DataFrame to an Activity."""
 
 import io
-import os
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -163,7 +162,7 @@ def _read_paths(paths: PathLike | Iterable[PathLike], options: Options) -> Activ
 def _command_that_reads(paths: PathLike | Iterable[PathLike], options: Options, remedy: dict[str, Any]) -> str:
     """A line with the whole command, if the remedy reads the files, together with any more that they then ask for."""
     files = find_files(paths, start_reading(options))
-    if any(not os.path.isfile(file.name) for file in files) or sum(file.size() for file in files) > LARGE_BYTES:  # noqa: PTH113
+    if any(file.is_pipe() for file in files) or sum(file.size() for file in files) > LARGE_BYTES:
         return ""
     for _ in range(_MOST_REMEDIES):
         where = {**(options.where or {}), **remedy.get("where", {})}

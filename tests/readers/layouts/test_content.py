@@ -282,6 +282,10 @@ DOUBTS = {
     ),
     "sources": pd.concat([table(time=LOCAL, steps=STEPS[::at], device=it) for at, it in ((1, "phone"), (-1, "watch"))]),
     "people": pd.concat([table(time=LOCAL, steps=STEPS * at, projectId=1, child_code=at) for at in (0, 1)]),
+    "people's records": pd.concat(
+        table(sourceName=source, startDate=LOCAL, endDate=LOCAL + pd.Timedelta(minutes=1), value=steps, Name=name)
+        for source, name, steps in (("Watch", "Ann", STEPS // 2), ("iPhone", "Bob", STEPS - STEPS // 2))
+    ),
     "families": table(
         id=[1], day=1, **{f"{name}{at}": it[at] for name, it in (("hr", HEART), ("motion", STEPS)) for at in range(120)}
     ),

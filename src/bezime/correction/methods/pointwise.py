@@ -9,12 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from bezime.correction.method import Arrays, Layout, Method, MethodContext, StageOne, Subjects
+from bezime.correction.method import Arrays, Layout, Method, MethodContext, StageOne, Subjects, without_padding
 from bezime.kernels.arithmetic import count_days, divide, split_missing
 from bezime.kernels.day_summaries import interpolate, totals
 from bezime.kernels.poisson_mixed import MixedFit, PoissonTotals, fit_mixed, modes
 from bezime.kernels.random_intercept import Replicates, reliability, reml, replicates
-from bezime.runtime import in_parallel, on_device, pad, padded_size, run, take
+from bezime.runtime import in_parallel, on_device, pad, padded_size, run
 
 # The start is evaluated, and five of Newton's steps from it leave an error far below the replicate's own distance.
 _STEPS_FROM_NEAR = 6
@@ -83,7 +83,7 @@ class PPmm(_Pointwise):
         near = MixedFit(fitted.population["parameters"], fitted.population["converged"], np.array(0))
         shared = on_device((pad(summaries, size), layout, near))
         results = in_parallel(partial(run, _estimate_near, self, *shared), (pad(it, size) for it in multiplicities))
-        return (it._replace(subjects=take(it.subjects, slice(subjects))) for it in results)
+        return (without_padding(it, subjects) for it in results)
 
     def non_convergence(self, result: StageOne) -> str:
         converged = result.population["converged"]

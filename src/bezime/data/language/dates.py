@@ -24,7 +24,7 @@ from bezime.data.language.values import (
 
 _STAMP = re.compile(r"(?P<date>.*?)(?:[ T]+(?P<time>\d\d?:.*))?", re.S)
 _YEAR_OR_MONTH = re.compile(r"\d{4}(-\d\d)?")
-_UNITS = {"secs": 1, "mins": 60, "hours": 3600, "days": DAY_SECONDS, "weeks": 7 * DAY_SECONDS}
+DIFFTIME_UNITS = {"secs": 1, "mins": 60, "hours": 3600, "days": DAY_SECONDS, "weeks": 7 * DAY_SECONDS}
 _WRITE_ISO = "Write dates as in '2011-10-02', and leave unknown ones empty."
 # Enough of a column's different values to tell whether it holds dates, even if some are words such as 'unknown'.
 _SAMPLED = 20
@@ -164,9 +164,11 @@ def as_date(state: State, x: Any, format: Any = None) -> Any:
 def difference(state: State, time1: Any, time2: Any, *, units: Any = "days") -> Any:
     """R's `difftime`, as a number."""
     sides = as_dates(state, time1, time2)
-    if units not in _UNITS or any(kind_of(side) != "M" for side in sides):
-        raise TermError("needs two dates and a unit", f"Write difftime(end, start, units=), with one of {[*_UNITS]}.")
-    return pointwise(lambda end, start: (numbers(end) - numbers(start)) * (DAY_SECONDS / _UNITS[units]), *sides)
+    if units not in DIFFTIME_UNITS or any(kind_of(side) != "M" for side in sides):
+        raise TermError(
+            "needs two dates and a unit", f"Write difftime(end, start, units=), with one of {[*DIFFTIME_UNITS]}."
+        )
+    return pointwise(lambda end, start: (numbers(end) - numbers(start)) * (DAY_SECONDS / DIFFTIME_UNITS[units]), *sides)
 
 
 def shifted(date: Any, days: Any) -> np.ndarray:

@@ -291,7 +291,7 @@ def _mask_nonwear(screened: ScreenedDays, how: str, find: Find) -> ScreenedDays:
     """`_mask_values`, with a record of the epochs that went, since they can later be counted as zero."""
     _require_wear_known(screened, "mask_nonwear")
     earlier, epoch_seconds = screened.nonwear, screened.recording.clock.epoch_seconds
-    removed, totals = _no_bits(screened.recording), np.zeros(screened.recording.days.shape)
+    removed, totals = no_bits(screened.recording), np.zeros(screened.recording.days.shape)
 
     def find_and_sum(rows: np.ndarray, block: np.ndarray) -> np.ndarray:
         totals[rows] = np.einsum("sdt->sd", np.fmax(block, 0), dtype=np.result_type(block, np.int64))
@@ -326,7 +326,7 @@ def _mask(
     screened: ScreenedDays, rule: str, reason: str, change: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 ) -> ScreenedDays:
     """`change` gives some rows' bits before and after the screen. A day left with nothing is excluded, for `reason`."""
-    kept, exclusions = _no_bits(screened.recording), list(screened.exclusions)
+    kept, exclusions = no_bits(screened.recording), list(screened.exclusions)
     before = after = 0
     for rows in screened.sweep("Screening"):
         old_bits, new_bits = change(rows)
@@ -340,7 +340,7 @@ def _mask(
     return replace(screened, kept=kept, screens=screens, exclusions=tuple(exclusions))
 
 
-def _no_bits(recording: Recording) -> np.ndarray:
+def no_bits(recording: Recording) -> np.ndarray:
     return allocate((*recording.days.shape, -(-recording.clock.length // 8)), np.dtype(np.uint8))
 
 

@@ -123,7 +123,7 @@ def _masked_bits(screened: ScreenedDays) -> np.ndarray:
     if not recording.gaps_are_unworn:
         assert screened.nonwear is not None
         return screened.nonwear.bits
-    unworn = allocate((*recording.days.shape, -(-recording.clock.length // 8)), np.dtype(np.uint8))
+    unworn = screens.no_bits(recording)
     for rows in screened.chunks():
         gaps = bits.pack(~is_observed(recording.values[rows]))
         put_rows(unworn, rows, gaps if screened.nonwear is None else gaps | take_rows(screened.nonwear.bits, rows))

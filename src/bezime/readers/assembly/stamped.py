@@ -13,6 +13,7 @@ import numpy as np
 
 from bezime.data.grid.clock import DAY_SECONDS, Clock
 from bezime.data.recordings.values import missing_value
+from bezime.data.screening.usual import PLAUSIBLE_PER_MINUTE
 from bezime.errors import InputError, counted
 from bezime.readers.assembly.epochs import EpochFinder
 from bezime.readers.assembly.repeats import Repeats
@@ -23,7 +24,6 @@ from bezime.readers.options import Reading, option
 from bezime.readers.rows import DayRows, StampedRows, joined_stamps, moment_words
 
 _DRIFT_SECONDS = 2
-_MOST_IN_A_MINUTE = 300
 Held = TypeVar("Held")
 
 
@@ -107,7 +107,9 @@ def groups_to_days(
 def _with_daily_totals(rows: StampedRows, starts: np.ndarray, at_midnight: np.ndarray) -> str | None:
     """A subject each of whose days has one row, `at_midnight`, with more steps than a minute can hold."""
     owners = rows.subjects[starts]
-    found = np.setdiff1d(owners[at_midnight & (rows.values[starts] > _MOST_IN_A_MINUTE)], owners[~at_midnight])
+    found = np.setdiff1d(
+        owners[at_midnight & (rows.values[starts] > PLAUSIBLE_PER_MINUTE["steps"])], owners[~at_midnight]
+    )
     return rows.ids[found[0]] if len(found) else None
 
 

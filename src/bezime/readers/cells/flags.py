@@ -1,7 +1,6 @@
 """Columns that say that an epoch was not measured, since the device was off or the value was imputed."""
 
 import re
-from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
@@ -20,6 +19,7 @@ _NAMES_ON = re.compile(rf"(is)?{_RULE}(wear|worn|wearing|onwrist|onbody|valid)(e
 _NAMES_TIME_ON = re.compile(r"(wear|worn|onwrist|onbody)(status|time|seconds|secs?|minutes|mins?)")
 _NAMES_REASON = re.compile(r"missing.*reason")
 _NAMES_STATE = re.compile(r".*(status|state|class|category|label|type|intensity|posture)")
+_NAMES = (_NAMES_OFF, _NAMES_TIME_OFF, _NAMES_ON, _NAMES_TIME_ON, _NAMES_REASON, _NAMES_STATE)
 
 _TRUE = re.compile(r"1([.,]0*)?(e\+?0+)?|true|t|yes|y|wahr|vrai", re.I)
 _FALSE = re.compile(r"0([.,]0*)?(e\+?0+)?|false|f|no|n|nw|falsch|faux", re.I)
@@ -32,10 +32,10 @@ _UNWORN = re.compile(
 _MOST_ACTIVE = 5
 
 
-def blank_flagged(table: Table, values: np.ndarray, used: Collection[int | None]) -> None:
+def blank_flagged(table: Table, values: np.ndarray, value_column: int) -> None:
     """Make the flagged epochs missing in `values`, since a monitor on a table would pass for a person at rest."""
     for column, name in enumerate(table.names[:COLUMNS_SEARCHED]):
-        flagged = None if column in used else _flagged(table, column, values)
+        flagged = None if column == value_column else _flagged(table, column, values)
         if flagged is not None and flagged.any():
             table.reading.gaps_are_unworn = True
             if is_observed(values[flagged]).any():
@@ -48,24 +48,27 @@ def blank_flagged(table: Table, values: np.ndarray, used: Collection[int | None]
 
 def _flagged(table: Table, column: int, values: np.ndarray) -> np.ndarray | None:
     name = ordinary_name(table.names[column], table.reading)
+    if not any(pattern.fullmatch(name) for pattern in _NAMES):
+        return None
+    cells = _Cells(table, column)
     if _NAMES_REASON.fullmatch(name):
-        return _where(table, column, _REASON)
+        return cells.match(_REASON)
     if _NAMES_TIME_OFF.fullmatch(name) or _NAMES_OFF.fullmatch(name):
-        amounts = _amounts(table, column)
+        amounts = cells.amounts()
         if _NAMES_OFF.fullmatch(name) and not table.anywhere(("amounts", column), (amounts > 1).any()):
-            return is_flagged(table, column) | (amounts > 0) & (values == 0) | _unworn(table, column)
+            return cells.match(_TRUE) | (amounts > 0) & (values == 0) | cells.match(_UNWORN)
         return _partly_off(amounts, values)
     if _NAMES_TIME_ON.fullmatch(name):
-        off = _where(table, column, _FALSE)
-        return _unworn(table, column) | (off & (not table.anywhere(("active off", column), (values[off] > 0).any())))
+        off = cells.match(_FALSE)
+        return cells.match(_UNWORN) | (off & (not table.anywhere(("active off", column), (values[off] > 0).any())))
     if _NAMES_ON.fullmatch(name):
-        off = _where(table, column, _FALSE) | _unworn(table, column)
-        has_wear = table.anywhere(("worn", column), (_where(table, column, _ANYTHING) & ~off).any())
+        off = cells.match(_FALSE) | cells.match(_UNWORN)
+        has_wear = table.anywhere(("worn", column), (cells.match(_ANYTHING) & ~off).any())
         if has_wear or not (off.any() and table.anywhere(("active", column), (values > 0).any())):
             return off
         # Software writes zero throughout until it has looked for wear.
         table.note(f"Epochs that {table.names[column]!r} marks as not worn were kept, since it marks them all.")
-    return _unworn(table, column) if _NAMES_STATE.fullmatch(name) else None
+    return cells.match(_UNWORN) if _NAMES_STATE.fullmatch(name) else None
 
 
 def _partly_off(amounts: np.ndarray, values: np.ndarray) -> np.ndarray | None:
@@ -77,24 +80,21 @@ def _partly_off(amounts: np.ndarray, values: np.ndarray) -> np.ndarray | None:
     return (amounts > least) & (values == 0)
 
 
-def _amounts(table: Table, column: int) -> np.ndarray:
-    if pa.types.is_nested(table.column(column).type):
-        return np.full(len(table), np.nan)
-    labels, codes = read_labels(table, column)
-    return np.asarray(pd.to_numeric([label.replace(",", ".") for label in labels], errors="coerce"), np.float64)[codes]
-
-
 def is_flagged(table: Table, column: int | None) -> np.ndarray:
     """For each row, whether a column of flags has 1 or TRUE. Without such a column, no row has."""
-    return np.zeros(len(table), bool) if column is None else _where(table, column, _TRUE)
+    return np.zeros(len(table), bool) if column is None else _Cells(table, column).match(_TRUE)
 
 
-def _unworn(table: Table, column: int) -> np.ndarray:
-    return _where(table, column, _UNWORN)
+class _Cells:
+    """A column's different cells, which are found once however many questions are asked of them."""
 
+    def __init__(self, table: Table, column: int) -> None:
+        is_nested = pa.types.is_nested(table.column(column).type)
+        self._labels, self._codes = ([""], np.zeros(len(table), int)) if is_nested else read_labels(table, column)
 
-def _where(table: Table, column: int, pattern: re.Pattern[str]) -> np.ndarray:
-    if pa.types.is_nested(table.column(column).type):
-        return np.zeros(len(table), bool)
-    labels, codes = read_labels(table, column)
-    return np.array([bool(pattern.fullmatch(label)) for label in labels], bool)[codes]
+    def match(self, pattern: re.Pattern[str]) -> np.ndarray:
+        return np.array([bool(pattern.fullmatch(label)) for label in self._labels], bool)[self._codes]
+
+    def amounts(self) -> np.ndarray:
+        numbers = pd.to_numeric([label.replace(",", ".") for label in self._labels], errors="coerce")
+        return np.asarray(numbers, np.float64)[self._codes]

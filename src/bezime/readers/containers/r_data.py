@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bezime.data.language.dates import DIFFTIME_UNITS
 from bezime.errors import InputError, listed, suggestion
 from bezime.readers.cells.table import Table
 from bezime.readers.containers.frame import read_frame
@@ -15,8 +16,6 @@ from bezime.readers.containers.labels import apply_labels
 from bezime.readers.files import File, parsing
 from bezime.readers.format import Container
 from bezime.readers.options import is_zone, option
-
-_SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
 
 
 class RData(Container):
@@ -32,7 +31,7 @@ class RData(Container):
             "haven_labelled": _Labelled,
             "data.frame": _frame,
             "Date": lambda days, _: pd.to_datetime(_floats(days), unit="D"),
-            "difftime": lambda values, its: pd.to_timedelta(_floats(values) * _SECONDS[its["units"][0]], unit="s"),
+            "difftime": _durations,
         }
         # It warns of each class, such as a tibble's, that it takes for the more general one behind it.
         with parsing(file.name, "R data"), warnings.catch_warnings(action="ignore"):
@@ -68,6 +67,10 @@ def _frame(columns: Mapping[str, Any], attributes: Mapping[str, Any]) -> pd.Data
 
 def _floats(values: Any) -> np.ndarray:
     return np.ma.filled(np.ma.asarray(values, np.float64), np.nan)
+
+
+def _durations(values: Any, attributes: Mapping[str, Any]) -> pd.TimedeltaIndex:
+    return pd.to_timedelta(_floats(values) * DIFFTIME_UNITS[attributes["units"][0]], unit="s")
 
 
 def _stamps(seconds: Any, attributes: Mapping[str, Any]) -> pd.DatetimeIndex:

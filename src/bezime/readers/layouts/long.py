@@ -78,7 +78,7 @@ def read_values(table: Table, column: int, stem: str, kind: str | None = None) -
     measure = measure or (unnamed_measure(table, stem) if plain_name(name) in _NAMELESS else name)
     values = column_numbers(table, column, whole=measure in ("steps", "counts")).compacted(table.reading)
     if measure != "wear":
-        blank_flagged(table, values, [column])
+        blank_flagged(table, values, column)
     return values, measure
 
 

@@ -49,7 +49,7 @@ def find_time_columns(table: Table) -> TimeColumns:
         date = find_column(table, _UTC_DATE)
     if date is None and (time is None or _holds_clock(table, time)):
         days = [it for it in _stamp_columns(table, time) if _holds_days_alone(table, it) and _is_start(table, it)]
-        if (date := _only(days, _clocks(table))) is not None:
+        if _clocks(table) and (date := _only(days)) is not None:
             table.note(f"The days were taken from {table.names[date]!r}. For others, give {option('date_column')}.")
     if time is None and (date is None or _holds_days_alone(table, date)):
         time = None if date is None else find_column(table, _UTC_TIME)
@@ -84,8 +84,8 @@ def _unnamed_times(table: Table, date: int | None) -> int | None:
     raise AmbiguousError(f"{fault} Name it, as in {option('time_column', likeliest)}.", time_column=likeliest)
 
 
-def _only(columns: list[int], needed: object = True) -> int | None:
-    return columns[0] if len(columns) == 1 and needed else None
+def _only(columns: list[int]) -> int | None:
+    return columns[0] if len(columns) == 1 else None
 
 
 def _stamp_columns(table: Table, beside: int | None, named: bool = False) -> list[int]:
