@@ -10,6 +10,7 @@ def main() -> None:
     # A job in the background is told to ignore the signal, and should go on doing so.
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, _interrupt)
+        sys.unraisablehook = _unraisable
     try:
         from bezime.cli import main as commands
 
@@ -25,7 +26,19 @@ def _interrupt(number: int, frame: FrameType | None) -> None:
         frame = frame.f_back
     if frame is None:
         raise KeyboardInterrupt
-    again = threading.Timer(0.02, signal.raise_signal, [number])
+    _interrupt_soon()
+
+
+def _unraisable(lost: "sys.UnraisableHookArgs") -> None:
+    """Python discards what is raised in a finaliser, or in JAX's hook on the garbage collector."""
+    if isinstance(lost.exc_value, KeyboardInterrupt):
+        _interrupt_soon()
+    else:
+        sys.__unraisablehook__(lost)
+
+
+def _interrupt_soon() -> None:
+    again = threading.Timer(0.02, signal.raise_signal, [signal.SIGINT])
     again.daemon = True
     again.start()
 

@@ -80,20 +80,38 @@ def test_small_numbers_that_are_meant_keep_their_meaning(cli, fit, tmp_path):
     assert pd.read_csv(tmp_path / "again" / "dose_response.csv").dose.tolist() == [8, 500]
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
-@pytest.mark.parametrize("module", ["typer", "pyarrow.lib", "jaxlib"])
-def test_ctrl_c_during_an_import_ends_quietly(tmp_path, module):
-    program = f"""
-import signal, sys
-signal.signal(signal.SIGINT, signal.default_int_handler)
+DURING_AN_IMPORT = """
 class Interrupting:
     def find_spec(self, name, *_):
-        if name == {module!r}:
+        if name == {!r}:
             try:
-                signal.raise_signal({signal.SIGINT.value})
+                signal.raise_signal(signal.SIGINT)
             except KeyboardInterrupt as error:
                 raise ImportError("initialization failed") from error
 sys.meta_path.insert(0, Interrupting())
+"""
+WHILE_PARSING = """
+import typer.core
+typer.core.TyperGroup.make_context = lambda *_, **__: signal.raise_signal(signal.SIGINT)
+"""
+IN_A_FINALISER = """
+import bezime
+class Interrupting:
+    def __del__(self):
+        signal.raise_signal(signal.SIGINT)
+bezime.enable_cache = Interrupting
+"""
+MOMENTS = {module: DURING_AN_IMPORT.format(module) for module in ("typer", "pyarrow.lib", "jaxlib")}
+MOMENTS |= {"parsing": WHILE_PARSING, "finaliser": IN_A_FINALISER}
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+@pytest.mark.parametrize("moment", MOMENTS)
+def test_ctrl_c_at_any_moment_ends_quietly(tmp_path, moment):
+    program = f"""
+import signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)
+{MOMENTS[moment]}
 from bezime.__main__ import main
 main()
 """

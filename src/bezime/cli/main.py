@@ -128,4 +128,10 @@ app = _make_app(cached=False)
 
 def main() -> None:
     spell_out_missing_letters()
-    _make_app(cached=True)(prog_name="bezime")
+    try:
+        _make_app(cached=True)(prog_name="bezime")
+    except SystemExit as stop:
+        # Typer turns Ctrl-C into a silent exit, if it comes while the arguments are being parsed.
+        if isinstance(stop.__context__, typer.Exit) and isinstance(stop.__context__.__cause__, KeyboardInterrupt):
+            raise KeyboardInterrupt from None
+        raise
