@@ -115,11 +115,15 @@ def two_kinds_of_day(window, seed, subjects, days=(3, 2)):
 
 
 @cache
+def days_of_week():
+    """Ids × days, from 1 for Sunday."""
+    days = pd.read_parquet(DATA / "nhanes" / "steps.parquet", columns=["id", "day", "dow"])
+    return days.pivot(index="id", columns="day", values="dow")
+
+
 def weekends(window):
     """The `eligible` subjects × days."""
-    days = pd.read_parquet(DATA / "nhanes" / "steps.parquet", columns=["id", "day", "dow"])
-    by_subject = days.pivot(index="id", columns="day", values="dow").loc[eligible(window)[0].iloc[:, 0]]
-    return by_subject.isin([1, 7]).to_numpy()
+    return days_of_week().loc[eligible(window)[0].iloc[:, 0]].isin([1, 7]).to_numpy()
 
 
 def events(predictor, random):
@@ -144,7 +148,7 @@ def raw_weeks():
     valid = steps.screen(days=3).counts.notnull().any("time")
     valid = valid[(people.age[valid.subject.values] >= 20).to_numpy()]
     counts = steps.counts.sel(subject=valid.subject).values.astype(np.float32)
-    return _covariates(people.loc[valid.subject.values]).reset_index(drop=True), counts, valid.values
+    return _covariates(people.loc[valid.subject.values]).reset_index(), counts, valid.values
 
 
 def plant_raw(seed, subjects=SUBJECTS):

@@ -16,7 +16,6 @@ from bezime.correction import method as running
 from bezime.correction.method import Method
 from bezime.correction.settings import METHODS
 from bezime.data.activity import screened_days_of
-from bezime.data.recordings.mapped import MappedValues
 from bezime.outcomes.outcome import Outcome
 from tests import sharded_program
 
@@ -80,7 +79,7 @@ def test_a_table_too_large_for_memory_waits_on_disk(study, fitted, tmp_path, mon
     monkeypatch.setattr("bezime.data.recordings.mapped.IN_MEMORY", 1000)
     monkeypatch.setattr("bezime.readers.containers.parquet.BATCH_CELLS", 3000)
     activity = bezime.read(tmp_path / "steps.parquet", epoch_seconds=60)
-    assert isinstance(screened_days_of(activity).recording.values, MappedValues)
+    assert isinstance(screened_days_of(activity).recording.values.flat, np.memmap)
     assert_allclose(bezime.fit(study.formula, study.subjects, activity, n_basis=5).beta, fitted.beta, rtol=0, atol=1e-8)
 
 

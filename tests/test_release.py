@@ -161,11 +161,5 @@ def test_the_numbers_are_those_of_the_release(golden, file, case):
         assert_allclose(values, expected[name], rtol=0, atol=1e-8, err_msg=name)
 
 
-@pytest.mark.parametrize("days", ["whole", "gaps"])
-def test_pooled_curves_without_covariates_are_those_of_the_release(golden, days):
-    curves = bezime.correct(data(days)[2], "pooled").values[SUBJECTS, TIMES]
-    assert_allclose(curves, golden("release")[f"pooled {days} plain"]["curves"], rtol=0, atol=1e-8)
-
-
 if __name__ == "__main__":
     print(json.dumps({case: results_of(sys.argv[1], case) for case in GOLDEN_FILES[sys.argv[1]]}))

@@ -55,6 +55,7 @@ class ActivityCorrector(TransformerMixin, BaseEstimator):
         activity: The days of everyone whom `X` may name. Clones share it, and a pickle includes it.
         method: How to correct the days, as in `bezime.correct`. For real steps, "pooled" is the most accurate.
         zeros: What a zero means, as in `bezime.correct`: "independent", "runs", or "valid" for a screened activity.
+        repeatability: For "pooled": a number, "estimate" or "auto", as in `bezime.fit`, for the long-run habit.
         output: "scores" for each curve's inner products with the basis, a column for each basis function; or "curves"
             for its values, a column for each time.
         covariates: Names of columns of `X`. Each curve is then shrunk towards the mean of subjects with the same
@@ -88,6 +89,7 @@ class ActivityCorrector(TransformerMixin, BaseEstimator):
         method: str = "be-zime",
         *,
         zeros: str = "independent",
+        repeatability: float | str | None = None,
         output: str = "scores",
         covariates: str | Iterable[str] | None = None,
         handle_missing: str = "error",
@@ -102,6 +104,7 @@ class ActivityCorrector(TransformerMixin, BaseEstimator):
         self.activity = activity
         self.method = method
         self.zeros = zeros
+        self.repeatability = repeatability
         self.output = output
         self.covariates = covariates
         self.handle_missing = handle_missing
@@ -123,7 +126,8 @@ class ActivityCorrector(TransformerMixin, BaseEstimator):
         Returns:
             This transformer, fitted.
         """
-        settings = Settings(self.method, self.basis, self.family, self.shrinkage, self.tol, self.max_iter, self.zeros)
+        correcting = self.method, self.basis, self.family, self.shrinkage, self.tol, self.max_iter, self.zeros
+        settings = Settings(*correcting, self.repeatability)
         self._check_output_options()
         names = [] if self.covariates is None else one_or_several(self.covariates)
         if names and not settings.correction_method.uses_covariates:

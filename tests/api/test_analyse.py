@@ -18,7 +18,8 @@ def raw():
     random = np.random.default_rng(0)
     usual = random.gamma(9, 15, PEOPLE)
     counts = random.poisson(usual[:, None, None] * random.gamma(20, 0.05, (PEOPLE, 4, 1)) * np.ones(96))
-    counts[..., :28] = counts[..., 88:] = counts[0, 1:, 40:] = counts[1, :, 40:] = counts[::2, 0, 50:58] = 0
+    counts[..., :28] = counts[..., 88:] = counts[0, 1:, 40:] = counts[1, :, 40:] = 0
+    counts[np.arange(0, PEOPLE, 2), np.arange(PEOPLE // 2) % 4, 50:58] = 0
     y = EFFECT * 60 * usual / 1000 + random.normal(0, 0.5, PEOPLE)
     table = pd.DataFrame({"id": range(PEOPLE), "y": y, "age": np.arange(PEOPLE) % 60 + 20.0})
     return table, counts, bezime.Activity(counts, epoch_seconds=900)

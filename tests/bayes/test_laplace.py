@@ -22,6 +22,7 @@ from bezime.inference.regression import FunctionalForm, make_regression
 from bezime.inference.study import make_study
 from bezime.outcomes.quantile import Quantile
 from bezime.runtime import run
+from bezime.terms.curve_set import CurveSet
 from bezime.terms.design import Design
 
 BASIS = make_basis("bspline", 4, 30)
@@ -151,7 +152,8 @@ def test_the_gaussian_summaries_match_the_exact_zero_inflated_posterior():
     curves = np.maximum(prior.rvs(120, random) @ basis.T, 0)
     counts = random.poisson(curves[:, None] * (random.random((120, 5, 60)) > 0.4))
     correction = bezime.correct(bezime.Activity(counts), "pooled", n_basis=4, segments=1)._correction
-    latent = latent_curves(correction, correction.measurement_model.variance_factors())
+    curves = CurveSet((correction,), ("",), correction.cohort.ids, np.ones((120, 1)), np.zeros(120, int), np.ones(120))
+    latent = latent_curves(curves, correction.measurement_model.variance_factors())
     prior = stats.multivariate_normal(latent.mean[0], latent.root @ latent.root)
     angles, angle_precisions, shifts, ratios = latent.angle, latent.angle_precision, [], []
     for i in range(12):

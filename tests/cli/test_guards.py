@@ -1,7 +1,6 @@
 """What the command line does not do unasked: replace someone's data, or take 8,500 for two numbers."""
 
 import os
-import signal
 import subprocess
 import sys
 import tomllib

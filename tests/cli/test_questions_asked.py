@@ -129,3 +129,36 @@ def test_analyse_is_pythons_and_either_command_repeats_it(cli, files, tmp_path):
         (["--unworn", "hybrid", "--nonwear-as-zero"], "contradicts"),
     ):
         assert message in cli("analyse", "--config", tmp_path / "a" / "study.toml", *flags).stderr
+
+
+def test_usual_totals_a_repeatability_and_knots_are_pythons_and_are_repeated(run, cli, files, tmp_path):
+    result = run(
+        *("--method", "pooled", "--zeros", "valid", "--repeatability", 0.5, "--repeatability-se", 0.05),
+        *("--total", "spline", "--knots", "140,160", "--distribution", "140,160", "--totals", "--reliability-by-days"),
+    )
+    assert result.exit_code == 0, result.stderr
+    assert all(it in result.stdout for it in ("covariates, and never as an outcome", "so many days in a row"))
+    options = {"repeatability": 0.5, "repeatability_se": 0.05, "total": "spline", "knots": [140, 160], "n_basis": 4}
+    fit = bezime.fit(COX, *files[1:], method="pooled", zeros="valid", **options)
+    again = cli("fit", "--config", tmp_path / "study.toml", "--out", tmp_path / "again")
+    assert again.exit_code == 0, again.stderr
+    tables = fit.curves.totals, fit.curves.distribution([140, 160]), fit.curves.reliability_by_days()
+    for folder in (tmp_path, tmp_path / "again"):
+        assert_allclose(bezime.load(folder / "fit.nc").bands.upper, fit.sandwich().upper)
+        for name, table in zip(("totals", "distribution", "reliability_by_days"), tables, strict=True):
+            assert_allclose(pd.read_csv(folder / f"{name}.csv"), table.reset_index())
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (("--repeatability", "0.7"), "no model of how weeks differ"),
+        (("--method", "pooled", "--repeatability", "0,7"), "between 0 and 1"),
+        (("--knots", "140"), "nothing without --total spline"),
+        (("--distribution", "140"), "Only --method pooled"),
+    ],
+)
+def test_flags_for_habits_and_totals_are_refused_where_they_cannot_work(run, flags, message):
+    result = run(*flags)
+    assert result.exit_code
+    assert message in " ".join(result.stderr.split())

@@ -31,7 +31,7 @@ def test_summaries_on_disk_give_the_same_results(cohort, zeros, monkeypatch, tmp
     monkeypatch.setattr("bezime.data.recordings.mapped.IN_MEMORY", 50_000)
     monkeypatch.setattr(by_subject, "_SUBJECTS_AT_ONCE", 70)
     fit = bezime.fit(*cohort, method="pooled", zeros=zeros)
-    assert isinstance(analysis_of(fit).regression.correction.cohort.summaries["totals"], np.memmap)
+    assert isinstance(analysis_of(fit).regression.correction.cohort.summaries["totals"].flat, np.memmap)
     fit.save(tmp_path / "fit.nc")
     for each in (fit, bezime.load(tmp_path / "fit.nc")):
         for ours, theirs in zip(results(each, *cohort[1:]), expected, strict=True):

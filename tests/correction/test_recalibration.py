@@ -35,7 +35,7 @@ def groups():
     """The second group's days are twice as noisy."""
     random, group = np.random.default_rng(0), np.arange(SUBJECTS) % 2
     levels = random.normal(20 + 2 * group, 1)
-    activity = days_of(levels, random.normal(0, 1 + group[:, None], (SUBJECTS, 3)), random)
+    activity = days_of(levels, random.normal(0, np.sqrt(2) * (1 + group[:, None]), (SUBJECTS, 6)), random)
     outcome = np.where(group, -2, 1) * levels + random.normal(0, 1, SUBJECTS)
     return pd.DataFrame({"id": range(SUBJECTS), "group": group, "y": outcome}), activity
 
@@ -110,11 +110,11 @@ def test_deconvolution_gives_the_normal_models_posterior():
     assert_allclose(values.var(axis=1).mean(), 0.5, rtol=0.1)
 
 
-def test_the_same_days_are_found_where_only_one_activity_has_dates(nhanes600):
+def test_the_same_days_are_found_where_the_activities_number_them_differently(nhanes600):
     subjects, steps = nhanes600
     counts = steps.sum_epochs(3600).counts
     days = pd.DataFrame(counts.values.reshape(-1, 24), columns=counts.time.values).assign(id=steps.ids.repeat(7))
-    dated = bezime.read(days.assign(date=pd.Timestamp("2024-01-01") + pd.to_timedelta(days.index % 7, "D")))
+    numbered = bezime.read(days.assign(day=101 + days.index % 7))
     root = Activity(np.sqrt(counts).round().assign_attrs(measure="root"))
-    fits = [bezime.fit("bmi ~ age", subjects, {"a": it, "b": root}, **POOLED) for it in (dated, Activity(counts))]
+    fits = [bezime.fit("bmi ~ age", subjects, {"a": it, "b": root}, **POOLED) for it in (numbered, Activity(counts))]
     assert_allclose(fits[0].beta, fits[1].beta, rtol=1e-6)

@@ -47,7 +47,7 @@ def test_rows_are_cleaned_as_a_whole_array_is(kind, order, keep_negative, tmp_pa
     cells = [0, 1, 7, 200, -1, -9, 32_767] + ([np.nan, 0.5, 5.4e-79] if "float" in kind else [])
     array = np.random.default_rng(1).choice(cells, (8, 2, 11)).astype(kind, order=order)
     array[3] = 1
-    values = MappedValues(on_disk(array, tmp_path), is_compact=False, keep_negative=keep_negative)
+    values = MappedValues(on_disk(array, tmp_path), keep_negative=keep_negative)
     given = array.astype(float)
     codes = np.stack([(given < 0) & (not keep_negative), given == 32_767], axis=1)
     expected = np.where(codes.any(axis=1), np.nan, np.where(np.abs(given) < 1e-70, 0, given))
@@ -93,8 +93,8 @@ def test_screens_give_the_same_from_scratch_files(name, counts, monkeypatch):
     monkeypatch.setattr(mapped, "IN_MEMORY", 0)
     monkeypatch.setattr("bezime.data.recordings.screened._BLOCK_VALUES", 4 * counts[0].size)
     found = SCREENS[name](Activity(counts))
-    assert isinstance(screened_days_of(found).kept, np.memmap)
-    assert isinstance(screened_days_of(found).recording.values, MappedValues) == ("sums" in name)
+    assert isinstance(screened_days_of(found).kept.flat, np.memmap)
+    assert isinstance(screened_days_of(found).recording.values.flat, np.memmap) == ("sums" in name)
     assert found.counts.equals(expected.counts)
     assert found.exclusions.equals(expected.exclusions)
     assert (found.notices, found.describe()) == (expected.notices, expected.describe())
@@ -102,7 +102,7 @@ def test_screens_give_the_same_from_scratch_files(name, counts, monkeypatch):
 
 def test_wear_flags_go_to_scratch(counts, monkeypatch):
     monkeypatch.setattr(mapped, "IN_MEMORY", 0)
-    assert isinstance(screened_days_of(Activity(counts).wear_flags()).recording.values, MappedValues)
+    assert isinstance(screened_days_of(Activity(counts).wear_flags()).recording.values.flat, np.memmap)
 
 
 def test_a_window_of_a_screened_day_is_that_part_of_the_day(counts):

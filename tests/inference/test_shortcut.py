@@ -12,8 +12,8 @@ from bezime.inference.bootstrap import bootstrap
 
 @pytest.fixture(scope="module")
 def large():
-    """With three noisy days and a quiet outcome, stage one has a fair share of the variance."""
-    return bezime.simulate(1200, design="realistic", n_days=3, n_times=360, covariate_correlation=0.5, seed=1)
+    """With four noisy days and a quiet outcome, stage one has a fair share of the variance."""
+    return bezime.simulate(1200, design="realistic", n_days=4, n_times=360, covariate_correlation=0.5, seed=1)
 
 
 def pooled(study, subjects=slice(None), **options):
@@ -25,7 +25,7 @@ def pooled(study, subjects=slice(None), **options):
 def test_quick_replicates_follow_full_refits(large, outcome):
     estimate = analysis_of(pooled(large, outcome=outcome)).estimate
     quick, full, fixed = (
-        bootstrap(estimate, 20, 0, 0.95, refit_curves, None, False, allowed)
+        bootstrap(estimate, 40, 0, 0.95, refit_curves, None, False, allowed)
         for refit_curves, allowed in ((True, True), (True, False), (False, True))
     )
     assert [it.took_shortcut for it in (quick, full, fixed)] == [True, False, False]

@@ -33,6 +33,6 @@ def outcome(source, **options):
         "notices": sorted(activity.notices),
         "ids": activity.ids.tolist(),
         "kind": (recording.clock, recording.dated, recording.measure, recording.values.dtype),
-        "days": (recording.days.tolist(), recording.weekdays.tolist()),
+        "days": (recording.days[:].tolist(), recording.weekdays[:].tolist()),
         "counts": np.nan_to_num(activity.counts.values, nan=-1e9).tobytes(),
     }

@@ -66,7 +66,7 @@ def test_nhanes_agrees_with_pandas(real_data, measure):
         activity.counts.values.reshape(-1, 1440), np.where(expected == 32767, np.nan, expected)
     )
     np.testing.assert_array_equal(activity.ids, table["id"].unique())
-    np.testing.assert_array_equal(screened_days_of(activity).recording.weekdays.ravel(), (table["dow"] - 2) % 7)
+    np.testing.assert_array_equal(screened_days_of(activity).recording.weekdays.flat, (table["dow"] - 2) % 7)
     assert activity.measure == measure
 
 

@@ -14,6 +14,7 @@ from bezime.report.document import contents
 from bezime.report.document.diagnostics import sort_notices
 from bezime.report.wording.code import CODE, condition_in_words
 from bezime.report.wording.numbers import column_format, interval_format, p_value
+from bezime.terms.dose_response import SplineOptions
 
 
 @pytest.fixture
@@ -138,10 +139,9 @@ def test_the_prose_holds_no_code(nhanes600, text_of):
 
 def test_a_spline_leads_with_its_doses_and_the_uncorrected_fit_answers_the_same(study, text_of):
     options = {"outcome": "mean", "zeros": "valid", "total": "spline", "n_basis": 5, "penalty": False}
-    fit, plain = (
-        bezime.fit(study.formula, study.subjects, study.activity, method=method, **options)
-        for method in ("pooled", "average")
-    )
+    fit = bezime.fit(study.formula, study.subjects, study.activity, method="pooled", **options)
+    with patch("bezime.api.fitting.SplineOptions", return_value=SplineOptions(steep_start=True)):
+        plain = bezime.fit(study.formula, study.subjects, study.activity, method="average", **options)
     doses, text = fit.dose_response(), text_of(fit)
     opening = text.partition("Who was analysed")[0]
     shown = re.findall(r"(\d+) steps a day[^.]*, against (\d+), go with [^:]*: a difference of (\S+)", opening)

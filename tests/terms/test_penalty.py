@@ -1,3 +1,5 @@
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -7,6 +9,7 @@ import bezime
 from benchmarks import peaks
 from bezime import InputError
 from bezime.api.result import analysis_of
+from bezime.outcomes.quantile import Quantile
 
 
 @pytest.fixture(scope="module")
@@ -15,7 +18,9 @@ def curves(study):
 
 
 def fit_to(study, curves, outcome, **options):
-    return bezime.fit(study.formula, study.subjects.assign(y=outcome), curves, **options)
+    """These outcomes are made from the estimated curves, so nothing about those is unknown."""
+    with patch.object(Quantile, "needs_deconvolving", False):
+        return bezime.fit(study.formula, study.subjects.assign(y=outcome), curves, **options)
 
 
 def test_the_data_choose_the_smoothness(study, curves):

@@ -58,7 +58,8 @@ def analyse(
 
     It screens what is not yet screened, keeps everyone who has a valid day, counts non-wear as zero, and then calls
     `fit` with `method="pooled", zeros="valid"`. A yes-or-no outcome gets logistic regression, `Surv(...)` Cox
-    regression, and any other the quantiles 0.25, 0.5 and 0.75. A notice says what was chosen.
+    regression, and any other the quantiles 0.25, 0.5 and 0.75. If enough people have weeks far apart, it estimates the
+    `repeatability`, so that the effect is that of the long-run habit. A notice says what was chosen.
 
     Args:
         formula: The outcome and the covariates, as in R: "bmi ~ age + sex" or "Surv(months, died) ~ age + sex".
@@ -88,8 +89,8 @@ def analyse(
         sum_epochs: Add up the values into epochs of so many seconds, after the screen.
         window: The hours to analyse, such as "08:00-20:00". By default all that were recorded.
         visit_gap: With `visit`, a gap of more than this many days begins a new visit. By default 30.
-        **options: Any option of `fit`, such as `outcome`, `subset`, `total`, `by` or `weights`. `hours` and `days` are
-            taken too, as `Activity.screen` names `min_hours` and `min_days`.
+        **options: Any option of `fit`, such as `outcome`, `subset`, `total`, `repeatability` or `weights`. `hours`
+            and `days` are taken too, as `Activity.screen` names `min_hours` and `min_days`.
 
     Returns:
         The fitted model, with its sandwich bands. Its `predict` prepares new days as this call did these.
@@ -151,7 +152,7 @@ def usual_options(
                 table = (known := table.dropna(subset=condition.columns))[condition.holds(known)]
         outcome = "binary" if model.is_yes_or_no(table) else outcome
     family = given.get("family") or ("poisson" if all(map(has_counts, activities)) else "gaussian")
-    return {"outcome": outcome, "method": "pooled", "zeros": "valid", "family": family}
+    return {"outcome": outcome, "method": "pooled", "zeros": "valid", "family": family, "repeatability": "auto"}
 
 
 def read_activity(given: Any, visit: str | None, **options: Any) -> Activity:

@@ -105,7 +105,7 @@ class Bands:
 
         Examples:
             >>> bands.effects("08:00-08:30", amount=100)["estimate"].round(2).tolist()
-            [0.8, 0.77, 0.76]
+            [0.82, 0.77, 0.72]
         """
         return effect_table(self._distribution, hours, amount, baseline)
 

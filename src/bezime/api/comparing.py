@@ -124,7 +124,7 @@ def compare(fits: Mapping[str, Fit], reference: str | None = None, *, scale: boo
         quantile     0.25  0.50  0.75
         fit
         corrected     0.0   0.0  0.00
-        uncorrected   0.1   0.1  0.15
+        uncorrected   0.1   0.1  0.13
     """
     if not isinstance(fits, Mapping) or len(fits) < 2:
         raise InputError(_USAGE)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bezime.correction.cohort import chunk_subjects, make_plan, summarise
+from bezime.correction.cohort import make_plan, summarise
 from bezime.correction.curves import Correction, estimate
 from bezime.correction.notices import curve_notices
 from bezime.correction.settings import Settings
@@ -18,11 +18,13 @@ from bezime.data.grid.clock import ClockTime
 from bezime.data.grid.segments import segment_edges
 from bezime.data.ids import find_ids
 from bezime.data.recordings.screened import ScreenedDays
+from bezime.data.subjects.survey import Survey
 from bezime.devices import Device, using
 from bezime.errors import InputError, counted, notify
 from bezime.facade import Facade
 from bezime.report.summaries.summary import cohort_section, curves_section
 from bezime.report.tables.labelled import components, labelled, zero_inflation
+from bezime.report.tables.totals import distribution_table, reliability_table, totals_table
 from bezime.report.wording.sections import Summary
 
 if TYPE_CHECKING:
@@ -35,6 +37,12 @@ class Corrected(NamedTuple):
     """What the curves were made from. None for those of a loaded fit."""
     before_recalibration: Correction | None = None
     """Where a fit has moved the curves for its groups or its other curves. Another fit starts from these."""
+    survey: Survey | None = None
+    """The design of the fit whose covariates and weights the curves were given."""
+
+    @property
+    def stage_one(self) -> Correction:
+        return self.before_recalibration or self.correction
 
 
 class Curves(Facade[Corrected]):
@@ -52,9 +60,13 @@ class Curves(Facade[Corrected]):
     """
 
     def __init__(
-        self, correction: Correction, days: ScreenedDays | None = None, before: Correction | None = None
+        self,
+        correction: Correction,
+        days: ScreenedDays | None = None,
+        before: Correction | None = None,
+        survey: Survey | None = None,
     ) -> None:
-        self._inner = Corrected(correction, days, before)
+        self._inner = Corrected(correction, days, before, survey)
 
     @property
     def _correction(self) -> Correction:
@@ -80,6 +92,62 @@ class Curves(Facade[Corrected]):
         """The curves, as subjects × times, in the activity's units for one epoch. Each use computes them anew."""
         values = np.concatenate(list(self._correction.value_blocks()))
         return labelled("values", values, subject=self.ids, time=self._correction.plan.clock.labels)
+
+    @property
+    def totals(self) -> pd.DataFrame:
+        """Each subject's usual daily total over the window, indexed by `id`.
+
+        It has their number of `days`, the mean that was `recorded` on those, and the `estimate` with the `lower` and
+        `upper` ends of a 95% interval. Only "pooled" has intervals. Where the curves fill in unworn time, so does the
+        estimate, which then exceeds what was recorded.
+
+        The estimates are shrunk towards the mean of subjects with the same covariates. So they serve as an exposure
+        only in a model with the covariates that made them, and never as an outcome.
+        """
+        with using(None):
+            return totals_table(self._inner.stage_one)
+
+    def distribution(self, totals: float | Iterable[float] | None = None, *, level: float = 0.95) -> pd.DataFrame:
+        """Estimate the share of people whose usual daily total is under each of some values.
+
+        A few days' means spread more widely than habits do, and corrected totals less widely, so counting either gives
+        the wrong shares. The curves must be those of "pooled". A fit's curves use its weights, strata and clusters.
+
+        Args:
+            totals: The daily totals. By default round numbers across the cohort's range.
+            level: The confidence level of the intervals.
+
+        Returns:
+            A row for each total, which is the index `below`. It has the share of the `recorded` means under that total,
+            and the `estimate` for usual totals with its `lower` and `upper` limits. All are proportions.
+
+        Examples:
+            >>> list(curves.distribution([250, 300]).columns)
+            ['recorded', 'estimate', 'lower', 'upper']
+        """
+        with using(None):
+            return distribution_table(self._inner.stage_one, self._inner.survey, totals, level)
+
+    def reliability_by_days(self, days: int | Iterable[int] | None = None, *, level: float = 0.95) -> pd.DataFrame:
+        """Estimate how well the mean total of so many days in a row measures the habit, to plan how long to record.
+
+        The reliability is the share of that mean's variance between people that comes from their habits. The curves
+        must be those of "pooled". Without a `repeatability` the habit is that of the weeks recorded, and the figures
+        are too high for the long run.
+
+        Args:
+            days: The numbers of days. By default 1 to 14, 21 and 28.
+            level: The confidence level of the intervals.
+
+        Returns:
+            The `estimate` with its `lower` and `upper` limits, indexed by `days`.
+
+        Examples:
+            >>> curves.reliability_by_days([1, 7]).estimate.is_monotonic_increasing
+            True
+        """
+        with using(None):
+            return reliability_table(self._inner.stage_one, self._inner.survey, days, level)
 
     @property
     def standard_errors(self) -> xr.DataArray | None:
@@ -170,9 +238,13 @@ class Curves(Facade[Corrected]):
             raise InputError(f"The runs were learnt in epochs of {plan.clock.epoch_seconds} s. Give the same epochs.")
         subjects, days, _ = screened.shape
         rows = self._correction.locate(screened)[1] if activity is None else np.arange(subjects)
-        blocks = plan.zeros.probabilities(screened, rows, chunk_subjects(screened, len(rows)))
+        runs = plan.zeros
+
+        def of_chunk(some: np.ndarray) -> np.ndarray:
+            return runs.probabilities(screened, some, (len(some), int(screened.recording.days.lengths[some].max())))
+
         axes = {"subject": screened.ids[rows], "day": np.arange(1, days + 1), "time": screened.clock.labels}
-        return labelled("nonwear_probability", np.concatenate(list(blocks)), **axes)
+        return labelled("nonwear_probability", screened.as_array(of_chunk, rows), **axes)
 
     def summary(self) -> Summary:
         """Describe the correction: who was included, what the curves measure, and how reliable they are.
@@ -245,6 +317,8 @@ def correct(
     *,
     n_basis: int | None = None,
     zeros: str = "independent",
+    repeatability: float | str | None = None,
+    repeatability_se: float | None = None,
     segments: int | Iterable[ClockTime] = 3,
     basis: str = "bspline",
     family: str = "poisson",
@@ -278,6 +352,9 @@ def correct(
               curve then measures the pace while moving, and not the amount of activity.
             - "runs": a long run of zeros is non-wear, and a short one is sitting. It suits steps with non-wear left in.
             - "valid": every zero is a measurement, as it is once non-wear has been masked.
+        repeatability: For "pooled": a number, "estimate", "auto" or "none", as in `fit`. With one the curves are the
+            long-run habit, and not that of the weeks recorded.
+        repeatability_se: The standard error of a stated `repeatability`.
         segments: The parts of the day that each have their own probability of a structural zero. Give a number of
             equal parts, or the clock times at which to cut, such as ["12:00", "17:00"].
         basis: The kind of basis functions: "bspline" for cubic B-splines, or "fourier" for sines and cosines.
@@ -301,7 +378,7 @@ def correct(
         <Curves: pooled, 120 subjects, 08:00-09:00>
     """
     screened = screened_days_of(activity)
-    settings = Settings(method, basis, family, shrinkage, tol, max_iter, zeros)
+    settings = Settings(method, basis, family, shrinkage, tol, max_iter, zeros, repeatability, repeatability_se)
     n_basis = settings.usual_size(activity.shape[2]) if n_basis is None else n_basis
     plan = make_plan(screened, settings, segment_edges(segments, screened.clock), [n_basis])
     with using(device):

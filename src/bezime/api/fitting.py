@@ -30,7 +30,7 @@ from bezime.inference.sources import CurveSource, FromCurves, FromDays
 from bezime.outcomes.quantile import Joint
 from bezime.outcomes.table import outcome_for
 from bezime.storage import netcdf, schema
-from bezime.terms.dose_response import DOSE_RESPONSES
+from bezime.terms.dose_response import DOSE_RESPONSES, SplineOptions, tidy_knots
 
 
 def fit(
@@ -42,11 +42,14 @@ def fit(
     outcome: str | None = None,
     by: str | None = None,
     total: str = "linear",
+    knots: Iterable[float] | None = None,
     subset: str | None = None,
     visit: str | None = None,
     method: str | None = None,
     n_basis: int | Literal["bic"] | None = None,
     zeros: str | None = None,
+    repeatability: float | str | None = None,
+    repeatability_se: float | None = None,
     segments: int | Iterable[ClockTime] | None = None,
     basis: str | None = None,
     family: str | None = None,
@@ -93,6 +96,7 @@ def fit(
         by: The name of a column of categories, such as "sex". Each group gets its own β and its own intercept.
         total: How the outcome changes with the daily total of activity: "linear", or "spline" to let that relation
             bend. See `Fit.dose_response`.
+        knots: The spline's interior knots, as daily totals: [4000, 8000, 12000]. By default at quantiles of the totals.
         subset: A condition, such as "age >= 40". Only the subjects who meet it are analysed.
         visit: The name of the column of visit numbers or dates, if the table has a row for each visit and the activity
             comes from `Activity.split_visits`. A person's visits then form one cluster.
@@ -102,6 +106,14 @@ def fit(
             chooses among 4 to 10 by the Bayesian information criterion. With a `penalty` the default is 12.
         zeros: What a recorded zero means: "independent" (the default) if any zero may be non-wear, "runs" if only long
             runs of zeros are, or "valid" if none is. See `correct`.
+        repeatability: For "pooled": the correlation between the mean daily totals of two such recordings, far apart.
+            With it the effect is that of the long-run habit, and not of the habit in the weeks recorded.
+
+            - A number from the literature, such as 0.7.
+            - "estimate": learn it from those who have several weeks or visits. They may be a few of the cohort.
+            - "auto": "estimate" if at least 20 people have weeks a fortnight or more apart, and otherwise "none".
+            - "none": the habit of the weeks recorded. This is the default.
+        repeatability_se: The standard error of a stated `repeatability`, which then enters the intervals.
         segments: The parts of the day that each have their own probability of a structural zero: a number of equal
             parts (by default 3), or the clock times at which to cut, such as ["12:00", "17:00"].
         basis: The kind of basis functions: "bspline" (the default) or "fourier".
@@ -137,7 +149,7 @@ def fit(
         >>> fit.theta.round(1)
         quantile   0.25  0.50  0.75
         term
-        Intercept  -0.2  -0.1  -0.1
+        Intercept  -0.2  -0.1  -0.0
         z1          0.5   0.5   0.5
         z2          0.5   0.6   0.6
 
@@ -150,6 +162,7 @@ def fit(
     model = ModelFormula.parse(formula)
     modelled = outcome_for(model, outcome, quantiles=quantiles, joint=joint)
     require_choice("total", total, DOSE_RESPONSES)
+    interior_knots = tidy_knots(knots, total)
     if not isinstance(by, str | None):
         raise InputError("by must be the name of one column in the subjects' table. Combine several in a new column.")
     condition = None if subset is None else Condition.parse(subset)
@@ -158,22 +171,28 @@ def fit(
     options = _given(
         method=method, zeros=zeros, basis=basis, family=family, shrinkage=shrinkage, tol=tol, max_iter=max_iter
     )
+    options |= _given(repeatability=repeatability, repeatability_se=repeatability_se)
 
     def source_of(given: object) -> CurveSource:
         if isinstance(given, Curves):
             ready = unwrap(given, Corrected, "The curves must come from bezime.correct or from a fit.")
             _require_same_options(ready.correction, options, segments, n_basis)
-            return FromCurves(ready.before_recalibration or ready.correction, ready.days)
+            return FromCurves(ready.stage_one, ready.days)
         days, settings = screened_days_of(given), Settings(**options)
         sizes = _sizes(n_basis, settings, days.clock.length, _is_penalised(penalty, settings))
         return FromDays.of(days, settings, 3 if segments is None else segments, sizes, chunk_size)
 
     sources = {name: source_of(given) for name, given in by_name(activity).items()}
     _require_alike(sources)
+    if knots is not None and len({source.plan.measure for source in sources.values()}) > 1:
+        raise InputError("The curves are of different measures, so the same knots cannot suit them. Leave knots out.")
     settings = next(iter(sources.values())).plan.settings
     penalised = _is_penalised(penalty, settings)
     resolves_peaks = penalised and settings.correction_method.learns_smoothness
-    form = FunctionalForm(penalised, DOSE_RESPONSES[total], tuple(sources), resolves_peaks)
+    spline = SplineOptions(interior_knots, steep_start=settings.correction_method.uses_covariates)
+    form = FunctionalForm(
+        penalised, DOSE_RESPONSES[total], tuple(sources), resolves_peaks, spline, modelled.needs_deconvolving
+    )
     with using(device):
         analysis = fit_both_stages(specification, sources, form)
     return Fit(analysis, device, tuple(source.days for source in sources.values()))
@@ -222,7 +241,9 @@ def _sizes(n_basis: int | str | None, settings: Settings, times: int, penalty: b
 def _require_same_options(
     ready: Correction, given: dict[str, Any], segments: int | Iterable[ClockTime] | None, n_basis: int | str | None
 ) -> None:
-    changed = [name for name, value in given.items() if value != getattr(ready.plan.settings, name)]
+    settings = ready.plan.settings
+    own = vars(settings) | {"repeatability": settings.repeatability or "none"}
+    changed = [name for name, value in given.items() if value != own[name]]
     if n_basis not in (None, ready.n_basis):
         changed.append("n_basis")
     if segments is not None and not np.array_equal(segment_edges(segments, ready.plan.clock), ready.plan.edges):

@@ -135,7 +135,8 @@ class Fit(Facade[Analysis]):
         """The corrected curves that the regression used. If the activities were a dictionary, so are the curves."""
         curve_set = self._regression.curve_set
         parts = enumerate(zip(curve_set.names, self._days, curve_set.corrections, strict=True))
-        curves = {name: Curves(curve_set.shown(activity), days, before) for activity, (name, days, before) in parts}
+        survey = self._regression.study.survey if curve_set.is_conditional else None
+        curves = {name: Curves(curve_set.shown(it), days, before, survey) for it, (name, days, before) in parts}
         return curves.get("", curves)
 
     @property
@@ -268,9 +269,9 @@ class Fit(Facade[Analysis]):
             >>> bands.theta.loc["z1"].round(2)
                       estimate  lower  upper  standard_error
             quantile
-            0.25          0.49   0.42   0.56            0.04
-            0.50          0.48   0.42   0.55            0.04
-            0.75          0.47   0.40   0.53            0.04
+            0.25          0.48   0.42   0.55            0.04
+            0.50          0.48   0.42   0.54            0.04
+            0.75          0.48   0.41   0.54            0.04
         """
         with using(self._device):
             result = sandwich(self._estimate, require_share("level", level, 0.95), bool(refit_curves))
@@ -401,9 +402,9 @@ class Fit(Facade[Analysis]):
             >>> effects = fit.effects("08:00-08:30", amount=100)
             >>> effects[["hours", "quantile", "estimate", "lower", "upper"]].round(2)
                      hours  quantile  estimate  lower  upper
-            0  08:00-08:30      0.25      0.80   0.62   0.98
-            1  08:00-08:30      0.50      0.77   0.59   0.94
-            2  08:00-08:30      0.75      0.76   0.52   1.00
+            0  08:00-08:30      0.25      0.82   0.65   0.98
+            1  08:00-08:30      0.50      0.77   0.60   0.94
+            2  08:00-08:30      0.75      0.72   0.52   0.93
         """
         return effect_table(self._with_bands().distribution, hours, amount, baseline)
 
@@ -434,9 +435,9 @@ class Fit(Facade[Analysis]):
         Examples:
             >>> fit.contrast(100)[["quantile", "estimate", "lower", "upper"]].round(2)
                quantile  estimate  lower  upper
-            0      0.25      0.80   0.70   0.90
-            1      0.50      0.81   0.72   0.90
-            2      0.75      0.83   0.73   0.93
+            0      0.25      0.82   0.73   0.90
+            1      0.50      0.81   0.73   0.90
+            2      0.75      0.80   0.71   0.89
             >>> moved = fit.contrast({"08:00-08:15": -50, "08:15-08:30": 50})
         """
         require_amounts(self._regression)
@@ -467,8 +468,8 @@ class Fit(Facade[Analysis]):
             >>> table = fit.dose_response([300, 350], reference=250)
             >>> table.loc[table["quantile"] == 0.5, ["dose", "estimate", "lower", "upper"]].round(2)
                 dose  estimate  lower  upper
-            1  300.0      0.40   0.36   0.45
-            4  350.0      0.81   0.72   0.90
+            1  300.0      0.41   0.36   0.45
+            4  350.0      0.81   0.73   0.90
         """
         require_amounts(self._regression)
         table = dose_table(self._with_bands().distribution, doses, reference)

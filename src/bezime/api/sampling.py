@@ -1,6 +1,7 @@
 """`bezime.bayes.sample`."""
 
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import pandas as pd
 
@@ -34,6 +35,8 @@ def sample(
     target_accept: float = 0.8,
     method: str = "pooled",
     zeros: str = "independent",
+    repeatability: float | str | None = None,
+    repeatability_se: float | None = None,
     n_basis: int | None = None,
     segments: int | Iterable[ClockTime] = 3,
     family: str = "poisson",
@@ -71,6 +74,9 @@ def sample(
             of "pooled", but the curves are made to mean what this method's do. With "be-me" or "average", for example,
             every zero is taken as a measurement.
         zeros: What a recorded zero means: "independent", "runs", or "valid" after a screen. See `bezime.correct`.
+        repeatability: A number, "estimate", "auto" or "none", as in `bezime.fit`. With one the effect is that of the
+            long-run habit.
+        repeatability_se: The standard error of a stated `repeatability`, which then enters the calibrated bands.
         n_basis: The number of cubic B-splines, by default 12. The prior smooths β, so this seldom needs changing.
         segments: The parts of the day that each have their own probability of a structural zero: a number of equal
             parts, or the clock times at which to cut.
@@ -82,8 +88,8 @@ def sample(
         subset: A condition, such as "age >= 40". Only the subjects who meet it are analysed.
         device: Where to compute: "cpu", "gpu", "all", or one or more of `jax.devices()`. By default JAX chooses.
         progress: Whether to show a progress bar in a terminal or a notebook.
-        **options: The options `outcome`, `by`, `total` and `visit` of `bezime.fit`, which these models lack. Any value
-            but the default is refused, with the reason.
+        **options: The options `outcome`, `by`, `total`, `knots` and `visit` of `bezime.fit`, which these models lack.
+            Any value but the default is refused, with the reason.
 
     Returns:
         The posterior. A notice says if the chains have not converged.
@@ -111,7 +117,8 @@ def sample(
     outcome = Quantile.from_options(quantiles=quantiles, joint=False)
     if Settings(method, zeros=zeros).zeros == "independent" and not METHODS[method].zero_inflated:
         zeros = "valid"
-    settings = Settings("pooled", family=family, max_iter=max_iter, zeros=zeros)
+    habit: dict[str, Any] = {"repeatability": repeatability, "repeatability_se": repeatability_se}
+    settings = Settings("pooled", family=family, max_iter=max_iter, zeros=zeros, **habit)
     size = settings.usual_size(activity.shape[2]) if n_basis is None else n_basis
     condition = None if subset is None else Condition.parse(subset)
     specification = Specification(parsed, outcome, subjects, SurveyColumns(weights, strata, clusters), subset=condition)
@@ -122,10 +129,10 @@ def sample(
 
 
 def _refuse_two_stage_only(model: ModelFormula, activity: object, options: Mapping[str, object]) -> None:
-    usual = {"outcome": "quantile", "total": "linear", "by": None, "visit": None}
+    usual = {"outcome": "quantile", "total": "linear", "knots": None, "by": None, "visit": None}
     if unknown := [name for name in options if name not in usual]:
         raise TypeError(f"sample() got an unexpected keyword argument {unknown[0]!r}")
-    asked = [f"{name}={value!r}" for name, value in options.items() if value not in (None, usual[name])]
+    asked = [f"{name}={value!r}" for name, value in options.items() if not (value is None or str(value) == usual[name])]
     asked += [model.outcome_name] * model.is_survival + ["several curves"] * isinstance(activity, Mapping)
     if asked:
         raise InputError(

@@ -17,6 +17,7 @@ from bezime.correction.curves import Correction, measurement_model_of
 from bezime.data.exclusions import Exclusion
 from bezime.inference.intervals import SamplingDistribution
 from bezime.inference.regression import Regression
+from bezime.inference.stage_one_error import passing_error
 from bezime.inference.study import StudyData
 from bezime.outcomes.quantile import Quantile
 from bezime.runtime import on_device, pad, run, take
@@ -127,7 +128,7 @@ class Draws(ABC):
     @classmethod
     def _with_curves(cls, regression: Regression, factors: np.ndarray, **others: Any) -> Self:
         """`factors` are those by which each subject's curve is less certain than is usual."""
-        latent, cyclic = latent_curves(regression.correction, factors), regression.correction.plan.cyclic
+        latent, cyclic = latent_curves(regression.curve_set, factors), regression.correction.plan.cyclic
         design = regression.design.replacing(expected_curve(latent, regression.curve.basis))
         units = make_rescaling(regression.study, design, cyclic)
         return cls(regression=regression, latent=latent, units=units, **others)
@@ -204,15 +205,17 @@ class Draws(ABC):
 
     @cached_property
     def _errors(self) -> np.ndarray:
-        """Normal draws of the posterior mean's sampling error, by the infinitesimal jackknife."""
+        """Normal draws of the posterior mean's error: by the infinitesimal jackknife, plus `passing_error`."""
         halves = np.concatenate([self._influence(run) for run in range(self.n_runs)], axis=2)
         first, second = map(self.study.survey.centred_totals, halves)
         # Multiply one half of the draws by the other. Their Monte Carlo errors are independent, so they do not inflate
         # the product as they would a square.
         values, vectors = np.linalg.eigh(first.T @ second + second.T @ first)
         root = (vectors * np.sqrt(np.maximum(values, 0) / 2)) @ vectors.T
-        errors = np.random.default_rng(self.seed).standard_normal((_ERROR_DRAWS, len(root))) @ root
-        return self.units.unit * errors.reshape(_ERROR_DRAWS, *self.mean.shape) @ self.units.transform.T
+        generator, of_curves = np.random.default_rng(self.seed), passing_error(self.regression, self.mean)
+        errors = (generator.standard_normal((_ERROR_DRAWS, len(root))) @ root).reshape(-1, *self.mean.shape)
+        further = np.tensordot(generator.standard_normal((_ERROR_DRAWS, len(of_curves))), of_curves, 1)
+        return self.units.unit * errors @ self.units.transform.T + further
 
     def _influence(self, run: int) -> np.ndarray:
         """From each half of the draws, subjects × the run's coordinates: their covariance with the log-likelihood."""

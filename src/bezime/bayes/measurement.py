@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from bezime.correction.curves import Correction, measurement_model_of
+from bezime.terms.curve_set import CurveSet
 
 
 class LatentCurves(NamedTuple):
@@ -83,14 +84,16 @@ def angle_posterior(
     return posterior._replace(mean=posterior.mean + latent.angle)
 
 
-def latent_curves(correction: Correction, factor: np.ndarray) -> LatentCurves:
+def latent_curves(curve_set: CurveSet, factor: np.ndarray) -> LatentCurves:
     """From the measurement model's posterior, turned for each subject to the axes along which it is independent."""
+    (correction,) = curve_set.corrections
+    coefficients = correction.with_scores(curve_set.scores[:, 0]).result.subjects.coordinates
     prior_means, prior_root, covariances = measurement_model_of(correction).posterior()
     directions, deviations, _ = np.linalg.svd(prior_root)
     root, inverse = ((directions * deviations**power) @ directions.T for power in (1, -1))
     rotation = inverse @ prior_root
     variances, axes = np.linalg.eigh(rotation @ covariances @ rotation.T)
-    means = np.einsum("sk,skl->sl", (correction.result.subjects.coordinates - prior_means) @ inverse, axes)
+    means = np.einsum("sk,skl->sl", (coefficients - prior_means) @ inverse, axes)
     precision = np.maximum(1 / variances - 1, 0)
     return LatentCurves(prior_means, root, axes, precision, means * (1 + precision), *_angles(correction), factor)
 
@@ -99,13 +102,13 @@ def _angles(correction: Correction) -> tuple[np.ndarray, np.ndarray]:
     if correction.zero_inflation is None:
         return np.zeros((len(correction.cohort.ids), 0)), np.zeros((len(correction.cohort.ids), 0))
     model = measurement_model_of(correction)
-    observed, zeros, by_chance = correction.plan.zeros.zero_counts(correction.cohort.summaries, model)
-    inflation, total = np.nan_to_num(correction.zero_inflation), observed.sum(axis=1)
-    share, chance = (part.sum(axis=1) / np.maximum(total, 1) for part in (zeros, by_chance))
+    total, zeros, by_chance, squares, days = correction.plan.zeros.zero_counts(correction.cohort.summaries, model)
+    inflation = np.nan_to_num(correction.zero_inflation)
+    share, chance = (part / np.maximum(total, 1) for part in (zeros, by_chance))
     # Real zeros come in runs, so days differ far more than independent minutes would.
-    binomial = observed * (share * (1 - share))[:, None]
-    pearson = ((zeros - observed * share[:, None]) ** 2 / np.where(binomial > 0, binomial, np.inf)).sum()
-    clumping = max(pearson / max(np.maximum((binomial > 0).sum(axis=1) - 1, 0).sum(), 1), 1)
+    binomial = share * (1 - share)
+    pearson = ((squares - zeros * share) / np.where(binomial > 0, binomial, np.inf)).sum()
+    clumping = max(pearson / max((days - 1)[binomial > 0].sum(), 1), 1)
     # At zero the information on this scale vanishes, so it is taken a standard error away.
     away = np.maximum(inflation, np.sqrt((chance + 1e-12) / np.maximum(total, 1)))
     precision = 4 * total * away * (1 - chance) / (away + (1 - away) * chance) / clumping

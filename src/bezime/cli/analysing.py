@@ -48,6 +48,7 @@ def _analyse(inputs: Inputs, folder: Path) -> list[str]:
     comparison = bezime.compare({"this fit": result} | saved_fits) if saved_fits else None
     answers.require_answerable(result, options)
     labels = Labels.of(options.labels, analysis_of(result).regression)
+    of_totals = answers.write_totals(result, options, options.level, folder)
     plain = answers.uncorrected_fit(result, activity, options.level) if options.uncorrected else None
 
     if options.bootstrap:
@@ -71,13 +72,14 @@ def _analyse(inputs: Inputs, folder: Path) -> list[str]:
         printed.append(outputs.write_comparison(comparison, result, folder))
     return (
         printed
+        + of_totals
         + answers.write_answers(result, plain, posterior, options, folder)
         + answers.verdicts(result, options, labels)
     )
 
 
 def _for_fit(options: FitOptions) -> dict[str, Any]:
-    model = given(options, "outcome", "by", "total", "visit", "n_basis", "basis", "penalty", "joint")
+    model = given(options, "outcome", "by", "total", "knots", "visit", "n_basis", "basis", "penalty", "joint")
     return _for_both(options) | model | given(options, "shrinkage", "tol", "chunk_size")
 
 
@@ -88,6 +90,7 @@ def _for_sampling(options: FitOptions) -> dict[str, Any]:
 def _for_both(options: FitOptions) -> dict[str, Any]:
     """The keyword arguments that the fit and the Bayesian model share."""
     correction = given(options, "method", "zeros", "segments", "family", "max_iter")
+    correction |= given(options, "repeatability", "repeatability_se")
     design = given(options, "quantiles", "weights", "strata", "clusters", "subset")
     return correction | design | {"device": "all" if options.distributed else options.device}
 

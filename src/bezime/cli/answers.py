@@ -1,4 +1,4 @@
-"""What a fit is asked beyond its coefficients: tests, contrasts, doses and Table 1."""
+"""What a fit is asked beyond its coefficients: tests, contrasts, doses, usual totals and Table 1."""
 
 import warnings
 from collections.abc import Sequence
@@ -19,12 +19,25 @@ from bezime.inference.analysis import without_correction
 from bezime.inference.contrasts import daily_totals
 from bezime.report.summaries.finding import verdict_sentences
 from bezime.report.tables.amounts import Change, contrast_table, dose_table, has_amounts, require_amounts
+from bezime.report.tables.results import total_tables
 from bezime.report.tables.table_one import printed
+from bezime.report.tables.totals import has_totals
 from bezime.report.wording.labels import Labels
+from bezime.report.wording.numbers import number
 from bezime.report.wording.sections import Section
 from bezime.storage.atomic import write_csv
 
 _LEAST_TEST_REPLICATES = 1000
+# By the name of the option and of the file: a title, and any remark.
+_OF_TOTALS = {
+    "totals": (
+        "Usual daily totals",
+        "Each subject's is in totals.csv. The estimates serve as an exposure only in a model with this one's "
+        "covariates, and never as an outcome.",
+    ),
+    "distribution": ("The share of people whose usual daily total is below each value",),
+    "reliability_by_days": ("The reliability of the mean total of so many days in a row",),
+}
 _LABELS = {"corrected": "corrected", "uncorrected": "uncorrected, from each subject's mean curve"}
 
 
@@ -33,6 +46,7 @@ def require_answerable(fit: Fit, questions: QuestionOptions) -> None:
     distribution = analysis_of(fit).distribution
     usual = float(np.mean([daily_totals(it, [0.5])[0] for it in distribution.regression.each_curve()]))
     require_as_meant("--dose-response", questions.dose_response or (), usual)
+    require_as_meant("--distribution", questions.distribution or (), usual)
     require_as_meant("--reference", [questions.reference], usual)
     for change in questions.contrast or ():
         require_as_meant("--contrast", change.values() if isinstance(change, dict) else [change], usual)
@@ -101,6 +115,27 @@ def write_answers(
                 tables["uncorrected"] = plain.dose_response(doses, tables["corrected"]["reference"][0])
         texts.append(_write("Doses", tables, folder / "dose_response.csv"))
     return texts
+
+
+def write_totals(fit: Fit, questions: QuestionOptions, level: float, folder: Path) -> list[str]:
+    """The tables are written if they can be made, and printed if they were asked for."""
+    regression, texts = analysis_of(fit).regression, []
+    can_be_made = all(map(has_totals, regression.curve_set.corrections))
+    names = [name for name in _OF_TOTALS if can_be_made or getattr(questions, name)]
+    for name, table in total_tables(regression, names, questions.distribution, level).items():
+        write_csv(table, folder / f"{name}.csv")
+        if getattr(questions, name):
+            title, *lines = _OF_TOTALS[name]
+            shown = _quartiles(table) if name == "totals" else table.round(3)
+            texts.append(Section(title, tuple(lines), shown).text())
+    return texts
+
+
+def _quartiles(totals: pd.DataFrame) -> pd.DataFrame:
+    columns = ["days", "recorded", "estimate"]
+    grouped = totals.groupby("curve", sort=False) if "curve" in totals else totals
+    quartiles = grouped[columns].quantile(np.array([0.25, 0.5, 0.75])).map(number)
+    return quartiles.rename_axis([*quartiles.index.names[:-1], "quantile"]).reset_index()
 
 
 def verdicts(fit: Fit, questions: QuestionOptions, labels: Labels) -> list[str]:

@@ -56,14 +56,17 @@ def _check_bayes(options: FitOptions) -> None:
 
 
 def _check_model(options: FitOptions) -> None:
+    from bezime.correction.settings import Settings
     from bezime.data.formula import ModelFormula
     from bezime.inference.hypotheses import HYPOTHESES
     from bezime.outcomes.table import outcome_for
-    from bezime.terms.dose_response import DOSE_RESPONSES
+    from bezime.terms.dose_response import DOSE_RESPONSES, tidy_knots
 
     model = ModelFormula.parse(options.formula)
     outcome = outcome_for(model, options.outcome, quantiles=options.quantiles, joint=options.joint)
     require_choice("total", options.total, DOSE_RESPONSES)
+    tidy_knots(options.knots, options.total)
+    Settings(options.method, repeatability=options.repeatability, repeatability_se=options.repeatability_se)
     if options.bayes and model.is_survival:
         raise InputError(
             f"The Bayesian model is of quantiles, and cannot take {model.outcome_name}. Leave out --bayes."

@@ -22,6 +22,10 @@ _ZEROS = (
     "How zeros arise: independent, as in the paper; runs, to tell non-wear from sitting; or valid, if every zero is a "
     "true zero."
 )
+_REPEATABILITY = (
+    "With the method pooled, correct to the long-run habit: the correlation between two such recordings far apart, as "
+    "in 0.7; estimate, to learn it from those with several weeks; auto, to do so if the data allow; or none."
+)
 
 
 def _between_commas(texts: list[str] | None) -> list[str]:
@@ -150,6 +154,10 @@ class ModelOptions:
     total: Annotated[
         str, Flag("How the outcome changes with the daily total: linear, or spline to let it bend.", "SHAPE")
     ] = "linear"
+    knots: Annotated[
+        list[float] | None,
+        Flag("The spline's interior knots, as in 4000,8000,12000.", "TOTALS", form=notations.Doses()),
+    ] = None
     n_basis: Annotated[
         int | str | None,
         Flag(
@@ -180,6 +188,8 @@ class CorrectionOptions:
 
     method: Annotated[str, Flag(_METHOD, "NAME")] = "be-zime"
     zeros: Annotated[str, Flag(_ZEROS, "KIND")] = "independent"
+    repeatability: Annotated[float | str, Flag(_REPEATABILITY, "R|WORD", form=notations.NumberOrWord())] = "none"
+    repeatability_se: Annotated[float | None, Flag("The standard error of a stated repeatability.")] = None
     segments: Annotated[
         int | list[str],
         Flag(
@@ -237,6 +247,16 @@ class QuestionOptions:
             "NAME",
         ),
     ] = None
+    totals: Annotated[bool, Flag("Also print a summary of totals.csv, which has each subject's usual total.")] = False
+    distribution: Annotated[
+        list[float] | None,
+        Flag(
+            "The share of people whose usual daily total is under each of these, as in 5000,7500,10000.",
+            "TOTALS",
+            form=notations.Doses(),
+        ),
+    ] = None
+    reliability_by_days: Annotated[bool, Flag("Also print how reliably so many days measure the usual total.")] = False
     describe: Annotated[bool, Flag("Also print Table 1, which describes the subjects.")] = False
     describe_by: Annotated[
         str | None, Flag("Split Table 1 by a categorical variable of the model, or by activity.", "COLUMN")
@@ -368,4 +388,5 @@ class AnalyseOptions(FitOptions):
     ] = None
     method: Annotated[str, Flag(_METHOD, "NAME")] = "pooled"
     zeros: Annotated[str, Flag(_ZEROS, "KIND")] = "valid"
+    repeatability: Annotated[float | str, Flag(_REPEATABILITY, "R|WORD", form=notations.NumberOrWord())] = "auto"
     family: Annotated[str | None, Flag(f"{_FAMILY} [default: as the values are]", "NAME")] = None

@@ -61,7 +61,7 @@ def read_inputs(options: FitOptions) -> Inputs:
         steps = {
             path: asked.completed_for(it, flags is not None, options.zeros == "valid") for path, it in days.items()
         }
-        own = given(options, "outcome", "quantiles", "joint", "method", "zeros", "family", "subset")
+        own = given(options, "outcome", "quantiles", "joint", "method", "zeros", "family", "subset", "repeatability")
         chosen = usual_options(ModelFormula.parse(options.formula), subjects, days.values(), own) | own
         # What the activities do not share is left for a repeat to choose again.
         for name in ("min_hours", "min_days", "unworn"):

@@ -87,6 +87,18 @@ class WholeOrWord(Form):
         return self.from_flag(value, "") if isinstance(value, str) else require(value, int)
 
 
+class NumberOrWord(Form):
+    expected = 'a number without quotes, or a word such as "estimate"'
+
+    def from_flag(self, given: str, flag: str) -> float | str:
+        with suppress(ValueError):
+            return float(given)
+        return given
+
+    def from_toml(self, value: Any, folder: Path) -> float | str:
+        return self.from_flag(value, "") if isinstance(value, str) else number(value)
+
+
 class SwitchOrWord(Form):
     expected = 'true, false or "gcrq"'
 

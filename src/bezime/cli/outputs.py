@@ -38,6 +38,7 @@ _OPTIONAL = (
     *("comparison.png", "posterior.nc", "bayes_comparison.csv"),
     *("bayes_differences.csv", "bayes_calibration.csv", "bayes_contrast.csv"),
     *("contrast.csv", "against_baseline.csv", "dose_response.csv"),
+    *("totals.csv", "distribution.csv", "reliability_by_days.csv"),
     *(f"{name}.{ending}" for name in ("beta", "dose_response", "bayes_comparison") for ending in FORMATS),
 )
 _SIMULATED = {

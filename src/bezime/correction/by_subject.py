@@ -1,4 +1,4 @@
-"""Arrays with a row for each subject, made a few subjects at a time. A large one is kept in a scratch file."""
+"""Arrays with a row for each subject or day, made a few subjects at a time. A large one is kept in a scratch file."""
 
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -6,23 +6,53 @@ from typing import Any
 import jax
 import numpy as np
 
+from bezime import devices
 from bezime.data.recordings.mapped import allocate, put_rows, take_rows
+from bezime.data.recordings.ragged import Ragged, padded
+from bezime.runtime import gathered
 
 _SUBJECTS_AT_ONCE = 4096
 
 
 def collect(parts: Iterable[Any], subjects: int) -> Any:
-    """The parts' arrays, end to end. Rows past the last subject's, which pad the last part, are left out."""
+    """The parts' arrays, end to end."""
     wholes, done = None, 0
     for part in parts:
-        if wholes is None:
-            wholes = jax.tree.map(lambda array: allocate((subjects, *array.shape[1:]), array.dtype), part)
-        pieces = jax.tree.leaves(part)
-        rows = np.arange(done, min(done + len(pieces[0]), subjects))
-        for whole, piece in zip(jax.tree.leaves(wholes), pieces, strict=True):
-            put_rows(whole, rows, piece[: len(rows)])
-        done += len(rows)
+        rows = np.arange(done, done := done + len(jax.tree.leaves(part)[0]))
+        wholes = _put(wholes, subjects, rows, part)
     return wholes
+
+
+def collect_days(parts: Iterable[tuple[np.ndarray, Any, Any]], lengths: np.ndarray) -> tuple[Any, Any]:
+    """Each part has some subjects, arrays with a row for each of them, and arrays with a row for each of their days.
+
+    The subjects have these numbers of days, and the second kind of array becomes `Ragged`.
+    """
+    days, by_subject, by_day = Ragged(np.empty(0), lengths), None, None
+    for subjects, of_subjects, of_days in parts:
+        by_subject = _put(by_subject, len(lengths), subjects, of_subjects)
+        by_day = _put(by_day, int(lengths.sum()), days.days_of(subjects), of_days)
+    return by_subject, jax.tree.map(days.holding, by_day)
+
+
+def _put(wholes: Any, size: int, rows: np.ndarray, part: Any) -> Any:
+    if wholes is None:
+        wholes = jax.tree.map(lambda array: allocate((size, *array.shape[1:]), array.dtype), part)
+    jax.tree.map(lambda whole, piece: put_rows(whole, rows, piece), wholes, part)
+    return wholes
+
+
+def gathered_days(own: Any, lengths: np.ndarray) -> Any:
+    """As `runtime.gathered`, for `Ragged` arrays of a cohort whose subjects have these numbers of days."""
+    if not devices.spans_processes():
+        return own
+    days = np.arange(lengths.max())
+
+    def gather(array: Ragged) -> Ragged:
+        whole = gathered(padded(array[:], (len(array), len(days))), len(lengths))
+        return Ragged(whole[days < lengths[:, None]], lengths)
+
+    return jax.tree.map(gather, own)
 
 
 def read_rows(arrays: Any, rows: slice | list[int] | np.ndarray) -> Any:
@@ -38,11 +68,25 @@ def read_rows(arrays: Any, rows: slice | list[int] | np.ndarray) -> Any:
 
 def select(arrays: Any, rows: np.ndarray) -> Any:
     """These rows of each array, however many they are."""
-    firsts = range(0, len(rows), _SUBJECTS_AT_ONCE)
-    return collect((read_rows(arrays, rows[first : first + _SUBJECTS_AT_ONCE]) for first in firsts), len(rows))
+    chunks = np.split(rows, range(_SUBJECTS_AT_ONCE, len(rows), _SUBJECTS_AT_ONCE))
+
+    def of_array(array: np.ndarray | Ragged) -> np.ndarray | Ragged:
+        return (
+            array.only(rows)
+            if isinstance(array, Ragged)
+            else collect((read_rows(array, it) for it in chunks), len(rows))
+        )
+
+    return jax.tree.map(of_array, arrays)
 
 
 def map_rows(function: Callable[[np.ndarray], Any], array: np.ndarray) -> Any:
     """The arrays that a `function` of each row alone gives, without its temporaries for all rows at once."""
     firsts = range(0, len(array), _SUBJECTS_AT_ONCE)
     return collect((function(read_rows(array, slice(it, it + _SUBJECTS_AT_ONCE))) for it in firsts), len(array))
+
+
+def weighted_sum(weights: np.ndarray, array: np.ndarray, function: Callable[[Any], Any] = np.asarray) -> np.ndarray:
+    """Of a `function` of each row alone, likewise."""
+    chunks = (slice(first, first + _SUBJECTS_AT_ONCE) for first in range(0, len(array), _SUBJECTS_AT_ONCE))
+    return np.sum([weights[rows] @ function(read_rows(array, rows)) for rows in chunks], axis=0)

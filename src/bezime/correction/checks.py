@@ -21,10 +21,12 @@ _FEWEST_REPEATED, _FEWEST_REPEATS = 30, 100
 
 
 class Tally(NamedTuple):
+    """Each subject's."""
+
     observed: np.ndarray
-    """Subjects × days: whether anything was observed."""
+    """The number of days on which anything was observed."""
     active: np.ndarray
-    """Subjects × days: whether anything but zeros was."""
+    """And anything but zeros."""
     largest: np.ndarray
     fractional: np.ndarray
     """Whether the subject has a value that is not a count."""
@@ -34,7 +36,8 @@ class Tally(NamedTuple):
     """The sum of all the subject's values."""
 
 
-def tally(block: np.ndarray) -> Tally:
+def tally(block: np.ndarray) -> tuple[Tally, np.ndarray]:
+    """Also subjects × days: whether anything was observed."""
     if block.dtype.kind == "f":
         known = np.nan_to_num(block)
         observed, active, largest = is_observed(block).any(axis=2), known.any(axis=2), known.max(axis=2)
@@ -44,7 +47,8 @@ def tally(block: np.ndarray) -> Tally:
         largest = block.max(axis=2)
         observed, active, fractional = largest >= 0, largest > 0, np.zeros(len(block), bool)
     total = np.einsum("sdt->s", known, dtype=np.float64 if block.dtype.kind == "f" else np.int64).astype(np.float64)
-    return Tally(np.asarray(observed), active, largest.max(axis=1), fractional, _dispersion(block), total)
+    days = observed.sum(axis=1), active.sum(axis=1)
+    return Tally(*days, largest.max(axis=1), fractional, _dispersion(block), total), np.asarray(observed)
 
 
 def observed_times(block: np.ndarray) -> np.ndarray:
@@ -88,7 +92,7 @@ def require_fit_for_method(settings: Settings, counts: Tally, ids: np.ndarray, f
             f"or negative values. For a continuous measure such as energy expenditure, use {remedy}."
         )
     if fitting and method.needs_replicates:
-        require_replicates(settings, np.count_nonzero(counts.observed, axis=1))
+        require_replicates(settings, counts.observed)
 
 
 def require_replicates(settings: Settings, days: np.ndarray) -> None:
@@ -128,10 +132,10 @@ def data_notices(
 ) -> tuple[str, ...]:
     """`masked` says whether non-wear has been screened out."""
     notices = []
-    idle = counts.observed & ~counts.active
+    idle = counts.observed - counts.active
     if idle.any() and settings.zeros != "runs":
         days = (
-            f"{counted(idle.sum(), 'day')} of {counted(idle.any(axis=1).sum(), 'subject')} passed without a "
+            f"{counted(idle.sum(), 'day')} of {counted((idle > 0).sum(), 'subject')} passed without a "
             f"{'step' if measure == 'steps' else 'value above zero'} in {clock.span()}"
         )
         if masked:

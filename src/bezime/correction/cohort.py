@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import jax
 import numpy as np
 from jaxtyping import Array
 
-from bezime.correction.by_subject import collect, select
+from bezime.correction.by_subject import collect_days, gathered_days, select
 from bezime.correction.checks import (
     Tally,
     data_notices,
@@ -28,14 +28,15 @@ from bezime.data.exclusions import Exclusion, leave_out
 from bezime.data.grid.bases import make_basis
 from bezime.data.grid.clock import Clock
 from bezime.data.grid.segments import segment_slots
+from bezime.data.recordings.ragged import Chunk, Ragged, chunks_by_length, padded
 from bezime.data.recordings.recording import NO_DAY
 from bezime.data.recordings.screened import Screen, ScreenedDays
-from bezime.data.recordings.values import code_notices, missing_value
+from bezime.data.recordings.values import code_notices, is_observed, missing_value
 from bezime.data.screening.screens import AS_ZERO, NONWEAR, OVERNIGHT_AS_ZERO, has_screen
 from bezime.errors import InputError, require_whole
 from bezime.kernels.zero_runs import RunLengthMixture
 from bezime.progress import with_progress
-from bezime.runtime import gathered, in_parallel, on_host, own_share, pad, padded_size, summed, take
+from bezime.runtime import gathered, in_parallel, on_host, own_share, padded_size, summed, take
 
 # Small enough that a chunk's temporaries stay in the processor's cache.
 CHUNK_VALUES = 2**21
@@ -112,7 +113,7 @@ class CohortSummaries:
 
     plan: SummaryPlan
     ids: np.ndarray
-    summaries: dict[str, np.ndarray]
+    summaries: Arrays
     """What `Method.summarise` gave, and once `given` has been called, the covariates and weights."""
     dispersion: float
     """The median subject's variance over mean of positive values; NaN if no time is positive on two days."""
@@ -121,8 +122,8 @@ class CohortSummaries:
     exclusions: tuple[Exclusion, ...]
     """By the screens, and then here."""
     notices: tuple[str, ...]
-    day_numbers: np.ndarray | None = None
-    """Subjects × days, as in `Recording.days`, with `NO_DAY` for a day without data. A file of format 1 has none."""
+    days_observed: np.ndarray | None = None
+    """Each subject's number of days with data. A file of format 1 has none."""
     recorded: Recorded | None = None
     """A file before format 3 has none."""
     missing_share: float | None = None
@@ -142,9 +143,9 @@ class CohortSummaries:
         fewer = replace(self, ids=self.ids[rows], summaries=select(self.summaries, rows))
         if self.recorded is not None:
             fewer = replace(fewer, recorded=take(self.recorded, rows))
-        if self.day_numbers is None:
+        if self.days_observed is None:
             return fewer
-        return replace(fewer, day_numbers=self.day_numbers[rows], days=int((self.day_numbers[rows] != NO_DAY).sum()))
+        return replace(fewer, days_observed=self.days_observed[rows], days=int(self.days_observed[rows].sum()))
 
     def with_covariates(self, covariates: np.ndarray, weights: np.ndarray) -> Self:
         """With a fit's covariates and weights, in the order of `ids`, if the method uses them."""
@@ -158,6 +159,11 @@ class CohortSummaries:
 class _Pass(NamedTuple):
     summaries: Arrays
     counts: Tally
+    observed: Ragged
+    kept: Ragged
+    """For each day, whether anything was observed in the window, and whether the treatment of zeros left anything."""
+    hours_worn: np.ndarray | None
+    """Summed over the days that were kept."""
     seen: np.ndarray
     """The times at which anyone was observed."""
     worn: np.ndarray
@@ -196,70 +202,113 @@ def summarise(
         chunk_size: How many subjects go to the device at once.
         fitting: False for subjects who are only to be predicted. Nothing is then learnt from them.
     """
-    chunk = chunk_subjects(screened, len(rows), chunk_size)
+    method = plan.settings.correction_method
     if fitting:
         # A method that uses covariates learns the zeros from the whole activity, and not only from `rows`. So does
         # `bezime.correct`, which has no table, and a fit must be the same from its curves as from the activity.
-        learnt_from = np.arange(screened.shape[0]) if plan.settings.correction_method.uses_covariates else rows
-        plan = replace(plan, zeros=plan.zeros.learn(screened, learnt_from, chunk))
-    summaries, counts, seen, worn, codes = _one_pass(screened, rows, plan, size, chunk)
-    ids = screened.ids[rows]
-    unobserved, usable = ~counts.observed.any(axis=1), plan.zeros.has_data(counts.observed, counts.active)
+        everyone = np.arange(len(screened.rows)) if method.uses_covariates else rows
+        chunks = _chunks(screened, own_share(everyone), method, chunk_size)
+        plan = replace(plan, zeros=plan.zeros.learn(screened, chunks, len(everyone)))
+    found = _one_pass(screened, rows, plan, size, chunk_size)
+    summaries, counts, ids = found.summaries, found.counts, screened.ids[rows]
+    usable = plan.zeros.has_data(counts.observed, counts.active)
     if not (counts.active if fitting else usable).any():
         raise InputError(f"No subject has a value above zero in {plan.clock.span()}. Choose another window or measure.")
-    nothing = "no step" if plan.measure == "steps" else "only zeros"
-    exclusions = leave_out(ids[unobserved], "no data") + leave_out(ids[~usable & ~unobserved], nothing)
-    exclusions = screened.exclusions + screened.with_days(exclusions)
-    if screened.clock != screened.recording.clock:
-        lacking = usable & ~counts.observed.all(axis=1)
-        outside = screened.days_with_data(rows[lacking]) & ~counts.observed[lacking]
-        exclusions += screened.day_exclusions(screened.rows[rows[lacking]], outside, "no data in the window")
-    kept = plan.zeros.days_kept(summaries, counts.observed)
-    exclusions += screened.day_exclusions(screened.rows[rows], counts.observed & ~kept & usable[:, None], "not worn")
-    counts = counts._replace(observed=kept)
+    exclusions = screened.exclusions + _exclusions(screened, rows, found, usable, plan.measure)
+    if method.uses_covariates:
+        summaries = summaries | _calendar(screened, rows, found.kept)
+    counts, hours = counts._replace(observed=found.kept.sums()), found.hours_worn
     if not usable.all():
-        ids, counts, summaries = ids[usable], take(counts, usable), select(summaries, np.flatnonzero(usable))
+        ids, counts, hours = take((ids, counts, hours), usable)
+        summaries = select(summaries, np.flatnonzero(usable))
     require_fit_for_method(plan.settings, counts, ids, fitting)
     known = counts.dispersion[np.isfinite(counts.dispersion)]
     dispersion = float(np.median(known)) if known.size else np.nan
-    masked, own_days = has_screen(screened, NONWEAR), counts.observed.sum(axis=1).clip(1)
-    notices = code_notices(*codes) + data_notices(plan.settings, plan.clock, plan.measure, counts, ids, seen, masked)
-    days = int(counts.observed.sum())
+    notices = code_notices(*found.codes)
+    notices += data_notices(plan.settings, plan.clock, plan.measure, counts, ids, found.seen, hours is not None)
+    days, own_days = int(counts.observed.sum()), counts.observed.clip(1)
     if fitting:
-        notices += little_wear_notices(plan.clock, worn / max(days, 1), seen)
-        notices += replicate_cautions(plan.settings, counts.observed.sum(axis=1))
-    day_numbers = np.where(counts.observed, screened.recording.days[screened.rows[rows[usable]]], NO_DAY)
-    hours = (screened.hours_worn(rows[usable]) * counts.observed).sum(axis=1) / own_days if masked else None
-    recorded, missing = Recorded(counts.total / own_days, hours), float(1 - worn.mean() / max(days, 1))
-    return CohortSummaries(plan, ids, summaries, dispersion, days, exclusions, notices, day_numbers, recorded, missing)
+        notices += little_wear_notices(plan.clock, found.worn / max(days, 1), found.seen)
+        notices += replicate_cautions(plan.settings, counts.observed)
+    recorded = Recorded(counts.total / own_days, None if hours is None else hours / own_days)
+    missing = float(1 - found.worn.mean() / max(days, 1))
+    return CohortSummaries(
+        plan, ids, summaries, dispersion, days, exclusions, notices, counts.observed, recorded, missing
+    )
 
 
-def chunk_subjects(screened: ScreenedDays, subjects: int, chunk_size: int | None = None) -> int:
-    if chunk_size is not None:
-        return min(require_whole("chunk_size", chunk_size, 1), padded_size(subjects))
-    _, days, times = screened.shape
-    # A power of two, so that cohorts of any size share a few compiled shapes.
-    return 2 ** min(max(CHUNK_VALUES // (days * times), 1).bit_length() - 1, 7)
+def _exclusions(
+    screened: ScreenedDays, rows: np.ndarray, found: _Pass, usable: np.ndarray, measure: str
+) -> tuple[Exclusion, ...]:
+    """Of the subjects who are not `usable`, and of the others' days that have nothing left."""
+    ids, unobserved = screened.ids[rows], found.counts.observed == 0
+    nothing = "no step" if measure == "steps" else "only zeros"
+    exclusions = screened.with_days(
+        leave_out(ids[unobserved], "no data") + leave_out(ids[~usable & ~unobserved], nothing)
+    )
+    places, counts = screened.recording.days.days_of(screened.rows[rows]), usable[found.kept.owners]
+    if screened.clock != screened.recording.clock:
+        has_data = screened.for_each_day(bool)
+        lacking = screened.rows[rows[usable & (found.counts.observed < found.observed.lengths)]]
+        for chunk in screened.chunks_of(lacking):
+            has_data[lacking[chunk.places]] = np.asarray(screened.remaining(lacking[chunk.places]).any(axis=2))
+        outside = has_data.flat[places] & ~found.observed.flat
+        exclusions += screened.day_exclusions(places[outside], "no data in the window")
+    return exclusions + screened.day_exclusions(places[found.observed.flat & ~found.kept.flat & counts], "not worn")
 
 
-def _one_pass(screened: ScreenedDays, rows: np.ndarray, plan: SummaryPlan, size: int, chunk: int) -> _Pass:
+def _calendar(screened: ScreenedDays, rows: np.ndarray, kept: Ragged) -> Arrays:
+    """When each day was, with `NO_DAY` for one without data, and whose each visit is."""
+    recording = screened.recording
+    places = recording.days.days_of(screened.rows[rows])
+    numbers = np.where(kept.flat, recording.days.flat[places], NO_DAY)
+    calendar: Arrays = {"day_numbers": kept.holding(numbers), "weekdays": kept.holding(recording.weekdays.flat[places])}
+    if recording.people is not None:
+        calendar["people"] = np.unique_inverse(recording.people).inverse_indices[screened.rows[rows]]
+    return calendar
+
+
+def _chunks(screened: ScreenedDays, subjects: np.ndarray, method: Method, chunk_size: int | None) -> list[Chunk]:
+    """Their places are among the screened subjects."""
+    _, longest, times = screened.shape
+    lengths = screened.recording.days.lengths[screened.rows[subjects]]
+
+    def subjects_at_once(days: int) -> int:
+        if chunk_size is not None:
+            return min(require_whole("chunk_size", chunk_size, 1), padded_size(len(subjects)))
+        # A power of two, so that cohorts of any size share a few compiled shapes.
+        return 2 ** min(max(CHUNK_VALUES // (days * times), 1).bit_length() - 1, 7)
+
+    lengths = np.full(len(subjects), longest) if method.daily_summaries is None else lengths
+    return [it._replace(places=subjects[it.places]) for it in chunks_by_length(lengths, subjects_at_once)]
+
+
+def _one_pass(screened: ScreenedDays, rows: np.ndarray, plan: SummaryPlan, size: int, chunk_size: int | None) -> _Pass:
     own, method, layout = own_share(rows), plan.settings.correction_method, plan.layout(size)
-    seen, worn = np.zeros(screened.shape[2], bool), []
+    lengths, seen, worn = screened.recording.days.lengths[screened.rows], np.zeros(screened.shape[2], bool), []
+    masked, places = has_screen(screened, NONWEAR), np.zeros(len(lengths), int)
+    places[own] = np.arange(len(own))
 
-    def work(subjects: np.ndarray) -> tuple[Arrays, Tally]:
-        block = plan.zeros.counts(screened, subjects, chunk, plan.edges)
-        summaries = summarise_values(method, pad(block.kept, chunk, missing_value(block.kept)), layout)
-        counts = tally(block.recorded)
+    def work(chunk: Chunk) -> tuple[np.ndarray, Any, Any]:
+        subjects, block = chunk.places, plan.zeros.counts(screened, chunk, plan.edges)
+        summaries = summarise_values(method, padded(block.kept, chunk.shape, missing_value(block.kept)), layout)
+        counts, observed = tally(block.recorded)
+        kept = observed if block.kept is block.recorded else is_observed(block.kept).any(axis=2)
+        hours = (screened.hours_worn(screened.rows[subjects]) * kept).sum(axis=1) if masked else None
         worn.append(plan.zeros.has_data(counts.observed, counts.active) @ days_observed(block.kept).astype(float))
         if not seen.all():
             seen[observed_times(block.kept)] = True
-        return take(on_host(summaries), slice(len(subjects))) | block.summaries, counts
+        summaries = take(on_host(summaries), slice(len(subjects))) | block.summaries
+        daily = {name: summaries.pop(name) for name in method.daily_summaries or ()}
+        days = np.nonzero(np.arange(kept.shape[1]) < lengths[subjects, None])
+        return places[subjects], (summaries, counts, hours), take((daily, observed, kept), days)
 
-    chunks = [own[first : first + chunk] for first in range(0, len(own), chunk)]
-    parts = with_progress(in_parallel(work, chunks), list(map(len, chunks)), "Summarising the days")
-    summaries, counts = gathered(collect(parts, len(own)), len(rows))
+    chunks = _chunks(screened, own, method, chunk_size)
+    parts = with_progress(in_parallel(work, chunks), [len(it.places) for it in chunks], "Summarising the days")
+    by_subject, by_day = collect_days(parts, lengths[own])
+    (summaries, counts, hours), (daily, *flags) = gathered(by_subject, len(rows)), gathered_days(by_day, lengths[rows])
     times_seen, days, codes = summed([(seen.astype(int), sum(worn), screened.codes(own).sum(axis=0))], len(rows))
-    return _Pass(summaries, counts, times_seen > 0, days, codes)
+    return _Pass(summaries | daily, counts, flags[0], flags[1], hours, times_seen > 0, days, codes)
 
 
 @partial(jax.jit, static_argnums=0)

@@ -9,7 +9,7 @@ import numpy as np
 
 from bezime.correction.cohort import CohortSummaries, SummaryPlan, summarise
 from bezime.correction.day_scores import gram
-from bezime.correction.measurement_model import MeasurementModel
+from bezime.correction.measurement_model import Habit, MeasurementModel
 from bezime.correction.method import Layout, Method, StageOne, scores_of
 from bezime.data.ids import find_ids
 from bezime.data.recordings.screened import ScreenedDays
@@ -78,7 +78,11 @@ class Correction:
     @cached_property
     def measurement_model(self) -> MeasurementModel | None:
         """What the method knows beyond the curves, such as their errors. The paper's methods have none."""
-        return self.method.measurement_model(self.cohort.summaries, self.layout, self.result, self.cohort.day_numbers)
+        return self.method.measurement_model(self.cohort.summaries, self.layout, self.result)
+
+    @property
+    def habit(self) -> Habit | None:
+        return None if self.measurement_model is None else self.measurement_model.habit()
 
     @property
     def never_negative(self) -> bool:

@@ -44,13 +44,14 @@ class ZeroPattern(NamedTuple):
 
 def zero_pattern(screened: ScreenedDays, rows: np.ndarray | None = None) -> ZeroPattern:
     clock = screened.clock
-    hours, parts = _hour_edges(clock), []
+    hours = _hour_edges(clock)
     partitions = [segment_edges(number, clock) for number in SEGMENT_NUMBERS if number <= clock.length]
     # Counting once between all the cuts serves every partition.
     cuts = np.unique(np.concatenate([hours, *partitions]))
-    errors, judged = np.zeros(len(partitions)), 0.0
-    for block in screened.blocks(rows):
-        seen = is_observed(block)
+    errors, judged = np.zeros(len(partitions)), np.zeros(())
+
+    def work(some: np.ndarray) -> tuple[np.ndarray, ...]:
+        seen = is_observed(block := screened.windowed(some))
         observed, zeros = (np.add.reduceat(flags, cuts[:-1], axis=2, dtype=np.int32) for flags in (seen, block == 0))
         by_hour, *by_segment = (
             np.add.reduceat(np.stack([observed, zeros]), np.searchsorted(cuts, edges[:-1]), axis=3)
@@ -59,12 +60,13 @@ def zero_pattern(screened: ScreenedDays, rows: np.ndarray | None = None) -> Zero
         known, count = np.where(seen, block, 0).astype(np.float64), observed.sum(axis=(1, 2))
         mean = _ratio(known.sum(axis=(1, 2)), count)
         variance = _ratio(np.einsum("sdt,sdt->s", known, known) - count * mean**2, count - 1)
-        parts.append((*by_hour.sum(axis=2), mean, variance))
         repeated = np.count_nonzero(observed.any(axis=2), axis=1) > 1
-        errors += [_held_out_error(*counts[:, repeated]) for counts in by_segment]
-        judged += count[repeated].sum()
-    observed, zeros, mean, variance = map(np.concatenate, zip(*parts, strict=True))
-    return ZeroPattern(hours, observed, zeros, mean, variance, _ratio(errors, np.array(judged)))
+        errors[...] += [_held_out_error(*counts[:, repeated]) for counts in by_segment]
+        judged[...] += count[repeated].sum()
+        return (*by_hour.sum(axis=2), mean, variance)
+
+    observed, zeros, mean, variance = screened.by_subject(work, rows)
+    return ZeroPattern(hours, observed, zeros, mean, variance, _ratio(errors, judged))
 
 
 def _hour_edges(clock: Clock) -> np.ndarray:

@@ -10,6 +10,9 @@ from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
+from bezime.data.subjects.survey import Survey
+from bezime.kernels.solvers.qr import qr_triangle
+
 # As a share of the cohort's mean level. Added to each level, it leaves some noise to those who hardly move.
 LEAST_LEVEL = 0.1
 
@@ -57,11 +60,73 @@ class Influence(NamedTuple):
     """Subjects × slopes × scores."""
 
 
+class Habit(NamedTuple):
+    """Which habit the curves are of, and what was allowed for to reach it."""
+
+    correlation: float | None
+    """Of a subject's totals on consecutive days. None if the days cannot tell."""
+    by_weekday: bool
+    repeatability: float | None
+    """Of a typical recording, if the habit is that of the long run. None if it is that of the weeks recorded."""
+    standard_error: float
+    """Of a stated repeatability."""
+    people: int
+    days_apart: int
+    across_visits: bool
+    """An estimated one is from so many people's visits, or weeks at least so far apart. A stated one has no people."""
+
+
+class Linearised(NamedTuple):
+    """Some estimates, whose error is the weighted mean of the subjects' influences, and an independent part."""
+
+    estimate: np.ndarray
+    influence: np.ndarray
+    """Subjects × estimates."""
+    outside: np.ndarray
+    """What one standard error of a stated repeatability adds to each."""
+
+    def root(self, survey: Survey) -> np.ndarray:
+        """The symmetric root of their covariance. Where that is singular, any other would turn with rounding error."""
+        sampling = qr_triangle(survey.centred_totals(survey.shares[:, None] * self.influence))
+        _, deviations, axes = np.linalg.svd(np.vstack([sampling, self.outside]), full_matrices=False)
+        return axes.T * deviations @ axes
+
+
+class ParameterError(NamedTuple):
+    """The error of a few parameters that all subjects share. A unit more of each adds `departures @ moves` to the
+    scores. The last two fields are as in `Linearised`."""
+
+    departures: np.ndarray
+    moves: np.ndarray
+    influence: np.ndarray
+    outside: np.ndarray
+
+
+class ZeroCounts(NamedTuple):
+    """Sums over each subject's days, by segment."""
+
+    observed: np.ndarray
+    zeros: np.ndarray
+    by_chance: np.ndarray
+    """The zeros that chance alone would give."""
+    squares: np.ndarray
+    """Each day's zeros squared, over its epochs."""
+    days: np.ndarray
+
+    @classmethod
+    def of_days(cls, observed: np.ndarray, zeros: np.ndarray) -> Self:
+        """Before they are summed, and with nothing put down to chance."""
+        return cls(observed, zeros, 0 * zeros, zeros**2 / observed.clip(1), 1.0 * (observed > 0))
+
+
 class TotalsDistribution(Protocol):
     """The cohort's distribution of true daily totals. Only the model that learnt it knows its other fields."""
 
     @property
     def converged(self) -> bool: ...
+
+    def moved(self, change: np.ndarray) -> Self:
+        """By so much in each of the parameters of `MeasurementModel.distribution_error`."""
 
 
 class MeasurementModel(ABC):
@@ -78,6 +143,10 @@ class MeasurementModel(ABC):
     def days_observed(self) -> np.ndarray:
         """Each subject's number of days with data."""
 
+    @abstractmethod
+    def habit(self) -> Habit | None:
+        """None for a file before format 3, whose days were taken to be independent."""
+
     # The uncertainty of each subject's curve
 
     @abstractmethod
@@ -93,8 +162,8 @@ class MeasurementModel(ABC):
         """Each subject's mean squared error of the curve, over what it would be if they varied as much as is usual."""
 
     @abstractmethod
-    def zero_counts(self) -> list[np.ndarray]:
-        """Subjects × days × segments: the epochs observed, the zeros, and the zeros that chance alone would give."""
+    def zero_counts(self) -> ZeroCounts:
+        """What each subject's zero-inflation rests on."""
 
     # The cohort
 
@@ -109,6 +178,10 @@ class MeasurementModel(ABC):
     # Daily totals
 
     @abstractmethod
+    def reliability_by_days(self, days: np.ndarray) -> Linearised:
+        """Of the mean total of so many consecutive days, as a measure of the habit."""
+
+    @abstractmethod
     def totals_distribution(self) -> TotalsDistribution:
         """Learnt from this cohort."""
 
@@ -116,11 +189,27 @@ class MeasurementModel(ABC):
     def total_errors(self, distribution: Any) -> np.ndarray:
         """Subjects × equally likely values of the true total, less the curve's, under some cohort's `distribution`."""
 
+    @abstractmethod
+    def distribution_error(self, distribution: Any) -> Linearised | None:
+        """Of the parameters of this cohort's own `distribution`. None for a file before format 3."""
+
+    @abstractmethod
+    def total_intervals(self, level: float) -> np.ndarray:
+        """Subjects × 3: each true total's posterior mean, and the ends of its interval."""
+
+    @abstractmethod
+    def shares_below(self, cuts: np.ndarray) -> Linearised:
+        """The weighted share of the subjects whose true total is under each."""
+
     # Stage one's part in a regression's error
 
     @abstractmethod
     def influence(self, slopes: np.ndarray) -> Influence:
         """Each subject's, on a regression that has these `slopes` on the scores: any number × scores."""
+
+    @abstractmethod
+    def parameter_error(self) -> ParameterError | None:
+        """What `influence` leaves out: the error in how much of a recording is taken to last."""
 
     @abstractmethod
     def shared_noise(self, other: Self, slopes: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
 from typing import Any, ClassVar, NamedTuple
@@ -81,6 +81,9 @@ class Method(ABC):
     family: str = "poisson"
     shrinkage: str = "scores"
     max_iter: int = 200
+    repeatability: float | str | None = field(default=None, kw_only=True)
+    repeatability_se: float = field(default=0.0, kw_only=True)
+    """These two are for a method with a `measurement_model`."""
 
     needs_replicates: ClassVar[bool] = True
     uses_basis: ClassVar[bool] = False
@@ -90,6 +93,9 @@ class Method(ABC):
     """If so, the basis is by default a rich one, β is penalised, and over a whole day both join at midnight."""
     uses_covariates: ClassVar[bool] = False
     """Whether a fit's curves are estimated given its covariates and weights. It needs a `measurement_model`."""
+    daily_summaries: ClassVar[tuple[str, ...] | None] = None
+    """The summaries that have an axis of days, if the later steps can take them as `Ragged`. `summarise` then gets
+    recordings of about one length at a time. By default every recording is padded to the longest."""
 
     @property
     def needs_counts(self) -> bool:
@@ -149,9 +155,7 @@ class Method(ABC):
         real = (layout.basis != 0).any(axis=0)
         return real if result.reliability is None or self.shrinkage == "none" else real & (result.reliability > 0)
 
-    def measurement_model(
-        self, summaries: Arrays, layout: Layout, result: StageOne, day_numbers: np.ndarray | None
-    ) -> MeasurementModel | None:
+    def measurement_model(self, summaries: Arrays, layout: Layout, result: StageOne) -> MeasurementModel | None:
         """In NumPy: all that the method knows of this `result` beyond the curves, if it knows anything."""
         return None
 

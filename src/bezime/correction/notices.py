@@ -105,7 +105,7 @@ def _run_notices(correction: Correction, converged: bool) -> tuple[str, ...]:
             "Non-wear was masked already, and zeros='runs' now also removes long runs of zeros that the mask counted "
             "as worn. Its share of non-wear leaves out what was masked. To rely on the mask alone, use zeros='valid'."
         )
-    if (scant := wear_of(correction.cohort.summaries).kept.sum(axis=(1, 2)) < plan.clock.length).any():
+    if (scant := wear_of(correction.cohort.summaries).kept.sum(axis=1) < plan.clock.length).any():
         notices.append(
             f"{counted(scant.sum(), 'subject')} wore the device for less than one day's {plan.clock.span()} in all. "
             "They were kept, but their curves rest on very little of their own "

@@ -1,19 +1,19 @@
 """What a recorded zero means: a class for each value of the option `zeros`."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple, Self
 
 import jax
 import numpy as np
 
-from bezime.correction.measurement_model import MeasurementModel
+from bezime.correction.measurement_model import MeasurementModel, ZeroCounts
 from bezime.correction.method import Arrays, Method, StageOne
+from bezime.data.recordings.ragged import Chunk, padded
 from bezime.data.recordings.screened import ScreenedDays
 from bezime.data.recordings.values import is_observed, missing_value
 from bezime.kernels.zero_runs import RunLengthMixture, RunLengths, count_runs, fit_mixture, nonwear_probability
 from bezime.progress import with_progress
-from bezime.runtime import in_parallel, own_share, pad, run, summed
+from bezime.runtime import in_parallel, run, summed
 
 _LIKELY = 0.5
 
@@ -35,32 +35,30 @@ class Zeros:
     may_be_structural: ClassVar[bool] = True
     """Whether the zeros that reach the method may be. If not, it runs without zero-inflation."""
 
-    def learn(self, screened: ScreenedDays, subjects: np.ndarray, chunk: int) -> Self:
+    def learn(self, screened: ScreenedDays, chunks: list[Chunk], subjects: int) -> Self:
         """This treatment, with whatever it must learn from a cohort before the method sees the counts.
+
+        The `chunks` hold this process's share of so many `subjects`.
 
         What it learns needs a field in `storage.schema.PLAN`, as the runs' mixture has, or a saved fit loses it.
         """
         return self
 
-    def counts(self, screened: ScreenedDays, subjects: np.ndarray, chunk: int, edges: np.ndarray) -> TreatedCounts:
-        """The counts of up to `chunk` subjects, given the segments' `edges`. Several threads call this at once."""
-        values = screened.windowed(screened.rows[subjects])
+    def counts(self, screened: ScreenedDays, chunk: Chunk, edges: np.ndarray) -> TreatedCounts:
+        """The counts of a few subjects, given the segments' `edges`. Several threads call this at once."""
+        values = screened.windowed(screened.rows[chunk.places])
         return TreatedCounts(values, values, {})
 
     def has_data(self, observed: np.ndarray, active: np.ndarray) -> np.ndarray:
-        """For each subject, from subjects × days. Where zeros may be non-wear, nothing but zeros says nothing."""
-        return np.asarray(active.any(axis=1))
-
-    def days_kept(self, summaries: Arrays, observed: np.ndarray) -> np.ndarray:
-        """Subjects × days: which of the `observed` days the method saw any of."""
-        return observed
+        """For each subject, from their numbers of days. Where zeros may be non-wear, only zeros say nothing."""
+        return active > 0
 
     def zero_inflation(self, summaries: Arrays, result: StageOne) -> np.ndarray | None:
         """Subjects × segments, or None if no zero is structural."""
         return result.subjects.zero_inflation
 
-    def zero_counts(self, summaries: Arrays, model: MeasurementModel) -> list[np.ndarray]:
-        """What the `zero_inflation` rests on: see `MeasurementModel.zero_counts`."""
+    def zero_counts(self, summaries: Arrays, model: MeasurementModel) -> ZeroCounts:
+        """What the `zero_inflation` rests on."""
         return model.zero_counts()
 
     def meaning(self, method: Method, result: StageOne, dispersion: float) -> str:
@@ -78,7 +76,7 @@ class Valid(Zeros):
     may_be_structural = False
 
     def has_data(self, observed: np.ndarray, active: np.ndarray) -> np.ndarray:
-        return np.asarray(observed.any(axis=1))
+        return observed > 0
 
 
 _count, _fit, _probability = jax.jit(count_runs), jax.jit(fit_mixture), jax.jit(nonwear_probability)
@@ -93,65 +91,65 @@ class Runs(Zeros):
     mixture: RunLengthMixture | None = None
     """Of the lengths of runs of zeros. None until a cohort has been read."""
 
-    def learn(self, screened: ScreenedDays, subjects: np.ndarray, chunk: int) -> Self:
-        def count(rows: np.ndarray) -> RunLengths:
-            by_subject = run(_count, *_whole_recording(screened, rows, chunk))
+    def learn(self, screened: ScreenedDays, chunks: list[Chunk], subjects: int) -> Self:
+        def count(chunk: Chunk) -> RunLengths:
+            by_subject = run(_count, *_whole_recording(screened, screened.rows[chunk.places], chunk.shape))
             return RunLengths(*(part.sum(axis=0) for part in by_subject))
 
-        chunks = list(screened.chunks(own_share(subjects), chunk))
-        counted = with_progress(in_parallel(count, chunks), list(map(len, chunks)), "Runs of zeros")
-        lengths = summed(counted, len(subjects))
+        counted = with_progress(in_parallel(count, chunks), [len(it.places) for it in chunks], "Runs of zeros")
+        lengths = summed(counted, subjects)
         return replace(self, mixture=run(_fit, lengths, np.float64(screened.clock.epoch_seconds / 60)))
 
-    def probabilities(self, screened: ScreenedDays, subjects: np.ndarray, chunk: int) -> Iterator[np.ndarray]:
-        """For `chunk` subjects at a time, each epoch's probability of non-wear. NaN where it is missing."""
-        for rows in screened.chunks(subjects, chunk):
-            whole = run(_probability, *_whole_recording(screened, rows, chunk), self.mixture)[: len(rows)]
-            yield screened.in_window(np.where(is_observed(screened.whole_days(rows)), whole, np.float32(np.nan)), rows)
+    def probabilities(self, screened: ScreenedDays, rows: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+        """Each epoch's probability of non-wear, for rows that fit in this `shape`. NaN where it is missing."""
+        observed = is_observed(screened.whole_days(rows))
+        whole = run(_probability, *_whole_recording(screened, rows, shape), self.mixture)
+        return screened.in_window(np.where(observed, whole[: len(rows), : observed.shape[1]], np.float32(np.nan)), rows)
 
-    def counts(self, screened: ScreenedDays, subjects: np.ndarray, chunk: int, edges: np.ndarray) -> TreatedCounts:
-        values = super().counts(screened, subjects, chunk, edges).recorded
-        (probability,) = self.probabilities(screened, subjects, chunk)
+    def counts(self, screened: ScreenedDays, chunk: Chunk, edges: np.ndarray) -> TreatedCounts:
+        values = super().counts(screened, chunk, edges).recorded
+        probability = self.probabilities(screened, screened.rows[chunk.places], chunk.shape)
         worn = np.where(probability > _LIKELY, values.dtype.type(missing_value(values)), values)
         return TreatedCounts(values, worn, {"nonwear": _count_by_segment(probability, edges)})
-
-    def days_kept(self, summaries: Arrays, observed: np.ndarray) -> np.ndarray:
-        return np.asarray(wear_of(summaries).kept.any(axis=2))
 
     def zero_inflation(self, summaries: Arrays, result: StageOne) -> np.ndarray:
         """The share of the recorded time that was not worn."""
         wear = wear_of(summaries)
-        recorded = wear.recorded.sum(axis=1)
-        return wear.not_worn.sum(axis=1) / np.where(recorded > 0, recorded, np.nan)
+        return wear.not_worn / np.where(wear.recorded > 0, wear.recorded, np.nan)
 
-    def zero_counts(self, summaries: Arrays, model: MeasurementModel) -> list[np.ndarray]:
+    def zero_counts(self, summaries: Arrays, model: MeasurementModel) -> ZeroCounts:
         wear = wear_of(summaries)
-        return [wear.recorded, wear.not_worn, np.zeros_like(wear.not_worn)]
+        return ZeroCounts(wear.recorded, wear.not_worn, np.zeros_like(wear.not_worn), wear.squares, wear.days)
 
     def meaning(self, method: Method, result: StageOne, dispersion: float) -> str:
         return "worn"
 
 
 class Wear(NamedTuple):
-    """Numbers of epochs, each subjects × days × segments."""
+    """Numbers of epochs, each subjects × segments."""
 
     recorded: np.ndarray
     not_worn: np.ndarray
     """The expected number."""
     kept: np.ndarray
+    squares: np.ndarray
+    days: np.ndarray
+    """These two are as in `ZeroCounts`."""
 
 
 def wear_of(summaries: Arrays) -> Wear:
-    return Wear(*np.moveaxis(summaries["nonwear"], 3, 0))
+    return Wear(*np.moveaxis(summaries["nonwear"], 2, 0))
 
 
 def _count_by_segment(probability: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """The three parts of `Wear`, along a last axis."""
+    """The parts of `Wear`, along a last axis."""
     parts = ~np.isnan(probability), np.fmax(probability, 0), probability <= _LIKELY
-    return np.stack([np.add.reduceat(part, edges[:-1], axis=2, dtype=np.float64) for part in parts], axis=3)
+    recorded, not_worn, kept = (np.add.reduceat(part, edges[:-1], axis=2, dtype=np.float64) for part in parts)
+    by_day = ZeroCounts.of_days(recorded, not_worn)
+    return np.stack([recorded, not_worn, kept, by_day.squares, by_day.days], axis=3).sum(axis=1)
 
 
-def _whole_recording(screened: ScreenedDays, rows: np.ndarray, chunk: int) -> tuple[np.ndarray, np.ndarray]:
-    """These rows as they were read, padded to `chunk`. Neither a window nor a screen may cut a run short."""
+def _whole_recording(screened: ScreenedDays, rows: np.ndarray, shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+    """These rows as they were read, padded to `shape`. Neither a window nor a screen may cut a run short."""
     values = screened.recording.values[rows]
-    return pad(values, chunk, missing_value(values)), pad(screened.recording.unbroken(rows), chunk)
+    return padded(values, shape, missing_value(values)), padded(screened.recording.unbroken(rows), shape)

@@ -109,7 +109,7 @@ class Activity(Facade[ScreenedDays]):
     def counts(self) -> xr.DataArray:
         """The values, as subjects × days × times with NaN for missing. Each use builds a new array of float64."""
         return xr.DataArray(
-            np.concatenate([as_floats(block) for block in self._inner.blocks()]),
+            self._inner.as_array(lambda rows: as_floats(self._inner.windowed(rows))),
             dims=("subject", "day", "time"),
             coords={"subject": self.ids, "day": np.arange(1, self.shape[1] + 1), "time": self._inner.clock.labels},
             name=self.measure,

@@ -158,7 +158,9 @@ def without_correction(regression: Regression, days: Sequence[ScreenedDays], lev
 
 def _averaged(correction: Correction, screened: ScreenedDays) -> Correction:
     (screened, rows), size = correction.locate(screened), correction.n_basis
-    settings = replace(correction.plan.settings, method="average", shrinkage="scores")
+    settings = replace(
+        correction.plan.settings, method="average", shrinkage="scores", repeatability=None, repeatability_se=None
+    )
     plan = make_plan(screened, settings, correction.plan.edges, [size])
     plan = replace(plan, zeros=correction.plan.zeros, cyclic=correction.plan.cyclic)
     return estimate(summarise(screened, rows, plan, size, fitting=False), size)
@@ -195,7 +197,11 @@ def with_bend_checked(analysis: Analysis) -> Analysis:
         return analysis
     middle = None if axis is None else float(axis.values[abs(axis.values - 0.5).argmin()])
     try:
-        bent = regress(make_regression(regression.study, corrections, regression.form._replace(dose_response=Spline)))
+        bent = regress(
+            make_regression(
+                regression.study, corrections, regression.form._replace(dose_response=Spline, deconvolves=False)
+            )
+        )
         test = significance(bent, NullHypothesis("linear", middle), _REPLICATES, seed=0)
     except InputError:
         # The totals hardly differ.

@@ -13,6 +13,8 @@ from bezime.inference.intervals import SamplingDistribution
 from bezime.inference.linearisation import bias_root, linearise
 from bezime.inference.refits import StageOneRefitter, refit
 from bezime.inference.regression import Estimate
+from bezime.inference.sandwich import sensitivities
+from bezime.inference.stage_one_error import beyond_resampling
 from bezime.progress import passes_hidden, progress_bar
 from bezime.runtime import gathered, own_share
 from bezime.terms.curve_set import CurveSet, ReplicateScores
@@ -56,7 +58,7 @@ class Bootstrap(NamedTuple):
     centre: np.ndarray
     """The coefficients that the replicates repeat: the fit's own, or in a file of format 1, a less penalised fit's."""
     bias: np.ndarray | None = None
-    """A penalty's bias, which resampling cannot see: for each replicate, a draw of it under the penalty's prior."""
+    """For each replicate, a draw of what resampling cannot see: a penalty's bias, and `beyond_resampling`."""
     took_shortcut: bool = False
     """Whether stage one took the `shortcut`."""
 
@@ -140,17 +142,22 @@ def bootstrap(
         drawn = regression.resample(seed, replicate)[regression.curve_set.rows] * study.survey.weights > 0
         regression.design.part(COVARIATES, coefficients[replicate])[:, study.covariates.confounded(drawn)] = np.nan
         coefficients[replicate][:, ~as_fitted[replicate] & ~regression.design.from_activity] = np.nan
-    centre, bias = estimate.fits.coefficients, _penalty_bias(estimate, replicates, seed)
+    centre, bias = estimate.fits.coefficients, _unseen_errors(estimate, replicates, seed, refit_curves)
     took_shortcut = quick is not None
     return Bootstrap(
         coefficients, converged, complete, reliable, level, seed, refit_curves, centre, bias, took_shortcut
     )
 
 
-def _penalty_bias(estimate: Estimate, replicates: int, seed: int) -> np.ndarray | None:
-    if estimate.fits.effective_df is None:
+def _unseen_errors(estimate: Estimate, replicates: int, seed: int, refit_curves: bool) -> np.ndarray | None:
+    regression, is_penalised = estimate.regression, estimate.fits.effective_df is not None
+    if not (is_penalised or regression.curve_set.is_conditional):
         return None
-    root = bias_root(linearise(estimate), estimate.regression.study.survey.weights)
+    parts = linearise(estimate)
+    root = bias_root(parts, regression.study.survey.weights)
+    if refit_curves:
+        further = beyond_resampling(regression, estimate.fits.coefficients, sensitivities(estimate, parts))
+        root = np.concatenate([root, further])
     # A stream of its own, after those of the replicates.
     return np.tensordot(np.random.default_rng([seed, replicates]).standard_normal((replicates, len(root))), root, 1)
 
@@ -174,8 +181,12 @@ def _linear(curve_set: CurveSet) -> StageOneRefitter:
 
     def resampled(multiplicities: Iterable[np.ndarray]) -> Iterator[ReplicateScores]:
         for multiplicity in multiplicities:
-            moves = so_far + calibration.move((multiplicity - 1) * calibration.shares)
-            yield ReplicateScores(curve_set.scores_of(curve_set.corrections, moves), usable, True)
+            changes = (multiplicity - 1) * calibration.shares
+            scores = curve_set.scores_of(curve_set.corrections, so_far + calibration.move(changes))
+            for activity, error in enumerate(curve_set.parameter_errors):
+                if error is not None:
+                    scores[:, activity] += error.departures @ np.tensordot(changes @ error.influence, error.moves, 1)
+            yield ReplicateScores(scores, usable, True)
 
     return resampled
 

@@ -20,6 +20,8 @@ _BY_CHANCE = 0.001
 # Where people's levels differ by 30%, a standard deviation more activity widens the outcome by about 0.3 times the
 # curves' share of its variance. That passes the standard error of such a change, 0.9 / √n, at a share of 3 / √n.
 _LEAST_UNKNOWN, _UNKNOWN_TO_MATTER = 0.05, 3.0
+# Beyond this share, little is left of the outcome's own spread from which to learn its shape.
+_MOST_DECONVOLVED = 0.7
 # A standard deviation of the linear predictor. It is a ratio of 55, where age gives mortality one of about 5.
 _NEARLY_SEPARATED = 4.0
 
@@ -194,6 +196,8 @@ def _hidden_difference_cautions(estimate: Estimate) -> tuple[str, ...]:
             return ()
         unknown += own * np.average(curve.members, weights=weights)
     share = min(unknown, 1.0)
+    if (deconvolved := regression.deconvolved) is not None and share < _MOST_DECONVOLVED:
+        share -= (deconvolved.removed / deviation) ** 2
     if not share >= max(_LEAST_UNKNOWN, _UNKNOWN_TO_MATTER / np.sqrt(effective_size(weights))):
         return ()
     return (

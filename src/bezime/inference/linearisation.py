@@ -56,7 +56,7 @@ def _for_target(estimate: Estimate, target: int) -> Linearisation:
     least_squares = _inverse_root(qr_triangle(np.sqrt(shares)[:, None] * matrix), penalty_root, fits.kept)
     leverage = shares * ((matrix @ least_squares) ** 2).sum(axis=1)
     width = 0.0 if fits.width is None else float(fits.width[target])
-    fitted = FittedTarget(target, matrix @ fits.coefficients[target], study.response, shares, leverage, width)
+    fitted = FittedTarget(target, matrix @ fits.coefficients[target], regression.response, shares, leverage, width)
     scores = regression.outcome.scores(fitted).only(shares > 0)
 
     scaled_penalty = np.sqrt(shares @ scores.curvature) * penalty_root

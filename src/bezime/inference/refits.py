@@ -50,7 +50,10 @@ def refit(
             return None
         if roughness is not None and strength is None:
             roughness = roughness._replace(subjects=effective_size(weights))
-        data = Observations(block.columns, study.response, weights)
+        response = study.response
+        if (deconvolved := regression.deconvolved) is not None:
+            response = deconvolved.reweighted(weights / weights.sum() - study.survey.shares)
+        data = Observations(block.columns, response, weights)
         return RegressionProblem(data, block.wanted, roughness, fits.coefficients)
 
     multiplicities, for_curves = tee(np.asarray(counts, np.float64) for counts in multiplicities)

@@ -11,13 +11,15 @@ import numpy as np
 from bezime.correction.curves import Correction
 from bezime.data.subjects.survey import effective_size
 from bezime.errors import InputError, require_choice
+from bezime.inference.deconvolving import deconvolved
 from bezime.inference.study import StudyData
+from bezime.kernels.location_scale import Deconvolved
 from bezime.kernels.solvers.problem import Fits, RoughnessPenalty
 from bezime.outcomes.outcome import Outcome
 from bezime.terms.curve import ActivityTerm, CurveTerm
 from bezime.terms.curve_set import CurveSet
 from bezime.terms.design import COVARIATES, CURVE, TOTAL, Design
-from bezime.terms.dose_response import DoseResponse, Spline
+from bezime.terms.dose_response import DoseResponse, Spline, SplineOptions
 
 # Or events. A smaller study could not bear the coefficients that a peak needs.
 _SUBJECTS_PER_DF = 20
@@ -33,6 +35,9 @@ class FunctionalForm(NamedTuple):
     """The activities': see `CurveSet.names`."""
     resolves_peaks: bool = False
     """See `CurveTerm.resolves_peaks`."""
+    spline_options: SplineOptions = SplineOptions()
+    deconvolves: bool = False
+    """See `Regression.deconvolves`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +52,24 @@ class Regression:
     design: Design
     dose_responses: tuple[DoseResponse, ...]
     """One for each activity."""
+    deconvolves: bool = False
+    """Whether the response is rid of the spread that comes from not knowing the totals, as quantiles need."""
     focus: int = 0
     """A place among the `curves`."""
 
     @property
     def outcome(self) -> Outcome:
         return self.study.outcome
+
+    @property
+    def deconvolved(self) -> Deconvolved | None:
+        """None also if the response does not suit the working model."""
+        return deconvolved(self.study, self.design, self.curves[0]) if self.deconvolves else None
+
+    @property
+    def response(self) -> np.ndarray:
+        """What the solver is given."""
+        return self.study.response if (found := self.deconvolved) is None else found.response
 
     @cached_property
     def curves(self) -> tuple[CurveTerm, ...]:
@@ -78,8 +95,9 @@ class Regression:
 
     @property
     def form(self) -> FunctionalForm:
-        curve = self.curve
-        return FunctionalForm(curve.penalised, type(self.dose_response), self.activity_names, curve.resolves_peaks)
+        curve, relation = self.curve, self.dose_response
+        shape = curve.penalised, type(relation), self.activity_names, curve.resolves_peaks
+        return FunctionalForm(*shape, relation.options, self.deconvolves)
 
     @property
     def is_plain(self) -> bool:
@@ -150,8 +168,14 @@ class Regression:
 
 def make_regression(study: StudyData, corrections: Sequence[Correction], form: FunctionalForm) -> Regression:
     """From stage one's `corrections`, one for each activity, calibrated for this study's groups and for each other."""
-    curve_set, dose_responses = form.dose_response.learn(curve_set_of(study, corrections, form.names).recalibrated())
-    return assemble(study, curve_set, form.penalised, form.resolves_peaks, dose_responses)
+    curve_set = curve_set_of(study, corrections, form.names).recalibrated()
+    curve_set, dose_responses = form.dose_response.learn(curve_set, form.spline_options)
+    # The errors of several activities' totals go together, in a way that their posteriors do not tell.
+    deconvolves = form.deconvolves and curve_set.is_conditional and len(corrections) == 1
+    if deconvolves and not curve_set.total_posteriors:
+        curve_set = curve_set.with_total_posteriors()
+    regression = assemble(study, curve_set, form.penalised, form.resolves_peaks, dose_responses)
+    return replace(regression, deconvolves=deconvolves)
 
 
 def curve_set_of(study: StudyData, corrections: Sequence[Correction], names: tuple[str, ...]) -> CurveSet:
@@ -181,6 +205,14 @@ class Estimate:
 
     regression: Regression
     fits: Fits
+    saved_predictive_fits: Fits | None = None
+
+    @cached_property
+    def predictive_fits(self) -> Fits:
+        """Those of the response as it is. A prediction is given a subject's days, and not their true total."""
+        if self.saved_predictive_fits is not None:
+            return self.saved_predictive_fits
+        return regress(replace(self.regression, deconvolves=False)).fits if self.regression.deconvolves else self.fits
 
     @property
     def converged(self) -> bool:
@@ -218,7 +250,7 @@ class Estimate:
         regression = self.regression
         if regression.outcome.is_relative:
             matrix = matrix - np.average(regression.design.matrix, axis=0, weights=regression.study.survey.weights)
-        return regression.outcome.prediction(matrix @ self.fits.coefficients.T)
+        return regression.outcome.prediction(matrix @ self.predictive_fits.coefficients.T)
 
     @cached_property
     def tuned(self) -> Fits:
@@ -231,6 +263,6 @@ class Estimate:
 
 def regress(regression: Regression) -> Estimate:
     """Stage two: the outcome's own solver, on the design matrix with the survey weights and any penalty."""
-    study = regression.study
-    fits = regression.outcome.fit(regression.design, study.response, study.survey.weights, regression.penalty())
+    weights = regression.study.survey.weights
+    fits = regression.outcome.fit(regression.design, regression.response, weights, regression.penalty())
     return Estimate(regression, fits)

@@ -257,7 +257,7 @@ def require_same_visits(activities: Mapping[str, ScreenedDays | None]) -> None:
         name: it.recording for name, it in activities.items() if it is not None and it.recording.people is not None
     }
     for (name, ours), (other, theirs) in combinations(split.items(), 2):
-        starts = [pd.Series(it.days[:, 0], it.ids) for it in (ours, theirs)]
+        starts = [pd.Series(it.first_days, it.ids) for it in (ours, theirs)]
         apart = (starts[0] - starts[1]).abs() > VISIT_GAP_DAYS
         if ours.dated == theirs.dated and apart.any():
             raise InputError(

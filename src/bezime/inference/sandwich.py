@@ -16,7 +16,7 @@ from bezime.inference.band_cautions import sandwich_cautions
 from bezime.inference.intervals import SamplingDistribution, normal_draws
 from bezime.inference.linearisation import Linearisation, bias_root, linearise
 from bezime.inference.regression import Estimate
-from bezime.inference.stage_one_error import stage_one_error
+from bezime.inference.stage_one_error import distribution_error, influences_through_response, stage_one_error
 from bezime.kernels.solvers.qr import qr_triangle
 
 _DRAWS = 4000
@@ -44,13 +44,14 @@ def sandwich(estimate: Estimate, level: float, refit_curves: bool) -> Sandwich:
     survey, matrix, coefficients = regression.study.survey, regression.design.matrix, estimate.fits.coefficients
     shares, notices = survey.shares, sandwich_cautions(estimate, parts)
 
-    independent = [bias_root(parts, survey.weights)]
+    independent, to_predictors = [bias_root(parts, survey.weights)], sensitivities(estimate, parts)
     if refit_curves:
-        influences, root, cautions = stage_one_error(regression, coefficients, sensitivities(estimate, parts))
-        independent.append(root)
+        influences, root, cautions = stage_one_error(regression, coefficients, to_predictors)
+        independent += [root, distribution_error(regression, coefficients, to_predictors)]
         notices += cautions
     else:
         influences = np.zeros((len(matrix), *coefficients.shape))
+    influences += influences_through_response(regression, to_predictors)
     for target, part in enumerate(parts):
         weights = shares * _leverage_correction(estimate, part)
         influences[:, target] += weights[:, None] * (part.scores.contributions(matrix) @ part.bread)

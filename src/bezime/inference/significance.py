@@ -11,10 +11,10 @@ import numpy as np
 from bezime.errors import InputError, notify, require_choice
 from bezime.inference.hypotheses import HYPOTHESES, NestedModels, nest
 from bezime.inference.regression import Estimate, Regression
-from bezime.inference.stage_one_error import stage_one_error
+from bezime.inference.stage_one_error import influences_through_response, stage_one_error
 from bezime.inference.study import StudyData
 from bezime.kernels.solvers.qr import REDUNDANT
-from bezime.outcomes.outcome import Outcome, Scores
+from bezime.outcomes.outcome import FittedTarget, Outcome, Scores
 from bezime.terms.design import Design, FixedColumns
 
 _SIGNS_AT_ONCE = 2**22
@@ -116,14 +116,26 @@ def _between_targets(regression: Regression, nested: NestedModels, at: float | N
     larger = Design((FixedColumns("null", null), FixedColumns("added", directions)))
     # One target's β serves as the common one. With the mean of all, 8% of true hypotheses would be rejected.
     middle = each[np.abs(axis.values - 0.5).argmin()]
-    common = larger.part("added", middle.fit(larger, study.response, weights).coefficients[0])
-    scores = [it.fit_for_test(smaller, study.response - directions @ common, weights)[1] for it in each]
-    errors = np.column_stack([it.values / (shares @ it.curvature) for it in scores])
-    differences = np.diff(errors / (np.abs(errors).max() or 1.0), axis=1)
-    _, lengths, axes = np.linalg.svd(np.sqrt(shares)[:, None] * differences, full_matrices=False)
-    standard = differences @ axes[lengths > REDUNDANT].T / lengths[lengths > REDUNDANT]
-    products = (standard[:, :, None] * directions[:, None]).reshape(len(shares), -1)
-    contributions = np.sqrt(study.n_weighted) * shares[:, None] * products
+    common = larger.part("added", middle.fit(larger, regression.response, weights).coefficients[0])
+    response = regression.response - directions @ common
+    fits = [it.fit_for_test(smaller, response, weights) for it in each]
+    errors = np.column_stack([scores.values / (shares @ scores.curvature) for _, scores in fits])
+    to_differences = np.diff(np.eye(len(each)), axis=1) / (np.abs(errors).max() or 1.0)
+    _, lengths, axes = np.linalg.svd(np.sqrt(shares)[:, None] * errors @ to_differences, full_matrices=False)
+    to_standard = (
+        np.sqrt(study.n_weighted) * to_differences @ axes[lengths > REDUNDANT].T / lengths[lengths > REDUNDANT]
+    )
+
+    def along_directions(by_target: np.ndarray) -> np.ndarray:
+        return ((by_target @ to_standard)[:, :, None] * directions[:, None]).reshape(len(shares), -1)
+
+    contributions = shares[:, None] * along_directions(errors)
+    if regression.deconvolved is not None:
+        # A rise in a subject's response moves a target's score only if they lie near that target.
+        fitted = (FittedTarget(0, null @ coefficients, response, shares, 0 * shares, 0.0) for coefficients, _ in fits)
+        densities = np.column_stack([it.scores(own).curvature for it, own in zip(each, fitted, strict=True)])
+        sensitivity = along_directions(densities / (shares @ densities))
+        contributions += np.reshape(influences_through_response(regression, [sensitivity]), contributions.shape)
     allowance = _small_sample_factor(study, null.shape[1])
     return _Parts(contributions.sum(axis=0), study.survey.by_cluster(contributions), allowance)
 

@@ -5,13 +5,17 @@ and a test's score moves likewise. So each function here takes `sensitivities`: 
 × quantities, such that the quantities (coefficients or scores) move by −S' (w m).
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from bezime import devices
+from bezime.correction.curves import measurement_model_of
+from bezime.correction.measurement_model import Linearised, ParameterError
+from bezime.correction.recalibration import least_squares_root
 from bezime.data.recordings.mapped import allocate, release
 from bezime.errors import caution
 from bezime.inference.regression import Regression
@@ -22,6 +26,8 @@ from bezime.terms.design import Design
 _PERTURBATIONS = 24
 # The share of a bootstrap's change in the weights that a perturbation makes, as in Fay's method.
 _PERTURBED_BY = 0.5
+# In standard errors, for a derivative.
+_NUDGE = 1e-3
 
 
 class StageOneError(NamedTuple):
@@ -48,7 +54,10 @@ def stage_one_error(
     """At these targets × coefficients. It is in the `influences` where there is a formula, and else in the `root`."""
     subjects, shape = len(regression.study.ids), (len(sensitivities), sensitivities[0].shape[1])
     if regression.curve_set.is_conditional:
-        return StageOneError(influences_through_curves(regression, coefficients, sensitivities), np.zeros((0, *shape)))
+        influences = influences_through_curves(regression, coefficients, sensitivities)
+        for error, effects in _effects_of_parameters(regression, coefficients, sensitivities):
+            influences += np.tensordot(regression.study.survey.shares[:, None] * error.influence, effects, 1)
+        return StageOneError(influences, _of_stated_values(regression, coefficients, sensitivities))
     if not regression.correction.result.population:
         return StageOneError(np.zeros((subjects, *shape)), np.zeros((0, *shape)))
     return StageOneError(np.zeros((subjects, *shape)), *perturb_stage_one(regression, coefficients, sensitivities))
@@ -76,6 +85,85 @@ def influences_through_curves(
             own = calibration.by_subject(along_row[:, row], offset[:, row]) @ per_term
             influences[:, target] -= (shares * terms[index].members)[:, None] * own
     return influences
+
+
+def influences_through_response(regression: Regression, sensitivities: Sequence[np.ndarray]) -> np.ndarray | float:
+    """Subjects × targets × quantities, through the working model by which the response was deconvolved."""
+    if (found := regression.deconvolved) is None:
+        return 0.0
+    shares = regression.study.survey.shares
+    effects = np.stack([found.gradient.T * shares @ it for it in sensitivities], axis=1)
+    return np.tensordot(shares[:, None] * found.influence, effects, 1)
+
+
+def beyond_resampling(
+    regression: Regression, coefficients: np.ndarray, sensitivities: Sequence[np.ndarray]
+) -> np.ndarray:
+    """A root of the errors that a bootstrap replicate does not repeat."""
+    parts = (_of_stated_values, distribution_error)
+    return np.concatenate([part(regression, coefficients, sensitivities) for part in parts])
+
+
+def distribution_error(
+    regression: Regression, coefficients: np.ndarray, sensitivities: Sequence[np.ndarray]
+) -> np.ndarray:
+    """A root of what a spline owes to the estimated distribution of true totals.
+
+    That is learnt from the days, given which the outcome's errors have a mean of zero. So this part is independent.
+    """
+    curve_set, survey, rows = regression.curve_set, regression.study.survey, []
+    distributions = [it.distribution for it in curve_set.total_posteriors] if regression.splines else []
+    for activity, distribution in enumerate(distributions):
+        error = measurement_model_of(curve_set.corrections[activity]).distribution_error(distribution)
+        for change in () if error is None else error.root(survey):
+            others = [it.moved(_NUDGE * change) if it is distribution else it for it in distributions]
+            moved = curve_set.with_total_posteriors(others)
+            terms = (
+                replace(it, curve_set=moved) if isinstance(it, ActivityTerm) else it for it in regression.design.terms
+            )
+            moves = coefficients @ (Design(tuple(terms)).matrix - regression.design.matrix).T / _NUDGE
+            rows.append([(survey.shares * move) @ it for move, it in zip(moves, sensitivities, strict=True)])
+    return np.reshape(rows, (-1, len(sensitivities), sensitivities[0].shape[1]))
+
+
+def passing_error(regression: Regression, coefficients: np.ndarray) -> np.ndarray:
+    """A root of what any fit's coefficients owe to the error in how much of a recording is taken to last.
+
+    That moves the predictors along the design's own columns, so least squares tells what it does under any loss.
+    """
+    matrix, survey = regression.design.matrix, regression.study.survey
+    root = least_squares_root(matrix, survey.shares)
+    effects = _effects_of_parameters(regression, coefficients, [matrix @ root @ root.T] * len(coefficients))
+    rows = [np.tensordot(Linearised(coefficients, *error[2:]).root(survey), effect, 1) for error, effect in effects]
+    return np.concatenate([np.zeros((0, *coefficients.shape)), *rows])
+
+
+def _of_stated_values(
+    regression: Regression, coefficients: np.ndarray, sensitivities: Sequence[np.ndarray]
+) -> np.ndarray:
+    """One row, since a repeatability that is stated for several activities errs alike for all."""
+    root = np.zeros((1, len(sensitivities), sensitivities[0].shape[1]))
+    if not (regression.curve_set.is_conditional and regression.correction.plan.settings.repeatability_se):
+        return root[:0]
+    for error, effects in _effects_of_parameters(regression, coefficients, sensitivities):
+        root += np.tensordot(error.outside, effects, 1)
+    return root
+
+
+def _effects_of_parameters(
+    regression: Regression, coefficients: np.ndarray, sensitivities: Sequence[np.ndarray]
+) -> Iterator[tuple[ParameterError, np.ndarray]]:
+    """For each activity, parameters × targets × quantities: what a unit more of each shared parameter does."""
+    design, shares = regression.design, regression.study.survey.shares
+    for activity, error in enumerate(regression.curve_set.parameter_errors):
+        if error is None:
+            continue
+        moves = np.zeros((len(error.moves), *coefficients.shape[:1], len(shares)))
+        for term in design.terms:
+            if isinstance(term, ActivityTerm) and term.activity == activity:
+                direction, factor = term.gradient(design.part(term.name, coefficients))
+                moves += (error.departures @ (error.moves @ direction.T)).mT * factor
+        yield error, -np.einsum("pts,tsq->ptq", moves * shares, sensitivities)
 
 
 def perturb_stage_one(

@@ -1,5 +1,6 @@
 """The outcome's loss on held-out subjects, with and without the curve."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,8 @@ def assign_folds(survey: Survey, folds: int, seed: int) -> np.ndarray:
 
 
 def cross_validate(estimate: Estimate, folds: int, seed: int) -> Validation:
-    regression = estimate.regression
+    regression = replace(estimate.regression, deconvolves=False)
+    estimate = Estimate(regression, estimate.predictive_fits)
     study, outcome, rows = regression.study, regression.outcome, regression.curve_set.rows
     fold_of, weights = assign_folds(study.survey, folds, seed), study.survey.shares
     training = np.ones((folds, len(regression.correction.cohort.ids)))

@@ -14,8 +14,9 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 _FUNCTIONS = 12
-# The penalty's strength, in units of the log-likelihood. It matters only in parts of the grid that have no subjects.
-_PENALTY = 0.03
+# In units of the log-likelihood. The first draws a small cohort's prior towards a normal curve on the grid. The second
+# matters only where there are no subjects.
+_ROUGHNESS, _RIDGE = 3.0, 0.03
 
 
 class LogPrior(NamedTuple):
@@ -26,6 +27,49 @@ class LogPrior(NamedTuple):
         return softmax(log_likelihood + self.base + covariate[:, None] * self.tilt, axis=1)
 
 
+class _Family(NamedTuple):
+    """The log prior is `functions` times the parameters, of which the tilts are multiplied by the covariate."""
+
+    functions: Float[ndarray, "point parameter"]
+    is_tilt: ndarray
+    penalty: Float[ndarray, "parameter parameter"]
+
+    @classmethod
+    def of(cls, tilts: Float[ndarray, "point tilt"]) -> "_Family":
+        knots = np.linspace(-3, _FUNCTIONS, _FUNCTIONS + 4) / (_FUNCTIONS - 3)
+        splines = BSpline.design_matrix(np.linspace(0, 1, len(tilts)), knots, 3, extrapolate=True).toarray()
+        is_tilt = np.arange(_FUNCTIONS + tilts.shape[1]) >= _FUNCTIONS
+        bends = np.pad(np.diff(np.eye(_FUNCTIONS), 3, axis=0), ((0, 0), (0, tilts.shape[1])))
+        # The prior's level is arbitrary, and a covariate that is the same for everyone tilts nothing.
+        penalty = _ROUGHNESS * bends.T @ bends + _RIDGE * np.diag(np.where(is_tilt, 1.0, 1e-3))
+        return cls(np.hstack([splines, tilts]), is_tilt, penalty)
+
+    def means(self, chances: ndarray, covariate: ndarray) -> ndarray:
+        """Subjects × parameters: of what each parameter multiplies."""
+        return chances @ self.functions * np.where(self.is_tilt, covariate[:, None], 1.0)
+
+    def covariance(self, chances: ndarray, covariate: ndarray, weights: ndarray) -> ndarray:
+        """Of the same, summed over subjects."""
+        means, functions, is_tilt = self.means(chances, covariate), self.functions, self.is_tilt
+        by_power = np.stack([functions.T * ((weights * covariate**power) @ chances) @ functions for power in range(3)])
+        return np.choose(np.add.outer(is_tilt.astype(int), is_tilt), by_power) - means.T * weights @ means
+
+
+def log_prior(parameters: Float[ndarray, " parameter"], tilts: Float[ndarray, "point tilt"]) -> LogPrior:
+    functions, is_tilt, _ = _Family.of(tilts)
+    return LogPrior(functions @ (parameters * ~is_tilt), functions @ (parameters * is_tilt))
+
+
+def prior_scores(
+    prior: LogPrior, log_likelihood: ndarray, covariate: ndarray, tilts: ndarray, weights: ndarray
+) -> tuple[Float[ndarray, "subject parameter"], Float[ndarray, "parameter parameter"]]:
+    """Each subject's derivatives of their marginal log-likelihood, and the subjects' information with the penalty."""
+    family = _Family.of(tilts)
+    before, after = (prior.posterior(it, covariate) for it in (np.zeros_like(log_likelihood), log_likelihood))
+    information = family.covariance(before, covariate, weights) - family.covariance(after, covariate, weights)
+    return family.means(after - before, covariate), information + family.penalty
+
+
 def learn_prior(
     log_likelihood: Float[ndarray, "subject point"],
     covariate: Float[ndarray, " subject"],
@@ -33,14 +77,8 @@ def learn_prior(
     weights: Float[ndarray, " subject"],
 ) -> tuple[LogPrior, bool]:
     """By penalised maximum likelihood, and whether that converged. The covariate moves it along the `tilts`."""
-    knots = np.linspace(-3, _FUNCTIONS, _FUNCTIONS + 4) / (_FUNCTIONS - 3)
-    splines = BSpline.design_matrix(np.linspace(0, 1, len(tilts)), knots, 3, extrapolate=True).toarray()
-    functions, is_tilt = np.hstack([splines, tilts]), np.arange(_FUNCTIONS + tilts.shape[1]) >= _FUNCTIONS
+    functions, is_tilt, penalty = family = _Family.of(tilts)
     factors = np.where(is_tilt, covariate[:, None], 1.0)
-    bends = np.pad(np.diff(np.eye(_FUNCTIONS), 3, axis=0), ((0, 0), (0, tilts.shape[1])))
-    # The prior's level is arbitrary, and a covariate that is the same for everyone tilts nothing.
-    penalty = _PENALTY * (bends.T @ bends + np.diag(np.where(is_tilt, 1.0, 1e-3)))
-
     likelihood = np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True))
 
     # The optimiser asks for the loss and then for the Hessian at the same point.
@@ -54,26 +92,42 @@ def learn_prior(
 
     def loss(parameters: ndarray) -> tuple[float, ndarray]:
         prior, posterior, marginal = beliefs(*parameters)
-        gradient = weights @ ((prior - posterior) @ functions * factors) + penalty @ parameters
+        gradient = weights @ family.means(prior - posterior, covariate) + penalty @ parameters
         return parameters @ penalty @ parameters / 2 - weights @ np.log(marginal), gradient
-
-    def covariance(chances: ndarray) -> ndarray:
-        """The covariance of the functions times their factors, summed over subjects."""
-        means = chances @ functions * factors
-        by_power = np.stack([functions.T * ((weights * covariate**power) @ chances) @ functions for power in range(3)])
-        return np.choose(np.add.outer(is_tilt.astype(int), is_tilt), by_power) - means.T * weights @ means
 
     def hessian(parameters: ndarray) -> ndarray:
         prior, posterior, _ = beliefs(*parameters)
-        return covariance(prior) - covariance(posterior) + penalty
+        return family.covariance(prior, covariate, weights) - family.covariance(posterior, covariate, weights) + penalty
 
     found = minimize(loss, np.zeros(len(is_tilt)), jac=True, hess=hessian, method="trust-exact", tol=1e-7)
     converged = np.abs(found.jac).max() < 1e-3
-    return LogPrior(splines @ found.x[~is_tilt], tilts @ found.x[is_tilt]), bool(converged)
+    return log_prior(found.x, tilts), bool(converged)
 
 
 def equal_shares(chances: Float[ndarray, "subject point"], grid: Float[ndarray, " point"], parts: int) -> ndarray:
     """Subjects × parts: the mean of each of so many equally likely parts of a subject's distribution."""
-    below = np.cumsum(chances, axis=1) - chances
-    moments = [np.clip(level - below, 0, chances) @ grid for level in np.linspace(0, 1, parts + 1)]
-    return np.diff(moments, axis=0).T * parts
+    levels, rows = np.linspace(0, 1, parts + 1), np.arange(len(chances))[:, None]
+    below, moments = (np.cumsum(it, axis=1) - it for it in (chances, chances * grid))
+    points = _last_not_above(below, levels)
+    return np.diff(moments[rows, points] + (levels - below[rows, points]) * grid[points], axis=1) * parts
+
+
+def quantiles_of(chances: Float[ndarray, "subject point"], grid: Float[ndarray, " point"], levels: ndarray) -> ndarray:
+    """Subjects × levels. Each point's chance is spread evenly over the values that are nearest to it."""
+    rows, edges, below = np.arange(len(chances))[:, None], _edges(grid), np.cumsum(chances, axis=1) - chances
+    points = _last_not_above(below, levels)
+    return edges[points] + (levels - below[rows, points]) / chances[rows, points] * np.diff(edges)[points]
+
+
+def chances_below(chances: Float[ndarray, "subject point"], grid: Float[ndarray, " point"], values: ndarray) -> ndarray:
+    """Subjects × values: the inverse of `quantiles_of`."""
+    edges = _edges(grid)
+    return chances @ np.clip((values - edges[:-1, None]) / np.diff(edges)[:, None], 0, 1)
+
+
+def _edges(grid: ndarray) -> ndarray:
+    return np.concatenate([grid[:1], (grid[1:] + grid[:-1]) / 2, grid[-1:]])
+
+
+def _last_not_above(rising: ndarray, levels: ndarray) -> ndarray:
+    return np.column_stack([np.count_nonzero(rising[:, 1:] <= level, axis=1) for level in levels])

@@ -123,6 +123,8 @@ class Outcome:
     """Whether the test of an unpenalised β is of ∫ β², as in the paper, rather than a score test."""
     is_relative: ClassVar[bool] = False
     """Whether only differences between subjects' predictors mean anything. Predictions are then against the mean."""
+    needs_deconvolving: ClassVar[bool] = False
+    """Whether noise in the response would bias it, and not only make it less precise."""
     has_assumption: ClassVar[bool] = False
     """Whether `assumption_notices` checks anything."""
 

@@ -38,6 +38,7 @@ class Quantile(Outcome):
 
     target = "quantile"
     loss_name = "check loss"
+    needs_deconvolving = True
 
     @classmethod
     def from_options(cls, **options: Any) -> Self:

@@ -86,14 +86,40 @@ def _from_format_1(state: State) -> State:
     return _mark_the_cautions(_have_one_straight_curve(_keep_the_first_model(_name_the_outcome_and_the_terms(state))))
 
 
+def _hold_only_recorded_days(curves: State) -> None:
+    """Format 2 pads each subject's days to the longest recording. Its days are independent, and of no weekday."""
+    cohort, by_day, lengths = curves["cohort"], {}, None
+    summaries, numbers, no_day = cohort["summaries"], cohort.pop("day_numbers"), np.iinfo(np.int64).min
+    cohort["days_observed"] = None if numbers is None else (numbers != no_day).sum(axis=1)
+    if cohort["plan"]["runs"] is not None:
+        recorded, not_worn, kept = np.moveaxis(summaries["nonwear"], 3, 0)
+        parts = recorded, not_worn, kept, not_worn**2 / recorded.clip(1), recorded > 0
+        summaries["nonwear"] = np.stack(parts, axis=3).sum(axis=1)
+    if cohort["plan"]["settings"]["method"] == "pooled":
+        subjects, days = summaries["totals"].shape[:2]
+        if numbers is None:
+            numbers = np.where((summaries["zeros"] | summaries["others"]).any(axis=(2, 3)), np.arange(days) + 1, no_day)
+        daily = {name: summaries.pop(name) for name in ("totals", "zeros", "others")}
+        daily |= {"day_numbers": numbers, "weekdays": np.full(numbers.shape, -1, np.int8)}
+        by_day, lengths = {name: it.reshape(-1, *it.shape[2:]) for name, it in daily.items()}, np.full(subjects, days)
+        population = curves["result"]["population"]
+        population |= {"weekday_effects": np.zeros((7, len(population["mean"]))), "persistence": None}
+    cohort["summaries"] = {"by_subject": summaries, "by_day": by_day, "lengths": lengths}
+
+
 def _from_format_2(state: State) -> State:
-    """Format 2 lacks what the devices recorded, the counts of missing values, and any floor under the penalty."""
+    """Format 2 lacks what the devices recorded, the counts of missing values, any floor under the penalty, a
+    repeatability, the spline's logarithm, and a deconvolved response."""
     regression = state["regression"]
-    regression["resolves_peaks"], regression["study"]["missing"] = False, {}
+    regression["resolves_peaks"], regression["deconvolves"], regression["study"]["missing"] = False, False, {}
+    for spline in regression["splines"]:
+        spline |= {"log_offset": None, "has_given_knots": False}
     for curves in regression["curves"]:
         curves["cohort"] |= {"recorded": None, "missing_share": None}
         curves["cohort"]["plan"]["summed"] = None
-    return state | {"preparations": []} if state["kind"] == "fit" else state
+        curves["cohort"]["plan"]["settings"] |= {"repeatability": None, "repeatability_se": None}
+        _hold_only_recorded_days(curves)
+    return state | {"preparations": [], "predictive_fits": state["fits"]} if state["kind"] == "fit" else state
 
 
 # Entry n turns the state of format n into that of format n + 1.

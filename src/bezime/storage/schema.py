@@ -28,6 +28,7 @@ from bezime.correction.zeros import Runs
 from bezime.data.exclusions import Exclusion
 from bezime.data.formula import Encoding, ModelFormula
 from bezime.data.grid.clock import Clock
+from bezime.data.recordings.ragged import Ragged
 from bezime.data.recordings.screened import Screen
 from bezime.data.screening.preparation import Preparation
 from bezime.data.subjects.survey import Survey, SurveyColumns
@@ -40,11 +41,26 @@ from bezime.inference.significance import NullHypothesis, SignFlipTest
 from bezime.inference.study import StudyData
 from bezime.kernels.deconvolution import LogPrior
 from bezime.kernels.pooled.parameters import PooledParameters
+from bezime.kernels.pooled.persistence import Persistence
 from bezime.kernels.solvers.problem import Fits
 from bezime.kernels.zero_runs import RunLengthMixture
 from bezime.outcomes.outcome import Outcome
 from bezime.outcomes.table import make_outcome, name_of
-from bezime.storage.fields import ARRAY, FLAG, ID, NUMBER, TEXT, WHOLE, Kind, Maybe, MethodsOwn, Named, Record, Several
+from bezime.storage.fields import (
+    ARRAY,
+    FLAG,
+    ID,
+    NUMBER,
+    TEXT,
+    WHOLE,
+    Kind,
+    Maybe,
+    MethodsOwn,
+    Named,
+    Plain,
+    Record,
+    Several,
+)
 from bezime.terms.covariates import Covariates
 from bezime.terms.curve_set import TotalsPosterior
 from bezime.terms.design import Design
@@ -63,7 +79,16 @@ def _plan(settings: Settings, runs: RunLengthMixture | None, **others: Any) -> S
 PLAN = Record(
     _plan,
     settings=Record(
-        Settings, method=TEXT, basis=TEXT, family=TEXT, shrinkage=TEXT, tol=NUMBER, max_iter=WHOLE, zeros=TEXT
+        Settings,
+        method=TEXT,
+        basis=TEXT,
+        family=TEXT,
+        shrinkage=TEXT,
+        tol=NUMBER,
+        max_iter=WHOLE,
+        zeros=TEXT,
+        repeatability=Maybe(Plain((float, str))),
+        repeatability_se=Maybe(NUMBER),
     ),
     clock=Record(Clock, start=WHOLE, epoch_seconds=WHOLE, length=WHOLE),
     measure=TEXT,
@@ -75,16 +100,31 @@ PLAN = Record(
     summed=Maybe(FLAG),
     standardiser=Maybe(Record(Standardiser, centre=ARRAY, transform=ARRAY)),
 )
+
+
+class _Summaries(Kind):
+    """Those with an entry for each day share the subjects' numbers of days."""
+
+    def dump(self, value: Any) -> dict[str, Any]:
+        daily = {name: it for name, it in value.items() if isinstance(it, Ragged)}
+        others = MethodsOwn().dump({name: it for name, it in value.items() if name not in daily})
+        lengths = next((it.lengths for it in daily.values()), None)
+        return {"by_subject": others, "by_day": {name: it.flat for name, it in daily.items()}, "lengths": lengths}
+
+    def restore(self, data: Any) -> dict[str, Any]:
+        return data["by_subject"] | {name: Ragged(it, data["lengths"]) for name, it in data["by_day"].items()}
+
+
 COHORT = Record(
     CohortSummaries,
     plan=PLAN,
     ids=ARRAY,
     days=WHOLE,
-    summaries=MethodsOwn(),
+    summaries=_Summaries(),
     dispersion=NUMBER,
     exclusions=EXCLUSIONS,
     notices=NOTICES,
-    day_numbers=Maybe(ARRAY),
+    days_observed=Maybe(ARRAY),
     recorded=Maybe(Record(Recorded, totals=ARRAY, hours_worn=Maybe(ARRAY))),
     missing_share=Maybe(NUMBER),
 )
@@ -101,6 +141,22 @@ POOLED_PARAMETERS = Record(
     bouts=ARRAY.at("zeros_structural"),
     amounts=ARRAY.at("nonnegative"),
     reliability=ARRAY,
+    weekday_effects=ARRAY,
+    persistence=Maybe(
+        Record(
+            Persistence,
+            directions=ARRAY,
+            covariances=ARRAY,
+            usual_pairs=ARRAY,
+            mean_passing=ARRAY,
+            far_days=ARRAY,
+            correlation=ARRAY,
+            repeatability=ARRAY,
+            highest_repeatability=ARRAY,
+            repeated=ARRAY,
+            bounded=ARRAY,
+        )
+    ),
 )
 
 
@@ -159,6 +215,7 @@ def _regression(
     total_posteriors: tuple[TotalsPosterior, ...],
     penalised: bool,
     resolves_peaks: bool,
+    deconvolves: bool,
     splines: tuple[Spline, ...],
     names: tuple[str, ...],
 ) -> Regression:
@@ -169,7 +226,7 @@ def _regression(
     design = regression.design
     if sorted(names) != sorted(design.names) or len(corrections) != len(activity_names):
         raise ValueError(f"The terms {names} are not those of the design.")
-    return replace(regression, design=Design(tuple(design[name] for name in names)))
+    return replace(regression, design=Design(tuple(design[name] for name in names)), deconvolves=deconvolves)
 
 
 ENCODING = Record(Encoding, terms=Several(TEXT), levels=Named(), transforms=Named())
@@ -220,7 +277,8 @@ REGRESSION = Record(
     activity_names=Several(TEXT),
     recalibration=Maybe(ARRAY).at("curve_set.recalibration"),
     refinements=Several(TOTALS_POSTERIOR).at("curve_set.total_posteriors"),
-    splines=Several(Record(Spline, knots=ARRAY, line=ARRAY)),
+    splines=Several(Record(Spline, knots=ARRAY, line=ARRAY, log_offset=Maybe(NUMBER), has_given_knots=FLAG)),
+    deconvolves=FLAG,
     penalised=FLAG.at("curve.penalised"),
     resolves_peaks=FLAG.at("curve.resolves_peaks"),
     # The order of the terms, in every array that has an entry for each column.
@@ -230,8 +288,8 @@ REGRESSION = Record(
 # A fit
 
 
-def _analysis(regression: Regression, fits: Fits, **others: Any) -> Analysis:
-    return Analysis(estimate=Estimate(regression, fits), **others)
+def _analysis(regression: Regression, fits: Fits, predictive_fits: Fits, **others: Any) -> Analysis:
+    return Analysis(estimate=Estimate(regression, fits, predictive_fits), **others)
 
 
 BOOTSTRAP = Record(
@@ -280,6 +338,7 @@ FIT = Record(
     _analysis,
     regression=REGRESSION,
     fits=FITS.at("estimate.fits"),
+    predictive_fits=FITS.at("estimate.predictive_fits"),
     candidates=Several(Record(Candidate, n_basis=WHOLE, bic=NUMBER, lowest_reliability=NUMBER, converged=FLAG)),
     exclusions=EXCLUSIONS,
     notices=NOTICES,

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from bezime.correction.curves import Correction, measurement_model_of
-from bezime.correction.measurement_model import TotalsDistribution
+from bezime.correction.measurement_model import ParameterError, TotalsDistribution
 from bezime.correction.recalibration import RegressionCalibration, least_squares_root, moved_scores, regressors_of
 from bezime.data.ids import find_ids
 
@@ -25,7 +25,7 @@ class ReplicateScores(NamedTuple):
 
 
 class TotalsPosterior(NamedTuple):
-    """From one activity's linear predictions of the totals to their posterior, which a spline needs."""
+    """From one activity's linear predictions of the totals to their posterior, which a spline and quantiles need."""
 
     distribution: TotalsDistribution
     errors: np.ndarray
@@ -104,22 +104,27 @@ class CurveSet:
         """For curves that are conditional."""
         return self._calibration_of(self.corrections, self.weights, self.recalibration)
 
+    @cached_property
+    def parameter_errors(self) -> list[ParameterError | None]:
+        """Each activity's, for curves that are conditional."""
+        return [measurement_model_of(it).parameter_error() for it in self.corrections]
+
     def recalibrated(self) -> Self:
         """With each curve corrected given the others, and within each group, if there are any and the method can."""
         if not self.is_conditional or (len(self.corrections) == 1 and not self.groups.any()):
             return self
         return replace(self, recalibration=self.calibration().solve())
 
-    def with_total_posteriors(self) -> Self:
-        """With the posterior of each subject's totals, if the method can give it."""
+    def with_total_posteriors(self, distributions: Sequence[TotalsDistribution] = ()) -> Self:
+        """With the posterior of each subject's totals, if the method can give it, by default as it learns that."""
         if not self.is_conditional:
             return self
+        distributions = distributions or [measurement_model_of(it).totals_distribution() for it in self.corrections]
         total_posteriors, regressors = [], self._regressors
         by_group = [self.weights / self.weights.sum() * (self.groups == it) for it in range(self.groups.max() + 1)]
         roots = [least_squares_root(regressors, shares) for shares in by_group]
-        for correction in self.corrections:
-            distribution = (model := measurement_model_of(correction)).totals_distribution()
-            change = (errors := model.total_errors(distribution)).mean(axis=1)
+        for correction, distribution in zip(self.corrections, distributions, strict=True):
+            change = (errors := measurement_model_of(correction).total_errors(distribution)).mean(axis=1)
             linear = [
                 root @ ((shares * change) @ regressors @ root) for root, shares in zip(roots, by_group, strict=True)
             ]

@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg, optimize, stats
 
 from bezime.correction.pooled.passes import BinnedCohort, EStep
+from bezime.data.recordings.ragged import Ragged
 from bezime.kernels.pooled import em
 from bezime.kernels.pooled.e_step import random_effects
 from bezime.kernels.pooled.parameters import PooledParameters, initial_parameters, working_parameters
@@ -33,7 +34,8 @@ def joint_normal(totals, epochs, parameters):
 def test_a_subject_is_predicted_as_by_one_large_normal():
     random, (totals, epochs) = np.random.default_rng(0), planted(4)
     learnt = np.array([2.0, 0]), *random.normal(size=(3, 2, 2)), random.uniform(1, 3, 6)
-    parameters = PooledParameters(*learnt, np.zeros(2), 1.0, np.full(6, 1 / 6), True, False, np.zeros((2, 2)))
+    others = np.zeros(2), 1.0, np.full(6, 1 / 6), True, False, np.zeros((2, 2)), np.zeros((7, 2))
+    parameters = PooledParameters(*learnt, *others)
     expected = parameters.mean + random.normal(size=(4, 2)) @ parameters.mean_slopes
     model = working_parameters(parameters, BASIS)
     posterior = run(jax.jit(random_effects), totals, epochs, expected, model)
@@ -52,6 +54,8 @@ def test_a_subject_is_predicted_as_by_one_large_normal():
 def solve(totals, epochs, covariates):
     ones, constant = np.ones(len(totals)), np.array([1.0, 0])
     summaries = {"totals": totals, "zeros": np.zeros_like(epochs), "others": epochs}
+    summaries |= {"day_numbers": np.tile([1, 2, 3], (len(totals), 1)), "weekdays": np.full(totals.shape[:2], -1)}
+    summaries = {name: Ragged.of(it) for name, it in summaries.items()}
     cohort = BinnedCohort(summaries, False, covariates, ones, BASIS, np.eye(2), constant)
     start = initial_parameters(cohort.sum_bins(ones), constant, 1, False)
     solution = em.solve(EStep(cohort, ones).expect, start, 1e-14, 200)

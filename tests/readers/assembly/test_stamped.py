@@ -98,7 +98,7 @@ def test_a_mistyped_year_takes_one_day_and_brings_a_notice():
 
 
 def test_weekdays_come_from_the_dates():
-    assert screened_days_of(read(long_frame(minutes(1, "2024-03-11", [0, 1])))).recording.weekdays.tolist() == [[0]]
+    assert screened_days_of(read(long_frame(minutes(1, "2024-03-11", [0, 1])))).recording.weekdays[:].tolist() == [[0]]
 
 
 @pytest.mark.parametrize(("measure", "wanted"), [("milligravity", [2.5, 8.5]), ("kcal", [15, 51])])

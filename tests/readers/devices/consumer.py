@@ -139,7 +139,7 @@ def write_all(folder, files):
 
 def active(activity):
     """The first subject's epochs that are neither zero nor missing, as in {'03-13 08:00': 5}."""
-    values, days = activity.counts.values[0], activity._inner.recording.days[0].astype("datetime64[D]")
+    values, days = activity.counts.values[0], activity._inner.recording.days[:1][0].astype("datetime64[D]")
     return {
         f"{str(days[day])[5:10]} {activity.counts['time'].values[time]}": values[day, time].item()
         for day, time in np.argwhere(values > 0)

@@ -18,7 +18,7 @@ BIOBANK = research.uk_biobank(START, 5, VALUES)
 
 def days_of(activity):
     recording = screened_days_of(activity).recording
-    return recording.days[0].tolist(), recording.weekdays[0].tolist()
+    return recording.days[:1][0].tolist(), recording.weekdays[:1][0].tolist()
 
 
 @pytest.mark.parametrize("write", [research.uk_biobank, research.time_series])

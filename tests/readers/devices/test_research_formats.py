@@ -85,12 +85,12 @@ def test_random_activity_is_read_back(kind, save):
 
         assert (activity.ids.tolist(), activity.measure, activity.epoch_seconds) == ([subject], measure, epoch)
         recording = screened_days_of(activity).recording
-        days = recording.days[0] - (0 if dated else recording.days[0, 0] - (start - pd.Timestamp(0)).days)
+        days = recording.days.flat - (0 if dated else recording.days.flat[0] - (start - pd.Timestamp(0)).days)
         seconds = days[:, None].astype(np.int64) * 86400 + recording.clock.seconds
         counts, known = activity.counts.values[0], ~np.isnan(values)
         assert seconds[~np.isnan(counts)].tolist() == (start.timestamp() + epoch * np.flatnonzero(known)).tolist()
         assert counts[~np.isnan(counts)].tolist() == values[known].tolist()
-        assert (recording.dated, recording.weekdays[0, 0]) == (dated, start.day_of_week)
+        assert (recording.dated, recording.weekdays.flat[0]) == (dated, start.day_of_week)
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -73,7 +73,7 @@ def test_the_measure(save):
 
 def test_weekdays():
     def weekdays(**keys):
-        return screened_days_of(read(wide(numbered("h", 24), id=[1, 1], **keys))).recording.weekdays.tolist()
+        return screened_days_of(read(wide(numbered("h", 24), id=[1, 1], **keys))).recording.weekdays[:].tolist()
 
     assert weekdays(day=[2, 1], dow=[1, 7]) == [[5, 6]]
     assert weekdays(day=["Sat", "sunday"]) == [[5, 6]]

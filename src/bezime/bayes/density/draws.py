@@ -21,7 +21,7 @@ from bezime.bayes.priors import Priors
 from bezime.correction.curves import measurement_model_of
 from bezime.correction.measurement_model import VarianceFunction
 from bezime.errors import InputError, caution, naming
-from bezime.inference.regression import Regression
+from bezime.inference.regression import Regression, assemble
 from bezime.inference.study import StudyData
 from bezime.runtime import on_device, take
 from bezime.runtime import run as run_kernel
@@ -46,6 +46,9 @@ class DensityDraws(Draws):
 
     @classmethod
     def before_sampling(cls, regression: Regression, priors: Priors, seed: int) -> Self:
+        # Totals are skewed, so their posterior mean is not the linear predictor, and the difference looks like spread.
+        curve_set = regression.curve_set.with_total_posteriors()
+        regression = assemble(regression.study, curve_set, False, False, regression.dose_responses)
         function = measurement_model_of(regression.correction).variance_function()
         factors = function.factors(regression.correction.levels)
         return cls._with_curves(regression, factors, priors=priors, seed=seed, variance_function=function)
@@ -116,7 +119,7 @@ class DensityDraws(Draws):
 
     def predict(self, subjects: NewSubjects) -> np.ndarray:
         matrix = self.regression.design.matrix_for(subjects)
-        latent = latent_curves(subjects.curves, self.variance_function.factors(subjects.curves.levels))
+        latent = latent_curves(subjects.curve_set, self.variance_function.factors(subjects.curves.levels))
         cohort = predictors_of(matrix @ self.units.transform, latent, self._problem.cohort.to_latent)
         return self._quantiles(matrix, cohort)
 

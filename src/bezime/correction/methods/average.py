@@ -11,6 +11,7 @@ from bezime.kernels.day_summaries import interpolate, totals
 
 class Average(Method):
     needs_replicates = False
+    daily_summaries = ()
     source = "the mean of their days"
 
     def summarise(self, values: Array, layout: Layout) -> Arrays:

@@ -21,6 +21,8 @@ _STEPS_FROM_NEAR = 6
 
 
 class _Pointwise(Method):
+    daily_summaries = ()
+
     model_name: ClassVar[str]
 
     def description(self, context: MethodContext) -> tuple[str, ...]:

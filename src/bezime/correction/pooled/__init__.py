@@ -2,6 +2,7 @@
 
 method      `Pooled`: the steps that every method has
 passes      the cohort, a block at a time, through the E step
+serial      how days go together, and how much of a recording is a lasting habit
 fitted      `PooledFit`: the result, and further passes at its parameters
 variances   each curve's error, and how it grows with activity
 totals      the distribution of true daily totals

@@ -14,13 +14,20 @@ from bezime.correction.method import Arrays, Layout, Method, MethodContext, Stag
 from bezime.correction.pooled.fitted import PooledFit
 from bezime.correction.pooled.model import PooledModel
 from bezime.correction.pooled.passes import BinnedCohort, EStep, Prediction, Predictor, SubjectBlock
+from bezime.correction.pooled.serial import SerialFit, Target, choose_target
 from bezime.data.grid.bases import RICH_BASIS
 from bezime.data.grid.segments import bin_frame
-from bezime.errors import counted
+from bezime.errors import caution, counted
 from bezime.kernels.day_summaries import summarise_bins
 from bezime.kernels.nonnegative import nearest_nonnegative
 from bezime.kernels.pooled import em
-from bezime.kernels.pooled.parameters import PooledParameters, SubjectEstimates, initial_parameters, warm_start
+from bezime.kernels.pooled.parameters import (
+    PooledParameters,
+    SubjectEstimates,
+    initial_parameters,
+    over_rows,
+    warm_start,
+)
 from bezime.runtime import gathered, summed
 
 _BINS_PER_FUNCTION = 4
@@ -42,6 +49,7 @@ class Pooled(Method):
     zero_inflated = True
     learns_smoothness = True
     uses_covariates = True
+    daily_summaries = ("totals", "zeros", "others")
 
     @property
     def needs_counts(self) -> bool:
@@ -63,19 +71,20 @@ class Pooled(Method):
 
     def estimate(self, prepared: BinnedCohort, layout: Layout, multiplicity: np.ndarray) -> StageOne:
         weights = multiplicity * prepared.weights
-        start = self._cold_start(prepared, weights)
-        solution = em.solve(EStep(prepared, weights).expect, start, layout.tol, self.max_iter)
+        start, e_step = self._cold_start(prepared, weights), EStep(prepared, weights)
+        solution = self._solve(prepared, layout, weights, e_step, start, self._target(prepared))
         # Afresh, so that the fit's own subjects are predicted exactly as new ones are.
         return _stage_one(prepared, solution, self._curves(prepared, layout, solution.parameters, weights))
 
     def predict(self, prepared: BinnedCohort, layout: Layout, population: PooledParameters) -> Subjects:
         return self._curves(prepared, layout, population, prepared.weights).subjects
 
-    def measurement_model(
-        self, summaries: Arrays, layout: Layout, result: StageOne, day_numbers: np.ndarray | None
-    ) -> PooledModel:
-        cohort, coefficients = self.prepare(summaries, layout), result.subjects.coordinates
-        return PooledModel(PooledFit(cohort, layout, self.max_iter, result.population, coefficients, day_numbers))
+    def measurement_model(self, summaries: Arrays, layout: Layout, result: StageOne) -> PooledModel:
+        cohort, learnt = self.prepare(summaries, layout), result.population.persistence
+        target = Target.of(learnt, self.repeatability, self.repeatability_se, "people" in summaries)
+        return PooledModel(
+            PooledFit(cohort, layout, self.max_iter, result.population, result.subjects.coordinates, target)
+        )
 
     # The steps after `summarise` are NumPy, and send a block of subjects at a time to kernels of their own.
 
@@ -92,12 +101,33 @@ class Pooled(Method):
         """Each starts from the fit, and so needs few rounds."""
         cohort, (coefficients, inflation) = self.prepare(summaries, layout), fitted.subjects
         subjects = SubjectEstimates(coefficients, None if inflation is None else np.nan_to_num(inflation))
+        # A fit from a file before format 3 has independent days, and so must its replicates.
+        target = None if fitted.population.persistence is None else self._target(cohort)
         for multiplicity in multiplicities:
             weights = multiplicity * cohort.weights
             start = warm_start(self._cold_start(cohort, weights), fitted.population)
             e_step = EStep(cohort, weights, subjects)
-            result = em.solve(e_step.expect, start, layout.tol, self.max_iter)
+            result = self._solve(cohort, layout, weights, e_step, start, target)
             yield _stage_one(cohort, result, self._curves(cohort, layout, result.parameters, weights, e_step))
+
+    def _target(self, cohort: BinnedCohort) -> Target:
+        return choose_target(cohort, self.repeatability, self.repeatability_se)
+
+    def _solve(
+        self,
+        cohort: BinnedCohort,
+        layout: Layout,
+        weights: np.ndarray,
+        e_step: EStep,
+        start: PooledParameters,
+        target: Target | None,
+    ) -> em.EMResult:
+        """EM, and then how the days go together."""
+        result = em.solve(e_step.expect, start, layout.tol, self.max_iter)
+        if target is None or not np.isfinite(result.parameters.mean).all():
+            return result
+        serial = SerialFit.of(cohort, weights, result.parameters, target, e_step.at(result.parameters))
+        return result._replace(parameters=result.parameters._replace(persistence=serial.persistence()))
 
     def _cold_start(self, prepared: BinnedCohort, weights: np.ndarray) -> PooledParameters:
         covariates = prepared.covariates.shape[1]
@@ -118,9 +148,9 @@ class Pooled(Method):
 
         def work(block: SubjectBlock) -> tuple[Subjects, tuple[np.ndarray, float]]:
             prediction = predictor.predict(block, None if after is None else after.last_state(block))
-            own = block.part(weights)
+            own, _ = block.counts(weights)
             covariance, unsettled = np.tensordot(own, prediction.covariance, 1), own @ ~prediction.settled
-            return _subjects(block, prediction), (covariance, unsettled)
+            return _subjects(block, prediction, predictor.habitual_curves(block, prediction)), (covariance, unsettled)
 
         def by_block() -> Iterator[Subjects]:
             for subjects, block_sums in prepared.each_block(work, "Curves"):
@@ -139,8 +169,33 @@ class Pooled(Method):
         return layout.basis
 
     def error_variance(self, summaries: Arrays, layout: Layout, result: StageOne, slopes: np.ndarray) -> float:
-        on_effects = slopes @ gram(layout.basis) @ result.population.between_root
-        return float(on_effects @ on_effects - on_effects @ result.population.reliability @ on_effects)
+        on_habits = slopes @ gram(layout.basis) @ result.population.habit_root
+        return float(on_habits @ on_habits - on_habits @ result.population.habit_reliability @ on_habits)
+
+    def notices(self, summaries: Arrays, result: StageOne) -> tuple[str, ...]:
+        if (learnt := result.population.persistence) is None:
+            return ()
+        stated, notices = self.repeatability if isinstance(self.repeatability, float) else None, []
+        if stated is not None and stated > learnt.highest_repeatability:
+            notices.append(
+                f"The days themselves rule out a repeatability of {stated:g}: they vary so much that even if no week "
+                f"differed from another, two such recordings would correlate {learnt.highest_repeatability:.2f}. That "
+                "value was used. Check that the one stated is for this measure, population and number of days."
+            )
+        if np.isnan(learnt.repeatability) and learnt.correlation > 0.15 and learnt.usual_pairs[2:].sum() < 0.05:
+            notices.append(
+                f"Consecutive days correlate {learnt.correlation:.2f}, but that rests on only three days in a row. "
+                "If the first or the last day is unlike the others, as when it is cut short, the correction can be off "
+                "by a third. Compare with the uncorrected estimate."
+            )
+        if learnt.bounded:
+            cause = "The days go together so closely" if stated is None else f"A repeatability of {stated:g} is so low"
+            notices.append(
+                f"{cause} that almost no lasting difference in activity is left between subjects with the same "
+                "covariates. The correction was stopped short of that, and neither its estimate nor its intervals can "
+                f"be trusted. {'Record more days.' if stated is None else 'Check the value against these covariates.'}"
+            )
+        return tuple(map(caution, notices))
 
     def non_convergence(self, result: StageOne) -> str:
         return (
@@ -174,15 +229,15 @@ class PooledValid(Pooled):
 
 def _stage_one(cohort: BinnedCohort, result: em.EMResult, curves: _Curves) -> StageOne:
     parameters = result.parameters._replace(reliability=curves.reliability)
-    to_scores = cohort.gram @ parameters.between_root
-    of_scores = ((to_scores @ curves.reliability) * to_scores).sum(axis=1) / (to_scores**2).sum(axis=1)
+    to_scores = cohort.gram @ parameters.habit_root
+    of_scores = ((to_scores @ parameters.habit_reliability) * to_scores).sum(axis=1) / (to_scores**2).sum(axis=1)
     converged = np.array(result.converged and curves.settled)
     return StageOne(curves.subjects, parameters, np.maximum(of_scores, 0), converged, np.array(result.rounds))
 
 
-def _subjects(block: SubjectBlock, prediction: Prediction) -> Subjects:
-    bins, (coefficients, inflation) = block.bins, prediction.state
-    if bins.zeros is None or inflation is None:
-        return Subjects(coefficients)
-    informative = bins.epochs.reshape(bins.zeros.shape).any(axis=(1, 3))
-    return Subjects(coefficients, np.where(informative, inflation, np.nan))
+def _subjects(block: SubjectBlock, prediction: Prediction, coefficients: np.ndarray) -> Subjects:
+    bins, inflation = block.bins, prediction.state.zero_inflation
+    if bins.zeros is not None and inflation is not None:
+        informative = over_rows(bins.epochs.reshape(bins.zeros.shape).sum(axis=(1, 3)), bins.owners) > 0
+        inflation = np.where(informative, inflation, np.nan)
+    return block.by_subject(Subjects(coefficients, inflation))

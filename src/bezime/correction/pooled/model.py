@@ -1,19 +1,28 @@
 """The pooled fit as the rest of the library sees it."""
 
+from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy import sparse
 
 from bezime.correction.measurement_model import (
     CurvePosterior,
+    Habit,
     Influence,
+    Linearised,
     MeasurementModel,
+    ParameterError,
     PrincipalComponents,
     VarianceFunction,
+    ZeroCounts,
 )
 from bezime.correction.pooled import totals, variances
 from bezime.correction.pooled.fitted import PooledFit
+from bezime.data.recordings.ragged import Ragged
+from bezime.data.recordings.recording import NO_DAY
 from bezime.kernels.pooled.influence import unshrinking
+from bezime.kernels.pooled.weeks import weeks_of
 
 
 class PooledModel(MeasurementModel):
@@ -23,29 +32,49 @@ class PooledModel(MeasurementModel):
         self.is_from_format_1 = not len(fit.parameters.mean_slopes)
 
     def days_observed(self) -> np.ndarray:
-        summaries = self.fit.cohort.summaries
-        return np.count_nonzero((summaries["zeros"] | summaries["others"]).any(axis=(2, 3)), axis=1)
+        numbers = self.fit.cohort.summaries["day_numbers"]
+        return numbers.holding(numbers.flat != NO_DAY).sums()
+
+    def habit(self) -> Habit | None:
+        if (learnt := self.fit.parameters.persistence) is None:
+            return None
+        return Habit(
+            correlation=None if np.isnan(learnt.correlation) else float(learnt.correlation),
+            by_weekday=bool(self.fit.parameters.weekday_effects.any()),
+            repeatability=None if np.isnan(learnt.repeatability) else float(learnt.repeatability),
+            standard_error=self.fit.target.standard_error,
+            people=int(learnt.repeated),
+            days_apart=int(learnt.far_days),
+            across_visits=self.fit.target.across_visits,
+        )
+
+    def reliability_by_days(self, days: np.ndarray) -> Linearised:
+        numbers = np.concatenate([np.arange(it) for it in days])
+        pairs = weeks_of(np.repeat(np.arange(len(days)), days), numbers, len(days)).pairs(self.fit.target.far_days)
+        return self.fit.serial.linearised(lambda solution: solution.reliability(pairs))
 
     def standard_errors(self, rows: slice | list[int] = slice(None)) -> np.ndarray:
         return variances.standard_errors(self.fit, rows, posterior_alone=self.is_from_format_1)
 
     def posterior(self) -> CurvePosterior:
-        return CurvePosterior(self.fit.prior_means, self.fit.parameters.between_root, self.fit.residuals.covariance)
+        return CurvePosterior(self.fit.prior_means, self.fit.parameters.habit_root, self.fit.residuals.covariance)
 
     def variance_factors(self) -> np.ndarray:
         return variances.variance_factors(self.fit)
 
-    def zero_counts(self) -> list[np.ndarray]:
-        summaries = self.fit.cohort.summaries
-        zeros = summaries["zeros"] * summaries["others"].any(axis=(1, 3), keepdims=True)
-        observed = zeros + summaries["others"]
-        by_chance = observed * self.fit.residuals.chance_of_zero.reshape(observed[:, :1].shape)
-        return [part.sum(axis=3, dtype=np.float64) for part in (observed, zeros, by_chance)]
+    def zero_counts(self) -> ZeroCounts:
+        zeros, others = (self.fit.cohort.summaries[name] for name in ("zeros", "others"))
+        counted = zeros.flat * others.sums().any(axis=2, keepdims=True)[zeros.owners]
+        observed = counted + others.flat
+        chances = self.fit.residuals.chance_of_zero.reshape(len(zeros), *observed.shape[1:])
+        by_day = ZeroCounts.of_days(*(part.sum(axis=2, dtype=np.float64) for part in (observed, counted)))
+        by_chance = (zeros.holding(observed).sums() * chances).sum(axis=2)
+        return ZeroCounts(*(zeros.holding(part).sums() for part in by_day))._replace(by_chance=by_chance)
 
     def principal_components(self) -> PrincipalComponents:
         parameters, root = self.fit.parameters, np.linalg.cholesky(self.fit.cohort.gram).T
         # The covariates are standardised, so their slopes are a root of the covariance that they explain.
-        whole = np.hstack([parameters.between_root, parameters.mean_slopes.T])
+        whole = np.hstack([parameters.habit_root, parameters.mean_slopes.T])
         directions, deviations, _ = np.linalg.svd(root @ whole, full_matrices=False)
         functions = self.fit.layout.basis @ np.linalg.solve(root, directions)
         # The sign is arbitrary; this one makes a high score on the first component more activity.
@@ -57,36 +86,76 @@ class PooledModel(MeasurementModel):
         return variances.learn_variance_function(self.fit)
 
     def totals_distribution(self) -> totals.TotalsModel:
+        return self._distribution
+
+    @cached_property
+    def _distribution(self) -> totals.TotalsModel:
         return totals.learn_totals(self.fit)
+
+    def total_intervals(self, level: float) -> np.ndarray:
+        return self._distribution.intervals(self.fit, level) * self.fit.to_recorded
+
+    def shares_below(self, cuts: np.ndarray) -> Linearised:
+        return self._distribution.shares_below(self.fit, cuts / self.fit.to_recorded)
 
     def total_errors(self, distribution: totals.TotalsModel) -> np.ndarray:
         return distribution.errors(self.fit)
 
+    def distribution_error(self, distribution: totals.TotalsModel) -> Linearised | None:
+        return None if self.fit.parameters.persistence is None else distribution.error(self.fit)
+
     def influence(self, slopes: np.ndarray) -> Influence:
         return self.fit.influence(slopes)
 
+    def parameter_error(self) -> ParameterError | None:
+        fit, learnt = self.fit, self.fit.parameters.persistence
+        if learnt is None:
+            return None
+        _, influence, outside = fit.serial.linearised(lambda solution: solution.mean_passing)
+        # The part that follows the days' scatter is in `influence`, where each group has its own.
+        influence = influence - np.outer(fit.serial.excess_scatter, learnt.mean_passing)
+        to_scores = fit.parameters.between_root.T @ fit.cohort.gram
+        moves = -np.linalg.solve(fit.parameters.lasting @ to_scores, learnt.directions @ to_scores)
+        return ParameterError(self._departures, moves, influence, outside)
+
     def shared_noise(self, other: Self, slopes: np.ndarray) -> np.ndarray:
-        ours, theirs = self.fit, other.fit
-        seen, also_seen = (np.asarray(it.day_errors.any(axis=2)) for it in (ours, theirs))
-        same = _same_days(ours.day_numbers, theirs.day_numbers, seen[:, :, None] & also_seen[:, None])
-        if not same.any():
-            return np.zeros((len(same), len(slopes), theirs.coefficients.shape[1]))
-        first, second = (1 / np.maximum(days.sum(axis=1), 1) for days in (seen, also_seen))
-        # The errors were taken about each subject's means, which leaves this share of their covariance.
-        left = 1 - first - second + same.sum(axis=(1, 2)) * first * second
+        """What passes is taken to go with the other activity as the rest of the recording does."""
+        ours, theirs, parameters = self.fit.day_errors, other.fit.day_errors, self.fit.parameters
         # Our own errors are those of shrunken scores, and must be those of unbiased ones.
-        to_scores = ours.parameters.between_root.T @ ours.cohort.gram
-        unshrunk = np.linalg.solve(to_scores, unshrinking(ours.parameters.reliability) @ to_scores)
-        errors = ours.day_errors @ (unshrunk @ slopes.T)
-        return errors.mT @ (same @ theirs.day_errors) / np.where(left > 1e-9, left, np.inf)[:, None, None]
+        to_scores, lasting = parameters.between_root.T @ self.fit.cohort.gram, parameters.lasting
+        unshrunk = np.linalg.solve(lasting @ to_scores, unshrinking(parameters.reliability))
+        of_habit = unshrunk @ lasting @ to_scores @ slopes.T
+        passing = self._departures @ (unshrunk @ to_scores @ slopes.T - of_habit)
+        shared = passing[:, :, None] * other._departures[:, None]
+
+        first, second = _same_days(self.fit, other.fit)
+        owners, subjects = ours.owners[first], len(ours)
+        ours_share, theirs_share = (1 / it.holding((it.flat != 0).max(axis=1)).sums().clip(1) for it in (ours, theirs))
+        # The errors were taken about each subject's means, which leaves this share of their covariance.
+        left = 1 - ours_share - theirs_share + np.bincount(owners, minlength=subjects) * ours_share * theirs_share
+        scale = 1 / np.where(left > 1e-9, left, np.inf)[owners]
+        for slope, errors in enumerate((ours.flat[first] @ of_habit).T):
+            by_subject = sparse.csr_array((errors * scale, (owners, second)), (subjects, len(theirs.flat)))
+            shared[:, slope] += by_subject @ np.asarray(theirs.flat)
+        return shared
+
+    @property
+    def _departures(self) -> np.ndarray:
+        """Of the subjects' scores from those that their covariates suggest."""
+        return (self.fit.coefficients - self.fit.prior_means) @ self.fit.cohort.gram
 
 
-def _same_days(ours: np.ndarray | None, theirs: np.ndarray | None, both_seen: np.ndarray) -> np.ndarray:
-    """Subjects × our days × their days.
+def _same_days(*fits: PooledFit) -> tuple[np.ndarray, np.ndarray]:
+    """Where the days that both activities have are, among those of each.
 
     Where no number matches, as when one activity has dates and the other was made from its array, the days are taken to
     be in step. If they are in truth other days, their covariance comes out near zero.
     """
-    if ours is not None and theirs is not None and (same := both_seen & (ours[:, :, None] == theirs[:, None])).any():
-        return same
-    return both_seen & (np.eye(both_seen.shape[1], both_seen.shape[2]) > 0)
+    numbers: list[Ragged] = [fit.cohort.summaries["day_numbers"] for fit in fits]
+    seen = [np.flatnonzero(fit.day_errors.flat.any(axis=1)) for fit in fits]
+    for labels in ([it.flat for it in numbers], [np.arange(len(it.flat)) - it.starts[it.owners] for it in numbers]):
+        keys = [(it.owners[days] << 32) + own[days] for it, own, days in zip(numbers, labels, seen, strict=True)]
+        _, first, second = np.intersect1d(keys[0], keys[1], assume_unique=True, return_indices=True)
+        if len(first):
+            break
+    return seen[0][first], seen[1][second]

@@ -6,22 +6,32 @@ So the total is unshrunk again, and given a likelihood whose variance is a power
 is learnt from the cohort, with no shape supposed, and follows the mean that the covariates suggest.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import boxcox, inv_boxcox, ndtri
+from scipy.special import boxcox, inv_boxcox, ndtr, ndtri
 
 from bezime.correction.by_subject import collect, map_rows
-from bezime.correction.measurement_model import LEAST_LEVEL
+from bezime.correction.measurement_model import LEAST_LEVEL, Linearised
 from bezime.correction.pooled.fitted import PooledFit
 from bezime.correction.pooled.variances import learn_variance_function
-from bezime.kernels.deconvolution import LogPrior, equal_shares, learn_prior
+from bezime.kernels.deconvolution import (
+    LogPrior,
+    chances_below,
+    equal_shares,
+    learn_prior,
+    log_prior,
+    prior_scores,
+    quantiles_of,
+)
 
 _POINTS, _PARTS = 80, 16
 # As a share of the mean total. Added to each total, it leaves some noise to those who hardly move.
 _OFFSET = 0.03
 # The prior has few parameters, so a larger cohort is thinned to this many subjects to learn it.
 _MOST_SUBJECTS = 5000
+_STEP = 1e-3
 
 
 class _Totals(NamedTuple):
@@ -50,20 +60,99 @@ class TotalsModel(NamedTuple):
     """Of the totals that the covariates suggest."""
     prior: LogPrior
     converged: bool
+    log_noise: float = 0.0
+    """Of a factor on the noise's variance. It is zero unless the model has been `moved`."""
 
     def errors(self, fit: PooledFit) -> np.ndarray:
         """Subjects × equally likely values of the true total, less the curve's."""
-        totals = _totals(fit)
 
-        def of_block(first: int) -> np.ndarray:
-            some = _Totals(*(part[first : first + _MOST_SUBJECTS] for part in totals))
-            chances = self.prior.posterior(self.log_likelihood(some), self.covariate(some))
-            found = equal_shares(chances, self.grid, _PARTS) - some.estimate[:, None]
+        def of_some(some: _Totals) -> np.ndarray:
+            found = equal_shares(self._posterior(some), self.grid, _PARTS) - some.estimate[:, None]
             # Off the grid the prior says nothing, and the linear predictor stands.
             normal = np.sqrt(some.variance)[:, None] * ndtri((np.arange(_PARTS) + 0.5) / _PARTS)
             return np.where(self.covers(some)[:, None], found, normal)
 
-        return collect(map(of_block, range(0, len(totals.estimate), _MOST_SUBJECTS)), len(totals.estimate))
+        return _by_subject(of_some, fit)
+
+    def intervals(self, fit: PooledFit, level: float) -> np.ndarray:
+        """Subjects × 3: the posterior mean of the true total, and the ends of its interval."""
+        tails = np.array([1 - level, 1 + level]) / 2
+
+        def of_some(some: _Totals) -> np.ndarray:
+            chances = self._posterior(some)
+            found = np.column_stack([chances @ self.grid, quantiles_of(chances, self.grid, tails)])
+            normal = some.estimate[:, None] + self._deviation(some) * np.append(0, ndtri(tails))
+            return np.where(
+                self._resolves(some)[:, None], found, normal.clip(0 if fit.parameters.nonnegative else None)
+            )
+
+        return _by_subject(of_some, fit)
+
+    def shares_below(self, fit: PooledFit, totals: np.ndarray) -> Linearised:
+        """The cohort's share of true totals under each of these."""
+
+        def by_subject(model: TotalsModel) -> np.ndarray:
+            def of_some(some: _Totals) -> np.ndarray:
+                normal = ndtr((totals - some.estimate[:, None]) / model._deviation(some))
+                found = chances_below(model._posterior(some), model.grid, totals)
+                return np.where(self._resolves(some)[:, None], found, normal)
+
+            return _by_subject(of_some, fit)
+
+        shares, (_, influence, outside) = fit.cohort.weights / fit.cohort.weights.sum(), self.error(fit)
+        estimate = shares @ (own := by_subject(self))
+        slopes = (
+            np.array([shares @ by_subject(self.moved(it)) - estimate for it in _STEP * np.eye(len(outside))]) / _STEP
+        )
+        return Linearised(estimate, own - estimate + influence @ slopes, outside @ slopes)
+
+    def error(self, fit: PooledFit) -> Linearised:
+        """Of the prior's parameters and of `log_noise`, in the cohort that this was learnt from."""
+        weights, noisier = fit.cohort.weights, self._replace(log_noise=_STEP)
+        scores, information, crossed = [], 0.0, 0.0
+        for rows, some in _chunks(fit):
+            counted, inside = weights[rows] * self.covers(some), self.covers(some)[:, None]
+            (own, added), (moved, _) = (
+                prior_scores(self.prior, it.log_likelihood(some), self.covariate(some), self.tilts, counted)
+                for it in (self, noisier)
+            )
+            scores.append(own * inside)
+            information, crossed = information + added, crossed + counted @ (moved - own) / _STEP
+        _, of_noise, outside = fit.serial.linearised(lambda it: np.array([it.mean_error]))
+        of_noise, outside = (part / max(fit.serial.solution.mean_error, 1e-300) for part in (of_noise, outside))
+        inverse, centred = np.linalg.inv(information), np.concatenate(scores)
+        centred -= weights @ centred / weights.sum()
+        of_prior = (weights.sum() * centred + of_noise * crossed) @ inverse
+        outside = np.append(outside * crossed @ inverse, outside)
+        return Linearised(np.zeros(len(outside)), np.hstack([of_prior, of_noise]), outside)
+
+    def moved(self, change: np.ndarray) -> Self:
+        """By so much in each of the parameters of `error`."""
+        added = log_prior(change[:-1], self.tilts)
+        prior = LogPrior(self.prior.base + added.base, self.prior.tilt + added.tilt)
+        return self._replace(prior=prior, log_noise=self.log_noise + change[-1])
+
+    @property
+    def tilts(self) -> np.ndarray:
+        """Points × 2: the ways in which the covariates move the prior, on the scale on which the grid is even."""
+        middle = np.interp(self.centre, self.grid, places := np.arange(len(self.grid)))
+        standard = (places - middle) * np.interp(self.centre, self.grid, np.gradient(self.grid)) / self.spread
+        return np.column_stack([standard, standard**2 / 2])
+
+    def _posterior(self, totals: _Totals) -> np.ndarray:
+        return self.prior.posterior(self.log_likelihood(totals), self.covariate(totals))
+
+    def _deviation(self, totals: _Totals) -> np.ndarray:
+        """Subjects × 1: of the truth about the linear predictor, for someone of that level."""
+        level = np.maximum(totals.estimate + self.offset, 2 / 3 * self.offset) / self.unit
+        return np.sqrt(totals.variance * level**self.power * np.exp(self.log_noise))[:, None]
+
+    def _resolves(self, totals: _Totals) -> np.ndarray:
+        """Whether the grid is fine enough for a subject's posterior. That of a long recording is narrow, and normal."""
+        return self.covers(totals) & (self._deviation(totals)[:, 0] > self._steps(totals))
+
+    def _steps(self, totals: _Totals) -> np.ndarray:
+        return np.interp(totals.unshrunk, self.grid, np.gradient(self.grid))
 
     def covers(self, totals: _Totals) -> np.ndarray:
         return (totals.unshrunk <= self.grid[-1]) & ((totals.unshrunk >= self.grid[0]) | (self.grid[0] == 0))
@@ -76,8 +165,8 @@ class TotalsModel(NamedTuple):
         truth = (self.grid + self.offset) / self.unit
         seen = np.maximum(totals.unshrunk + self.offset, 2 / 3 * self.offset)[:, None] / self.unit
         # A likelihood must not be so narrow that it falls between two points.
-        steps = np.interp(totals.unshrunk, self.grid, np.gradient(self.grid))[:, None]
-        variance = np.maximum(totals.noise[:, None], steps**2 / seen**self.power) / self.unit**2
+        noise = totals.noise[:, None] * np.exp(self.log_noise)
+        variance = np.maximum(noise, self._steps(totals)[:, None] ** 2 / seen**self.power) / self.unit**2
         return (seen * boxcox(truth, 1 - self.power) - boxcox(truth, 2 - self.power)) / variance
 
 
@@ -108,17 +197,26 @@ def learn_totals(fit: PooledFit) -> TotalsModel:
     flat = LogPrior(np.zeros(_POINTS), np.zeros(_POINTS))
     model = TotalsModel(roots**2 + origin, power, float(offset), float(unit), centre, float(deviation), flat, False)
 
-    standard = (roots - np.sqrt(mean - origin)) * 2 * np.sqrt(mean - origin) / deviation
-    tilts, inside = np.column_stack([standard, standard**2 / 2]), model.covers(totals)
+    tilts, inside = model.tilts, model.covers(totals)
     prior, converged = learn_prior(
         model.log_likelihood(totals)[inside], model.covariate(totals)[inside], tilts, weights[inside]
     )
     return model._replace(prior=prior, converged=converged)
 
 
+def _by_subject(work: Callable[[_Totals], np.ndarray], fit: PooledFit) -> np.ndarray:
+    return collect((work(some) for _, some in _chunks(fit)), len(fit.coefficients))
+
+
+def _chunks(fit: PooledFit) -> Iterator[tuple[slice, _Totals]]:
+    totals = _totals(fit)
+    for first in range(0, len(totals.estimate), _MOST_SUBJECTS):
+        yield (rows := slice(first, first + _MOST_SUBJECTS)), _Totals(*(part[rows] for part in totals))
+
+
 def _totals(fit: PooledFit) -> _Totals:
     to_total = fit.layout.basis.sum(axis=0)
-    of_departures = to_total @ fit.parameters.between_root
+    of_departures = to_total @ fit.parameters.habit_root
     variance = map_rows(lambda it: it @ of_departures @ of_departures, fit.residuals.covariance)
     reliability = np.clip(1 - variance / (of_departures @ of_departures), 1e-3, 1)
     estimate, expected = fit.coefficients @ to_total, fit.prior_means @ to_total

@@ -1,6 +1,6 @@
 """How far a pooled curve may lie from the truth.
 
-In units of the subjects' random effects, let C be a subject's posterior covariance and Λ = I − C their reliability.
+In units of the subjects' habits, let C be a subject's posterior covariance and Λ = I − C their reliability.
 Their curve's error has three parts:
 
     C Λ         the noise of their days that gets through;
@@ -21,7 +21,9 @@ from scipy.optimize import minimize
 from bezime.correction.by_subject import map_rows, read_rows
 from bezime.correction.measurement_model import LEAST_LEVEL, VarianceFunction
 from bezime.correction.pooled.fitted import PooledFit
+from bezime.data.recordings.ragged import Ragged
 from bezime.kernels.pooled.influence import unshrinking
+from bezime.kernels.pooled.parameters import day_weights
 
 LARGEST_POWER = 3.0
 
@@ -35,7 +37,7 @@ class _Factors(NamedTuple):
 
 def standard_errors(fit: PooledFit, rows: slice | list[int], posterior_alone: bool) -> np.ndarray:
     """Subjects × times. With `posterior_alone` the error is C, with no allowance for the rest."""
-    residuals, functions = fit.residuals, fit.layout.basis @ fit.parameters.between_root
+    residuals, functions = fit.residuals, fit.layout.basis @ fit.parameters.habit_root
     covariance = posterior = read_rows(residuals.covariance, rows)
     fine = np.full(len(posterior), residuals.fine_variance)
     if not posterior_alone:
@@ -47,7 +49,7 @@ def standard_errors(fit: PooledFit, rows: slice | list[int], posterior_alone: bo
 
 
 def variance_factors(fit: PooledFit) -> np.ndarray:
-    posterior, root = np.asarray(fit.residuals.covariance), fit.parameters.between_root
+    posterior, root = np.asarray(fit.residuals.covariance), fit.parameters.habit_root
     metric = root.T @ fit.cohort.gram @ root
     return np.tensordot(_own_error(posterior, _factors(fit)), metric) / np.tensordot(posterior, metric)
 
@@ -68,13 +70,14 @@ def _factors(fit: PooledFit) -> _Factors:
     coordinates, to_level = fit.coefficients, fit.layout.basis.mean(axis=0)
     levels = fit.levels
     log_levels = np.log(levels / np.average(levels, weights=weights) + LEAST_LEVEL)
-    noise, power = _grow(log_levels, residuals.scatter, 1.0, 0.0, weights * residuals.bins, LARGEST_POWER)
+    bins = residuals.bins * day_weights(residuals.days.holding(residuals.days.flat[:, 1] > 0).sums())
+    noise, power = _grow(log_levels, residuals.scatter, 1.0, 0.0, weights * bins, LARGEST_POWER)
 
     # Compare subjects by the shape of their random effect from the expected curve, with its level projected out. A
     # random effect in level would grow with the level by construction.
-    level = parameters.reliability @ parameters.between_root.T @ to_level
+    level = parameters.habit_reliability @ parameters.habit_root.T @ to_level
     shape = np.eye(len(level)) - np.outer(level, level) / (level @ level)
-    effects = (coordinates - fit.prior_means) @ np.linalg.inv(parameters.between_root).T
+    effects = (coordinates - fit.prior_means) @ np.linalg.inv(parameters.habit_root).T
 
     def expected_squares(posterior: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         own = np.eye(len(level)) - posterior
@@ -115,7 +118,7 @@ def _error_of_parameters(
     fit: PooledFit, posterior: np.ndarray, factors: _Factors, rows: slice | list[int]
 ) -> np.ndarray:
     covariates, weights = fit.cohort.covariates, fit.cohort.weights
-    inverse = unshrinking(fit.parameters.reliability)
+    inverse = unshrinking(fit.parameters.habit_reliability)
     # The error of the estimated mean enters by the subject's leverage, (1 + ‖z‖²) / n. That of the estimated
     # covariances enters twice, because it also makes the posterior covariance C too small.
     shares = (1 + (covariates[rows] ** 2).sum(axis=1) + 2 * len(inverse) * factors.noise) / weights.sum()
@@ -134,32 +137,37 @@ def learn_variance_function(fit: PooledFit) -> VarianceFunction:
     residuals, levels = fit.residuals, fit.levels
     weights = fit.cohort.weights
     mean = float(np.average(levels, weights=weights))
-    days = levels[:, None] + np.asarray(residuals.day_residuals)
-    power = variance_power(days / mean, np.asarray(residuals.day_precisions), weights)
+    departures, precisions = np.asarray(residuals.days.flat).T
+    days = residuals.days.holding((levels[residuals.days.owners] + departures) / mean)
+    power = variance_power(days, precisions, weights)
     return VarianceFunction(power, mean, float(np.average(_relative(levels, mean) ** power, weights=weights)))
 
 
-def variance_power(days: np.ndarray, precisions: np.ndarray, weights: np.ndarray) -> float:
-    """The power of a subject's true level with which their days' variance grows. Arrays are subjects × days.
+def variance_power(levels: Ragged, precisions: np.ndarray, weights: np.ndarray) -> float:
+    """The power of a subject's true level with which their days' variance grows, from the days' `levels`.
 
     A day that is high by chance raises both the subject's mean and their variance, which would overstate the power.
     So each day in turn serves as an instrument for the others: the power is by how much their variance rises with
     that day's logarithm, over by how much their mean does, each as a share of its average.
     """
-    seen = precisions > 0
-    total = np.maximum(precisions.sum(axis=1, keepdims=True), np.finfo(float).tiny)
-    means = (precisions * days).sum(axis=1, keepdims=True) / total
-    squares, dof = precisions * (days - means) ** 2, seen.sum(axis=1, keepdims=True) - 1
+    days, owners = levels.flat, levels.owners
+
+    def over_days(values: np.ndarray) -> np.ndarray:
+        return levels.holding(values).sums()[owners]
+
+    total = np.maximum(over_days(precisions), np.finfo(float).tiny)
+    means = over_days(precisions * days) / total
+    squares, dof = precisions * (days - means) ** 2, over_days(precisions > 0) - 1
     own_share = np.minimum(precisions / total, 1 - 1e-9)
     other_means = means - own_share * (days - means) / (1 - own_share)
-    if weights @ (dof[:, 0] > 1) > weights @ (dof[:, 0] == 1):
-        instruments, counts = days, weights[:, None] * precisions * (dof > 1)
-        variances = (squares.sum(axis=1, keepdims=True) - squares / (1 - own_share)) / np.maximum(dof - 1, 1)
+    if weights @ (dof[levels.starts] > 1) > weights @ (dof[levels.starts] == 1):
+        instruments, counts = days, weights[owners] * day_weights(dof + 1) * precisions * (dof > 1)
+        variances = (over_days(squares) - squares / (1 - own_share)) / np.maximum(dof - 1, 1)
     else:
         # Most subjects have only two days, so none can be set aside as an instrument. The subject's own mean serves
         # instead, which is valid if the days are Poisson or gamma.
-        instruments, counts, other_means = means, weights[:, None] * (dof > 0), means
-        variances = squares.sum(axis=1, keepdims=True) / np.maximum(dof, 1)
+        instruments, counts, other_means = means, (weights / levels.lengths)[owners] * (dof > 0), means
+        variances = over_days(squares) / np.maximum(dof, 1)
     rise_in_variance, rise_in_level = (
         _relative_rise(values, np.log(_relative(instruments, 1.0)), counts)
         for values in (variances, _relative(other_means, 1.0))

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from bezime.data.grid.clock import DAY_SECONDS, Clock, ClockTime, seconds_of
 from bezime.data.ids import tidy_ids
 from bezime.data.recordings.mapped import MappedValues
-from bezime.data.recordings.recording import NO_WEEKDAY, Recording
-from bezime.data.recordings.values import code_notices, compact
+from bezime.data.recordings.ragged import WEEK, Ragged
+from bezime.data.recordings.recording import NO_DAY, NO_WEEKDAY, Recording
+from bezime.data.recordings.values import code_notices, compact, missing_value
 from bezime.errors import InputError, counted, one_or_several, require_whole
 
 
@@ -41,15 +42,29 @@ def array_recording(
         raise InputError(
             f"There are {counted(len(ids), 'id')} for {counted(subjects, 'subject')}. Give one id for each subject."
         )
-    values: np.ndarray | MappedValues
+    values: Ragged | MappedValues
     if isinstance(counts, np.memmap):
-        values, negative, saturated = MappedValues(counts, is_compact=False, keep_negative=keep_negative), 0, 0
+        values, lengths, codes = MappedValues(counts, keep_negative), np.full(subjects, days), (0, 0)
     else:
-        values, negative, saturated = compact(array, keep_negative)
-    numbers = np.broadcast_to(np.arange(1, days + 1), (subjects, days))
-    weekdays = np.full((subjects, days), NO_WEEKDAY, np.int8)
-    notices = code_notices(negative, saturated)
-    return Recording(values, ids, clock, numbers, weekdays, False, measure, notices)
+        whole = _without_padding(array)
+        flat, negative, saturated = compact(whole.flat, keep_negative)
+        values, lengths, codes = Ragged(flat, whole.lengths, missing_value(flat)), whole.lengths, (negative, saturated)
+    numbers = np.arange(1, lengths.sum() + 1) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+    weekdays = Ragged(np.full(len(numbers), NO_WEEKDAY, np.int8), lengths, NO_WEEKDAY)
+    notices = code_notices(*codes)
+    return Recording(values, ids, clock, Ragged(numbers, lengths, NO_DAY), weekdays, False, measure, notices)
+
+
+def _without_padding(array: np.ndarray) -> Ragged:
+    """Leave out the days of NaN that end a subject's recording, where they could be most of the array."""
+    days = array.shape[1]
+    if days <= 2 * WEEK or array.dtype.kind != "f":
+        return Ragged.of(array)
+    has_data = ~np.isnan(np.fmax.reduce(array, axis=2))
+    lengths = np.where(has_data.any(axis=1), days - has_data[:, ::-1].argmax(axis=1), 1)
+    # So that the activity has the array's shape.
+    lengths[lengths.argmax()] = days
+    return Ragged.of(array) if lengths.min() == days else Ragged(array[np.arange(days) < lengths[:, None]], lengths)
 
 
 def _labels(counts: object) -> dict[str, Any]:

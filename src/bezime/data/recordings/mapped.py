@@ -19,35 +19,26 @@ _STRETCH_BYTES = 2**25
 
 
 class MappedValues:
-    """A memory-mapped array that is read a few subjects at a time.
+    """A user's memory-mapped array of subjects × days × times, which is read a few subjects at a time.
 
-    Unless it `is_compact` already it is cleaned as it is read, never beforehand, so that a process reads only the
-    subjects that it works on.
+    It is cleaned as it is read, never beforehand, so that a process reads only the subjects that it works on.
     """
 
-    def __init__(self, array: np.ndarray, is_compact: bool, keep_negative: bool = False) -> None:
-        self.array, self._is_compact, self._keep_negative = array, is_compact, keep_negative
-        self.shape = array.shape
+    def __init__(self, array: np.ndarray, keep_negative: bool = False) -> None:
+        self.array, self._keep_negative = array, keep_negative
         self.codes = np.zeros((len(array), 2), np.int64)
         """For each subject read so far, the negative codes and the saturated values that became missing."""
         fits = [kind for kind in (np.int16, np.int32) if np.can_cast(array.dtype, kind) and not keep_negative]
-        self.dtype = array.dtype if is_compact else np.dtype(fits[0] if fits else np.float64)
+        self.dtype = np.dtype(fits[0] if fits else np.float64)
         """Of the blocks that are read."""
 
     def __getitem__(self, rows: np.ndarray) -> np.ndarray:
-        block = take_rows(self.array, rows)
-        if not self._is_compact:
-            block, self.codes[rows] = clean(block, self.dtype, self._keep_negative)
+        block, self.codes[rows] = clean(take_rows(self.array, rows), self.dtype, self._keep_negative)
         return block
 
     def at_times(self, rows: np.ndarray, times: slice) -> np.ndarray:
-        """Part of each day. An array that needs cleaning is read whole, so that `codes` does not depend on the part."""
-        return take_rows(self.array[..., times], rows) if self._is_compact else self[rows][..., times]
-
-
-def as_values(array: np.ndarray) -> np.ndarray | MappedValues:
-    """Compact values from `allocate`, as a recording holds them."""
-    return MappedValues(array, is_compact=True) if isinstance(array, np.memmap) else array
+        """Part of each day. It is read whole, so that `codes` does not depend on the part."""
+        return self[rows][..., times]
 
 
 def allocate(shape: tuple[int, ...], kind: np.dtype) -> np.ndarray:

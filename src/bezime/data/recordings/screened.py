@@ -1,8 +1,8 @@
 """The part of a recording that an activity shows. The recording stays whole, so screens can always see all of it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,8 @@ from bezime.data.exclusions import Exclusion
 from bezime.data.grid.clock import DAY_SECONDS, HOUR_SECONDS, Clock
 from bezime.data.ids import find_ids
 from bezime.data.recordings import bits
-from bezime.data.recordings.mapped import MappedValues, take_rows
+from bezime.data.recordings.mapped import MappedValues
+from bezime.data.recordings.ragged import Chunk, Ragged, chunks_by_length, padded
 from bezime.data.recordings.recording import Recording
 from bezime.data.recordings.values import blank, is_observed, missing_value
 from bezime.progress import with_progress
@@ -27,11 +28,11 @@ class Screen(NamedTuple):
 
 
 class NonWear(NamedTuple):
-    bits: np.ndarray
+    bits: Ragged
     """As `ScreenedDays.kept`, but set for the epochs that were removed as non-wear."""
     epoch_seconds: int
     """The length of those epochs. The bits do not apply to a recording that has been summed since."""
-    day_totals: np.ndarray
+    day_totals: Ragged
     """Subjects × days: the sums of the values as they were read, which the search for non-wear gave on its way."""
 
 
@@ -44,7 +45,7 @@ class ScreenedDays:
     """The window. Where it runs past the recording's clock, it continues on the next day."""
     rows: np.ndarray
     """The recording's subjects that remain."""
-    kept: np.ndarray | None = None
+    kept: Ragged | None = None
     """For each epoch of the recording a bit, set if it was observed and no screen has removed it. None before any
     screen. What remains of a day can so be counted without reading the values."""
     screens: tuple[Screen, ...] = ()
@@ -54,7 +55,7 @@ class ScreenedDays:
     """Whether the recording's epochs are sums of those that were read."""
     nonwear: NonWear | None = None
     """None unless non-wear is masked."""
-    seconds_worn: np.ndarray | None = None
+    seconds_worn: Ragged | None = None
     """The recording's subjects × days. It is kept when non-wear becomes zero, after which `kept` cannot tell it."""
 
     @classmethod
@@ -68,21 +69,34 @@ class ScreenedDays:
     @property
     def shape(self) -> tuple[int, int, int]:
         """The numbers of subjects, days and times."""
-        return len(self.rows), self.recording.days.shape[1], self.clock.length
+        return len(self.rows), int(self.recording.days.lengths.max()), self.clock.length
 
     @property
     def measure(self) -> str:
         return self.recording.measure
 
-    def blocks(self, subjects: np.ndarray | None = None, size: int | None = None) -> Iterator[np.ndarray]:
-        """The compact values of some subjects, screened and in the window, `size` subjects at a time."""
-        return map(self.windowed, self.chunks(subjects, size))
+    def blocks(self) -> Iterator[np.ndarray]:
+        """The compact values, screened and in the window, of each of the `chunks`."""
+        return map(self.windowed, self.chunks())
 
-    def chunks(self, subjects: np.ndarray | None = None, size: int | None = None) -> Iterator[np.ndarray]:
-        """The recording's rows for some of the remaining subjects, a few at a time."""
-        rows = self.rows if subjects is None else self.rows[subjects]
-        size = size or max(_BLOCK_VALUES // (self.recording.days.shape[1] * self.recording.clock.length), 1)
-        return (rows[first : first + size] for first in range(0, len(rows), size))
+    def chunks(self) -> Iterator[np.ndarray]:
+        """The recording's rows for the remaining subjects, a few at a time, and the shorter recordings first."""
+        return (self.rows[chunk.places] for chunk in self.chunks_of(self.rows))
+
+    def by_subject(self, work: Callable[[np.ndarray], Any], subjects: np.ndarray | None = None) -> list[np.ndarray]:
+        """Arrays with a row for each of some remaining subjects, which `work` makes from a few rows at a time."""
+        chunks = self.chunks_of(rows := self.rows if subjects is None else self.rows[subjects])
+        order = np.argsort(np.concatenate([chunk.places for chunk in chunks]))
+        return [np.concatenate(parts)[order] for parts in zip(*(work(rows[it.places]) for it in chunks), strict=True)]
+
+    def as_array(self, work: Callable[[np.ndarray], np.ndarray], subjects: np.ndarray | None = None) -> np.ndarray:
+        """Likewise subjects × days × times, with NaN after each subject's last day."""
+        days = self.shape[1]
+        return self.by_subject(lambda rows: [padded(work(rows), (len(rows), days), np.nan)], subjects)[0]
+
+    def chunks_of(self, rows: np.ndarray) -> list[Chunk]:
+        days_at_once = _BLOCK_VALUES // self.recording.clock.length
+        return chunks_by_length(self.recording.days.lengths[rows], lambda days: max(days_at_once // days, 1))
 
     def sweep(self, description: str) -> Iterator[np.ndarray]:
         """The `chunks` of all remaining subjects, with a progress bar."""
@@ -92,7 +106,7 @@ class ScreenedDays:
     def remaining(self, rows: np.ndarray, block: np.ndarray | None = None) -> np.ndarray:
         """These rows' bits, as in `kept`. `block` is their values, if the caller has read them already."""
         if self.kept is not None:
-            return take_rows(self.kept, rows)
+            return self.kept[rows]
         return bits.pack(is_observed(self.recording.values[rows] if block is None else block))
 
     def whole_days(self, rows: np.ndarray) -> np.ndarray:
@@ -107,9 +121,9 @@ class ScreenedDays:
         return self.in_window(self.whole_days(rows), rows)
 
     def _screened_at(self, rows: np.ndarray, times: slice) -> np.ndarray:
-        block = self.recording.at_times(rows, times)
+        block = self.recording.values.at_times(rows, times)
         if self.kept is not None:
-            blank(block, bits.unpack(~take_rows(self.kept, rows), times))
+            blank(block, bits.unpack(~self.kept[rows], times))
         return block
 
     def in_window(self, block: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -136,20 +150,26 @@ class ScreenedDays:
         )
 
     def days_with_data(self, subjects: np.ndarray | None = None) -> np.ndarray:
-        """Subjects × days: whether anything of the whole day remains."""
-        parts = [self.remaining(rows).any(axis=2) for rows in self.chunks(subjects)]
-        return np.concatenate(parts or [np.zeros((0, self.recording.days.shape[1]), bool)])
+        """Each subject's number of days of which anything remains, in or outside the window."""
+        if subjects is not None and not len(subjects):
+            return np.zeros(0, int)
+        return self.by_subject(lambda rows: [self.remaining(rows).any(axis=2).sum(axis=1)], subjects)[0]
 
-    def hours_worn(self, subjects: np.ndarray) -> np.ndarray:
-        """Subjects × days: the hours of the whole day that were recorded, and that no screen removed."""
+    def hours_worn(self, rows: np.ndarray) -> np.ndarray:
+        """Rows × days: the hours of the whole day that were recorded, and that no screen removed."""
         if self.seconds_worn is not None:
-            return self.seconds_worn[self.rows[subjects]] / HOUR_SECONDS
-        epochs = np.concatenate([bits.count(self.remaining(rows)) for rows in self.chunks(subjects)])
-        return epochs * self.recording.clock.epoch_seconds / HOUR_SECONDS
+            return self.seconds_worn[rows] / HOUR_SECONDS
+        return bits.count(self.remaining(rows)) * self.recording.clock.epoch_seconds / HOUR_SECONDS
 
-    def day_exclusions(self, rows: np.ndarray, lost: np.ndarray, reason: str) -> tuple[Exclusion, ...]:
-        subjects, slots = np.nonzero(lost)
-        days, which = np.unique(self.recording.days[rows[subjects], slots], return_inverse=True)
+    def for_each_day(self, kind: type, *shape: int) -> Ragged:
+        """Zeros, for each of the recording's days."""
+        return Ragged.zeros(self.recording.days.lengths, shape, kind)
+
+    def day_exclusions(self, places: np.ndarray, reason: str) -> tuple[Exclusion, ...]:
+        """For the days at these `places` among all of the recording's."""
+        recorded = self.recording.days
+        days, which = np.unique(recorded.flat[places], return_inverse=True)
+        rows, subjects = np.unique(np.searchsorted(recorded.starts, places, "right") - 1, return_inverse=True)
         # The entries share their ids and labels, which halves the memory that a million of them take.
         labels = (days.astype("datetime64[D]") if self.recording.dated else days).astype(str).tolist()
         ids = self.recording.ids[rows].tolist()
@@ -162,7 +182,7 @@ class ScreenedDays:
             return ()
         subjects = find_ids(pd.Index([it.id for it in exclusions]), self.ids)
         days = np.zeros(len(subjects), int)
-        days[subjects >= 0] = self.days_with_data(subjects[subjects >= 0]).sum(axis=1)
+        days[subjects >= 0] = self.days_with_data(subjects[subjects >= 0])
         return tuple(Exclusion(*it[:3], number) for it, number in zip(exclusions, days.tolist(), strict=True))
 
     def noting(self, *notices: str) -> Self:

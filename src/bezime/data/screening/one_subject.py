@@ -6,8 +6,6 @@ import numpy as np
 
 from bezime.data.ids import find_ids
 from bezime.data.recordings import bits
-from bezime.data.recordings.mapped import take_rows
-from bezime.data.recordings.recording import NO_DAY
 from bezime.data.recordings.screened import ScreenedDays
 from bezime.data.recordings.values import as_floats
 from bezime.data.screening import screens
@@ -41,16 +39,16 @@ def days_of(screened: ScreenedDays, subject: object = None) -> SubjectDays:
     if row < 0:
         raise InputError(f"There is no subject {subject!r}. The ids are {listed(map(repr, recording.ids.tolist()))}.")
     rows, times, own = np.array([row]), slice(0, recording.clock.length), recording.ids[[row]].tolist()[0]
-    block, used = recording.values[rows], recording.days[row] != NO_DAY
+    block = recording.values[rows]
     not_worn, rule = _not_worn(screened, rows, block)
-    values, remaining = as_floats(block)[0, used], bits.unpack(screened.remaining(rows, block), times)[0, used]
-    kept, not_worn = remaining.any(axis=1), not_worn[0, used] & np.isfinite(values)
+    values, remaining = as_floats(block)[0], bits.unpack(screened.remaining(rows, block), times)[0]
+    kept, not_worn = remaining.any(axis=1), not_worn[0] & np.isfinite(values)
     capped = np.isfinite(values) & ~remaining & ~not_worn & kept[:, None]
     left_out = next((it.reason for it in screened.exclusions if it.day is None and it.id == own), "")
     if left_out:
         # The screens that came later have not looked at this subject, and so have kept nothing.
         kept, capped = np.ones_like(kept), np.zeros_like(capped)
-    numbers, weekdays = recording.days[row, used], recording.weekdays[row, used]
+    numbers, weekdays = recording.days[rows][0], recording.weekdays[rows][0]
     return SubjectDays(own, numbers, weekdays, kept, values, not_worn, capped, rule, left_out)
 
 
@@ -58,7 +56,7 @@ def _not_worn(screened: ScreenedDays, rows: np.ndarray, block: np.ndarray) -> tu
     """What has been masked, or else what the usual screen would mask."""
     masked, clock = screened.nonwear, screened.recording.clock
     if masked is not None and masked.epoch_seconds == clock.epoch_seconds:
-        return bits.unpack(take_rows(masked.bits, rows), slice(0, clock.length)), "non-wear, masked"
+        return bits.unpack(masked.bits[rows], slice(0, clock.length)), "non-wear, masked"
     name = NONWEAR_RULES.get(screened.measure)
     if masked is not None or name is None:
         return np.zeros(block.shape, bool), ""

@@ -12,8 +12,8 @@ from bezime.data.exclusions import Exclusion
 from bezime.data.grid.clock import DAY_SECONDS
 from bezime.data.ids import find_ids, id_keys, with_zeros_as_in
 from bezime.data.recordings import bits
-from bezime.data.recordings.mapped import allocate, as_values, put_rows, take_rows
-from bezime.data.recordings.recording import NO_DAY, NO_WEEKDAY, Recording
+from bezime.data.recordings.ragged import Ragged, padded
+from bezime.data.recordings.recording import NO_DAY, NO_WEEKDAY, Recording, new_values
 from bezime.data.recordings.screened import NonWear, Screen, ScreenedDays
 from bezime.data.recordings.values import MISSING, is_observed
 from bezime.data.screening.nonwear import Rule, find_nonwear, make_rule
@@ -56,20 +56,20 @@ def rule_notices(screened: ScreenedDays, rule: Rule) -> tuple[str, ...]:
 
 def wear_recording(recording: Recording, rule: Rule) -> Recording:
     """The whole recording as flags: 1 for worn, and 0 for not."""
-    whole, flags = ScreenedDays.whole(recording), allocate(recording.values.shape, np.dtype(np.int16))
+    whole, flags = ScreenedDays.whole(recording), new_values(recording.days.lengths, recording.clock.length, np.int16)
     for rows in whole.sweep("Finding non-wear"):
         block = recording.values[rows]
-        put_rows(flags, rows, np.where(is_observed(block), ~nonwear_of(whole, rule, rows, block), np.int16(MISSING)))
-    return replace(recording, values=as_values(flags), measure="wear", notices=rule_notices(whole, rule))
+        flags[rows] = np.where(is_observed(block), ~nonwear_of(whole, rule, rows, block), np.int16(MISSING))
+    return replace(recording, values=flags, measure="wear", notices=rule_notices(whole, rule))
 
 
 def mask_by_rule(screened: ScreenedDays, rule: Rule, faulty_over: float | None = None) -> ScreenedDays:
     """Given `faulty_over`, the same pass over the values serves `cap_values(faulty_over, "subject")` as well."""
-    faulty = []
+    faulty = np.zeros(len(screened.recording.ids), bool)
 
     def not_worn(rows: np.ndarray, block: np.ndarray) -> np.ndarray:
         if faulty_over is not None:
-            faulty.append(_ever_over(screened, block, faulty_over))
+            faulty[rows] = _ever_over(screened, block, faulty_over)
         return nonwear_of(screened, rule, rows, block)
 
     noted = _in_order(screened.noting(*rule_notices(screened, rule)), "mask_nonwear")
@@ -77,7 +77,7 @@ def mask_by_rule(screened: ScreenedDays, rule: Rule, faulty_over: float | None =
     if faulty_over is None:
         return masked
     rule_words, reason = _cap_words(screened, faulty_over, "subject")
-    return _drop_subjects(_in_order(masked, "cap"), rule_words, np.concatenate(faulty), reason)
+    return _drop_subjects(_in_order(masked, "cap"), rule_words, faulty[masked.rows], reason)
 
 
 def mask_by_flags(screened: ScreenedDays, flags: ScreenedDays) -> ScreenedDays:
@@ -94,7 +94,7 @@ def mask_by_flags(screened: ScreenedDays, flags: ScreenedDays) -> ScreenedDays:
     respelt = with_zeros_as_in(owners, theirs.ids)
     partners = find_ids(owners if respelt is None else respelt, theirs.ids)
     # Without dates on both sides days are paired in order, which cannot tell one visit's from another's.
-    in_order = ours.days.shape[1] == theirs.days.shape[1] and pd.Index(owners).is_unique
+    in_order = screened.shape[1] == flags.shape[1] and pd.Index(owners).is_unique
     if ours.dated != theirs.dated and not in_order:
         raise InputError(
             "The wear flags have dates and the activity has day numbers, or the reverse, so their days cannot be "
@@ -104,13 +104,15 @@ def mask_by_flags(screened: ScreenedDays, flags: ScreenedDays) -> ScreenedDays:
 
     def not_worn(rows: np.ndarray, block: np.ndarray) -> np.ndarray:
         nonlocal unflagged, flagged
-        same_day = np.eye(ours.days.shape[1], dtype=bool)
-        if ours.dated == theirs.dated:
-            same_day = ours.days[rows][:, :, None] == theirs.days[partners[rows]][:, None]
-        same_day = same_day & (partners[rows] >= 0)[:, None, None]
-        values = np.take_along_axis(theirs.values[partners[rows]], same_day.argmax(axis=2)[..., None], axis=1)
-        values = values[..., places * covered]
-        known, observed = is_observed(values) & covered & same_day.any(axis=2)[..., None], is_observed(block)
+        values, has_day = np.zeros(block.shape, theirs.values.dtype), np.zeros(block.shape[:2], bool)
+        matched = np.flatnonzero(partners[rows] >= 0)
+        # A person's flags may go on far longer than one visit does.
+        for some in flags.chunks_of(partners[rows[matched]]):
+            own = matched[some.places]
+            slots = _same_days(ours, rows[own], theirs, partners[rows[own]], block.shape[1])
+            found = np.take_along_axis(theirs.values[partners[rows[own]]], slots.clip(0)[..., None], axis=1)
+            values[own], has_day[own] = found[..., places * covered], slots >= 0
+        known, observed = is_observed(values) & covered & has_day[..., None], is_observed(block)
         if (known & (values != 0) & (values != 1)).any():
             raise InputError("Wear flags must be 1 for worn and 0 for not worn. Check which file holds the flags.")
         unflagged, flagged = unflagged + int((observed & ~known).sum()), flagged + int((observed & known).sum())
@@ -122,14 +124,22 @@ def mask_by_flags(screened: ScreenedDays, flags: ScreenedDays) -> ScreenedDays:
     return masked.noting(f"{counted(unflagged, 'epoch')} had no wear flag, and were kept.") if unflagged else masked
 
 
+def _same_days(ours: Recording, rows: np.ndarray, theirs: Recording, partners: np.ndarray, width: int) -> np.ndarray:
+    """Rows × `width` days: the same day's place among the partner's, or -1."""
+    if ours.dated != theirs.dated:
+        return np.where(np.arange(width) < theirs.days.lengths[partners][:, None], np.arange(width), -1)
+    same = padded(ours.days[rows], (len(rows), width), NO_DAY)[:, :, None] == theirs.days[partners][:, None]
+    return np.where(same.any(axis=2), same.argmax(axis=2), -1)
+
+
 def cap_values(screened: ScreenedDays, per_minute: float, drop: str) -> ScreenedDays:
     require_choice("unit to drop", drop, ("epoch", "day", "subject"))
     _require_positive("The cap", per_minute, math.inf)
     screened, (rule, reason) = _in_order(screened, "cap"), _cap_words(screened, per_minute, drop)
     if drop == "subject":
         values = screened.recording.values
-        faulty = [_ever_over(screened, values[rows], per_minute) for rows in screened.sweep("Screening")]
-        return _drop_subjects(screened, rule, np.concatenate(faulty), reason)
+        (faulty,) = screened.by_subject(lambda rows: [_ever_over(screened, values[rows], per_minute)])
+        return _drop_subjects(screened, rule, faulty, reason)
 
     def too_high(rows: np.ndarray, block: np.ndarray) -> np.ndarray:
         over = _over(screened, block, per_minute)
@@ -147,9 +157,9 @@ def _cap_words(screened: ScreenedDays, per_minute: float, drop: str) -> tuple[st
 def keep_days(screened: ScreenedDays, which: str) -> ScreenedDays:
     require_choice("kind of day", which, ("weekdays", "weekends"))
     recording, weekends = screened.recording, which == "weekends"
-    if ((recording.weekdays == NO_WEEKDAY) & (recording.days != NO_DAY))[screened.rows].any():
+    if (recording.weekdays.flat[recording.days.days_of(screened.rows)] == NO_WEEKDAY).any():
         raise InputError("The activity does not say which day of the week each day is. Give dates, or a `dow` column.")
-    unwanted = (recording.weekdays >= 5) != weekends
+    unwanted = recording.days.holding((recording.weekdays.flat >= 5) != weekends)
     reason = "a weekday" if weekends else "a weekend day"
     noted = _in_order(screened, "only", by_value=False)
     return _mask(noted, f"Only {which}", reason, lambda rows: _without_days(screened.remaining(rows), unwanted[rows]))
@@ -180,8 +190,8 @@ def keep_valid_days(screened: ScreenedDays, hours: float, days: int, total: floa
     if total is not None:
         masked = _without_idle_days(masked, total)
     elif masked.nonwear is not None:
-        masked = masked.noting(*_faint_day_notices(masked, masked.nonwear.day_totals[masked.rows]))
-    few = masked.days_with_data().sum(axis=1) < days
+        masked = masked.noting(*_faint_day_notices(masked, masked.nonwear.day_totals))
+    few = masked.days_with_data() < days
     return _drop_subjects(
         masked, f"At least {counted(days, 'valid day')}", few, f"fewer than {counted(days, 'valid day')}"
     )
@@ -203,9 +213,12 @@ def _still_there(screened: ScreenedDays, rows: np.ndarray) -> np.ndarray:
     return np.fmax(screened.recording.values[rows], 0) * left
 
 
-def _faint_day_notices(screened: ScreenedDays, totals: np.ndarray) -> tuple[str, ...]:
+def _faint_day_notices(screened: ScreenedDays, day_totals: Ragged) -> tuple[str, ...]:
     """Some monitors record a low hum and not zeros when they lie still, which no rule about zeros can find."""
-    epochs = np.concatenate([bits.count(screened.remaining(rows)) for rows in screened.chunks()])
+    left = screened.for_each_day(np.int32)
+    for rows in screened.chunks():
+        left[rows] = bits.count(screened.remaining(rows))
+    epochs, totals, owners = left.flat, day_totals.flat, left.owners
     if not (valid := epochs > 0).any():
         return ()
     # The upper quartile, since most of a recording may be noise.
@@ -215,9 +228,9 @@ def _faint_day_notices(screened: ScreenedDays, totals: np.ndarray) -> tuple[str,
     def lowering() -> float:
         return 1 - totals[valid].mean() / totals[valid & ~faint].mean() if faint.any() else 0.0
 
-    for subject in np.flatnonzero(faint.any(axis=1)).tolist() if lowering() >= _HARMLESS else ():
-        bouts = np.count_nonzero(_still_there(screened, screened.rows[[subject]])[0] > usual / 2, axis=1)
-        faint[subject] &= bouts <= _MOST_BOUTS * epochs[subject]
+    for row in np.unique(owners[faint])[:, None] if lowering() >= _HARMLESS else ():
+        bouts = np.count_nonzero(_still_there(screened, row)[0] > usual / 2, axis=1)
+        faint[left.days_of(row)] &= bouts <= _MOST_BOUTS * left[row][0]
     if (lowered := lowering()) < _HARMLESS:
         return ()
     highest = totals[faint].max()
@@ -227,7 +240,7 @@ def _faint_day_notices(screened: ScreenedDays, totals: np.ndarray) -> tuple[str,
         f"{faint.sum():,} of {counted(int(valid.sum()), 'valid day')} have only faint activity from end to end, as "
         "from a monitor that records noise and not zeros when it is not worn. They were kept, and lower the mean "
         f"total by {lowered:.0%}. Unless those subjects were bedridden, leave out such days with min_total={least:.0f} "
-        f"(--min-total {least:.0f}).{naming(screened.ids[faint.any(axis=1)])}"
+        f"(--min-total {least:.0f}).{naming(screened.recording.ids[np.unique(owners[faint])])}"
     )
     return (caution(notice),)
 
@@ -291,7 +304,7 @@ def _mask_nonwear(screened: ScreenedDays, how: str, find: Find) -> ScreenedDays:
     """`_mask_values`, with a record of the epochs that went, since they can later be counted as zero."""
     _require_wear_known(screened, "mask_nonwear")
     earlier, epoch_seconds = screened.nonwear, screened.recording.clock.epoch_seconds
-    removed, totals = no_bits(screened.recording), np.zeros(screened.recording.days.shape)
+    removed, totals = no_bits(screened), screened.for_each_day(np.float64)
 
     def find_and_sum(rows: np.ndarray, block: np.ndarray) -> np.ndarray:
         totals[rows] = np.einsum("sdt->sd", np.fmax(block, 0), dtype=np.result_type(block, np.int64))
@@ -302,12 +315,12 @@ def _mask_nonwear(screened: ScreenedDays, how: str, find: Find) -> ScreenedDays:
         if earlier.epoch_seconds != epoch_seconds:
             return masked
         for rows in screened.chunks():
-            put_rows(removed, rows, take_rows(removed, rows) | take_rows(earlier.bits, rows))
+            removed[rows] |= earlier.bits[rows]
     return replace(masked, nonwear=NonWear(removed, epoch_seconds, totals))
 
 
 def _mask_values(
-    screened: ScreenedDays, rule: str, reason: str, find: Find, removed: np.ndarray | None = None
+    screened: ScreenedDays, rule: str, reason: str, find: Find, removed: Ragged | None = None
 ) -> ScreenedDays:
     """`_mask`, for a screen that has to read the values. The bits of the epochs that go are put in `removed`."""
 
@@ -316,7 +329,7 @@ def _mask_values(
         had = screened.remaining(rows, block)
         found = bits.pack(np.broadcast_to(find(rows, block), block.shape))
         if removed is not None:
-            put_rows(removed, rows, had & found)
+            removed[rows] = had & found
         return had, had & ~found
 
     return _mask(screened, rule, reason, change)
@@ -326,22 +339,23 @@ def _mask(
     screened: ScreenedDays, rule: str, reason: str, change: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 ) -> ScreenedDays:
     """`change` gives some rows' bits before and after the screen. A day left with nothing is excluded, for `reason`."""
-    kept, exclusions = no_bits(screened.recording), list(screened.exclusions)
+    kept, lost = no_bits(screened), screened.for_each_day(bool)
     before = after = 0
     for rows in screened.sweep("Screening"):
         old_bits, new_bits = change(rows)
-        put_rows(kept, rows, new_bits)
+        kept[rows] = new_bits
         had, has = bits.count(old_bits), bits.count(new_bits)
         before, after = before + int(had.sum()), after + int(has.sum())
-        exclusions += screened.day_exclusions(rows, (had > 0) & (has == 0), reason)
+        lost[rows] = (had > 0) & (has == 0)
     share = (before - after) / max(before, 1)
     outcome = f"{counted(before - after, 'epoch')} removed, {share:.1%} of those before this step"
     screens = (*screened.screens, Screen(rule, outcome))
-    return replace(screened, kept=kept, screens=screens, exclusions=tuple(exclusions))
+    exclusions = screened.exclusions + screened.day_exclusions(np.flatnonzero(lost.flat), reason)
+    return replace(screened, kept=kept, screens=screens, exclusions=exclusions)
 
 
-def no_bits(recording: Recording) -> np.ndarray:
-    return allocate((*recording.days.shape, -(-recording.clock.length // 8)), np.dtype(np.uint8))
+def no_bits(screened: ScreenedDays) -> Ragged:
+    return screened.for_each_day(np.uint8, -(-screened.recording.clock.length // 8))
 
 
 def _drop_subjects(screened: ScreenedDays, rule: str, dropped: np.ndarray, reason: str) -> ScreenedDays:
@@ -351,7 +365,7 @@ def _drop_subjects(screened: ScreenedDays, rule: str, dropped: np.ndarray, reaso
             "epoch length."
         )
     ids = screened.recording.ids[screened.rows[dropped]]
-    days = screened.days_with_data(np.flatnonzero(dropped)).sum(axis=1).tolist()
+    days = screened.days_with_data(np.flatnonzero(dropped)).tolist()
     exclusions = (Exclusion(subject, None, reason, had) for subject, had in zip(ids.tolist(), days, strict=True))
     return replace(
         screened,

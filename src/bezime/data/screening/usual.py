@@ -6,7 +6,8 @@ import numpy as np
 
 from bezime.data.grid.clock import DAY_SECONDS, HOUR_SECONDS, Clock, parse_window, seconds_of
 from bezime.data.recordings import bits
-from bezime.data.recordings.mapped import allocate, as_values, put_rows, take_rows
+from bezime.data.recordings.ragged import Ragged
+from bezime.data.recordings.recording import new_values
 from bezime.data.recordings.screened import Screen, ScreenedDays
 from bezime.data.recordings.values import code_notices, is_observed
 from bezime.data.screening import screens
@@ -65,15 +66,15 @@ def unworn_treatment(screened: ScreenedDays) -> str:
 def nonwear_as_zero(screened: ScreenedDays, overnight: bool = False) -> ScreenedDays:
     """With `overnight`, only the spells of non-wear that touch the night."""
     masked, recording = _masked_bits(screened), screened.recording
-    kept, times = allocate(masked.shape, masked.dtype), slice(0, recording.clock.length)
+    kept, times = screens.no_bits(screened), slice(0, recording.clock.length)
     worn, restored, has_movement = 0, 0, False
-    wear = np.zeros(recording.days.shape, np.int32)
+    wear = screened.for_each_day(np.int32)
     for rows in screened.sweep("Restoring non-wear"):
         had = screened.remaining(rows)
-        returning = take_rows(masked, rows) * had.any(axis=2, keepdims=True)
+        returning = masked[rows] * had.any(axis=2, keepdims=True)
         if overnight:
             returning = bits.pack(_touching_night(bits.unpack(returning, times), recording.clock))
-        put_rows(kept, rows, had | returning)
+        kept[rows] = had | returning
         epochs_worn = bits.count(had)
         wear[rows] = epochs_worn * recording.clock.epoch_seconds
         worn, restored = worn + int(epochs_worn.sum()), restored + int(bits.count(returning).sum())
@@ -106,7 +107,7 @@ def _touching_night(unworn: np.ndarray, clock: Clock) -> np.ndarray:
     return np.asarray(unworn & touches[spells])
 
 
-def _masked_bits(screened: ScreenedDays) -> np.ndarray:
+def _masked_bits(screened: ScreenedDays) -> Ragged:
     if screens.has_screen(screened, screens.AS_ZERO):
         raise InputError("This activity's non-wear counts as zero already. Call nonwear_as_zero once.")
     recording = screened.recording
@@ -123,21 +124,21 @@ def _masked_bits(screened: ScreenedDays) -> np.ndarray:
     if not recording.gaps_are_unworn:
         assert screened.nonwear is not None
         return screened.nonwear.bits
-    unworn = screens.no_bits(recording)
+    unworn = screens.no_bits(screened)
     for rows in screened.chunks():
         gaps = bits.pack(~is_observed(recording.values[rows]))
-        put_rows(unworn, rows, gaps if screened.nonwear is None else gaps | take_rows(screened.nonwear.bits, rows))
+        unworn[rows] = gaps if screened.nonwear is None else gaps | screened.nonwear.bits[rows]
     return unworn
 
 
-def _with_zeros_written(screened: ScreenedDays, masked: np.ndarray) -> ScreenedDays:
+def _with_zeros_written(screened: ScreenedDays, masked: Ragged) -> ScreenedDays:
     """Flags, and rules that tolerate spikes, mask values that are not zero. Only then is a copy needed."""
     recording, whole = screened.recording, ScreenedDays.whole(screened.recording)
-    values = allocate(recording.values.shape, recording.values.dtype)
+    values = new_values(recording.days.lengths, recording.clock.length, recording.values.dtype)
     for rows in whole.sweep("Writing zeros"):
         block = recording.values[rows]
-        block[bits.unpack(take_rows(masked, rows), slice(0, recording.clock.length))] = 0
-        put_rows(values, rows, block)
+        block[bits.unpack(masked[rows], slice(0, recording.clock.length))] = 0
+        values[rows] = block
     # The copy is clean, so the codes that were found on the way would otherwise go unreported.
     notices = code_notices(*whole.codes(screened.rows).sum(axis=0))
-    return replace(screened, recording=replace(recording, values=as_values(values))).noting(*notices)
+    return replace(screened, recording=replace(recording, values=values)).noting(*notices)

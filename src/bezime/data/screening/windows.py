@@ -6,7 +6,7 @@ import numpy as np
 
 from bezime.data.grid.clock import DAY_SECONDS, Clock, ClockTime, seconds_of
 from bezime.data.recordings import bits
-from bezime.data.recordings.mapped import allocate, as_values, put_rows
+from bezime.data.recordings.recording import new_values
 from bezime.data.recordings.screened import ScreenedDays
 from bezime.data.recordings.values import blank, code_notices, is_observed
 from bezime.errors import InputError, counted, require_whole
@@ -78,41 +78,41 @@ def sum_epochs(screened: ScreenedDays, seconds: int) -> ScreenedDays:
         # Several times quicker than `sum` over so short an axis.
         return np.einsum("sdtf->sdt", array.reshape(*array.shape[:2], clock.length, factor), dtype=kind)
 
-    whole, shape = ScreenedDays.whole(recording), recording.days.shape
+    whole = ScreenedDays.whole(recording)
     kind = np.dtype(np.int32 if recording.values.dtype == np.int16 and factor < 2**16 else np.float64)
     tally_kind = np.min_scalar_type(factor)
-    values = allocate((*shape, clock.length), kind)
-    kept = None if screened.kept is None else allocate((*shape, -(-clock.length // 8)), np.dtype(np.uint8))
-    remains = np.zeros(shape[0], bool)
+    values = new_values(recording.days.lengths, clock.length, kind)
+    kept = None if screened.kept is None else whole.for_each_day(np.uint8, -(-clock.length // 8))
+    remains = np.zeros(len(recording.ids), bool)
     remains[screened.rows] = True
-    begun, incomplete, exclusions = 0, 0, list(screened.exclusions)
+    begun, incomplete, lost = 0, 0, whole.for_each_day(bool)
     for rows in whole.sweep("Summing epochs"):
         block = recording.values[rows]
         sums, parts = totals(block, kind), totals(is_observed(block), tally_kind)
         blank(sums, parts < factor)
-        put_rows(values, rows, sums)
+        values[rows] = sums
         # From here on `parts` counts only what the screens have left.
         if kept is not None:
             parts = totals(bits.unpack(screened.remaining(rows), slice(0, old.length)), tally_kind)
         parts[~remains[rows]] = 0
         complete = parts == factor
         if kept is not None:
-            put_rows(kept, rows, bits.pack(complete))
+            kept[rows] = bits.pack(complete)
         begun += int(np.count_nonzero(parts))
         incomplete += int(np.count_nonzero(parts)) - int(np.count_nonzero(complete))
-        exclusions += whole.day_exclusions(rows, parts.any(axis=2) & ~complete.any(axis=2), "no whole epoch")
+        lost[rows] = parts.any(axis=2) & ~complete.any(axis=2)
     summed = replace(
         screened,
-        recording=replace(recording, values=as_values(values), clock=clock),
+        recording=replace(recording, values=values, clock=clock),
         clock=window,
         kept=kept,
-        exclusions=tuple(exclusions),
+        exclusions=screened.exclusions + whole.day_exclusions(np.flatnonzero(lost.flat), "no whole epoch"),
         notices=screened.notices + code_notices(*whole.codes(whole.rows).sum(axis=0)),
         summed=True,
     )
     if not incomplete:
         return summed
-    lost = f"{counted(incomplete, 'epoch')} of {seconds} s"
+    epochs = f"{counted(incomplete, 'epoch')} of {seconds} s"
     return summed.noting(
-        f"{lost} lacked a part of their data, and were set to missing ({incomplete / begun:.1%} of all epochs)."
+        f"{epochs} lacked a part of their data, and were set to missing ({incomplete / begun:.1%} of all epochs)."
     )

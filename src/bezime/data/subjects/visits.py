@@ -225,7 +225,7 @@ def _dated(recording: Recording | None, column: str) -> Recording:
 
 def _by_date(rows: pd.DataFrame, recorded: pd.DataFrame, recording: Recording, column: str) -> Joined:
     """Each row claims the nearest recording, and the nearest row that claims a recording has it."""
-    first, last = recording.days[:, 0], recording.days.max(axis=1)
+    first, last = recording.first_days, recording.last_days
 
     spans = pd.DataFrame({"person": recorded["person"], "place": np.arange(len(first)), "first": first, "last": last})
     pairs = rows.assign(row=np.arange(len(rows))).merge(spans, on="person")

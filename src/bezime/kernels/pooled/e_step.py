@@ -1,10 +1,11 @@
 """The pooled method's model, and the E step that gives each subject's posterior under it. In coefficients on the basis,
 
-    a day's curve = mean + covariates @ mean_slopes + between_root @ u + within_root @ v,
+    a day's curve = mean + covariates @ mean_slopes + weekday_effects[weekday] + between_root @ u + within_root @ v,
 
 where u is the subject's random effect and v the day's, both of mean zero and unit variance. A subject's days are taken
-to be independent given u. With the covariates in the model, the posterior mean is the best linear predictor (BLUP) of
-the curve given the days and covariates, which is what regression calibration needs.
+to be independent given u, and `persistence` then splits u into what lasts and what does not. With the covariates in the
+model, the posterior mean is the best linear predictor (BLUP) of the curve given the days and covariates, which is what
+regression calibration needs.
 
 Days come as totals over short bins of time. A bin's mean has the curves' sum as its expectation and `noise / epochs`
 as its variance, so a bin that was not observed needs no special case, and a zero counts as an epoch by its probability
@@ -15,22 +16,23 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 from numpy import ndarray
 
 from bezime.kernels.arithmetic import add_up
 from bezime.kernels.linear import invert_each
-from bezime.kernels.pooled.parameters import Bins, SubjectEstimates, WorkingParameters
+from bezime.kernels.pooled.parameters import Bins, SubjectEstimates, WorkingParameters, over_rows
+from bezime.kernels.pooled.weeks import DAYS
 from bezime.kernels.zero_inflation import CEILING, maximise_poisson
 
 
 class RandomEffects(NamedTuple):
     """The posterior of the subjects' random effects u, and of their days' v."""
 
-    subject_mean: Float[Array, "subject basis"]
-    subject_covariance: Float[Array, "subject basis basis"]
-    day_mean: Float[Array, "subject day basis"]
-    day_reliability: Float[Array, "subject basis day basis"]
+    subject_mean: Float[Array, "row basis"]
+    subject_covariance: Float[Array, "row basis basis"]
+    day_mean: Float[Array, "row day basis"]
+    day_reliability: Float[Array, "row basis day basis"]
     """How much the day says of its v: the identity less v's covariance, given the subject's random effect.
 
     With the axes in this order, each sum that the M step needs is a product of matrices.
@@ -41,13 +43,15 @@ class Expectations(NamedTuple):
     """What the E step finds of each subject."""
 
     state: SubjectEstimates
-    epochs: Float[Array, "subject day bin"]
+    totals: Float[Array, "row day bin"]
+    """Less the effect of the day of the week."""
+    epochs: Float[Array, "row day bin"]
     """Those that were taken to be valid."""
     posterior: RandomEffects
 
 
 def e_step(
-    bins: Bins, expected: Float[Array, "subject basis"], last: SubjectEstimates, working: WorkingParameters
+    bins: Bins, expected: Float[Array, "row basis"], last: SubjectEstimates, working: WorkingParameters
 ) -> Expectations:
     """Steps 1 to 3 of `em`, for one block of subjects.
 
@@ -59,20 +63,22 @@ def e_step(
     epochs = valid_epochs(bins, working, last)
 
     # Step 2: the posterior.
-    posterior = random_effects(bins.totals, epochs, expected, working)
+    totals = bins.totals - epochs * working.weekday_effects[bins.weekdays]
+    posterior = random_effects(totals, epochs, expected, working, bins.owners)
     curves = expected + posterior.subject_mean @ working.between_root.T
 
     # Step 3: update the zero-inflation.
     zero_inflation = update_zero_inflation(bins, working, curves, last.zero_inflation)
 
-    return Expectations(SubjectEstimates(curves, zero_inflation), epochs, posterior)
+    return Expectations(SubjectEstimates(curves, zero_inflation), totals, epochs, posterior)
 
 
 def random_effects(
-    totals: Float[Array, "subject day bin"],
-    epochs: Float[Array, "subject day bin"],
-    expected: Float[Array, "subject basis"],
+    totals: Float[Array, "row day bin"],
+    epochs: Float[Array, "row day bin"],
+    expected: Float[Array, "row basis"],
     working: WorkingParameters,
+    owners: Int[Array, " row"] | None = None,
 ) -> RandomEffects:
     """`expected` is each subject's `prior_mean`."""
     subjects, days, _ = totals.shape
@@ -86,8 +92,9 @@ def random_effects(
     day_reliability = (identity - day_covariance).reshape(size, size, days, subjects)
 
     # Then the subject, with the days' random effects integrated out. Their evidence adds up over days.
-    subject_covariance = invert_each(identity + _change_units(add_up(day_reliability, axis=2), to_day_units.T))
-    subject_mean = _multiply_each(subject_covariance, to_day_units.T @ add_up(alone, axis=1))
+    precision, evidence = (over_rows(add_up(part, axis=-2).T, owners).T for part in (day_reliability, alone))
+    subject_covariance = invert_each(identity + _change_units(precision, to_day_units.T))
+    subject_mean = _multiply_each(subject_covariance, to_day_units.T @ evidence)
 
     # Then each day again, from the subject's own curve.
     day_mean = alone - _multiply_each(day_reliability, (to_day_units @ subject_mean)[:, None])
@@ -100,17 +107,17 @@ def _multiply_each(matrices: Float[Array, "basis basis *stack"], vectors: Array)
 
 
 def _change_units(
-    matrices: Float[Array, "basis basis subject"], transform: Float[Array, "basis basis"]
-) -> Float[Array, "basis basis subject"]:
+    matrices: Float[Array, "basis basis row"], transform: Float[Array, "basis basis"]
+) -> Float[Array, "basis basis row"]:
     """`transform @ matrix @ transform.T`, for each of a stack of symmetric matrices."""
     return jnp.tensordot(transform, jnp.tensordot(transform, matrices, 1).swapaxes(0, 1), 1)
 
 
-def _by_bin(array: Float[Array, "subject day bin"]) -> Float[Array, "bin record"]:
+def _by_bin(array: Float[Array, "row day bin"]) -> Float[Array, "bin record"]:
     return array.T.reshape(array.shape[2], -1)
 
 
-def valid_epochs(bins: Bins, working: WorkingParameters, state: SubjectEstimates) -> Float[Array, "subject day bin"]:
+def valid_epochs(bins: Bins, working: WorkingParameters, state: SubjectEstimates) -> Float[Array, "row day bin"]:
     """The epochs that are surely valid, and each zero's probability of being so."""
     if bins.zeros is None or state.zero_inflation is None:
         return bins.epochs.astype(float)
@@ -120,31 +127,33 @@ def valid_epochs(bins: Bins, working: WorkingParameters, state: SubjectEstimates
     return bins.epochs + (bins.zeros * probability[:, None]).reshape(bins.epochs.shape)
 
 
-def share_of_zeros(bins: Bins) -> Float[ndarray, "subject segment"] | None:
+def share_of_zeros(bins: Bins) -> Float[ndarray, "row segment"] | None:
     """In NumPy: where the zero-inflation starts."""
     if bins.zeros is None:
         return None
-    zeros, observations = _zero_counts(bins.zeros, bins.epochs)
+    zeros, observations = _zero_counts(bins.zeros, bins.epochs, bins.owners)
     return np.minimum(zeros.sum(axis=2) / np.maximum(observations, 1), CEILING)
 
 
 def update_zero_inflation(
     bins: Bins,
     working: WorkingParameters,
-    coefficients: Float[Array, "subject basis"],
-    last: Float[Array, "subject segment"] | None,
-) -> Float[Array, "subject segment"] | None:
+    coefficients: Float[Array, "row basis"],
+    last: Float[Array, "row segment"] | None,
+) -> Float[Array, "row segment"] | None:
     """The maximum of the likelihood, given the subjects' curves, as in step 3 of the paper's algorithm."""
     if bins.zeros is None:
         return None
-    zeros, observations = _zero_counts(bins.zeros, bins.epochs)
+    zeros, observations = _zero_counts(bins.zeros, bins.epochs, bins.owners)
     return maximise_poisson(zeros, observations, working.zero_rates(coefficients).reshape(zeros.shape), last)
 
 
-def _zero_counts(zeros: Array | ndarray, others: Array | ndarray) -> tuple[Array | ndarray, Array | ndarray]:
+def _zero_counts(
+    zeros: Array | ndarray, others: Array | ndarray, owners: Array | ndarray | None
+) -> tuple[Array | ndarray, Array | ndarray]:
     """The zeros in each subject's segments × parts, and all the observations in each segment."""
-    zeros = zeros.sum(axis=1, dtype=float)
-    return zeros, (zeros + others.sum(axis=1, dtype=float).reshape(zeros.shape)).sum(axis=2)
+    zeros, others = (over_rows(part.sum(axis=1, dtype=float), owners) for part in (zeros, others))
+    return zeros, (zeros + others.reshape(zeros.shape)).sum(axis=2)
 
 
 class LevelMoments(NamedTuple):
@@ -166,23 +175,28 @@ class PosteriorMoments(NamedTuple):
     """The sum of the bins' squared residuals, each over its variance."""
     residual_df: Float[Array, ""]
     """What that sum would be if the noise were of the right size."""
+    weekdays: Float[Array, " 7"]
+    weekday_means: Float[Array, "7 basis"]
+    """For each day of the week, the number of days and the sum of their random effects."""
 
 
 def sum_moments(
-    totals: Float[Array, "subject day bin"],
+    weekdays: Int[Array, "row day"],
     expectations: Expectations,
     working: WorkingParameters,
-    multiplicity: Float[Array, " subject"],
+    for_subjects: Float[Array, " row"],
+    for_days: Float[Array, " row"],
 ) -> PosteriorMoments:
-    """The sums that the M step needs, with each subject counted `multiplicity` times."""
-    state, epochs, (subject_mean, subject_covariance, day_mean, day_reliability) = expectations
-    size = subject_mean.shape[1]
+    """The sums that the M step needs, with each row's subject counted so many times, and each of its days."""
+    state, totals, epochs, (subject_mean, subject_covariance, day_mean, day_reliability) = expectations
+    size, seen = subject_mean.shape[1], epochs.sum(axis=2) > 0
     reliability = jnp.eye(size) - subject_covariance
-    subjects = _level(multiplicity.sum(), subject_mean[:, None], reliability[:, :, None], multiplicity)
-    days = _level(multiplicity @ (epochs.sum(axis=2) > 0).sum(axis=1), day_mean, day_reliability, multiplicity)
+    subjects = _level(for_subjects.sum(), subject_mean[:, None], reliability[:, :, None], for_subjects)
+    days = _level(for_days @ seen.sum(axis=1), day_mean, day_reliability, for_days)
+    of_weekday = (weekdays.ravel() == jnp.arange(DAYS)[:, None]) * (for_days[:, None] * seen).ravel()
 
     # What is not known of the subject's curve is not known of the days' random effects from it either.
-    variance = working.to_day_units @ (subject_covariance * multiplicity[:, None, None]) @ working.to_day_units.T
+    variance = working.to_day_units @ (subject_covariance * for_days[:, None, None]) @ working.to_day_units.T
     passed_on = variance @ day_reliability.reshape(len(variance), size, -1)
     shared_variance = passed_on.reshape(-1, size).T @ day_reliability.reshape(-1, size)
 
@@ -191,18 +205,20 @@ def sum_moments(
     residuals = totals - epochs * ((state.coefficients @ working.basis.T)[:, None] + effects)
     pearson = residuals**2 / (jnp.maximum(epochs, 1e-12) * working.noise)
     # A bin of much less than an epoch is a zero that was probably structural, and is that much less an observation.
-    observations = multiplicity @ jnp.minimum(epochs, 1).sum(axis=(1, 2))
-    parameters = jnp.trace(days.reliability - shared_variance + subjects.reliability)
+    observations = for_days @ jnp.minimum(epochs, 1).sum(axis=(1, 2))
+    of_subjects = (for_days * (for_subjects > 0)) @ jnp.trace(reliability, axis1=1, axis2=2)
+    residual_df = observations - jnp.trace(days.reliability - shared_variance) - of_subjects
 
     days = days._replace(excess=days.excess + shared_variance)
-    return PosteriorMoments(subjects, days, multiplicity @ pearson.sum(axis=(1, 2)), observations - parameters)
+    by_weekday = of_weekday.sum(axis=1), of_weekday @ day_mean.reshape(-1, size)
+    return PosteriorMoments(subjects, days, for_days @ pearson.sum(axis=(1, 2)), residual_df, *by_weekday)
 
 
 def _level(
     count: Float[Array, ""],
-    mean: Float[Array, "subject part basis"],
-    reliability: Float[Array, "subject basis part basis"],
-    multiplicity: Float[Array, " subject"],
+    mean: Float[Array, "row part basis"],
+    reliability: Float[Array, "row basis part basis"],
+    multiplicity: Float[Array, " row"],
 ) -> LevelMoments:
     def second_moment(rows: Array) -> Array:
         weighted = rows.reshape(len(rows), -1) * multiplicity[:, None]

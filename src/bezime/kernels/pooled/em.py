@@ -3,7 +3,7 @@
 1. Weigh each zero by its probability of being valid.
 2. E step: find the posterior of each subject's curve, and of their days' random effects.
 3. Update each subject's zero-inflation, given that curve.
-4. M step: improve the mean given the covariates, the covariances and the noise, from sums of the posterior moments.
+4. M step: improve the means, the covariances and the noise, from sums of the posterior moments.
 
 Steps 1 to 3 are `e_step`, and step 4 is `maximise`.
 """
@@ -22,6 +22,8 @@ from bezime.kernels.pooled.parameters import PooledParameters
 # often gives a direction a variance of zero, and would then shrink away all that the data do show of it.
 LEAST_BETWEEN = 0.1
 LEAST_WITHIN = 0.01
+# The prior of a weekday's effect is worth so many days. In NHANES the effects are about a fifth of a day's deviation.
+_PRIOR_DAYS = 10
 
 
 class SufficientStatistics(NamedTuple):
@@ -90,7 +92,7 @@ def maximise(
     parameters: PooledParameters, sums: SufficientStatistics, step_size: float
 ) -> tuple[PooledParameters, float]:
     """Take the share `step_size` of the step. Also returns the whole step's squared length, in the data's own units."""
-    subjects, days, pearson, residual_df = sums.moments
+    subjects, days, pearson, residual_df, _, _ = sums.moments
 
     # The mean and its slopes on the covariates.
     regression = _next_mean(parameters, sums)
@@ -107,13 +109,33 @@ def maximise(
     # The covariance between one subject's days.
     within, within_step = _next_covariance(days, parameters.within_root, scale, LEAST_WITHIN, step_size)
 
+    # The days of the week.
+    change, weekday_step = _weekday_step(parameters, sums.moments)
+    weekdays = parameters.weekday_effects + step_size * change
+
     # The noise, which keeps its shape over the day.
     noise_factor = (pearson + 1) / (max(residual_df, 0) + 1)
     noise = parameters.noise * noise_factor**step_size
     noise_step = len(mean) * (noise_factor - 1) ** 2
 
     updated = parameters._replace(mean=mean, mean_slopes=slopes, between_root=between, within_root=within, noise=noise)
-    return updated, np.max([between_step, within_step, noise_step, regression.length])
+    length = np.max([between_step, within_step, weekday_step, noise_step, regression.length])
+    return updated._replace(weekday_effects=weekdays), length
+
+
+def _weekday_step(parameters: PooledParameters, moments: PosteriorMoments) -> tuple[Float[ndarray, "7 basis"], float]:
+    """Newton's, under the constraint that the effects add up to zero. Also its squared length."""
+    change, present = np.zeros_like(parameters.weekday_effects), moments.weekdays > 0
+    if not present.any():
+        return change, 0.0
+    effects = np.linalg.solve(parameters.within_root, parameters.weekday_effects.T).T[present]
+    gradient = moments.weekday_means[present] - _PRIOR_DAYS * effects
+    of_day = moments.days.reliability / moments.days.count
+    inverses = np.linalg.inv(moments.weekdays[present, None, None] * of_day + _PRIOR_DAYS * np.eye(len(of_day)))
+    gradient -= np.linalg.solve(inverses.sum(axis=0), np.einsum("wkl,wl->k", inverses, gradient) + effects.sum(axis=0))
+    step = np.einsum("wkl,wl->wk", inverses, gradient)
+    change[present] = step @ parameters.within_root.T
+    return change, float((step * gradient).sum() / moments.days.count)
 
 
 def _next_mean(parameters: PooledParameters, sums: SufficientStatistics) -> _MeanUpdate:

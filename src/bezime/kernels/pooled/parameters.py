@@ -2,12 +2,15 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Real
+from jaxtyping import Array, Bool, Float, Int, Real
 from numpy import ndarray
 
 from bezime.kernels.arithmetic import add_up, divide
+from bezime.kernels.pooled.persistence import Persistence
+from bezime.kernels.pooled.weeks import DAYS
 from bezime.kernels.zero_inflation import CURVE_CAP, CURVE_FLOOR
 
 # Simulated counts have a dispersion near 1, and real steps near 100. Past this one, movement comes in bouts, and the
@@ -17,20 +20,46 @@ _PRIOR_PAIRS = 100
 
 
 class Bins(NamedTuple):
-    """Subjects' days as totals over short bins of time. Each segment has as many bins: some may only pad it."""
+    """Subjects' days as totals over short bins of time. Each segment has as many bins: some may only pad it.
 
-    totals: Float[Array, "subject day bin"]
-    epochs: Real[Array, "subject day bin"]
+    A row has up to a fixed number of one subject's days, so a long recording takes several rows and no other is padded
+    to it. What is found of a subject is repeated in each of their rows.
+    """
+
+    totals: Float[Array, "row day bin"]
+    epochs: Real[Array, "row day bin"]
     """Those that are surely valid."""
-    zeros: Real[Array, "subject day segment part"] | None
+    zeros: Real[Array, "row day segment part"] | None
     """Those that may be structural. None if every zero is taken at its word."""
+    weekdays: Int[Array, "row day"]
+    """From 0 for Monday, with -1 where it is not known."""
+    owners: Int[Array, " row"] | None
+    """The first row of each row's subject. None if every subject has one."""
+
+
+def over_rows(values: Array | ndarray, owners: Array | ndarray | None) -> Array | ndarray:
+    """In NumPy or in JAX: for each row, the sum over all the rows of its subject."""
+    if owners is None:
+        return values
+    if isinstance(values, ndarray):
+        firsts, subjects = np.unique(owners, return_inverse=True)
+        return np.add.reduceat(values, firsts)[subjects]
+    return jax.ops.segment_sum(values, owners, len(owners), indices_are_sorted=True)[owners]
+
+
+def day_weights(days: ndarray) -> ndarray:
+    """How much each of a subject's `days` counts in what is learnt of how days vary.
+
+    Some people vary far more than others, so one recording of years must not speak for the cohort.
+    """
+    return DAYS / np.maximum(days, DAYS)
 
 
 class SubjectEstimates(NamedTuple):
     """Each subject's curve and probabilities of a structural zero, which one round hands to the next."""
 
-    coefficients: Float[Array, "subject basis"]
-    zero_inflation: Float[Array, "subject segment"] | None
+    coefficients: Float[Array, "row basis"]
+    zero_inflation: Float[Array, "row segment"] | None
 
 
 class PooledParameters(NamedTuple):
@@ -41,7 +70,7 @@ class PooledParameters(NamedTuple):
     mean_slopes: Float[ndarray, "covariate basis"]
     """Of the mean curve on the covariates, which are centred and standardised."""
     between_root: Float[ndarray, "basis basis"]
-    """A root of the covariance between subjects' true curves: this matrix times its transpose."""
+    """A root of the covariance between subjects' recordings: this matrix times its transpose."""
     within_root: Float[ndarray, "basis basis"]
     """Likewise, of the covariance between one subject's days."""
     noise: Float[ndarray, " bin"]
@@ -57,6 +86,26 @@ class PooledParameters(NamedTuple):
     """Whether the measure is never negative. If so, neither are the curves, and their noise grows with their level."""
     reliability: Float[ndarray, "basis basis"]
     """The identity less the mean posterior covariance of the subjects' random effects. Zero until EM has finished."""
+    weekday_effects: Float[ndarray, "7 basis"]
+    """From Monday on. They average zero over the days of the week that the cohort has."""
+    persistence: Persistence | None = None
+    """None until EM has finished, and in a file before format 3, whose days are independent."""
+
+    @property
+    def lasting(self) -> ndarray:
+        """The covariance of the part of the subjects' random effects that is a habit."""
+        return np.eye(len(self.mean)) - (0 if self.persistence is None else self.persistence.passing)
+
+    @property
+    def habit_root(self) -> ndarray:
+        """A root of the covariance between subjects' habits."""
+        return self.between_root @ np.linalg.cholesky(self.lasting)
+
+    @property
+    def habit_reliability(self) -> ndarray:
+        """As `reliability`, for the habits, in units of that root."""
+        root = np.linalg.cholesky(self.lasting)
+        return root.T @ self.reliability @ root
 
     def prior_mean(self, covariates: ndarray) -> ndarray:
         """The coefficients that are expected of each subject before any of their days is seen."""
@@ -76,6 +125,10 @@ class WorkingParameters(NamedTuple):
     """Of each pair of those functions, over the noise: what one epoch adds to the precision of v."""
     to_day_units: Float[Array, "basis basis"]
     """From a subject's random effect u to the v that would move the curve as far."""
+    level_of_day: Float[Array, " basis"]
+    """What v adds to the day's mean over the epochs that are usually observed."""
+    weekday_effects: Float[Array, "8 bin"]
+    """The last row is of zeros, for a day of the week that is not known."""
     rate_per_mean: Float[Array, ""]
     least_rate: Float[Array, ""]
     """See `zero_rates`."""
@@ -100,6 +153,8 @@ def working_parameters(parameters: PooledParameters, basis: Float[ndarray, "bin 
         functions,
         np.ascontiguousarray(products),
         np.linalg.solve(parameters.within_root, parameters.between_root),
+        shares @ functions,
+        np.pad(parameters.weekday_effects @ basis.T, ((0, 1), (0, 0))),
         rate_per_mean=np.asarray(np.log1p(excess) / excess),
         least_rate=np.where(parameters.zeros_structural, CURVE_CAP, CURVE_FLOOR),
         zeros_structural=np.asarray(parameters.zeros_structural),
@@ -120,9 +175,9 @@ class BinSums(NamedTuple):
 
 
 def sum_bins(
-    totals: Float[Array, "subject day bin"],
-    epochs: Real[Array, "subject day bin"],
-    multiplicity: Float[Array, " subject"],
+    totals: Float[Array, "row day bin"],
+    epochs: Real[Array, "row day bin"],
+    multiplicity: Float[Array, " row"],
 ) -> BinSums:
     epochs = epochs.astype(float)
     means = divide(totals, epochs)
@@ -162,6 +217,7 @@ def initial_parameters(
         zeros_structural=np.asarray(overall > BOUTS * level or not counts),
         nonnegative=np.asarray(sums.negatives == 0),
         reliability=np.zeros_like(root),
+        weekday_effects=np.zeros((DAYS, len(constant))),
     )
 
 
@@ -170,4 +226,4 @@ def warm_start(cold: PooledParameters, fitted: PooledParameters) -> PooledParame
     noise = cold.noise * np.average(fitted.noise / cold.noise, weights=cold.epoch_shares)
     slopes = fitted.mean_slopes if len(fitted.mean_slopes) else cold.mean_slopes
     own = {"flat_mean": cold.flat_mean, "total_variance": cold.total_variance, "epoch_shares": cold.epoch_shares}
-    return fitted._replace(noise=noise, mean_slopes=slopes, **own)
+    return fitted._replace(noise=noise, mean_slopes=slopes, persistence=None, **own)

@@ -9,8 +9,9 @@ import numpy as np
 from bezime.data.grid.clock import DAY_SECONDS, Clock
 from bezime.data.ids import case_twins, tidy_ids
 from bezime.data.recordings import mapped
-from bezime.data.recordings.mapped import allocate, as_values, put_rows, take_rows
-from bezime.data.recordings.recording import NO_DAY, NO_WEEKDAY, Recording
+from bezime.data.recordings.mapped import put_rows, take_rows
+from bezime.data.recordings.ragged import Ragged
+from bezime.data.recordings.recording import NO_DAY, NO_WEEKDAY, Recording, new_values
 from bezime.data.recordings.values import as_floats, code_notices, is_level, is_observed, missing_value
 from bezime.data.screening.splitting import READ_AS_ONE_PERIOD, VISIT_GAP_DAYS
 from bezime.errors import InputError, counted, listed, naming
@@ -22,7 +23,6 @@ from bezime.readers.options import Reading, option
 from bezime.readers.rows import DayRows, day_words, joined_place, moment_words, number_subjects, widened
 
 _THURSDAY = 3
-_VALUES_AT_ONCE = 2**22
 
 
 def assemble(held: list[HeldDays], scratch: Scratch | None, reading: Reading) -> Recording:
@@ -40,27 +40,24 @@ def assemble(held: list[HeldDays], scratch: Scratch | None, reading: Reading) ->
         (subjects.astype(np.int64) << 32) + (days - days.min()), return_index=True, return_inverse=True
     )
     owners = pairs >> 32
-    slots = np.arange(len(pairs)) - np.searchsorted(owners, owners)
-    shape = len(ids), int(slots.max()) + 1
-    kind = np.result_type(*{part.values.dtype for part in parts})
-    size = math.prod(shape) * clock.length * kind.itemsize
+    lengths, kind = np.bincount(owners), np.result_type(*{part.values.dtype for part in parts})
+    size = len(pairs) * clock.length * kind.itemsize
     reading.options.require_room(
         size,
-        f"{counted(shape[0], 'subject')} × {counted(shape[1], 'day')} (those of subject {ids[owners[slots.argmax()]]}) "
-        f"× {counted(clock.length, 'epoch')} from {parts[0].name}",
+        f"{counted(len(pairs), 'day')} of {counted(len(ids), 'subject')} × {counted(clock.length, 'epoch')} from "
+        f"{parts[0].name}",
         sum(len(part.days) * part.clock.length for part in parts) * kind.itemsize if size > mapped.IN_MEMORY else 0,
     )
-    values = allocate((*shape, clock.length), kind)
+    values = new_values(lengths, clock.length, kind)
     is_first = np.zeros(len(days), bool)
     is_first[first_rows] = True
-    targets = (owners * shape[1] + slots)[pair_of_row]
     trends = RisesAndFalls(len(ids), reading)
 
     def watch(block: np.ndarray, rows: slice) -> None:
         if reading.options.cumulative is None:
             trends.add(block, subjects[rows])
 
-    if not _fill(values.reshape(-1, clock.length), targets, is_first, held, clock, watch):
+    if not _fill(values.flat, pair_of_row, is_first, held, clock, watch):
         flagged = " or marked as not worn by another column" * reading.gaps_are_unworn
         raise InputError(
             f"{parts[0].name} has no {parts[0].measure}: every value is missing{flagged}. Check {option('value')}."
@@ -75,13 +72,16 @@ def assemble(held: list[HeldDays], scratch: Scratch | None, reading: Reading) ->
             "Each day was counted only once."
         )
 
-    day_table, weekdays = np.full(shape, NO_DAY), np.full(shape, NO_WEEKDAY, np.int8)
-    day_table[owners, slots] = days[first_rows]
-    _make_missing(values.reshape(-1, clock.length), np.flatnonzero(day_table == NO_DAY))
-    weekdays[owners, slots] = np.concatenate([_weekdays(part) for part in parts])[first_rows]
+    weekdays = np.concatenate([_weekdays(part) for part in parts])[first_rows].astype(np.int8)
     _note_visits(ids, owners, days[first_rows], parts[0].dated, reading)
     notices = reading.notices + code_notices(reading.negative, reading.saturated)
-    arrays = as_values(values), ids, clock, day_table, weekdays
+    arrays = (
+        values,
+        ids,
+        clock,
+        Ragged(days[first_rows].astype(np.int64), lengths, NO_DAY),
+        Ragged(weekdays, lengths, NO_WEEKDAY),
+    )
     return Recording(*arrays, parts[0].dated, parts[0].measure, notices, gaps_are_unworn=reading.gaps_are_unworn)
 
 
@@ -181,13 +181,6 @@ def _fill(
             begin = rows.stop
             bar.update(len(part.days))
     return observed
-
-
-def _make_missing(values: np.ndarray, rows: np.ndarray) -> None:
-    step = max(_VALUES_AT_ONCE // values.shape[1], 1)
-    for first in range(0, len(rows), step):
-        some = rows[first : first + step]
-        put_rows(values, some, np.full((len(some), values.shape[1]), missing_value(values), values.dtype))
 
 
 def _note_visits(ids: np.ndarray, owners: np.ndarray, days: np.ndarray, dated: bool, reading: Reading) -> None:

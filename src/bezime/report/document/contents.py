@@ -30,7 +30,14 @@ from bezime.report.tables.posterior import comparable_distribution
 from bezime.report.tables.table_one import table_one_section
 from bezime.report.wording.code import condition_in_words
 from bezime.report.wording.labels import GivenLabels, Labels, capitalised
-from bezime.report.wording.phrases import adjusted_for, hours_of, is_ratio, outcome_name, subjects_counted
+from bezime.report.wording.phrases import (
+    adjusted_for,
+    habit_in_words,
+    hours_of,
+    is_ratio,
+    outcome_name,
+    subjects_counted,
+)
 from bezime.report.wording.sections import Section
 
 # Subjects × times. A fit without correction holds every subject's mean day, which takes about 40 bytes for each.
@@ -146,6 +153,7 @@ def _opening(
         f"Adjusted for {covariates}." if covariates else "Not adjusted for any covariate.",
         *study.outcome.response_lines(study.model, study.response[study.survey.weights > 0]),
         "Corrected for the day-to-day noise in activity." if regression.correction.method.needs_replicates else "",
+        f"Activity here means {' or '.join(dict.fromkeys(map(habit_in_words, regression.curve_set.corrections)))}.",
         "Survey-weighted." if study.survey.columns.weights else "",
         "These are associations, not causes.",
     ]

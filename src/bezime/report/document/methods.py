@@ -9,6 +9,7 @@ from bezime._version import __version__
 from bezime.bayes.draws import Draws
 from bezime.correction.checks import moving
 from bezime.correction.curves import Correction
+from bezime.correction.measurement_model import Habit
 from bezime.correction.method import MethodContext
 from bezime.data.subjects.visits import PERSON
 from bezime.errors import counted, listed
@@ -25,7 +26,14 @@ from bezime.report.tables.amounts import has_amounts
 from bezime.report.wording.code import condition_in_words
 from bezime.report.wording.labels import Labels
 from bezime.report.wording.numbers import number
-from bezime.report.wording.phrases import adjusted_for, hours_of, outcome_name, subjects_counted, target_names
+from bezime.report.wording.phrases import (
+    adjusted_for,
+    habit_in_words,
+    hours_of,
+    outcome_name,
+    subjects_counted,
+    target_names,
+)
 
 _QUESTIONS = {
     "zero": "activity was associated with the outcome at any time",
@@ -135,12 +143,19 @@ def _form(regression: Regression, labels: Labels, cite: Citations) -> Iterator[s
         yield f"Each category of {labels.name(study.groups.name)} had its own β{how}."
     for name, spline in zip(names, regression.splines, strict=False):
         total = "daily total" if has_amounts(regression) else "sum of the pace"
+        logarithm = "" if spline.log_offset is None else f", and a term in log(total + {number(spline.log_offset)})"
         yield (
             f"The relation with the {total}{f' for {labels[name]}' if name else ''} could bend, by a restricted cubic "
-            f"spline {cite('restricted spline')} with knots at {listed(map(number, spline.knots))}."
+            f"spline {cite('restricted spline')} with knots at {listed(map(number, spline.knots), 12)}{logarithm}."
         )
-    if curve_set.total_posteriors:
+    if regression.splines and curve_set.total_posteriors:
         yield "Each subject's spline terms were averaged over the estimated distribution of their true total."
+    if regression.deconvolved is not None:
+        yield (
+            "What is unknown of a subject's total widens the outcome's spread, and so biases quantiles off the median. "
+            "We removed that spread from the outcome by a method of bezime's own, under a location-scale working model "
+            "that integrates over the estimated distribution of each true total."
+        )
 
 
 def _intervals(analysis: Analysis, cite: Citations) -> Iterator[str]:
@@ -259,6 +274,9 @@ def _correction(correction: Correction, regression: Regression, cite: Citations)
     weighted = bool(regression.study.survey.columns.weights) and regression.curve_set.is_conditional
     context = MethodContext(plan.settings.method, basis_in_words(correction), plan.given_covariates, weighted, cite)
     yield from correction.method.description(context)
+    if (habit := correction.habit) is not None:
+        yield from _habit(habit)
+    yield f"The curves stand for {habit_in_words(correction)}."
     if correction.result.subjects.zero_inflation is not None and correction.method.uses_basis:
         yield (
             "A zero could be structural, as from non-wear, with a probability that was estimated for each subject in "
@@ -274,3 +292,20 @@ def _correction(correction: Correction, regression: Regression, cite: Citations)
         )
     elif correction.meaning == "worn":
         yield "The curves measure the mean activity while the device was worn."
+
+
+def _habit(habit: Habit) -> Iterator[str]:
+    if habit.by_weekday:
+        yield "The mean curve could differ by the day of the week."
+    if habit.correlation is not None:
+        yield (
+            "A subject's days were taken to follow a first-order autoregression, under which their totals on "
+            f"consecutive days correlated {habit.correlation:.2f}."
+        )
+    if habit.repeatability is not None:
+        yield (
+            "Each week had a departure of its own from the subject's habit, whose variance sets the repeatability: the "
+            "correlation between the mean daily totals of two recordings far apart."
+        )
+    if habit.people and not habit.across_visits:
+        yield f"Weeks counted as far apart if they began {habit.days_apart} days apart or more."

@@ -31,7 +31,7 @@ def plot_subject(correction: Correction, row: int, screened: ScreenedDays | None
     (ax, hours), clock = _frame(correction, ax), correction.plan.clock
     if screened is not None:
         screened, rows = correction.locate(screened)
-        days = next(screened.blocks(rows[[row]]))[0]
+        days = screened.windowed(screened.rows[rows[[row]]])[0]
         # Single minutes are too spiky to show a day's shape.
         step, seen = -(-clock.length // _POINTS_A_DAY), is_observed(days)
         firsts = np.arange(0, clock.length, step)

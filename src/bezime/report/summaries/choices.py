@@ -6,6 +6,7 @@ from bezime.errors import caution
 from bezime.inference.analysis import Analysis
 from bezime.inference.sample import with_activity_name
 from bezime.report.summaries.flow import NO_VALID_DAY, flow_of, screen_sentence
+from bezime.report.wording.phrases import habit_in_words
 
 # NHANES loses 4% of its adults for want of one valid day.
 _MANY_LOST = 0.25
@@ -27,7 +28,8 @@ def _of_activity(correction: Correction) -> str:
     if not plan.has_screen(AS_ZERO) and correction.cohort.is_filled_in:
         sentences.append("Unworn time is filled in, and not taken for rest.")
     kind = "counts" if plan.settings.family == "poisson" else "a continuous measure"
-    return f"{' '.join(sentences)} The method is {plan.settings.method}, for {kind}."
+    habit = habit_in_words(correction)
+    return f"{' '.join(sentences)} The method is {plan.settings.method}, for {kind}, and estimates {habit}."
 
 
 def _loss_cautions(analysis: Analysis) -> tuple[str, ...]:

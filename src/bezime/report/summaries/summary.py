@@ -29,7 +29,7 @@ from bezime.report.tables.results import significance_table
 from bezime.report.wording.code import condition_in_words
 from bezime.report.wording.labels import NO_LABELS, Labels
 from bezime.report.wording.numbers import number, p_value
-from bezime.report.wording.phrases import filled_in
+from bezime.report.wording.phrases import filled_in, habit_in_words
 from bezime.report.wording.sections import Section
 
 BASIS_NAMES = {"bspline": "cubic B-splines", "fourier": "Fourier functions"}
@@ -87,8 +87,11 @@ def _form_lines(regression: Regression) -> list[str]:
         how = ", averaged over the uncertainty of each subject's total" if regression.curve_set.total_posteriors else ""
         lines.append(
             f"The {'daily total' if has_amounts(regression) else 'sum of the pace'}{f' of {name}' if name else ''} "
-            f"has a restricted cubic spline with knots at {listed(map(number, spline.knots))}{how}."
+            f"has a restricted cubic spline with knots at {listed(map(number, spline.knots), 12)}"
+            f"{'' if spline.log_offset is None else ', and a logarithmic term'}{how}."
         )
+    if regression.deconvolved is not None:
+        lines.append("The outcome is rid of the spread that comes from not knowing each subject's total exactly.")
     return lines
 
 
@@ -135,7 +138,10 @@ def curves_section(correction: Correction) -> Section:
         data_line(correction),
         f"The method {plan.settings.method} {outcome} in {counted(int(result.iterations), 'round')}.",
         f"The curves measure {meaning_in_words(correction)}.",
+        f"They stand for {habit_in_words(correction)}.",
     ]
+    if (habit := correction.habit) is not None and habit.correlation is not None:
+        lines.append(f"A subject's totals on consecutive days correlate {habit.correlation:.2f}, which is allowed for.")
     if plan.given_covariates:
         lines.append("Each is shrunk towards the mean for subjects with the same covariates.")
     if correction.never_negative:

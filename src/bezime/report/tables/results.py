@@ -1,10 +1,12 @@
 """A fit's tables, as its methods return them and as `bezime fit` writes them."""
 
+from collections.abc import Callable, Iterable
 from typing import cast
 
 import numpy as np
 import pandas as pd
 
+from bezime.correction.curves import Correction
 from bezime.data.exclusions import exclusion_table
 from bezime.inference.analysis import Analysis
 from bezime.inference.intervals import SamplingDistribution
@@ -15,6 +17,7 @@ from bezime.report.tables.amounts import contrast_table, dose_table, has_amounts
 from bezime.report.tables.effects import effect_table
 from bezime.report.tables.labelled import beta_table, target_index, theta_table, tidy, zero_inflation
 from bezime.report.tables.table_one import describe
+from bezime.report.tables.totals import distribution_table, reliability_table, totals_table
 
 
 def result_tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
@@ -36,6 +39,20 @@ def result_tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
     if distribution.has_bands and axis is not None and len(axis.values) > 1:
         tables["differences"] = difference_table(distribution)
     return tables
+
+
+def total_tables(
+    regression: Regression, names: Iterable[str], totals: Iterable[float] | None, level: float
+) -> dict[str, pd.DataFrame]:
+    """The named tables of usual totals, with every activity's rows."""
+    survey, curves = regression.study.survey, regression.curve_set
+    makers: dict[str, Callable[[Correction], pd.DataFrame]] = {
+        "totals": lambda it: totals_table(it, level),
+        "distribution": lambda it: distribution_table(it, survey, totals, level),
+        "reliability_by_days": lambda it: reliability_table(it, survey, None, level),
+    }
+    activities = dict(zip(curves.names, curves.corrections, strict=True))
+    return {name: _stacked({key: makers[name](it).reset_index() for key, it in activities.items()}) for name in names}
 
 
 def _zero_table(regression: Regression) -> pd.DataFrame:

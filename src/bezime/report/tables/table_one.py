@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
-from bezime.data.recordings.recording import NO_DAY
 from bezime.data.screening.screens import VALID_DAYS
 from bezime.errors import InputError, listed
 from bezime.inference.description import Descriptives, descriptives, fourths, level_shares
@@ -86,9 +85,9 @@ def _wear(regression: Regression, labels: Labels) -> dict[str, np.ndarray]:
     curve_set, variables = regression.curve_set, {}
     for name, correction in zip(curve_set.names, curve_set.corrections, strict=True):
         cohort, suffix = correction.cohort, f" ({labels[name]})" if name else ""
-        if cohort.day_numbers is not None:
+        if cohort.days_observed is not None:
             days = "valid days" if correction.plan.has_screen(VALID_DAYS) else "days recorded"
-            variables[days + suffix] = (cohort.day_numbers != NO_DAY).sum(axis=1)[curve_set.rows]
+            variables[days + suffix] = cohort.days_observed[curve_set.rows]
         if cohort.recorded is not None and cohort.recorded.hours_worn is not None:
             variables[f"hours of wear a day{suffix}"] = cohort.recorded.hours_worn[curve_set.rows]
     return variables

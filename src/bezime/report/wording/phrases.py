@@ -1,5 +1,9 @@
 """Words for the outcome and for a change in activity, with the user's labels, for the report and the figures."""
 
+from typing import cast
+
+import numpy as np
+
 from bezime.correction.checks import moving
 from bezime.correction.curves import Correction
 from bezime.data.grid.clock import Clock
@@ -66,6 +70,21 @@ def more_activity(correction: Correction, amount: float, labels: Labels) -> str:
         return f"{amount:,.10g} more {measure}"
     when = "while the device is worn" if correction.meaning == "worn" else moving(correction.plan.clock)
     return f"{amount:,.10g} {measure} a minute more {when}"
+
+
+def habit_in_words(correction: Correction) -> str:
+    """Whose activity an effect is of, such as "the long-run habit, at a stated repeatability of 0.7"."""
+    if not correction.method.needs_replicates:
+        return "the days recorded, with no correction for their noise"
+    if (habit := correction.habit) is None or habit.repeatability is None:
+        return "the habit of the week or weeks recorded, not that of the long run"
+    if habit.people:
+        source = f"estimated from {habit.people:,} people's {'visits' if habit.across_visits else 'further weeks'}"
+    elif np.isclose(habit.repeatability, stated := cast(float, correction.plan.settings.repeatability), atol=0.005):
+        source = f"as stated{f', with a standard error of {habit.standard_error:g}' if habit.standard_error else ''}"
+    else:
+        source = f"in place of the {stated:g} that was stated"
+    return f"the long-run habit, at a repeatability of {habit.repeatability:.2f} ({source})"
 
 
 def filled_in(correction: Correction) -> str:
