@@ -48,7 +48,7 @@ def test_the_distribution_is_that_of_the_true_totals(cohort, curves):
     usual = curves.distribution()
     assert usual.estimate.is_monotonic_increasing
     assert (usual.index % 1000 == 0).all()
-    assert_allclose(curves.distribution([0, 1e6])[["estimate", "lower", "upper"]], [[0] * 3, [1] * 3], atol=1e-6)
+    assert_allclose(curves.distribution([0, 1e6]).estimate, [0, 1], atol=1e-6)
 
 
 def test_a_fits_distribution_follows_its_survey_design(cohort):
@@ -69,6 +69,17 @@ def test_the_reliability_is_the_true_totals_share_of_the_variance():
     assert found.index.name == "days"
     assert_allclose(found.estimate[[1, 3, 7]], truth, atol=0.03)
     assert ((found.lower < found.estimate) & (found.estimate < found.upper)).all()
+
+
+def test_a_share_is_never_surer_than_a_count_of_the_true_totals_would_be():
+    shares = bezime.correct(simulate_weeks(0, 12).activity, **POOLED).distribution([10, 100_000])
+    assert shares.upper[10] > stats.binomtest(0, 12).proportion_ci(method="wilson").high
+    assert shares.lower[100_000] < stats.binomtest(12, 12).proportion_ci(method="wilson").low
+
+
+def test_identical_days_are_wholly_reliable():
+    days = simulate_weeks(0, 100, days=1).activity.counts.values.repeat(4, axis=1)
+    assert bezime.correct(bezime.Activity(days, epoch_seconds=3600), **POOLED).reliability_by_days(3).lower[3] > 0.9
 
 
 def test_what_cannot_be_given_is_refused(curves, nhanes600):
@@ -106,6 +117,7 @@ def test_knots_are_where_they_were_asked_for_and_are_saved(tmp_path):
     for options, message in (
         ({"knots": [6000]}, "nothing without total='spline'"),
         ({"knots": [6000, 6000], "total": "spline"}, "distinct"),
+        ({"knots": [7000, 7000.001], "total": "spline"}, "almost coincide"),
         ({"knots": [4, 8], "total": "spline"}, "no knot at 4 and 8"),
     ):
         with pytest.raises(InputError, match=message):

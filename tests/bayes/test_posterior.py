@@ -69,6 +69,7 @@ def test_it_saves_and_loads(posterior, tmp_path):
     posterior.save(tmp_path / "posterior.nc")
     loaded = bezime.load(tmp_path / "posterior.nc")
     assert loaded.summary() == posterior.summary()
+    assert "Activity means the habit of the week" in posterior.summary()
     assert_allclose(loaded.bands().simultaneous_upper, posterior.bands().simultaneous_upper)
     assert_allclose(loaded.curve_draws(3, ids=[7]), posterior.curve_draws(3)[:, 7:8])
     assert (loaded.bands().kind, loaded.bands(calibrated=False).kind) == ("calibrated credible", "raw credible")

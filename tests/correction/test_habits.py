@@ -69,8 +69,9 @@ def test_days_in_a_row_go_together_and_shuffled_ones_do_not():
     assert slope(shuffled) < 0.88
 
 
-def test_two_days_cannot_tell_and_three_bring_a_caution():
-    assert habit(fit_to(simulate_weeks(0, 300, days=2, correlation=0.4))).correlation is None
+def test_two_days_cannot_tell_and_three_hardly():
+    with pytest.warns(BezimeWarning, match="Two days in a row cannot show"):
+        assert habit(fit_to(simulate_weeks(0, 300, days=2, correlation=0.4))).correlation is None
     with pytest.warns(BezimeWarning, match="rests on only three days"):
         fit_to(simulate_weeks(0, 2000, days=3, correlation=0.4))
 
@@ -82,6 +83,18 @@ def test_someone_seen_only_on_a_sunday_is_not_taken_for_idle():
     totals = fit_to(cohort).curves.totals[on_sunday].mean() / cohort.totals[on_sunday].mean()
     assert totals.recorded < 0.6
     assert totals.estimate == pytest.approx(1, abs=0.07)
+
+
+def test_active_people_who_are_seen_at_weekends_stay_active():
+    cohort = simulate_weeks(0, 1000, days=3)
+    active = cohort.totals > np.median(cohort.totals)
+    dates = np.where(active, np.datetime64("2024-01-05"), np.datetime64("2024-01-01"))[:, None] + np.arange(3)
+    days = as_table(cohort.activity.counts.values, id=np.arange(1000).repeat(3), date=dates.ravel())
+    undated = bezime.Activity(cohort.activity.counts.values, epoch_seconds=3600)
+    with_dates, without = (
+        fit_to(cohort, it).curves.totals.estimate[active].mean() for it in (bezime.read(days), undated)
+    )
+    assert with_dates == pytest.approx(without, rel=0.02)
 
 
 def test_a_repeatability_finds_the_long_run_slope_and_leaves_no_confounding(weeks, repeatability):
@@ -128,7 +141,9 @@ def test_analyse_estimates_it_when_the_data_allow_and_the_report_says_which_habi
 def test_it_reaches_every_outcome_saving_and_predict(small, outcome, tmp_path):
     data = outcome, table_of(small), small.activity
     plain, fit = (bezime.analyse(*data, repeatability=it, n_basis=6) for it in ("none", "estimate"))
-    assert (np.abs(fit.beta.mean("time")) > 1.1 * np.abs(plain.beta.mean("time"))).all()
+    effects = [it.contrast(1000).estimate for it in (fit, plain)]
+    effects = effects if outcome == "y ~ z" else np.log(effects)
+    assert (effects[0] / effects[1] > 1.1).all()
     fit.save(tmp_path / "fit.nc")
     loaded = bezime.load(tmp_path / "fit.nc")
     assert_allclose(loaded.predict(*data[1:]), fit.fitted, rtol=1e-7)
@@ -143,7 +158,14 @@ def test_a_value_that_the_days_rule_out_brings_a_notice_and_is_not_used(small):
     assert slope(fit) == pytest.approx(slope(fit_to(small)))
     assert "in place of the 0.99 that was stated" in fit.summary()
     with pytest.warns(BezimeWarning, match="0.05 is so low"):
-        fit_to(small, repeatability=0.05)
+        assert "too low to be corrected for in full" in " ".join(fit_to(small, repeatability=0.05).summary().split())
+    with pytest.warns(BezimeWarning, match="turns on the repeatability"):
+        fit_to(simulate_weeks(0, 300, days=3), repeatability=0.25).sandwich()
+
+
+def test_a_value_stated_for_long_recordings_brings_a_notice():
+    with pytest.warns(BezimeWarning, match="two recordings of 28 days"):
+        fit_to(simulate_weeks(0, 100, days=28), repeatability=0.7)
 
 
 @pytest.mark.parametrize(

@@ -99,7 +99,8 @@ class Curves(Facade[Corrected]):
 
         It has their number of `days`, the mean that was `recorded` on those, and the `estimate` with the `lower` and
         `upper` ends of a 95% interval. Only "pooled" has intervals. Where the curves fill in unworn time, so does the
-        estimate, which then exceeds what was recorded.
+        estimate, which then exceeds what was recorded. It allows for the skew of totals, as a curve does not, so it
+        differs a little from the sum of `values`.
 
         The estimates are shrunk towards the mean of subjects with the same covariates. So they serve as an exposure
         only in a model with the covariates that made them, and never as an outcome.

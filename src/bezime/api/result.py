@@ -198,7 +198,8 @@ class Fit(Facade[Analysis]):
 
         Returns:
             The predictions, as subjects × quantiles. A fit of the mean gives means, a logistic one probabilities, and
-            a Cox one hazard ratios against the mean of the fitted cohort.
+            a Cox one hazard ratios against the mean of the fitted cohort. Under "pooled" the quantiles are those given
+            the subject's days, and so lie further apart than β and θ, which are for a habit that is known, put them.
 
         Examples:
             >>> new = bezime.simulate(10, n_days=5, n_times=60, start="08:00", seed=1)

@@ -74,6 +74,8 @@ class Habit(NamedTuple):
     days_apart: int
     across_visits: bool
     """An estimated one is from so many people's visits, or weeks at least so far apart. A stated one has no people."""
+    bounded: bool
+    """Whether the correction was stopped short, because so little would have lasted."""
 
 
 class Linearised(NamedTuple):

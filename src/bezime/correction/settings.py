@@ -81,7 +81,10 @@ class Settings:
                 "method='pooled'."
             )
         if error is not None and not isinstance(given, float):
-            raise InputError("repeatability_se is the standard error of a stated value, such as repeatability=0.7.")
+            raise InputError(
+                "repeatability_se is the standard error of a stated value. State one, such as repeatability=0.7, or "
+                "leave repeatability_se out."
+            )
         if error is not None and not (isinstance(error, numbers.Real) and 0 <= error < _WIDEST_ERROR):
             raise InputError(
                 f"repeatability_se must be a standard error, from 0 to under {_WIDEST_ERROR}; got {error!r}. For a 95% "

@@ -42,11 +42,17 @@ def sandwich_cautions(estimate: Estimate, parts: list[Linearisation]) -> tuple[s
     curves = estimate.regression.curves
     known = [np.asarray(it.correction.result.reliability).max() for it in curves if it.correction.measurement_model]
     if known and (best := min(known)) < _LEAST_RELIABILITY:
+        long_run = any(it.correction.habit and it.correction.habit.repeatability for it in curves)
+        consequence = (
+            "The correction is then large, and turns on the repeatability. Compare the results at other values of that."
+            if long_run
+            else "β then tends to be too close to zero, and its confidence bands do not allow for that. Only more days "
+            "for each subject can remedy this."
+        )
         notices.append(
             caution(
-                f"The days say little about each subject's usual activity: its reliability is at most {best:.2f}. β "
-                "then tends to be too close to zero, and its confidence bands do not allow for that. Only more days "
-                "for each subject can remedy this."
+                f"The days say little about each subject's usual activity: its reliability is at most {best:.2f}. "
+                f"{consequence}"
             )
         )
     if not all(estimate.regression.design.part(curve.name, fits.kept).all() for curve in curves):

@@ -169,6 +169,8 @@ def _with_boundaries(interior: tuple[float, ...], usual: np.ndarray, totals: np.
     margin = 0.02 * np.ptp(usual)
     first = usual[0] if interior[0] > usual[0] + margin else (lowest + interior[0]) / 2
     last = usual[1] if interior[-1] < usual[1] - margin else (interior[-1] + highest) / 2
+    if np.diff(interior, prepend=-np.inf).min() <= 1e-3 * (last - first):
+        raise InputError(f"Two of the knots {listed(f'{it:,.10g}' for it in interior)} almost coincide. Leave one out.")
     return np.array([first, *interior, last])
 
 

@@ -17,6 +17,7 @@ from bezime.correction.pooled.passes import BinnedCohort, EStep, Prediction, Pre
 from bezime.correction.pooled.serial import SerialFit, Target, choose_target
 from bezime.data.grid.bases import RICH_BASIS
 from bezime.data.grid.segments import bin_frame
+from bezime.data.recordings.ragged import WEEK
 from bezime.errors import caution, counted
 from bezime.kernels.day_summaries import summarise_bins
 from bezime.kernels.nonnegative import nearest_nonnegative
@@ -181,6 +182,18 @@ class Pooled(Method):
                 f"The days themselves rule out a repeatability of {stated:g}: they vary so much that even if no week "
                 f"differed from another, two such recordings would correlate {learnt.highest_repeatability:.2f}. That "
                 "value was used. Check that the one stated is for this measure, population and number of days."
+            )
+        if stated is not None and (days := np.median(summaries["day_numbers"].lengths)) > 2 * WEEK:
+            notices.append(
+                f"The repeatability of {stated:g} is taken to be that of two recordings of {days:.0f} days, as these "
+                "are. A value that was published for one week is too low for them, and would correct too much. Such "
+                "long recordings can estimate their own."
+            )
+        if np.isnan(learnt.repeatability) and np.isnan(learnt.correlation) and learnt.usual_pairs[0] > 0.5:
+            notices.append(
+                "Two days in a row cannot show how far consecutive days go together, so they are taken as independent. "
+                "Real days are not, and the effect then comes out too small. State a repeatability, or record more "
+                "days."
             )
         if np.isnan(learnt.repeatability) and learnt.correlation > 0.15 and learnt.usual_pairs[2:].sum() < 0.05:
             notices.append(

@@ -46,6 +46,7 @@ class PooledModel(MeasurementModel):
             people=int(learnt.repeated),
             days_apart=int(learnt.far_days),
             across_visits=self.fit.target.across_visits,
+            bounded=bool(learnt.bounded),
         )
 
     def reliability_by_days(self, days: np.ndarray) -> Linearised:

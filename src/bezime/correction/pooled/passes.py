@@ -187,7 +187,7 @@ class EStep:
         def work(block: SubjectBlock) -> SufficientStatistics:
             expectations = _step(block, parameters, working, self.last_state(block))
             counted, for_days = block.counts(self._counted)
-            moments = on_host(_sum_moments(block.bins.weekdays, expectations, working, counted, for_days))
+            moments = on_host(_sum_moments(block.bins, expectations, working, counted, for_days))
             if self._cohort.zero_inflated:
                 self._states[block.subjects.start] = on_host(expectations.state)
             regressors = np.column_stack([np.ones(len(counted)), block.covariates])

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 from numpy import ndarray
 
 from bezime.kernels.arithmetic import add_up
@@ -175,13 +175,13 @@ class PosteriorMoments(NamedTuple):
     """The sum of the bins' squared residuals, each over its variance."""
     residual_df: Float[Array, ""]
     """What that sum would be if the noise were of the right size."""
-    weekdays: Float[Array, " 7"]
-    weekday_means: Float[Array, "7 basis"]
-    """For each day of the week, the number of days and the sum of their random effects."""
+    weekday_design: Float[Array, "7 7"]
+    weekday_contrasts: Float[Array, "7 basis"]
+    """The normal equations for the days' random effects on the days of the week, within subjects."""
 
 
 def sum_moments(
-    weekdays: Int[Array, "row day"],
+    bins: Bins,
     expectations: Expectations,
     working: WorkingParameters,
     for_subjects: Float[Array, " row"],
@@ -193,7 +193,6 @@ def sum_moments(
     reliability = jnp.eye(size) - subject_covariance
     subjects = _level(for_subjects.sum(), subject_mean[:, None], reliability[:, :, None], for_subjects)
     days = _level(for_days @ seen.sum(axis=1), day_mean, day_reliability, for_days)
-    of_weekday = (weekdays.ravel() == jnp.arange(DAYS)[:, None]) * (for_days[:, None] * seen).ravel()
 
     # What is not known of the subject's curve is not known of the days' random effects from it either.
     variance = working.to_day_units @ (subject_covariance * for_days[:, None, None]) @ working.to_day_units.T
@@ -210,8 +209,19 @@ def sum_moments(
     residual_df = observations - jnp.trace(days.reliability - shared_variance) - of_subjects
 
     days = days._replace(excess=days.excess + shared_variance)
-    by_weekday = of_weekday.sum(axis=1), of_weekday @ day_mean.reshape(-1, size)
+    by_weekday = _weekday_sums(bins, seen, day_mean, for_days)
     return PosteriorMoments(subjects, days, for_days @ pearson.sum(axis=(1, 2)), residual_df, *by_weekday)
+
+
+def _weekday_sums(
+    bins: Bins, seen: Bool[Array, "row day"], day_mean: Float[Array, "row day basis"], for_days: Float[Array, " row"]
+) -> tuple[Float[Array, "7 7"], Float[Array, "7 basis"]]:
+    """Only a subject's own days are compared: those who are seen at weekends may be more active on every day."""
+    indicators = ((bins.weekdays[..., None] == jnp.arange(DAYS)) & seen[..., None]).astype(float)
+    counts = over_rows(indicators.sum(axis=1), bins.owners)
+    centred = indicators - (counts / jnp.maximum(counts.sum(axis=1, keepdims=True), 1))[:, None]
+    weighted = (centred * (for_days[:, None] * indicators.sum(axis=2))[..., None]).reshape(-1, DAYS).T
+    return weighted @ indicators.reshape(-1, DAYS), weighted @ day_mean.reshape(-1, day_mean.shape[2])
 
 
 def _level(

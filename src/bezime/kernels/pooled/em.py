@@ -124,18 +124,14 @@ def maximise(
 
 
 def _weekday_step(parameters: PooledParameters, moments: PosteriorMoments) -> tuple[Float[ndarray, "7 basis"], float]:
-    """Newton's, under the constraint that the effects add up to zero. Also its squared length."""
-    change, present = np.zeros_like(parameters.weekday_effects), moments.weekdays > 0
-    if not present.any():
-        return change, 0.0
-    effects = np.linalg.solve(parameters.within_root, parameters.weekday_effects.T).T[present]
-    gradient = moments.weekday_means[present] - _PRIOR_DAYS * effects
+    """Newton's, with its squared length. Contrasts say nothing of the effects' sum, so the prior keeps that at zero."""
+    effects = np.linalg.solve(parameters.within_root, parameters.weekday_effects.T).T
+    sizes, contrasts = np.linalg.eigh(moments.weekday_design)
+    gradient = contrasts.T @ (moments.weekday_contrasts - _PRIOR_DAYS * effects)
     of_day = moments.days.reliability / moments.days.count
-    inverses = np.linalg.inv(moments.weekdays[present, None, None] * of_day + _PRIOR_DAYS * np.eye(len(of_day)))
-    gradient -= np.linalg.solve(inverses.sum(axis=0), np.einsum("wkl,wl->k", inverses, gradient) + effects.sum(axis=0))
-    step = np.einsum("wkl,wl->wk", inverses, gradient)
-    change[present] = step @ parameters.within_root.T
-    return change, float((step * gradient).sum() / moments.days.count)
+    curvatures = sizes[:, None, None] * of_day + _PRIOR_DAYS * np.eye(len(of_day))
+    step = np.linalg.solve(curvatures, gradient[..., None])[..., 0]
+    return contrasts @ step @ parameters.within_root.T, float((step * gradient).sum() / moments.days.count)
 
 
 def _next_mean(parameters: PooledParameters, sums: SufficientStatistics) -> _MeanUpdate:

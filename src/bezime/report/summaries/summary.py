@@ -265,6 +265,7 @@ def sampler_section(draws: Draws) -> Section:
         draws.study.model.text,
         data_line(draws.correction),
         f"The {draws.model} model: {counted(chains, 'chain')} of {number:,} draws {each}, seed {draws.seed}.",
+        f"Activity means {habit_in_words(draws.correction)}.",
         *survey_lines(draws.regression),
     )
     table = mixing_table(draws).reset_index()

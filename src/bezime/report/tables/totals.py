@@ -7,7 +7,6 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 from scipy import stats
-from scipy.special import expit, logit
 
 from bezime.correction.checks import moving
 from bezime.correction.curves import Correction
@@ -49,7 +48,7 @@ def distribution_table(
     assert correction.cohort.recorded is not None
     cuts = np.array(given, float)
     recorded = survey.shares @ (correction.cohort.recorded.totals[:, None] < cuts)
-    columns = {"recorded": recorded} | _shares(model.shares_below(cuts), survey, level)
+    columns = {"recorded": recorded} | _shares(model.shares_below(cuts), survey, level, (survey.weights > 0).sum())
     return pd.DataFrame(columns, pd.Index(given, name="below"))
 
 
@@ -64,16 +63,15 @@ def reliability_table(
     return pd.DataFrame(_shares(reliability, survey, level), pd.Index(numbers, name="days"))
 
 
-def _shares(shares: Linearised, survey: Survey, level: float) -> dict[str, np.ndarray]:
-    """The intervals are symmetric in the log odds, and so stay between 0 and 1."""
+def _shares(shares: Linearised, survey: Survey, level: float, most: float = np.inf) -> dict[str, np.ndarray]:
+    """With Wilson's intervals, for as many trials as would give the same error, but no more than the `most`."""
     critical = stats.t.isf((1 - require_share("level", level, 0.95)) / 2, survey.degrees_of_freedom)
     estimate, error = shares.estimate.clip(0, 1), np.linalg.norm(shares.root(survey), axis=0)
-    inside = estimate.clip(1e-9, 1 - 1e-9)
-    reach = critical * error / (inside * (1 - inside))
-    # Near 0 or 1 that scale would stretch any error across the whole range.
-    lower = np.maximum(expit(logit(inside) - reach), estimate - 2 * critical * error)
-    upper = np.minimum(expit(logit(inside) + reach), estimate + 2 * critical * error)
-    return {"estimate": estimate, "lower": np.minimum(lower, estimate), "upper": np.maximum(upper, estimate)}
+    # At 0 or 1 any error at all would count as no trials.
+    spread = critical**2 * np.maximum(error**2 / np.maximum(estimate * (1 - estimate), error + 1e-300), 1 / most)
+    centre, reach = estimate + spread / 2, np.sqrt(spread * estimate * (1 - estimate) + spread**2 / 4)
+    lower, upper = (centre - reach) / (1 + spread), (centre + reach) / (1 + spread)
+    return {"estimate": estimate, "lower": lower.clip(0, estimate), "upper": upper.clip(estimate, 1)}
 
 
 def _round_totals(correction: Correction, survey: Survey) -> list[float]:

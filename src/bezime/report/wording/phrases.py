@@ -84,7 +84,8 @@ def habit_in_words(correction: Correction) -> str:
         source = f"as stated{f', with a standard error of {habit.standard_error:g}' if habit.standard_error else ''}"
     else:
         source = f"in place of the {stated:g} that was stated"
-    return f"the long-run habit, at a repeatability of {habit.repeatability:.2f} ({source})"
+    short = ", but too low to be corrected for in full" if habit.bounded else ""
+    return f"the long-run habit, at a repeatability of {habit.repeatability:.2f} ({source}{short})"
 
 
 def filled_in(correction: Correction) -> str:
