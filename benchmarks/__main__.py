@@ -20,6 +20,7 @@ NAMES = (
     "reading",
     "apple_health",
     "scale",
+    "lengths",
     "formulas",
 )
 

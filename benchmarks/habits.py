@@ -86,25 +86,26 @@ def weeks():
     report(resumable("habits_weeks", DATA_SETS, partial(weeks_run, repeatability)), ["repeatability"])
 
 
-def in_order_run(seed):
-    """Three days make the outcome, and the fit has the three at the other end of a whole valid week."""
+def in_order_run(days, seed):
+    """The fit has so many days at one end of a whole valid week. After a gap of one, the rest make the outcome."""
     (people, counts, valid), random, rows = planted.raw_weeks(), np.random.default_rng(seed), []
     drawn = random.choice(np.flatnonzero(valid.all(axis=1)), planted.SUBJECTS)
     table, week = people.iloc[drawn].assign(id=np.arange(len(drawn))), counts[drawn]
     # Dates that fall on the right days of the week, from a Saturday.
     dates = np.datetime64("2005-01-01") + planted.days_of_week().loc[people.id[drawn], 1].to_numpy(int)
-    for first, other in ((0, 4), (4, 0)):
-        hidden = np.nansum(week[:, other : other + 3], axis=2, dtype=np.float64).mean(axis=1)
-        seen = pd.DataFrame(week[:, first : first + 3].reshape(-1, 1440)).add_prefix("min")
-        seen = seen.assign(id=table.id.to_numpy().repeat(3), date=(dates[:, None] + first + np.arange(3)).ravel())
+    for first, other in ((0, days + 1), (7 - days, 0)):
+        hidden = np.nansum(week[:, other : other + 6 - days], axis=2, dtype=np.float64).mean(axis=1)
+        seen = pd.DataFrame(week[:, first : first + days].reshape(-1, 1440)).add_prefix("min")
+        seen = seen.assign(id=table.id.to_numpy().repeat(days), date=(dates[:, None] + first + np.arange(days)).ravel())
         y = DIFFERENCE * hidden / 1000 + noise(seed, len(drawn))
         fit = bezime.analyse("y" + RIGHT, table.assign(y=y), seen, outcome="mean")
-        rows.append({"days seen": f"{first + 1}-{first + 3}"} | slope(fit))
+        rows.append({"days seen": f"{first + 1}-{first + days}"} | slope(fit))
     return rows
 
 
 def in_order():
-    report(resumable("habits_in_order", DATA_SETS, in_order_run), ["days seen"])
+    runs = [resumable(f"habits_in_order_{it}", DATA_SETS, partial(in_order_run, it)) for it in (3, 4)]
+    report(pd.concat(runs), ["days seen"])
 
 
 def fitabase():
@@ -130,11 +131,12 @@ def fitabase():
 
 def totals_run(seed):
     cohort = simulate_weeks(seed, 1000, 3, 0.25)
-    curves, truth = analysed(cohort, seed).curves, cohort.totals
-    totals, shares = curves.totals.loc[cohort.subjects.id], curves.distribution(CUTS)
+    curves = analysed(cohort, seed).curves
+    totals, shares = curves.totals, curves.distribution(CUTS)
+    truth = cohort.totals[totals.index]
     covered = ((totals.lower <= truth) & (truth <= totals.upper)).to_numpy()
     fifths = {
-        name: np.bincount(pd.qcut(by, 5, labels=False), covered) / (len(truth) / 5)
+        name: pd.Series(covered).groupby(pd.qcut(np.asarray(by), 5, labels=False)).mean()
         for name, by in (("estimate", totals.estimate), ("recorded", totals.recorded), ("truth", truth))
     }
     row = {name: it.tolist() for name, it in fifths.items()} | {"shares": shares.to_numpy().tolist()}

@@ -23,7 +23,7 @@ from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
 # The scale stays above this share of the deviation that d brings, or the likelihood would have a spike at each value.
 _LEAST_SCALE = 0.3
-_STEP, _SUBJECTS_AT_ONCE, _POLISHING_ROUNDS = 1e-5, 2048, 50
+_STEP, _SUBJECTS_AT_ONCE, _POLISHING_ROUNDS = 1e-3, 2048, 50
 
 
 class Regressors(NamedTuple):
@@ -100,12 +100,15 @@ def deconvolve(
         above, below = (_in_chunks(function, at + it, subjects) for it in (step, -step))
         return (above - below) / (2 * step.sum())
 
+    def hessian_at(parameters: ndarray) -> ndarray:
+        at, hessian = numbers(parameters), np.diag(precision)
+        for number, (block, place) in enumerate(blocks):
+            hessian[place] -= (block.T * shares) @ by_parameter(nudged(_log_likelihood, at, number)[1:])
+        return (hessian + hessian.T) / 2
+
     parameters = np.append(start / deviation, np.zeros(edges[-1] - len(start)))
     parameters = minimize(loss, parameters, jac=True, method="BFGS", options={"gtol": 1e-5, "maxiter": 500}).x
-    at, hessian = numbers(parameters), np.diag(precision)
-    for number, (block, place) in enumerate(blocks):
-        hessian[place] -= (block.T * shares) @ by_parameter(nudged(_log_likelihood, at, number)[1:])
-    if not (np.isfinite(hessian).all() and np.linalg.eigvalsh(hessian := (hessian + hessian.T) / 2)[0] > 0):
+    if not (np.isfinite(hessian := hessian_at(parameters)).all() and np.linalg.eigvalsh(hessian)[0] > 0):
         return None
     # So that the result does not depend on where the search happened to stop.
     for _ in range(_POLISHING_ROUNDS):
@@ -119,7 +122,7 @@ def deconvolve(
     moves = _in_chunks(_moves, at, subjects)[0]
     gradient = by_parameter(np.concatenate([nudged(_moves, at, number) for number in range(6)]))
     scores = by_parameter(_in_chunks(_log_likelihood, at, subjects)[1:])
-    influence = (scores - shares @ scores) @ np.linalg.inv(hessian)
+    influence = (scores - shares @ scores) @ np.linalg.inv(hessian_at(parameters))
     removed = unit * np.sqrt(shares @ (errors.var(axis=1) * at[1] ** 2))
     return Deconvolved(response + unit * moves, unit * gradient, influence, float(removed))
 
