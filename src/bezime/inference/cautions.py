@@ -20,8 +20,8 @@ _BY_CHANCE = 0.001
 # Where people's levels differ by 30%, a standard deviation more activity widens the outcome by about 0.3 times the
 # curves' share of its variance. That passes the standard error of such a change, 0.9 / √n, at a share of 3 / √n.
 _LEAST_UNKNOWN, _UNKNOWN_TO_MATTER = 0.05, 3.0
-# Beyond this share, little is left of the outcome's own spread from which to learn its shape.
-_MOST_DECONVOLVED = 0.7
+# The part of the harm that deconvolving leaves, in `benchmarks.density`.
+_LEFT_BY_DECONVOLVING = 0.3
 # A standard deviation of the linear predictor. It is a ratio of 55, where age gives mortality one of about 5.
 _NEARLY_SEPARATED = 4.0
 
@@ -195,15 +195,15 @@ def _hidden_difference_cautions(estimate: Estimate) -> tuple[str, ...]:
         if own is None:
             return ()
         unknown += own * np.average(curve.members, weights=weights)
-    share = min(unknown, 1.0)
-    if (deconvolved := regression.deconvolved) is not None and share < _MOST_DECONVOLVED:
-        share -= (deconvolved.removed / deviation) ** 2
-    if not share >= max(_LEAST_UNKNOWN, _UNKNOWN_TO_MATTER / np.sqrt(effective_size(weights))):
+    share, harm, left = min(unknown, 1.0), "That can hide, or even reverse,", 1.0
+    if regression.deconvolved is not None:
+        harm, left = "That was allowed for, but can still hide part of", _LEFT_BY_DECONVOLVING
+    if not left * share >= max(_LEAST_UNKNOWN, _UNKNOWN_TO_MATTER / np.sqrt(effective_size(weights))):
         return ()
     return (
         caution(
             f"Measurement error left in the curves makes up about {share:.0%} of the residual variance of "
-            f"{study.model.outcome_name}. That can hide, or even reverse, how β differs between quantiles. To compare "
-            "quantiles, use bezime.bayes.sample with model='density', or --bayes --model density."
+            f"{study.model.outcome_name}. {harm} how β differs between quantiles. To compare quantiles, use "
+            "bezime.bayes.sample with model='density', or --bayes --model density."
         ),
     )

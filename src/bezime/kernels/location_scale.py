@@ -40,8 +40,6 @@ class Deconvolved(NamedTuple):
     gradient: Float[ndarray, "subject parameter"]
     influence: Float[ndarray, "subject parameter"]
     """The parameters' error is the mean of these rows, under the subjects' shares."""
-    removed: float
-    """The standard deviation that d gave the outcome."""
 
     def reweighted(self, change_in_shares: Float[ndarray, " subject"]) -> Float[ndarray, " subject"]:
         """The outcomes of a bootstrap replicate, to first order."""
@@ -123,8 +121,7 @@ def deconvolve(
     gradient = by_parameter(np.concatenate([nudged(_moves, at, number) for number in range(6)]))
     scores = by_parameter(_in_chunks(_log_likelihood, at, subjects)[1:])
     influence = (scores - shares @ scores) @ np.linalg.inv(hessian_at(parameters))
-    removed = unit * np.sqrt(shares @ (errors.var(axis=1) * at[1] ** 2))
-    return Deconvolved(response + unit * moves, unit * gradient, influence, float(removed))
+    return Deconvolved(response + unit * moves, unit * gradient, influence)
 
 
 def _in_chunks(function: Callable[..., ndarray], numbers: ndarray, subjects: _Subjects) -> ndarray:

@@ -33,7 +33,7 @@ def top_less_bottom(bands):
 
 
 @pytest.mark.parametrize("errors", [stats.norm(), SKEWED], ids=["normal", "skewed"])
-def test_it_finds_the_difference_that_two_stages_hide(cohort, errors):
+def test_it_finds_the_difference_that_two_stages_understate(cohort, errors):
     arguments, slopes = planted(cohort, errors, 0.1)
     posterior, truth = bezime.bayes.sample(*arguments, **SHORT), slopes[2] - slopes[0]
     found = top_less_bottom(posterior.bands(0.99))
@@ -42,7 +42,7 @@ def test_it_finds_the_difference_that_two_stages_hide(cohort, errors):
 
     with pytest.warns(bezime.BezimeWarning, match="model='density'"):
         fit = bezime.fit(*arguments, method="pooled", zeros="runs")
-    assert top_less_bottom(fit.sandwich()).lower > truth
+    assert truth < top_less_bottom(fit.sandwich()).estimate < 0
 
     # Given the counts, each fitted quantile has its share below it, and the outcome sharpens the curves.
     table = posterior.calibration()
@@ -53,11 +53,11 @@ def test_it_finds_the_difference_that_two_stages_hide(cohort, errors):
     assert np.sqrt(levels.var("draw", ddof=1).mean()) == pytest.approx(error, rel=0.15)
 
 
-def test_it_invents_no_difference_where_two_stages_do(cohort):
+def test_neither_it_nor_pooled_invents_a_difference(cohort):
     arguments, _ = planted(cohort, stats.norm(), 0)
-    found = top_less_bottom(bezime.bayes.sample(*arguments, **SHORT).bands(0.99))
-    assert found.lower < 0 < found.upper
-    assert top_less_bottom(bezime.fit(*arguments, method="pooled", zeros="runs").sandwich()).lower > 0
+    posterior, fit = bezime.bayes.sample(*arguments, **SHORT), bezime.fit(*arguments, method="pooled", zeros="runs")
+    for found in map(top_less_bottom, (posterior.bands(0.99), fit.sandwich(0.99))):
+        assert found.lower < 0 < found.upper
 
 
 @pytest.mark.parametrize("method", ["pooled", "be-zime"])
