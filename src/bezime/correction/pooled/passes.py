@@ -64,7 +64,8 @@ class SubjectBlock(NamedTuple):
     def counts(self, counted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """How many times each row's subject is counted, and each of its days. A subject counts in their first row."""
         own, days = self.part(counted), over_rows((self.day_numbers != NO_DAY).sum(axis=1), self.bins.owners)
-        return own * np.isin(np.arange(len(own)), self.first_rows), own * day_weights(days)
+        is_first = True if self.bins.owners is None else self.bins.owners == np.arange(len(own))
+        return own * is_first, own * day_weights(days)
 
     def weeks(self, epochs: np.ndarray) -> tuple[Weeks, np.ndarray]:
         """Of the days that have any of these valid `epochs`. Also rows × days: which those are."""
