@@ -16,7 +16,7 @@ leaves confounding in θ.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import minimize, root
 
 from bezime.correction.by_subject import map_rows, read_rows
 from bezime.correction.measurement_model import LEAST_LEVEL, VarianceFunction
@@ -49,8 +49,8 @@ def standard_errors(fit: PooledFit, rows: slice | list[int], posterior_alone: bo
 
 
 def variance_factors(fit: PooledFit) -> np.ndarray:
-    posterior, root = np.asarray(fit.residuals.covariance), fit.parameters.habit_root
-    metric = root.T @ fit.cohort.gram @ root
+    posterior, habit_root = np.asarray(fit.residuals.covariance), fit.parameters.habit_root
+    metric = habit_root.T @ fit.cohort.gram @ habit_root
     return np.tensordot(_own_error(posterior, _factors(fit)), metric) / np.tensordot(posterior, metric)
 
 
@@ -109,7 +109,11 @@ def _grow(
         return shares @ (np.log(mean) + squares / mean), (shares * grown * (mean - squares) / mean**2) @ regressors
 
     bounds, closely = [(-10, 10), (0, largest)], {"ftol": 1e-14, "gtol": 1e-10}
-    power = minimize(deviance, [0.0, largest / 2], jac=True, bounds=bounds, options=closely).x[1]
+    found = minimize(deviance, [0.0, largest / 2], jac=True, bounds=bounds, options=closely).x
+    # Where that search stops turns on rounding error, in the eighth digit. The gradient's root does not.
+    with np.errstate(all="ignore"):
+        exact = root(lambda it: deviance(it)[1], found, options={"xtol": 1e-14}).x
+    power = exact[1] if 0 < found[1] < largest and np.abs(exact - found).max() < 1e-5 else found[1]
     factors = np.exp(power * regressors[:, 1])
     return factors / (shares @ factors), power
 
