@@ -2,18 +2,18 @@
 
 import pytest
 
-from bezime import read
+from bezime import InputError, read
 from tests.readers.writing import long_text, minutes
 
 
-def read_named(tmp_path, months):
+def read_named(tmp_path, months, as_folder=False):
     """Each file has two minutes of the 13th of its month, at an hour of its own."""
     paths = [tmp_path / name for name in months]
     for hour, (path, month) in enumerate(zip(paths, months.values(), strict=True)):
         path.parent.mkdir(parents=True, exist_ok=True)
         rows = minutes(None, f"2024-{month}-13 {hour}:00", [0, 5])
         path.write_text(long_text([row[1:] for row in rows], "time,steps"))
-    activity = read(paths)
+    activity = read(tmp_path if as_folder else paths)
     assert activity.describe()["total"] == 5 * len(paths)
     return activity
 
@@ -82,3 +82,49 @@ def test_numbered_parts_stay_apart_with_a_notice(tmp_path):
 def test_an_id_column_outranks_the_names(save):
     paths = [save(long_text(minutes(month, "2024-03-13", [0, 5])), f"P_2024-0{month}.csv") for month in (3, 4)]
     assert (read(paths).ids.tolist(), read(paths).notices) == ([3, 4], ())
+
+
+@pytest.mark.parametrize("as_folder", [False, True])
+@pytest.mark.parametrize(
+    ("names", "ids"),
+    [
+        (["P01/Results.csv", "P02/Results.csv"], ["P01", "P02"]),
+        (["ann/bodymetrics.csv", "bo/bodymetrics.csv"], ["ann", "bo"]),
+        (["P01/pre/Results.csv", "P01/post/Results.csv", "P02/pre/Results.csv"], ["P01", "P02"]),
+        (["1/Walk-2024-03-13-2024-03-20.csv", "2/Walk-2024-03-13-2024-03-20.csv"], [1, 2]),
+        (["north/P01/steps.csv", "north/P02/steps.csv", "south/P01/steps.csv"], ["P02", "north/P01", "south/P01"]),
+        (["north/P01.csv", "south/P02.csv"], ["P01", "P02"]),
+    ],
+)
+def test_people_in_folders_of_their_own_stay_apart(names, ids, as_folder, tmp_path):
+    assert set(read_named(tmp_path, dict.fromkeys(names, 3), as_folder).ids) == set(ids)
+
+
+@pytest.mark.parametrize(
+    "names", [["north/P01.csv", "south/P01.csv"], ["north/P01_2024-03.csv", "south/P01_2024-03.csv"]]
+)
+def test_one_id_in_several_folders_is_merged_only_if_they_are_listed(names, tmp_path):
+    assert read_named(tmp_path, dict.fromkeys(names, 3)).ids.tolist() == ["P01"]
+    with pytest.raises(InputError, match=r"same name .* List the files or folders"):
+        read(tmp_path)
+
+
+def test_a_name_in_each_visit_is_a_persons(tmp_path):
+    assert read_named(tmp_path, {"wave1/ann.csv": 3, "wave2/ann.csv": 4}).ids.tolist() == ["ann"]
+
+
+def test_the_subjects_may_lie_beside_peoples_folders(save, tmp_path):
+    save("id,bmi\nP01,24\nP02,31\n", "subjects.csv")
+    activity = read_named(tmp_path, {"P01/steps.csv": 3, "P02/steps.csv": 3}, as_folder=True)
+    assert activity.ids.tolist() == ["P01", "P02"]
+    assert "Skipped subjects.csv, as a table of subjects" in activity.notices[0]
+
+
+@pytest.mark.parametrize(
+    ("names", "doubted"),
+    [(["P01.csv", "P02.csv"], True), (["P01/a.csv", "P02/a.csv"], True), (["week1.csv", "week2.csv"], False)],
+)
+def test_one_id_in_several_peoples_files_is_pointed_out(names, doubted, save):
+    paths = [save(long_text(minutes(1, f"2024-03-1{day}", [0, 5])), name) for day, name in enumerate(names)]
+    notices = [notice for notice in read(paths).notices if "have the same id in their rows" in notice]
+    assert [notice.endswith("Ids: P01 and P02.") for notice in notices] == [True] * doubted

@@ -14,12 +14,13 @@ import numpy as np
 
 from bezime.data.grid.written import MONTHS, name_number
 from bezime.readers.files import File
-from bezime.readers.folders.homes import subject_of_folders
-from bezime.readers.folders.names import NUMBERED_VISIT, SURELY_A_VISIT
+from bezime.readers.folders.homes import home_of, told_apart
+from bezime.readers.folders.names import NUMBERED_VISIT, SURELY_A_VISIT, is_like_an_id
 
 _YEAR, _MONTH, _DAY = r"(?:19|20)\d\d", "(?:0?[1-9]|1[0-2])", r"(?:[012]?\d|3[01])"
 _MONTH_NAME = "(?:" + "|".join(f"{name[:3]}(?:{name[3:]})?" for name in MONTHS) + "|sept)"
-_TIME = r"(?:[T_ -]\d\d[-_.]?\d\d[-_.]?\d\dZ?)?"
+# Not the start of a second date, as in 2024-03-13-2024-03-20.
+_TIME = rf"(?:[T_ -](?!{_YEAR}[-_.]{_MONTH}[-_.]\d)\d\d[-_.]?\d\d[-_.]?\d\dZ?)?"
 # The first pattern that matches is used. A full date may be that of the download, so only its year is checked against
 # the rows. A month is checked too, since it may be an id: 2024-03 can be the third person of 2024, and May is a name.
 _DATES = [
@@ -79,6 +80,7 @@ def find_owners(files: list[File], by_dates: bool = True) -> dict[int, Owner]:
     """
     found = {position: _owner(file.stem) for position, file in enumerate(files)}
     owners = {position: owner for position, owner in found.items() if owner and (by_dates or not owner.is_dated)}
+    owners = owners or _owners_of_namesakes(files)
     parents = {position: files[position].path.parent for position in owners}
     subjects = {owner.subject for owner in owners.values()}
     if len(subjects) == 1 and len(set(parents.values())) > 1 and not re.search(r"\d", min(subjects)):
@@ -93,6 +95,14 @@ def find_owners(files: list[File], by_dates: bool = True) -> dict[int, Owner]:
             del owners[position]
     files_of_subject = Counter(owner.subject for owner in owners.values())
     return owners if len(folders) > 1 or max(files_of_subject.values(), default=0) > 1 else {}
+
+
+def _owners_of_namesakes(files: list[File]) -> dict[int, Owner]:
+    """Leave it to the folders if they are several people's, and all the files have one name, such as Results.xlsx."""
+    if len({file.stem for file in files}) > 1 or re.search(r"\d", files[0].stem):
+        return {}
+    people = set(_subjects_of_folders({file.path.parent for file in files}).values())
+    return dict.fromkeys(range(len(files)), Owner("")) if len(people) > 1 else {}
 
 
 def _owner(stem: str) -> Owner | None:
@@ -125,7 +135,9 @@ def _subjects_of_folders(folders: set[Path]) -> dict[Path, str]:
             for folder, path in above.items()
         }
         if higher == above:
-            return {folder: subject_of_folders(path / "file") or "0" for folder, path in above.items()}
+            homes = {folder: home_of(path / "file") for folder, path in above.items()}
+            ids = told_apart(sorted(set(homes.values())))
+            return {folder: ids[home] or "0" for folder, home in homes.items()}
         above = higher
 
 
@@ -134,9 +146,22 @@ def _names_someone(folder: Path, different_names: int) -> bool:
     return bool(_VISIT_FOLDER.fullmatch(folder.parent.name) or (different_names > 1 and re.search(r"\d", folder.name)))
 
 
+def names_of_one_subject(files: list[File]) -> list[str]:
+    """The names that several files share, and that would give them one id whatever their folders."""
+    owners = find_owners(files)
+    subjects = ((file, owners[at].subject if at in owners else file.stem) for at, file in enumerate(files))
+    named = Counter((file.path.name, subject) for file, subject in subjects if subject in file.stem)
+    return [name for (name, _), count in named.items() if count > 1]
+
+
 def perhaps_parts(stems: list[str]) -> list[str]:
     """Names such as P01_week1 and P01_week2, which may be one person's, or visits that are meant to stay apart."""
     people = {stem: match[1] for stem in stems if (match := _PART.fullmatch(stem))}
     people |= {stem: owner.subject for stem in stems if (owner := _owner(stem)) and owner.is_dated}
     files_of_person = Counter(people.values())
     return [stem for stem, person in people.items() if files_of_person[person] > 1]
+
+
+def apparent_owner(file: File) -> str | None:
+    """The file's name, or else its folder's, if that looks like an id."""
+    return next(filter(is_like_an_id, (file.stem, file.path.parent.name)), None)

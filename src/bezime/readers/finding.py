@@ -3,14 +3,14 @@
 import io
 import os
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from enum import Enum, auto
 from pathlib import Path
 
 from bezime.errors import InputError, listed, suggestion
-from bezime.readers.archives import Archive, EmptyExportError, open_archive
+from bezime.readers.archives import EmptyExportError, open_archive
 from bezime.readers.containers.encoding import rough_text
+from bezime.readers.file_names import names_of_one_subject
 from bezime.readers.files import File
 from bezime.readers.folders.homes import download_of, home_of, note_shared_folders, one_of_each_folder, settle_namesakes
 from bezime.readers.options import Reading
@@ -36,7 +36,8 @@ Found = dict[Path, HowFound]
 """The files to read, and how each was found."""
 
 _NOT_DATA = re.compile(
-    r"(readme|licen[cs]e).*|.*\.(md|pdf|docx?|html?|png|jpe?g|log|py|r|rmd|do|sas|sas7bcat|sps|ipynb)", re.I
+    r"(readme|licen[cs]e).*|schema.*\.json|.*\.(md|pdf|docx?|html?|png|jpe?g|log|py|r|rmd|do|sas|sas7bcat|sps|ipynb)",
+    re.I,
 )
 # What Spark, Hadoop and Dask leave beside the parts of a table.
 _MARKER = r"_SUCCESS|_(common_)?metadata|_(committed|started)_\w+|_temporary|.*\.crc|.*_\$folder\$"
@@ -87,7 +88,7 @@ def _opened(found: Found, reading: Reading) -> list[tuple[File, HowFound]]:
             opened.append((File(path, reading), how))
             continue
         try:
-            inside = _in_archive(archive, reading)
+            inside = _in_tree(archive.path, archive.paths, reading)
         except EmptyExportError as error:
             empty[path] = error
         else:
@@ -139,8 +140,8 @@ def _in_folder(folder: Path, reading: Reading) -> Found:
     if (folder / "_delta_log").is_dir():
         raise _delta_table_error(folder)
     if paths := [entry for entry in entries if entry.is_file() and _is_data(entry)]:
-        if any(entry.is_dir() for entry in entries) and (exports := _exports_below(folder, paths, reading)):
-            return exports
+        if any(entry.is_dir() for entry in entries) and (found := _below_roster(folder, paths, reading)):
+            return found
         is_marked = any((folder / marker).exists() for marker in _MARKS_OF_A_TABLE)
         return _choose(paths, entries, folder, reading, is_marked)
     if any(map(is_partition, entries)):
@@ -148,22 +149,25 @@ def _in_folder(folder: Path, reading: Reading) -> Found:
         if parts := [path for path in below if path.is_file() and _is_data(path)]:
             _note_passed_over(parts, below, folder, reading)
             return dict.fromkeys(parts, HowFound.PART_OF_TABLE)
-    if picked := _pick_from_export(_at_any_depth(folder), reading):
-        return dict.fromkeys(picked, HowFound.PICKED_FROM_EXPORT)
-    raise InputError(f"The folder {folder} holds no data files. Subfolders are not searched: give a list of them.")
+    return _in_tree(folder, _at_any_depth(folder), reading)
 
 
-def _exports_below(folder: Path, at_top: list[Path], reading: Reading) -> Found:
-    """The exports in a folder's subfolders. They are searched only if its own files are all archives or rosters."""
+def _below_roster(folder: Path, at_top: list[Path], reading: Reading) -> Found:
+    """The files in a folder's subfolders. They are searched only if its own files are all archives or rosters."""
     archives = [path for path in at_top if path.suffix.lower() == ".zip"]
     if not all(path in archives or _is_roster(path, reading) for path in at_top):
         return {}
-    trial = reading.trial()
-    picked = _pick_from_export(_at_any_depth(folder), trial)
-    if all(path.parent == folder for path in picked):
+    trial, everything = reading.trial(), _at_any_depth(folder)
+    picked = _pick_from_export(everything, trial)
+    if any(path.parent != folder for path in picked):
+        reading.adopt(trial)
+        return dict.fromkeys(picked, HowFound.PICKED_FROM_EXPORT)
+    # Other tables are less surely activity than exports are, so the roster must be one by its name too.
+    below = [path for path in everything if path.parent != folder]
+    if archives or not all(_ROSTER.fullmatch(path.stem) for path in at_top) or not any(map(_is_data, below)):
         return {}
-    reading.adopt(trial)
-    return dict.fromkeys(picked, HowFound.PICKED_FROM_EXPORT)
+    reading.note(f"Skipped {listed(path.name for path in at_top)}, as a table of subjects.", str(folder))
+    return _in_tree(folder, below, reading)
 
 
 def _is_roster(path: Path, reading: Reading) -> bool:
@@ -200,29 +204,30 @@ def _at_any_depth(folder: Path) -> list[Path]:
     return sorted(paths)
 
 
-def _in_archive(archive: Archive, reading: Reading) -> Found:
-    """Choose an archive's files as a folder's are chosen, starting at the deepest folder that holds all its data."""
-    depth = len(archive.path.parts)
-    visible = [path for path in archive.paths if not any(map(_SYSTEM_FILE.fullmatch, path.parts[depth:]))]
+def _in_tree(root: Path, everything: list[Path], reading: Reading) -> Found:
+    """Choose among all the files in an archive or under a folder, from the deepest folder that holds all its data."""
+    depth = len(root.parts)
+    visible = [path for path in everything if not any(map(_SYSTEM_FILE.fullmatch, path.parts[depth:]))]
     if picked := _pick_from_export(visible, reading):
         return dict.fromkeys(picked, HowFound.PICKED_FROM_EXPORT)
     if any(path.parent.name == "_delta_log" for path in visible):
-        raise _delta_table_error(archive.path)
+        raise _delta_table_error(root)
     data = [path for path in visible if _is_data(path)]
     if not data:
-        raise InputError(f"The archive {archive.path} holds no data files. Check that it is the right one.")
+        kind = "folder" if root.is_dir() else "archive"
+        raise InputError(f"The {kind} {root} holds no data files. Check that it is the right one.")
     if all(is_partition(path.parent) for path in data):
-        _note_passed_over(data, visible, archive.path, reading)
+        _note_passed_over(data, visible, root, reading)
         return dict.fromkeys(data, HowFound.PART_OF_TABLE)
     top = Path(os.path.commonpath({path.parent for path in data}))
     if paths := [path for path in data if path.parent == top]:
-        is_marked = not {top / marker for marker in _MARKS_OF_A_TABLE}.isdisjoint(archive.paths)
+        is_marked = not {top / marker for marker in _MARKS_OF_A_TABLE}.isdisjoint(everything)
         return _choose(paths, {_entry_of(top, path) for path in visible}, top, reading, is_marked)
-    # The subfolders of an archive cannot be listed one by one, as those of a folder can.
-    if shared := [repr(name) for name, count in Counter(path.name for path in data).items() if count > 1]:
+    # Nobody has listed these folders, so north/1.csv and south/1.csv must not become one subject.
+    if shared := [repr(name) for name in names_of_one_subject([File(path, reading) for path in data])]:
         raise InputError(
             f"{top} has files of the same name ({listed(shared, 3)}) in several folders, which may be of different "
-            "subjects. Unzip it, and list the files or folders to read."
+            f"subjects. {'List' if root.is_dir() else 'Unzip it, and list'} the files or folders to read."
         )
     folders = dict.fromkeys(_entry_of(top, path).name for path in data)
     reading.note(f"Read the files in all its folders ({listed(folders)}).", str(top))

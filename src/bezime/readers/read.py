@@ -23,7 +23,7 @@ from bezime.readers.cells.where import report_where
 from bezime.readers.containers import arrays
 from bezime.readers.containers.frame import read_frame
 from bezime.readers.dispatch import read_file, read_table
-from bezime.readers.file_names import NotDatesError, Owner, find_owners, perhaps_parts
+from bezime.readers.file_names import NotDatesError, Owner, apparent_owner, find_owners, perhaps_parts
 from bezime.readers.files import LARGE_BYTES, File
 from bezime.readers.finding import PathLike, find_files
 from bezime.readers.options import MAX_GIGABYTES, AmbiguousError, Options, Reading, TimeZones, option
@@ -69,7 +69,7 @@ def read(
         source: A file, a folder, a zip archive, a list of those, or a table of pandas, Polars or Arrow. A file may be
             a device's export, delimited text such as CSV, Parquet (also partitioned), Excel, R, Stata, SPSS, SAS or a
             NumPy array. It may be compressed with gzip, bzip2 or xz. A file without an id column is one subject, whose
-            id is the file's name.
+            id is the file's name, or its folder's if each person has one.
         value: The name of the column to read. By default the steps; failing that, the counts of the vertical axis;
             failing that, the only other column of numbers.
         id_column: The name of the column of subjects' ids, if it is not a usual one such as `id` or `participant`.
@@ -240,6 +240,7 @@ def _read_files(files: list[File], owners: dict[int, Owner], gathering: Gatherin
     """Add every file's rows to `gathering`, under its owner's id where `owners` has one."""
     named_for_subject: set[int] = set()
     renamed: set[int] = set()
+    files_of_id: dict[str, list[File]] = {}
 
     def read_one(position: int) -> None:
         file, owner = files[position], owners.get(position)
@@ -254,6 +255,8 @@ def _read_files(files: list[File], owners: dict[int, Owner], gathering: Gatherin
             renamed.add(position)
         elif gathering.file_ids == {id_key(file.stem)}:
             named_for_subject.add(position)
+        elif len(gathering.file_ids) == 1:
+            files_of_id.setdefault(min(gathering.file_ids), []).append(file)
         bar.update(1)
 
     with progress_bar(len(files), "Reading files", shown=True) as bar:
@@ -274,6 +277,17 @@ def _read_files(files: list[File], owners: dict[int, Owner], gathering: Gatherin
             "If that is wrong, give the files an id column."
         )
     _note_doubtful_names([files[position].stem for position in sorted(named_for_subject)], reading)
+    _note_shared_ids(files_of_id, reading)
+
+
+def _note_shared_ids(files_of_id: dict[str, list[File]], reading: Reading) -> None:
+    """An app numbers its own users, so everybody's export may say that it is user 1's."""
+    people = (set(map(apparent_owner, files)) - {None} for files in files_of_id.values() if len(files) > 1)
+    if merged := sorted(str(name) for names in people if len(names) > 1 for name in names):
+        reading.note(
+            "Files that are named as different people's, or lie in such folders, have the same id in their rows, and "
+            f"were taken as one subject's. If that column does not tell whose they are, remove it.{naming(merged)}"
+        )
 
 
 def _note_doubtful_names(stems: list[str], reading: Reading) -> None:

@@ -54,8 +54,10 @@ def test_several_folders_are_read_unless_names_repeat(save):
     activity = read(save(archive({"north/1.csv": own_file([1, 2]), "south/2.csv": own_file([3, 4])})))
     assert activity.ids.tolist() == [1, 2]
     assert "all its folders (north and south)" in activity.notices[0]
-    with pytest.raises(InputError, match=r"same name \('steps\.csv'\) in several folders"):
-        read(save(archive({"1/steps.csv": own_file([1, 2]), "2/steps.csv": own_file([1, 2])})))
+    both = read(save(archive({"1/steps.csv": own_file([1, 2]), "2/steps.csv": own_file([3, 4])})))
+    assert (both.ids.tolist(), both.counts.values.tolist()) == ([1, 2], [[[1, 2]], [[3, 4]]])
+    with pytest.raises(InputError, match=r"same name \('1\.csv'\) in several folders"):
+        read(save(archive({"north/1.csv": own_file([1, 2]), "south/1.csv": own_file([1, 2])})))
 
 
 @pytest.mark.parametrize("container", ["csv", "xz", "parquet"])

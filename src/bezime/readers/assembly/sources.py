@@ -47,7 +47,8 @@ class Sources:
             self._reading.note(
                 f"The rows of {counted(len(subjects), 'subject')} differ in "
                 f"{listed(map(repr, sorted(self._columns)))}, and all were read as one series. "
-                f"If they do not belong together, choose with {option('where')}.{naming(subjects)}"
+                f"If they do not belong together, choose with {option('where')}, or if they are different people's, "
+                f"give {option('id_column')}.{naming(subjects)}"
             )
 
 

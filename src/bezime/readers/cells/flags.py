@@ -18,7 +18,7 @@ _NAMES_TIME_OFF = re.compile(rf"{_OFF}(time|duration|seconds|secs?|s|minutes|min
 _NAMES_ON = re.compile(rf"(is)?{_RULE}(wear|worn|wearing|onwrist|onbody|valid)(epoch|flag)?{_RULE}")
 _NAMES_TIME_ON = re.compile(r"(wear|worn|onwrist|onbody)(status|time|seconds|secs?|minutes|mins?)")
 _NAMES_REASON = re.compile(r"missing.*reason")
-_NAMES_STATE = re.compile(r".*(status|state|class|category|label|type|intensity|posture)")
+_NAMES_STATE = re.compile(r".*(status|state|class|category|label|type|kind|intensity|posture)")
 _NAMES = (_NAMES_OFF, _NAMES_TIME_OFF, _NAMES_ON, _NAMES_TIME_ON, _NAMES_REASON, _NAMES_STATE)
 
 _TRUE = re.compile(r"1([.,]0*)?(e\+?0+)?|true|t|yes|y|wahr|vrai", re.I)

@@ -4,16 +4,18 @@ All else about their tables, such as flags of non-wear or which time is local, i
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from bezime.errors import listed
 from bezime.readers.cells import names
-from bezime.readers.cells.keys import likely_ids
+from bezime.readers.cells.keys import likely_ids, read_labels
 from bezime.readers.cells.names import columns_with_role, find_column, plain_name
 from bezime.readers.cells.numbers import column_numbers
 from bezime.readers.cells.table import TOP_ROWS, Table, first_cell, is_text
@@ -55,8 +57,8 @@ class Device(TableFormat):
     values: tuple[str, ...] = ()
     """Used unless the table has a column of steps, or of counts beside another `measure`."""
     measure: str | None = None
-    parts: tuple[str, ...] = ()
-    """The columns that add up to the steps."""
+    prepare: Callable[[Table], None] | None = None
+    """Puts the whole table right where names alone cannot."""
     missing: str | None = None
     """Its own word for a missing value."""
     stamps: str = "$^"
@@ -75,7 +77,7 @@ class Device(TableFormat):
 
     @property
     def takes_pieces(self) -> bool:  # type: ignore[override]
-        return self.omits != "zeros"
+        return self.omits != "zeros" and self.prepare is None
 
     def claims(self, table: Table, stem: str) -> bool:
         columns = set(map(plain_name, table.names))
@@ -86,9 +88,8 @@ class Device(TableFormat):
         return any(columns.issuperset(sign.split()) for sign in self.signs)
 
     def read(self, table: Table, stem: str) -> list[Rows]:
-        if parts := columns_called(table, *self.parts):
-            steps = sum(column_numbers(table, part).floats() for part in parts)
-            table.add_column("steps", pa.array(steps, from_pandas=True))
+        if self.prepare:
+            self.prepare(table)
         options = key_options(table, id_column=column_called(table, *self.ids))
         options |= key_options(table, time_column=(time := column_called(table, *self.times)))
         values, given = column_called(table, *self.values), table.reading.options
@@ -171,6 +172,24 @@ def _has_activity(table: Table, column: int | None) -> bool:
     return column is not None and any(re.search("[1-9]", cell) for cell in set(table.top_texts(column, TOP_ROWS)))
 
 
+def _add_up_steps(table: Table) -> None:
+    parts = columns_called(table, "activitystepscount", "activitysteps2count", "activitysteps3count")
+    steps = sum(column_numbers(table, part).floats() for part in parts)
+    table.add_column("steps", pa.array(steps, from_pandas=True))
+
+
+def _decode_mi_band(table: Table) -> None:
+    """Name the kinds that are non-wear, and set aside the user's number, which is 1 on every phone."""
+    column = {plain_name(name): at for at, name in enumerate(table.names)}
+    kind, steps = (column_numbers(table, column[name]).floats() for name in ("rawkind", "steps"))
+    # In the low four bits, 3 is off the wrist and 6 on the charger. After 0 or 10 the last kind still holds.
+    kinds = pd.Series(kind % 16)
+    unworn = kinds.mask(kinds.isin([0, 10]) & (steps == 0)).ffill().isin([3, 6]) & (steps == 0)
+    table.replace_column(column["rawkind"], pa.chunked_array([np.where(unworn, "not worn", "worn")]))
+    if read_labels(table, column["userid"])[0] == ["1"]:
+        table.names = ["" if at == column["userid"] else name for at, name in enumerate(table.names)]
+
+
 # PAL's software puts the monitor's serial number, the start and the kind of export after the name that it was given.
 ACTIVPAL_FILE = r"(?i)(?P<subject>.+?)([ _-]+AP\d{6}.*|[ _-]+Events(Ex)?)?"
 # UK Biobank adds the field, the instance and the index to an id. The program adds '-timeSeries'.
@@ -240,6 +259,12 @@ DEVICES = [
         | {"ActivityDate": "date", "ActivityDay": "date", "StepTotal": "steps"},
     ),
     Device(
+        "Gadgetbridge",
+        signs=("timestamp deviceid userid rawintensity steps rawkind heartrate",),
+        file_name=r"(?P<subject>)MI_BAND_ACTIVITY_SAMPLE.*",
+        prepare=_decode_mi_band,
+    ),
+    Device(
         "GGIR",
         signs=("timenum acc",),
         file_name=r"(?P<subject>.+?)(\.(bin|cwa|gt3x|csv|RData))*_T\d+A\d+",
@@ -263,9 +288,16 @@ DEVICES = [
         date_order="mdy",
     ),
     Device(
+        "RADAR-base",
+        signs=("keyuserid valuetime valuetimeinterval valuesteps",),
+        ids=("keyuserid",),
+        times=("valuetime",),
+        values=("valuesteps",),
+    ),
+    Device(
         "SENS motion",
         signs=("activitystepscount generalnodatatime",),
-        parts=("activitystepscount", "activitysteps2count", "activitysteps3count"),
+        prepare=_add_up_steps,
         synonyms={"general/nodata/time": "no data"},
     ),
     Device(
@@ -290,6 +322,13 @@ DEVICES = [
         kinds=("raw_tracker_steps",),
         measure="steps",
         is_long=False,
+        omits="zeros",
+    ),
+    Device(
+        "Zepp",
+        first_columns=("date", "time", "steps"),
+        file_name=r"(?P<subject>)(?P<kind>[A-Z_]+)_\d{13}",
+        kinds=("ACTIVITY_MINUTE",),
         omits="zeros",
     ),
 ]

@@ -9,12 +9,13 @@ _COPY = r"(?: ?\(\d+\)| [1-9]\d?| - copy| copy)?"
 TAKEOUT = re.compile(rf"(?:takeout|(?P<owner>takeout-\d{{8}}(?:t\d{{6}}z)?)(?:-\d+)*){_COPY}(?:\.zip)?", re.I)
 _SAMSUNG = re.compile(rf"(?P<owner>samsunghealth_.*?)(?:_\d{{8,}})?{_COPY}(?:\.zip)?", re.I)
 _APPLE = re.compile(rf"(?P<owner>)(?:apple_health_export{_COPY}(?:\.zip)?|export{_COPY}\.zip)", re.I)
-_ROOTS = (TAKEOUT, _SAMSUNG, _APPLE)
+_ZEPP = re.compile(rf"(?P<owner>\d{{8,10}})_\d{{13}}{_COPY}(?:\.zip)?")
+_ROOTS = (TAKEOUT, _SAMSUNG, _APPLE, _ZEPP)
 # People also keep an export's folders without its root. Then only their names can tell.
 PRODUCT = re.compile(r"fitbit|fit|google (fit|health)( & fit)?|samsung health|myfitbitdata", re.I)
 _CATEGORY = re.compile(
     r"global export data|physical activity(_googledata)?|user-site-export|steps"
-    r"|all data|daily activity metrics|daily aggregations",
+    r"|all data|daily activity metrics|daily aggregations|activity_minute",
     re.I,
 )
 # Researchers put these between a person's folder and the export.
