@@ -84,33 +84,84 @@ def test_an_id_column_outranks_the_names(save):
     assert (read(paths).ids.tolist(), read(paths).notices) == ([3, 4], ())
 
 
-@pytest.mark.parametrize("as_folder", [False, True])
 @pytest.mark.parametrize(
     ("names", "ids"),
     [
-        (["P01/Results.csv", "P02/Results.csv"], ["P01", "P02"]),
-        (["ann/bodymetrics.csv", "bo/bodymetrics.csv"], ["ann", "bo"]),
-        (["P01/pre/Results.csv", "P01/post/Results.csv", "P02/pre/Results.csv"], ["P01", "P02"]),
-        (["1/Walk-2024-03-13-2024-03-20.csv", "2/Walk-2024-03-13-2024-03-20.csv"], [1, 2]),
-        (["north/P01/steps.csv", "north/P02/steps.csv", "south/P01/steps.csv"], ["P02", "north/P01", "south/P01"]),
-        (["north/P01.csv", "south/P02.csv"], ["P01", "P02"]),
+        ("P01/Results.csv P02/results.csv", "P01 P02"),
+        ("P01/Results.csv", "P01"),
+        ("ann/bodymetrics.csv bo/bodymetrics.csv", "ann bo"),
+        ("WALK-A-1/steps_1min.csv WALK-A-2/steps_1min.csv", "WALK-A-1 WALK-A-2"),
+        ("P01/pre/Results.csv P01/post/Results.csv P02/pre/Results.csv", "P01 P02"),
+        ("P01/week1.csv P01/week2.csv P02/week1.csv", "P01 P02"),
+        ("P01/20240301.csv P01/20240302.csv P02/20240303.csv", "P01 P02"),
+        ("P01/2024-03-01/steps.csv P01/2024-03-02/steps.csv P02/2024-03-01/steps.csv", "P01 P02"),
+        ("P01/MOS123_2024-03-01.csv P02/MOS123_2024-03-09.csv", "P01 P02"),
+        ("P01/Walk-2024-03-01-2024-03-10.csv P01/Walk-2024-03-11-2024-03-20.csv P02/a.csv", "P01 P02"),
     ],
 )
-def test_people_in_folders_of_their_own_stay_apart(names, ids, as_folder, tmp_path):
-    assert set(read_named(tmp_path, dict.fromkeys(names, 3), as_folder).ids) == set(ids)
+def test_a_study_has_a_folder_for_each_person(names, ids, tmp_path):
+    activity = read_named(tmp_path, dict.fromkeys(names.split(), 3), as_folder=True)
+    assert activity.ids.tolist() == ids.split()
+    assert ["was taken as one person's" in notice for notice in activity.notices] == [True]
 
 
 @pytest.mark.parametrize(
-    "names", [["north/P01.csv", "south/P01.csv"], ["north/P01_2024-03.csv", "south/P01_2024-03.csv"]]
+    "names",
+    [
+        "north/P01.csv south/P01.csv",
+        "north/P01/steps.csv south/P01/steps.csv",
+        "S1/P01/steps.csv S1/P02/steps.csv S2/P03/steps.csv",
+        "S1/P01.csv S1/P02.csv S2/P03.csv",
+        "P01/steps.csv P01/pulse.csv P02/steps.csv",
+        "P01/steps.csv P02/steps.csv old/steps.csv",
+        "raw/steps.csv clean/steps.csv",
+        "T1/ann.csv T2/ann.csv",
+        "March/ann.csv April/ann.csv",
+    ],
 )
-def test_one_id_in_several_folders_is_merged_only_if_they_are_listed(names, tmp_path):
-    assert read_named(tmp_path, dict.fromkeys(names, 3)).ids.tolist() == ["P01"]
-    with pytest.raises(InputError, match=r"same name .* List the files or folders"):
+def test_other_folders_must_be_listed(names, tmp_path):
+    with pytest.raises(InputError, match=r"not one for each person .* List the files or folders"):
+        read_named(tmp_path, dict.fromkeys(names.split(), 3), as_folder=True)
+
+
+@pytest.mark.parametrize(
+    ("names", "ids", "doubted"),
+    [
+        ("P01/Results.csv P02/Results.csv", "P01 P02", False),
+        ("T1/ann.csv T2/ann.csv", "ann", False),
+        ("March/P01/steps.csv April/P01/steps.csv March/P02/steps.csv", "P01 P02", False),
+        ("wave1/P01/steps.csv wave2/P01/steps.csv wave1/P02/steps.csv", "P01 P02", False),
+        ("north/P01/steps.csv south/P01/steps.csv north/P02/steps.csv", "P01 P02", True),
+        ("P01/MOS123_2024-03-01.csv P02/MOS123_2024-03-09.csv", "MOS123", True),
+    ],
+)
+def test_listed_files_of_several_people_are_not_merged_in_silence(names, ids, doubted, tmp_path):
+    activity = read_named(tmp_path, dict.fromkeys(names.split(), 3))
+    assert activity.ids.tolist() == ids.split()
+    assert any("seem to be different people's" in notice for notice in activity.notices) == doubted
+
+
+def test_a_persons_folder_may_be_a_link(tmp_path):
+    (study := tmp_path / "study").mkdir()
+    read_named(tmp_path, {"study/P01/steps.csv": 3, "away/steps.csv": 3})
+    (study / "P02").symlink_to(tmp_path / "away")
+    (study / "P03").symlink_to(study / "P01")
+    assert read(study).ids.tolist() == ["P01", "P02"]
+
+
+@pytest.mark.parametrize(("written", "ids"), [([1, 1], ["P01", "P02"]), ([7, 8], [7, 8])])
+def test_peoples_folders_outrank_only_an_id_that_they_share(written, ids, save, tmp_path):
+    for person, id in zip(("P01", "P02"), written, strict=True):
+        save(long_text(minutes(id, "2024-03-13", [0, int(person[1:])])), f"{person}/export.csv")
+    activity = read(tmp_path)
+    assert (activity.ids.tolist(), activity.counts.values.ravel().tolist()) == (ids, [0, 1, 0, 2])
+
+
+def test_a_folder_of_several_subjects_is_not_a_persons(save, tmp_path):
+    for site in ("north", "south"):
+        save(long_text(minutes(1, "2024-03-13", [0, 5]) + minutes(2, "2024-03-13", [0, 5])), f"{site}/steps.csv")
+    with pytest.raises(InputError, match="has several subjects, so it is not one person's"):
         read(tmp_path)
-
-
-def test_a_name_in_each_visit_is_a_persons(tmp_path):
-    assert read_named(tmp_path, {"wave1/ann.csv": 3, "wave2/ann.csv": 4}).ids.tolist() == ["ann"]
 
 
 def test_the_subjects_may_lie_beside_peoples_folders(save, tmp_path):
@@ -126,5 +177,5 @@ def test_the_subjects_may_lie_beside_peoples_folders(save, tmp_path):
 )
 def test_one_id_in_several_peoples_files_is_pointed_out(names, doubted, save):
     paths = [save(long_text(minutes(1, f"2024-03-1{day}", [0, 5])), name) for day, name in enumerate(names)]
-    notices = [notice for notice in read(paths).notices if "have the same id in their rows" in notice]
+    notices = [notice for notice in read(paths).notices if "seem to be different people's" in notice]
     assert [notice.endswith("Ids: P01 and P02.") for notice in notices] == [True] * doubted

@@ -14,13 +14,19 @@ import numpy as np
 
 from bezime.data.grid.written import MONTHS, name_number
 from bezime.readers.files import File
-from bezime.readers.folders.homes import home_of, told_apart
-from bezime.readers.folders.names import NUMBERED_VISIT, SURELY_A_VISIT, is_like_an_id
+from bezime.readers.folders.homes import home_of, one_of_each_folder, subject_of_folders
+from bezime.readers.folders.names import (
+    NUMBERED_VISIT,
+    OCCASION,
+    OCCASION_ABOVE_AN_ID,
+    SURELY_A_VISIT,
+    is_like_an_id,
+    tells_nobody,
+)
 
 _YEAR, _MONTH, _DAY = r"(?:19|20)\d\d", "(?:0?[1-9]|1[0-2])", r"(?:[012]?\d|3[01])"
 _MONTH_NAME = "(?:" + "|".join(f"{name[:3]}(?:{name[3:]})?" for name in MONTHS) + "|sept)"
-# Not the start of a second date, as in 2024-03-13-2024-03-20.
-_TIME = rf"(?:[T_ -](?!{_YEAR}[-_.]{_MONTH}[-_.]\d)\d\d[-_.]?\d\d[-_.]?\d\dZ?)?"
+_TIME = r"(?:[T_ -]\d\d[-_.]?\d\d[-_.]?\d\dZ?)?"
 # The first pattern that matches is used. A full date may be that of the download, so only its year is checked against
 # the rows. A month is checked too, since it may be an id: 2024-03 can be the third person of 2024, and May is a name.
 _DATES = [
@@ -40,6 +46,11 @@ _COMMON_WORD = (
 )
 _COMMON_WORDS = re.compile(rf"(?<![^\W_])({_COMMON_WORD})+(?![^\W_])| ?\(\d+\)$", re.I)
 _PART = re.compile(rf"(.+?)[-_ ]+(?:{NUMBERED_VISIT}|part[-_ ]?\d+)", re.I)
+# What tells apart the files of one recording, besides a date: a week, a part, a copy, the last day or the hour.
+_PIECE = re.compile(
+    rf"{NUMBERED_VISIT}|part[-_ ]?\d+| ?\(\d+\)$"
+    rf"|(?<=-\d\d-\d\d)-{_YEAR}-\d\d-\d\d|(?<=\d{{8}})[t_ -]\d{{4}}(?![-_.]?\d)"
+)
 _VISIT_FOLDER = re.compile(rf"{SURELY_A_VISIT}|part[-_ ]?\d+|{_YEAR}[-_.]{_MONTH}|{_MONTH_NAME} {_YEAR}", re.I)
 # A month's file may begin on the last evening of the month before, or be named for the day after its last.
 _MARGIN_DAYS = 2
@@ -80,7 +91,8 @@ def find_owners(files: list[File], by_dates: bool = True) -> dict[int, Owner]:
     """
     found = {position: _owner(file.stem) for position, file in enumerate(files)}
     owners = {position: owner for position, owner in found.items() if owner and (by_dates or not owner.is_dated)}
-    owners = owners or _owners_of_namesakes(files)
+    if not owners and _share_a_devices_name(files):
+        owners = dict.fromkeys(range(len(files)), Owner(""))
     parents = {position: files[position].path.parent for position in owners}
     subjects = {owner.subject for owner in owners.values()}
     if len(subjects) == 1 and len(set(parents.values())) > 1 and not re.search(r"\d", min(subjects)):
@@ -97,12 +109,12 @@ def find_owners(files: list[File], by_dates: bool = True) -> dict[int, Owner]:
     return owners if len(folders) > 1 or max(files_of_subject.values(), default=0) > 1 else {}
 
 
-def _owners_of_namesakes(files: list[File]) -> dict[int, Owner]:
-    """Leave it to the folders if they are several people's, and all the files have one name, such as Results.xlsx."""
+def _share_a_devices_name(files: list[File]) -> bool:
+    """Whether all have one name, such as Results.xlsx, in folders that are named as people's are."""
     if len({file.stem for file in files}) > 1 or re.search(r"\d", files[0].stem):
-        return {}
-    people = set(_subjects_of_folders({file.path.parent for file in files}).values())
-    return dict.fromkeys(range(len(files)), Owner("")) if len(people) > 1 else {}
+        return False
+    folders = {file.path.parent.name for file in files}
+    return len(folders) > 1 and all(map(is_like_an_id, folders)) and not all(map(_is_occasion, folders))
 
 
 def _owner(stem: str) -> Owner | None:
@@ -135,9 +147,7 @@ def _subjects_of_folders(folders: set[Path]) -> dict[Path, str]:
             for folder, path in above.items()
         }
         if higher == above:
-            homes = {folder: home_of(path / "file") for folder, path in above.items()}
-            ids = told_apart(sorted(set(homes.values())))
-            return {folder: ids[home] or "0" for folder, home in homes.items()}
+            return {folder: subject_of_folders(path / "file") or "0" for folder, path in above.items()}
         above = higher
 
 
@@ -146,12 +156,46 @@ def _names_someone(folder: Path, different_names: int) -> bool:
     return bool(_VISIT_FOLDER.fullmatch(folder.parent.name) or (different_names > 1 and re.search(r"\d", folder.name)))
 
 
-def names_of_one_subject(files: list[File]) -> list[str]:
-    """The names that several files share, and that would give them one id whatever their folders."""
-    owners = find_owners(files)
-    subjects = ((file, owners[at].subject if at in owners else file.stem) for at, file in enumerate(files))
-    named = Counter((file.path.name, subject) for file, subject in subjects if subject in file.stem)
-    return [name for (name, _), count in named.items() if count > 1]
+def are_peoples_folders(folders: dict[Path, list[File]]) -> bool:
+    """Whether each folder surely holds one person's files of one kind, so that its name can be the id.
+
+    Nobody has listed these folders, and they might as well be sites, visits, measures or copies.
+    """
+    names = [folder.name for folder in folders]
+    is_numbered = {bool(re.search(r"\d", name)) for name in names}
+    if len(is_numbered) > 1 or any(map(tells_nobody, names)) or all(map(_is_occasion, names)):
+        return False
+    kinds = {folder: set(map(_kind_of_file, files)) for folder, files in folders.items()}
+    inner = {part for top, files in folders.items() for file in files for part in file.path.relative_to(top).parts[:-1]}
+    if all(map(is_like_an_id, names)):
+        has_people_inside = any(is_like_an_id(name) and not _is_occasion(name) for name in inner.difference(names))
+        return all(len(kind) == 1 for kind in kinds.values()) and not has_people_inside
+    everyones = set().union(*kinds.values())
+    return len(everyones) == 1 and not is_like_an_id(min(everyones)) and not inner
+
+
+def _kind_of_file(file: File) -> str:
+    """The name without its dates and its week's or part's number, so that one recording's files have the same."""
+    name = file.stem.casefold()
+    for pattern in (_PIECE, *_DATES):
+        name = pattern.sub("", name)
+    return name.strip(" _-.")
+
+
+def _is_occasion(name: str) -> bool:
+    return any(pattern.fullmatch(name) for pattern in (_VISIT_FOLDER, OCCASION, OCCASION_ABOVE_AN_ID, *_DATES))
+
+
+def apparent_people(files: list[File]) -> set[str]:
+    """The people whom the files' names, or else their folders, seem to tell apart. Empty if they seem one person's."""
+    namesakes = files[0].reading.namesakes
+    homes = map(home_of, one_of_each_folder(file.path for file in files))
+    by_folder = {namesakes[home][0] if home in namesakes else home.name for home in homes}
+    numbered = {kind: file.stem for file in files if re.search(r"\d", kind := _kind_of_file(file))}
+    if len(numbered) > 1 and not all(map(_is_occasion, numbered)):
+        return set(numbered.values())
+    are_occasions = all(_is_occasion(name.split("/")[0]) for name in by_folder)
+    return by_folder if len(by_folder) > 1 and not are_occasions else set()
 
 
 def perhaps_parts(stems: list[str]) -> list[str]:
@@ -160,8 +204,3 @@ def perhaps_parts(stems: list[str]) -> list[str]:
     people |= {stem: owner.subject for stem in stems if (owner := _owner(stem)) and owner.is_dated}
     files_of_person = Counter(people.values())
     return [stem for stem, person in people.items() if files_of_person[person] > 1]
-
-
-def apparent_owner(file: File) -> str | None:
-    """The file's name, or else its folder's, if that looks like an id."""
-    return next(filter(is_like_an_id, (file.stem, file.path.parent.name)), None)

@@ -5,12 +5,13 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from enum import Enum, auto
+from itertools import chain
 from pathlib import Path
 
 from bezime.errors import InputError, listed, suggestion
 from bezime.readers.archives import EmptyExportError, open_archive
 from bezime.readers.containers.encoding import rough_text
-from bezime.readers.file_names import names_of_one_subject
+from bezime.readers.file_names import are_peoples_folders
 from bezime.readers.files import File
 from bezime.readers.folders.homes import download_of, home_of, note_shared_folders, one_of_each_folder, settle_namesakes
 from bezime.readers.options import Reading
@@ -197,15 +198,21 @@ def _delta_table_error(folder: Path) -> InputError:
 
 
 def _at_any_depth(folder: Path) -> list[Path]:
+    # A person's folder may be a link. Deeper ones are not followed, since they could lead in a circle.
+    links = [
+        entry
+        for entry in _entries(folder)
+        if entry.is_symlink() and entry.is_dir() and not entry.resolve().is_relative_to(folder.resolve())
+    ]
     paths = []
-    for parent, folders, names in os.walk(folder):
+    for parent, folders, names in chain.from_iterable(map(os.walk, [folder, *links])):
         folders[:] = [name for name in folders if not _SYSTEM_FILE.fullmatch(name)]
         paths += [Path(parent, name) for name in names if not _SYSTEM_FILE.fullmatch(name)]
     return sorted(paths)
 
 
 def _in_tree(root: Path, everything: list[Path], reading: Reading) -> Found:
-    """Choose among all the files in an archive or under a folder, from the deepest folder that holds all its data."""
+    """Choose among the files in a folder's subfolders, or in the deepest folder that has all of an archive's data."""
     depth = len(root.parts)
     visible = [path for path in everything if not any(map(_SYSTEM_FILE.fullmatch, path.parts[depth:]))]
     if picked := _pick_from_export(visible, reading):
@@ -219,18 +226,25 @@ def _in_tree(root: Path, everything: list[Path], reading: Reading) -> Found:
     if all(is_partition(path.parent) for path in data):
         _note_passed_over(data, visible, root, reading)
         return dict.fromkeys(data, HowFound.PART_OF_TABLE)
-    top = Path(os.path.commonpath({path.parent for path in data}))
+    top = root if root.is_dir() else Path(os.path.commonpath({path.parent for path in data}))
     if paths := [path for path in data if path.parent == top]:
         is_marked = not {top / marker for marker in _MARKS_OF_A_TABLE}.isdisjoint(everything)
         return _choose(paths, {_entry_of(top, path) for path in visible}, top, reading, is_marked)
-    # Nobody has listed these folders, so north/1.csv and south/1.csv must not become one subject.
-    if shared := [repr(name) for name in names_of_one_subject([File(path, reading) for path in data])]:
+    folders: dict[Path, list[File]] = {}
+    for path in data:
+        folders.setdefault(_entry_of(top, path), []).append(File(path, reading))
+    names = listed(folder.name for folder in folders)
+    # An archive's folders cannot be listed one by one, so it is read if the files' own names tell them apart.
+    if not root.is_dir() and len({path.name for path in data}) == len(data):
+        reading.note(f"Read the files in all its folders ({names}).", str(top))
+    elif are_peoples_folders(folders):
+        reading.people.update(folders)
+        reading.note(f"Each of its folders ({names}) was taken as one person's.", str(top))
+    else:
         raise InputError(
-            f"{top} has files of the same name ({listed(shared, 3)}) in several folders, which may be of different "
-            f"subjects. {'List' if root.is_dir() else 'Unzip it, and list'} the files or folders to read."
+            f"{top} has its data in folders ({names}), but not one for each person with one kind of file. "
+            f"{'List' if root.is_dir() else 'Unzip it, and list'} the files or folders to read."
         )
-    folders = dict.fromkeys(_entry_of(top, path).name for path in data)
-    reading.note(f"Read the files in all its folders ({listed(folders)}).", str(top))
     return _choose(data, visible, top, reading)
 
 

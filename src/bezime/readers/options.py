@@ -3,7 +3,7 @@
 import numbers
 import zoneinfo
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
@@ -200,6 +200,10 @@ class Reading:
     """A number from 1 for each device or app that a table has named."""
     namesakes: dict[Path, tuple[str, str]] = field(default_factory=dict)
     """For folders that share a name, each one's subject and the notice of it. A format sees only one file at a time."""
+    people: set[Path] = field(default_factory=set)
+    """The subfolders of a study's folder, if each is one person's."""
+    known_as: Callable[[str], tuple[str, ...]] | None = None
+    """For an id in the file that is being read, the ids that the caller may know that subject by, likeliest first."""
     used: set[str] = field(default_factory=set)
     """The options that have had an effect, among those that only some files have a use for."""
     where_tally: WhereTally = field(default_factory=WhereTally)
@@ -222,7 +226,9 @@ class Reading:
 
     def trial(self) -> "Reading":
         """A fresh state for an attempt that may be given up. Its notices and counts are lost unless it is adopted."""
-        return Reading(self.options, self.synonyms, set(self.date_orders), self.sources, self.namesakes)
+        return Reading(
+            self.options, self.synonyms, set(self.date_orders), self.sources, self.namesakes, self.people, self.known_as
+        )
 
     def adopt(self, trial: "Reading") -> None:
         """Take over the notices and counts of a `trial` that succeeded."""

@@ -2,7 +2,6 @@
 
 import io
 import warnings
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import replace
@@ -12,23 +11,18 @@ import pandas as pd
 
 from bezime.data.activity import Activity
 from bezime.data.frames import is_frame
-from bezime.data.grid.clock import DAY_SECONDS
-from bezime.data.ids import id_key
-from bezime.errors import BezimeWarning, InputError, command_line, listed, naming, one_or_several
-from bezime.progress import progress_bar
+from bezime.errors import BezimeWarning, InputError, command_line, one_or_several
 from bezime.readers.assembly.gathering import Gathering
 from bezime.readers.assembly.recording import assemble
-from bezime.readers.cells.dates import UndecidedDatesError
 from bezime.readers.cells.where import report_where
 from bezime.readers.containers import arrays
 from bezime.readers.containers.frame import read_frame
 from bezime.readers.dispatch import read_file, read_table
-from bezime.readers.file_names import NotDatesError, Owner, apparent_owner, find_owners, perhaps_parts
-from bezime.readers.files import LARGE_BYTES, File
+from bezime.readers.files import LARGE_BYTES
 from bezime.readers.finding import PathLike, find_files
 from bezime.readers.options import MAX_GIGABYTES, AmbiguousError, Options, Reading, TimeZones, option
 from bezime.readers.registry import FORMATS, start_reading
-from bezime.readers.rows import DayRows, Rows, StampedRows
+from bezime.readers.several import read_several
 
 # Programs that add a format import FORMATS from here.
 __all__ = ["FORMATS", "read"]
@@ -154,9 +148,9 @@ def _read_paths(paths: PathLike | Iterable[PathLike], options: Options) -> Activ
     # An array needs no assembling, and stays on disk.
     if len(files) == 1 and arrays.recognises(files[0]):
         return arrays.read(files[0])
-    if len(files) == 1:
+    if len(files) == 1 and not reading.people:
         return _gather(lambda gathering: read_file(files[0], gathering), reading)
-    return _read_several(files, reading)
+    return read_several(files, reading, _gather)
 
 
 def _command_that_reads(paths: PathLike | Iterable[PathLike], options: Options, remedy: dict[str, Any]) -> str:
@@ -180,19 +174,6 @@ def _command_that_reads(paths: PathLike | Iterable[PathLike], options: Options, 
     return ""
 
 
-def _read_several(files: list[File], reading: Reading) -> Activity:
-    """Dates in files' names are first taken for dates. If the rows show otherwise, start again with them as ids."""
-    fresh = reading.trial()
-    fresh.adopt(reading)
-    try:
-        return _gather(lambda gathering: _read_files(files, find_owners(files), gathering, reading), reading)
-    except NotDatesError:
-        for file in files:
-            file.reading = fresh
-        owners = find_owners(files, by_dates=False)
-        return _gather(lambda gathering: _read_files(files, owners, gathering, fresh), fresh)
-
-
 def _gather(add_rows: Callable[[Gathering], None], reading: Reading) -> Activity:
     with closing(Gathering(reading)) as gathering:
         add_rows(gathering)
@@ -214,91 +195,3 @@ def _note_unused_options(reading: Reading) -> None:
     for name, reason in reasons.items():
         if getattr(reading.options, name) is not None and name not in reading.used:
             reading.note(f"{option(name)} was not used: {reason}.")
-
-
-class _Renaming:
-    """Gives a file's rows to its owner, if they have no id but the file's name."""
-
-    def __init__(self, stem: str, owner: Owner) -> None:
-        self.days: list[int] = []
-        """The first and last day of each renamed part."""
-        self.applied = False
-        self._stem, self._ids = [id_key(stem)], [id_key(owner.subject)]
-
-    def __call__(self, rows: Rows) -> Rows:
-        if rows.ids != self._stem:
-            return rows
-        self.applied = True
-        if rows.dated and len(rows.subjects):
-            assert isinstance(rows, StampedRows | DayRows)
-            days = rows.seconds // DAY_SECONDS if isinstance(rows, StampedRows) else rows.days
-            self.days += [int(days.min()), int(days.max())]
-        return replace(rows, ids=self._ids)
-
-
-def _read_files(files: list[File], owners: dict[int, Owner], gathering: Gathering, reading: Reading) -> None:
-    """Add every file's rows to `gathering`, under its owner's id where `owners` has one."""
-    named_for_subject: set[int] = set()
-    renamed: set[int] = set()
-    files_of_id: dict[str, list[File]] = {}
-
-    def read_one(position: int) -> None:
-        file, owner = files[position], owners.get(position)
-        renaming = _Renaming(file.stem, owner) if owner else None
-        gathering.begin_file(position, renaming)
-        read_file(file, gathering)
-        if owner and renaming and renaming.applied:
-            # A date in the file's name must agree with the rows' dates. Rows that have only day numbers cannot confirm
-            # a month.
-            if not (owner.fits(min(renaming.days), max(renaming.days)) if renaming.days else owner.month is None):
-                raise NotDatesError
-            renamed.add(position)
-        elif gathering.file_ids == {id_key(file.stem)}:
-            named_for_subject.add(position)
-        elif len(gathering.file_ids) == 1:
-            files_of_id.setdefault(min(gathering.file_ids), []).append(file)
-        bar.update(1)
-
-    with progress_bar(len(files), "Reading files", shown=True) as bar:
-        undecided = []
-        for position in range(len(files)):
-            try:
-                read_one(position)
-            except UndecidedDatesError:
-                undecided.append(position)
-        # By now a later file may have shown whether the day or the month comes first.
-        for position in undecided:
-            read_one(position)
-    if renamed:
-        examples = (f"{files[position].name} is subject {owners[position].subject}'s" for position in sorted(renamed))
-        reading.note(
-            "These files have no id column, so ids were made from their names, without dates and words such as "
-            f"'steps'. Where that left nothing, the folder's name was used. So {listed(examples, 2)}. "
-            "If that is wrong, give the files an id column."
-        )
-    _note_doubtful_names([files[position].stem for position in sorted(named_for_subject)], reading)
-    _note_shared_ids(files_of_id, reading)
-
-
-def _note_shared_ids(files_of_id: dict[str, list[File]], reading: Reading) -> None:
-    """An app numbers its own users, so everybody's export may say that it is user 1's."""
-    people = (set(map(apparent_owner, files)) - {None} for files in files_of_id.values() if len(files) > 1)
-    if merged := sorted(str(name) for names in people if len(names) > 1 for name in names):
-        reading.note(
-            "Files that are named as different people's, or lie in such folders, have the same id in their rows, and "
-            f"were taken as one subject's. If that column does not tell whose they are, remove it.{naming(merged)}"
-        )
-
-
-def _note_doubtful_names(stems: list[str], reading: Reading) -> None:
-    if shared := [repr(stem) for stem, count in Counter(stems).items() if count > 1]:
-        reading.note(
-            f"Files that share a name ({listed(shared)}) were taken to be of the same subject. "
-            "If they are different people's, rename them or give them an id column."
-        )
-    if parts := perhaps_parts(stems):
-        reading.note(
-            "Files whose names differ only in a week, a part or a date were each taken to be a subject of its own. If "
-            "they are parts of one person's recording, give the files an id column, or name each for the month that "
-            f"it covers, as in P01_2024-03.{naming(parts)}"
-        )

@@ -168,7 +168,7 @@ def test_epochs_without_a_row(name, save):
     wanted = np.zeros((2, 1440))
     wanted[0, 480:494], wanted[1, 540] = [*STEPS, 4, 4, 4, 4, 4, np.nan], 5
     np.testing.assert_array_equal(read(path, absent="zero").counts.values[0], wanted)
-    assert not alike_in_pieces(path, absent="zero")["notices"]
+    assert ["empty cells stay missing" in it for it in alike_in_pieces(path, absent="zero")["notices"]] == [True]
 
 
 def test_ids_that_differ_only_in_case(save):

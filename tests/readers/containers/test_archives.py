@@ -56,7 +56,7 @@ def test_several_folders_are_read_unless_names_repeat(save):
     assert "all its folders (north and south)" in activity.notices[0]
     both = read(save(archive({"1/steps.csv": own_file([1, 2]), "2/steps.csv": own_file([3, 4])})))
     assert (both.ids.tolist(), both.counts.values.tolist()) == ([1, 2], [[[1, 2]], [[3, 4]]])
-    with pytest.raises(InputError, match=r"same name \('1\.csv'\) in several folders"):
+    with pytest.raises(InputError, match=r"not one for each person .* Unzip it"):
         read(save(archive({"north/1.csv": own_file([1, 2]), "south/1.csv": own_file([1, 2])})))
 
 

@@ -1,6 +1,7 @@
 """Two people's exports of each kind in `others.py`, against what was written, epoch by epoch."""
 
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -38,7 +39,9 @@ def observed(activity, subject, first_day):
 def test_every_epoch_is_as_it_was_written(kind, zipped, tmp_path):
     written = write_study(kind, study := tmp_path / "study")
     activity = read(shutil.make_archive(study, "zip", study) if zipped else study, **ASKED_FOR.get(kind, {}))
-    assert activity.ids.tolist() == [f"{person}_gait_hourly" if kind == "forest" else person for person in PEOPLE]
+    # In an archive, files whose names all differ keep them for ids.
+    by_name = kind == "forest" or (zipped and kind == "health_auto_export")
+    assert activity.ids.tolist() == (sorted(path.stem for path in study.rglob("*.csv")) if by_name else list(PEOPLE))
     assert activity.describe()["first"] == written[0].index[0].isoformat()
     for subject, epochs in enumerate(written):
         found = observed(activity, subject, epochs.index[0].date())
@@ -64,13 +67,25 @@ def test_a_mi_bands_kind_holds_until_the_next():
     assert np.flatnonzero(np.isnan(activity.counts.values)).tolist() == [2, 3, 4, 7, 8, 9]
 
 
-@pytest.mark.parametrize(
-    ("last", "other", "second"), [(5, "heart_rate", 0), (0, "heart_rate", np.nan), (5, "age", np.nan)]
-)
-def test_an_empty_cell_is_zero_only_beside_another_measure_and_without_zeros(last, other, second, save):
-    cells = zip(range(40), [7, "", "", *[3] * 36, last], [60, 61, "", *[62] * 37], strict=True)
-    path = save(f"time,steps,{other}\n" + "".join(f"2024-03-13 08:{at:02},{n},{it}\n" for at, n, it in cells))
+def test_zepps_files_in_one_folder_stay_apart(tmp_path):
+    write_study("zepp", tmp_path / "study")
+    (loose := tmp_path / "loose").mkdir()
+    names = [Path(shutil.copy(path, loose)).stem for path in sorted(tmp_path.glob("study/*/*/ACTIVITY_MINUTE/*"))]
+    assert read(loose).ids.tolist() == names
+
+
+@pytest.mark.parametrize(("last", "noticed"), [(5, True), (0, False)])
+def test_empty_cells_that_may_be_zeros_are_pointed_out(last, noticed, save):
+    cells = enumerate([7, "", *[3] * 37, last])
+    path = save("time,steps,pulse\n" + "".join(f"2024-03-13 08:{at:02},{steps},60\n" for at, steps in cells))
     with in_pieces(10):
-        counts = read(path, absent="zero").counts.sel(time=["08:00", "08:01", "08:02"])
-    assert_array_equal(counts.values.ravel(), [7, second, np.nan])
-    assert any("leaves out the zeros" in notice for notice in read(path).notices) == (second == 0)
+        activity = read(path, absent="zero")
+    assert_array_equal(activity.counts.sel(time=["07:59", "08:00", "08:01"]).values.ravel(), [0, 7, np.nan])
+    assert any("empty cells stay missing" in notice for notice in activity.notices) == noticed
+
+
+@pytest.mark.parametrize("kind", ["basis", "gadgetbridge"])
+def test_a_zone_is_found_under_the_folders_name(kind, tmp_path):
+    written = write_study(kind, study := tmp_path / "study")
+    activity = read(study, time_zone=dict.fromkeys(PEOPLE, ZONE))
+    assert activity.describe()["first"] == written[0].index[0].isoformat()

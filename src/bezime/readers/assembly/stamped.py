@@ -19,7 +19,6 @@ from bezime.readers.assembly.epochs import EpochFinder
 from bezime.readers.assembly.repeats import Repeats
 from bezime.readers.assembly.running_totals import to_amounts
 from bezime.readers.assembly.sources import Sources
-from bezime.readers.cells.kinds import MAY_OMIT_ZEROS
 from bezime.readers.cells.table import picked
 from bezime.readers.options import Reading, option
 from bezime.readers.rows import DayRows, StampedRows, joined_stamps, moment_words
@@ -233,7 +232,10 @@ class _Conversion:
 
     def _note_absent_rows(self, grid: _Grid) -> None:
         if self._absent is None and grid.may_omit_zeros:
-            self._reading.note(MAY_OMIT_ZEROS)
+            self._reading.note(
+                "No value is zero and some epochs have no row. These were taken as missing; "
+                f"if the export leaves out the zeros, give {option('absent', 'zero')}."
+            )
         elif self._absent == "zero" and self._reading.options.absent is None:
             self._reading.note(
                 "The export leaves out epochs without activity. On days with any activity, these were taken as zero, "

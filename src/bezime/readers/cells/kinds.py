@@ -10,16 +10,12 @@ from bezime.errors import InputError, listed
 from bezime.readers.cells import names
 from bezime.readers.cells.keys import read_labels
 from bezime.readers.cells.names import has_role, measure_in_file_name, plain_name, words_in
-from bezime.readers.cells.table import COLUMNS_SEARCHED, Table, first_cell, is_blank, quoted
+from bezime.readers.cells.table import COLUMNS_SEARCHED, Table, first_cell, quoted
 from bezime.readers.options import AmbiguousError, Reading, Source, option
 
 MEASURE_ASSUMED = (
     "Nothing says what the values measure, so they were assumed to be steps. "
     f"Say what they are, as in {option('measure', 'steps')}."
-)
-MAY_OMIT_ZEROS = (
-    "No value is zero and some epochs have none. These were taken as missing; "
-    f"if the export leaves out the zeros, give {option('absent', 'zero')}."
 )
 
 _KIND_COLUMN = re.compile(
@@ -77,15 +73,6 @@ def is_named_for_measure(name: str, reading: Reading) -> bool:
     if has_role(name, reading, names.STEPS, names.COUNTS[:1]):
         return True
     return not has_role(name, reading, names.COUNTS) and bool(_measure_in(name))
-
-
-def are_for_other_measures(table: Table, column: int) -> np.ndarray:
-    """For each row, whether its cell is empty while another column has a measure, such as the heart rate."""
-    measures = [at for at in _other_columns(table, [column]) if _measure_in(table.names[at]) not in ("", "steps")]
-    if not measures:
-        return np.zeros(len(table), bool)
-    own, *others = (is_blank(table.column(at)).to_numpy() for at in (column, *measures))
-    return own & ~np.all(others, axis=0)
 
 
 def _first_word(table: Table, column: int) -> str:

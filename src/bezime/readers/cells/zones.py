@@ -90,10 +90,12 @@ def _zones_of(table: Table, ids: Sequence[str]) -> list[str]:
     options = table.reading.options
     if isinstance(options.time_zone, str):
         return [options.time_zone] * len(ids)
-    for subject in ids:
-        if subject not in options.zone_of_subject:
-            raise InputError(f"{table.name}: {option('time_zone')} has no zone for subject {subject}. Add one.")
-    return [options.zone_of_subject[subject] for subject in ids]
+    zones, known_as = [], table.reading.known_as or (lambda subject: (subject,))
+    for aliases in map(known_as, ids):
+        if not (known := [subject for subject in aliases if subject in options.zone_of_subject]):
+            raise InputError(f"{table.name}: {option('time_zone')} has no zone for subject {aliases[0]}. Add one.")
+        zones.append(options.zone_of_subject[known[0]])
+    return zones
 
 
 def _offsets_in_zones(seconds: np.ndarray, zones: Sequence[str | int], codes: np.ndarray) -> np.ndarray:

@@ -18,7 +18,7 @@ from bezime.readers.cells import names
 from bezime.readers.cells.keys import likely_ids, read_labels
 from bezime.readers.cells.names import columns_with_role, find_column, plain_name
 from bezime.readers.cells.numbers import column_numbers
-from bezime.readers.cells.table import TOP_ROWS, Table, first_cell, is_text
+from bezime.readers.cells.table import TOP_ROWS, Table, first_cell, is_blank, is_text
 from bezime.readers.devices.columns import (
     as_if_given,
     column_called,
@@ -31,6 +31,7 @@ from bezime.readers.devices.exports import note_the_rest
 from bezime.readers.folders.homes import subject_of_export
 from bezime.readers.format import TableFormat
 from bezime.readers.layouts.any_layout import read_any_layout
+from bezime.readers.layouts.columns import says_steps
 from bezime.readers.layouts.intervals import with_zeros
 from bezime.readers.layouts.long import read_long
 from bezime.readers.options import Reading, option
@@ -52,6 +53,8 @@ class Device(TableFormat):
     """A pattern for its files' names without their endings. Its groups are the `subject` and any `kind` of file."""
     kinds: tuple[str, ...] = ()
     """Patterns for the kinds of file that hold the activity, the best first."""
+    folder: str | None = None
+    """The export's own folder for such a file. Moved from there, the file is no longer its folder's owner's."""
     ids: tuple[str, ...] = ()
     times: tuple[str, ...] = ()
     values: tuple[str, ...] = ()
@@ -116,7 +119,7 @@ class Device(TableFormat):
             )
 
         subject, named = stem, re.fullmatch(self.file_name, stem)
-        if named and not columns_with_role(table, names.ID):
+        if named and not columns_with_role(table, names.ID) and self.folder in (None, Path(table.name).parent.name):
             subject = named["subject"] or subject_of_export(Path(table.name), table.reading) or stem
         with as_if_given(table.reading, **options):
             # Under another name than the device gives it, a file may be of several people.
@@ -179,15 +182,21 @@ def _add_up_steps(table: Table) -> None:
 
 
 def _decode_mi_band(table: Table) -> None:
-    """Name the kinds that are non-wear, and set aside the user's number, which is 1 on every phone."""
+    """In a kind's low four bits, 3 is off the wrist and 6 on the charger. After 0 or 10 the last kind still holds."""
     column = {plain_name(name): at for at, name in enumerate(table.names)}
-    kind, steps = (column_numbers(table, column[name]).floats() for name in ("rawkind", "steps"))
-    # In the low four bits, 3 is off the wrist and 6 on the charger. After 0 or 10 the last kind still holds.
-    kinds = pd.Series(kind % 16)
-    unworn = kinds.mask(kinds.isin([0, 10]) & (steps == 0)).ffill().isin([3, 6]) & (steps == 0)
-    table.replace_column(column["rawkind"], pa.chunked_array([np.where(unworn, "not worn", "worn")]))
-    if read_labels(table, column["userid"])[0] == ["1"]:
-        table.names = ["" if at == column["userid"] else name for at, name in enumerate(table.names)]
+    labels, codes = read_labels(table, column["rawkind"])
+    kinds = pd.to_numeric(pd.Series(labels), errors="coerce")[codes] % 16
+    is_still = column_numbers(table, column["steps"]).floats() == 0
+    unworn = kinds.mask(kinds.isin([0, 10]) & is_still).ffill().isin([3, 6]) & is_still
+    table.replace_column(column["rawkind"], pa.chunked_array([np.where(unworn, "not worn", np.array(labels)[codes])]))
+
+
+def _drop_rows_without_steps(table: Table) -> None:
+    """They are there for another measure. The app writes no zeros, so they mean what an absent row does."""
+    if (column := find_column(table, names.VALUE, "value")) is not None and says_steps(table.names[column]):
+        filled = np.flatnonzero(~is_blank(table.column(column)).to_numpy())
+        if filled.size:
+            table.keep(filled)
 
 
 # PAL's software puts the monitor's serial number, the start and the kind of export after the name that it was given.
@@ -260,8 +269,7 @@ DEVICES = [
     ),
     Device(
         "Gadgetbridge",
-        signs=("timestamp deviceid userid rawintensity steps rawkind heartrate",),
-        file_name=r"(?P<subject>)MI_BAND_ACTIVITY_SAMPLE.*",
+        signs=("timestamp steps rawkind",),
         prepare=_decode_mi_band,
     ),
     Device(
@@ -270,6 +278,12 @@ DEVICES = [
         file_name=r"(?P<subject>.+?)(\.(bin|cwa|gt3x|csv|RData))*_T\d+A\d+",
         values=("acc",),
         measure="milligravity",
+    ),
+    Device(
+        "Health Auto Export",
+        first_columns=("Date/Time",),
+        file_name=r"(?P<subject>Health(AutoExport|Metrics)-.*)",
+        prepare=_drop_rows_without_steps,
     ),
     Device(
         "Labfront",
@@ -329,6 +343,7 @@ DEVICES = [
         first_columns=("date", "time", "steps"),
         file_name=r"(?P<subject>)(?P<kind>[A-Z_]+)_\d{13}",
         kinds=("ACTIVITY_MINUTE",),
+        folder="ACTIVITY_MINUTE",
         omits="zeros",
     ),
 ]

@@ -9,8 +9,7 @@ _COPY = r"(?: ?\(\d+\)| [1-9]\d?| - copy| copy)?"
 TAKEOUT = re.compile(rf"(?:takeout|(?P<owner>takeout-\d{{8}}(?:t\d{{6}}z)?)(?:-\d+)*){_COPY}(?:\.zip)?", re.I)
 _SAMSUNG = re.compile(rf"(?P<owner>samsunghealth_.*?)(?:_\d{{8,}})?{_COPY}(?:\.zip)?", re.I)
 _APPLE = re.compile(rf"(?P<owner>)(?:apple_health_export{_COPY}(?:\.zip)?|export{_COPY}\.zip)", re.I)
-_ZEPP = re.compile(rf"(?P<owner>\d{{8,10}})_\d{{13}}{_COPY}(?:\.zip)?")
-_ROOTS = (TAKEOUT, _SAMSUNG, _APPLE, _ZEPP)
+_ROOTS = (TAKEOUT, _SAMSUNG, _APPLE)
 # People also keep an export's folders without its root. Then only their names can tell.
 PRODUCT = re.compile(r"fitbit|fit|google (fit|health)( & fit)?|samsung health|myfitbitdata", re.I)
 _CATEGORY = re.compile(
@@ -28,7 +27,9 @@ SURELY_A_VISIT = rf"{NUMBERED_VISIT}|(?:baseline|follow[ _-]?up|pre|post)[ _-]?\
 VISIT = re.compile(rf"{SURELY_A_VISIT}|{_PERIOD}|(spring|summer|autumn|fall|winter)[ _-]?\d{{0,4}}", re.I)
 OCCASION = re.compile(
     rf"{VISIT.pattern}|(batch|part)[ _-]?\d{{0,4}}"
-    r"|((apple|samsung|google|fitbit|health|i?phone|watch)[ _-]?)+(data|daten|exports?)?",
+    r"|((apple|samsung|google|fitbit|health|i?phone|watch)[ _-]?)+(data|daten|exports?)?"
+    # A download from Zepp is named for the account and the moment.
+    r"|\d{8,10}_\d{13}",
     re.I,
 )
 # Names such as 2024 or v1 are occasions in a folder above one that looks like an id. Elsewhere they may be ids.

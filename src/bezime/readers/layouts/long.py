@@ -2,17 +2,11 @@
 
 import numpy as np
 
+from bezime.data.recordings.values import is_observed
 from bezime.readers.cells import names
 from bezime.readers.cells.flags import blank_flagged
 from bezime.readers.cells.keys import read_subjects_of_rows, read_weekdays
-from bezime.readers.cells.kinds import (
-    MAY_OMIT_ZEROS,
-    are_for_other_measures,
-    is_named_for_measure,
-    read_sources,
-    require_one_kind,
-    unnamed_measure,
-)
+from bezime.readers.cells.kinds import is_named_for_measure, read_sources, require_one_kind, unnamed_measure
 from bezime.readers.cells.moments import Moments
 from bezime.readers.cells.names import find_column, measure_named, plain_name
 from bezime.readers.cells.numbers import column_numbers
@@ -84,14 +78,9 @@ def read_values(table: Table, column: int, stem: str, kind: str | None = None) -
     measure = measure or ("steps" if says_steps(name) else None)
     measure = measure or (unnamed_measure(table, stem) if plain_name(name) in _NAMELESS else name)
     values = column_numbers(table, column, whole=measure in ("steps", "counts")).compacted(table.reading)
-    if measure == "steps" and not table.anywhere(("zero", column), (values == 0).any()):
-        # An export that leaves out the zeros has a row without steps wherever it has something else to tell.
-        unwritten, absent = are_for_other_measures(table, column), table.reading.options.absent
-        if absent == "zero" and unwritten.any():
-            values[unwritten] = 0
-            table.note("No value is zero, so empty cells of steps beside other measures were taken as zeros too.")
-        elif absent is None and unwritten.any():
-            table.reading.note(MAY_OMIT_ZEROS)
+    omits_zeros = table.reading.options.absent == "zero" and not table.anywhere(("zero", column), (values == 0).any())
+    if omits_zeros and not is_observed(values).all():
+        table.note("No value is zero, but empty cells stay missing. If they stand for zeros, remove their rows.")
     if measure != "wear":
         blank_flagged(table, values, column)
     return values, measure
