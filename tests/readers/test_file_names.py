@@ -164,8 +164,14 @@ def test_a_folder_of_several_subjects_is_not_a_persons(save, tmp_path):
         read(tmp_path)
 
 
+def test_activity_that_is_named_as_a_roster_is_read(save, tmp_path):
+    save(long_text(minutes(7, "2024-03-13", [0, 5])), "subjects.csv")
+    save(long_text(minutes(8, "2024-03-13", [0, 5])), "P01/steps.csv")
+    assert read(tmp_path).ids.tolist() == [7]
+
+
 def test_the_subjects_may_lie_beside_peoples_folders(save, tmp_path):
-    save("id,bmi\nP01,24\nP02,31\n", "subjects.csv")
+    save("id,bmi,time_zone,start_time\nP01,24,UTC,08:00\nP02,31,UTC,09:30\n", "subjects.csv")
     activity = read_named(tmp_path, {"P01/steps.csv": 3, "P02/steps.csv": 3}, as_folder=True)
     assert activity.ids.tolist() == ["P01", "P02"]
     assert "Skipped subjects.csv, as a table of subjects" in activity.notices[0]

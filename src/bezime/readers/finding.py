@@ -46,6 +46,7 @@ _TEXT_ENDINGS = (".csv", ".tsv", ".txt", ".json", ".gz")
 _MARKS_OF_A_TABLE = ("_SUCCESS", "_metadata")
 _SYSTEM_FILE = re.compile(rf"\..*|~\$.*|thumbs\.db|desktop\.ini|__macosx|{_MARKER}", re.I)
 _ROSTER = re.compile(r"participants|subjects|roster|demographics|covariates", re.I)
+_NAMES_ACTIVITY = re.compile(r"[^\r\n]*(step|counts?\b|activity|value|axis|\d:\d\d|\d{3}|23)")
 # A clock time or a Unix time anywhere, or a first line that names times or has a column for each hour.
 _SHOWS_TIMES = re.compile(r"\d:\d\d|\d{10}|\A[^\r\n]*(time|stamp|minute|hour|step)|\A([^\r\n,;\t|]*[,;\t|]){23}")
 
@@ -175,9 +176,11 @@ def _is_roster(path: Path, reading: Reading) -> bool:
     """Whether a file looks like a list of subjects and not like activity."""
     if path.suffix.lower() not in (".csv", ".tsv", ".txt"):
         return bool(_ROSTER.search(path.name))
-    if reading.options.time_column is not None:
-        return False
-    return not _SHOWS_TIMES.search(rough_text(File(path, reading).head()))
+    head = rough_text(File(path, reading).head())
+    # A roster may well have times or zones, so one that is named as such need only have no column of activity.
+    if _ROSTER.fullmatch(path.stem) and not _NAMES_ACTIVITY.match(head):
+        return True
+    return reading.options.time_column is None and not _SHOWS_TIMES.search(head)
 
 
 def _entries(folder: Path) -> list[Path]:
