@@ -46,6 +46,7 @@ _TEXT_ENDINGS = (".csv", ".tsv", ".txt", ".json", ".gz")
 _MARKS_OF_A_TABLE = ("_SUCCESS", "_metadata")
 _SYSTEM_FILE = re.compile(rf"\..*|~\$.*|thumbs\.db|desktop\.ini|__macosx|{_MARKER}", re.I)
 _ROSTER = re.compile(r"participants|subjects|roster|demographics|covariates", re.I)
+# A first line with a column of activity, or with a wide table's: 08:00, m1439 or h23.
 _NAMES_ACTIVITY = re.compile(r"[^\r\n]*(step|counts?\b|activity|value|axis|\d:\d\d|\d{3}|23)")
 # A clock time or a Unix time anywhere, or a first line that names times or has a column for each hour.
 _SHOWS_TIMES = re.compile(r"\d:\d\d|\d{10}|\A[^\r\n]*(time|stamp|minute|hour|step)|\A([^\r\n,;\t|]*[,;\t|]){23}")

@@ -39,7 +39,7 @@ def read_several(files: list[File], reading: Reading, gather: Gather) -> Activit
     """Dates in files' names are first taken for dates, and ids in their rows for people's. If not, start again."""
     by_folder = {
         position: Owner(folder.name)
-        for position, file in enumerate(files)
+        for position, file in enumerate(files if reading.people else ())
         for folder in sorted(reading.people.intersection(file.path.parents))
     }
     by_dates, folders_outrank_rows = True, False
@@ -48,7 +48,8 @@ def read_several(files: list[File], reading: Reading, gather: Gather) -> Activit
         attempt.adopt(reading)
         for file in files:
             file.reading = attempt
-        plan = _Plan(find_owners(files, by_dates) | by_folder, set(by_folder), folders_outrank_rows)
+        by_name = find_owners(files, by_dates) if len(by_folder) < len(files) else {}
+        plan = _Plan(by_name | by_folder, set(by_folder), folders_outrank_rows)
         try:
             return gather(partial(_read_files, files, plan, attempt), attempt)
         except NotDatesError:

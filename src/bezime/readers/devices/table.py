@@ -60,8 +60,10 @@ class Device(TableFormat):
     values: tuple[str, ...] = ()
     """Used unless the table has a column of steps, or of counts beside another `measure`."""
     measure: str | None = None
+    parts: tuple[str, ...] = ()
+    """The columns that add up to the steps."""
     prepare: Callable[[Table], None] | None = None
-    """Puts the whole table right where names alone cannot."""
+    """Puts the table right where names alone cannot. Such a table is never read in pieces."""
     missing: str | None = None
     """Its own word for a missing value."""
     stamps: str = "$^"
@@ -93,6 +95,9 @@ class Device(TableFormat):
     def read(self, table: Table, stem: str) -> list[Rows]:
         if self.prepare:
             self.prepare(table)
+        if parts := columns_called(table, *self.parts):
+            steps = sum(column_numbers(table, part).floats() for part in parts)
+            table.add_column("steps", pa.array(steps, from_pandas=True))
         options = key_options(table, id_column=column_called(table, *self.ids))
         options |= key_options(table, time_column=(time := column_called(table, *self.times)))
         values, given = column_called(table, *self.values), table.reading.options
@@ -175,20 +180,14 @@ def _has_activity(table: Table, column: int | None) -> bool:
     return column is not None and any(re.search("[1-9]", cell) for cell in set(table.top_texts(column, TOP_ROWS)))
 
 
-def _add_up_steps(table: Table) -> None:
-    parts = columns_called(table, "activitystepscount", "activitysteps2count", "activitysteps3count")
-    steps = sum(column_numbers(table, part).floats() for part in parts)
-    table.add_column("steps", pa.array(steps, from_pandas=True))
-
-
 def _decode_mi_band(table: Table) -> None:
     """In a kind's low four bits, 3 is off the wrist and 6 on the charger. After 0 or 10 the last kind still holds."""
-    column = {plain_name(name): at for at, name in enumerate(table.names)}
-    labels, codes = read_labels(table, column["rawkind"])
+    kind, steps = columns_called(table, "rawkind")[-1], columns_called(table, "steps")[-1]
+    labels, codes = read_labels(table, kind)
     kinds = pd.to_numeric(pd.Series(labels), errors="coerce")[codes] % 16
-    is_still = column_numbers(table, column["steps"]).floats() == 0
+    is_still = column_numbers(table, steps).floats() == 0
     unworn = kinds.mask(kinds.isin([0, 10]) & is_still).ffill().isin([3, 6]) & is_still
-    table.replace_column(column["rawkind"], pa.chunked_array([np.where(unworn, "not worn", np.array(labels)[codes])]))
+    table.replace_column(kind, pa.chunked_array([np.where(unworn, "not worn", np.array(labels)[codes])]))
 
 
 def _drop_rows_without_steps(table: Table) -> None:
@@ -311,7 +310,7 @@ DEVICES = [
     Device(
         "SENS motion",
         signs=("activitystepscount generalnodatatime",),
-        prepare=_add_up_steps,
+        parts=("activitystepscount", "activitysteps2count", "activitysteps3count"),
         synonyms={"general/nodata/time": "no data"},
     ),
     Device(
