@@ -131,7 +131,7 @@ def test_every_kernel_lowers_for_cuda_without_the_host(study, monkeypatch):
                 monkeypatch.setattr(module, name, watched(f"{value.__module__}.{value.__name__}", value))
     chains = bezime.bayes.chains._kernels
     monkeypatch.setattr(
-        bezime.bayes.chains, "_kernels", lambda tuning: list(map(watched, ("start", "stride"), chains(tuning)))
+        bezime.bayes.chains, "_kernels", lambda *options: list(map(watched, ("start", "stride"), chains(*options)))
     )
 
     counts = study.activity.counts.values

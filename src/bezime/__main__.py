@@ -1,5 +1,6 @@
 """Where the `bezime` command starts. It imports next to nothing before it is ready for Ctrl-C."""
 
+import gc
 import signal
 import sys
 import threading
@@ -11,6 +12,9 @@ def main() -> None:
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, _interrupt)
         sys.unraisablehook = _unraisable
+    # The libraries make half a million objects that last to the end. Looking for garbage among them would take a tenth
+    # of a run, and as much again at its exit.
+    gc.set_threshold(200_000)
     try:
         from bezime.cli import main as commands
 
@@ -18,6 +22,8 @@ def main() -> None:
     except KeyboardInterrupt:
         print("error: Interrupted; earlier results are unchanged.", file=sys.stderr)
         sys.exit(130)
+    finally:
+        gc.freeze()
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:

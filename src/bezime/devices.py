@@ -16,6 +16,8 @@ from bezime.errors import InputError, require_choice
 Device = Any
 """None for JAX's default, "cpu", "gpu", "all", a `jax.Device`, or a sequence of them."""
 
+# For a device that does not say how much memory it has.
+_SMALL_CARD = 2**32
 _CHOSEN: ContextVar[tuple[jax.Device, ...]] = ContextVar("devices", default=())
 
 
@@ -45,6 +47,12 @@ def chosen() -> tuple[jax.Device, ...]:
 def local() -> list[jax.Device | None]:
     """Of this process."""
     return [device for device in chosen() if device.process_index == jax.process_index()] or [None]
+
+
+def accelerator_bytes() -> int | None:
+    """The memory that JAX may take on this process's first chosen device. None if that is a CPU."""
+    device = local()[0] or jax.local_devices()[0]
+    return None if device.platform == "cpu" else (device.memory_stats() or {}).get("bytes_limit", _SMALL_CARD)
 
 
 def process_share(items: int) -> slice:

@@ -1,11 +1,8 @@
 """The boundary between NumPy and JAX. Nothing here changes a global setting."""
 
-import os
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from itertools import cycle, islice
+from itertools import cycle
 from math import ceil
 from typing import Any
 
@@ -16,9 +13,12 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from bezime import devices
 from bezime.kernels.blocks import BLOCK
+from bezime.threads import MOST_THREADS, in_threads
 
-# Beyond this the threads would only wait for each other's Python.
-_MOST_THREADS = 8
+# In bytes. A launch of the second size takes milliseconds, so a larger one would save nothing.
+_CACHE, _LARGEST_LAUNCH = 2**25, 2**29
+# With fewer subjects a launch would be mostly Python's time.
+_FEWEST_AT_ONCE = 128
 
 
 @contextmanager
@@ -70,42 +70,33 @@ def on_device(arrays: Any) -> Any:
 
 def on_host(arrays: Any) -> Any:
     """As NumPy arrays, which may not be written to."""
-    return jax.tree.map(np.asarray, arrays)
+    return jax.device_get(arrays)
 
 
 def in_parallel(work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
     """`work(item)` for each item, in order. Each call is `computing` on the next of this process's devices.
 
     A kernel for a few subjects is too small for XLA to spread over the cores, so each core takes whole items instead.
-    Only a few results wait to be taken at any time.
+    An accelerator works on one thread's item while the others are being prepared and sent.
     """
 
     def call(item: Any, device: jax.Device | None) -> Any:
         with devices.using(device), computing():
             return work(item)
 
-    calls = zip(items, cycle(devices.local()))
-    # The first goes alone, or every thread would compile the same kernels.
-    yield from (call(*first) for first in islice(calls, 1))
-
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    threads = max(min(cores, _MOST_THREADS), len(devices.local()))
-    pool, pending = ThreadPoolExecutor(threads), deque[Future[Any]]()
-    try:
-        for arguments in calls:
-            pending.append(pool.submit(call, *arguments))
-            if len(pending) > 2 * threads:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
-    finally:
-        pool.shutdown(cancel_futures=True)
+    return in_threads(lambda pair: call(*pair), zip(items, cycle(devices.local())), len(devices.local()))
 
 
-def block_size() -> int:
-    """The subjects in a block: on a CPU few enough to stay in its cache, and on a GPU enough to keep it busy."""
-    device = devices.local()[0]
-    return 128 if (jax.default_backend() if device is None else device.platform) == "cpu" else 4096
+def at_once(subjects: int, bytes_each: int) -> int:
+    """How many of a cohort's subjects a kernel should take: a power of two, so that few shapes are compiled.
+
+    It is as many as leave work for every thread, within a processor's cache or a share of an accelerator's memory.
+    `bytes_each` includes the kernel's temporaries.
+    """
+    memory = devices.accelerator_bytes()
+    room = _CACHE if memory is None else min(memory // (4 * MOST_THREADS), _LARGEST_LAUNCH)
+    most = min(max(subjects // MOST_THREADS, _FEWEST_AT_ONCE), max(room // bytes_each, 1))
+    return 2 ** (most.bit_length() - 1)
 
 
 def own_share(rows: np.ndarray) -> np.ndarray:

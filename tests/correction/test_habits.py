@@ -9,7 +9,7 @@ import bezime
 from benchmarks.weeks import simulate_weeks
 from bezime import BezimeWarning, InputError
 from bezime.api.result import analysis_of
-from bezime.correction.pooled import passes
+from bezime.correction.pooled import blocks
 from bezime.data.activity import screened_days_of
 
 POOLED = {"method": "pooled", "zeros": "valid", "outcome": "mean"}
@@ -208,6 +208,6 @@ def test_a_recording_in_several_rows_is_fitted_as_in_one(one_long, zeros, monkey
         return fit.beta, fit.sandwich().upper, fit.curves.values, fit.curves.standard_errors
 
     in_several = results()
-    monkeypatch.setattr(passes.BinnedCohort, "_shape", (400, 128, [slice(0, 100)]))
+    monkeypatch.setattr(blocks.BinnedCohort, "_division", (blocks.BlockShape(128, 400, 1200), [slice(0, 100)]))
     for ours, theirs in zip(results(), in_several, strict=True):
         assert_allclose(ours, theirs, rtol=1e-5, atol=1e-8)

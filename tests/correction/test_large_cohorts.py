@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import bezime
 from bezime.api.result import analysis_of
 from bezime.correction import by_subject
-from bezime.correction.pooled import passes
+from bezime.correction.pooled import blocks
 
 
 @pytest.fixture(scope="module")
@@ -40,7 +40,7 @@ def test_summaries_on_disk_give_the_same_results(cohort, zeros, monkeypatch, tmp
 
 def test_the_size_of_a_block_does_not_matter(cohort, monkeypatch):
     expected = results(bezime.fit(*cohort, method="pooled"), *cohort[1:])
-    monkeypatch.setattr(passes, "block_size", lambda: 512)
+    monkeypatch.setattr(blocks, "at_once", lambda *_: 512)
     for ours, theirs in zip(results(bezime.fit(*cohort, method="pooled"), *cohort[1:]), expected, strict=True):
         assert_allclose(ours, theirs, rtol=0, atol=1e-6)
 

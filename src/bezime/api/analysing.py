@@ -1,9 +1,6 @@
 """`fit` for raw data: it screens the days, and makes the choices that suit them."""
 
-import re
-import warnings
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from inspect import signature
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -12,17 +9,16 @@ import pandas as pd
 
 from bezime.api.curves import Curves
 from bezime.api.fitting import fit
+from bezime.api.raw_days import read_activity, usual_options
 from bezime.api.result import Fit, concluded
 from bezime.data.activity import Activity, by_name, prepared, screened_days_of
 from bezime.data.formula import ModelFormula
 from bezime.data.frames import as_pandas, is_frame
-from bezime.data.recordings.screened import ScreenedDays
 from bezime.data.screening.nonwear import is_rule_name
-from bezime.data.screening.preparation import Preparation, has_counts
-from bezime.data.screening.splitting import READ_AS_ONE_PERIOD, VISIT_GAP_DAYS
-from bezime.data.subjects.condition import Condition
+from bezime.data.screening.preparation import Preparation
+from bezime.data.screening.splitting import VISIT_GAP_DAYS
 from bezime.data.subjects.matching import join_further, subjects_table, with_id_column
-from bezime.errors import BezimeWarning, InputError, notify, suggestion
+from bezime.errors import InputError, notify, suggestion
 from bezime.readers.options import Options
 from bezime.readers.read import read
 from bezime.readers.subjects import read_further_table, read_subjects
@@ -129,8 +125,8 @@ def analyse(
         window=window,
     )
     model, table = ModelFormula.parse(formula), _table(subjects, join, visit)
-    raw = {name: read_activity(given, visit) for name, given in by_name(activity).items()}
-    flags = None if nonwear is None or is_rule else read_activity(nonwear, visit)
+    raw = {name: _read(given, visit) for name, given in by_name(activity).items()}
+    flags = None if nonwear is None or is_rule else _read(nonwear, visit)
 
     days = list(map(screened_days_of, raw.values()))
     options = usual_options(model, table, days, options) | options
@@ -139,32 +135,10 @@ def analyse(
     return concluded(fit(formula, table, ready.get("", ready), **options), steps)
 
 
-def usual_options(
-    model: ModelFormula, table: pd.DataFrame, activities: Iterable[ScreenedDays], given: Mapping[str, Any]
-) -> dict[str, Any]:
-    """The options of `fit` that suit these data, beside those that were `given`."""
-    outcome = "survival" if model.is_survival else "quantile"
-    if outcome == "quantile" and not given.keys() & {"outcome", "quantiles", "joint"}:
-        if "subset" in given:
-            condition = Condition.parse(given["subset"])
-            # The fit refuses a condition that cannot be evaluated, in better words.
-            with suppress(InputError, KeyError):
-                table = (known := table.dropna(subset=condition.columns))[condition.holds(known)]
-        outcome = "binary" if model.is_yes_or_no(table) else outcome
-    family = given.get("family") or ("poisson" if all(map(has_counts, activities)) else "gaussian")
-    return {"outcome": outcome, "method": "pooled", "zeros": "valid", "family": family, "repeatability": "auto"}
-
-
-def read_activity(given: Any, visit: str | None, **options: Any) -> Activity:
+def _read(given: Any, visit: str | None) -> Activity:
     if isinstance(given, Curves):
         raise InputError("analyse screens the raw days, which curves no longer are. Give the activity, or use fit.")
-    if isinstance(given, Activity):
-        return given
-    with warnings.catch_warnings():
-        if visit:
-            # That notice would ask for the option that has been given.
-            warnings.filterwarnings("ignore", f".*{re.escape(READ_AS_ONE_PERIOD)}", BezimeWarning)
-        return read(given, **options)
+    return read_activity(given, visit)
 
 
 def _table(subjects: Table, join: Table | Iterable[Table] | None, visit: str | None) -> pd.DataFrame:

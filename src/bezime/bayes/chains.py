@@ -1,6 +1,5 @@
-"""Hamiltonian chains, compiled once for any data of the same shape, and run side by side in threads."""
+"""Hamiltonian chains, compiled once for any data of the same shape, and run in threads or, on a GPU, as a batch."""
 
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
@@ -14,9 +13,10 @@ from numpyro.infer.hmc import hmc
 from numpyro.infer.util import constrain_fn, potential_energy
 
 from bezime.bayes.models import MODELS, key_of
-from bezime.devices import local, using
+from bezime.devices import accelerator_bytes, local, using
 from bezime.errors import require_choice, require_share, require_whole
-from bezime.runtime import computing, on_device, take
+from bezime.runtime import computing, on_device, on_host, take
+from bezime.threads import cores
 
 # Iterations between two reports of progress.
 _STRIDE = 50
@@ -57,30 +57,33 @@ def run_chains(
 ) -> tuple[Any, dict[str, np.ndarray]]:
     """Chains × draws of the parameters, and of the sampler's statistics under ArviZ's names."""
     shared, total, stopped = on_device(run), tuning.warmup + draws, Event()
+    keys = np.stack([np.random.SeedSequence([*seed, index]).generate_state(2) for index in range(chains)])
+    device, is_batched = local()[0], accelerator_bytes() is not None
 
-    device = local()[0]
-
-    def chain(index: int, compile_only: bool = False) -> Any:
+    def sample(key: np.ndarray, compile_only: bool = False) -> Any:
+        """One chain, or with a key for each, all of them. Iterations are the first axis."""
         # A thread inherits neither float64 nor the device from the one that made it.
         with using(device), computing():
-            start, stride = _kernels(tuning)
-            state, parts = start(shared, np.random.SeedSequence([*seed, index]).generate_state(2)), []
+            start, stride = _kernels(tuning, is_batched)
+            state, parts = start(shared, key), []
             if compile_only:
                 return stride(shared, state)
             for done in range(0, total, _STRIDE):
                 if stopped.is_set():
                     return None
                 state, part = stride(shared, state)
-                parts.append(jax.tree.map(np.asarray, part))
-                advance(min(_STRIDE, total - done))
+                parts.append(on_host(part))
+                advance(min(_STRIDE, total - done) * (chains if is_batched else 1))
         return take(jax.tree.map(lambda *arrays: np.concatenate(arrays), *parts), slice(tuning.warmup, total))
 
+    if is_batched:
+        return jax.tree.map(lambda array: np.ascontiguousarray(array.swapaxes(0, 1)), sample(keys))
     if chains > 1:
         # NumPyro's handlers share one stack, so tracing must be over before the threads begin.
-        chain(0, compile_only=True)
-    with ThreadPoolExecutor(min(chains, os.cpu_count() or 1)) as pool:
+        sample(keys[0], compile_only=True)
+    with ThreadPoolExecutor(min(chains, cores())) as pool:
         try:
-            return jax.tree.map(lambda *arrays: np.stack(arrays), *pool.map(chain, range(chains)))
+            return jax.tree.map(lambda *arrays: np.stack(arrays), *pool.map(sample, keys))
         finally:
             stopped.set()
 
@@ -94,7 +97,7 @@ def _with_new_length(state: Any) -> Any:
 
 
 @cache
-def _kernels(tuning: Tuning) -> tuple[Callable[..., Any], Callable[..., Any]]:
+def _kernels(tuning: Tuning, is_batched: bool) -> tuple[Callable[..., Any], Callable[..., Any]]:
     model = MODELS[tuning.model].numpyro_model
     initialise, transition = hmc(
         potential_fn_gen=lambda *arguments: partial(potential_energy, model, arguments, {}),
@@ -135,4 +138,6 @@ def _kernels(tuning: Tuning) -> tuple[Callable[..., Any], Callable[..., Any]]:
         # Weak types in the first state would make the second stride compile again.
         return jax.tree.map(lambda leaf: jax.numpy.asarray(leaf).astype(jax.numpy.asarray(leaf).dtype), start(run, key))
 
+    if is_batched:
+        return jax.jit(jax.vmap(settled_start, (None, 0))), jax.jit(jax.vmap(stride, (None, 0), (0, 1)))
     return jax.jit(settled_start), jax.jit(stride)

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from bezime.bayes.draws import Draws
 from bezime.data.subjects.survey import effective_size
@@ -38,7 +38,7 @@ def calibration(draws: Draws) -> QuantileCalibration:
         totals = (survey.centred_totals(own[:, None] * (is_below - own @ is_below)) for own in shares.values())
         variances = np.maximum(variances, np.column_stack([(each**2).sum(axis=0) for each in totals]))
     subjects = np.maximum(np.round(quantiles * (1 - quantiles) / variances), 1)
-    lower, upper = np.array(stats.binom.interval(0.95, subjects, quantiles)) / subjects
+    lower, upper = np.array(scipy.stats.binom.interval(0.95, subjects, quantiles)) / subjects
     return QuantileCalibration(list(shares), below, lower, upper)
 
 

@@ -16,6 +16,7 @@ from bezime.cli.declaring import given
 from bezime.cli.fit_checks import check_options
 from bezime.cli.fit_options import AnalyseOptions, FitOptions
 from bezime.cli.inputs import Inputs, read_inputs
+from bezime.cli.read_ahead import inputs_for
 from bezime.cli.record import RunRecord, write_study
 from bezime.errors import InputError
 from bezime.report.wording.labels import Labels
@@ -27,7 +28,7 @@ def run(options: FitOptions) -> None:
             _analyse(read_inputs(options), scratch)
         return
     with outputs.results_in(options.out) as folder:
-        inputs = read_inputs(options)
+        inputs = inputs_for(options)
         # Changed data are best known before a long fit, but in a cluster the other tasks would wait for the checksums.
         record = None if options.distributed else RunRecord.take(options)
         printed = _analyse(inputs, folder)

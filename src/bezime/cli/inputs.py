@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 import bezime
-from bezime.api.analysing import read_activity, usual_options
-from bezime.api.result import Fit
+from bezime.api.raw_days import read_activity, usual_options
 from bezime.cli.declaring import given
 from bezime.cli.fit_options import AnalyseOptions, FitOptions
 from bezime.cli.notations import require_as_meant
@@ -32,7 +31,7 @@ class Inputs(NamedTuple):
     subjects: pd.DataFrame
     activity: Activity | dict[str, Activity]
     """With --curve there are several, by name."""
-    saved_fits: dict[str, Fit]
+    saved_fits: dict[str, "bezime.Fit"]
     preparations: list[Preparation]
     """One for each activity."""
     options: FitOptions
@@ -80,8 +79,8 @@ def read_inputs(options: FitOptions) -> Inputs:
     return Inputs(subjects, curves, saved_fits, preparations, options)
 
 
-def _load_fit(path: Path) -> Fit:
-    if not isinstance(result := bezime.load(path), Fit):
+def _load_fit(path: Path) -> "bezime.Fit":
+    if not isinstance(result := bezime.load(path), bezime.Fit):
         raise InputError(f"{path} holds a posterior, and --compare takes a saved fit. Give the fit.nc beside it.")
     return result
 

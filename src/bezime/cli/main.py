@@ -5,6 +5,7 @@ import io
 import sys
 import unicodedata
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import wraps
 from typing import Annotated, Any
 
@@ -17,6 +18,7 @@ from bezime.cli.commands import grouped_help, with_flags
 from bezime.cli.console import reporting
 from bezime.cli.fit_checks import check_options
 from bezime.cli.fit_options import AnalyseOptions, FitOptions
+from bezime.cli.read_ahead import reading_ahead
 
 _SIGNS = {"−": "-", "–": "-", "…": "...", "≤": "<=", "≥": ">="}
 
@@ -99,37 +101,39 @@ def _start(
     """Relate activity at each time of day to an outcome, correcting for the noise and false zeros in step counts."""
 
 
-def _with_cache(command: Callable[..., None]) -> Callable[..., None]:
+def _with_own_process(command: Callable[..., None]) -> Callable[..., None]:
+    """With what only a program of its own may do: change JAX's settings, and start a second process."""
+
     @wraps(command)
-    def run(**options: Any) -> None:
-        bezime.enable_cache()
-        command(**options)
+    def run(*declared: Any, **flags: Any) -> None:
+        with reading_ahead(*declared) if command in (analyse, fit) else nullcontext():
+            bezime.enable_cache()
+            command(*declared, **flags)
 
     return run
 
 
-def _make_app(cached: bool) -> typer.Typer:
+def _make_app(has_own_process: bool) -> typer.Typer:
     made = typer.Typer(
         add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
     )
     made.callback()(_start)
     for command, declared in COMMANDS.items():
-        run = with_flags(command, declared) if declared else command
         # Inspecting compiles nothing, so it need not wait for JAX.
-        if cached and command is not inspecting.inspect:
-            run = _with_cache(run)
+        run = _with_own_process(command) if has_own_process and command is not inspecting.inspect else command
+        run = with_flags(run, declared) if declared else run
         made.command(cls=grouped_help(declared) if declared else None)(reporting()(run))
     return made
 
 
-app = _make_app(cached=False)
+app = _make_app(has_own_process=False)
 """The commands for use inside another program, whose settings of JAX they leave alone."""
 
 
 def main() -> None:
     spell_out_missing_letters()
     try:
-        _make_app(cached=True)(prog_name="bezime")
+        _make_app(has_own_process=True)(prog_name="bezime")
     except SystemExit as stop:
         # Typer turns Ctrl-C into a silent exit, if it comes while the arguments are being parsed.
         if isinstance(stop.__context__, typer.Exit) and isinstance(stop.__context__.__cause__, KeyboardInterrupt):

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 import xarray as xr
@@ -15,7 +16,6 @@ from bezime.api.comparing import Comparison
 from bezime.api.diagnosing import Diagnostics
 from bezime.api.posterior import Posterior
 from bezime.api.result import Fit, analysis_of, draws_of
-from bezime.api.simulating import Simulated
 from bezime.cli.console import tell
 from bezime.cli.fit_options import PresentationOptions
 from bezime.cli.record import written_studies
@@ -32,6 +32,9 @@ from bezime.report.wording.labels import Labels
 from bezime.report.wording.sections import Section
 from bezime.storage.atomic import staged, write_csv
 from bezime.storage.ownership import keep_users_files
+
+if TYPE_CHECKING:
+    from bezime.api.simulating import Simulated
 
 _OPTIONAL = (
     *("tests.csv", "differences.csv", "cross_validation.csv", "zeros.csv", "zeros.png", "deviation.csv"),
@@ -130,7 +133,7 @@ def write_comparison(comparison: Comparison, fit: Fit, folder: Path) -> str:
     return repr(comparison)
 
 
-def write_simulated(study: Simulated, folder: Path) -> None:
+def write_simulated(study: "Simulated", folder: Path) -> None:
     counts = study.activity.counts.astype(int).rename(subject="id").stack(row=("id", "day"))
     write_csv(pd.DataFrame(counts.T.to_pandas()).reset_index(), folder / "steps.csv")
     write_csv(study.subjects, folder / "subjects.csv")

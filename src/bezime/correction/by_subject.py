@@ -1,6 +1,6 @@
 """Arrays with a row for each subject or day, made a few subjects at a time. A large one is kept in a scratch file."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import jax
@@ -10,6 +10,7 @@ from bezime import devices
 from bezime.data.recordings.mapped import allocate, put_rows, take_rows
 from bezime.data.recordings.ragged import Ragged, padded
 from bezime.runtime import gathered
+from bezime.threads import in_chunks
 
 _SUBJECTS_AT_ONCE = 4096
 
@@ -80,13 +81,16 @@ def select(arrays: Any, rows: np.ndarray) -> Any:
     return jax.tree.map(of_array, arrays)
 
 
-def map_rows(function: Callable[[np.ndarray], Any], array: np.ndarray) -> Any:
+def map_rows(function: Callable[..., Any], *arrays: Any, at_once: int | None = None) -> Any:
     """The arrays that a `function` of each row alone gives, without its temporaries for all rows at once."""
-    firsts = range(0, len(array), _SUBJECTS_AT_ONCE)
-    return collect((function(read_rows(array, slice(it, it + _SUBJECTS_AT_ONCE))) for it in firsts), len(array))
+    return collect(_by_chunk(function, arrays, at_once or _SUBJECTS_AT_ONCE), len(jax.tree.leaves(arrays)[0]))
 
 
 def weighted_sum(weights: np.ndarray, array: np.ndarray, function: Callable[[Any], Any] = np.asarray) -> np.ndarray:
     """Of a `function` of each row alone, likewise."""
-    chunks = (slice(first, first + _SUBJECTS_AT_ONCE) for first in range(0, len(array), _SUBJECTS_AT_ONCE))
-    return np.sum([weights[rows] @ function(read_rows(array, rows)) for rows in chunks], axis=0)
+    parts = _by_chunk(lambda own, rows: np.tensordot(own, function(rows), 1), (weights, array), _SUBJECTS_AT_ONCE)
+    return np.sum(list(parts), axis=0)
+
+
+def _by_chunk(function: Callable[..., Any], arrays: tuple[Any, ...], size: int) -> Iterator[Any]:
+    return in_chunks(lambda rows: function(*read_rows(arrays, rows)), len(jax.tree.leaves(arrays)[0]), size)

@@ -1,77 +1,18 @@
 """What is wrong with the data for a method, and what is only worth knowing, from a tally taken during the pass."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from bezime.correction.settings import Settings
 from bezime.data.grid.clock import Clock
-from bezime.data.recordings.values import is_observed
 from bezime.data.screening.usual import PLAUSIBLE_PER_MINUTE
 from bezime.errors import InputError, caution, counted, listed, naming
+from bezime.kernels.tally import Tally, wear_stride
 
-# Enough times of day to tell a dispersion of 1 from one of 3, at a small part of the cost of using them all.
-_DISPERSION_TIMES = 48
-_WEAR_TIMES = 96
 _LITTLE_WEAR = 0.25
 # Fewer unworn days than this share of all hardly move the curves.
 _HARMLESS_IDLE = 0.05
 # With fewer subjects who have several days, or fewer days beyond their first, the correction falls well short.
 _FEWEST_REPEATED, _FEWEST_REPEATS = 30, 100
-
-
-class Tally(NamedTuple):
-    """Each subject's."""
-
-    observed: np.ndarray
-    """The number of days on which anything was observed."""
-    active: np.ndarray
-    """And anything but zeros."""
-    largest: np.ndarray
-    fractional: np.ndarray
-    """Whether the subject has a value that is not a count."""
-    dispersion: np.ndarray
-    """Variance over mean of the positive values at one time on different days: 1 or less for a Poisson."""
-    total: np.ndarray
-    """The sum of all the subject's values."""
-
-
-def tally(block: np.ndarray) -> tuple[Tally, np.ndarray]:
-    """Also subjects × days: whether anything was observed."""
-    if block.dtype.kind == "f":
-        known = np.nan_to_num(block)
-        observed, active, largest = is_observed(block).any(axis=2), known.any(axis=2), known.max(axis=2)
-        fractional = (known != np.abs(np.floor(known))).any(axis=(1, 2))
-    else:
-        known = np.maximum(block, 0)
-        largest = block.max(axis=2)
-        observed, active, fractional = largest >= 0, largest > 0, np.zeros(len(block), bool)
-    total = np.einsum("sdt->s", known, dtype=np.float64 if block.dtype.kind == "f" else np.int64).astype(np.float64)
-    days = observed.sum(axis=1), active.sum(axis=1)
-    return Tally(*days, largest.max(axis=1), fractional, _dispersion(block), total), np.asarray(observed)
-
-
-def observed_times(block: np.ndarray) -> np.ndarray:
-    """The times at which anyone was observed."""
-    return is_observed(np.fmax.reduce(block.reshape(-1, block.shape[2]), axis=0))
-
-
-def sampled_times(times: int) -> slice:
-    """Enough of them to place a change in wear to within a quarter of an hour."""
-    return slice(None, None, max(times // _WEAR_TIMES, 1))
-
-
-def days_observed(block: np.ndarray) -> np.ndarray:
-    """Subjects × `sampled_times`: on how many days each was observed."""
-    return is_observed(block[..., sampled_times(block.shape[2])]).sum(axis=1, dtype=np.uint32)
-
-
-def _dispersion(block: np.ndarray) -> np.ndarray:
-    amounts = np.fmax(block[..., :: max(block.shape[2] // _DISPERSION_TIMES, 1)], 0).astype(np.float64)
-    days, total = (amounts > 0).sum(axis=1), amounts.sum(axis=1)
-    pearson = (days * (amounts**2).sum(axis=1) / np.where(days, total, 1) - total).sum(axis=1)
-    dof = np.maximum(days - 1, 0).sum(axis=1)
-    return pearson / np.where(dof, dof, np.nan)
 
 
 def moving(clock: Clock) -> str:
@@ -167,8 +108,8 @@ def data_notices(
 
 
 def little_wear_notices(clock: Clock, shares: np.ndarray, seen: np.ndarray) -> tuple[str, ...]:
-    """`shares` are those of the days that are left at the `sampled_times`. Hours never `seen` have their own notice."""
-    share = shares.repeat(sampled_times(clock.length).step)[: clock.length]
+    """`shares` are those of the days that are left at every `wear_stride`. Hours never `seen` have their own notice."""
+    share = shares.repeat(wear_stride(clock.length))[: clock.length]
     if not (thin := (share < _LITTLE_WEAR) & seen).any():
         return ()
     return (

@@ -10,16 +10,7 @@ import numpy as np
 from jaxtyping import Array
 
 from bezime.correction.by_subject import collect_days, gathered_days, select
-from bezime.correction.checks import (
-    Tally,
-    data_notices,
-    days_observed,
-    little_wear_notices,
-    observed_times,
-    replicate_cautions,
-    require_fit_for_method,
-    tally,
-)
+from bezime.correction.checks import data_notices, little_wear_notices, replicate_cautions, require_fit_for_method
 from bezime.correction.measurement_model import Standardiser
 from bezime.correction.method import Arrays, Layout, Method
 from bezime.correction.settings import ZEROS, Settings
@@ -31,15 +22,14 @@ from bezime.data.grid.segments import segment_slots
 from bezime.data.recordings.ragged import Chunk, Ragged, chunks_by_length, padded
 from bezime.data.recordings.recording import NO_DAY
 from bezime.data.recordings.screened import Screen, ScreenedDays
-from bezime.data.recordings.values import code_notices, is_observed, missing_value
+from bezime.data.recordings.values import code_notices, missing_value
 from bezime.data.screening.screens import AS_ZERO, NONWEAR, OVERNIGHT_AS_ZERO, has_screen
 from bezime.errors import InputError, require_whole
+from bezime.kernels.tally import Tally, coverage, tally
 from bezime.kernels.zero_runs import RunLengthMixture
 from bezime.progress import with_progress
-from bezime.runtime import gathered, in_parallel, on_host, own_share, padded_size, summed, take
+from bezime.runtime import at_once, gathered, in_parallel, on_device, on_host, own_share, padded_size, summed, take
 
-# Small enough that a chunk's temporaries stay in the processor's cache.
-CHUNK_VALUES = 2**21
 # The ends of recordings leave about this share of their days' epochs missing.
 _HARMLESS_MISSING = 0.03
 
@@ -167,7 +157,7 @@ class _Pass(NamedTuple):
     seen: np.ndarray
     """The times at which anyone was observed."""
     worn: np.ndarray
-    """`days_observed`, summed over those with data. Non-wear that the treatment of zeros finds does not count."""
+    """`Coverage.days`, summed over those with data. Non-wear that the treatment of zeros finds does not count."""
     codes: np.ndarray
     """Those that were found on the way."""
 
@@ -276,29 +266,28 @@ def _chunks(screened: ScreenedDays, subjects: np.ndarray, method: Method, chunk_
     def subjects_at_once(days: int) -> int:
         if chunk_size is not None:
             return min(require_whole("chunk_size", chunk_size, 1), padded_size(len(subjects)))
-        # A power of two, so that cohorts of any size share a few compiled shapes.
-        return 2 ** min(max(CHUNK_VALUES // (days * times), 1).bit_length() - 1, 7)
+        return at_once(len(subjects), 8 * days * times)
 
     lengths = np.full(len(subjects), longest) if method.daily_summaries is None else lengths
     return [it._replace(places=subjects[it.places]) for it in chunks_by_length(lengths, subjects_at_once)]
 
 
 def _one_pass(screened: ScreenedDays, rows: np.ndarray, plan: SummaryPlan, size: int, chunk_size: int | None) -> _Pass:
-    own, method, layout = own_share(rows), plan.settings.correction_method, plan.layout(size)
+    own, method, layout = own_share(rows), plan.settings.correction_method, on_device(plan.layout(size))
     lengths, seen, worn = screened.recording.days.lengths[screened.rows], np.zeros(screened.shape[2], bool), []
     masked, places = has_screen(screened, NONWEAR), np.zeros(len(lengths), int)
     places[own] = np.arange(len(own))
 
     def work(chunk: Chunk) -> tuple[np.ndarray, Any, Any]:
         subjects, block = chunk.places, plan.zeros.counts(screened, chunk, plan.edges)
-        summaries = summarise_values(method, padded(block.kept, chunk.shape, missing_value(block.kept)), layout)
-        counts, observed = tally(block.recorded)
-        kept = observed if block.kept is block.recorded else is_observed(block.kept).any(axis=2)
+        values = [block.kept] if block.kept is block.recorded else [block.kept, block.recorded]
+        found, times = on_host(_read(method, layout, *(padded(it, chunk.shape, missing_value(it)) for it in values)))
+        summaries, counts, observed, kept, days_seen = take(found, slice(len(subjects)))
+        observed, kept = (it[:, : block.kept.shape[1]] for it in (observed, kept))
         hours = (screened.hours_worn(screened.rows[subjects]) * kept).sum(axis=1) if masked else None
-        worn.append(plan.zeros.has_data(counts.observed, counts.active) @ days_observed(block.kept).astype(float))
-        if not seen.all():
-            seen[observed_times(block.kept)] = True
-        summaries = take(on_host(summaries), slice(len(subjects))) | block.summaries
+        worn.append(plan.zeros.has_data(counts.observed, counts.active) @ days_seen.astype(float))
+        seen[times] = True
+        summaries |= block.summaries
         daily = {name: summaries.pop(name) for name in method.daily_summaries or ()}
         days = np.nonzero(np.arange(kept.shape[1]) < lengths[subjects, None])
         return places[subjects], (summaries, counts, hours), take((daily, observed, kept), days)
@@ -312,5 +301,9 @@ def _one_pass(screened: ScreenedDays, rows: np.ndarray, plan: SummaryPlan, size:
 
 
 @partial(jax.jit, static_argnums=0)
-def summarise_values(method: Method, values: Array, layout: Layout) -> Arrays:
-    return method.summarise(values, layout)
+def _read(method: Method, layout: Layout, kept: Array, recorded: Array | None = None) -> tuple[Any, Array]:
+    """All that is taken from a chunk's counts: arrays with a row for each subject, and the times that were seen."""
+    counts, observed = tally(kept if recorded is None else recorded)
+    seen, days_seen = coverage(kept)
+    days_kept = observed if recorded is None else tally(kept)[1]
+    return (method.summarise(kept, layout), counts, observed, days_kept, days_seen), seen

@@ -97,7 +97,7 @@ class Correction:
     def re_estimated(self, multiplicities: Iterable[np.ndarray], batch_size: int | None = None) -> Iterator[Self]:
         """Everyone's curves, had the cohort held each subject some other number of times."""
         summaries = self.cohort.summaries
-        for result in self.method.run_replicates(summaries, self.layout, self.result, multiplicities, batch_size or 1):
+        for result in self.method.run_replicates(summaries, self.layout, self.result, multiplicities, batch_size):
             yield replace(self, result=result)
 
     def perturbed(self, multiplicities: Iterable[np.ndarray]) -> Iterator[Self]:
@@ -108,7 +108,7 @@ class Correction:
     def only(self, rows: np.ndarray) -> Self:
         """The curves of these subjects, as they are."""
         subjects = take(self.result.subjects, rows)
-        return replace(self, cohort=self.cohort.only(rows), result=self.result._replace(subjects=subjects))
+        return replace(self, cohort=self.cohort.only(rows), result=self.result.for_others(subjects))
 
     def with_scores(self, scores: np.ndarray) -> Self:
         """Curves on the basis that have these scores, and are otherwise described as these are."""
@@ -154,7 +154,7 @@ class Correction:
             given = standardiser.summaries(covariates, np.ones(len(covariates)))
             cohort = replace(cohort, summaries=cohort.summaries | given)
         subjects = self.method.run_predict(cohort.summaries, self.layout, self.result.population, len(cohort.ids))
-        return replace(self, cohort=cohort, result=self.result._replace(subjects=subjects))
+        return replace(self, cohort=cohort, result=self.result.for_others(subjects))
 
 
 def estimate(cohort: CohortSummaries, n_basis: int, width: int = 0) -> Correction:

@@ -22,6 +22,7 @@ Arrays = dict[str, Any]
 """Saved fits hold a method's summaries and population under these keys, so a released key is never renamed."""
 # Poisson counts give 1 or less, and real steps over 10.
 OVERDISPERSED = 3.0
+_LARGEST_BATCH = 32
 
 
 class Layout(NamedTuple):
@@ -56,6 +57,11 @@ class StageOne(NamedTuple):
     """For each score, the share of its variance between subjects that is not noise. None if the method cannot say."""
     converged: Bool[Array, ""]
     iterations: Int[Array, ""]
+    by_products: Any = None
+    """What was worked out for these subjects on the way, for `Method.measurement_model`. It is not saved."""
+
+    def for_others(self, subjects: Subjects) -> "StageOne":
+        return self._replace(subjects=subjects, by_products=None)
 
 
 class MethodContext(NamedTuple):
@@ -132,6 +138,10 @@ class Method(ABC):
         """In NumPy. A zero-inflated model that expects none takes every still minute for non-wear."""
         return self.needs_counts and not dispersion > OVERDISPERSED
 
+    def depends_on_cohort(self, summaries: Arrays, result: StageOne) -> bool:
+        """In NumPy: whether any subject's curve would be another in another cohort."""
+        return bool(result.population)
+
     def error_variance(self, summaries: Arrays, layout: Layout, result: StageOne, slopes: np.ndarray) -> float | None:
         """In NumPy: a subject's usual variance, given their days, of the true scores times these `slopes`.
 
@@ -175,13 +185,19 @@ class Method(ABC):
         return take(run(_predict, self, prepared, layout, population), slice(subjects))
 
     def run_replicates(
-        self, summaries: Arrays, layout: Layout, fitted: StageOne, multiplicities: Iterable[np.ndarray], batch_size: int
+        self,
+        summaries: Arrays,
+        layout: Layout,
+        fitted: StageOne,
+        multiplicities: Iterable[np.ndarray],
+        batch_size: int | None,
     ) -> Iterator[StageOne]:
-        """`estimate` again for each array of multiplicities. A device takes `batch_size` at once."""
+        """`estimate` again for each array of multiplicities. A device takes `batch_size` at once, or as suits it."""
         subjects = len(fitted.subjects.coordinates)
         size = padded_size(subjects)
         prepared, padded = self.prepare(pad(summaries, size), layout), (pad(counts, size) for counts in multiplicities)
-        shared, batch_size = on_device((prepared, layout)), batch_size * max(len(devices.chosen()), 1)
+        shared = on_device((prepared, layout))
+        batch_size = (batch_size or _usual_batch(prepared)) * max(len(devices.chosen()), 1)
         if batch_size == 1:
             # The fit's own kernel serves, so nothing is compiled.
             results = in_parallel(partial(run, _estimate, self, *shared), padded)
@@ -199,6 +215,13 @@ class Method(ABC):
 def scores_of(coordinates: Any, expansion: Any, basis: Any) -> Any:
     """The inner products of each curve with the basis, in NumPy or in JAX."""
     return coordinates @ (basis if expansion is None else expansion.T @ basis) / len(basis)
+
+
+def _usual_batch(prepared: Any) -> int:
+    """One on a CPU, whose cores each take their own. A replicate's temporaries are many times its data."""
+    if (memory := devices.accelerator_bytes()) is None:
+        return 1
+    return int(np.clip(memory // (64 * sum(it.nbytes for it in jax.tree.leaves(prepared))), 1, _LARGEST_BATCH))
 
 
 def _in_batches(method: Method, shared: Any, multiplicities: Iterator[np.ndarray], size: int) -> Iterator[StageOne]:

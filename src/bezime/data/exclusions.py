@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from bezime.errors import counted, naming
@@ -19,6 +20,11 @@ class Exclusion(NamedTuple):
 
 def leave_out(ids: Iterable[int | str], reason: str) -> tuple[Exclusion, ...]:
     return tuple(Exclusion(subject, None, reason) for subject in pd.Index(ids).tolist())
+
+
+def subjects_left_out(exclusions: Iterable[Exclusion]) -> np.ndarray:
+    """The ids of those who were left out whole."""
+    return np.array([it.id for it in exclusions if it.day is None], object)
 
 
 def exclusion_notices(exclusions: Iterable[Exclusion]) -> tuple[str, ...]:

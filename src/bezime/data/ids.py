@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,8 @@ _WHOLE = re.compile(r"(0|-?[1-9]\d*)(\.0+)?")
 
 def id_key(value: object) -> str:
     """One spelling for 144, 144.0 and ' 144'. Leading zeros are part of an id, so '007' stays '007'."""
+    if type(value) is int:
+        return str(value)
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
     text = (value.decode() if isinstance(value, bytes) else str(value)).strip()
@@ -32,6 +35,14 @@ def find_ids(wanted: Iterable[object], among: Iterable[object]) -> np.ndarray:
     if numbers is not None and known is not None and numbers.dtype == known.dtype:
         return pd.Index(known).get_indexer(numbers)
     return id_keys(among).get_indexer(id_keys(wanted))
+
+
+def are_among(ids: Iterable[object], others: Iterable[object]) -> np.ndarray:
+    """For each of the `ids`, whether the `others` have it, however either is spelt."""
+    numbers, known = _whole_numbers(ids), _whole_numbers(others)
+    if numbers is not None and known is not None and numbers.dtype == known.dtype:
+        return np.isin(numbers, known)
+    return id_keys(ids).isin(id_keys(others))
 
 
 def with_zeros_as_in(ids: Iterable[object], others: Iterable[object]) -> pd.Index | None:
@@ -85,6 +96,9 @@ def case_twins(ids: np.ndarray) -> str | None:
 
 
 def _whole_numbers(ids: Iterable[object]) -> np.ndarray | None:
-    """The ids, if their type says that they are integers, and so spares a look at each."""
+    """The ids, if they are an array of integers, which spares a look at each."""
     kind = getattr(ids, "dtype", None)
+    if kind == np.dtype(object) and pd.api.types.infer_dtype(ids, skipna=False) == "integer":
+        with suppress(OverflowError):
+            return np.array(np.asarray(ids).tolist(), np.int64)
     return np.asarray(ids) if isinstance(kind, np.dtype) and kind.kind in "iu" else None

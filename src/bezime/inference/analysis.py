@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import NamedTuple, Self
+from weakref import WeakKeyDictionary, ref
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from bezime.inference.sample import AnalyticSample, Specification, make_sample, 
 from bezime.inference.sandwich import Sandwich, sandwich
 from bezime.inference.significance import NullHypothesis, SignFlipTest, significance
 from bezime.inference.sources import CurveSource
+from bezime.terms.design import Design
 from bezime.terms.dose_response import Spline
 
 SIZES = range(4, 11)
@@ -94,6 +96,10 @@ class Analysis:
         return replace(self, tests=tuple(sorted(tests, key=_order)))
 
 
+# The command's tables and its report ask for the same uncorrected fit.
+_UNCORRECTED: WeakKeyDictionary[Design, dict[tuple[object, ...], Analysis]] = WeakKeyDictionary()
+
+
 def _order(test: SignFlipTest) -> tuple[int, str, float]:
     hypothesis, at, curve = test.null
     return list(HYPOTHESES).index(hypothesis), curve or "", -np.inf if at is None else at
@@ -149,11 +155,14 @@ def without_correction(regression: Regression, days: Sequence[ScreenedDays], lev
     The subjects, the covariates, the treatment of zeros, the basis and the penalty stay as they are. It has sandwich
     bands.
     """
-    curve_set = regression.curve_set
+    curve_set, done = regression.curve_set, _UNCORRECTED.setdefault(regression.design, {})
+    if (key := (*map(ref, days), level)) in done:
+        return done[key]
     pairs = zip(curve_set.corrections, days, strict=True)
     averages = [_averaged(correction.only(curve_set.rows), screened) for correction, screened in pairs]
     result = regress(make_regression(regression.study, averages, regression.form))
-    return Analysis(result, (), (), (), sandwich=sandwich(result, level, refit_curves=True))
+    done[key] = Analysis(result, (), (), (), sandwich=sandwich(result, level, refit_curves=True))
+    return done[key]
 
 
 def _averaged(correction: Correction, screened: ScreenedDays) -> Correction:

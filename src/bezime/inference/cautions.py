@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import betaincc
 
 from bezime.correction.measurement_model import Standardiser
 from bezime.data.subjects.survey import effective_size, robust_deviation
@@ -174,7 +174,7 @@ def _explained(values: np.ndarray, columns: np.ndarray, weights: np.ndarray) -> 
         return 0.0, 1.0
     share = min((((shares * centred) @ standard) ** 2).sum() / total, 1.0)
     adjusted = 1 - (1 - share) * (residual_df + fitted) / residual_df
-    return adjusted, float(stats.beta.sf(share, fitted / 2, residual_df / 2))
+    return adjusted, float(betaincc(fitted / 2, residual_df / 2, np.clip(share, 0, 1)))
 
 
 def _hidden_difference_cautions(estimate: Estimate) -> tuple[str, ...]:

@@ -65,7 +65,8 @@ def effects_of(
 def mean_day(regression: Regression) -> np.ndarray:
     """The weighted mean of all the subjects' curves, whatever their group, so that groups are asked the same thing."""
     correction, curve_set = regression.correction, regression.curve_set
-    mean = np.average(correction.result.subjects.coordinates[curve_set.rows], axis=0, weights=curve_set.weights)
+    coordinates = correction.result.subjects.coordinates
+    mean = np.bincount(curve_set.rows, curve_set.weights, len(coordinates)) @ coordinates / curve_set.weights.sum()
     return mean if correction.expansion is None else correction.expansion @ mean
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import stats
+from scipy.special import ndtr, ndtri, stdtrit
 
 from bezime.devices import one_blas_thread
 from bezime.inference.regression import Regression
@@ -134,7 +134,7 @@ def make_band(
     errors = errors[np.isfinite(errors).all(axis=(1, 2))]
     if len(errors) < 2 or not estimate.size:
         return Band(estimate, *[np.full_like(estimate, np.nan)] * 5)
-    normal = stats.norm.isf((1 - level) / 2)
+    normal = -ndtri((1 - level) / 2)
     deviation, scale, largest = np.empty_like(estimate), np.empty_like(estimate), np.zeros(errors.shape[:2])
     for row, draws in enumerate(errors.swapaxes(0, 1)):
         deviation[row] = np.linalg.norm(functions @ qr_triangle(draws - draws.mean(axis=0)).T, axis=1)
@@ -157,4 +157,4 @@ def _widened(critical: np.ndarray, degrees_of_freedom: float) -> np.ndarray:
     """Student's critical value for the tail probability of a normal one."""
     # A value beyond 4 comes of heavy tails, not of a tiny probability, so it is widened only in proportion.
     moderate = np.minimum(critical, 4.0)
-    return critical * stats.t.isf(stats.norm.sf(moderate), degrees_of_freedom) / moderate
+    return -critical * stdtrit(degrees_of_freedom, ndtr(-moderate)) / moderate

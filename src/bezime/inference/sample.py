@@ -1,5 +1,6 @@
 """Who is analysed: the subjects who have every activity, and every value that the formula needs."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -10,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from bezime.correction.cohort import CohortSummaries
-from bezime.data.exclusions import Exclusion, exclusion_notices, leave_out
+from bezime.data.exclusions import Exclusion, exclusion_notices, leave_out, subjects_left_out
 from bezime.data.formula import ModelFormula, encoding_notices, formula_notices, require_columns
 from bezime.data.frames import as_pandas
-from bezime.data.ids import find_ids, id_keys
+from bezime.data.ids import are_among, find_ids, id_keys
 from bezime.data.recordings.screened import ScreenedDays
 from bezime.data.screening.splitting import VISIT_GAP_DAYS
 from bezime.data.subjects.condition import Condition
@@ -130,7 +131,7 @@ def named_exclusions(
 
 
 def with_curves(table: pd.DataFrame, ids: np.ndarray) -> pd.DataFrame:
-    return table[id_keys(table["id"]).isin(id_keys(ids))]
+    return table[are_among(table["id"], ids)]
 
 
 def _match(specification: Specification, table: pd.DataFrame, source: CurveSource) -> Matched:
@@ -156,7 +157,7 @@ def ineligible_reasons(subset: Condition) -> list[str]:
 
 def _ineligible_first(exclusions: list[Exclusion], table: pd.DataFrame, subset: Condition) -> list[Exclusion]:
     """Whoever is outside the subset is left out for that alone, whatever a screen had against them or their days."""
-    reasons, ids = ineligible_reasons(subset), id_keys(it.id for it in exclusions)
+    reasons, ids = ineligible_reasons(subset), id_keys(it.id for it in exclusions).tolist()
     # For those whom a screen removed, the condition has not been looked at yet.
     keys, why = id_keys(table["id"]), pd.Series(None, table.index, object)
     for column, reason in reversed(list(zip(subset.columns, reasons[1:], strict=False))):
@@ -164,15 +165,16 @@ def _ineligible_first(exclusions: list[Exclusion], table: pd.DataFrame, subset: 
     with suppress(InputError):
         known = why.isna().to_numpy()
         why.iloc[np.flatnonzero(known)[~subset.holds(table[known])]] = reasons[0]
-    of_table, found = dict(zip(keys, why, strict=True)), dict[str, Exclusion]()
+    of_table, days = dict(zip(keys.tolist(), why.tolist(), strict=True)), Counter[str]()
+    found = dict[str, tuple[int | str, str]]()
     for it, key in zip(exclusions, ids, strict=True):
-        reason = it.reason if it.reason in reasons else of_table.get(key, reasons[-1])
-        if it.day is None and isinstance(reason, str):
-            found[key] = Exclusion(it.id, None, reason)
-    for it, key in zip(exclusions, ids, strict=True):
-        if key in found:
-            found[key] = found[key]._replace(days=found[key].days + it.days)
-    return [*found.values(), *(it for it, key in zip(exclusions, ids, strict=True) if key not in found)]
+        days[key] += it.days
+        if it.day is None:
+            reason = it.reason if it.reason in reasons else of_table.get(key, reasons[-1])
+            if isinstance(reason, str):
+                found[key] = it.id, reason
+    first = (Exclusion(subject, None, reason, days[key]) for key, (subject, reason) in found.items())
+    return [*first, *(it for it, key in zip(exclusions, ids, strict=True) if key not in found)]
 
 
 def _missing_values(specification: Specification, table: pd.DataFrame, exclusions: list[Exclusion]) -> dict[str, int]:
@@ -211,7 +213,7 @@ def with_activity_ids(
 ) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """The subjects' table with the ids that the activity has, which with `visit` are the visits'. And any notices."""
     # Someone who was screened out still has an id, and a visit its place among the person's.
-    known = np.array([*ids, *(it.id for it in earlier if it.day is None)], object)
+    known = np.concatenate([ids.astype(object), subjects_left_out(earlier)])
     people = known if visit is None else np.array([person_of(it) for it in known], object)
     subjects, notices = spelt_like(subjects_table(given, visit), people, "the subjects' table", "the activity")
     if visit is not None:

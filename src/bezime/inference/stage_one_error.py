@@ -58,7 +58,7 @@ def stage_one_error(
         for error, effects in _effects_of_parameters(regression, coefficients, sensitivities):
             influences += np.tensordot(regression.study.survey.shares[:, None] * error.influence, effects, 1)
         return StageOneError(influences, _of_stated_values(regression, coefficients, sensitivities))
-    if not regression.correction.result.population:
+    if not any(it.method.depends_on_cohort(it.cohort.summaries, it.result) for it in regression.curve_set.corrections):
         return StageOneError(np.zeros((subjects, *shape)), np.zeros((0, *shape)))
     return StageOneError(np.zeros((subjects, *shape)), *perturb_stage_one(regression, coefficients, sensitivities))
 

@@ -2,12 +2,16 @@
 
 from collections.abc import Callable
 from functools import partial
+from math import gcd
 from typing import Any
 
 import jax
 from jax.sharding import PartitionSpec
 
-BLOCK = 64
+from bezime.devices import accelerator_bytes
+
+# Few enough subjects to stay in a processor's cache, and enough to keep a GPU busy.
+BLOCK, _BLOCK_ON_ACCELERATOR = 64, 2**14
 SUBJECTS, REPLICATES = "subject", "replicate"
 
 
@@ -26,8 +30,10 @@ def map_blocks(function: Callable[..., Any], *arrays: Any, shared: tuple[Any, ..
 
 def _in_blocks(function: Callable[..., Any], arrays: tuple[Any, ...], shared: tuple[Any, ...]) -> Any:
     subjects = len(jax.tree.leaves(arrays)[0])
-    if subjects <= BLOCK or subjects % BLOCK:
+    # JAX traces anew for each device.
+    most = BLOCK if accelerator_bytes() is None else _BLOCK_ON_ACCELERATOR
+    if subjects <= most or subjects % BLOCK:
         return function(*arrays, *shared)
-    blocks = jax.tree.map(lambda array: array.reshape(-1, BLOCK, *array.shape[1:]), arrays)
+    blocks = jax.tree.map(lambda array: array.reshape(-1, gcd(subjects, most), *array.shape[1:]), arrays)
     results = jax.lax.map(lambda block: function(*block, *shared), blocks)
     return jax.tree.map(lambda array: array.reshape(-1, *array.shape[2:]), results)

@@ -130,4 +130,6 @@ def _edges(grid: ndarray) -> ndarray:
 
 
 def _last_not_above(rising: ndarray, levels: ndarray) -> ndarray:
-    return np.column_stack([np.count_nonzero(rising[:, 1:] <= level, axis=1) for level in levels])
+    # Set two apart, the subjects' rows rise as one, and a single search serves them all.
+    rows = np.arange(len(rising))[:, None]
+    return np.searchsorted((rising + 2 * rows).ravel(), levels + 2 * rows, "right") - 1 - rising.shape[1] * rows

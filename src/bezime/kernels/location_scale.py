@@ -12,18 +12,22 @@ zero. Whatever the working model lacks stays in the outcomes, for the quantile r
 matters they hardly move.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 from numpy import ndarray
 from scipy.optimize import minimize
-from scipy.special import log_ndtr, logsumexp, ndtri_exp
+from scipy.special import log_ndtr, ndtri_exp
+
+from bezime.threads import in_chunks
 
 # The scale stays above this share of the deviation that d brings, or the likelihood would have a spike at each value.
 _LEAST_SCALE = 0.3
-_STEP, _SUBJECTS_AT_ONCE, _POLISHING_ROUNDS = 1e-3, 2048, 50
+_STEP, _SUBJECTS_AT_ONCE, _POLISHING_ROUNDS = 1e-5, 4096, 50
+# A cohort of several times this many subjects is searched on a sample, and only the last steps see everyone.
+_SAMPLE = 2**15
 
 
 class Regressors(NamedTuple):
@@ -47,9 +51,11 @@ class Deconvolved(NamedTuple):
 
 
 class _Subjects(NamedTuple):
-    response: ndarray
-    errors: ndarray
-    least_variance: ndarray
+    """With the subjects innermost, so that NumPy's loops are long."""
+
+    response: Float[ndarray, " subject"]
+    errors: Float[ndarray, "value subject"]
+    least_variance: Float[ndarray, " subject"]
 
 
 def deconvolve(
@@ -70,7 +76,7 @@ def deconvolve(
     # The residuals of a fit hold only this share of any error's variance.
     errors = errors * np.sqrt(1 - len(start) / size)
     least = _LEAST_SCALE**2 * errors.var(axis=1) * (location.slopes @ start / deviation) ** 2 + 1e-3
-    subjects, ones = _Subjects(tamed / deviation, errors, least), np.ones((len(response), 1))
+    subjects, ones = _Subjects(tamed / deviation, errors.T, least), np.ones((len(response), 1))
 
     # The parameters reach each subject through six numbers: see `_log_likelihood`.
     edges = np.cumsum([0, len(start), scale.columns.shape[1], 1, 1])
@@ -79,91 +85,131 @@ def deconvolve(
     # Weak normal priors, on all but the location.
     precision = np.where(np.arange(edges[-1]) < len(start), 1e-6, 2.0) / size
 
-    def numbers(parameters: ndarray) -> ndarray:
-        return np.stack([block @ parameters[place] for block, place in blocks])
+    steps = _STEP / np.where(np.isin(np.arange(6), (1, 3)), np.ptp(errors), 1)
 
-    def by_parameter(derivatives: ndarray) -> ndarray:
-        rows = np.zeros((len(response), edges[-1]))
+    def by_chunk(work: Callable[..., Any], parameters: ndarray, stride: int = 1) -> Iterator[Any]:
+        """`work` on a few of every `stride`-th subject at a time: on their rows, their data and their six numbers."""
+
+        def of_chunk(places: slice) -> Any:
+            rows = slice(places.start * stride, places.stop * stride, stride)
+            some = _Subjects(*(np.ascontiguousarray(part[..., rows]) for part in subjects))
+            # A trial step can be far enough out to overflow. The search then takes a shorter one.
+            with np.errstate(all="ignore"):
+                return work(rows, some, np.stack([block[rows] @ parameters[place] for block, place in blocks]))
+
+        return in_chunks(of_chunk, len(response) // stride, _SUBJECTS_AT_ONCE)
+
+    def by_parameter(rows: slice, derivatives: ndarray) -> Float[ndarray, "subject parameter"]:
+        found = np.zeros((derivatives.shape[1], edges[-1]))
         for (block, place), derivative in zip(blocks, derivatives, strict=True):
-            rows[:, place] += derivative[:, None] * block
-        return rows
+            found[:, place] += derivative[:, None] * block[rows]
+        return found
 
-    def loss(parameters: ndarray) -> tuple[float, ndarray]:
-        found = _in_chunks(_log_likelihood, numbers(parameters), subjects)
-        penalty = precision * parameters
-        return parameters @ penalty / 2 - shares @ found[0], penalty - shares @ by_parameter(found[1:])
+    def slopes(function: Callable[..., ndarray], at: ndarray, some: _Subjects) -> tuple[ndarray, list[ndarray]]:
+        """A function of the six numbers, and its derivative in each."""
+        centre = function(at, some)
+        return centre, [(function(at + it[:, None], some) - centre) / it.sum() for it in np.diag(steps)]
 
-    def nudged(function: Callable[..., ndarray], at: ndarray, number: int) -> ndarray:
-        step = _STEP * (np.arange(6) == number)[:, None] / (np.ptp(errors) if number in (1, 3) else 1)
-        above, below = (_in_chunks(function, at + it, subjects) for it in (step, -step))
-        return (above - below) / (2 * step.sum())
+    def loss(parameters: ndarray, stride: int = 1) -> tuple[float, ndarray]:
+        def work(rows: slice, some: _Subjects, at: ndarray) -> ndarray:
+            value, *derivatives = _log_likelihood(at, some) * shares[rows]
+            gradient = np.zeros(edges[-1])
+            for (block, place), derivative in zip(blocks, derivatives, strict=True):
+                gradient[place] += derivative @ block[rows]
+            return np.append(value.sum(), gradient)
 
-    def hessian_at(parameters: ndarray) -> ndarray:
-        at, hessian = numbers(parameters), np.diag(precision)
-        for number, (block, place) in enumerate(blocks):
-            hessian[place] -= (block.T * shares) @ by_parameter(nudged(_log_likelihood, at, number)[1:])
+        found, penalty = stride * np.sum([*by_chunk(work, parameters, stride)], axis=0), precision * parameters
+        return parameters @ penalty / 2 - found[0], penalty - found[1:]
+
+    def hessian_at(parameters: ndarray, stride: int = 1) -> ndarray:
+        def work(rows: slice, some: _Subjects, at: ndarray) -> ndarray:
+            found = np.zeros((edges[-1], edges[-1]))
+            for (block, place), nudged in zip(blocks, slopes(_log_likelihood, at, some)[1], strict=True):
+                found[place] += (block[rows].T * shares[rows]) @ by_parameter(rows, nudged[1:])
+            return found
+
+        hessian = np.diag(precision) - stride * sum(by_chunk(work, parameters, stride))
         return (hessian + hessian.T) / 2
 
-    parameters = np.append(start / deviation, np.zeros(edges[-1] - len(start)))
-    parameters = minimize(loss, parameters, jac=True, method="BFGS", options={"gtol": 1e-5, "maxiter": 500}).x
-    if not (np.isfinite(hessian := hessian_at(parameters)).all() and np.linalg.eigvalsh(hessian)[0] > 0):
+    def maximum(stride: int) -> ndarray | None:
+        parameters = np.append(start / deviation, np.zeros(edges[-1] - len(start)))
+        parameters = minimize(loss, parameters, (stride,), "BFGS", jac=True, options={"gtol": 1e-5, "maxiter": 500}).x
+        if not (np.isfinite(hessian := hessian_at(parameters, stride)).all() and np.linalg.eigvalsh(hessian)[0] > 0):
+            return None
+        # So that the result does not depend on where the search happened to stop.
+        for _ in range(_POLISHING_ROUNDS):
+            parameters = parameters - (step := np.linalg.solve(hessian, loss(parameters)[1]))
+            if not (length := np.abs(step).max()) >= 1e-10:
+                return parameters if np.isfinite(length) else None
         return None
-    # So that the result does not depend on where the search happened to stop.
-    for _ in range(_POLISHING_ROUNDS):
-        parameters = parameters - (step := np.linalg.solve(hessian, loss(parameters)[1]))
-        if np.abs(step).max() < 1e-10:
-            break
-    else:
+
+    tried = (maximum(stride) for stride in dict.fromkeys([max(len(response) // _SAMPLE, 1), 1]))
+    if (parameters := next((it for it in tried if it is not None), None)) is None:
         return None
 
-    at, unit = numbers(parameters), deviation * (high - low)
-    moves = _in_chunks(_moves, at, subjects)[0]
-    gradient = by_parameter(np.concatenate([nudged(_moves, at, number) for number in range(6)]))
-    scores = by_parameter(_in_chunks(_log_likelihood, at, subjects)[1:])
-    influence = (scores - shares @ scores) @ np.linalg.inv(hessian_at(parameters))
-    return Deconvolved(response + unit * moves, unit * gradient, influence)
+    inverse, unit = np.linalg.inv(hessian_at(parameters)), deviation * (high - low)
+    result = Deconvolved(response.astype(float), *np.empty((2, len(response), edges[-1])))
+
+    def fill(rows: slice, some: _Subjects, at: ndarray) -> None:
+        moves, derivatives = slopes(_moves, at, some)
+        result.response[rows] += unit * moves
+        result.gradient[rows] = unit * by_parameter(rows, np.stack(derivatives))
+        result.influence[rows] = by_parameter(rows, _log_likelihood(at, some)[1:]) @ inverse
+
+    list(by_chunk(fill, parameters))
+    result.influence[:] -= shares @ result.influence
+    return result
 
 
-def _in_chunks(function: Callable[..., ndarray], numbers: ndarray, subjects: _Subjects) -> ndarray:
-    chunks = [slice(first, first + _SUBJECTS_AT_ONCE) for first in range(0, numbers.shape[1], _SUBJECTS_AT_ONCE)]
-    # A trial step can be far enough out to overflow. The search then takes a shorter one.
-    with np.errstate(all="ignore"):
-        return np.hstack([function(numbers[:, it, None], _Subjects(*(part[it] for part in subjects))) for it in chunks])
-
-
-def _standardised(numbers: ndarray, subjects: _Subjects) -> tuple[ndarray, ndarray, ndarray]:
-    """For each value of d: the scale, the residual in units of scale × tail weight, and asinh of its normal score."""
+def _standardised(numbers: ndarray, subjects: _Subjects) -> tuple[ndarray, ...]:
+    """For each value of d: the scale; the residual r, in units of scale × tail weight; √(1 + (r + skew)²); and asinh
+    of the normal score."""
     location, slope, log_scale, growth, skew, log_tails = numbers
-    scale = np.sqrt(np.exp(2 * (log_scale + growth * subjects.errors)) + subjects.least_variance[:, None])
-    residual = (subjects.response[:, None] - location - slope * subjects.errors) / (scale * np.exp(log_tails))
-    return scale, residual, (np.exp(log_tails) * (np.arcsinh(residual + skew) - np.arcsinh(skew))).clip(-50, 50)
+    scale = np.sqrt(np.exp(2 * log_scale + 2 * growth * subjects.errors) + subjects.least_variance)
+    tails = np.exp(log_tails)
+    residual = ((subjects.response - location) / tails - slope / tails * subjects.errors) / scale
+    shifted = residual + skew
+    stretch = np.sqrt(1 + shifted * shifted)
+    # NumPy's own inverse and hyperbolic sines take several times as long as its logarithm and exponential.
+    angle = tails * (np.copysign(np.log(np.abs(shifted) + stretch), shifted) - np.arcsinh(skew))
+    return scale, residual, stretch, angle.clip(-50, 50)
 
 
-def _log_likelihood(numbers: ndarray, subjects: _Subjects) -> Float[ndarray, "7 subject"]:
+def _log_likelihood(numbers: Float[ndarray, "6 subject"], subjects: _Subjects) -> Float[ndarray, "7 subject"]:
     """And its derivatives in the six numbers: location, its slope in d, log scale, its slope, skew, log tail weight."""
-    scale, residual, angle = _standardised(numbers, subjects)
+    scale, residual, stretch, angle = _standardised(numbers, subjects)
     skew, tails, errors = numbers[4], np.exp(numbers[5]), subjects.errors
-    sinh, stretch = np.sinh(angle), 1 + (residual + skew) ** 2
-    cosh = np.sqrt(1 + sinh**2)
-    least = (sinh**2).min(axis=1, keepdims=True)
-    densities = np.exp((least - sinh**2) / 2) * cosh / (np.sqrt(stretch) * scale)
-    total = densities.sum(axis=1)
+    half = np.exp(angle) / 2
+    sinh = half - 0.25 / half
+    cosh, squared = 2 * half - sinh, sinh * sinh
+    least = squared.min(axis=0)
+    densities = np.exp((least - squared) / 2) * cosh / (stretch * scale)
+    total = densities.sum(axis=0)
 
-    of_angle = sinh / cosh - sinh * cosh
-    of_residual = of_angle * tails / np.sqrt(stretch) - (residual + skew) / stretch
-    of_location = -of_residual / (scale * tails)
-    of_scale = -(1 + of_residual * residual) * (1 - subjects.least_variance[:, None] / scale**2)
-    of_skew, of_tails = of_residual - of_angle * tails / np.sqrt(1 + skew**2), of_angle * angle - of_residual * residual
-    parts = of_location, of_location * errors, of_scale, of_scale * errors, of_skew, of_tails
-    return np.stack([np.log(total) - least[:, 0] / 2, *(np.einsum("sv,sv->s", densities, it) / total for it in parts)])
+    # Each derivative is weighted by the densities.
+    of_angle = -densities * sinh * squared / cosh
+    of_residual = (of_angle * tails - densities * (residual + skew) / stretch) / stretch
+    of_location, along = of_residual / scale, of_residual * residual
+    of_scale = (densities + along) * (subjects.least_variance / (scale * scale) - 1)
+    sums = (
+        -of_location.sum(axis=0) / tails,
+        -np.einsum("vs,vs->s", of_location, errors) / tails,
+        of_scale.sum(axis=0),
+        np.einsum("vs,vs->s", of_scale, errors),
+        of_residual.sum(axis=0) - of_angle.sum(axis=0) * tails / np.sqrt(1 + skew**2),
+        np.einsum("vs,vs->s", of_angle, angle) - along.sum(axis=0),
+    )
+    return np.stack([np.log(total) - least / 2, *(it / total for it in sums)])
 
 
-def _moves(numbers: ndarray, subjects: _Subjects) -> Float[ndarray, "1 subject"]:
-    scores = np.sinh(_standardised(numbers, subjects)[2])
+def _moves(numbers: Float[ndarray, "6 subject"], subjects: _Subjects) -> Float[ndarray, " subject"]:
+    half = np.exp(_standardised(numbers, subjects)[3]) / 2
+    scores = half - 0.25 / half
     # From the nearer tail, where the probability does not round to one.
-    side = np.where(scores.mean(axis=1) > 0, -1.0, 1.0)
-    score = side * ndtri_exp(logsumexp(log_ndtr(side[:, None] * scores), axis=1) - np.log(scores.shape[1]))
-    location, _, log_scale, _, skew, log_tails = numbers[..., 0]
+    side = np.where(scores.mean(axis=0) > 0, -1.0, 1.0)
+    logs = log_ndtr(side * scores)
+    score = side * ndtri_exp((largest := logs.max(axis=0)) + np.log(np.exp(logs - largest).mean(axis=0)))
+    location, _, log_scale, _, skew, log_tails = numbers
     scale, tails = np.sqrt(np.exp(2 * log_scale) + subjects.least_variance), np.exp(log_tails)
     error = tails * (np.sinh(np.arcsinh(score) / tails + np.arcsinh(skew)) - skew)
-    return (location + scale * error - subjects.response)[None]
+    return location + scale * error - subjects.response

@@ -8,11 +8,13 @@ import numpy as np
 from jaxtyping import Float
 from numpy import ndarray
 
+from bezime.threads import in_chunks
+
 # The search checks this many times of day for each basis function. The last step removes any dip between them.
 _TIMES_PER_FUNCTION = 8
 _ROUNDS = 60
 _STIFFNESS = 8.0
-_SUBJECTS_AT_ONCE = 256
+_SUBJECTS_AT_ONCE = 1024
 
 
 def nearest_nonnegative(
@@ -24,10 +26,14 @@ def nearest_nonnegative(
     # B-splines are nowhere negative, so only a curve with a negative coefficient needs looking at.
     suspects = np.flatnonzero((coefficients < 0).any(axis=1) | (basis < 0).any())
     mended = coefficients.copy()
-    for first in range(0, len(suspects), _SUBJECTS_AT_ONCE):
-        some = suspects[first : first + _SUBJECTS_AT_ONCE]
-        if (dipping := some[(coefficients[some] @ basis.T).min(axis=1) < 0]).size:
-            mended[dipping] = _project(coefficients[dipping], basis, constant)
+
+    def mend(places: slice) -> tuple[ndarray, ndarray]:
+        some = suspects[places]
+        dipping = some[(coefficients[some] @ basis.T).min(axis=1) < 0]
+        return dipping, _project(coefficients[dipping], basis, constant) if dipping.size else coefficients[:0]
+
+    for rows, projected in in_chunks(mend, len(suspects), _SUBJECTS_AT_ONCE):
+        mended[rows] = projected
     return mended
 
 

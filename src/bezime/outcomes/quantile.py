@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, Self
 
 import numpy as np
-from scipy import stats
+from scipy.special import ndtri
 
 from bezime.data.subjects.survey import effective_size, far_from_the_rest
 from bezime.errors import InputError, caution, counted, listed, naming, one_or_several, require_share
@@ -208,11 +208,15 @@ def densities(
     spread = max((upper - lower) / 1.349, 0.01 * large, np.finfo(float).tiny ** 0.25)
 
     # The fit is drawn towards each subject, which crowds the residuals around zero. This takes that pull out again.
-    rough_density = stats.norm.pdf(stats.norm.ppf(quantile)) / spread
+    rough_density = _normal_density(ndtri(quantile)) / spread
     held_out = residuals + leverage * scores / rough_density
 
     bandwidth = max(_BANDWIDTH * spread * subjects ** (-1 / 3), width / np.sqrt(12))
-    heights = stats.norm.pdf(held_out / bandwidth) / bandwidth
+    heights = _normal_density(held_out / bandwidth) / bandwidth
     near = effective_size(weights * heights + np.finfo(float).tiny ** 0.25)
     own = near / (near + _NEEDED_PER_COEFFICIENT * leverage.sum())
     return own * heights + (1 - own) * (shares @ heights)
+
+
+def _normal_density(scores: np.ndarray) -> np.ndarray:
+    return np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi)

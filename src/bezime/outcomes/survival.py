@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import stdtr
 
 from bezime.data.formula import ModelFormula
 from bezime.data.subjects.survey import Survey
@@ -144,7 +144,7 @@ def trends(hazards: Hazards, columns: np.ndarray, survey: Survey) -> Trends:
     """The test of adding each column times the rank of time, to a model of these columns."""
     sets = hazards.sets
     shares, times = sets.weights / sets.weights.sum(), (sets.events @ sets.exit / sets.ties)[sets.place]
-    ranks = stats.rankdata(times) / len(times) - 0.5
+    ranks = pd.Series(times).rank().to_numpy() / len(times) - 0.5
     centred = sets.centred(columns, shares)
     columns = centred / np.sqrt(shares @ centred**2 + np.finfo(float).tiny)
     # Subtract from each score its regression on the fitted coefficients' scores, to allow for their being estimated.
@@ -156,7 +156,7 @@ def trends(hazards: Hazards, columns: np.ndarray, survey: Survey) -> Trends:
     squares = (shares[:, None] * (columns * sets.had_event[:, None])) ** 2
     events = squares.sum(axis=0) ** 2 / ((squares**2).sum(axis=0) + np.finfo(float).tiny)
     dof = np.clip(events - 1, 1, max(survey.degrees_of_freedom, 1))
-    return Trends(score, 2 * stats.t.sf(np.abs(score) / np.maximum(error, 1e-12), dof))
+    return Trends(score, 2 * stdtr(dof, -np.abs(score) / np.maximum(error, 1e-12)))
 
 
 def proportionality_notices(hazards: Hazards, terms: pd.DataFrame, survey: Survey) -> tuple[str, ...]:

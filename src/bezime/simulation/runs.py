@@ -10,7 +10,6 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
-from bezime.correction.cohort import summarise_values
 from bezime.correction.method import Layout, Method, StageOne, scores_of
 from bezime.correction.settings import Settings
 from bezime.data.grid.bases import make_basis
@@ -95,7 +94,7 @@ def _stage_one(
         return scores_of(truth, None, layout.basis), {"converged": np.ones(runs, bool)}
 
     method = Settings(variant.method, shrinkage=variant.shrinkage).correction_method
-    summaries = run(summarise_values, method, counts.reshape(-1, *counts.shape[2:]), layout)
+    summaries = run(_summarise, method, counts.reshape(-1, *counts.shape[2:]), layout)
     prepared = [method.prepare(take(summaries, slice(i * subjects, (i + 1) * subjects)), layout) for i in range(runs)]
     # A run with an empty segment takes the path for gaps, and cannot share a batch with those that do not.
     alike = len({jax.tree.structure(problem) for problem in prepared}) == 1
@@ -131,6 +130,11 @@ def _stage_two(
 
 def _joined(join: Callable[..., np.ndarray], trees: list[Any]) -> Any:
     return jax.tree.map(lambda *arrays: join(arrays), *trees)
+
+
+@partial(jax.jit, static_argnums=0)
+def _summarise(method: Method, counts: jax.Array, layout: Layout) -> Any:
+    return method.summarise(counts, layout)
 
 
 @partial(jax.jit, static_argnums=0)

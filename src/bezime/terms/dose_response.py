@@ -12,6 +12,7 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from bezime.correction.by_subject import map_rows
 from bezime.data.subjects.survey import effective_size
 from bezime.errors import InputError, listed, one_or_several
 from bezime.terms.curve import ActivityTerm, CurveTerm, PredictorGradient
@@ -141,21 +142,26 @@ class Spline(DoseResponse):
 
     def at(self, totals: np.ndarray) -> np.ndarray:
         """Anything × columns."""
-        *inner, last_but_one, last = self.knots
-        span = last - self.knots[0]
-        past = np.maximum(totals[..., None] - self.knots, 0) / span
-        cubes, beyond = past * past * past * span, (last - np.array(inner)) / (last - last_but_one)
-        bends = cubes[..., :-2] - cubes[..., [-2]] * beyond + cubes[..., [-1]] * (beyond - 1)
-        if self.log_offset is not None:
-            # A posterior can reach below zero, where the logarithm goes on as its tangent.
-            scaled = totals[..., None] / self.log_offset
-            logarithm = np.log1p(np.maximum(scaled, 0)) + np.minimum(scaled, 0)
-            bends = np.concatenate([bends, span * logarithm], axis=-1)
-        return bends - self.line[0] - totals[..., None] * self.line[1]
+        return self._mean_at(totals[None])
 
     def expected(self, totals: np.ndarray, posterior_draws: np.ndarray) -> np.ndarray:
         """Subjects × columns, where each true total is the estimate plus one of that subject's `posterior_draws`."""
-        return np.mean([self.at(totals + draw) for draw in posterior_draws.T], axis=0)
+        return map_rows(lambda own, draws: self._mean_at(np.add(own, draws.T, order="C")), totals, posterior_draws)
+
+    def _mean_at(self, totals: np.ndarray) -> np.ndarray:
+        """The columns' means over the first axis of the `totals`."""
+        *inner, last_but_one, last = self.knots
+        span = last - self.knots[0]
+        pasts = (np.maximum(totals - knot, 0) for knot in self.knots)
+        cubes = np.stack([(past * past * past).mean(axis=0) for past in pasts], axis=-1) / span**2
+        beyond = (last - np.array(inner)) / (last - last_but_one)
+        bends = cubes[..., :-2] - cubes[..., [-2]] * beyond + cubes[..., [-1]] * (beyond - 1)
+        if self.log_offset is not None:
+            # A posterior can reach below zero, where the logarithm goes on as its tangent.
+            scaled = totals / self.log_offset
+            logarithm = (np.log(1 + np.maximum(scaled, 0)) + np.minimum(scaled, 0)).mean(axis=0)
+            bends = np.concatenate([bends, span * logarithm[..., None]], axis=-1)
+        return bends - self.line[0] - totals.mean(axis=0)[..., None] * self.line[1]
 
 
 def _with_boundaries(interior: tuple[float, ...], usual: np.ndarray, totals: np.ndarray) -> np.ndarray:

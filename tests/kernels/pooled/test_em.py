@@ -3,7 +3,8 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy import linalg, optimize, stats
 
-from bezime.correction.pooled.passes import BinnedCohort, EStep
+from bezime.correction.pooled.blocks import BinnedCohort, gaps_of
+from bezime.correction.pooled.rounds import EStep, sum_over_bins
 from bezime.data.recordings.ragged import Ragged
 from bezime.kernels.pooled import em
 from bezime.kernels.pooled.e_step import random_effects
@@ -14,11 +15,12 @@ BASIS = np.column_stack([np.ones(6), np.linspace(-1, 1, 6)])
 
 
 def planted(subjects):
-    """Totals and epochs from the two-level model itself, with gaps."""
+    """Totals and epochs from the two-level model itself, with whole days, gaps and days without data."""
     random = np.random.default_rng(3)
     curves = random.multivariate_normal([3, -1], [[2, 1], [1, 1.5]], (subjects, 1))
     curves = curves + random.multivariate_normal([0, 0], [[1, -0.5], [-0.5, 0.6]], (subjects, 3))
     epochs = random.integers(0, 4, (subjects, 3, 6)).astype(float)
+    epochs[::2, :2], epochs[1::4, 1] = 3, 0
     return epochs * (curves @ BASIS.T) + np.sqrt(2 * epochs) * random.normal(size=epochs.shape), epochs
 
 
@@ -38,7 +40,9 @@ def test_a_subject_is_predicted_as_by_one_large_normal():
     parameters = PooledParameters(*learnt, *others)
     expected = parameters.mean + random.normal(size=(4, 2)) @ parameters.mean_slopes
     model = working_parameters(parameters, BASIS)
-    posterior = run(jax.jit(random_effects), totals, epochs, expected, model)
+    seen = epochs.any(axis=2)
+    gaps = gaps_of(seen & (epochs < 3).any(axis=2), seen, 12)
+    posterior = run(jax.jit(random_effects), totals, epochs, gaps, expected, model)
     ours, prior = (
         expected + posterior.subject_mean @ parameters.between_root.T,
         parameters.between_root @ parameters.between_root.T,
@@ -56,8 +60,8 @@ def solve(totals, epochs, covariates):
     summaries = {"totals": totals, "zeros": np.zeros_like(epochs), "others": epochs}
     summaries |= {"day_numbers": np.tile([1, 2, 3], (len(totals), 1)), "weekdays": np.full(totals.shape[:2], -1)}
     summaries = {name: Ragged.of(it) for name, it in summaries.items()}
-    cohort = BinnedCohort(summaries, False, covariates, ones, BASIS, np.eye(2), constant)
-    start = initial_parameters(cohort.sum_bins(ones), constant, 1, False)
+    cohort = BinnedCohort(summaries, False, covariates, ones, 18, BASIS, np.eye(2), constant)
+    start = initial_parameters(sum_over_bins(cohort, ones), constant, 1, False)
     solution = em.solve(EStep(cohort, ones).expect, start, 1e-14, 200)
     assert solution.converged
     return solution.parameters

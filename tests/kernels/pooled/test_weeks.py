@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from bezime.kernels.pooled.persistence import shrink_again
+from bezime.kernels.pooled.persistence import habit_covariance, habit_gain
 from bezime.kernels.pooled.weeks import FAR, NEAR, between_weeks, expected_within_weeks, weeks_of, within_weeks
 
 
@@ -50,7 +50,7 @@ def test_shrinking_again_gives_the_normal_posterior_of_the_habit():
     own, usual, noise = (it @ it.T / 20 for it in np.random.default_rng(0).normal(size=(3, 4, 4)))
     identity, lasting = np.eye(4), np.eye(4) - usual
     reliability = np.linalg.inv(identity + noise)
-    habits = shrink_again((identity - reliability)[None], own[None], usual)
-    gain = lasting @ np.linalg.inv(lasting + own + noise)
-    assert_allclose(habits.gain[0] @ reliability, gain)
-    assert_allclose(habits.covariance[0], lasting - gain @ lasting)
+    covariance, root = (identity - reliability)[None], np.linalg.cholesky(lasting)
+    ours, gain = habit_gain(covariance, (own - usual)[None], lasting), lasting @ np.linalg.inv(lasting + own + noise)
+    assert_allclose(ours[0] @ reliability, gain)
+    assert_allclose(root @ habit_covariance(covariance, ours, root)[0] @ root.T, lasting - gain @ lasting)

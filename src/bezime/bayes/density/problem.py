@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
-from scipy import linalg, stats
+from scipy import linalg
 
 from bezime.bayes.coordinates import Standardised
 from bezime.bayes.density import likelihood
@@ -98,7 +98,7 @@ def density_data(data: Standardised, tied: np.ndarray, latent: LatentCurves, pri
     steps = np.where(np.arange(len(guess)) < columns.shape[1], scale, 1) / np.sqrt(counted)
     # A tie stands for an interval as wide as would hold its share at the middle of a normal distribution.
     blur = (tied * np.sqrt(2 * np.pi) * robust_deviation(data.outcome, data.shares)) ** 2 / 12
-    outcomes = Outcomes(data.outcome, blur, WILD * stats.cauchy.pdf(residuals, scale=scale))
+    outcomes = Outcomes(data.outcome, blur, WILD * scale / (np.pi * (scale**2 + residuals**2)))
     cohort = predictors_of(columns, latent, data.to_latent)
     return DensityData(cohort, outcomes, data.shares * counted, layout, guess, steps)
 

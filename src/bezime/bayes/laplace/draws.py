@@ -6,8 +6,9 @@ from typing import Any
 
 import jax
 import numpy as np
+import scipy
 from numpy.random import Generator
-from scipy import special, stats
+from scipy import special
 
 from bezime.bayes.draws import Draws
 from bezime.bayes.laplace import likelihood
@@ -87,7 +88,9 @@ class JointDraws(ModularDraws):
         sign = np.where(generator.random(residuals.shape) < special.expit(weights[:, 0] - weights[:, 1]), 1, -1)
         rate = np.where(sign > 0, problem.quantile, 1 - problem.quantile) / parameters.scale[:, None]
         bound = sign * residuals / deviation - rate * deviation
-        share = sign * deviation * (rate * deviation + stats.truncnorm.rvs(-np.inf, bound, random_state=generator))
+        share = (
+            sign * deviation * (rate * deviation + scipy.stats.truncnorm.rvs(-np.inf, bound, random_state=generator))
+        )
         errors += slopes * curves.variance * ((share - (slopes * errors).sum(axis=2)) / deviation**2)[..., None]
         return curves.mean + errors
 

@@ -26,6 +26,9 @@ class Average(Method):
     def predict(self, prepared: Arrays, layout: Layout, population: Arrays) -> Subjects:
         return Subjects(divide(prepared["total"], prepared["days"], population["mean"]))
 
+    def depends_on_cohort(self, summaries: Arrays, result: StageOne) -> bool:
+        return not summaries["days"].all()
+
     def notices(self, summaries: Arrays, result: StageOne) -> tuple[str, ...]:
         unseen = summaries["days"] == 0
         if not unseen.any():

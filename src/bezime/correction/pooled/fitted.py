@@ -1,4 +1,4 @@
-"""A cohort with its fitted parameters, and the further passes over its days that errors and influences need."""
+"""A cohort with its fitted parameters, and what follows for each subject: their errors, totals and influence."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,40 +8,31 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bezime import devices
-from bezime.correction.by_subject import collect_days
+from bezime.correction.by_subject import collect_days, map_rows, read_rows
 from bezime.correction.measurement_model import Influence
 from bezime.correction.method import Layout
-from bezime.correction.pooled.passes import BinnedCohort, Prediction, Predictor, SubjectBlock
+from bezime.correction.pooled.blocks import BinnedCohort, SubjectBlock
+from bezime.correction.pooled.findings import Findings, examine
+from bezime.correction.pooled.rounds import Predictor
 from bezime.correction.pooled.serial import SerialFit, Target
 from bezime.data.recordings.ragged import Ragged
-from bezime.kernels.pooled.e_step import Expectations
 from bezime.kernels.pooled.influence import day_errors, influence, unshrinking
-from bezime.kernels.pooled.parameters import PooledParameters, over_rows
-from bezime.kernels.pooled.residuals import bin_residuals, fine_detail, scatter, whole_days
+from bezime.kernels.pooled.parameters import PooledParameters
+from bezime.kernels.pooled.persistence import habit_covariance
+from bezime.runtime import on_host
 
 
-class Residuals(NamedTuple):
-    """What each subject's days show about their estimated curve. The arrays have a row for each subject."""
+class Totals(NamedTuple):
+    """Each subject's sum over the window."""
 
-    covariance: np.ndarray
-    """Of the subject's habit, in units of `habit_root`, if the subject varies as much as is usual."""
-    scatter: np.ndarray
-    bins: np.ndarray
-    fine_products: np.ndarray
-    fine_pairs: np.ndarray
-    """See `kernels.pooled.residuals` for these four. The `scatter` is a mean over the `bins`."""
-    chance_of_zero: np.ndarray
-    """For a valid epoch of each bin."""
-    sums: np.ndarray
-    """Over the epochs of a subject's mean day: of what was recorded, and of their estimated curve."""
-    days: Ragged
-    """Each day's residual and precision, as `whole_days` gives them."""
-
-    @property
-    def fine_variance(self) -> float:
-        """The variance of the part of the subjects' true curves that is too fine for the basis."""
-        pairs = self.fine_pairs.sum()
-        return max(self.fine_products.sum() / pairs, 0.0) if pairs else 0.0
+    estimate: np.ndarray
+    variance: np.ndarray
+    """Of the truth around the estimate, for someone who varies as much as is usual."""
+    expected: np.ndarray
+    """From the covariates alone."""
+    unshrunk: np.ndarray
+    noise: np.ndarray
+    """The variance of that around the truth, likewise."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +41,16 @@ class PooledFit:
 
     cohort: BinnedCohort
     layout: Layout
-    max_iter: int
-    parameters: PooledParameters
+    predictor: Predictor
     coefficients: np.ndarray
     """Subjects × basis."""
     target: Target
+    found_in_fit: Findings | None
+    """None if the curves were loaded, or predicted."""
+
+    @property
+    def parameters(self) -> PooledParameters:
+        return self.predictor.parameters
 
     @property
     def prior_means(self) -> np.ndarray:
@@ -67,74 +63,95 @@ class PooledFit:
         return self.coefficients @ self.layout.basis.mean(axis=0)
 
     @cached_property
-    def residuals(self) -> Residuals:
-        working, to_habit = self._predictor.working, np.linalg.inv(np.linalg.cholesky(self.parameters.lasting))
+    def findings(self) -> Findings:
+        if self.found_in_fit is not None:
+            return self.found_in_fit
+        with devices.alone():
+            return examine(self.cohort, self.predictor, self.target.far_days).with_habits(self.parameters)
 
-        def work(block: SubjectBlock, prediction: Prediction, expectations: Expectations) -> tuple[Any, np.ndarray]:
-            residuals, epochs, owners = bin_residuals(expectations, working), expectations.epochs, block.bins.owners
-            squares, bins = (over_rows(part, owners) for part in scatter(residuals, epochs, working))
-            fitted = epochs * (block.part(self.coefficients) @ working.basis.T)[:, None]
-            sums = over_rows(np.stack([expectations.totals, fitted], axis=3).sum(axis=(1, 2)), owners)
-            by_row = (
-                to_habit @ self._predictor.habits(block, prediction).covariance @ to_habit.T,
-                squares / np.where(bins > 0, bins, np.inf),
-                bins,
-                *fine_detail(residuals, epochs, working.basis @ working.between_root, prediction.covariance, owners),
-                np.exp(-working.zero_rates(prediction.state.coefficients)),
-                sums / over_rows(epochs.any(axis=2).sum(axis=1), owners).clip(1)[:, None],
-            )
-            return by_row, np.stack(whole_days(residuals, epochs, working), axis=2)
+    def covariance(self, rows: slice | list[int] = slice(None)) -> np.ndarray:
+        """Of these subjects' habits, in units of `habit_root`, if each varies as much as is usual."""
+        covariance, gain = read_rows((self.findings.covariance, self._gain), rows)
+        return habit_covariance(covariance, gain, self._lasting_root)
 
-        by_subject, days = self._pass(work, "Standard errors")
-        return Residuals._make([*by_subject, days])
+    def map_covariance(self, function: Callable[[np.ndarray], Any]) -> Any:
+        """A `function` of everyone's `covariance`, a few subjects at a time."""
+        root, parts = self._lasting_root, (self.findings.covariance, self._gain)
+        return map_rows(lambda covariance, gain: function(habit_covariance(covariance, gain, root)), *parts)
+
+    @cached_property
+    def totals(self) -> Totals:
+        to_total = self.layout.basis.sum(axis=0)
+        of_departures = to_total @ self.parameters.habit_root
+        variance = self.map_covariance(lambda it: it @ of_departures @ of_departures)
+        reliability = np.clip(1 - variance / (of_departures @ of_departures), 1e-3, 1)
+        estimate, expected = self.coefficients @ to_total, self.prior_means @ to_total
+        unshrunk = expected + (estimate - expected) / reliability
+        return Totals(estimate, variance, expected, unshrunk, variance / reliability)
 
     @property
+    def fine_variance(self) -> float:
+        """The variance of the part of the subjects' true curves that is too fine for the basis."""
+        products, pairs = self.findings.residuals.fine_products.sum(), self.findings.residuals.fine_pairs.sum()
+        return max(products / pairs, 0.0) if pairs else 0.0
+
+    @property
+    def chance_of_zero(self) -> np.ndarray:
+        """Subjects × bins, for a valid epoch."""
+        recorded = self.prior_means + self.findings.effect @ self.parameters.between_root.T
+        return np.exp(-self.predictor.working.zero_rates(recorded))
+
+    @cached_property
     def to_recorded(self) -> float:
         """The factor that gives the curves the cohort's recorded mean. A smooth basis misses it by about 1%."""
-        recorded, fitted = self.cohort.weights @ self.residuals.sums
+        residuals, weights = self.findings.residuals, self.cohort.weights
+        recorded, fitted = weights @ residuals.recorded, weights @ np.vecdot(residuals.exposure, self.coefficients)
         return float(recorded / fitted) if self.parameters.nonnegative and fitted > 0 else 1.0
 
     @cached_property
     def serial(self) -> SerialFit:
         """The moments from which `persistence` was learnt, if this is the cohort that the parameters are of."""
-        with devices.alone():
-            fitted = self.cohort, self.cohort.weights, self.parameters, self.target
-            return SerialFit.of(*fitted, lambda block: self._predictor.expectations(block)[1])
+        return SerialFit.of(self.findings.serial, self.cohort, self.cohort.weights, self.parameters, self.target)
 
     def influence(self, slopes: np.ndarray) -> Influence:
-        """The kernel works in coefficients. The `slopes` and the result are in scores."""
-        parameters, gram, working = self.parameters, self.cohort.gram, self._predictor.working
-        inverse, passing = unshrinking(parameters.reliability), np.eye(len(gram)) - parameters.lasting
-        excess = np.zeros(len(self.coefficients)) if parameters.persistence is None else self.serial.excess_scatter
+        """The kernel works in units of the random effects. The `slopes` and the result are in scores."""
+        parameters, found, to_scores = self.parameters, self.findings, self.parameters.between_root.T @ self.cohort.gram
+        slopes = slopes @ to_scores.T
+        unshrunk, passing = slopes @ unshrinking(parameters.reliability), slopes - slopes @ parameters.lasting
+        scatter = np.zeros(len(self.coefficients)) if parameters.persistence is None else self.serial.excess_scatter
 
-        def work(block: SubjectBlock, prediction: Prediction, expectations: Expectations) -> tuple[Influence, None]:
-            habits, own = self._predictor.habits(block, prediction), block.part(excess)[:, None, None] * passing
-            along_row, offset = influence(expectations, block.bins.owners, habits, own, working, inverse, slopes @ gram)
-            return Influence(along_row, offset @ gram), None
+        def of_some(
+            own: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray], pairs: np.ndarray, scatter: np.ndarray
+        ) -> Influence:
+            excess, own_passing = parameters.excess_passing(pairs), scatter[:, None, None] * passing
+            along_row, offset = influence(*own, excess, own_passing, unshrunk, slopes)
+            return Influence(along_row, offset @ to_scores)
 
-        return self._pass(work, "Stage one's uncertainty")[0]
+        own = found.effect, found.covariance, found.residuals.excess_noise, self._gain
+        return map_rows(of_some, own, found.serial.pairs, scatter)
 
     @cached_property
     def day_errors(self) -> Ragged:
-        """Subjects × days × scores: each day's share of the noise in the subject's scores."""
+        """Subjects × days × scores: each day's share of the noise in the subject's scores.
 
-        def work(block: SubjectBlock, prediction: Prediction, expectations: Expectations) -> tuple[None, np.ndarray]:
-            habits, working = self._predictor.habits(block, prediction), self._predictor.working
-            return None, day_errors(expectations, block.bins.owners, habits, working) @ self.cohort.gram
+        Only a fit of several activities needs these, so they have a pass of their own.
+        """
+        working, gain = self.predictor.working, self._gain
 
-        return self._pass(work, "The days' errors")[1]
-
-    @cached_property
-    def _predictor(self) -> Predictor:
-        return Predictor(self.parameters, self.cohort.basis, self.layout.tol, self.max_iter)
-
-    def _pass(self, work: Callable[[SubjectBlock, Prediction, Expectations], Any], description: str) -> tuple[Any, Any]:
-        """What `work` makes of each block's E step: any arrays by subject, and any one array by day."""
-
-        def of_block(block: SubjectBlock) -> tuple[np.ndarray, Any, Any]:
-            by_row, by_day = work(block, *self._predictor.expectations(block))
-            subjects = np.arange(block.subjects.start, block.subjects.stop)
-            return subjects, block.by_subject(by_row), None if by_day is None else by_day[block.in_use]
+        def work(block: SubjectBlock) -> tuple[np.ndarray, None, np.ndarray]:
+            expectations = on_host(self.predictor.expectations(block, working)[0])
+            errors = day_errors(expectations, block.owners, block.part(gain), working) @ self.cohort.gram
+            return np.arange(block.subjects.start, block.subjects.stop), None, errors[block.in_use]
 
         with devices.alone():
-            return collect_days(self.cohort.each_block(of_block, description), self.cohort.summaries["totals"].lengths)
+            lengths = self.cohort.summaries["totals"].lengths
+            return collect_days(self.cohort.each_block(work, "The days' errors"), lengths)[1]
+
+    @property
+    def _gain(self) -> np.ndarray:
+        assert self.findings.habits is not None
+        return self.findings.habits.gain
+
+    @property
+    def _lasting_root(self) -> np.ndarray:
+        return np.linalg.cholesky(self.parameters.lasting)

@@ -1,19 +1,19 @@
 """Pooled: a rich basis, shrunk by the covariances of subjects' and of days' curves as the cohort shows them."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Array
 
 from bezime import devices
-from bezime.correction.by_subject import collect
 from bezime.correction.day_scores import by_segment, gram
 from bezime.correction.measurement_model import covariates_and_weights
 from bezime.correction.method import Arrays, Layout, Method, MethodContext, StageOne, Subjects
+from bezime.correction.pooled.blocks import BinnedCohort
+from bezime.correction.pooled.findings import Findings, examine
 from bezime.correction.pooled.fitted import PooledFit
 from bezime.correction.pooled.model import PooledModel
-from bezime.correction.pooled.passes import BinnedCohort, EStep, Prediction, Predictor, SubjectBlock
+from bezime.correction.pooled.rounds import EStep, Predictor, sum_over_bins
 from bezime.correction.pooled.serial import SerialFit, Target, choose_target
 from bezime.data.grid.bases import RICH_BASIS
 from bezime.data.grid.segments import bin_frame
@@ -22,25 +22,11 @@ from bezime.errors import caution, counted
 from bezime.kernels.day_summaries import summarise_bins
 from bezime.kernels.nonnegative import nearest_nonnegative
 from bezime.kernels.pooled import em
-from bezime.kernels.pooled.parameters import (
-    PooledParameters,
-    SubjectEstimates,
-    initial_parameters,
-    over_rows,
-    warm_start,
-)
-from bezime.runtime import gathered, summed
+from bezime.kernels.pooled.parameters import PooledParameters, SubjectEstimates, initial_parameters, warm_start
 
 _BINS_PER_FUNCTION = 4
-
-
-class _Curves(NamedTuple):
-    """Everyone's, under the cohort's parameters."""
-
-    subjects: Subjects
-    reliability: np.ndarray
-    """The identity less the mean covariance of the subjects' random effects."""
-    settled: bool
+# A cohort of several times this many subjects takes its first rounds on a sample of about this size.
+_SAMPLE, _SAMPLES_IN_LARGE_COHORT = 2**14, 4
 
 
 class Pooled(Method):
@@ -68,23 +54,27 @@ class Pooled(Method):
         products = gram(layout.basis)
         constant = np.linalg.solve(products, layout.basis.mean(axis=0))
         basis = means.reshape(-1, len(products))
-        return BinnedCohort(summaries, self.zero_inflated, covariates, weights, basis, products, constant)
+        times = len(layout.basis)
+        return BinnedCohort(summaries, self.zero_inflated, covariates, weights, times, basis, products, constant)
 
     def estimate(self, prepared: BinnedCohort, layout: Layout, multiplicity: np.ndarray) -> StageOne:
-        weights = multiplicity * prepared.weights
-        start, e_step = self._cold_start(prepared, weights), EStep(prepared, weights)
-        solution = self._solve(prepared, layout, weights, e_step, start, self._target(prepared))
-        # Afresh, so that the fit's own subjects are predicted exactly as new ones are.
-        return _stage_one(prepared, solution, self._curves(prepared, layout, solution.parameters, weights))
+        cohort, weights = prepared.resident(), multiplicity * prepared.weights
+        solution = em.solve(
+            EStep(cohort, weights).expect, self._start(cohort, layout, weights), layout.tol, self.max_iter
+        )
+        # The zeros are weighed afresh, so that the fit's own subjects are predicted exactly as new ones are.
+        return self._stage_one(cohort, layout, weights, solution, self._target(cohort))
 
     def predict(self, prepared: BinnedCohort, layout: Layout, population: PooledParameters) -> Subjects:
-        return self._curves(prepared, layout, population, prepared.weights).subjects
+        predictor, target = self._predictor(prepared, layout, population), self._fitted_target(prepared, population)
+        found = examine(prepared, predictor, target.far_days).with_habits(population)
+        return _subjects(prepared, layout, found, population)
 
     def measurement_model(self, summaries: Arrays, layout: Layout, result: StageOne) -> PooledModel:
-        cohort, learnt = self.prepare(summaries, layout), result.population.persistence
-        target = Target.of(learnt, self.repeatability, self.repeatability_se, "people" in summaries)
+        cohort, population = self.prepare(summaries, layout), result.population
+        predictor, target = self._predictor(cohort, layout, population), self._fitted_target(cohort, population)
         return PooledModel(
-            PooledFit(cohort, layout, self.max_iter, result.population, result.subjects.coordinates, target)
+            PooledFit(cohort, layout, predictor, result.subjects.coordinates, target, result.by_products)
         )
 
     # The steps after `summarise` are NumPy, and send a block of subjects at a time to kernels of their own.
@@ -97,74 +87,76 @@ class Pooled(Method):
             return self.predict(self.prepare(summaries, layout), layout, population)
 
     def run_replicates(
-        self, summaries: Arrays, layout: Layout, fitted: StageOne, multiplicities: Iterable[np.ndarray], batch_size: int
+        self,
+        summaries: Arrays,
+        layout: Layout,
+        fitted: StageOne,
+        multiplicities: Iterable[np.ndarray],
+        batch_size: int | None,
     ) -> Iterator[StageOne]:
         """Each starts from the fit, and so needs few rounds."""
-        cohort, (coefficients, inflation) = self.prepare(summaries, layout), fitted.subjects
+        cohort, (coefficients, inflation) = self.prepare(summaries, layout).resident(), fitted.subjects
         subjects = SubjectEstimates(coefficients, None if inflation is None else np.nan_to_num(inflation))
         # A fit from a file before format 3 has independent days, and so must its replicates.
         target = None if fitted.population.persistence is None else self._target(cohort)
         for multiplicity in multiplicities:
             weights = multiplicity * cohort.weights
-            start = warm_start(self._cold_start(cohort, weights), fitted.population)
-            e_step = EStep(cohort, weights, subjects)
-            result = self._solve(cohort, layout, weights, e_step, start, target)
-            yield _stage_one(cohort, result, self._curves(cohort, layout, result.parameters, weights, e_step))
+            start, e_step = (
+                warm_start(self._cold_start(cohort, weights), fitted.population),
+                EStep(cohort, weights, subjects),
+            )
+            solution = em.solve(e_step.expect, start, layout.tol, self.max_iter)
+            yield self._stage_one(cohort, layout, weights, solution, target, e_step)
 
     def _target(self, cohort: BinnedCohort) -> Target:
         return choose_target(cohort, self.repeatability, self.repeatability_se)
 
-    def _solve(
+    def _fitted_target(self, cohort: BinnedCohort, population: PooledParameters) -> Target:
+        of_visits = "people" in cohort.summaries
+        return Target.of(population.persistence, self.repeatability, self.repeatability_se, of_visits)
+
+    def _predictor(self, cohort: BinnedCohort, layout: Layout, parameters: PooledParameters) -> Predictor:
+        return Predictor(parameters, cohort.basis, layout.tol, self.max_iter)
+
+    def _start(self, cohort: BinnedCohort, layout: Layout, weights: np.ndarray) -> PooledParameters:
+        """A large cohort starts from the fit to a sample of it, and then needs few rounds over everyone."""
+        start, counted = self._cold_start(cohort, weights), np.flatnonzero(weights)
+        if len(counted) < _SAMPLE * _SAMPLES_IN_LARGE_COHORT:
+            return start
+        # Evenly from the least active to the most, so that the subjects' order does not matter.
+        rows = np.sort(counted[np.argsort(cohort.amounts()[counted])][:: len(counted) // _SAMPLE])
+        trial = em.solve(EStep(cohort.only(rows).resident(), weights[rows]).expect, start, layout.tol, self.max_iter)
+        return trial.parameters if trial.converged else start
+
+    def _cold_start(self, cohort: BinnedCohort, weights: np.ndarray) -> PooledParameters:
+        sums, covariates = sum_over_bins(cohort, weights), cohort.covariates.shape[1]
+        # A replicate can draw only subjects of no weight. It is then counted among those that did not converge.
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return initial_parameters(sums, cohort.constant, covariates, self.needs_counts)
+
+    def _stage_one(
         self,
         cohort: BinnedCohort,
         layout: Layout,
         weights: np.ndarray,
-        e_step: EStep,
-        start: PooledParameters,
+        solution: em.EMResult,
         target: Target | None,
-    ) -> em.EMResult:
-        """EM, and then how the days go together."""
-        result = em.solve(e_step.expect, start, layout.tol, self.max_iter)
-        if target is None or not np.isfinite(result.parameters.mean).all():
-            return result
-        serial = SerialFit.of(cohort, weights, result.parameters, target, e_step.at(result.parameters))
-        return result._replace(parameters=result.parameters._replace(persistence=serial.persistence()))
-
-    def _cold_start(self, prepared: BinnedCohort, weights: np.ndarray) -> PooledParameters:
-        covariates = prepared.covariates.shape[1]
-        # A replicate can draw only subjects of no weight. It is then counted among those that did not converge.
-        with np.errstate(invalid="ignore", divide="ignore"):
-            return initial_parameters(prepared.sum_bins(weights), prepared.constant, covariates, self.needs_counts)
-
-    def _curves(
-        self,
-        prepared: BinnedCohort,
-        layout: Layout,
-        population: PooledParameters,
-        weights: np.ndarray,
         after: EStep | None = None,
-    ) -> _Curves:
-        predictor = Predictor(population, prepared.basis, layout.tol, self.max_iter)
-        sums: list[tuple[np.ndarray, float]] = []
+    ) -> StageOne:
+        """What follows EM: how the days go together, and then the curves."""
+        parameters, far_days = solution.parameters, (target or Target(None)).far_days
+        found = examine(cohort, self._predictor(cohort, layout, parameters), far_days, after)
+        parameters = parameters._replace(reliability=found.mean_reliability(weights))
+        if target is not None and np.isfinite(parameters.mean).all():
+            serial = SerialFit.of(found.serial, cohort, weights, parameters, target)
+            parameters = parameters._replace(persistence=serial.persistence())
+        found = found.with_habits(parameters)
 
-        def work(block: SubjectBlock) -> tuple[Subjects, tuple[np.ndarray, float]]:
-            prediction = predictor.predict(block, None if after is None else after.last_state(block))
-            own, _ = block.counts(weights)
-            covariance, unsettled = np.tensordot(own, prediction.covariance, 1), own @ ~prediction.settled
-            return _subjects(block, prediction, predictor.habitual_curves(block, prediction)), (covariance, unsettled)
-
-        def by_block() -> Iterator[Subjects]:
-            for subjects, block_sums in prepared.each_block(work, "Curves"):
-                sums.append(block_sums)
-                yield subjects
-
-        subjects = gathered(collect(by_block(), len(prepared.own_rows)), len(weights))
-        covariance, unsettled = summed(sums, len(weights))
-        if population.nonnegative:
-            mended = nearest_nonnegative(subjects.coordinates, layout.basis, prepared.constant)
-            subjects = subjects._replace(coordinates=mended)
-        with np.errstate(invalid="ignore"):
-            return _Curves(subjects, np.eye(len(covariance)) - covariance / weights.sum(), not unsettled)
+        to_scores = cohort.gram @ parameters.habit_root
+        of_scores = ((to_scores @ parameters.habit_reliability) * to_scores).sum(axis=1) / (to_scores**2).sum(axis=1)
+        converged, rounds = np.array(solution.converged and not weights @ ~found.settled), np.array(solution.rounds)
+        subjects = _subjects(cohort, layout, found, parameters)
+        return StageOne(subjects, parameters, np.maximum(of_scores, 0), converged, rounds, found)
 
     def expansion(self, layout: Layout) -> np.ndarray:
         return layout.basis
@@ -240,17 +232,9 @@ class PooledValid(Pooled):
     zero_inflated = False
 
 
-def _stage_one(cohort: BinnedCohort, result: em.EMResult, curves: _Curves) -> StageOne:
-    parameters = result.parameters._replace(reliability=curves.reliability)
-    to_scores = cohort.gram @ parameters.habit_root
-    of_scores = ((to_scores @ parameters.habit_reliability) * to_scores).sum(axis=1) / (to_scores**2).sum(axis=1)
-    converged = np.array(result.converged and curves.settled)
-    return StageOne(curves.subjects, parameters, np.maximum(of_scores, 0), converged, np.array(result.rounds))
-
-
-def _subjects(block: SubjectBlock, prediction: Prediction, coefficients: np.ndarray) -> Subjects:
-    bins, inflation = block.bins, prediction.state.zero_inflation
-    if bins.zeros is not None and inflation is not None:
-        informative = over_rows(bins.epochs.reshape(bins.zeros.shape).sum(axis=(1, 3)), bins.owners) > 0
-        inflation = np.where(informative, inflation, np.nan)
-    return block.by_subject(Subjects(coefficients, inflation))
+def _subjects(cohort: BinnedCohort, layout: Layout, found: Findings, parameters: PooledParameters) -> Subjects:
+    assert found.habits is not None
+    curves = parameters.prior_mean(cohort.covariates) + found.habits.mean @ parameters.between_root.T
+    if parameters.nonnegative:
+        curves = nearest_nonnegative(curves, layout.basis, cohort.constant)
+    return Subjects(curves, found.zero_inflation)

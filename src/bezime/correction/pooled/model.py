@@ -58,7 +58,7 @@ class PooledModel(MeasurementModel):
         return variances.standard_errors(self.fit, rows, posterior_alone=self.is_from_format_1)
 
     def posterior(self) -> CurvePosterior:
-        return CurvePosterior(self.fit.prior_means, self.fit.parameters.habit_root, self.fit.residuals.covariance)
+        return CurvePosterior(self.fit.prior_means, self.fit.parameters.habit_root, self.fit.covariance())
 
     def variance_factors(self) -> np.ndarray:
         return variances.variance_factors(self.fit)
@@ -67,7 +67,7 @@ class PooledModel(MeasurementModel):
         zeros, others = (self.fit.cohort.summaries[name] for name in ("zeros", "others"))
         counted = zeros.flat * others.sums().any(axis=2, keepdims=True)[zeros.owners]
         observed = counted + others.flat
-        chances = self.fit.residuals.chance_of_zero.reshape(len(zeros), *observed.shape[1:])
+        chances = self.fit.chance_of_zero.reshape(len(zeros), *observed.shape[1:])
         by_day = ZeroCounts.of_days(*(part.sum(axis=2, dtype=np.float64) for part in (observed, counted)))
         by_chance = (zeros.holding(observed).sums() * chances).sum(axis=2)
         return ZeroCounts(*(zeros.holding(part).sums() for part in by_day))._replace(by_chance=by_chance)

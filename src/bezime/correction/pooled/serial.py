@@ -7,16 +7,15 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from bezime.correction.by_subject import collect, map_rows, weighted_sum
+from bezime.correction.by_subject import map_rows, weighted_sum
 from bezime.correction.measurement_model import Linearised
-from bezime.correction.pooled.passes import BinnedCohort, SubjectBlock
+from bezime.correction.pooled.blocks import BinnedCohort, SubjectBlock
 from bezime.data.recordings.recording import NO_DAY
 from bezime.errors import InputError
 from bezime.kernels.pooled import persistence
-from bezime.kernels.pooled.e_step import Expectations
 from bezime.kernels.pooled.parameters import PooledParameters, WorkingParameters, day_weights, working_parameters
 from bezime.kernels.pooled.persistence import SHAPE, TOTAL, DayMoments, Persistence, Sampling, Solution
-from bezime.kernels.pooled.residuals import standardised_days
+from bezime.kernels.pooled.residuals import StandardisedDays
 from bezime.kernels.pooled.weeks import (
     DAYS,
     FAR,
@@ -27,7 +26,6 @@ from bezime.kernels.pooled.weeks import (
     weeks_of,
     within_weeks,
 )
-from bezime.runtime import gathered
 
 # Weeks are far apart at the first of these numbers of days that enough people have. Neighbouring weeks are much alike,
 # so they serve only when an estimate is asked for.
@@ -88,14 +86,14 @@ def choose_target(cohort: BinnedCohort, repeatability: float | str | None, stand
     )
 
 
-class _Rows(NamedTuple):
+class SerialMoments(NamedTuple):
     """Each has a row for each subject."""
 
     moments: np.ndarray
     """The fields of `DayMoments`, side by side."""
     pairs: np.ndarray
     whole: np.ndarray | None
-    """Across visits: the sums of the subject's standardised days, and of their squares."""
+    """If the subjects are visits: the sums of the subject's standardised days, and of their squares."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,18 +110,15 @@ class SerialFit:
     @classmethod
     def of(
         cls,
+        rows: SerialMoments,
         cohort: BinnedCohort,
         weights: np.ndarray,
         parameters: PooledParameters,
         target: Target,
-        e_step: Callable[[SubjectBlock], Expectations],
     ) -> Self:
-        working = working_parameters(parameters, cohort.basis)
-        parts = cohort.each_block(lambda it: _rows(it, e_step(it), parameters, working, target), "Days in a row")
-        rows = gathered(collect(parts, len(cohort.own_rows)), len(weights))
         if target.across_visits:
             _compare_visits(rows, cohort.summaries["people"])
-        return cls(rows.moments, rows.pairs, weights, parameters, working, target)
+        return cls(rows.moments, rows.pairs, weights, parameters, working_parameters(parameters, cohort.basis), target)
 
     @cached_property
     def solution(self) -> Solution:
@@ -146,22 +141,27 @@ class SerialFit:
         )
 
     def linearised(self, quantities: Callable[[Solution], np.ndarray]) -> Linearised:
-        """By the delta method. A stated repeatability that was out of reach has no part in the error."""
+        """By the delta method."""
+        centre, *nudged = (np.asarray(quantities(solution)) for solution, _ in self._nudged)
+        slopes = (np.array(nudged) - centre) / np.array([step for _, step in self._nudged[1:]])[:, None]
+        influence = map_rows(lambda rows: (rows - self._means) @ slopes[:-1], self.moments)
+        return Linearised(quantities(self.solution), influence, slopes[-1] * self.target.standard_error)
+
+    @cached_property
+    def _nudged(self) -> list[tuple[Solution, float]]:
+        """Smooth solutions, and their steps: as it is, with each moment moved, and with the stated repeatability."""
         means, (stated, error, *_) = self._means, self.target
+        # A stated repeatability that was out of reach has no part in the error.
         if isinstance(stated, float) and self.solution.weekly < 0 and not error:
             stated = None
 
-        def at(moments: np.ndarray, repeatability: float | str | None = stated) -> np.ndarray:
-            return quantities(persistence.solve(_unpacked(moments), self._sampling, repeatability, floor=False))
+        def at(moments: np.ndarray, repeatability: float | str | None = stated) -> Solution:
+            return persistence.solve(_unpacked(moments), self._sampling, repeatability, floor=False)
 
-        sizes = np.sqrt(weighted_sum(self._shares, self.moments, np.square))
+        centre, steps = at(means), _STEP * np.sqrt(weighted_sum(self._shares, self.moments, np.square))
         # A moment that is zero for everyone is nobody's influence.
-        slopes, centre = np.zeros((len(means), len(estimate := quantities(self.solution)))), at(means)
-        for place in np.flatnonzero(sizes):
-            step = _STEP * sizes[place]
-            slopes[place] = (at(means + step * (np.arange(len(means)) == place)) - centre) / step
-        outside = (at(means, stated + _STEP) - centre) / _STEP * error if isinstance(stated, float) else 0 * centre
-        return Linearised(estimate, map_rows(lambda rows: (rows - means) @ slopes, self.moments), outside)
+        moved = [(at(means + it), it.sum()) if it.any() else (centre, 1.0) for it in np.diag(steps)]
+        return [(centre, 0.0), *moved, (at(means, stated + _STEP) if isinstance(stated, float) else centre, _STEP)]
 
     @cached_property
     def excess_scatter(self) -> np.ndarray:
@@ -240,24 +240,20 @@ def _by_channel(parts: np.ndarray) -> np.ndarray:
     return np.stack([parts[..., 0], parts[..., 1:].sum(axis=-1)], axis=-1)
 
 
-def _rows(
-    block: SubjectBlock,
-    expectations: Expectations,
-    parameters: PooledParameters,
-    work: WorkingParameters,
-    target: Target,
-) -> _Rows:
-    found = standardised_days(expectations, block.bins.owners, parameters, work)
-    weeks, seen = block.weeks(expectations.epochs)
-    values, pairs = weeks.laid_out(found.values[seen]), weeks.pairs(target.far_days)
+def serial_moments(
+    block: SubjectBlock, found: StandardisedDays, expected_level: np.ndarray, far_days: int, of_visits: bool
+) -> SerialMoments:
+    """Of a block's subjects. `expected_level` is each row's, from its covariates, less the cohort's mean."""
+    seen = found.seen
+    weeks = weeks_of(block.members[np.nonzero(seen)[0]], block.day_numbers[seen], len(block.first_rows))
+    values, pairs = weeks.laid_out(found.values[seen]), weeks.pairs(far_days)
     by_week = weeks.seen.sum(axis=1).astype(float), values.sum(axis=1), (values**2).sum(axis=1)
     days, sums, squares = map(weeks.by_subject, by_week)
     within, expected = _by_channel(within_weeks(weeks, values)), expected_within_weeks(weeks)
-    later, far = (_by_channel(between_weeks(weeks, *by_week, apart)) for apart in (1, target.far_days))
+    later, far = (_by_channel(between_weeks(weeks, *by_week, apart)) for apart in (1, far_days))
     counted = day_weights(days)
 
-    departure = parameters.prior_mean(block.covariates) - parameters.mean
-    level = block.by_subject(found.level + departure @ (parameters.epoch_shares @ work.basis))
+    level = block.by_subject(found.level + expected_level)
     others = within_weeks(weeks, weeks.laid_out(np.column_stack([found.roots[seen], found.alternating[seen]])))
     serial = np.stack([others[..., 0], within[..., SHAPE]], axis=2)
     variances = serial[:, 0] / expected[:, 0, :1].clip(1e-9)
@@ -276,7 +272,7 @@ def _rows(
         block.by_subject(found.noise),
     )
     packed = np.hstack([part.reshape(len(days), -1) for part in moments])
-    return _Rows(packed, pairs, np.stack([sums, squares], axis=1) if target.across_visits else None)
+    return SerialMoments(packed, pairs, np.stack([sums, squares], axis=1) if of_visits else None)
 
 
 def _comparison(
@@ -288,7 +284,7 @@ def _comparison(
     return (weights / pairs.clip(1))[..., None] * between, weights[..., None] * within[:, None]
 
 
-def _compare_visits(rows: _Rows, people: np.ndarray) -> None:
+def _compare_visits(rows: SerialMoments, people: np.ndarray) -> None:
     """Take each visit as one of a person's weeks. What that shows goes in the row of their first."""
     assert rows.whole is not None
     order, moments = np.argsort(people, kind="stable"), _unpacked(rows.moments)

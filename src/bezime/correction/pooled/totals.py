@@ -12,9 +12,9 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import boxcox, inv_boxcox, ndtr, ndtri
 
-from bezime.correction.by_subject import collect, map_rows
+from bezime.correction.by_subject import map_rows
 from bezime.correction.measurement_model import LEAST_LEVEL, Linearised
-from bezime.correction.pooled.fitted import PooledFit
+from bezime.correction.pooled.fitted import PooledFit, Totals
 from bezime.correction.pooled.variances import learn_variance_function
 from bezime.kernels.deconvolution import (
     LogPrior,
@@ -32,19 +32,6 @@ _OFFSET = 0.03
 # The prior has few parameters, so a larger cohort is thinned to this many subjects to learn it.
 _MOST_SUBJECTS = 5000
 _STEP = 1e-3
-
-
-class _Totals(NamedTuple):
-    """Each subject's."""
-
-    estimate: np.ndarray
-    variance: np.ndarray
-    """Of the truth around the estimate, for someone who varies as much as is usual."""
-    expected: np.ndarray
-    """From the covariates alone."""
-    unshrunk: np.ndarray
-    noise: np.ndarray
-    """The variance of that around the truth, likewise."""
 
 
 class TotalsModel(NamedTuple):
@@ -66,7 +53,7 @@ class TotalsModel(NamedTuple):
     def errors(self, fit: PooledFit) -> np.ndarray:
         """Subjects × equally likely values of the true total, less the curve's."""
 
-        def of_some(some: _Totals) -> np.ndarray:
+        def of_some(some: Totals) -> np.ndarray:
             found = equal_shares(self._posterior(some), self.grid, _PARTS) - some.estimate[:, None]
             # Off the grid the prior says nothing, and the linear predictor stands.
             normal = np.sqrt(some.variance)[:, None] * ndtri((np.arange(_PARTS) + 0.5) / _PARTS)
@@ -78,7 +65,7 @@ class TotalsModel(NamedTuple):
         """Subjects × 3: the posterior mean of the true total, and the ends of its interval."""
         tails = np.array([1 - level, 1 + level]) / 2
 
-        def of_some(some: _Totals) -> np.ndarray:
+        def of_some(some: Totals) -> np.ndarray:
             chances = self._posterior(some)
             found = np.column_stack([chances @ self.grid, quantiles_of(chances, self.grid, tails)])
             normal = some.estimate[:, None] + self._deviation(some) * np.append(0, ndtri(tails))
@@ -92,7 +79,7 @@ class TotalsModel(NamedTuple):
         """The cohort's share of true totals under each of these."""
 
         def by_subject(model: TotalsModel) -> np.ndarray:
-            def of_some(some: _Totals) -> np.ndarray:
+            def of_some(some: Totals) -> np.ndarray:
                 normal = ndtr((totals - some.estimate[:, None]) / model._deviation(some))
                 found = chances_below(model._posterior(some), model.grid, totals)
                 return np.where(self._resolves(some)[:, None], found, normal)
@@ -139,28 +126,28 @@ class TotalsModel(NamedTuple):
         standard = (places - middle) * np.interp(self.centre, self.grid, np.gradient(self.grid)) / self.spread
         return np.column_stack([standard, standard**2 / 2])
 
-    def _posterior(self, totals: _Totals) -> np.ndarray:
+    def _posterior(self, totals: Totals) -> np.ndarray:
         return self.prior.posterior(self.log_likelihood(totals), self.covariate(totals))
 
-    def _deviation(self, totals: _Totals) -> np.ndarray:
+    def _deviation(self, totals: Totals) -> np.ndarray:
         """Subjects × 1: of the truth about the linear predictor, for someone of that level."""
         level = np.maximum(totals.estimate + self.offset, 2 / 3 * self.offset) / self.unit
         return np.sqrt(totals.variance * level**self.power * np.exp(self.log_noise))[:, None]
 
-    def _resolves(self, totals: _Totals) -> np.ndarray:
+    def _resolves(self, totals: Totals) -> np.ndarray:
         """Whether the grid is fine enough for a subject's posterior. That of a long recording is narrow, and normal."""
         return self.covers(totals) & (self._deviation(totals)[:, 0] > self._steps(totals))
 
-    def _steps(self, totals: _Totals) -> np.ndarray:
+    def _steps(self, totals: Totals) -> np.ndarray:
         return np.interp(totals.unshrunk, self.grid, np.gradient(self.grid))
 
-    def covers(self, totals: _Totals) -> np.ndarray:
+    def covers(self, totals: Totals) -> np.ndarray:
         return (totals.unshrunk <= self.grid[-1]) & ((totals.unshrunk >= self.grid[0]) | (self.grid[0] == 0))
 
-    def covariate(self, totals: _Totals) -> np.ndarray:
+    def covariate(self, totals: Totals) -> np.ndarray:
         return (totals.expected - self.centre) / self.spread
 
-    def log_likelihood(self, totals: _Totals) -> np.ndarray:
+    def log_likelihood(self, totals: Totals) -> np.ndarray:
         """Subjects × grid: Wedderburn's quasi-likelihood, which is the normal, Poisson or gamma one at 0, 1 or 2."""
         truth = (self.grid + self.offset) / self.unit
         seen = np.maximum(totals.unshrunk + self.offset, 2 / 3 * self.offset)[:, None] / self.unit
@@ -171,11 +158,11 @@ class TotalsModel(NamedTuple):
 
 
 def learn_totals(fit: PooledFit) -> TotalsModel:
-    totals = _totals(fit)
+    totals = fit.totals
     weights = fit.cohort.weights
     counted = np.flatnonzero(weights > 0)
     chosen = counted[np.argsort(totals.estimate[counted], kind="stable")][:: -(-len(counted) // _MOST_SUBJECTS)]
-    totals, weights = _Totals(*(part[chosen] for part in totals)), weights[chosen]
+    totals, weights = Totals(*(part[chosen] for part in totals)), weights[chosen]
 
     mean = float(np.average(totals.estimate, weights=weights))
     # The variance was learnt as a power of (level + LEAST_LEVEL). Convert it to the power of (level + _OFFSET) that
@@ -204,20 +191,10 @@ def learn_totals(fit: PooledFit) -> TotalsModel:
     return model._replace(prior=prior, converged=converged)
 
 
-def _by_subject(work: Callable[[_Totals], np.ndarray], fit: PooledFit) -> np.ndarray:
-    return collect((work(some) for _, some in _chunks(fit)), len(fit.coefficients))
+def _by_subject(work: Callable[[Totals], np.ndarray], fit: PooledFit) -> np.ndarray:
+    return map_rows(work, fit.totals)
 
 
-def _chunks(fit: PooledFit) -> Iterator[tuple[slice, _Totals]]:
-    totals = _totals(fit)
-    for first in range(0, len(totals.estimate), _MOST_SUBJECTS):
-        yield (rows := slice(first, first + _MOST_SUBJECTS)), _Totals(*(part[rows] for part in totals))
-
-
-def _totals(fit: PooledFit) -> _Totals:
-    to_total = fit.layout.basis.sum(axis=0)
-    of_departures = to_total @ fit.parameters.habit_root
-    variance = map_rows(lambda it: it @ of_departures @ of_departures, fit.residuals.covariance)
-    reliability = np.clip(1 - variance / (of_departures @ of_departures), 1e-3, 1)
-    estimate, expected = fit.coefficients @ to_total, fit.prior_means @ to_total
-    return _Totals(estimate, variance, expected, expected + (estimate - expected) / reliability, variance / reliability)
+def _chunks(fit: PooledFit) -> Iterator[tuple[slice, Totals]]:
+    for first in range(0, len(fit.coefficients), _MOST_SUBJECTS):
+        yield (rows := slice(first, first + _MOST_SUBJECTS)), Totals(*(part[rows] for part in fit.totals))

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize, root
 
-from bezime.correction.by_subject import map_rows, read_rows
+from bezime.correction.by_subject import read_rows
 from bezime.correction.measurement_model import LEAST_LEVEL, VarianceFunction
 from bezime.correction.pooled.fitted import PooledFit
 from bezime.data.recordings.ragged import Ragged
@@ -37,9 +37,9 @@ class _Factors(NamedTuple):
 
 def standard_errors(fit: PooledFit, rows: slice | list[int], posterior_alone: bool) -> np.ndarray:
     """Subjects × times. With `posterior_alone` the error is C, with no allowance for the rest."""
-    residuals, functions = fit.residuals, fit.layout.basis @ fit.parameters.habit_root
-    covariance = posterior = read_rows(residuals.covariance, rows)
-    fine = np.full(len(posterior), residuals.fine_variance)
+    functions = fit.layout.basis @ fit.parameters.habit_root
+    covariance = posterior = fit.covariance(rows)
+    fine = np.full(len(posterior), fit.fine_variance)
     if not posterior_alone:
         factors = read_rows(_factors(fit), rows)
         covariance = _own_error(posterior, factors) + _error_of_parameters(fit, posterior, factors, rows)
@@ -49,7 +49,7 @@ def standard_errors(fit: PooledFit, rows: slice | list[int], posterior_alone: bo
 
 
 def variance_factors(fit: PooledFit) -> np.ndarray:
-    posterior, habit_root = np.asarray(fit.residuals.covariance), fit.parameters.habit_root
+    posterior, habit_root = fit.covariance(), fit.parameters.habit_root
     metric = habit_root.T @ fit.cohort.gram @ habit_root
     return np.tensordot(_own_error(posterior, _factors(fit)), metric) / np.tensordot(posterior, metric)
 
@@ -61,7 +61,7 @@ def _own_error(posterior: np.ndarray, factors: _Factors) -> np.ndarray:
 
 
 def _factors(fit: PooledFit) -> _Factors:
-    residuals, parameters = fit.residuals, fit.parameters
+    residuals, days, parameters = fit.findings.residuals, fit.findings.days, fit.parameters
     weights = fit.cohort.weights
     if not fit.parameters.nonnegative:
         # A measure that can be negative has no level for its variance to follow.
@@ -70,7 +70,7 @@ def _factors(fit: PooledFit) -> _Factors:
     coordinates, to_level = fit.coefficients, fit.layout.basis.mean(axis=0)
     levels = fit.levels
     log_levels = np.log(levels / np.average(levels, weights=weights) + LEAST_LEVEL)
-    bins = residuals.bins * day_weights(residuals.days.holding(residuals.days.flat[:, 1] > 0).sums())
+    bins = residuals.bins * day_weights(days.holding(days.flat[:, 1] > 0).sums())
     noise, power = _grow(log_levels, residuals.scatter, 1.0, 0.0, weights * bins, LARGEST_POWER)
 
     # Compare subjects by the shape of their random effect from the expected curve, with its level projected out. A
@@ -83,7 +83,7 @@ def _factors(fit: PooledFit) -> _Factors:
         own = np.eye(len(level)) - posterior
         return np.tensordot(own @ own, shape), np.tensordot(own @ posterior, shape)
 
-    of_habit, of_noise = map_rows(expected_squares, residuals.covariance)
+    of_habit, of_noise = fit.map_covariance(expected_squares)
     habit, _ = _grow(log_levels, ((effects @ shape) ** 2).sum(axis=1), of_habit, noise * of_noise, weights, power)
     return _Factors(noise, habit)
 
@@ -138,11 +138,11 @@ def learn_variance_function(fit: PooledFit) -> VarianceFunction:
     if not fit.parameters.nonnegative:
         # A measure that can be negative has no level for its variance to follow.
         return VarianceFunction(0.0, 1.0, 1.0)
-    residuals, levels = fit.residuals, fit.levels
+    whole_days, levels = fit.findings.days, fit.levels
     weights = fit.cohort.weights
     mean = float(np.average(levels, weights=weights))
-    departures, precisions = np.asarray(residuals.days.flat).T
-    days = residuals.days.holding((levels[residuals.days.owners] + departures) / mean)
+    departures, precisions = np.asarray(whole_days.flat).T
+    days = whole_days.holding((levels[whole_days.owners] + departures) / mean)
     power = variance_power(days, precisions, weights)
     return VarianceFunction(power, mean, float(np.average(_relative(levels, mean) ** power, weights=weights)))
 

@@ -5,7 +5,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import BSpline
+import scipy
 
 from bezime.errors import InputError, require_choice, require_whole
 
@@ -13,12 +13,12 @@ from bezime.errors import InputError, require_choice, require_whole
 def _bspline(grid: np.ndarray, size: int) -> np.ndarray:
     """Cubic, with equally spaced knots and the intercept included."""
     knots = np.pad(np.linspace(0, 1, size - 2), 3, mode="edge")
-    return BSpline.design_matrix(grid, knots, 3).toarray()
+    return scipy.interpolate.BSpline.design_matrix(grid, knots, 3).toarray()
 
 
 def _cyclic_bspline(grid: np.ndarray, size: int) -> np.ndarray:
     """Cubic, on equally spaced knots around a circle. The first function peaks at the start."""
-    bump = BSpline.basis_element(np.arange(-2, 3), extrapolate=False)
+    bump = scipy.interpolate.BSpline.basis_element(np.arange(-2, 3), extrapolate=False)
     return np.nan_to_num(bump((size * grid[:, None] - np.arange(size) + size / 2) % size - size / 2))
 
 

@@ -5,10 +5,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy
 from formulaic import FactorValues
 from formulaic.transforms import basis_spline, poly
 from formulaic.transforms.cubic_spline import cubic_spline
-from scipy.interpolate import BSpline
 
 from bezime.data.language.values import State, TermError, column, flag, floats, vector, whole
 
@@ -87,7 +87,7 @@ def natural_spline(
 def _natural_basis(values: np.ndarray, knots: np.ndarray, full: bool = True) -> np.ndarray:
     padded = np.pad(knots, 3, mode="edge")
     boundary = padded[[0, -1]]
-    splines = BSpline(padded, np.eye(len(padded) - 4)[:, 0 if full else 1 :], 3)
+    splines = scipy.interpolate.BSpline(padded, np.eye(len(padded) - 4)[:, 0 if full else 1 :], 3)
     nearest = np.clip(values, *boundary)
     basis = splines(nearest) + (values - nearest)[:, None] * splines(nearest, nu=1)
     # The combinations that have no second derivative at either boundary.
@@ -95,7 +95,7 @@ def _natural_basis(values: np.ndarray, knots: np.ndarray, full: bool = True) -> 
 
 
 def _b_basis(values: np.ndarray, knots: np.ndarray, degree: int) -> np.ndarray:
-    return BSpline.design_matrix(values, np.pad(knots, degree, mode="edge"), degree).toarray()
+    return scipy.interpolate.BSpline.design_matrix(values, np.pad(knots, degree, mode="edge"), degree).toarray()
 
 
 def _natural_knots(values: np.ndarray, df: Any, knots: Any, full: bool, boundary: Any) -> State:

@@ -17,6 +17,10 @@ _HUGE_PAGE = 2**21
 # Scattered rows are visited this many bytes of the mapping at a time, which bounds the pages held at once.
 _STRETCH_BYTES = 2**25
 
+# glibc hands a freed block back to the system, and faults it in again page by page, unless it has seen a larger one
+# freed. That would double the time of a pass that makes the same temporaries for each chunk. This one is never touched.
+np.empty(2**25 - 2**16, np.uint8)
+
 
 class MappedValues:
     """A user's memory-mapped array of subjects × days × times, which is read a few subjects at a time.

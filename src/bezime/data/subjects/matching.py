@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bezime.data.exclusions import Exclusion, leave_out
+from bezime.data.exclusions import Exclusion, leave_out, subjects_left_out
 from bezime.data.formula import require_columns
 from bezime.data.frames import as_pandas
-from bezime.data.ids import find_ids, id_keys, tidy_ids, with_zeros_as_in
+from bezime.data.ids import are_among, find_ids, id_keys, tidy_ids, with_zeros_as_in
 from bezime.data.subjects.visits import visit_keys
 from bezime.errors import InputError, counted, listed, naming
 
@@ -37,7 +37,7 @@ def match_subjects(
             f"in the activity ({listed(map(repr, ids.tolist()), 3)}). Spell the ids alike in both."
         )
     exclusions = leave_out(np.delete(ids, rows[rows >= 0]), "not in the subjects' table")
-    explained = id_keys(table["id"]).isin(id_keys(it.id for it in earlier if it.day is None))
+    explained = are_among(table["id"], subjects_left_out(earlier))
     exclusions += leave_out(table["id"][(rows < 0) & ~explained], "no activity")
     kept = rows >= 0
     for column in dict.fromkeys(columns):

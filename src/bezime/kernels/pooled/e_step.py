@@ -9,7 +9,7 @@ regression calibration needs.
 
 Days come as totals over short bins of time. A bin's mean has the curves' sum as its expectation and `noise / epochs`
 as its variance, so a bin that was not observed needs no special case, and a zero counts as an epoch by its probability
-of being valid. While they are being inverted, stacks of matrices have the stack innermost, so that they vectorise.
+of being valid.
 """
 
 from typing import NamedTuple
@@ -21,7 +21,8 @@ from numpy import ndarray
 
 from bezime.kernels.arithmetic import add_up
 from bezime.kernels.linear import invert_each
-from bezime.kernels.pooled.parameters import Bins, SubjectEstimates, WorkingParameters, over_rows
+from bezime.kernels.pooled.day_reliability import DayReliability, change_units
+from bezime.kernels.pooled.parameters import Bins, Gaps, SubjectEstimates, WorkingParameters, over_rows
 from bezime.kernels.pooled.weeks import DAYS
 from bezime.kernels.zero_inflation import CEILING, maximise_poisson
 
@@ -32,11 +33,7 @@ class RandomEffects(NamedTuple):
     subject_mean: Float[Array, "row basis"]
     subject_covariance: Float[Array, "row basis basis"]
     day_mean: Float[Array, "row day basis"]
-    day_reliability: Float[Array, "row basis day basis"]
-    """How much the day says of its v: the identity less v's covariance, given the subject's random effect.
-
-    With the axes in this order, each sum that the M step needs is a product of matrices.
-    """
+    day_reliability: DayReliability
 
 
 class Expectations(NamedTuple):
@@ -64,7 +61,7 @@ def e_step(
 
     # Step 2: the posterior.
     totals = bins.totals - epochs * working.weekday_effects[bins.weekdays]
-    posterior = random_effects(totals, epochs, expected, working, bins.owners)
+    posterior = random_effects(totals, epochs, bins.gaps, expected, working, bins.owners)
     curves = expected + posterior.subject_mean @ working.between_root.T
 
     # Step 3: update the zero-inflation.
@@ -76,45 +73,28 @@ def e_step(
 def random_effects(
     totals: Float[Array, "row day bin"],
     epochs: Float[Array, "row day bin"],
+    gaps: Gaps,
     expected: Float[Array, "row basis"],
     working: WorkingParameters,
     owners: Int[Array, " row"] | None = None,
 ) -> RandomEffects:
     """`expected` is each subject's `prior_mean`."""
-    subjects, days, _ = totals.shape
-    size, to_day_units = expected.shape[1], working.to_day_units
-    identity = jnp.eye(size)[..., None]
+    to_day_units, identity = working.to_day_units, jnp.eye(expected.shape[1])
 
     # Each day alone, as if the subject's curve were the expected one: a Bayesian regression of its bins on the basis.
-    residuals = _by_bin((totals - epochs * (expected @ working.basis.T)[:, None]) / working.noise)
-    day_covariance = invert_each(identity + (working.products @ _by_bin(epochs)).reshape(size, size, -1))
-    alone = _multiply_each(day_covariance, working.functions.T @ residuals).reshape(size, days, subjects)
-    day_reliability = (identity - day_covariance).reshape(size, size, days, subjects)
+    residuals = totals - epochs * (expected @ working.basis.T)[:, None]
+    products = residuals @ (working.functions / working.noise[:, None])
+    day_reliability = DayReliability.of(epochs, gaps, working)
+    alone = products - day_reliability.times(products)
 
     # Then the subject, with the days' random effects integrated out. Their evidence adds up over days.
-    precision, evidence = (over_rows(add_up(part, axis=-2).T, owners).T for part in (day_reliability, alone))
-    subject_covariance = invert_each(identity + _change_units(precision, to_day_units.T))
-    subject_mean = _multiply_each(subject_covariance, to_day_units.T @ evidence)
+    precision, evidence = (over_rows(part, owners) for part in (day_reliability.over_days(), add_up(alone, axis=1)))
+    subject_covariance = invert_each((identity + change_units(precision, to_day_units.T)).T).T
+    subject_mean = (subject_covariance * (evidence @ to_day_units)[:, None]).sum(axis=2)
 
     # Then each day again, from the subject's own curve.
-    day_mean = alone - _multiply_each(day_reliability, (to_day_units @ subject_mean)[:, None])
-    return RandomEffects(subject_mean.T, subject_covariance.T, day_mean.T, day_reliability.transpose(3, 0, 2, 1))
-
-
-def _multiply_each(matrices: Float[Array, "basis basis *stack"], vectors: Array) -> Float[Array, "basis *stack"]:
-    """Each of a stack of symmetric matrices times its own vector."""
-    return add_up(matrices, vectors[:, None], axis=0)
-
-
-def _change_units(
-    matrices: Float[Array, "basis basis row"], transform: Float[Array, "basis basis"]
-) -> Float[Array, "basis basis row"]:
-    """`transform @ matrix @ transform.T`, for each of a stack of symmetric matrices."""
-    return jnp.tensordot(transform, jnp.tensordot(transform, matrices, 1).swapaxes(0, 1), 1)
-
-
-def _by_bin(array: Float[Array, "row day bin"]) -> Float[Array, "bin record"]:
-    return array.T.reshape(array.shape[2], -1)
+    own = jnp.broadcast_to((subject_mean @ to_day_units.T)[:, None], alone.shape)
+    return RandomEffects(subject_mean, subject_covariance, alone - day_reliability.times(own), day_reliability)
 
 
 def valid_epochs(bins: Bins, working: WorkingParameters, state: SubjectEstimates) -> Float[Array, "row day bin"]:
@@ -191,17 +171,18 @@ def sum_moments(
     state, totals, epochs, (subject_mean, subject_covariance, day_mean, day_reliability) = expectations
     size, seen = subject_mean.shape[1], epochs.sum(axis=2) > 0
     reliability = jnp.eye(size) - subject_covariance
-    subjects = _level(for_subjects.sum(), subject_mean[:, None], reliability[:, :, None], for_subjects)
-    days = _level(for_days @ seen.sum(axis=1), day_mean, day_reliability, for_days)
+    matrices, for_matrices = day_reliability.matrices, day_reliability.by_matrix(for_days)
+    subjects = _level(for_subjects.sum(), _squares(subject_mean[:, None], for_subjects), reliability, for_subjects)
+    days = _level(for_days @ seen.sum(axis=1), _squares(day_mean, for_days), matrices, for_matrices)
 
     # What is not known of the subject's curve is not known of the days' random effects from it either.
-    variance = working.to_day_units @ (subject_covariance * for_days[:, None, None]) @ working.to_day_units.T
-    passed_on = variance @ day_reliability.reshape(len(variance), size, -1)
-    shared_variance = passed_on.reshape(-1, size).T @ day_reliability.reshape(-1, size)
+    variance = change_units(subject_covariance, working.to_day_units) * for_days[:, None, None]
+    passed_on = day_reliability.by_matrix(variance) @ matrices
+    shared_variance = passed_on.reshape(-1, size).T @ matrices.reshape(-1, size)
 
     # The residuals about each day's own curve show the noise.
-    effects = day_mean @ working.functions.T
-    residuals = totals - epochs * ((state.coefficients @ working.basis.T)[:, None] + effects)
+    own = state.coefficients[:, None] + day_mean @ working.within_root.T
+    residuals = totals - epochs * (own @ working.basis.T)
     pearson = residuals**2 / (jnp.maximum(epochs, 1e-12) * working.noise)
     # A bin of much less than an epoch is a zero that was probably structural, and is that much less an observation.
     observations = for_days @ jnp.minimum(epochs, 1).sum(axis=(1, 2))
@@ -226,13 +207,17 @@ def _weekday_sums(
 
 def _level(
     count: Float[Array, ""],
-    mean: Float[Array, "row part basis"],
-    reliability: Float[Array, "row basis part basis"],
-    multiplicity: Float[Array, " row"],
+    squared_means: Float[Array, "basis basis"],
+    reliability: Float[Array, "stack basis basis"],
+    multiplicity: Float[Array, " stack"],
 ) -> LevelMoments:
-    def second_moment(rows: Array) -> Array:
-        weighted = rows.reshape(len(rows), -1) * multiplicity[:, None]
-        return weighted.reshape(-1, rows.shape[-1]).T @ rows.reshape(-1, rows.shape[-1])
+    total = jnp.tensordot(multiplicity, reliability, 1)
+    return LevelMoments(count, squared_means - total, total, _squares(reliability, multiplicity))
 
-    total = jnp.tensordot(multiplicity, reliability, 1).sum(axis=1)
-    return LevelMoments(count, second_moment(mean) - total, total, second_moment(reliability))
+
+def _squares(
+    vectors: Float[Array, "stack part basis"], multiplicity: Float[Array, " stack"]
+) -> Float[Array, "basis basis"]:
+    """The sum of their outer products."""
+    size = vectors.shape[2]
+    return (vectors * multiplicity[:, None, None]).reshape(-1, size).T @ vectors.reshape(-1, size)

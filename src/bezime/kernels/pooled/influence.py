@@ -18,13 +18,14 @@ Where part of u passes (see `persistence`), the curve is Kû, which puts K'b in 
 parts. What passes is taken to be in proportion to the noise of the days, so a subject's own scatter adds to it.
 """
 
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Float, Int
 from numpy import ndarray
 
+from bezime.kernels.pooled.day_reliability import change_units
 from bezime.kernels.pooled.e_step import Expectations
 from bezime.kernels.pooled.parameters import WorkingParameters, over_rows
-from bezime.kernels.pooled.persistence import Habits
 
 # Below this a direction is one that nobody observed. Its curves come from the prior, and not from any subject.
 _LEAST_RELIABILITY = 0.05
@@ -36,49 +37,56 @@ def unshrinking(reliability: Float[ndarray, "basis basis"]) -> Float[ndarray, "b
     return (vectors / np.maximum(values, _LEAST_RELIABILITY)) @ vectors.T
 
 
+def excess_noise(
+    expectations: Expectations, owners: Int[Array, " row"] | None, working: WorkingParameters
+) -> Float[Array, "row basis basis"]:
+    """Each subject's days' noise in û, less what was expected of it."""
+    effect, covariance, day_mean, day_reliability = expectations.posterior
+    reliability, to_day_units = jnp.eye(effect.shape[1]) - covariance, working.to_day_units
+
+    # What each day says of the subject's random effect, beyond the estimate, and how much it can say.
+    expected = day_reliability.over_days() - day_reliability.around(change_units(covariance, to_day_units))
+    scatter = change_units(over_rows(day_mean.mT @ day_mean - expected, owners), to_day_units.T)
+
+    # That scatter is to be about the subject's own mean.
+    days = over_rows((expectations.epochs.sum(axis=2) > 0).sum(axis=1), owners).clip(1)[:, None, None]
+    scatter -= (effect[:, :, None] * effect[:, None] - reliability) / days
+    return covariance @ scatter @ covariance * (days / jnp.maximum(days - 1, 1))
+
+
 def influence(
-    expectations: Expectations,
-    owners: ndarray | None,
-    habits: Habits,
-    own_passing: Float[ndarray, "row basis basis"],
-    working: WorkingParameters,
-    inverse: Float[ndarray, "basis basis"],
+    effect: Float[ndarray, "subject basis"],
+    covariance: Float[ndarray, "subject basis basis"],
+    noise: Float[ndarray, "subject basis basis"],
+    gain: Float[ndarray, "subject basis basis"],
+    excess: Float[ndarray, "subject basis basis"],
+    own_passing: Float[ndarray, "subject target basis"],
+    unshrunk: Float[ndarray, "target basis"],
     slopes: Float[ndarray, "target basis"],
-) -> tuple[Float[ndarray, "row target"], Float[ndarray, "row target basis"]]:
+) -> tuple[Float[ndarray, "subject target"], Float[ndarray, "subject target basis"]]:
     """What multiplies each subject's d, and the last parts of their term.
 
     Args:
-        own_passing: By how much the subject's own scatter would raise the covariance of what passes.
-        inverse: From `unshrinking`.
-        slopes: The regression's, on a curve's coefficients.
+        noise: From `excess_noise`.
+        gain: K, from `persistence.habit_gain`.
+        excess: The subject's covariance of what passes, less the cohort's.
+        own_passing: The slopes, times what the subject's own scatter would add to the covariance of what passes.
+        unshrunk: a.
+        slopes: b.
     """
-    slopes = slopes @ working.between_root
-    unshrunk = slopes @ inverse
-    effect, covariance, day_mean, day_reliability = expectations.posterior
-    subjects, size = effect.shape
-    reliability, to_day_units = np.eye(size) - covariance, working.to_day_units
-
-    # What each day says of the subject's random effect, beyond the estimate, and how much it can say.
-    evidence, side_by_side = day_mean @ to_day_units, day_reliability.reshape(subjects, size, -1)
-    passed_on = (to_day_units @ covariance @ to_day_units.T @ side_by_side).reshape(subjects, -1, size)
-    expected = np.einsum("skdl->skl", day_reliability) - passed_on.mT @ day_reliability.reshape(passed_on.shape)
-
-    # The scatter of that evidence about its mean, less its expectation.
-    days = over_rows((expectations.epochs.sum(axis=2) > 0).sum(axis=1), owners).clip(1)[:, None, None]
-    scatter = over_rows(evidence.mT @ evidence - to_day_units.T @ expected @ to_day_units, owners)
-    scatter -= (effect[:, :, None] * effect[:, None] - reliability) / days
-    noise = unshrunk @ covariance @ scatter @ covariance * (days / np.maximum(days - 1, 1))
-
-    missed, variance = unshrunk - slopes @ habits.gain, reliability + reliability @ habits.excess @ reliability
-    offset = (missed @ variance + noise + slopes @ own_passing @ reliability) @ habits.gain.mT
-    return np.einsum("rk,rtk->rt", effect, missed), offset @ working.between_root.T
+    reliability, missed = np.eye(effect.shape[1]) - covariance, unshrunk - slopes @ gain
+    offset = (missed + missed @ reliability @ excess + own_passing) @ reliability + unshrunk @ noise
+    return np.einsum("sk,stk->st", effect, missed), offset @ gain.mT
 
 
 def day_errors(
-    expectations: Expectations, owners: ndarray | None, habits: Habits, working: WorkingParameters
+    expectations: Expectations,
+    owners: ndarray | None,
+    gain: Float[ndarray, "row basis basis"],
+    working: WorkingParameters,
 ) -> Float[ndarray, "row day basis"]:
     """Each day's share of the noise in a subject's coefficients, less the mean share of that subject's days."""
     effect, covariance, day_mean, _ = expectations.posterior
     seen = (expectations.epochs.sum(axis=2) > 0)[..., None]
     evidence = day_mean @ working.to_day_units - (effect / over_rows(seen.sum(axis=1), owners).clip(1))[:, None]
-    return seen * evidence @ covariance @ habits.gain.mT @ working.between_root.T
+    return seen * evidence @ covariance @ gain.mT @ working.between_root.T

@@ -19,6 +19,15 @@ BOUTS = 10.0
 _PRIOR_PAIRS = 100
 
 
+class Gaps(NamedTuple):
+    """Which of a block's days need matrices of their own."""
+
+    places: Int[Array, " own"]
+    """Among rows × days: the days with gaps, then padding that is out of range, and last any one whole day."""
+    whole: Bool[Array, "row day"]
+    """The other whole days, which share that last one's."""
+
+
 class Bins(NamedTuple):
     """Subjects' days as totals over short bins of time. Each segment has as many bins: some may only pad it.
 
@@ -35,6 +44,7 @@ class Bins(NamedTuple):
     """From 0 for Monday, with -1 where it is not known."""
     owners: Int[Array, " row"] | None
     """The first row of each row's subject. None if every subject has one."""
+    gaps: Gaps
 
 
 def over_rows(values: Array | ndarray, owners: Array | ndarray | None) -> Array | ndarray:
@@ -107,6 +117,12 @@ class PooledParameters(NamedTuple):
         root = np.linalg.cholesky(self.lasting)
         return root.T @ self.reliability @ root
 
+    def excess_passing(self, pairs: Float[ndarray, "subject kind"]) -> Float[ndarray, "subject basis basis"]:
+        """Each subject's covariance of the part that passes, less the cohort's."""
+        if (learnt := self.persistence) is None:
+            return np.zeros((len(pairs), *self.between_root.shape))
+        return np.tensordot(learnt.own_passing(pairs) - learnt.mean_passing, learnt.directions, 1)
+
     def prior_mean(self, covariates: ndarray) -> ndarray:
         """The coefficients that are expected of each subject before any of their days is seen."""
         # A fit from a file of format 1, the first release's, has no slopes.
@@ -119,6 +135,7 @@ class WorkingParameters(NamedTuple):
     basis: Float[Array, "bin basis"]
     noise: Float[Array, " bin"]
     between_root: Float[Array, "basis basis"]
+    within_root: Float[Array, "basis basis"]
     functions: Float[Array, "bin basis"]
     """What a day's random effect v adds to each bin's mean."""
     products: Float[Array, "pair bin"]
@@ -133,6 +150,9 @@ class WorkingParameters(NamedTuple):
     least_rate: Float[Array, ""]
     """See `zero_rates`."""
     zeros_structural: Bool[Array, ""]
+    epoch_shares: Float[Array, " bin"]
+    mean_amount: Float[Array, ""]
+    """The cohort's mean level. Zero for a measure that can be negative."""
 
     def zero_rates(self, coefficients: Array | ndarray) -> Array | ndarray:
         """Subjects × bins, in NumPy or in JAX: minus the logarithm of a valid epoch's chance of zero."""
@@ -150,6 +170,7 @@ def working_parameters(parameters: PooledParameters, basis: Float[ndarray, "bin 
         basis,
         parameters.noise,
         parameters.between_root,
+        parameters.within_root,
         functions,
         np.ascontiguousarray(products),
         np.linalg.solve(parameters.within_root, parameters.between_root),
@@ -158,6 +179,8 @@ def working_parameters(parameters: PooledParameters, basis: Float[ndarray, "bin 
         rate_per_mean=np.asarray(np.log1p(excess) / excess),
         least_rate=np.where(parameters.zeros_structural, CURVE_CAP, CURVE_FLOOR),
         zeros_structural=np.asarray(parameters.zeros_structural),
+        epoch_shares=shares,
+        mean_amount=np.asarray(level * parameters.nonnegative),
     )
 
 

@@ -60,8 +60,9 @@ class Persistence(NamedTuple):
         """The cohort's mean covariance of the part of u that passes."""
         return np.tensordot(self.mean_passing, self.directions, 1)
 
-    def own_passing(self, pairs: Float[ndarray, "subject kind"]) -> Float[ndarray, "subject basis basis"]:
-        return np.tensordot(pair_weights(pairs, self.usual_pairs) @ self.covariances.T, self.directions, 1)
+    def own_passing(self, pairs: Float[ndarray, "subject kind"]) -> Float[ndarray, "subject channel"]:
+        """As `mean_passing`, for subjects who have these pairs of days."""
+        return pair_weights(pairs, self.usual_pairs) @ self.covariances.T
 
 
 def pair_weights(pairs: Float[ndarray, "subject kind"], usual: Float[ndarray, " kind"]) -> ndarray:
@@ -78,22 +79,23 @@ def days_of(pairs: Float[ndarray, "subject kind"]) -> Float[ndarray, " subject"]
     return (1 + np.sqrt(1 + 8 * pairs.sum(axis=1))) / 2
 
 
-class Habits(NamedTuple):
-    """The posterior of the part of u that lasts."""
+def habit_gain(
+    covariance: Float[ndarray, "subject basis basis"], excess: ndarray, lasting: Float[ndarray, "basis basis"]
+) -> Float[ndarray, "subject basis basis"]:
+    """From the posterior mean of u, which has this `covariance`, to that of the part of u that is `lasting`.
 
-    gain: Float[ndarray, "subject basis basis"]
-    """From the posterior mean of u to its own."""
-    covariance: Float[ndarray, "subject basis basis"]
-    excess: Float[ndarray, "subject basis basis"]
-    """The subject's covariance of u, less the identity that the E step supposed."""
+    `excess` is from `PooledParameters.excess_passing`.
+    """
+    identity = np.eye(len(lasting))
+    return np.linalg.solve(identity + excess @ (identity - covariance), np.broadcast_to(lasting, covariance.shape)).mT
 
 
-def shrink_again(covariance: Float[ndarray, "subject basis basis"], own: ndarray, usual: ndarray) -> Habits:
-    """From u's posterior `covariance`, and the subject's `own` and the cohort's `usual` covariance of what passes."""
-    identity = np.eye(covariance.shape[1])
-    reliability, lasting, excess = identity - covariance, identity - usual, own - usual
-    gain = np.linalg.solve(identity + excess @ reliability, np.broadcast_to(lasting, covariance.shape)).mT
-    return Habits(gain, lasting - gain @ reliability @ lasting, excess)
+def habit_covariance(
+    covariance: Float[ndarray, "subject basis basis"], gain: ndarray, root: Float[ndarray, "basis basis"]
+) -> Float[ndarray, "subject basis basis"]:
+    """The posterior covariance of the part that lasts, in units of this `root` of its covariance between subjects."""
+    identity = np.eye(len(root))
+    return identity - np.linalg.inv(root) @ gain @ (identity - covariance) @ root
 
 
 class DayMoments(NamedTuple):

@@ -37,6 +37,8 @@ class Weeks(NamedTuple):
 
     def by_subject(self, values: ndarray) -> ndarray:
         """The sums over each subject's weeks."""
+        if np.array_equal(self.owners, np.arange(self.subjects)):
+            return values.astype(float)
         sums = np.zeros((self.subjects, *values.shape[1:]))
         present, firsts = np.unique(self.owners, return_index=True)
         sums[present] = np.add.reduceat(values, firsts)

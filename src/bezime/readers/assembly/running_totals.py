@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bezime.data.grid.clock import DAY_SECONDS
+from bezime.data.recordings import bits
 from bezime.data.recordings.values import is_observed, missing_value
 from bezime.errors import InputError, counted, naming
 from bezime.readers.options import Reading, option
@@ -31,13 +32,16 @@ class RisesAndFalls:
         # Zeros that stand for absent rows are no fall.
         counts = values > 0 if self._reading.options.absent == "zero" else is_observed(values)
         earlier, later, both = values[:, :-1], values[:, 1:], counts[:, :-1] & counts[:, 1:]
-        rises, falls = (np.count_nonzero(moves & both, axis=1) for moves in (later > earlier, later < earlier))
+        rises, falls = (bits.count(bits.pack(moves & both)) for moves in (later > earlier, later < earlier))
         # Nearly every day is settled by that, which spares looking across its gaps.
         plain = (falls > _SUGGESTIVE_RISES) & (rises < _RISES_FOR_EACH_FALL * falls)
         np.add.at(self._rises, subjects[plain], rises[plain])
         np.add.at(self._falls, subjects[plain], falls[plain])
-        days, times = np.nonzero(counts[~plain])
-        changes = np.diff(values[~plain][days, times])
+        # A value that repeats the one before is no change, and idle days have little else.
+        others, telling = values[~plain], counts[~plain]
+        telling[:, 1:] &= (others[:, 1:] != others[:, :-1]) | ~both[~plain]
+        days, times = np.divmod(np.flatnonzero(telling), values.shape[1])
+        changes = np.diff(others[days, times])
         owners, same_day = subjects[~plain][days[1:]], days[1:] == days[:-1]
         # Values that go up by one are a numbering, as in a trial file.
         rising = same_day & (changes > 0) & (changes != 1)

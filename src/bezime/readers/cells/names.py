@@ -69,7 +69,8 @@ def has_role(name: str, reading: Reading, *roles: Role) -> bool:
 
 
 def columns_with_role(table: Table, *roles: Role) -> list[int]:
-    return [index for index, name in enumerate(table.names) if has_role(name, table.reading, *roles)]
+    wanted = {name for role in roles for rank in role for name in rank}
+    return [index for index, name in enumerate(table.names) if ordinary_name(name, table.reading) in wanted]
 
 
 def find_column(table: Table, role: Role, option_name: str | None = None) -> int | None:

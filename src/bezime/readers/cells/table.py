@@ -1,9 +1,9 @@
 """A table of cells from any container, which can say where each row came from."""
 
 import copy
+import itertools
 import zlib
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from bezime.errors import InputError
 from bezime.readers.cells.findings import Findings
 from bezime.readers.options import Reading
+from bezime.threads import cores, in_chunks
 
 Place = Callable[[int], str]
 """From a row's index to words such as 'steps.csv, line 12'. May be slow, so it is for messages only."""
@@ -24,8 +25,6 @@ TOP_ROWS = 5000
 # A column that is recognised by its cells, and not by its name, is looked for among so many.
 COLUMNS_SEARCHED = 50
 _ROWS_WORTH_THREADS = 100_000
-# A wide table has a short chunk for each of its columns.
-_MOST_CHUNKS_FOR_THREADS = 100
 
 
 @dataclass(frozen=True)
@@ -198,10 +197,10 @@ def plain(cells: pa.ChunkedArray) -> pa.ChunkedArray:
 
 def cast_on_all_cores(cells: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray:
     """Arrow parses a file on all cores, but converts a column on one."""
-    if len(cells) < _ROWS_WORTH_THREADS or not 1 < cells.num_chunks < _MOST_CHUNKS_FOR_THREADS:
+    if len(cells) < _ROWS_WORTH_THREADS:
         return cells.cast(kind)
-    with ThreadPoolExecutor(pa.cpu_count()) as pool:
-        return pa.chunked_array(pool.map(lambda chunk: chunk.cast(kind), cells.chunks), kind)
+    parts = in_chunks(lambda rows: cells[rows].cast(kind).chunks, len(cells), -(-len(cells) // cores()))
+    return pa.chunked_array(list(itertools.chain.from_iterable(parts)), kind)
 
 
 def trimmed(texts: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:

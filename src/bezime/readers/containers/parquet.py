@@ -14,6 +14,7 @@ from bezime.readers.cells.zones import is_zone_column
 from bezime.readers.containers.header import tidy_name
 from bezime.readers.files import File, damage, parsing
 from bezime.readers.format import Container, Pieces
+from bezime.threads import ahead
 
 PIECE_ROWS = 2**19
 PIECE_CELLS = 2**23
@@ -73,7 +74,7 @@ class _ParquetTable(Table):
     def _in_batches(self, indices: Sequence[int], size: int) -> Iterator[pa.Table]:
         fields, rows = [self._fields[index] for index in indices], 0
         with parsing(self.name, "Parquet"):
-            for batch in self._parquet.iter_batches(size, columns=fields):
+            for batch in ahead(self._parquet.iter_batches(size, columns=fields)):
                 batch.validate(full=True)
                 rows += batch.num_rows
                 if rows > len(self):

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -47,20 +48,26 @@ class _Family(NamedTuple):
 
 def _find_families(table: Table) -> dict[_Family, dict[int, int]]:
     """Columns that share a name, each with its number or its time of day in seconds."""
+    # A long table can have three numbered axes, and a wide one a time at which the device was put on.
+    fewest = 24 if columns_with_role(table, names.TIME) else 2
+    return {
+        family: columns
+        for family, columns in _families_among(tuple(table.names)).items()
+        if len(columns) >= max(fewest, 2 if family.clocked or family.prefix in _UNITS else _FEWEST_NUMBERED)
+    }
+
+
+# The same names come again in each piece of a table and each file of a folder.
+@lru_cache(maxsize=4)
+def _families_among(headings: tuple[str, ...]) -> dict[_Family, dict[int, int]]:
     families: dict[_Family, dict[int, int]] = defaultdict(dict)
-    for index, name in enumerate(table.names):
+    for index, name in enumerate(headings):
         if match := _CLOCKED.fullmatch(name):
             if time := clock_time(f"{match[2]}:{match[3]}:{match[4] or '00'}{match[5] or ''}"):
                 families[_Family(plain_name(match[1]), True)][index] = time[0]
         elif match := _NUMBERED.fullmatch(name):
             families[_Family(plain_name(match[1]), False)][index] = int(match[2])
-    # A long table can have three numbered axes, and a wide one a time at which the device was put on.
-    fewest = 24 if columns_with_role(table, names.TIME) else 2
-    return {
-        family: columns
-        for family, columns in families.items()
-        if len(columns) >= max(fewest, 2 if family.clocked or family.prefix in _UNITS else _FEWEST_NUMBERED)
-    }
+    return families
 
 
 def read_minute_headings(table: Table) -> Headings | None:

@@ -21,8 +21,10 @@ from bezime.report.wording.sections import Section, as_text
 
 # Small enough to be read at a phone's width; a laptop shows two abreast.
 _INCHES = (4.8, 3.3)
-_LONE_PANEL_INCHES, _PHONE_INCHES = 5.0, 3.3
-_PIXELS_AN_INCH = 130
+# Left, bottom, width and height. Measuring the labels to fit them would more than double the time to draw.
+_PLOT_AREA = (0.16, 0.15, 0.785, 0.77)
+_LONE_PANEL_INCHES, _PHONE_INCHES = 3.8, 3.3
+_LONE_PANEL_PIXELS, _PIXELS_AN_INCH = 560, 130
 _MINUS = re.compile(r"(?<![^\s(\[])-(?=\d)")
 _BOUND = re.compile(r"(?:\bp =|\bp [<≤]|^[<≤]) (?=\d)")
 _BEFORE_INTERVAL = re.compile(r" (?=[(\[])")
@@ -32,9 +34,9 @@ class Picture(NamedTuple):
     source: str
     caption: str
     narrow: str = ""
-    """For a figure that takes the page's width, the same one as a phone shows it."""
+    """The same figure as a phone shows it, if that differs."""
     pixels: int = 0
-    """Such a figure's width."""
+    """The width of a figure that has a row to itself."""
 
 
 class Part(NamedTuple):
@@ -61,14 +63,16 @@ class Opening(NamedTuple):
 
 
 def picture(plot: Callable[[Axes], object], caption: str) -> Picture:
-    figure = Figure(figsize=_INCHES, layout="constrained")
-    plot(figure.add_subplot())
+    figure = Figure(figsize=_INCHES)
+    plot(figure.add_axes(_PLOT_AREA))
     return Picture(_as_source(figure), caption)
 
 
 def chart_picture(chart: Chart, caption: str) -> Picture:
-    wide = draw(chart, width=_LONE_PANEL_INCHES if len(chart.panels) == 1 else None)
-    narrow = draw(chart, stacked=True, width=_PHONE_INCHES)
+    """One panel is drawn once, at a size that suits any screen. Several are also stacked, for a phone."""
+    if len(chart.panels) == 1:
+        return Picture(_as_source(draw(chart, width=_LONE_PANEL_INCHES)), caption, pixels=_LONE_PANEL_PIXELS)
+    wide, narrow = draw(chart), draw(chart, stacked=True, width=_PHONE_INCHES)
     return Picture(_as_source(wide), caption, _as_source(narrow), round(wide.get_figwidth() * _PIXELS_AN_INCH))
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cbook import boxplot_stats
 from matplotlib.ticker import PercentFormatter
 
 from bezime.correction.curves import Correction
@@ -15,6 +16,7 @@ from bezime.report.tables.labelled import per_epoch
 
 _CURVES_SHOWN, _POINTS_A_DAY, _COMPONENTS_SHOWN = 40, 36, 3
 _FILL = "#9ECAE1"
+_BOX_PARTS = ("whislo", "q1", "med", "q3", "whishi")
 
 
 def plot_cohort(correction: Correction, ax: Axes | None) -> Axes:
@@ -81,16 +83,16 @@ def _subjects(pattern: ZeroPattern, clock: Clock, measure: str, ax: Axes | None)
 def _hours(pattern: ZeroPattern, clock: Clock, measure: str, ax: Axes | None) -> Axes:
     ax = axes(ax)
     edges = (clock.start + pattern.hours * clock.epoch_seconds) / 3600
-    ax.boxplot(
-        [hour[np.isfinite(hour)] for hour in pattern.by_hour.T],
-        positions=(edges[:-1] + edges[1:]) / 2,
-        widths=0.6 * np.diff(edges),
-        manage_ticks=False,
-        patch_artist=True,
-        boxprops={"facecolor": _FILL},
-        medianprops={"color": "black"},
-        flierprops={"markersize": 2, "rasterized": True},
-    )
+    centres, widths = (edges[:-1] + edges[1:]) / 2, 0.6 * np.diff(edges)
+    # `Axes.boxplot` would make seven artists for each hour.
+    boxes = boxplot_stats([hour[np.isfinite(hour)] for hour in pattern.by_hour.T])
+    low, first, median, third, high = (np.array([it[key] for it in boxes]) for key in _BOX_PARTS)
+    ax.vlines(centres, low, high, color="black", linewidth=1, zorder=1)
+    ax.bar(centres, third - first, widths, first, color=_FILL, edgecolor="black", linewidth=1)
+    ax.hlines(median, centres - widths / 2, centres + widths / 2, color="black", linewidth=1)
+    outliers = [np.unique(it["fliers"].round(3)) for it in boxes]
+    places = centres.repeat(list(map(len, outliers)))
+    ax.plot(places, np.concatenate(outliers), "o", color="black", fillstyle="none", markersize=2, rasterized=True)
     clock_axis(ax, clock)
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.set(ylabel="Subjects' share of zeros", ylim=(-0.02, 1.02))

@@ -26,7 +26,11 @@ _LARGEST_RATIO = 1e4
 FORMATS = ("png", "pdf", "svg")
 # Journals refuse the Type 3 fonts that Matplotlib would put in a PDF. The salt keeps an SVG's inner ids the same.
 EDITABLE_TEXT: Any = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "bezime"}
-_UNDATED: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+_OPTIONS: dict[str, Any] = {
+    "png": {"pil_kwargs": {"compress_level": 2}},
+    "pdf": {"metadata": {"CreationDate": None}},
+    "svg": {"metadata": {"Date": None}},
+}
 
 
 def line_style(index: int) -> dict[str, Any]:
@@ -109,7 +113,7 @@ def save_figure(figure: Figure, path: str | Path) -> None:
     """Whole or not at all, and without a date, so that the same figure gives the same file."""
     kind = (path := require_format(path)).suffix[1:].lower()
     with replacing(path) as scratch, matplotlib.rc_context(EDITABLE_TEXT), missing_letters() as missing:
-        figure.savefig(scratch, format=kind, dpi=300, metadata=_UNDATED.get(kind))
+        figure.savefig(scratch, format=kind, dpi=300, **_OPTIONS[kind])
     if missing and kind != "svg":
         notify(
             f"The font lacks some letters of a label, so {path.name} has boxes in their place. Write the figure as "

@@ -6,7 +6,7 @@ from numbers import Real
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import stdtrit
 
 from bezime.correction.checks import moving
 from bezime.correction.curves import Correction
@@ -65,7 +65,7 @@ def reliability_table(
 
 def _shares(shares: Linearised, survey: Survey, level: float, most: float = np.inf) -> dict[str, np.ndarray]:
     """With Wilson's intervals, for as many trials as would give the same error, but no more than the `most`."""
-    critical = stats.t.isf((1 - require_share("level", level, 0.95)) / 2, survey.degrees_of_freedom)
+    critical = -stdtrit(survey.degrees_of_freedom, (1 - require_share("level", level, 0.95)) / 2)
     estimate, error = shares.estimate.clip(0, 1), np.linalg.norm(shares.root(survey), axis=0)
     # At 0 or 1 any error at all would count as no trials.
     spread = critical**2 * np.maximum(error**2 / np.maximum(estimate * (1 - estimate), error + 1e-300), 1 / most)
