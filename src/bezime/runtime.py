@@ -21,6 +21,14 @@ _CACHE, _LARGEST_LAUNCH = 2**25, 2**29
 _FEWEST_AT_ONCE = 128
 
 
+def jit(function: Callable[..., Any], **options: Any) -> Any:
+    """`jax.jit`, for a kernel of stage one that is called from NumPy."""
+    # XLA's earlier generator of loops compiles these in two thirds of the time, and they then run up to a quarter
+    # faster. A release that lacks the option would refuse it.
+    quicker = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else None
+    return jax.jit(function, compiler_options=quicker, **options)
+
+
 @contextmanager
 def computing() -> Iterator[None]:
     """Float64, on this process's first chosen device."""

@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
 from itertools import chain, islice, pairwise, starmap
@@ -17,7 +17,7 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def in_threads(work: Callable[[Any], Any], items: Iterable[Any], fewest_threads: int = 1) -> Iterator[Any]:
+def in_threads(work: Callable[[Any], Any], items: Iterable[Any], fewest_threads: int = 1) -> Generator[Any, None, None]:
     """`work(item)` for each item, in order, on every core. Only a few results wait to be taken at any time."""
     threads, items = max(min(cores(), MOST_THREADS), fewest_threads), iter(items)
     first = list(islice(items, 2))

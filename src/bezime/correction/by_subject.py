@@ -29,10 +29,10 @@ def collect_days(parts: Iterable[tuple[np.ndarray, Any, Any]], lengths: np.ndarr
 
     The subjects have these numbers of days, and the second kind of array becomes `Ragged`.
     """
-    days, by_subject, by_day = Ragged(np.empty(0), lengths), None, None
+    days, size, by_subject, by_day = Ragged(np.empty(0), lengths), int(lengths.sum()), None, None
     for subjects, of_subjects, of_days in parts:
         by_subject = _put(by_subject, len(lengths), subjects, of_subjects)
-        by_day = _put(by_day, int(lengths.sum()), days.days_of(subjects), of_days)
+        by_day = _put(by_day, size, days.days_of(subjects), of_days)
     return by_subject, jax.tree.map(days.holding, by_day)
 
 

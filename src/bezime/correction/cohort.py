@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple, Self
 
-import jax
 import numpy as np
 from jaxtyping import Array
 
@@ -28,7 +27,7 @@ from bezime.errors import InputError, require_whole
 from bezime.kernels.tally import Tally, coverage, tally
 from bezime.kernels.zero_runs import RunLengthMixture
 from bezime.progress import with_progress
-from bezime.runtime import at_once, gathered, in_parallel, on_device, on_host, own_share, padded_size, summed, take
+from bezime.runtime import at_once, gathered, in_parallel, jit, on_device, on_host, own_share, padded_size, summed, take
 
 # The ends of recordings leave about this share of their days' epochs missing.
 _HARMLESS_MISSING = 0.03
@@ -300,7 +299,7 @@ def _one_pass(screened: ScreenedDays, rows: np.ndarray, plan: SummaryPlan, size:
     return _Pass(summaries | daily, counts, flags[0], flags[1], hours, times_seen > 0, days, codes)
 
 
-@partial(jax.jit, static_argnums=0)
+@partial(jit, static_argnums=0)
 def _read(method: Method, layout: Layout, kept: Array, recorded: Array | None = None) -> tuple[Any, Array]:
     """All that is taken from a chunk's counts: arrays with a row for each subject, and the times that were seen."""
     counts, observed = tally(kept if recorded is None else recorded)

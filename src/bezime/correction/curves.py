@@ -119,7 +119,7 @@ class Correction:
         coordinates = self.result.subjects.coordinates[rows]
         return np.asarray(coordinates if self.expansion is None else coordinates @ self.expansion.T)
 
-    def value_blocks(self, size: int = 16) -> Iterator[np.ndarray]:
+    def value_blocks(self, size: int = 64) -> Iterator[np.ndarray]:
         """The curves' values, a few subjects at a time."""
         return (self.values(slice(first, first + size)) for first in range(0, len(self.cohort.ids), size))
 

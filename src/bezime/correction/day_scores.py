@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from bezime.correction.method import Arrays, Layout
 from bezime.kernels.be_zime.problem import DayScores
@@ -42,12 +43,9 @@ def partial_scores(summaries: Arrays, layout: Layout, functions: np.ndarray) -> 
     """Subjects × days × segments × functions: the integrals of the observed values times each function."""
     rotation = layout.frame.mT @ by_segment(functions, layout.slots) / len(functions)
     projections = summaries["projections"]
-    partial = np.empty((*projections.shape[:3], functions.shape[1]))
-    for segment, directions in enumerate(rotation):
-        partial[:, :, segment] = (projections[:, :, segment].reshape(-1, len(directions)) @ directions).reshape(
-            *projections.shape[:2], -1
-        )
-    return partial
+    # One product for all segments is quicker than one each, though most of its matrix is zeros.
+    partial = projections.reshape(-1, rotation[..., 0].size) @ block_diag(*rotation)
+    return partial.reshape(*projections.shape[:3], -1)
 
 
 def observed_sums(summaries: Arrays, epochs: np.ndarray, table: np.ndarray, slots: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from bezime.correction.measurement_model import MeasurementModel
 from bezime.data.grid.segments import spanning_frame
 from bezime.errors import counted
 from bezime.kernels.blocks import REPLICATES, SUBJECTS, on_each_device
-from bezime.runtime import in_parallel, on_device, pad, padded_size, run, run_sharded, take
+from bezime.runtime import in_parallel, jit, on_device, pad, padded_size, run, run_sharded, take
 
 Arrays = dict[str, Any]
 """Saved fits hold a method's summaries and population under these keys, so a released key is never renamed."""
@@ -235,17 +235,17 @@ def without_padding(result: StageOne, subjects: int) -> StageOne:
     return result._replace(subjects=take(result.subjects, slice(subjects)))
 
 
-@partial(jax.jit, static_argnums=0)
+@partial(jit, static_argnums=0)
 def _estimate(method: Method, prepared: Any, layout: Layout, multiplicity: Array) -> StageOne:
     return method.estimate(prepared, layout, multiplicity)
 
 
-@partial(jax.jit, static_argnums=0)
+@partial(jit, static_argnums=0)
 def _predict(method: Method, prepared: Any, layout: Layout, population: Any) -> Subjects:
     return method.predict(prepared, layout, population)
 
 
-@partial(jax.jit, static_argnums=0)
+@partial(jit, static_argnums=0)
 def _estimate_batch(method: Method, shared: Any, multiplicities: Array) -> StageOne:
     def once(multiplicity: Array, shared: Any) -> StageOne:
         prepared, layout = shared

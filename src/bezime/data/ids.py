@@ -19,7 +19,7 @@ def id_key(value: object) -> str:
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
     text = (value.decode() if isinstance(value, bytes) else str(value)).strip()
-    whole = _WHOLE.fullmatch(text)
+    whole = "." in text and _WHOLE.fullmatch(text)
     return whole[1] if whole else text
 
 
@@ -74,8 +74,8 @@ def tidy_ids(ids: Iterable[object], where: str) -> np.ndarray:
     if keys.has_duplicates:
         repeated = listed(keys[keys.duplicated()].unique())
         raise InputError(f"Ids repeat in {where}: {repeated}. Each subject must appear once, under an id of its own.")
-    if all(len(key) < 19 and _WHOLE.fullmatch(key) for key in keys):
-        return np.array([int(key) for key in keys], dtype=np.int64)
+    if all(len(key) < 19 and _WHOLE.fullmatch(key) for key in keys.tolist()):
+        return np.array(list(map(int, keys.tolist())), dtype=np.int64)
     return keys.to_numpy(dtype=object)
 
 

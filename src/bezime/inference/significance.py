@@ -16,8 +16,11 @@ from bezime.inference.study import StudyData
 from bezime.kernels.solvers.qr import REDUNDANT
 from bezime.outcomes.outcome import FittedTarget, Outcome, Scores
 from bezime.terms.design import Design, FixedColumns
+from bezime.threads import in_chunks
 
-_SIGNS_AT_ONCE = 2**22
+_SIGNS_AT_ONCE = 2**21
+# With fewer replicates at once, a large cohort's time would go on fetching its scores from memory.
+_FEWEST_AT_ONCE = 12
 
 
 class NullHypothesis(NamedTuple):
@@ -170,10 +173,16 @@ def _small_sample_factor(study: StudyData, fitted: int) -> float:
 def _flip_signs(parts: _Parts, replicates: int, seed: int) -> tuple[float, float]:
     """The statistic, and its p-value."""
     score, totals, allowance = parts
-    generator, step = np.random.default_rng(seed), max(_SIGNS_AT_ONCE // len(totals), 1)
-    observed, as_large = score @ score, 0
-    for first in range(0, replicates, step):
+    observed = score @ score
+
+    def count_as_large(some: slice) -> int:
+        # One stream of random numbers, however the replicates are shared among threads.
+        signs = np.random.Generator(np.random.PCG64(seed).advance(some.start * len(totals))).random(
+            (some.stop - some.start, len(totals))
+        )
         # Signs, where the paper writes Bernoulli(0.5): multipliers of 0 and 1 reject a true null far too often.
-        signs = np.where(generator.random((min(step, replicates - first), len(totals))) < 0.5, -1.0, 1.0)
-        as_large += int((allowance * ((signs @ totals) ** 2).sum(axis=1) >= observed * (1 - 1e-10)).sum())
+        np.copysign(1.0, np.subtract(signs, 0.5, out=signs), out=signs)
+        return int((allowance * ((signs @ totals) ** 2).sum(axis=1) >= observed * (1 - 1e-10)).sum())
+
+    as_large = sum(in_chunks(count_as_large, replicates, max(_SIGNS_AT_ONCE // len(totals), _FEWEST_AT_ONCE)))
     return float(observed), (1 + as_large) / (1 + replicates)

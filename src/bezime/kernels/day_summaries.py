@@ -44,7 +44,9 @@ def summarise_bins(
         # Bins of one length need no frame, and are summed several times as fast without it.
         by_bin = values.reshape(*values.shape[:2], segments, parts, -1)
         known = split_missing(by_bin)[0]
-        terms = known.astype(float), (by_bin == 0).astype(jnp.uint16), (known != 0).astype(jnp.uint16)
+        # Single precision holds every whole number up to 2²⁴, and halves what a cohort's totals take.
+        kind = jnp.float32 if values.dtype == jnp.int16 and by_bin.shape[4] <= 2**9 else jnp.float64
+        terms = known.astype(kind), (by_bin == 0).astype(jnp.uint16), (known != 0).astype(jnp.uint16)
         return dict(zip(("totals", "zeros", "others"), sums(terms, axis=4), strict=True))
 
     def count(flags: Callable[[Array], Array]) -> Array:

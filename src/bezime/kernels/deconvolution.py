@@ -23,7 +23,7 @@ class LogPrior(NamedTuple):
     base: Float[ndarray, " point"]
     tilt: Float[ndarray, " point"]
 
-    def posterior(self, log_likelihood: Float[ndarray, "subject point"], covariate: ndarray) -> ndarray:
+    def posterior(self, log_likelihood: Float[ndarray, "#subject point"], covariate: ndarray) -> ndarray:
         return softmax(log_likelihood + self.base + covariate[:, None] * self.tilt, axis=1)
 
 
@@ -61,13 +61,24 @@ def log_prior(parameters: Float[ndarray, " parameter"], tilts: Float[ndarray, "p
 
 
 def prior_scores(
+    prior: LogPrior, log_likelihood: ndarray, covariate: ndarray, tilts: ndarray
+) -> Float[ndarray, "subject parameter"]:
+    """Each subject's derivatives of their marginal log-likelihood."""
+    before, after = (prior.posterior(it, covariate) for it in (np.zeros((1, len(tilts))), log_likelihood))
+    return _Family.of(tilts).means(after - before, covariate)
+
+
+def prior_information(
     prior: LogPrior, log_likelihood: ndarray, covariate: ndarray, tilts: ndarray, weights: ndarray
-) -> tuple[Float[ndarray, "subject parameter"], Float[ndarray, "parameter parameter"]]:
-    """Each subject's derivatives of their marginal log-likelihood, and the subjects' information with the penalty."""
+) -> Float[ndarray, "parameter parameter"]:
+    """That of these subjects, without the `prior_penalty`."""
     family = _Family.of(tilts)
-    before, after = (prior.posterior(it, covariate) for it in (np.zeros_like(log_likelihood), log_likelihood))
-    information = family.covariance(before, covariate, weights) - family.covariance(after, covariate, weights)
-    return family.means(after - before, covariate), information + family.penalty
+    before, after = (prior.posterior(it, covariate) for it in (np.zeros((1, len(tilts))), log_likelihood))
+    return family.covariance(before, covariate, weights) - family.covariance(after, covariate, weights)
+
+
+def prior_penalty(tilts: Float[ndarray, "point tilt"]) -> Float[ndarray, "parameter parameter"]:
+    return _Family.of(tilts).penalty
 
 
 def learn_prior(

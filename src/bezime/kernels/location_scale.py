@@ -26,7 +26,7 @@ from bezime.threads import in_chunks
 # The scale stays above this share of the deviation that d brings, or the likelihood would have a spike at each value.
 _LEAST_SCALE = 0.3
 _STEP, _SUBJECTS_AT_ONCE, _POLISHING_ROUNDS = 1e-5, 4096, 50
-# A cohort of several times this many subjects is searched on a sample, and only the last steps see everyone.
+# A cohort of over twice this many subjects is searched on a sample, and only the last steps see everyone.
 _SAMPLE = 2**15
 
 
@@ -87,17 +87,20 @@ def deconvolve(
 
     steps = _STEP / np.where(np.isin(np.arange(6), (1, 3)), np.ptp(errors), 1)
 
-    def by_chunk(work: Callable[..., Any], parameters: ndarray, stride: int = 1) -> Iterator[Any]:
-        """`work` on a few of every `stride`-th subject at a time: on their rows, their data and their six numbers."""
+    def by_chunk(work: Callable[..., Any], parameters: ndarray, sample: ndarray | None = None) -> Iterator[Any]:
+        """`work` on a few subjects at a time, of all or of a `sample`: on their rows, data and six numbers."""
 
         def of_chunk(places: slice) -> Any:
-            rows = slice(places.start * stride, places.stop * stride, stride)
+            rows = places if sample is None else sample[places]
             some = _Subjects(*(np.ascontiguousarray(part[..., rows]) for part in subjects))
             # A trial step can be far enough out to overflow. The search then takes a shorter one.
             with np.errstate(all="ignore"):
                 return work(rows, some, np.stack([block[rows] @ parameters[place] for block, place in blocks]))
 
-        return in_chunks(of_chunk, len(response) // stride, _SUBJECTS_AT_ONCE)
+        return in_chunks(of_chunk, len(response if sample is None else sample), _SUBJECTS_AT_ONCE)
+
+    def total(work: Callable[..., ndarray], parameters: ndarray, sample: ndarray | None) -> ndarray:
+        return np.sum([*by_chunk(work, parameters, sample)], axis=0) / (1 if sample is None else shares[sample].sum())
 
     def by_parameter(rows: slice, derivatives: ndarray) -> Float[ndarray, "subject parameter"]:
         found = np.zeros((derivatives.shape[1], edges[-1]))
@@ -110,7 +113,7 @@ def deconvolve(
         centre = function(at, some)
         return centre, [(function(at + it[:, None], some) - centre) / it.sum() for it in np.diag(steps)]
 
-    def loss(parameters: ndarray, stride: int = 1) -> tuple[float, ndarray]:
+    def loss(parameters: ndarray, sample: ndarray | None = None) -> tuple[float, ndarray]:
         def work(rows: slice, some: _Subjects, at: ndarray) -> ndarray:
             value, *derivatives = _log_likelihood(at, some) * shares[rows]
             gradient = np.zeros(edges[-1])
@@ -118,33 +121,31 @@ def deconvolve(
                 gradient[place] += derivative @ block[rows]
             return np.append(value.sum(), gradient)
 
-        found, penalty = stride * np.sum([*by_chunk(work, parameters, stride)], axis=0), precision * parameters
+        found, penalty = total(work, parameters, sample), precision * parameters
         return parameters @ penalty / 2 - found[0], penalty - found[1:]
 
-    def hessian_at(parameters: ndarray, stride: int = 1) -> ndarray:
+    def hessian_at(parameters: ndarray, sample: ndarray | None = None) -> ndarray:
         def work(rows: slice, some: _Subjects, at: ndarray) -> ndarray:
             found = np.zeros((edges[-1], edges[-1]))
             for (block, place), nudged in zip(blocks, slopes(_log_likelihood, at, some)[1], strict=True):
                 found[place] += (block[rows].T * shares[rows]) @ by_parameter(rows, nudged[1:])
             return found
 
-        hessian = np.diag(precision) - stride * sum(by_chunk(work, parameters, stride))
+        hessian = np.diag(precision) - total(work, parameters, sample)
         return (hessian + hessian.T) / 2
 
-    def maximum(stride: int) -> ndarray | None:
+    def maximum(sample: ndarray | None) -> ndarray | None:
         parameters = np.append(start / deviation, np.zeros(edges[-1] - len(start)))
-        parameters = minimize(loss, parameters, (stride,), "BFGS", jac=True, options={"gtol": 1e-5, "maxiter": 500}).x
-        if not (np.isfinite(hessian := hessian_at(parameters, stride)).all() and np.linalg.eigvalsh(hessian)[0] > 0):
+        parameters = minimize(loss, parameters, (sample,), "BFGS", jac=True, options={"gtol": 1e-5, "maxiter": 500}).x
+        if not (np.isfinite(hessian := hessian_at(parameters, sample)).all() and np.linalg.eigvalsh(hessian)[0] > 0):
             return None
-        # So that the result does not depend on where the search happened to stop.
-        for _ in range(_POLISHING_ROUNDS):
-            parameters = parameters - (step := np.linalg.solve(hessian, loss(parameters)[1]))
-            if not (length := np.abs(step).max()) >= 1e-10:
-                return parameters if np.isfinite(length) else None
-        return None
+        return _polished(lambda it: loss(it)[1], parameters, hessian)
 
-    tried = (maximum(stride) for stride in dict.fromkeys([max(len(response) // _SAMPLE, 1), 1]))
-    if (parameters := next((it for it in tried if it is not None), None)) is None:
+    # The sample decides only where the last steps begin.
+    counted, parameters = np.flatnonzero(shares), None
+    if len(counted) > 2 * _SAMPLE:
+        parameters = maximum(np.sort(np.random.default_rng(0).choice(counted, _SAMPLE, replace=False)))
+    if parameters is None and (parameters := maximum(None)) is None:
         return None
 
     inverse, unit = np.linalg.inv(hessian_at(parameters)), deviation * (high - low)
@@ -159,6 +160,19 @@ def deconvolve(
     list(by_chunk(fill, parameters))
     result.influence[:] -= shares @ result.influence
     return result
+
+
+def _polished(gradient_at: Callable[[ndarray], ndarray], parameters: ndarray, hessian: ndarray) -> ndarray | None:
+    """The gradient's root, by whole BFGS steps, so that the result does not depend on where a search stopped."""
+    gradient = gradient_at(parameters)
+    for _ in range(_POLISHING_ROUNDS):
+        parameters = parameters + (step := -np.linalg.solve(hessian, gradient))
+        if not (length := np.abs(step).max()) >= 1e-10:
+            return parameters if np.isfinite(length) else None
+        last, gradient = gradient, gradient_at(parameters)
+        if (curvature := (change := gradient - last) @ step) > 0:
+            hessian = hessian + np.outer(change, change) / curvature + np.outer(last, last) / (last @ step)
+    return None
 
 
 def _standardised(numbers: ndarray, subjects: _Subjects) -> tuple[ndarray, ...]:

@@ -76,6 +76,7 @@ FORMATS: list[BaseFormat | tuple[RecognisesHead, ReadsContent]] = [
     nhanes.PaxrawTable(),
     *table.DEVICES,
 ]
+_OWN_FORMATS = list(FORMATS)
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,11 @@ class _PairOfFunctions(Format):
 def all_formats() -> list[BaseFormat]:
     """The table as it stands now, since a program may add to it at any time."""
     return [entry if isinstance(entry, BaseFormat) else _PairOfFunctions(*entry) for entry in FORMATS]
+
+
+def has_only_own_formats() -> bool:
+    """Whether the table is as another process would find it."""
+    return list(map(id, FORMATS)) == list(map(id, _OWN_FORMATS))
 
 
 def start_reading(options: Options) -> Reading:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from bezime.readers.cells.dates import UndecidedDatesError
 from bezime.readers.dispatch import read_file
 from bezime.readers.file_names import NotDatesError, Owner, apparent_people, find_owners, perhaps_parts
 from bezime.readers.files import File
+from bezime.readers.helpers import KnownAs, ReadAhead, read_ahead
 from bezime.readers.options import Reading
 from bezime.readers.rows import DayRows, Rows, StampedRows
 
@@ -90,12 +92,19 @@ def _read_files(files: list[File], plan: _Plan, reading: Reading, gathering: Gat
     ids_of_file: dict[int, set[str]] = {}
     renamed: set[int] = set()
 
-    def read_one(position: int) -> None:
-        file, owner, in_own_folder = files[position], plan.owners.get(position), position in plan.in_own_folder
-        renaming = _Renaming(file.stem, owner, in_own_folder, plan.folders_outrank_rows) if owner else None
+    def renaming_of(position: int) -> _Renaming | None:
+        owner, in_own_folder = plan.owners.get(position), position in plan.in_own_folder
+        return _Renaming(files[position].stem, owner, in_own_folder, plan.folders_outrank_rows) if owner else None
+
+    def known_as(position: int) -> KnownAs:
+        return renaming.known_as if (renaming := renaming_of(position)) else None
+
+    def read_one(position: int, early: ReadAhead | None = None) -> None:
+        file, owner, renaming = files[position], plan.owners.get(position), renaming_of(position)
         reading.known_as = renaming.known_as if renaming else None
         gathering.begin_file(position, renaming)
-        read_file(file, gathering)
+        if not (early and early.add_to(gathering, file)):
+            read_file(file, gathering)
         ids_of_file[position] = gathering.file_ids
         if owner and renaming and renaming.applied:
             # A date in the file's name must agree with the rows' dates. Rows that have only day numbers cannot confirm
@@ -105,11 +114,14 @@ def _read_files(files: list[File], plan: _Plan, reading: Reading, gathering: Gat
             renamed.add(position)
         bar.update(1)
 
-    with progress_bar(len(files), "Reading files", shown=True) as bar:
+    with (
+        progress_bar(len(files), "Reading files", shown=True) as bar,
+        closing(read_ahead(files, reading, known_as)) as ahead,
+    ):
         undecided = []
-        for position in range(len(files)):
+        for position, early in enumerate(ahead):
             try:
-                read_one(position)
+                read_one(position, early)
             except UndecidedDatesError:
                 undecided.append(position)
         # By now a later file may have shown whether the day or the month comes first.

@@ -173,7 +173,7 @@ class BinnedCohort:
         epochs = (others if self.zero_inflated else zeros + others).reshape(flat)
         gaps = gaps_of(gather_days(self._has_gaps.flat, places, False), np.asarray(epochs.any(axis=2)), shape.own)
         doubtful = None if informative is None else zeros * informative[:, None, :, None]
-        bins = Bins(totals.reshape(flat), epochs, doubtful, weekdays, owners, gaps)
+        bins = Bins(totals.reshape(flat).astype(np.float64, copy=False), epochs, doubtful, weekdays, owners, gaps)
         return SubjectBlock(
             subjects,
             on_device(bins),

@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple, Self
 
-import jax
 import numpy as np
 
 from bezime.correction.by_subject import collect_days, gathered_days, map_rows, weighted_sum
@@ -13,9 +12,9 @@ from bezime.data.recordings.ragged import Ragged
 from bezime.kernels.pooled.parameters import PooledParameters
 from bezime.kernels.pooled.persistence import habit_gain
 from bezime.kernels.pooled.residuals import Residuals, examine_residuals
-from bezime.runtime import gathered, on_device, on_host
+from bezime.runtime import gathered, jit, on_device, on_host
 
-_examine_residuals = jax.jit(examine_residuals)
+_examine_residuals = jit(examine_residuals)
 
 
 class Habits(NamedTuple):

@@ -14,9 +14,9 @@ from bezime.kernels.pooled.parameters import (
     sum_bins,
     working_parameters,
 )
-from bezime.runtime import on_device, on_host, summed
+from bezime.runtime import jit, on_device, on_host, summed
 
-_e_step, _sum_moments, _sum_bins = jax.jit(e_step), jax.jit(sum_moments), jax.jit(sum_bins)
+_e_step, _sum_moments, _sum_bins = jit(e_step), jit(sum_moments), jit(sum_bins)
 
 
 def sum_over_bins(cohort: BinnedCohort, counted: np.ndarray) -> BinSums:

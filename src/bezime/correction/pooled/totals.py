@@ -6,7 +6,8 @@ So the total is unshrunk again, and given a likelihood whose variance is a power
 is learnt from the cohort, with no shape supposed, and follows the mean that the covariates suggest.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -22,16 +23,22 @@ from bezime.kernels.deconvolution import (
     equal_shares,
     learn_prior,
     log_prior,
+    prior_information,
+    prior_penalty,
     prior_scores,
     quantiles_of,
 )
+from bezime.runtime import take
+from bezime.threads import in_chunks
 
 _POINTS, _PARTS = 80, 16
 # As a share of the mean total. Added to each total, it leaves some noise to those who hardly move.
 _OFFSET = 0.03
 # The prior has few parameters, so a larger cohort is thinned to this many subjects to learn it.
 _MOST_SUBJECTS = 5000
-_STEP = 1e-3
+# The derivatives behind its standard errors are means, which so many subjects give to within a percent or two.
+_MOST_FOR_SLOPES = 50_000
+_STEP, _SUBJECTS_AT_ONCE = 1e-3, 1500
 
 
 class TotalsModel(NamedTuple):
@@ -59,7 +66,7 @@ class TotalsModel(NamedTuple):
             normal = np.sqrt(some.variance)[:, None] * ndtri((np.arange(_PARTS) + 0.5) / _PARTS)
             return np.where(self.covers(some)[:, None], found, normal)
 
-        return _by_subject(of_some, fit)
+        return map_rows(of_some, fit.totals)
 
     def intervals(self, fit: PooledFit, level: float) -> np.ndarray:
         """Subjects × 3: the posterior mean of the true total, and the ends of its interval."""
@@ -73,41 +80,46 @@ class TotalsModel(NamedTuple):
                 self._resolves(some)[:, None], found, normal.clip(0 if fit.parameters.nonnegative else None)
             )
 
-        return _by_subject(of_some, fit)
+        return map_rows(of_some, fit.totals)
 
     def shares_below(self, fit: PooledFit, totals: np.ndarray) -> Linearised:
         """The cohort's share of true totals under each of these."""
 
-        def by_subject(model: TotalsModel) -> np.ndarray:
-            def of_some(some: Totals) -> np.ndarray:
-                normal = ndtr((totals - some.estimate[:, None]) / model._deviation(some))
-                found = chances_below(model._posterior(some), model.grid, totals)
-                return np.where(self._resolves(some)[:, None], found, normal)
+        def below(model: TotalsModel, some: Totals) -> np.ndarray:
+            normal = ndtr((totals - some.estimate[:, None]) / model._deviation(some))
+            found = chances_below(model._posterior(some), model.grid, totals)
+            return np.where(self._resolves(some)[:, None], found, normal)
 
-            return _by_subject(of_some, fit)
+        def change(some: Totals, weights: np.ndarray) -> np.ndarray:
+            before = below(self, some)
+            return np.array([weights @ (below(model, some) - before) for model in nudged])
 
         shares, (_, influence, outside) = fit.cohort.weights / fit.cohort.weights.sum(), self.error(fit)
-        estimate = shares @ (own := by_subject(self))
-        slopes = (
-            np.array([shares @ by_subject(self.moved(it)) - estimate for it in _STEP * np.eye(len(outside))]) / _STEP
-        )
+        estimate = shares @ (own := map_rows(partial(below, self), fit.totals))
+        nudged = [self.moved(it) for it in _STEP * np.eye(len(outside))]
+        slopes = _estimated_sum(change, fit) / fit.cohort.weights.sum() / _STEP
         return Linearised(estimate, own - estimate + influence @ slopes, outside @ slopes)
 
     def error(self, fit: PooledFit) -> Linearised:
         """Of the prior's parameters and of `log_noise`, in the cohort that this was learnt from."""
         weights, noisier = fit.cohort.weights, self._replace(log_noise=_STEP)
-        scores, information, crossed = [], 0.0, 0.0
-        for rows, some in _chunks(fit):
-            counted, inside = weights[rows] * self.covers(some), self.covers(some)[:, None]
-            (own, added), (moved, _) = (
-                prior_scores(self.prior, it.log_likelihood(some), self.covariate(some), self.tilts, counted)
-                for it in (self, noisier)
-            )
-            scores.append(own * inside)
-            information, crossed = information + added, crossed + counted @ (moved - own) / _STEP
+
+        def scores(model: TotalsModel, some: Totals) -> np.ndarray:
+            found = prior_scores(self.prior, model.log_likelihood(some), self.covariate(some), self.tilts)
+            return found * self.covers(some)[:, None]
+
+        def curvatures(some: Totals, weights: np.ndarray) -> np.ndarray:
+            """The information, and in a last row the scores' derivative in the noise."""
+            given = self.prior, self.log_likelihood(some), self.covariate(some), self.tilts
+            crossed = weights @ (scores(noisier, some) - scores(self, some)) / _STEP
+            return np.vstack([prior_information(*given, weights * self.covers(some)), crossed])
+
+        *information, crossed = _estimated_sum(curvatures, fit)
+        # The penalty counts once for each lot of subjects of the size that the prior was learnt from.
+        inverse = np.linalg.inv(information + prior_penalty(self.tilts) * -(-len(weights) // _MOST_SUBJECTS))
         _, of_noise, outside = fit.serial.linearised(lambda it: np.array([it.mean_error]))
         of_noise, outside = (part / max(fit.serial.solution.mean_error, 1e-300) for part in (of_noise, outside))
-        inverse, centred = np.linalg.inv(information), np.concatenate(scores)
+        centred = map_rows(partial(scores, self), fit.totals)
         centred -= weights @ centred / weights.sum()
         of_prior = (weights.sum() * centred + of_noise * crossed) @ inverse
         outside = np.append(outside * crossed @ inverse, outside)
@@ -158,12 +170,7 @@ class TotalsModel(NamedTuple):
 
 
 def learn_totals(fit: PooledFit) -> TotalsModel:
-    totals = fit.totals
-    weights = fit.cohort.weights
-    counted = np.flatnonzero(weights > 0)
-    chosen = counted[np.argsort(totals.estimate[counted], kind="stable")][:: -(-len(counted) // _MOST_SUBJECTS)]
-    totals, weights = Totals(*(part[chosen] for part in totals)), weights[chosen]
-
+    totals, weights = _thinned(fit, _MOST_SUBJECTS)
     mean = float(np.average(totals.estimate, weights=weights))
     # The variance was learnt as a power of (level + LEAST_LEVEL). Convert it to the power of (level + _OFFSET) that
     # grows as fast at the mean level.
@@ -191,10 +198,15 @@ def learn_totals(fit: PooledFit) -> TotalsModel:
     return model._replace(prior=prior, converged=converged)
 
 
-def _by_subject(work: Callable[[Totals], np.ndarray], fit: PooledFit) -> np.ndarray:
-    return map_rows(work, fit.totals)
+def _thinned(fit: PooledFit, most: int) -> tuple[Totals, np.ndarray]:
+    """Subjects who count, evenly from the least active to the most, and their weights."""
+    counted = np.flatnonzero(fit.cohort.weights > 0)
+    chosen = counted[np.argsort(fit.totals.estimate[counted], kind="stable")][:: -(-len(counted) // most)]
+    return take(fit.totals, chosen), fit.cohort.weights[chosen]
 
 
-def _chunks(fit: PooledFit) -> Iterator[tuple[slice, Totals]]:
-    for first in range(0, len(fit.coefficients), _MOST_SUBJECTS):
-        yield (rows := slice(first, first + _MOST_SUBJECTS)), Totals(*(part[rows] for part in fit.totals))
+def _estimated_sum(work: Callable[[Totals, np.ndarray], np.ndarray], fit: PooledFit) -> np.ndarray:
+    """Over the cohort, of what `work` makes of some subjects and their weights."""
+    totals, weights = _thinned(fit, _MOST_FOR_SLOPES)
+    parts = in_chunks(lambda rows: work(take(totals, rows), weights[rows]), len(weights), _SUBJECTS_AT_ONCE)
+    return np.sum(list(parts), axis=0) * (fit.cohort.weights.sum() / weights.sum())

@@ -16,6 +16,7 @@ from bezime.data.recordings.ragged import Chunk, Ragged, chunks_by_length, padde
 from bezime.data.recordings.recording import Recording
 from bezime.data.recordings.values import blank, is_observed, missing_value
 from bezime.progress import with_progress
+from bezime.threads import in_threads
 
 _BLOCK_VALUES = 2**21
 
@@ -102,6 +103,11 @@ class ScreenedDays:
         """The `chunks` of all remaining subjects, with a progress bar."""
         chunks = list(self.chunks())
         return with_progress(chunks, list(map(len, chunks)), description)
+
+    def in_threads(self, work: Callable[[np.ndarray], Any], description: str) -> list[Any]:
+        """Likewise on every core: what `work` makes of each."""
+        chunks = list(self.chunks())
+        return list(with_progress(in_threads(work, chunks), list(map(len, chunks)), description))
 
     def remaining(self, rows: np.ndarray, block: np.ndarray | None = None) -> np.ndarray:
         """These rows' bits, as in `kept`. `block` is their values, if the caller has read them already."""

@@ -100,10 +100,9 @@ def mask_by_flags(screened: ScreenedDays, flags: ScreenedDays) -> ScreenedDays:
             "The wear flags have dates and the activity has day numbers, or the reverse, so their days cannot be "
             "matched. Give dates in both, or day numbers in both."
         )
-    covered, unflagged, flagged = places < theirs.clock.length, 0, 0
+    covered, counts = places < theirs.clock.length, []
 
     def not_worn(rows: np.ndarray, block: np.ndarray) -> np.ndarray:
-        nonlocal unflagged, flagged
         values, has_day = np.zeros(block.shape, theirs.values.dtype), np.zeros(block.shape[:2], bool)
         matched = np.flatnonzero(partners[rows] >= 0)
         # A person's flags may go on far longer than one visit does.
@@ -115,10 +114,11 @@ def mask_by_flags(screened: ScreenedDays, flags: ScreenedDays) -> ScreenedDays:
         known, observed = is_observed(values) & covered & has_day[..., None], is_observed(block)
         if (known & (values != 0) & (values != 1)).any():
             raise InputError("Wear flags must be 1 for worn and 0 for not worn. Check which file holds the flags.")
-        unflagged, flagged = unflagged + int((observed & ~known).sum()), flagged + int((observed & known).sum())
+        counts.append(((observed & ~known).sum(), (observed & known).sum()))
         return known & (values == 0)
 
     masked = _mask_nonwear(_in_order(screened, "mask_nonwear", by_value=False), "the flags given", not_worn)
+    unflagged, flagged = np.sum(counts, axis=0).tolist()
     if not flagged:
         raise InputError("The wear flags share no subject, day and time with the activity. Check their ids and days.")
     return masked.noting(f"{counted(unflagged, 'epoch')} had no wear flag, and were kept.") if unflagged else masked
@@ -338,15 +338,20 @@ def _mask_values(
 def _mask(
     screened: ScreenedDays, rule: str, reason: str, change: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 ) -> ScreenedDays:
-    """`change` gives some rows' bits before and after the screen. A day left with nothing is excluded, for `reason`."""
+    """`change` gives some rows' bits before and after the screen. Several threads call it at once.
+
+    A day left with nothing is excluded, for `reason`.
+    """
     kept, lost = no_bits(screened), screened.for_each_day(bool)
-    before = after = 0
-    for rows in screened.sweep("Screening"):
+
+    def apply(rows: np.ndarray) -> tuple[int, int]:
         old_bits, new_bits = change(rows)
         kept[rows] = new_bits
         had, has = bits.count(old_bits), bits.count(new_bits)
-        before, after = before + int(had.sum()), after + int(has.sum())
         lost[rows] = (had > 0) & (has == 0)
+        return had.sum(), has.sum()
+
+    before, after = np.sum(screened.in_threads(apply, "Screening"), axis=0).tolist()
     share = (before - after) / max(before, 1)
     outcome = f"{counted(before - after, 'epoch')} removed, {share:.1%} of those before this step"
     screens = (*screened.screens, Screen(rule, outcome))

@@ -51,7 +51,10 @@ class RowShape:
 
 
 def _filled_length(record: list[str]) -> int:
-    return next((length for length in range(len(record), 0, -1) if record[length - 1].strip()), 0)
+    length = len(record)
+    while length and not record[length - 1].strip():
+        length -= 1
+    return length
 
 
 @dataclass(frozen=True, slots=True)

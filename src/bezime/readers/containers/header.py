@@ -10,6 +10,7 @@ from bezime.readers.options import Reading
 HEADER_ROWS = 100
 
 _BEGINS_WITH_DIGIT = re.compile(r'\s*"?[+-]?\d')
+_BEGINS_WITH_LETTER = re.compile(r'"?[^\W\d]')
 _DIGITS = re.compile(r"\d+")
 _ORDINARY_NAMES = {name for role in (ID, TIME, DATE, WEEKDAY, STEPS, COUNTS) for rank in role for name in rank}
 
@@ -24,7 +25,7 @@ def known_names(row: Sequence[str], reading: Reading) -> int:
 
 def find_header(rows: Sequence[Sequence[str]], reading: Reading) -> int:
     """Which of a table's first rows names its columns: titles are narrower, and data have fewer words."""
-    filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
+    filled = [sum(map(bool, map(str.strip, row))) for row in rows]
     widest = max(filled)
 
     all_words = (
@@ -45,8 +46,8 @@ def find_header(rows: Sequence[Sequence[str]], reading: Reading) -> int:
         """How much a row looks like column names, as a key to sort by."""
         if 2 * filled[index] <= widest:
             return -1, 0
-        cells = {cell.strip() for cell in rows[index]}.difference(MISSING_WORDS)
-        words = [cell for cell in cells if re.match(r'"?[^\W\d]', cell)]
+        words = [cell for cell in set(map(str.strip, rows[index])) if _BEGINS_WITH_LETTER.match(cell)]
+        words = [word for word in words if word not in MISSING_WORDS]
         if not words:
             return 0, 0
         names_ids = any(_surely_names_ids(word, reading) for word in words)
