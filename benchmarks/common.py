@@ -1,8 +1,9 @@
-"""What the benchmarks share: the data, the clock and the R baseline."""
+"""What the benchmarks share: the data, the clock, the R baseline and the last release."""
 
 import os
 import statistics
 import subprocess
+import sys
 import tempfile
 import time
 import warnings
@@ -14,6 +15,7 @@ import bezime
 
 HERE = Path(__file__).parent
 DATA = HERE.parent / os.environ.get("BEZIME_SHARED", "../shared") / "data"
+RELEASE = "a966d60"
 
 warnings.simplefilter("ignore", bezime.BezimeWarning)
 
@@ -45,6 +47,23 @@ def r_stage_one_seconds(activity, n_basis, segments, tuned=False, repeats=3):
             for _ in range(repeats)
         ]
     return statistics.median(run[0] for run in runs)
+
+
+def commands(scratch):
+    """How to run the `bezime` command as it is "now" and in the last "release", each with its environment.
+
+    Both keep their bytecode, as an installed package does.
+    """
+    archive = subprocess.check_output(["git", "archive", RELEASE, "src"], cwd=HERE.parent)
+    subprocess.run(["tar", "-x", "-C", scratch], input=archive, check=True)
+    usual = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(scratch / "bytecode")}
+    return {
+        "now": ([sys.executable, "-m", "bezime"], usual),
+        "release": (
+            [sys.executable, "-c", "from bezime.cli.main import main; main()"],
+            usual | {"PYTHONPATH": str(scratch / "src")},
+        ),
+    }
 
 
 def show(rows):

@@ -1,10 +1,12 @@
-"""How long a long CSV takes to read, beside Arrow's bare parser, and how time and memory grow with its rows."""
+"""How long files take to read, beside Arrow's bare parser, and how time and memory grow with their rows."""
 
 import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +15,7 @@ import pyarrow.csv
 import pyarrow.parquet
 
 import bezime
+from benchmarks.common import DATA
 
 WEEK = 7 * 1440
 ISO = "%Y-%m-%d %H:%M:%S"
@@ -81,6 +84,22 @@ def best_seconds(*calls):
     return seconds.min(axis=0)
 
 
+def wide_tables(text):
+    pyarrow.csv.write_csv(pyarrow.parquet.read_table(parquet := DATA / "nhanes" / "steps.parquet"), text)
+    for name, path, bare in (("Parquet", parquet, pyarrow.parquet.read_table), ("CSV", text, pyarrow.csv.read_csv)):
+        arrow, ours = best_seconds(partial(bare, path), partial(bezime.read, path))
+        yield f"NHANES as a wide {name} file", f"{ours:.2f} s, {ours / arrow:.1f} times as long as Arrow"
+
+
+def many_files(folder):
+    def alone():
+        with patch("bezime.readers.helpers.can_help", lambda: False):
+            bezime.read(folder)
+
+    helped, unhelped = best_seconds(partial(bezime.read, folder), alone)
+    return f"A folder of {MANY:,} weeks", f"{helped:.1f} s, {helped / unhelped:.2f} of the time in one process"
+
+
 def peak_bytes(path):
     return int(subprocess.run([sys.executable, "-c", PEAK, path], capture_output=True, check=True).stdout)
 
@@ -111,6 +130,8 @@ def measure() -> list[tuple[str, str]]:
             ("bezime.read, the same rows with stamps like 03/13/2024 08:00:00 AM", f"{ours_american:.2f} s"),
             ("Time for ten times the rows", f"{ours / tenth:.1f} times"),
         ]
+        rows += wide_tables(Path(folder, "wide.csv"))
+        rows.append(many_files(write_folder(Path(folder, "files"), MANY)))
     if sys.platform == "linux":
         writers = {"a long CSV": write_long, "a long Parquet file": write_parquet, "a folder": write_folder}
         rows += [memory_for_ten_times_the_rows(what, write) for what, write in writers.items()]

@@ -1,6 +1,6 @@
 """From counts on disk to bands, for 100,000 and for 1,000,000 people; and how soon `--help` returns.
 
-Needs Linux, and 12 GB in TMPDIR, which it gives back. `python -m benchmarks.scale 20000` has a smaller cohort.
+Needs Linux, git, and 15 GB in TMPDIR, which it gives back. `python -m benchmarks.scale 20000` has a smaller cohort.
 """
 
 import os
@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 import bezime
-from benchmarks.common import show, warm_seconds
+from benchmarks.common import commands, show, warm_seconds
 
 COMMAND = str(Path(sys.executable).with_name("bezime"))
 DISTINCT = 2000
@@ -44,10 +44,10 @@ def write_cohort(study, subjects, folder):
     return folder / "steps.npy", folder / "subjects.csv"
 
 
-def watch(command):
+def watch(command, environment=os.environ):
     """The seconds, and the peaks in gigabytes: of the process's own memory, and with the pages of files it maps."""
     start, peaks = time.perf_counter(), {"RssAnon": 0, "VmHWM": 0}
-    environment = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"}
+    environment = environment | {"JAX_ENABLE_COMPILATION_CACHE": "false"}
     with tempfile.TemporaryFile("w+") as log:
         task = subprocess.Popen(command, stdout=log, stderr=log, env=environment)
         while task.poll() is None:
@@ -80,8 +80,12 @@ def measure(subjects=1_000_000):
         files = write_cohort(study, subjects, Path(scratch))
         large = watch([sys.executable, "-c", JOB, *files])
         yield f"The same for {subjects:,}", f"{in_words(*large)}: {large[0] / small[0]:.1f} times as long"
-        command = watch([COMMAND, "fit", *files, *FLAGS, "--out", f"{scratch}/results"])
-        yield "The same by `bezime fit`, which also saves the fit and writes the report", in_words(*command)
+        now, release = (
+            watch([*command, "fit", *files, *FLAGS, "--out", f"{scratch}/{name}"], environment)
+            for name, (command, environment) in commands(Path(scratch)).items()
+        )
+        yield "The same by `bezime fit`, which also saves the fit and writes the report", in_words(*now)
+        yield "The same in the last release", f"{in_words(*release)}, so we take {now[0] / release[0]:.2f} of its time"
 
 
 if __name__ == "__main__":

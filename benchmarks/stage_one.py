@@ -57,7 +57,7 @@ def measure():
     small = r_stage_one_seconds(steps, 6, 3)
     return [
         ("Stage one on NHANES in R, plain and tuned", f"{plain:.0f} s and {tuned:.0f} s"),
-        ("Stage one, warm", f"{against_r(warm)}; {warm / one_sum:.0f} NumPy sums over the counts"),
+        ("Stage one, warm", f"{against_r(warm)}; {warm / one_sum:.1f} NumPy sums over the counts"),
         ("Stage one, first call, compiling", against_r(cold)),
         ("Stage one, first call, with the compilation cache", against_r(cached)),
         ("`pooled`, warm", against_r(pooled)),

@@ -59,3 +59,9 @@ def test_work_in_parallel_comes_back_in_order_in_float64_and_with_its_errors():
 def test_matplotlib_is_imported_only_to_draw():
     program = "import sys, bezime; bezime.fit, bezime.load, bezime.bayes.sample; print('matplotlib' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "False\n"
+
+
+def test_a_fit_from_the_command_line_does_not_wait_for_scipys_statistics_nor_its_reading_for_jax():
+    program = "import sys, bezime.cli.inputs; print('jax' in sys.modules)\n"
+    program += "import bezime.cli.analysing, bezime.report.document.contents; print('scipy.stats' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).split() == ["False", "False"]

@@ -77,7 +77,7 @@ def _resolve(device: Device) -> tuple[jax.Device, ...]:
         except RuntimeError:
             raise InputError(
                 f"JAX finds no {device.upper()}. For an NVIDIA card, install its driver and the cuda extra, "
-                'pip install ".[cuda]"; or leave the device out.'
+                'pip install ".[cuda]", or ".[cuda12]" for a driver before 580; or leave the device out.'
             ) from None
     devices = tuple(device) if isinstance(device, Sequence) else (device,)
     if not devices or not all(isinstance(it, jax.Device) for it in devices):

@@ -49,7 +49,8 @@ def computing() -> Iterator[None]:
 def run(kernel: Callable[..., Any], *arguments: Any) -> Any:
     """Call a jitted kernel on one device, and return its arrays as NumPy."""
     with computing():
-        return jax.tree.map(np.array, kernel(*arguments))
+        # A GPU reports a lack of memory only once it is waited for.
+        return jax.tree.map(np.array, jax.block_until_ready(kernel(*arguments)))
 
 
 def run_sharded(axis: str, length: int, kernel: Callable[..., Any], *arguments: Any) -> Any:

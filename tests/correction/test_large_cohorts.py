@@ -87,3 +87,27 @@ def test_a_long_pass_counts_off_its_subjects(cohort, monkeypatch):
     bezime.fit(*cohort, method="pooled", zeros="valid")
     assert {"Summarising the days", "Stage one, round 2", "Curves"} <= {bar.description for bar in bars}
     assert all(bar.done == bar.total >= 299 for bar in bars)
+
+
+def test_a_large_cohort_starts_from_a_sample_and_then_needs_fewer_rounds(monkeypatch):
+    study = bezime.simulate(1000, design="realistic", n_times=60)
+    counts, options = study.activity.counts.values, {"method": "pooled", "zeros": "valid"}
+    plain, exact = (bezime.correct(bezime.Activity(counts), tol=tol, **options) for tol in (1e-3, 1e-10))
+    monkeypatch.setattr("bezime.correction.pooled.method._SAMPLE", 250)
+    sampled, backwards = (bezime.correct(bezime.Activity(it), **options) for it in (counts, counts[::-1]))
+    assert sampled.iterations < plain.iterations
+    assert float((abs(sampled.values - exact.values) / exact.standard_errors).mean()) < 0.05
+    assert_allclose(backwards.values[::-1], sampled.values, rtol=0, atol=1e-8)
+
+
+def test_samples_leave_the_estimates_and_nearly_their_errors_as_they_are(cohort, monkeypatch):
+    def fitted():
+        fit = bezime.fit(*cohort, method="pooled", zeros="valid", total="spline")
+        return fit.beta, fit.sandwich().standard_error
+
+    beta, error = fitted()
+    monkeypatch.setattr("bezime.kernels.location_scale._SAMPLE", 140)
+    monkeypatch.setattr("bezime.correction.pooled.totals._MOST_FOR_SLOPES", 150)
+    from_samples = fitted()
+    assert_allclose(from_samples[0], beta, rtol=0, atol=1e-7)
+    assert_allclose(from_samples[1], error, rtol=0.02)

@@ -57,3 +57,19 @@ def test_small_systems_agree_with_lapack():
     matrices, right = random.normal(size=(50, 5, 5)), random.normal(size=(50, 5, 2))
     matrices = matrices @ matrices.mT
     assert_allclose(run(jax.jit(solve_each), matrices, right), np.linalg.solve(matrices, right), rtol=1e-8)
+
+
+def test_zero_inflation_solves_its_equation_closely_for_each_subject_alone():
+    """In a block the slowest subject earns the others further steps, which could hide a loose rule for stopping."""
+    random = np.random.default_rng(4)
+    curves = np.exp(random.normal(0, 2, (3000, 1, 1, 1)) + random.normal(0, 2, (3000, 1, 1, 20)))
+    zeros = random.binomial(7, random.beta(0.5, 0.5, (3000, 1, 1, 1)), curves.shape).astype(np.uint8)
+    found = run(
+        jax.jit(jax.vmap(maximise_poisson)), zeros, np.full((3000, 1, 1), 140), curves, random.random((3000, 1, 1))
+    )
+    by_chance, low, high = np.exp(-curves.clip(1e-8, 200)), np.zeros(found.shape), np.full(found.shape, CEILING)
+    for _ in range(60):
+        middle = (low + high) / 2
+        is_low = (zeros / (middle[..., None] + (1 - middle[..., None]) * by_chance)).sum(axis=3) > 140
+        low, high = np.where(is_low, middle, low), np.where(is_low, high, middle)
+    assert_allclose(found, low, rtol=1e-8, atol=1e-10)

@@ -76,7 +76,12 @@ def field_names(path):
             return {prefix}
         return {name for key, item in value.items() for name in walk(item, f"{prefix}/{key}")}
 
-    return walk(json.loads(xr.load_dataset(path, group="state")["document"].values.tobytes()), "")
+    return walk(
+        json.loads(
+            xr.load_dataset(path, group="state", engine="h5netcdf", phony_dims="sort")["document"].values.tobytes()
+        ),
+        "",
+    )
 
 
 @pytest.mark.parametrize("kind", [*FITS, *POSTERIORS])

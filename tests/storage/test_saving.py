@@ -88,3 +88,14 @@ def test_a_full_disk_leaves_the_earlier_file(fitted, saved, monkeypatch):
 def test_text_does_not_become_a_spreadsheet_formula(tmp_path):
     write_csv(pd.DataFrame({"=id": ["=1+1", "@a", "-7", "007"], "value": [-1.5, 2, 3, 4]}), tmp_path / "table.csv")
     assert (tmp_path / "table.csv").read_text() == "'=id,value\n'=1+1,-1.5\n'@a,2.0\n-7,3.0\n007,4.0\n"
+
+
+def test_a_changed_byte_in_an_array_is_noticed(fitted, tmp_path):
+    fitted.save(path := tmp_path / "fit.nc")
+    with h5py.File(path) as file:
+        chunk = max(file["state"].values(), key=lambda it: it.nbytes).id.get_chunk_info(0)
+    whole = path.read_bytes()
+    for place in np.linspace(2, chunk.size - 1, 9).astype(int) + chunk.byte_offset:
+        path.write_bytes(whole[:place] + bytes([whole[place] ^ 4]) + whole[place + 1 :])
+        with pytest.raises(InputError, match="damaged"):
+            bezime.load(path)

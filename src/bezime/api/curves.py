@@ -90,7 +90,7 @@ class Curves(Facade[Corrected]):
     @property
     def values(self) -> xr.DataArray:
         """The curves, as subjects × times, in the activity's units for one epoch. Each use computes them anew."""
-        values = np.concatenate(list(self._correction.value_blocks()))
+        values = np.array(self._correction.values(slice(None)))
         return labelled("values", values, subject=self.ids, time=self._correction.plan.clock.labels)
 
     @property

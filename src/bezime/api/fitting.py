@@ -283,5 +283,5 @@ def load(path: str | Path) -> Fit | Posterior:
         return Fit(result) if isinstance(result, Analysis) else Posterior(result)
     except InputError as error:
         raise InputError(f"{path} cannot be opened. {error}") from None
-    except (KeyError, TypeError, ValueError) as error:
+    except (LookupError, TypeError, ValueError) as error:
         raise netcdf.damaged(Path(path)) from error

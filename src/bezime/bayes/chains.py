@@ -12,8 +12,8 @@ from numpyro import handlers
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import constrain_fn, potential_energy
 
+from bezime import devices
 from bezime.bayes.models import MODELS, key_of
-from bezime.devices import accelerator_bytes, local, using
 from bezime.errors import require_choice, require_share, require_whole
 from bezime.runtime import computing, on_device, on_host, take
 from bezime.threads import cores
@@ -58,12 +58,12 @@ def run_chains(
     """Chains × draws of the parameters, and of the sampler's statistics under ArviZ's names."""
     shared, total, stopped = on_device(run), tuning.warmup + draws, Event()
     keys = np.stack([np.random.SeedSequence([*seed, index]).generate_state(2) for index in range(chains)])
-    device, is_batched = local()[0], accelerator_bytes() is not None
+    device, is_batched = devices.local()[0], devices.accelerator_bytes() is not None
 
     def sample(key: np.ndarray, compile_only: bool = False) -> Any:
         """One chain, or with a key for each, all of them. Iterations are the first axis."""
         # A thread inherits neither float64 nor the device from the one that made it.
-        with using(device), computing():
+        with devices.using(device), computing():
             start, stride = _kernels(tuning, is_batched)
             state, parts = start(shared, key), []
             if compile_only:

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from bezime.correction.by_subject import map_rows
 from bezime.correction.curves import Correction, measurement_model_of
 from bezime.terms.curve_set import CurveSet
 
@@ -92,7 +93,7 @@ def latent_curves(curve_set: CurveSet, factor: np.ndarray) -> LatentCurves:
     directions, deviations, _ = np.linalg.svd(prior_root)
     root, inverse = ((directions * deviations**power) @ directions.T for power in (1, -1))
     rotation = inverse @ prior_root
-    variances, axes = np.linalg.eigh(rotation @ covariances @ rotation.T)
+    variances, axes = map_rows(lambda some: tuple(np.linalg.eigh(rotation @ some @ rotation.T)), covariances)
     means = np.einsum("sk,skl->sl", (coefficients - prior_means) @ inverse, axes)
     precision = np.maximum(1 / variances - 1, 0)
     return LatentCurves(prior_means, root, axes, precision, means * (1 + precision), *_angles(correction), factor)

@@ -16,6 +16,7 @@ from bezime.data.recordings.screened import ScreenedDays
 from bezime.data.screening.windows import align
 from bezime.errors import InputError
 from bezime.runtime import take
+from bezime.threads import in_chunks
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,9 +120,10 @@ class Correction:
         coordinates = self.result.subjects.coordinates[rows]
         return np.asarray(coordinates if self.expansion is None else coordinates @ self.expansion.T)
 
-    def value_blocks(self, size: int = 64) -> Iterator[np.ndarray]:
-        """The curves' values, a few subjects at a time."""
-        return (self.values(slice(first, first + size)) for first in range(0, len(self.cohort.ids), size))
+    @property
+    def lowest_values(self) -> np.ndarray:
+        """Of each subject's curve."""
+        return np.concatenate([*in_chunks(lambda rows: self.values(rows).min(axis=1), len(self.cohort.ids), 512)])
 
     def locate(self, screened: ScreenedDays) -> tuple[ScreenedDays, np.ndarray]:
         """The activity that these curves were made from, on their clock, and where each subject is in it."""

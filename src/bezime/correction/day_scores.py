@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
+from bezime.correction.by_subject import map_rows
 from bezime.correction.method import Arrays, Layout
 from bezime.kernels.be_zime.problem import DayScores
 
@@ -36,7 +37,7 @@ def by_segment(table: np.ndarray, slots: np.ndarray) -> np.ndarray:
 
 def observed_epochs(summaries: Arrays) -> np.ndarray:
     """Subjects × days × segments: how many epochs were observed."""
-    return np.einsum("...b->...", np.bitwise_count(summaries["observed"]), dtype=np.int32)
+    return map_rows(lambda bits: np.einsum("...b->...", np.bitwise_count(bits), dtype=np.int32), summaries["observed"])
 
 
 def partial_scores(summaries: Arrays, layout: Layout, functions: np.ndarray) -> np.ndarray:

@@ -29,8 +29,7 @@ def curve_notices(correction: Correction) -> tuple[str, ...]:
         )
     notices += silence_notices(correction)
     signed = plan.settings.family == "gaussian" and correction.mean_curve.min() < 0
-    blocks = () if signed or correction.never_negative else correction.value_blocks()
-    if dipping := sum(int((block.min(axis=1) < -1e-8).sum()) for block in blocks):
+    if dipping := 0 if signed or correction.never_negative else int((correction.lowest_values < -1e-8).sum()):
         notices.append(
             f"The curves of {dipping:,} of {counted(subjects, 'subject')} dip below zero, as smooth curves can near "
             "hours of little activity or near outlying values. They were left as they are. A window of waking hours "

@@ -8,7 +8,7 @@ from typing import Any
 import jax
 from jax.sharding import PartitionSpec
 
-from bezime.devices import accelerator_bytes
+from bezime import devices
 
 # Few enough subjects to stay in a processor's cache, and enough to keep a GPU busy.
 BLOCK, _BLOCK_ON_ACCELERATOR = 64, 2**14
@@ -31,7 +31,7 @@ def map_blocks(function: Callable[..., Any], *arrays: Any, shared: tuple[Any, ..
 def _in_blocks(function: Callable[..., Any], arrays: tuple[Any, ...], shared: tuple[Any, ...]) -> Any:
     subjects = len(jax.tree.leaves(arrays)[0])
     # JAX traces anew for each device.
-    most = BLOCK if accelerator_bytes() is None else _BLOCK_ON_ACCELERATOR
+    most = BLOCK if devices.accelerator_bytes() is None else _BLOCK_ON_ACCELERATOR
     if subjects <= most or subjects % BLOCK:
         return function(*arrays, *shared)
     blocks = jax.tree.map(lambda array: array.reshape(-1, gcd(subjects, most), *array.shape[1:]), arrays)

@@ -25,7 +25,7 @@ from bezime.threads import in_chunks
 
 # The scale stays above this share of the deviation that d brings, or the likelihood would have a spike at each value.
 _LEAST_SCALE = 0.3
-_STEP, _SUBJECTS_AT_ONCE, _POLISHING_ROUNDS = 1e-5, 4096, 50
+_STEP, _SUBJECTS_AT_ONCE, _POLISHING_ROUNDS = 3e-4, 4096, 50
 # A cohort of over twice this many subjects is searched on a sample, and only the last steps see everyone.
 _SAMPLE = 2**15
 
@@ -102,7 +102,7 @@ def deconvolve(
     def total(work: Callable[..., ndarray], parameters: ndarray, sample: ndarray | None) -> ndarray:
         return np.sum([*by_chunk(work, parameters, sample)], axis=0) / (1 if sample is None else shares[sample].sum())
 
-    def by_parameter(rows: slice, derivatives: ndarray) -> Float[ndarray, "subject parameter"]:
+    def by_parameter(rows: slice | ndarray, derivatives: ndarray) -> Float[ndarray, "subject parameter"]:
         found = np.zeros((derivatives.shape[1], edges[-1]))
         for (block, place), derivative in zip(blocks, derivatives, strict=True):
             found[:, place] += derivative[:, None] * block[rows]
@@ -114,7 +114,7 @@ def deconvolve(
         return centre, [(function(at + it[:, None], some) - centre) / it.sum() for it in np.diag(steps)]
 
     def loss(parameters: ndarray, sample: ndarray | None = None) -> tuple[float, ndarray]:
-        def work(rows: slice, some: _Subjects, at: ndarray) -> ndarray:
+        def work(rows: slice | ndarray, some: _Subjects, at: ndarray) -> ndarray:
             value, *derivatives = _log_likelihood(at, some) * shares[rows]
             gradient = np.zeros(edges[-1])
             for (block, place), derivative in zip(blocks, derivatives, strict=True):
@@ -125,7 +125,7 @@ def deconvolve(
         return parameters @ penalty / 2 - found[0], penalty - found[1:]
 
     def hessian_at(parameters: ndarray, sample: ndarray | None = None) -> ndarray:
-        def work(rows: slice, some: _Subjects, at: ndarray) -> ndarray:
+        def work(rows: slice | ndarray, some: _Subjects, at: ndarray) -> ndarray:
             found = np.zeros((edges[-1], edges[-1]))
             for (block, place), nudged in zip(blocks, slopes(_log_likelihood, at, some)[1], strict=True):
                 found[place] += (block[rows].T * shares[rows]) @ by_parameter(rows, nudged[1:])

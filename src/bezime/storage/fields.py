@@ -35,8 +35,6 @@ class Plain(Kind):
     types: tuple[type, ...]
 
     def dump(self, value: Any) -> Any:
-        if type(value) in self.types:
-            return value
         return self.restore(value.item() if isinstance(value, np.generic) else value)
 
     def restore(self, data: Any) -> Any:
@@ -107,10 +105,9 @@ class Record(Kind):
     def __init__(self, build: Callable[..., Any], /, **fields: Kind | Field) -> None:
         self.build = build
         self.fields = {name: it if isinstance(it, Field) else it.at(name) for name, it in fields.items()}
-        self._dumpers = [(name, kind.dump, attrgetter(path)) for name, (kind, path) in self.fields.items()]
 
     def dump(self, value: Any) -> dict[str, Any]:
-        return {name: dump(get(value)) for name, dump, get in self._dumpers}
+        return {name: kind.dump(attrgetter(path)(value)) for name, (kind, path) in self.fields.items()}
 
     def restore(self, data: Any) -> Any:
         values = {path.split(".")[-1]: kind.restore(data[name]) for name, (kind, path) in self.fields.items()}

@@ -1,7 +1,8 @@
 """The container: a netCDF file that holds only data.
 
 Its root has the labelled results, for any netCDF reader. The group `state` has what `load` rebuilds them from: a JSON
-document, in which each array is a reference to one of the group's variables.
+document, in which each array is a reference to one of the group's variables. Those are plain HDF5 datasets, since
+netCDF's named dimensions take longer to write than the data.
 """
 
 import io
@@ -25,7 +26,6 @@ from bezime.storage.migrations import FORMAT_VERSION, migrate
 from bezime.threads import in_threads
 
 _CHUNK_BYTES = 2**20
-_PLAIN = frozenset((str, int, float, bool, type(None)))
 
 
 def write(path: Path, results: xr.Dataset, state: dict[str, Any]) -> None:
@@ -98,10 +98,8 @@ def _encode(value: Any, name: str, arrays: dict[str, np.ndarray]) -> Any:
     if isinstance(value, tuple) and hasattr(value, "_fields"):
         raise TypeError(f"{name} is a {type(value).__name__}, whose fields must be named in the schema.")
     if isinstance(value, dict):
-        plain = all(isinstance(key, str) and not key.startswith("$") for key in value)
-        if plain and _PLAIN.issuperset(map(type, value.values())):
-            return value
         items = {key: _encode(item, f"{name}_{key}".lstrip("_"), arrays) for key, item in value.items()}
+        plain = all(isinstance(key, str) and not key.startswith("$") for key in items)
         return items if plain else {"$items": list(items.items())}
     if isinstance(value, list | tuple):
         return [_encode(item, f"{name}_{index}", arrays) for index, item in enumerate(value)]

@@ -5,6 +5,7 @@ small files of that version with `tests/storage/saved/make.py`.
 """
 
 from dataclasses import asdict, replace
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -67,7 +68,32 @@ from bezime.terms.design import Design
 from bezime.terms.dose_response import DoseResponse, Spline
 
 NOTICES = Several(TEXT)
-EXCLUSIONS = Several(Record(Exclusion, id=ID, day=Maybe(TEXT), reason=TEXT, days=WHOLE))
+
+
+class _Exclusions(Kind):
+    """By column, since a large cohort has millions. Before format 3 each was a record."""
+
+    each = Record(Exclusion, id=ID, day=Maybe(TEXT), reason=TEXT, days=WHOLE)
+
+    def dump(self, value: tuple[Exclusion, ...]) -> dict[str, Any]:
+        columns = {}
+        for name, (kind, path) in self.each.fields.items():
+            codes: dict[Any, int] = {}
+            rows = np.array([codes.setdefault(it, len(codes)) for it in map(attrgetter(path), value)], np.int32)
+            columns[name] = {"values": np.array(list(map(kind.dump, codes)), object), "rows": rows}
+        return columns
+
+    def restore(self, data: Any) -> tuple[Exclusion, ...]:
+        if isinstance(data, list):
+            return tuple(map(self.each.restore, data))
+        columns = {
+            path: np.array(list(map(kind.restore, data[name]["values"])), object)[data[name]["rows"]]
+            for name, (kind, path) in self.each.fields.items()
+        }
+        return tuple(map(Exclusion._make, zip(*(columns[name] for name in Exclusion._fields), strict=True)))
+
+
+EXCLUSIONS = _Exclusions()
 
 # Stage one
 

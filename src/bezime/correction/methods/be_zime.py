@@ -1,10 +1,12 @@
 """BE-ZIME: basis expansion, corrected for zero inflation and measurement error. BE-ME leaves out the first."""
 
+from functools import partial
+
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from bezime.correction.by_subject import read_rows
+from bezime.correction.by_subject import map_rows, read_rows
 from bezime.correction.day_scores import (
     Functionals,
     by_segment,
@@ -45,7 +47,7 @@ class BeZime(Method):
 
     def prepare(self, summaries: Arrays, layout: Layout) -> DayData:
         epochs, zeros, functions = observed_epochs(summaries), summaries["zeros"], self._functions(layout)
-        observations, count = epochs.sum(axis=1), np.einsum("sgt->sg", zeros, dtype=np.int64)
+        observations, count = epochs.sum(axis=1), map_rows(partial(np.einsum, "sgt->sg", dtype=np.int64), zeros)
         if self.zero_inflated:
             # A segment that is never positive says nothing about the curve, so it is a gap on every day.
             informative = count < observations

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from bezime import devices
 from bezime.correction.by_subject import map_rows, read_rows, select
 from bezime.correction.method import Arrays
 from bezime.data.recordings import mapped
 from bezime.data.recordings.ragged import EMPTY, WEEK, Ragged, gather_days
 from bezime.data.recordings.recording import NO_DAY, NO_WEEKDAY
-from bezime.devices import accelerator_bytes
 from bezime.kernels.pooled.e_step import share_of_zeros
 from bezime.kernels.pooled.parameters import Bins, Gaps, day_weights, over_rows
 from bezime.progress import with_progress
@@ -110,7 +110,7 @@ class BinnedCohort:
 
     def each_block(self, work: Callable[[SubjectBlock], Any], description: str) -> Iterator[Any]:
         shape, spans = self._division
-        memory = accelerator_bytes()
+        memory = devices.accelerator_bytes()
         block_bytes = shape.rows * shape.days * len(self.basis) * 12
         room = 0 if self.held is None else (mapped.IN_MEMORY if memory is None else memory // 2) // block_bytes
 

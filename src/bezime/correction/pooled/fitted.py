@@ -69,7 +69,7 @@ class PooledFit:
         with devices.alone():
             return examine(self.cohort, self.predictor, self.target.far_days).with_habits(self.parameters)
 
-    def covariance(self, rows: slice | list[int] = slice(None)) -> np.ndarray:
+    def covariance(self, rows: slice | list[int]) -> np.ndarray:
         """Of these subjects' habits, in units of `habit_root`, if each varies as much as is usual."""
         covariance, gain = read_rows((self.findings.covariance, self._gain), rows)
         return habit_covariance(covariance, gain, self._lasting_root)

@@ -58,7 +58,7 @@ class PooledModel(MeasurementModel):
         return variances.standard_errors(self.fit, rows, posterior_alone=self.is_from_format_1)
 
     def posterior(self) -> CurvePosterior:
-        return CurvePosterior(self.fit.prior_means, self.fit.parameters.habit_root, self.fit.covariance())
+        return CurvePosterior(self.fit.prior_means, self.fit.parameters.habit_root, self.fit.map_covariance(np.asarray))
 
     def variance_factors(self) -> np.ndarray:
         return variances.variance_factors(self.fit)

@@ -247,7 +247,11 @@ def serial_moments(
     seen = found.seen
     weeks = weeks_of(block.members[np.nonzero(seen)[0]], block.day_numbers[seen], len(block.first_rows))
     values, pairs = weeks.laid_out(found.values[seen]), weeks.pairs(far_days)
-    by_week = weeks.seen.sum(axis=1).astype(float), values.sum(axis=1), (values**2).sum(axis=1)
+    by_week = (
+        weeks.seen.sum(axis=1).astype(float),
+        np.einsum("wdp->wp", values),
+        np.einsum("wdp,wdp->wp", values, values),
+    )
     days, sums, squares = map(weeks.by_subject, by_week)
     within, expected = _by_channel(within_weeks(weeks, values)), expected_within_weeks(weeks)
     later, far = (_by_channel(between_weeks(weeks, *by_week, apart)) for apart in (1, far_days))

@@ -49,9 +49,9 @@ def standard_errors(fit: PooledFit, rows: slice | list[int], posterior_alone: bo
 
 
 def variance_factors(fit: PooledFit) -> np.ndarray:
-    posterior, habit_root = fit.covariance(), fit.parameters.habit_root
-    metric = habit_root.T @ fit.cohort.gram @ habit_root
-    return np.tensordot(_own_error(posterior, _factors(fit)), metric) / np.tensordot(posterior, metric)
+    metric, (noise, habit) = fit.parameters.habit_root.T @ fit.cohort.gram @ fit.parameters.habit_root, _factors(fit)
+    of_habit = fit.map_covariance(lambda it: np.tensordot(it @ it, metric) / np.tensordot(it, metric))
+    return noise * (1 - of_habit) + habit * of_habit
 
 
 def _own_error(posterior: np.ndarray, factors: _Factors) -> np.ndarray:

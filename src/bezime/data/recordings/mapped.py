@@ -3,6 +3,7 @@
 import mmap
 import os
 import tempfile
+import weakref
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,6 +17,8 @@ IN_MEMORY = 2**28
 _HUGE_PAGE = 2**21
 # Scattered rows are visited this many bytes of the mapping at a time, which bounds the pages held at once.
 _STRETCH_BYTES = 2**25
+# Each scratch array's file. Writing to that takes a third of the time of faulting in the mapping's pages.
+_DESCRIPTORS: dict[int, int] = {}
 
 # glibc hands a freed block back to the system, and faults it in again page by page, unless it has seen a larger one
 # freed. That would double the time of a pass that makes the same temporaries for each chunk. This one is never touched.
@@ -57,7 +60,16 @@ def allocate(shape: tuple[int, ...], kind: np.dtype) -> np.ndarray:
                 os.posix_fallocate(file.fileno(), 0, size)
         except OSError as error:
             raise no_room(error, size) from None
-        return np.memmap(file, kind, "w+", shape=shape)
+        array = np.memmap(file, kind, "w+", shape=shape)
+        if hasattr(os, "pwrite"):
+            _DESCRIPTORS[id(array)] = descriptor = os.dup(file.fileno())
+            weakref.finalize(array, _forget, id(array), descriptor)
+        return array
+
+
+def _forget(key: int, descriptor: int) -> None:
+    del _DESCRIPTORS[key]
+    os.close(descriptor)
 
 
 def no_room(error: OSError, size: int) -> OSError:
@@ -83,6 +95,10 @@ def put_rows(array: np.ndarray, rows: np.ndarray, block: np.ndarray) -> None:
     if not isinstance(array, np.memmap):
         array[rows] = block
         return
+    if id(array) in _DESCRIPTORS and len(rows) and 0 <= rows[0] <= rows[-1] < len(array) and (np.diff(rows) == 1).all():
+        content = np.ascontiguousarray(np.broadcast_to(block, (len(rows), *array.shape[1:])), array.dtype)
+        if os.pwrite(_DESCRIPTORS[id(array)], content.data, int(rows[0]) * array.strides[0]) == content.nbytes:
+            return
     for ours, theirs in _stretches(array, rows):
         array[theirs] = block[ours]
 

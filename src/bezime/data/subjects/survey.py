@@ -45,7 +45,7 @@ class Survey(NamedTuple):
     @property
     def n_clusters(self) -> int:
         """The number of clusters that carry weight."""
-        return len(np.unique(self.clusters[self.weights > 0]))
+        return int(np.count_nonzero(np.bincount(self.clusters[self.weights > 0])))
 
     @property
     def degrees_of_freedom(self) -> int:

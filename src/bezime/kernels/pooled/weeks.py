@@ -35,9 +35,14 @@ class Weeks(NamedTuple):
     starts: Int[ndarray, " week"]
     seen: Bool[ndarray, "week 7"]
 
+    @property
+    def is_one_each(self) -> bool:
+        """As in most studies, which then need no sums over weeks."""
+        return np.array_equal(self.owners, np.arange(self.subjects))
+
     def by_subject(self, values: ndarray) -> ndarray:
         """The sums over each subject's weeks."""
-        if np.array_equal(self.owners, np.arange(self.subjects)):
+        if self.is_one_each:
             return values.astype(float)
         sums = np.zeros((self.subjects, *values.shape[1:]))
         present, firsts = np.unique(self.owners, return_index=True)
@@ -52,6 +57,8 @@ class Weeks(NamedTuple):
 
     def over_later_weeks(self, values: ndarray, days: int) -> ndarray:
         """For each week, the sum over the subject's weeks that begin at least so many `days` after it."""
+        if self.is_one_each:
+            return np.zeros(values.shape)
         times = self.starts - self.starts.min(initial=0)
         span = times.max(initial=0) + days + 1
         keys = self.owners * span + times
@@ -79,9 +86,10 @@ def weeks_of(owners: Int[ndarray, " day"], numbers: Int[ndarray, " day"], subjec
 
 def within_weeks(weeks: Weeks, values: Float[ndarray, "week 7 part"]) -> Float[ndarray, "subject 2 part"]:
     """About each week's mean: the sum of squares, and the sum of the products of consecutive days."""
-    means = values.sum(axis=1, keepdims=True) / weeks.seen.sum(axis=1)[:, None, None]
-    centred = (values - means) * weeks.seen[..., None]
-    return weeks.by_subject(np.stack([(centred**2).sum(axis=1), (centred[:, 1:] * centred[:, :-1]).sum(axis=1)], 1))
+    means = np.einsum("wdp->wp", values) / weeks.seen.sum(axis=1)[:, None]
+    centred = (values - means[:, None]) * weeks.seen[..., None]
+    sums = [np.einsum("wdp,wdp->wp", centred[:, lag:], centred[:, : DAYS - lag]) for lag in (0, 1)]
+    return weeks.by_subject(np.stack(sums, axis=1))
 
 
 def expected_within_weeks(weeks: Weeks) -> Float[ndarray, "subject 2 lag"]:

@@ -22,9 +22,9 @@ from bezime.report.wording.sections import Section, as_text
 # Small enough to be read at a phone's width; a laptop shows two abreast.
 _INCHES = (4.8, 3.3)
 # Left, bottom, width and height. Measuring the labels to fit them would more than double the time to draw.
-_PLOT_AREA = (0.16, 0.15, 0.785, 0.77)
-_LONE_PANEL_INCHES, _PHONE_INCHES = 3.8, 3.3
-_LONE_PANEL_PIXELS, _PIXELS_AN_INCH = 560, 130
+_PLOT_AREA = (0.18, 0.15, 0.765, 0.77)
+_LONE_PANEL_INCHES, _PHONE_INCHES = 4.0, 3.3
+_LONE_PANEL_PIXELS, _PIXELS_AN_INCH = 590, 130
 _MINUS = re.compile(r"(?<![^\s(\[])-(?=\d)")
 _BOUND = re.compile(r"(?:\bp =|\bp [<≤]|^[<≤]) (?=\d)")
 _BEFORE_INTERVAL = re.compile(r" (?=[(\[])")
