@@ -17,8 +17,14 @@ from typing import Any
 
 from bezime.threads import cores
 
-# With -P, nothing is imported from the working folder before the caller's own search path has come.
-_PROGRAM = f"import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); import {__name__} as it; it.serve()"
+_PROGRAM = f"import {__name__} as it; it.serve({__file__!r})"
+
+
+def start_python(*arguments: str) -> "subprocess.Popen[bytes]":
+    """With pipes. The process finds its libraries where this one does, but never in the working folder by default."""
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
+    command, pipe = [sys.executable or "python", "-P", *arguments], subprocess.PIPE
+    return subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=environment)
 
 
 def can_help() -> bool:
@@ -31,15 +37,16 @@ class Helper:
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
-        pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
         with suppress(OSError):
-            # BLAS's idle threads would spin on the caller's core.
-            environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-            self._process = subprocess.Popen([sys.executable, "-P", "-c", _PROGRAM], env=environment, **pipes)
-        self._send(sys.path)
+            self._process = start_python("-c", _PROGRAM)
 
     def ask(self, function: Callable[..., Any], *arguments: Any) -> None:
-        self._send((function, arguments))
+        if (process := self._process) is not None and process.stdin is not None:
+            try:
+                pickle.dump((function, arguments), process.stdin, pickle.HIGHEST_PROTOCOL)
+                process.stdin.flush()
+            except Exception:
+                self.close()
 
     def answer(self) -> tuple[Any, list[str]] | None:
         """What the call returned, and its notices. None if it failed."""
@@ -58,17 +65,11 @@ class Helper:
             with suppress(OSError, ValueError):
                 process.__exit__(None, None, None)
 
-    def _send(self, message: object) -> None:
-        if (process := self._process) is not None and process.stdin is not None:
-            try:
-                pickle.dump(message, process.stdin, pickle.HIGHEST_PROTOCOL)
-                process.stdin.flush()
-            except Exception:
-                self.close()
 
-
-def serve() -> None:
+def serve(callers_copy: str) -> None:
     """The helper's side. An error ends it, as does its caller's end."""
+    if not Path(callers_copy).samefile(__file__):
+        raise ImportError("The helper has found another installation of the library.")
     gc.set_threshold(200_000)
     while True:
         function, arguments = pickle.load(sys.stdin.buffer)

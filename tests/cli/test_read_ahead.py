@@ -51,3 +51,9 @@ def test_a_helper_does_not_outlive_a_command_that_stops_early(options):
         process = read_ahead._READER.get()._process
         assert process.poll() is None
     assert process.poll() is not None
+
+
+def test_an_activity_that_belongs_on_disk_is_not_sent(options, monkeypatch):
+    monkeypatch.setattr("bezime.data.recordings.mapped.IN_MEMORY", 1000)
+    with pytest.raises(MemoryError):
+        read_ahead._read_into_memory(options)

@@ -89,15 +89,12 @@ def test_a_long_pass_counts_off_its_subjects(cohort, monkeypatch):
     assert all(bar.done == bar.total >= 299 for bar in bars)
 
 
-def test_a_large_cohort_starts_from_a_sample_and_then_needs_fewer_rounds(monkeypatch):
-    study = bezime.simulate(1000, design="realistic", n_times=60)
-    counts, options = study.activity.counts.values, {"method": "pooled", "zeros": "valid"}
-    plain, exact = (bezime.correct(bezime.Activity(counts), tol=tol, **options) for tol in (1e-3, 1e-10))
-    monkeypatch.setattr("bezime.correction.pooled.method._SAMPLE", 250)
-    sampled, backwards = (bezime.correct(bezime.Activity(it), **options) for it in (counts, counts[::-1]))
-    assert sampled.iterations < plain.iterations
-    assert float((abs(sampled.values - exact.values) / exact.standard_errors).mean()) < 0.05
-    assert_allclose(backwards.values[::-1], sampled.values, rtol=0, atol=1e-8)
+def test_a_stop_that_is_loose_for_the_cohorts_size_is_pointed_out(cohort):
+    def advice(method, tol):
+        return [it for it in bezime.fit(*cohort, method=method, tol=tol, n_basis=12).notices if "final results" in it]
+
+    assert "use tol=0.001," in advice("pooled", 0.2)[0]
+    assert not advice("pooled", 0.1) + advice("be-zime", 0.2)
 
 
 def test_samples_leave_the_estimates_and_nearly_their_errors_as_they_are(cohort, monkeypatch):

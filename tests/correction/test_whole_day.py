@@ -67,3 +67,13 @@ def test_real_nights(nhanes600):
     assert bezime.correct(nhanes600[1], "pooled", zeros="valid").values.min() >= 0
     with pytest.warns(bezime.BezimeWarning, match=r"little wear in 00:00-06:\d\d"):
         bezime.correct(nhanes600[1], "pooled", zeros="runs")
+
+
+def test_the_test_of_zero_does_not_turn_on_the_subjects_order():
+    random = np.random.default_rng(0)
+    counts = random.poisson(random.gamma(2, 3, (2, 90, 1, 4)).repeat(12, axis=3), (2, 90, 5, 48))
+    activities = {name: bezime.Activity(it, epoch_seconds=1800) for name, it in zip("ab", counts, strict=True)}
+    subjects = pd.DataFrame({"id": range(90), "y": random.normal(size=90), "z": random.normal(size=90)})
+    options = {"method": "pooled", "zeros": "valid", "outcome": "mean"}
+    first, second = (bezime.fit("y ~ z", it, activities, **options).test(99) for it in (subjects, subjects[::-1]))
+    assert first.statistic == pytest.approx(second.statistic, rel=1e-6)

@@ -10,8 +10,8 @@ from functools import cache
 from bezime.cli.declaring import flag_name
 from bezime.errors import CAUTION, BezimeWarning, InputError
 
-_OPTIONS = "outcome|method|family|shrinkage|n_basis|zeros|measure|model|target_accept|keep_negative|unworn|total"
-_ASSIGNED = re.compile(rf"\b({_OPTIONS})=('[\w-]+'|\w+(?:\.\d+)?)(?!\w| \(--)")
+_OPTIONS = "outcome|method|family|shrinkage|n_basis|zeros|measure|model|target_accept|keep_negative|unworn|total|tol"
+_ASSIGNED = re.compile(rf"\b({_OPTIONS})=('[\w-]+'|\w+(?:\.\d+|-\d+)?)(?!\w| \(--)")
 _NAMED = re.compile(r"(?<![\w-])(n_basis|max_iter)\b(?!=)")
 
 

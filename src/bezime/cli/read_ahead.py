@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from bezime.cli.inputs import Inputs
 
 # Of all the files together, in bytes.
-SMALLEST, LARGEST = 2**21, 2**26
+SMALLEST, LARGEST = 2 * 10**6, 50 * 10**6
 _READER: ContextVar[Helper | None] = ContextVar("reader", default=None)
 
 
@@ -29,7 +29,7 @@ def reading_ahead(options: FitOptions) -> Iterator[None]:
         yield
         return
     with closing(Helper()) as helper:
-        helper.ask(_read, options)
+        helper.ask(_read_into_memory, options)
         token = _READER.set(helper)
         try:
             yield
@@ -52,6 +52,19 @@ def _read(options: FitOptions) -> "Inputs":
     from bezime.cli.inputs import read_inputs
 
     return read_inputs(options)
+
+
+def _read_into_memory(options: FitOptions) -> "Inputs":
+    """An activity in a scratch file would arrive whole in the command's memory, so it is left to the command."""
+    from bezime.data.activity import by_name, screened_days_of
+    from bezime.data.recordings.mapped import IN_MEMORY
+
+    inputs = _read(options)
+    for activity in by_name(inputs.activity).values():
+        recording = screened_days_of(activity).recording
+        if len(recording.days.flat) * recording.clock.length * recording.values.dtype.itemsize > IN_MEMORY:
+            raise MemoryError
+    return inputs
 
 
 def _is_worth_while(options: FitOptions) -> bool:

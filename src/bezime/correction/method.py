@@ -99,6 +99,8 @@ class Method(ABC):
     """If so, the basis is by default a rich one, β is penalised, and over a whole day both join at midnight."""
     uses_covariates: ClassVar[bool] = False
     """Whether a fit's curves are estimated given its covariates and weights. It needs a `measurement_model`."""
+    converges_slowly: ClassVar[bool] = False
+    """Whether the error left on stopping at `tol` can rival a large cohort's standard errors."""
     daily_summaries: ClassVar[tuple[str, ...] | None] = None
     """The summaries that have an axis of days, if the later steps can take them as `Ragged`. `summarise` then gets
     recordings of about one length at a time. By default every recording is padded to the longest."""

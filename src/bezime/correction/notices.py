@@ -18,6 +18,8 @@ QUIET = 0.2
 # spell.
 _LONG_EPOCH_SECONDS = 900
 _FAR_FROM_RECORDED = 0.1
+# Subjects × tol. At 100, with real days, β was up to a fifth of a standard error from where further rounds took it.
+_LOOSE_STOP = 30
 
 
 def curve_notices(correction: Correction) -> tuple[str, ...]:
@@ -26,6 +28,12 @@ def curve_notices(correction: Correction) -> tuple[str, ...]:
     if not result.converged:
         notices.append(
             caution(f"The method {plan.settings.method} did not converge {correction.method.non_convergence(result)}")
+        )
+    elif correction.method.converges_slowly and subjects * plan.settings.tol > _LOOSE_STOP:
+        notices.append(
+            f"The standard errors of {subjects:,} subjects are so small that stopping the correction at a change of "
+            f"{plan.settings.tol:g} can leave an error of the same order. For final results, use "
+            f"tol={10 ** np.floor(np.log10(1 / subjects)):g}, which takes about twice as many rounds."
         )
     notices += silence_notices(correction)
     signed = plan.settings.family == "gaussian" and correction.mean_curve.min() < 0

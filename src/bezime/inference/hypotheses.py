@@ -84,11 +84,14 @@ def _whole(regression: Regression, kept: np.ndarray, most: int) -> np.ndarray:
 
 
 def _shapes(regression: Regression, kept: np.ndarray, most: int) -> np.ndarray:
-    """Of the β in focus: all that its basis has, or under a penalty the `most` smoothest."""
+    """Of the β in focus: all that its basis has, or under a penalty the `most` smoothest and any as smooth."""
     curve, design = regression.curve, regression.design
     shapes = np.eye(curve.width)[:, design.part(curve.name, kept)]
     if curve.penalty_root is not None:
-        shapes = shapes @ np.linalg.svd(curve.penalty_root @ shapes).Vh[-most:].T
+        _, roughness, directions = np.linalg.svd(curve.penalty_root @ shapes)
+        roughness = np.pad(roughness, (0, len(directions) - len(roughness)))
+        # Of a sine and a cosine that are equally smooth, only rounding error could choose one.
+        shapes = shapes @ directions[roughness <= roughness[-most:].max(initial=0) * (1 + 1e-8)].T
     return design.embed(curve.name, shapes.T).T
 
 

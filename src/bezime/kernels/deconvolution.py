@@ -141,6 +141,7 @@ def _edges(grid: ndarray) -> ndarray:
 
 
 def _last_not_above(rising: ndarray, levels: ndarray) -> ndarray:
-    # Set two apart, the subjects' rows rise as one, and a single search serves them all.
+    # Set two apart, the subjects' rows rise as one, and a single search serves them all. NaN would upset that.
     rows = np.arange(len(rising))[:, None]
-    return np.searchsorted((rising + 2 * rows).ravel(), levels + 2 * rows, "right") - 1 - rising.shape[1] * rows
+    places = np.searchsorted((np.fmax(rising, 0) + 2 * rows).ravel(), levels + 2 * rows, "right")
+    return places - 1 - rising.shape[1] * rows

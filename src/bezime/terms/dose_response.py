@@ -159,7 +159,7 @@ class Spline(DoseResponse):
         if self.log_offset is not None:
             # A posterior can reach below zero, where the logarithm goes on as its tangent.
             scaled = totals / self.log_offset
-            logarithm = (np.log(1 + np.maximum(scaled, 0)) + np.minimum(scaled, 0)).mean(axis=0)
+            logarithm = (np.log1p(np.maximum(scaled, 0)) + np.minimum(scaled, 0)).mean(axis=0)
             bends = np.concatenate([bends, span * logarithm[..., None]], axis=-1)
         return bends - self.line[0] - totals.mean(axis=0)[..., None] * self.line[1]
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from bezime import devices
-from bezime.correction.by_subject import map_rows, read_rows, select
+from bezime.correction.by_subject import map_rows, read_rows
 from bezime.correction.method import Arrays
 from bezime.data.recordings import mapped
 from bezime.data.recordings.ragged import EMPTY, WEEK, Ragged, gather_days
@@ -97,16 +97,6 @@ class BinnedCohort:
     def resident(self) -> Self:
         """For several passes: each block is made and sent once, as far as the device has room."""
         return replace(self, held={})
-
-    def only(self, rows: np.ndarray) -> Self:
-        summaries, covariates, weights = select(self.summaries, rows), self.covariates[rows], self.weights[rows]
-        return replace(self, summaries=summaries, covariates=covariates, weights=weights, held=None)
-
-    def amounts(self) -> np.ndarray:
-        """Each subject's sum of all their bins. These count slightly unequally, so that hardly two subjects tie."""
-        totals, weights = self.summaries["totals"], 1 + 1e-3 * np.sin(np.arange(len(self.basis)))
-        by_day = map_rows(lambda days: days.reshape(len(days), -1) @ weights, totals.flat, at_once=_DAYS_AT_ONCE)
-        return totals.holding(by_day).sums()
 
     def each_block(self, work: Callable[[SubjectBlock], Any], description: str) -> Iterator[Any]:
         shape, spans = self._division

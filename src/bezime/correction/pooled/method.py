@@ -25,8 +25,6 @@ from bezime.kernels.pooled import em
 from bezime.kernels.pooled.parameters import PooledParameters, SubjectEstimates, initial_parameters, warm_start
 
 _BINS_PER_FUNCTION = 4
-# A cohort of several times this many subjects takes its first rounds on a sample of about this size.
-_SAMPLE, _SAMPLES_IN_LARGE_COHORT = 2**14, 4
 
 
 class Pooled(Method):
@@ -36,6 +34,7 @@ class Pooled(Method):
     zero_inflated = True
     learns_smoothness = True
     uses_covariates = True
+    converges_slowly = True
     daily_summaries = ("totals", "zeros", "others")
 
     @property
@@ -59,9 +58,8 @@ class Pooled(Method):
 
     def estimate(self, prepared: BinnedCohort, layout: Layout, multiplicity: np.ndarray) -> StageOne:
         cohort, weights = prepared.resident(), multiplicity * prepared.weights
-        solution = em.solve(
-            EStep(cohort, weights).expect, self._start(cohort, layout, weights), layout.tol, self.max_iter
-        )
+        start = self._cold_start(cohort, weights)
+        solution = em.solve(EStep(cohort, weights).expect, start, layout.tol, self.max_iter)
         # The zeros are weighed afresh, so that the fit's own subjects are predicted exactly as new ones are.
         return self._stage_one(cohort, layout, weights, solution, self._target(cohort))
 
@@ -117,16 +115,6 @@ class Pooled(Method):
 
     def _predictor(self, cohort: BinnedCohort, layout: Layout, parameters: PooledParameters) -> Predictor:
         return Predictor(parameters, cohort.basis, layout.tol, self.max_iter)
-
-    def _start(self, cohort: BinnedCohort, layout: Layout, weights: np.ndarray) -> PooledParameters:
-        """A large cohort starts from the fit to a sample of it, and then needs few rounds over everyone."""
-        start, counted = self._cold_start(cohort, weights), np.flatnonzero(weights)
-        if len(counted) < _SAMPLE * _SAMPLES_IN_LARGE_COHORT:
-            return start
-        # Evenly from the least active to the most, so that the subjects' order does not matter.
-        rows = np.sort(counted[np.argsort(cohort.amounts()[counted])][:: len(counted) // _SAMPLE])
-        trial = em.solve(EStep(cohort.only(rows).resident(), weights[rows]).expect, start, layout.tol, self.max_iter)
-        return trial.parameters if trial.converged else start
 
     def _cold_start(self, cohort: BinnedCohort, weights: np.ndarray) -> PooledParameters:
         sums, covariates = sum_over_bins(cohort, weights), cohort.covariates.shape[1]

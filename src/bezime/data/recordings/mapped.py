@@ -17,7 +17,7 @@ IN_MEMORY = 2**28
 _HUGE_PAGE = 2**21
 # Scattered rows are visited this many bytes of the mapping at a time, which bounds the pages held at once.
 _STRETCH_BYTES = 2**25
-# Each scratch array's file. Writing to that takes a third of the time of faulting in the mapping's pages.
+# Each scratch array's file. Reading and writing that takes a third of the time of faulting in the mapping's pages.
 _DESCRIPTORS: dict[int, int] = {}
 
 # glibc hands a freed block back to the system, and faults it in again page by page, unless it has seen a larger one
@@ -61,7 +61,7 @@ def allocate(shape: tuple[int, ...], kind: np.dtype) -> np.ndarray:
         except OSError as error:
             raise no_room(error, size) from None
         array = np.memmap(file, kind, "w+", shape=shape)
-        if hasattr(os, "pwrite"):
+        if hasattr(os, "preadv"):
             _DESCRIPTORS[id(array)] = descriptor = os.dup(file.fileno())
             weakref.finalize(array, _forget, id(array), descriptor)
         return array
@@ -85,6 +85,8 @@ def take_rows(array: np.ndarray, rows: np.ndarray) -> np.ndarray:
     if not isinstance(array, np.memmap):
         return array[rows]
     block = np.empty((len(rows), *array.shape[1:]), array.dtype)
+    if (place := _in_file(array, rows)) is not None and os.preadv(place[0], [block.data], place[1]) == block.nbytes:
+        return block
     for ours, theirs in _stretches(array, rows):
         block[ours] = np.asarray(array)[theirs]
     return block
@@ -95,12 +97,19 @@ def put_rows(array: np.ndarray, rows: np.ndarray, block: np.ndarray) -> None:
     if not isinstance(array, np.memmap):
         array[rows] = block
         return
-    if id(array) in _DESCRIPTORS and len(rows) and 0 <= rows[0] <= rows[-1] < len(array) and (np.diff(rows) == 1).all():
+    if (place := _in_file(array, rows)) is not None:
         content = np.ascontiguousarray(np.broadcast_to(block, (len(rows), *array.shape[1:])), array.dtype)
-        if os.pwrite(_DESCRIPTORS[id(array)], content.data, int(rows[0]) * array.strides[0]) == content.nbytes:
+        if os.pwrite(place[0], content.data, place[1]) == content.nbytes:
             return
     for ours, theirs in _stretches(array, rows):
         array[theirs] = block[ours]
+
+
+def _in_file(array: np.ndarray, rows: np.ndarray) -> tuple[int, int] | None:
+    """The descriptor and offset, if these are consecutive rows of a scratch array."""
+    if id(array) in _DESCRIPTORS and len(rows) and 0 <= rows[0] <= rows[-1] < len(array) and (np.diff(rows) == 1).all():
+        return _DESCRIPTORS[id(array)], int(rows[0]) * array.strides[0]
+    return None
 
 
 def _stretches(array: np.ndarray, rows: np.ndarray) -> Iterator[tuple[slice | np.ndarray, slice | np.ndarray]]:

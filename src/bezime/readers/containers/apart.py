@@ -4,13 +4,13 @@ import atexit
 import os
 import pickle
 import subprocess
-import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 from bezime.errors import InputError
+from bezime.processes import start_python
 from bezime.readers.containers import parsers
 from bezime.readers.files import File, damage
 from bezime.readers.options import option
@@ -95,7 +95,7 @@ class _Worker:
                 process.wait()
 
     def _exchange(self, request: tuple, seconds: float) -> tuple[str | None, Any]:
-        process = self._process = self._process or _start()
+        process = self._process = self._process or start_python(parsers.__file__)
         assert process.stdin is not None
         assert process.stdout is not None
         overdue = threading.Event()
@@ -120,14 +120,6 @@ class _Worker:
             raise
         finally:
             deadline.cancel()
-
-
-def _start() -> "subprocess.Popen[bytes]":
-    """The process finds its libraries where this one does, but never in the working folder by default."""
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
-    command = [sys.executable or "python", "-P", parsers.__file__]
-    pipe = subprocess.PIPE
-    return subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=environment)
 
 
 def _after(seconds: float, action: Callable[[], None]) -> threading.Timer:
