@@ -38,7 +38,7 @@ def collect_days(parts: Iterable[tuple[np.ndarray, Any, Any]], lengths: np.ndarr
 
 def _put(wholes: Any, size: int, rows: np.ndarray, part: Any) -> Any:
     if wholes is None:
-        wholes = jax.tree.map(lambda array: allocate((size, *array.shape[1:]), array.dtype), part)
+        wholes = jax.tree.map(lambda array: allocate((size, *array.shape[1:]), array.dtype, share=0.25), part)
     jax.tree.map(lambda whole, piece: put_rows(whole, rows, piece), wholes, part)
     return wholes
 

@@ -26,8 +26,8 @@ from bezime.terms.design import Design
 _PERTURBATIONS = 24
 # The share of a bootstrap's change in the weights that a perturbation makes, as in Fay's method.
 _PERTURBED_BY = 0.5
-# In standard errors, for a derivative.
-_NUDGE = 1e-3
+# In standard errors, for a derivative. A smaller one would let rounding error into the bands.
+_NUDGE = 2e-2
 
 
 class StageOneError(NamedTuple):

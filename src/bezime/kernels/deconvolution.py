@@ -117,10 +117,11 @@ def learn_prior(
 
 def equal_shares(chances: Float[ndarray, "subject point"], grid: Float[ndarray, " point"], parts: int) -> ndarray:
     """Subjects × parts: the mean of each of so many equally likely parts of a subject's distribution."""
-    levels, rows = np.linspace(0, 1, parts + 1), np.arange(len(chances))[:, None]
+    levels, rows = np.arange(1, parts) / parts, np.arange(len(chances))[:, None]
     below, moments = (np.cumsum(it, axis=1) - it for it in (chances, chances * grid))
     points = _last_not_above(below, levels)
-    return np.diff(moments[rows, points] + (levels - below[rows, points]) * grid[points], axis=1) * parts
+    inner = moments[rows, points] + (levels - below[rows, points]) * grid[points]
+    return np.diff(inner, axis=1, prepend=0, append=(chances @ grid)[:, None]) * parts
 
 
 def quantiles_of(chances: Float[ndarray, "subject point"], grid: Float[ndarray, " point"], levels: ndarray) -> ndarray:

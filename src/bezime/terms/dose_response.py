@@ -206,7 +206,7 @@ class SplineTerm(ActivityTerm):
         return self._expected(self.totals(scores))
 
     def gradient(self, coefficients: np.ndarray) -> PredictorGradient:
-        totals, step = self.totals(self.scores), 1e-4 * np.ptp(self.spline.knots)
+        totals, step = self.totals(self.scores), 1e-3 * np.ptp(self.spline.knots)
         slopes = (self._expected(totals + step) - self._expected(totals - step)) / (2 * step)
         direction = np.tile(self.level * len(self.basis), (len(coefficients), 1))
         return PredictorGradient(direction, coefficients @ slopes.T * self.members)

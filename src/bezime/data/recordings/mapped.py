@@ -48,10 +48,13 @@ class MappedValues:
         return self[rows][..., times]
 
 
-def allocate(shape: tuple[int, ...], kind: np.dtype) -> np.ndarray:
-    """An array of zeros: in memory if it is small, else in a file of the temporary folder that goes when it does."""
+def allocate(shape: tuple[int, ...], kind: np.dtype, share: float = 1) -> np.ndarray:
+    """An array of zeros: in memory if it is small, else in a file of the temporary folder that goes when it does.
+
+    One of many such arrays is given only a `share` of the room in memory.
+    """
     size = int(np.prod(shape, dtype=np.int64)) * kind.itemsize
-    if size <= IN_MEMORY:
+    if size <= share * IN_MEMORY:
         return np.zeros(shape, kind)
     with tempfile.TemporaryFile() as file:
         try:

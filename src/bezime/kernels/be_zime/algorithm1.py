@@ -18,7 +18,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from bezime.kernels.arithmetic import add_up, divide
+from bezime.kernels.arithmetic import divide
 from bezime.kernels.be_zime import gaps
 from bezime.kernels.be_zime.problem import AlgorithmOptions, DayData, DayScores, History
 from bezime.kernels.blocks import map_blocks
@@ -74,7 +74,7 @@ def adjust_for_zeros(
 
     π is constant on each segment, so this is a sum of the segments' integrals, which are taken once for all rounds.
     """
-    return add_up(days.partial / (1 - zero_inflation)[:, None, :, None], axis=2)
+    return (days.partial / (1 - zero_inflation)[:, None, :, None]).sum(axis=2)
 
 
 def fit_mixed_models(days: gaps.CompletedDays, cohort: gaps.DayWeights) -> VarianceComponents:
