@@ -46,7 +46,7 @@ def test_the_files_hold_what_python_gives(run, files, tmp_path):
     assert result.exit_code == 0, result.stderr
     options = {"zeros": "valid", "by": "sex", "total": "spline", "subset": "z1 > 0", "n_basis": 4, "penalty": True}
     pooled = bezime.fit(COX, *files[1:], method="pooled", **options)
-    average = uncorrected_fit(pooled, files[2], 0.95)
+    average = uncorrected_fit(pooled, 0.95)
     # The plain averages, under the same penalty as the corrected curves.
     assert_allclose(average.curves.values, bezime.fit(COX, *files[1:], method="average", **options).curves.values)
     assert average.effective_parameters == pytest.approx(pooled.effective_parameters, abs=0.5)

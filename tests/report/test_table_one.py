@@ -102,9 +102,11 @@ def test_groups_of_one_and_of_none():
     assert text["overall (group)"][1] == "57.1 (–)"
 
 
-def test_missing_values_are_refused():
-    with pytest.raises(InputError, match="'x' has missing"):
-        in_one_group(x=[1, np.nan])
+def test_a_variable_is_described_where_it_is_known():
+    table = in_one_group(x=[1, 4, np.nan])
+    assert (table["x", "mean"], table["x missing", "n"]) == (2.5, 1)
+    with pytest.raises(InputError, match="'x' has infinite"):
+        in_one_group(x=[1, np.inf])
 
 
 @pytest.mark.parametrize(

@@ -10,12 +10,12 @@ import pandas as pd
 from bezime.api.curves import Curves
 from bezime.api.fitting import fit
 from bezime.api.raw_days import read_activity, usual_options
-from bezime.api.result import Fit, concluded
+from bezime.api.result import Fit, concluded, with_raw_days
 from bezime.data.activity import Activity, by_name, prepared, screened_days_of
 from bezime.data.formula import ModelFormula
 from bezime.data.frames import as_pandas, is_frame
 from bezime.data.screening.nonwear import is_rule_name
-from bezime.data.screening.preparation import Preparation
+from bezime.data.screening.preparation import Preparation, RawDays
 from bezime.data.screening.splitting import VISIT_GAP_DAYS
 from bezime.data.subjects.matching import join_further, subjects_table, with_id_column
 from bezime.errors import InputError, notify, suggestion
@@ -85,7 +85,7 @@ def analyse(
         sum_epochs: Add up the values into epochs of so many seconds, after the screen.
         window: The hours to analyse, such as "08:00-20:00". By default all that were recorded.
         visit_gap: With `visit`, a gap of more than this many days begins a new visit. By default 30.
-        **options: Any option of `fit`, such as `outcome`, `subset`, `total`, `repeatability` or `weights`. `hours`
+        **options: Any option of `fit`, such as `outcome`, `subset`, `total`, `impute` or `weights`. `hours`
             and `days` are taken too, as `Activity.screen` names `min_hours` and `min_days`.
 
     Returns:
@@ -132,7 +132,9 @@ def analyse(
     options = usual_options(model, table, days, options) | options
     steps = [asked.completed_for(it, flags is not None, options["zeros"] == "valid") for it in days]
     ready = {name: prepared(it, own, flags) for (name, it), own in zip(raw.items(), steps, strict=True)}
-    return concluded(fit(formula, table, ready.get("", ready), **options), steps)
+    worn = None if flags is None else screened_days_of(flags)
+    raw_days = [RawDays(it, own, worn) for it, own in zip(days, steps, strict=True)]
+    return concluded(with_raw_days(fit(formula, table, ready.get("", ready), **options), raw_days))
 
 
 def _read(given: Any, visit: str | None) -> Activity:

@@ -14,19 +14,23 @@ from bezime.correction.curves import Correction
 from bezime.correction.settings import Settings
 from bezime.data.activity import Activity, by_name, screened_days_of
 from bezime.data.formula import ModelFormula, reading_notices
+from bezime.data.frames import as_pandas
 from bezime.data.grid.bases import is_supported
 from bezime.data.grid.clock import ClockTime
 from bezime.data.grid.segments import segment_edges
 from bezime.data.subjects.condition import Condition
-from bezime.data.subjects.survey import SurveyColumns
+from bezime.data.subjects.replicates import Replication
+from bezime.data.subjects.survey import SurveyColumns, require_one_design
 from bezime.devices import Device, using
 from bezime.errors import InputError, listed, notify, require_choice, require_whole
 from bezime.facade import unwrap
 from bezime.inference.analysis import SIZES, Analysis, fit_both_stages
 from bezime.inference.cautions import earlier_penalty_cautions
+from bezime.inference.competing import tidy_competing
 from bezime.inference.regression import FunctionalForm
-from bezime.inference.sample import Specification
+from bezime.inference.sample import Specification, require_imputations
 from bezime.inference.sources import CurveSource, FromCurves, FromDays
+from bezime.inference.variants import Variants
 from bezime.outcomes.quantile import Joint
 from bezime.outcomes.table import outcome_for
 from bezime.storage import netcdf, schema
@@ -61,6 +65,12 @@ def fit(
     weights: str | None = None,
     strata: str | None = None,
     clusters: str | None = None,
+    replicate_weights: str | Iterable[str] | None = None,
+    replicate_type: str | None = None,
+    replicate_scale: float | Iterable[float] | None = None,
+    impute: int | None = None,
+    seed: int = 0,
+    competing: str | Literal[False] | None = None,
     device: Device = None,
     chunk_size: int | None = None,
 ) -> Fit:
@@ -131,6 +141,17 @@ def fit(
         strata: The name of a column of survey strata.
         clusters: The name of a column of clusters, such as schools or sampling units, nested in the strata. Intervals,
             tests and cross-validation then treat a cluster as one unit.
+        replicate_weights: The columns of a survey's replicate weights, in place of `strata` and `clusters`: a list of
+            names, or a pattern such as "bsw*". They replicate the `weights`, and every interval then comes from them.
+        replicate_type: How they were made: "bootstrap" (the default), "brr" or "jackknife".
+        replicate_scale: The factor on the replicates' squared deviations, or one for each, if the survey's manual gives
+            another than its type's. For R replicates by Fay's method it is 1 / (R (1 - ρ)²).
+        impute: Keep the subjects who lack a covariate, by so many imputations, such as 20. Both stages are repeated
+            for each, and every interval and test combines them by Rubin's rules.
+        seed: The seed of the imputations. The same seed gives the same result.
+        competing: For `Fit.risk`, a condition that marks a competing event among those without the outcome's, such as
+            "died == 1" beside `Surv(months, cancer_death)`. By default an event written as `cause == 1` competes with
+            the column's other causes, where 0 or a word such as "alive" means censoring. False lets nothing compete.
         device: Where to compute: "cpu", "gpu", "all" for every device of every process, or one or more of
             `jax.devices()`. By default JAX chooses. The fit's methods run there too.
         chunk_size: How many subjects' days go to the device at once. It changes speed and memory, not results. By
@@ -167,7 +188,21 @@ def fit(
         raise InputError("by must be the name of one column in the subjects' table. Combine several in a new column.")
     condition = None if subset is None else Condition.parse(subset)
     survey = SurveyColumns(weights, strata, clusters)
-    specification = Specification(model, modelled, subjects, survey, by, condition, visit)
+    replication = Replication.of(replicate_weights, replicate_type, replicate_scale)
+    require_one_design(survey, replication)
+    specification = Specification(
+        model,
+        modelled,
+        subjects,
+        survey,
+        by,
+        condition,
+        visit,
+        replication,
+        require_imputations(impute),
+        require_whole("seed", seed, 0),
+        tidy_competing(competing, model),
+    )
     options = _given(
         method=method, zeros=zeros, basis=basis, family=family, shrinkage=shrinkage, tol=tol, max_iter=max_iter
     )
@@ -195,7 +230,10 @@ def fit(
     )
     with using(device):
         analysis = fit_both_stages(specification, sources, form)
-    return Fit(analysis, device, tuple(source.days for source in sources.values()))
+    # A copy, so that the fit's variants do not see what is done to the table afterwards.
+    specification = specification._replace(subjects=as_pandas(subjects).copy())
+    days = tuple(source.days for source in sources.values())
+    return Fit(analysis, device, Variants(analysis.estimate, days, specification=specification))
 
 
 def _require_alike(sources: dict[str, CurveSource]) -> None:

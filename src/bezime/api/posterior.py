@@ -26,6 +26,7 @@ from bezime.report.tables import posterior as shown
 from bezime.report.tables.amounts import Change, contrast_table
 from bezime.report.tables.effects import ask
 from bezime.report.tables.labelled import beta_array, labelled, predictions, saved_results, theta_frame
+from bezime.report.tables.paper import Questions
 from bezime.report.tables.posterior import arviz_groups
 from bezime.report.tables.table_one import describe
 from bezime.report.wording.labels import Labels
@@ -530,7 +531,9 @@ class Posterior(Facade[Draws]):
         days = self._days if activity is None else screened_days_of(activity)
         options = ReportOptions.of(self._inner.regression, [days], labels, show_subjects)
         with using(self._device):
-            page = posterior_report(self._inner, options.asking(self._inner.regression, contrast))
+            page = posterior_report(
+                self._inner, options._replace(asked=Questions.of(self._inner.regression, contrast, None, None))
+            )
         return write_text(page, path)
 
     def save(self, path: str | Path) -> None:

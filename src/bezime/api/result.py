@@ -1,10 +1,10 @@
 """The result of `fit`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import pandas as pd
 import xarray as xr
@@ -15,26 +15,32 @@ from bezime.bayes.draws import Draws
 from bezime.data.activity import Activity, screened_days_for
 from bezime.data.exclusions import exclusion_table
 from bezime.data.recordings.screened import ScreenedDays
-from bezime.data.screening.preparation import Preparation
+from bezime.data.screening.preparation import Preparation, RawDays
 from bezime.data.screening.screens import AS_ZERO, has_screen
 from bezime.devices import Device, alone, using
 from bezime.errors import InputError, counted, notify, require_share, require_whole
 from bezime.facade import Facade, unwrap
 from bezime.inference.analysis import Analysis, Candidate, with_bend_checked, with_usual_tests
 from bezime.inference.bootstrap import Bootstrap, bootstrap
+from bezime.inference.hypotheses import PROPORTIONAL
 from bezime.inference.prediction import new_subjects
 from bezime.inference.sandwich import Sandwich, sandwich
 from bezime.inference.significance import NullHypothesis, significance
 from bezime.inference.validation import cross_validate
+from bezime.inference.variants import Changed, Variants
 from bezime.outcomes.quantile import Quantile
 from bezime.outcomes.table import name_of
 from bezime.report.summaries.choices import choice_notices
 from bezime.report.summaries.summary import fit_sections
 from bezime.report.tables.amounts import Change, contrast_table, dose_notices, dose_table, require_amounts
+from bezime.report.tables.categories import GivenCategories, tidy_categories
 from bezime.report.tables.effects import effect_table
 from bezime.report.tables.labelled import beta_array, predictions, saved_results, theta_frame
-from bezime.report.tables.results import significance_table, validation_table
+from bezime.report.tables.paper import Paper, Questions
+from bezime.report.tables.results import concordance_table, proportionality_table, significance_table, validation_table
+from bezime.report.tables.risks import risk_notices, risk_table
 from bezime.report.tables.table_one import describe
+from bezime.report.tables.variants import estimand_of, model_table, sensitivity_table
 from bezime.report.wording.labels import Labels
 from bezime.report.wording.sections import Summary
 from bezime.storage import netcdf, schema
@@ -85,9 +91,9 @@ class Fit(Facade[Analysis]):
         {'quantile': 3, 'time': 60}
     """
 
-    def __init__(self, analysis: Analysis, device: Device = None, days: tuple[ScreenedDays | None, ...] = ()) -> None:
+    def __init__(self, analysis: Analysis, device: Device = None, variants: Variants | None = None) -> None:
         self._inner, self._device = analysis, device
-        self._days = days or (None,) * len(analysis.regression.activity_names)
+        self._variants = variants or Variants(analysis.estimate, (None,) * len(analysis.regression.activity_names))
         self._estimate, self._regression = analysis.estimate, analysis.regression
 
     @property
@@ -134,7 +140,7 @@ class Fit(Facade[Analysis]):
     def curves(self) -> Curves | dict[str, Curves]:
         """The corrected curves that the regression used. If the activities were a dictionary, so are the curves."""
         curve_set = self._regression.curve_set
-        parts = enumerate(zip(curve_set.names, self._days, curve_set.corrections, strict=True))
+        parts = enumerate(zip(curve_set.names, self._variants.days, curve_set.corrections, strict=True))
         survey = self._regression.study.survey if curve_set.is_conditional else None
         curves = {name: Curves(curve_set.shown(it), days, before, survey) for it, (name, days, before) in parts}
         return curves.get("", curves)
@@ -339,7 +345,7 @@ class Fit(Facade[Analysis]):
         quantile: float | None = None,
         curve: str | None = None,
         seed: int = 0,
-    ) -> Significance:
+    ) -> Significance | pd.DataFrame:
         """Test a hypothesis about the whole curve β, such as that the timing of activity does not matter.
 
         The p-value comes from a wild bootstrap, which flips the signs of subjects' or clusters' residuals at random.
@@ -353,6 +359,8 @@ class Fit(Facade[Analysis]):
                 - "curves": β is the same in all groups, or for all activities.
                 - "quantiles": β is the same at all the fitted quantiles.
                 - "linear": the relation with the daily total is straight. The fit must have `total="spline"`.
+                - "proportional": a Cox model's hazard ratios stay the same through the follow-up. This is a score test
+                  of a trend with the rank of time, and needs no replicates.
             quantile: The quantile at which to test. **Without it, a fit of quantiles tests the outcome's mean**, as the
                 paper does. If that fit has no penalty and one curve, "zero" then uses the paper's statistic, which has
                 far less power than the score test of a fit with `outcome="mean"`.
@@ -361,6 +369,8 @@ class Fit(Facade[Analysis]):
 
         Returns:
             The `p_value` and the `statistic`. The fit also keeps them in `tests`, for its summary and saved file.
+            For "proportional" they are the columns of a table, with a row for each term and a last for all together.
+            The statistic is then Student's t, and is positive where an effect grows with time.
 
         Examples:
             >>> result = fit.test(hypothesis="zero", quantile=0.5)
@@ -369,6 +379,13 @@ class Fit(Facade[Analysis]):
         """
         if isinstance(replicates, str):
             raise InputError(f"Name the hypothesis, as in test(hypothesis={replicates!r}).")
+        if hypothesis == PROPORTIONAL:
+            if quantile is not None or curve is not None:
+                raise InputError(
+                    "hypothesis='proportional' tests every term of a Cox model. Leave out quantile and curve."
+                )
+            with using(self._device):
+                return proportionality_table(self._estimate)
         quantile = None if quantile is None else require_share("quantile", quantile, 0.5)
         replicates, seed = require_whole("replicates", replicates, 1), require_whole("seed", seed, 0)
         null = NullHypothesis(hypothesis, quantile, None if curve is None else str(curve))
@@ -477,6 +494,167 @@ class Fit(Facade[Analysis]):
         notify(*dose_notices(self._regression, table))
         return table
 
+    def categories(self, categories: GivenCategories = 4) -> pd.DataFrame:
+        """Compare the outcome between quartiles, or other categories, of the *true* usual daily total.
+
+        To sort people by their noisy totals would blur the categories. So the dose-response is averaged over the
+        estimated distribution of true totals in each. If the fit has a straight line, the same model is fitted with a
+        spline for this, and has the sandwich's intervals.
+
+        Args:
+            categories: Their number, such as 4 for quartiles, or their cut points, such as [4000, 8000, 12000].
+
+        Returns:
+            A row for each category and quantile, the lowest category first, which is the reference. Each has its range
+            `from` one total `to` under another, its `median`, the `estimate` with its interval from `lower` to `upper`,
+            the `p_trend` of a trend over the categories' medians, and a `sentence`. The numbers of `people`, and any
+            `events` and `person_time`, are unweighted, and are those expected, since nobody's category is certain.
+
+        Examples:
+            >>> table = fit.categories(3)
+            >>> table.loc[table["quantile"] == 0.5, ["category", "people", "estimate", "lower", "upper"]].round(1)
+            XXX
+        """
+        asked = Questions(categories=tidy_categories(categories))
+        with using(self._device):
+            return Paper(self._with_bands(), self._variants, asked).categories
+
+    def risk(
+        self,
+        doses: float | Iterable[float] | None = None,
+        *,
+        at: float | Iterable[float] | None = None,
+        reference: float | None = None,
+    ) -> pd.DataFrame:
+        """Give the absolute risk of the event at several daily totals, standardised over the cohort's covariates.
+
+        It is the share who would have the event if everyone had that true total, spread over the day as the cohort's
+        steps are, and kept their other covariates. With `by`, each group is its own cohort. If other events compete
+        (see `competing` in `bezime.fit`), they get a Cox model too, and the risk is a cumulative incidence. The
+        intervals are always the sandwich's, and include the error of the baseline hazard.
+
+        Args:
+            doses: One or several daily totals, such as [4000, 8000]. By default, round numbers across the cohort's.
+            at: For a Cox model, the time since entry within which the event occurs, in the follow-up's own units, such
+                as 120 for ten years in months. It may be a list.
+            reference: A daily total. With it, each risk's difference from the risk at that total is given too.
+
+        Returns:
+            A row for each time and dose, with the `estimate` as a proportion, its interval from `lower` to `upper`, its
+            `standard_error` and a `sentence`. A `reference` adds `difference`, `difference_lower` and
+            `difference_upper`.
+
+        Raises:
+            InputError: If the outcome is not an event, or nobody was followed for so long.
+
+        Examples:
+            >>> odds = bezime.fit("I(y > 2.4) ~ 1", study.subjects, study.activity, outcome="binary", **options)
+            >>> odds.risk([250, 300], reference=250)[["dose", "estimate", "lower", "upper", "difference"]].round(2)
+            XXX
+        """
+        with using(self._device):
+            table = risk_table(self._estimate, self._level, doses, at, reference)
+        notify(*risk_notices(self._regression, table))
+        return table
+
+    def models(
+        self,
+        adjust: Mapping[str, str],
+        change: Change = None,
+        *,
+        dose_response: float | Iterable[float] | None = None,
+        reference: float | None = None,
+        categories: GivenCategories | None = None,
+    ) -> pd.DataFrame:
+        """Give one result under several sets of covariates, as a paper's Models 1, 2 and 3.
+
+        Every model is of the same people, and has its own correction, since that depends on the covariates. The other
+        models have the sandwich's intervals. `figure(kind="models")` draws the table as a forest plot.
+
+        Args:
+            adjust: Each other model's name and covariates, as in `{"Model 1": "age + sex"}`. "1" adjusts for nothing.
+                A saved fit has only the columns of its own formula.
+            change: The result to give, as in `contrast`. By default the effect of 1,000 more steps a day.
+            dose_response: Daily totals to compare with the `reference`, in place of that.
+            reference: The total with which they are compared.
+            categories: Categories of the total, as `categories` takes them, in place of that.
+
+        Returns:
+            The rows of each `model`, and then the fit's own. They have the `estimate`, its interval from `lower` to
+            `upper`, the numbers of `subjects` and of any `events`, a `note` of any new caution, and the `formula`.
+
+        Examples:
+            >>> table = fit.models({"Model 1": "1", "Model 2": "z1"}, 100)
+            >>> table.loc[table["quantile"] == 0.5, ["model", "estimate", "lower", "upper"]].round(1)
+            XXX
+        """
+        estimand = estimand_of(self._regression, change, dose_response, reference, categories)
+        with using(self._device):
+            return model_table(self._with_bands(), self._variants, adjust, estimand)
+
+    def sensitivity(
+        self,
+        checks: "Mapping[str, Mapping[str, Any] | Fit] | None" = None,
+        change: Change = None,
+        *,
+        dose_response: float | Iterable[float] | None = None,
+        reference: float | None = None,
+        categories: GivenCategories | None = None,
+        activity: Activity | Mapping[str, Activity] | None = None,
+    ) -> pd.DataFrame:
+        """Repeat the analysis with one thing changed at a time, for the checks that reviewers ask for.
+
+        Those of these that apply are run: no correction, the first two years of follow-up left out, four valid days
+        required, the other treatment of non-wear, a long-run repeatability, and complete cases in place of imputation.
+
+        Args:
+            checks: Further rows by name, as in `{"No cancer": {"subset": "cancer == 0"}}`. Each is another fit, or the
+                options to change:
+
+                - `subset`: a further condition on the subjects. `adjust`: other covariates, as in `models`.
+                - `landmark`: how much of the start of the follow-up to leave out, in its own units.
+                - `total`, `knots`, `method`, `repeatability`, `repeatability_se`, `impute` or `weights`, as in
+                  `bezime.fit`. For no weights, give False.
+                - Any that prepares the days in `bezime.analyse`, such as `min_hours`, `unworn`, `only` or `window`.
+            change: The result to give, as in `contrast`. By default the effect of 1,000 more steps a day.
+            dose_response: Daily totals to compare with the `reference`, in place of that.
+            reference: The total with which they are compared.
+            categories: Categories of the total, as `categories` takes them, in place of that.
+            activity: The days, as the fit was given them. Only a loaded fit needs them, for checks that go back to the
+                minutes. Those are then of the subjects whom it analysed.
+
+        Returns:
+            The rows of each `analysis`, the main one first, as in `models`. A ratio has an `e_value`, and an
+            `e_value_limit` for the end of its interval nearer to 1. A check that could not be run has no estimate, and
+            its `note` says why.
+
+        Examples:
+            >>> table = fit.sensitivity({"Only z2 = 1": {"subset": "z2 == 1", "adjust": "z1"}}, 100)
+            >>> table.loc[table["quantile"] == 0.5, ["analysis", "subjects"]]
+            XXX
+        """
+        estimand = estimand_of(self._regression, change, dose_response, reference, categories)
+        with using(self._device):
+            return sensitivity_table(self._with_bands(), self._variants_with(activity), _checks(checks), estimand)
+
+    def concordance(self) -> pd.DataFrame:
+        """Give Harrell's concordance (the C-index) of the model, with and without activity.
+
+        It is the share of comparable pairs of subjects whose outcomes the model puts in the right order, and for a
+        yes-or-no outcome the area under the ROC curve. Quantiles are ranked by the one nearest the median. It is
+        measured on the subjects who were fitted, which flatters the larger model: `cross_validate` does not.
+
+        Returns:
+            Rows "with activity", "without activity" and "difference", each with the `estimate`, its interval from
+            `lower` to `upper`, and its `standard_error`.
+
+        Examples:
+            >>> fit.concordance()["estimate"].round(1).tolist()
+            XXX
+        """
+        with using(self._device):
+            return concordance_table(self._estimate, self._level)
+
     def cross_validate(self, folds: int = 5, *, seed: int = 0) -> pd.DataFrame:
         """Measure how much the activity curve improves predictions for subjects who were held out of the fit.
 
@@ -533,6 +711,9 @@ class Fit(Facade[Analysis]):
         curve: str | None = None,
         amount: float | None = None,
         reference: float | None = None,
+        doses: float | Iterable[float] | None = None,
+        at: float | None = None,
+        adjust: Mapping[str, str] | None = None,
     ) -> "Figure":
         """Draw a figure for a journal: a row of panels on a shared axis, in the outcome's own units.
 
@@ -541,14 +722,22 @@ class Fit(Facade[Analysis]):
 
         Args:
             path: A file to write, whose name ends in .pdf, .svg or .png. By default none is written.
-            kind: "beta" for the effect of 1,000 more steps at each time of day, or "dose_response" for the outcome
-                at each daily total.
+            kind: What to draw.
+
+                - "beta": the effect of 1,000 more steps at each time of day.
+                - "dose_response": the outcome at each daily total.
+                - "risk": the absolute risk at each daily total, as in `risk`.
+                - "risk_by_time": that risk through the follow-up, at a few daily totals.
+                - "models": a forest plot of `models`.
             labels: Text to show for names in the data, with any unit last and in brackets, as in
                 `{"bmi": "BMI (kg/m²)"}`. A category is named as in "sex[1]", or as in "Male".
             quantile: Draw only this fitted quantile.
             curve: Draw only this group or activity.
             amount: The extra steps, in place of 1,000. For curves of pace, the extra steps a minute, in place of 10.
             reference: The daily total that a dose-response is drawn against. By default the median, rounded.
+            doses: The daily totals of "risk_by_time", or those that "models" compares with the `reference`.
+            at: The time of a Cox model's "risk", or that at which "risk_by_time" ends.
+            adjust: The other models of "models".
 
         Returns:
             The Matplotlib figure, which can be changed and saved again.
@@ -558,10 +747,12 @@ class Fit(Facade[Analysis]):
             >>> len(figure.axes)  # a panel for each quantile
             3
         """
-        from bezime.report.figures.charts import make_figure
+        from bezime.report.figures.kinds import figure_of
 
-        distribution, shown = self._with_bands().distribution, Labels.of(labels, self._regression)
-        return make_figure(distribution, path, kind, shown, quantile, curve, amount, reference)
+        given: dict[str, Any] = {"quantile": quantile, "curve": curve, "amount": amount, "reference": reference}
+        given |= {"doses": doses, "at": at, "adjust": adjust}
+        with using(self._device):
+            return figure_of(self._with_bands(), self._variants, path, kind, Labels.of(labels, self._regression), given)
 
     def report(
         self,
@@ -571,6 +762,11 @@ class Fit(Facade[Analysis]):
         contrast: Change | Iterable[Change] = None,
         dose_response: float | Iterable[float] | None = None,
         reference: float | None = None,
+        categories: GivenCategories | None = None,
+        risk: float | Iterable[float] | None = None,
+        at: float | Iterable[float] | None = None,
+        adjust: Mapping[str, str] | None = None,
+        sensitivity: "bool | Mapping[str, Mapping[str, Any] | Fit]" = False,
         show_subjects: bool = False,
         posterior: Facade[Draws] | None = None,
         activity: Activity | Mapping[str, Activity] | None = None,
@@ -578,8 +774,8 @@ class Fit(Facade[Analysis]):
         """Write the results as one HTML file, which opens offline and leads with the answer.
 
         A fit without `bands` is shown with the sandwich's. The report tests whether timing matters, whether groups
-        differ and whether the relation with the total bends, and fits the model again without the correction. The fit
-        is left unchanged.
+        differ and whether the relation with the total bends, and fits the model again without the correction. For
+        an event it gives the concordance, and any test of proportional hazards. The fit is left unchanged.
 
         Args:
             path: The file to write.
@@ -590,6 +786,12 @@ class Fit(Facade[Analysis]):
                 numbers across the cohort's totals, and any other fit none. Unless a `contrast` is given, the report
                 opens with them.
             reference: The daily total to compare them with. By default the median, rounded.
+            categories: Add the table of `categories`, for this number of them or these cut points.
+            risk: Add the table and figures of `risk`, at these daily totals. Differences are from the `reference`, or
+                else from the first.
+            at: The time of those risks, for a Cox model. Given alone, it adds them at round totals.
+            adjust: Add the table and forest plot of `models`, for these other models.
+            sensitivity: Whether to add the table of `sensitivity`, or further checks to add to it.
             show_subjects: Also show three subjects' days with their ids, and the ids and files that notices name.
             posterior: A result of `bezime.bayes.sample`, to show beside the fit.
             activity: The days that were fitted. Only a loaded fit needs them: without them its report cannot show the
@@ -602,15 +804,12 @@ class Fit(Facade[Analysis]):
             >>> fit.report("report.html", labels={"y": "BMI (kg/m²)"}).name
             'report.html'
         """
-        from bezime.report.document.contents import ReportOptions, report
-
-        days = self._days if activity is None else self._screened(activity)
-        options = ReportOptions.of(self._regression, days, labels, show_subjects)
-        options = options.asking(self._regression, contrast, dose_response, reference)
-        draws = None if posterior is None else draws_of(posterior)
+        checks = None if sensitivity is False else _checks(None if sensitivity is True else sensitivity)
+        further = {"categories": categories, "risk": risk, "at": at, "adjust": adjust, "checks": checks}
+        asked = Questions.of(self._regression, contrast, dose_response, reference, **further)
         with using(self._device):
-            page = report(with_usual_tests(with_bend_checked(self._with_bands(quietly=True))), draws, options)
-        return write_text(page, path)
+            paper = Paper(self._with_bands(quietly=True), self._variants_with(activity), asked)
+            return write_report(paper, path, labels, show_subjects, posterior)
 
     def save(self, path: str | Path) -> None:
         """Write the fit, with its bands and tests, to a netCDF file that `bezime.load` can open.
@@ -641,6 +840,22 @@ class Fit(Facade[Analysis]):
                 notify(*days[index].notices[len(given.notices) :])
         return tuple(days)
 
+    def _variants_with(self, activity: object) -> Variants:
+        """Knowing these days, if any are given."""
+        if activity is None:
+            return self._variants
+        given, days = screened_days_for(self._regression.activity_names, activity), self._screened(activity)
+        preparations = self._inner.preparations or (Preparation(),) * len(days)
+        raw = [
+            RawDays(before, Preparation() if before is after else preparation)
+            for before, after, preparation in zip(given, days, preparations, strict=True)
+        ]
+        return replace(self._variants, days=days, raw=raw)
+
+    @property
+    def _level(self) -> float:
+        return 0.95 if self._inner.bands is None else self._inner.bands.level
+
     def _with_bands(self, quietly: bool = False) -> Analysis:
         """With the sandwich's if it has none. The fit itself is left without."""
         if self._inner.bands is not None:
@@ -662,6 +877,28 @@ class Fit(Facade[Analysis]):
         return self.summary()._repr_html_()
 
 
+def write_report(
+    paper: Paper, path: str | Path, labels: Mapping[str, str] | None, show_subjects: bool, posterior: object
+) -> Path:
+    from bezime.report.document.contents import ReportOptions, report
+
+    options = ReportOptions.of(paper.analysis.regression, paper.variants.days, labels, show_subjects)
+    draws = None if posterior is None else draws_of(posterior)
+    analysis = with_usual_tests(with_bend_checked(paper.analysis))
+    return write_text(report(analysis, draws, options._replace(asked=paper.asked), paper), path)
+
+
+def _checks(given: object) -> dict[str, Changed | Analysis]:
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping) or not all(isinstance(it, Mapping | Fit) for it in given.values()):
+        raise InputError(
+            "Further checks are given by name, each as a fit or as options to change, as in "
+            "{'No cancer': {'subset': 'cancer == 0'}}."
+        )
+    return {str(name): analysis_with_bands(it) if isinstance(it, Fit) else it for name, it in given.items()}
+
+
 def analysis_of(fit: object) -> Analysis:
     return unwrap(fit, Analysis, f"Expected a result of bezime.fit, not a {type(fit).__name__}.")
 
@@ -671,13 +908,22 @@ def analysis_with_bands(fit: object) -> Analysis:
     return Fit._with_bands(cast(Fit, fit))  # noqa: SLF001  The class's own module.
 
 
-def concluded(fit: Fit, preparations: Iterable[Preparation]) -> Fit:
+def variants_of(fit: Fit) -> Variants:
+    return fit._variants  # noqa: SLF001
+
+
+def with_raw_days(fit: Fit, raw: Sequence[RawDays]) -> Fit:
+    """Knowing what each activity was before its preparation."""
+    return Fit(analysis_of(fit), fit._device, replace(variants_of(fit), raw=raw))  # noqa: SLF001
+
+
+def concluded(fit: Fit) -> Fit:
     """As `analyse` returns it: with its bands, a check of the straight line, and notices of what was chosen."""
-    analysis = replace(analysis_of(fit), preparations=tuple(preparations))
+    analysis = replace(analysis_of(fit), preparations=tuple(it.preparation for it in variants_of(fit).raw))
     notify(*(choices := choice_notices(analysis)))
     with using(device := fit._device):  # noqa: SLF001
         analysis = with_bend_checked(replace(analysis, notices=choices + analysis.notices))
-    result = Fit(analysis, device, fit._days)  # noqa: SLF001
+    result = Fit(analysis, device, variants_of(fit))
     result.sandwich()
     return result
 

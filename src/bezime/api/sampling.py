@@ -130,6 +130,7 @@ def sample(
 
 def _refuse_two_stage_only(model: ModelFormula, activity: object, options: Mapping[str, object]) -> None:
     usual = {"outcome": "quantile", "total": "linear", "knots": None, "by": None, "visit": None}
+    usual |= dict.fromkeys(("impute", "replicate_weights"))
     if unknown := [name for name in options if name not in usual]:
         raise TypeError(f"sample() got an unexpected keyword argument {unknown[0]!r}")
     asked = [f"{name}={value!r}" for name, value in options.items() if not (value is None or str(value) == usual[name])]

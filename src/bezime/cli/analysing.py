@@ -10,15 +10,19 @@ from typing import Any
 import jax
 
 import bezime
-from bezime.api.result import analysis_of, concluded
+from bezime.api.result import analysis_of, concluded, variants_of, with_raw_days, write_report
 from bezime.cli import answers, outputs
 from bezime.cli.declaring import given
 from bezime.cli.fit_checks import check_options
 from bezime.cli.fit_options import AnalyseOptions, FitOptions
 from bezime.cli.inputs import Inputs, read_inputs
+from bezime.cli.paper import questions_of, write_paper
 from bezime.cli.read_ahead import inputs_for
 from bezime.cli.record import RunRecord, write_study
+from bezime.devices import using
 from bezime.errors import InputError
+from bezime.inference.hypotheses import PROPORTIONAL
+from bezime.report.tables.paper import Paper
 from bezime.report.wording.labels import Labels
 
 
@@ -38,33 +42,39 @@ def run(options: FitOptions) -> None:
 
 def _analyse(inputs: Inputs, folder: Path) -> list[str]:
     """Write the results in `folder`, and return what is to be printed."""
-    subjects, activity, saved_fits, preparations, options = inputs
+    subjects, activity, saved_fits, raw, options = inputs
     # Again, since the outcome may only now have been chosen.
     check_options(options)
-    result = bezime.fit(options.formula, subjects, activity, **_for_fit(options))
+    result = with_raw_days(bezime.fit(options.formula, subjects, activity, **_for_fit(options)), raw)
     if isinstance(options, AnalyseOptions):
-        result = concluded(result, preparations)
+        result = concluded(result)
 
     # These can be refused, so they come before a bootstrap or a sampler, whose work would be lost.
     comparison = bezime.compare({"this fit": result} | saved_fits) if saved_fits else None
     answers.require_answerable(result, options)
+    asked = questions_of(analysis_of(result).regression, options)
     labels = Labels.of(options.labels, analysis_of(result).regression)
     of_totals = answers.write_totals(result, options, options.level, folder)
-    plain = answers.uncorrected_fit(result, activity, options.level) if options.uncorrected else None
+    plain = answers.uncorrected_fit(result, options.level) if options.uncorrected else None
 
     if options.bootstrap:
         result.bootstrap(options.bootstrap, seed=options.seed, level=options.level, shortcut=options.shortcut)
     elif result.bands is None or result.bands.level != options.level:
         result.sandwich(options.level)
-    hypotheses = ["zero"] * bool(options.bootstrap or options.bayes) + options.hypotheses
+    hypotheses = ["zero"] * bool(options.bootstrap or options.bayes) + [
+        it for it in options.hypotheses if it != PROPORTIONAL
+    ]
     answers.run_tests(result, hypotheses, options.bootstrap, options.seed)
 
     printed, posterior = [outputs.write_fit(result, options, folder, options.reference)], None
+    paper, device = Paper(analysis_of(result), variants_of(result), asked), _for_both(options)["device"]
+    with using(device):
+        of_paper = write_paper(paper, options, labels, folder)
     if options.bayes:
         posterior = bezime.bayes.sample(options.formula, subjects, inputs.only_activity, **_for_sampling(options))
         printed.append(outputs.write_posterior(posterior, result, options, folder))
-    shown = given(options, "labels", "contrast", "dose_response", "reference", "show_subjects")
-    result.report(folder / "report.html", posterior=posterior, **shown)
+    with using(device):
+        write_report(paper, folder / "report.html", options.labels, options.show_subjects, posterior)
     if options.cross_validate:
         printed.append(outputs.write_validation(result, options.cross_validate, options.seed, folder))
     if options.diagnose:
@@ -75,12 +85,14 @@ def _analyse(inputs: Inputs, folder: Path) -> list[str]:
         printed
         + of_totals
         + answers.write_answers(result, plain, posterior, options, folder)
+        + of_paper
         + answers.verdicts(result, options, labels)
     )
 
 
 def _for_fit(options: FitOptions) -> dict[str, Any]:
     model = given(options, "outcome", "by", "total", "knots", "visit", "n_basis", "basis", "penalty", "joint")
+    model |= given(options, "replicate_weights", "replicate_type", "replicate_scale", "impute", "seed", "competing")
     return _for_both(options) | model | given(options, "shrinkage", "tol", "chunk_size")
 
 

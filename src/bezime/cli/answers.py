@@ -10,13 +10,12 @@ import numpy as np
 import pandas as pd
 
 from bezime.api.posterior import Posterior
-from bezime.api.result import Fit, analysis_of
-from bezime.cli.fit_options import QuestionOptions
+from bezime.api.result import Fit, analysis_of, variants_of
+from bezime.cli.fit_options import FitOptions, QuestionOptions
 from bezime.cli.notations import require_as_meant
-from bezime.data.activity import screened_days_for
-from bezime.errors import BezimeWarning, InputError, notify
-from bezime.inference.analysis import without_correction
+from bezime.errors import BezimeWarning, InputError, notify, one_or_several
 from bezime.inference.contrasts import daily_totals
+from bezime.inference.variants import UNCORRECTED
 from bezime.report.summaries.finding import verdict_sentences
 from bezime.report.tables.amounts import Change, contrast_table, dose_table, has_amounts, require_amounts
 from bezime.report.tables.results import total_tables
@@ -41,12 +40,14 @@ _OF_TOTALS = {
 _LABELS = {"corrected": "corrected", "uncorrected": "uncorrected, from each subject's mean curve"}
 
 
-def require_answerable(fit: Fit, questions: QuestionOptions) -> None:
+def require_answerable(fit: Fit, questions: FitOptions) -> None:
     """Raise now any error that `write_answers` would raise."""
     distribution = analysis_of(fit).distribution
     usual = float(np.mean([daily_totals(it, [0.5])[0] for it in distribution.regression.each_curve()]))
     require_as_meant("--dose-response", questions.dose_response or (), usual)
     require_as_meant("--distribution", questions.distribution or (), usual)
+    require_as_meant("--risk", questions.risk or (), usual)
+    require_as_meant("--categories", one_or_several(questions.categories), usual)
     require_as_meant("--reference", [questions.reference], usual)
     for change in questions.contrast or ():
         require_as_meant("--contrast", change.values() if isinstance(change, dict) else [change], usual)
@@ -63,11 +64,10 @@ def require_answerable(fit: Fit, questions: QuestionOptions) -> None:
         fit.describe(questions.describe_by)
 
 
-def uncorrected_fit(fit: Fit, activity: object, level: float) -> Fit:
+def uncorrected_fit(fit: Fit, level: float) -> Fit:
     """The same model on each subject's mean over their days, as the report has it."""
-    regression = analysis_of(fit).regression
-    require_amounts(regression)
-    plain = Fit(without_correction(regression, screened_days_for(regression.activity_names, activity), level))
+    require_amounts(analysis_of(fit).regression)
+    plain = Fit(variants_of(fit).changed(UNCORRECTED, level))
     if not plain.converged:
         notify("The uncorrected fit did not converge, so its figures cannot be trusted.")
     return plain

@@ -10,9 +10,12 @@ from functools import cache
 from bezime.cli.declaring import flag_name
 from bezime.errors import CAUTION, BezimeWarning, InputError
 
-_OPTIONS = "outcome|method|family|shrinkage|n_basis|zeros|measure|model|target_accept|keep_negative|unworn|total|tol"
+_OPTIONS = (
+    "outcome|method|family|shrinkage|n_basis|zeros|measure|model|target_accept|keep_negative|unworn|total|tol|impute"
+    "|competing"
+)
 _ASSIGNED = re.compile(rf"\b({_OPTIONS})=('[\w-]+'|\w+(?:\.\d+|-\d+)?)(?!\w| \(--)")
-_NAMED = re.compile(r"(?<![\w-])(n_basis|max_iter)\b(?!=)")
+_NAMED = re.compile(r"(?<![\w-])(n_basis|max_iter|replicate_weights|replicate_type|replicate_scale)\b(?!=)")
 
 
 class VerbatimError(InputError):
@@ -23,7 +26,11 @@ def tell(kind: str, message: object) -> None:
     """Print to standard error, with the library's options spelt as flags."""
     text = str(message)
     if not isinstance(message, VerbatimError):
-        text = _NAMED.sub(_flag, _ASSIGNED.sub(_flag_with_value, text))
+        text = (
+            _NAMED.sub(_flag, _ASSIGNED.sub(_flag_with_value, text))
+            .replace(" at=", " --at")
+            .replace(' competing="', ' --competing "')
+        )
     print(f"{kind}: {text}", file=sys.stderr)
 
 

@@ -1,6 +1,6 @@
 """Refusing options that would be ignored, or refused only after the files are read and a long fit is done."""
 
-from bezime.cli.declaring import require_effect
+from bezime.cli.declaring import flag_name, given, require_effect
 from bezime.cli.fit_options import FitOptions
 from bezime.errors import InputError, require_choice, require_extra, require_share, require_whole
 
@@ -26,10 +26,14 @@ def _check_numbers(options: FitOptions) -> None:
 
 
 def _check_combinations(options: FitOptions) -> None:
-    if options.reference is not None and not (options.dose_response or options.total == "spline"):
+    if options.reference is not None and not (
+        options.dose_response or options.total == "spline" or options.risk or options.at
+    ):
         raise InputError(
             "--reference does nothing without --dose-response or --total spline. Add one, or leave --reference out."
         )
+    if options.replicate_weights and options.bootstrap:
+        raise InputError("--replicate-weights already give the intervals. Leave out --bootstrap.")
     if options.curve and options.diagnose:
         raise InputError(
             "--diagnose describes one activity, and --curve gives several. Leave out --diagnose: the report shows "
@@ -45,10 +49,14 @@ def _check_combinations(options: FitOptions) -> None:
 def _check_bayes(options: FitOptions) -> None:
     if options.outcome not in (None, "quantile"):
         raise InputError(f"The Bayesian model is of quantiles. Leave out --bayes, or --outcome {options.outcome}.")
-    beyond = {"by": options.by, "curve": options.curve, "total": options.total != "linear", "visit": options.visit}
+    beyond = given(options, "by", "curve", "visit", "impute", "replicate_weights") | {
+        "total": options.total != "linear"
+    }
     for name, is_given in beyond.items():
         if is_given:
-            raise InputError(f"The Bayesian model cannot take --{name}. Leave out --{name}, or --bayes.")
+            raise InputError(
+                f"The Bayesian model cannot take {flag_name(name)}. Leave out {flag_name(name)}, or --bayes."
+            )
     require_extra()
     from bezime.bayes.chains import make_tuning
 
@@ -58,7 +66,8 @@ def _check_bayes(options: FitOptions) -> None:
 def _check_model(options: FitOptions) -> None:
     from bezime.correction.settings import Settings
     from bezime.data.formula import ModelFormula
-    from bezime.inference.hypotheses import HYPOTHESES
+    from bezime.inference.hypotheses import HYPOTHESES, PROPORTIONAL
+    from bezime.inference.variants import OPTIONS, with_covariates
     from bezime.outcomes.table import outcome_for
     from bezime.terms.dose_response import DOSE_RESPONSES, tidy_knots
 
@@ -71,13 +80,18 @@ def _check_model(options: FitOptions) -> None:
         raise InputError(
             f"The Bayesian model is of quantiles, and cannot take {model.outcome_name}. Leave out --bayes."
         )
+    for name in (name for check in (options.check or {}).values() for name in check):
+        require_choice("option for --check", name, OPTIONS)
+    for right in (options.adjust or {}).values():
+        with_covariates(model, right)
     needs = {
         "linear": ("--total spline", options.total == "spline"),
         "curves": ("--by or --curve", bool(options.by or options.curve)),
         "quantiles": ("a fit of two or more quantiles", len(outcome.targets) > 1),
+        PROPORTIONAL: ("an outcome with Surv(...)", model.is_survival),
     }
     for name in options.hypotheses:
-        require_choice("hypothesis", name, HYPOTHESES)
+        require_choice("hypothesis", name, [*HYPOTHESES, PROPORTIONAL])
         needed, is_there = needs.get(name, ("", True))
         if not is_there:
             raise InputError(f"--hypothesis {name} needs {needed}. Add that, or leave the test out.")

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from bezime.cli import notations
 from bezime.cli.config import Config
@@ -11,7 +11,7 @@ from bezime.cli.forms import Place
 from bezime.cli.notations import Change, NamedCurve
 from bezime.cli.options import DEVICE, OUT, SEED, ReadingOptions
 
-_BAYES, _MASKS = ("bayes",), ("screen", "nonwear")
+_BAYES, _MASKS, _REPLICATES = ("bayes",), ("screen", "nonwear"), ("replicate_weights",)
 _UNWORN = (
     "What non-wear on a valid day counts as: zero, so that daily totals are as recorded; missing, to fill it in; or "
     "hybrid, which is zero overnight and filled in by day."
@@ -77,6 +77,25 @@ class SubjectOptions:
     weights: Annotated[str | None, Flag("The column of survey weights.", "COLUMN")] = None
     strata: Annotated[str | None, Flag("The column of survey strata.", "COLUMN")] = None
     clusters: Annotated[str | None, Flag("The column of clusters, such as schools or sampling units.", "COLUMN")] = None
+    replicate_weights: Annotated[
+        list[str] | None,
+        Flag(
+            'The columns of replicate weights, in place of strata and clusters, as in "bsw*".',
+            "COLUMNS",
+            form=notations.Columns(),
+        ),
+    ] = None
+    replicate_type: Annotated[
+        str | None,
+        Flag("How they were made: bootstrap, brr or jackknife. [default: bootstrap]", "KIND", needs=_REPLICATES),
+    ] = None
+    replicate_scale: Annotated[
+        list[float] | None,
+        Flag("The factor on their squared deviations, or one for each, as for Fay's method.", needs=_REPLICATES),
+    ] = None
+    impute: Annotated[
+        int | None, Flag("Keep the subjects who lack a covariate, by this many imputations, such as 20.")
+    ] = None
     visit: Annotated[
         str | None, Flag("The column of visit numbers or dates, if the table has a row for each visit.", "COLUMN")
     ] = None
@@ -231,7 +250,7 @@ class QuestionOptions:
     reference: Annotated[
         float | None,
         Flag(
-            "The daily total that --dose-response and a spline compare with. [default: the median]",
+            "The daily total that --dose-response, --risk and a spline compare with. [default: the median]",
             "TOTAL",
             form=notations.Amount(),
         ),
@@ -243,7 +262,8 @@ class QuestionOptions:
         list[str] | None,
         Flag(
             "Test that activity has no effect (zero), that its timing has none (flat), that the dose-response is "
-            "straight (linear), or that β is alike in all groups (curves) or at all quantiles (quantiles).",
+            "straight (linear), that β is alike in all groups (curves) or at all quantiles (quantiles), or that "
+            "hazards are proportional (proportional).",
             "NAME",
         ),
     ] = None
@@ -272,6 +292,55 @@ class QuestionOptions:
 
 
 @dataclass(frozen=True, kw_only=True)
+class PaperOptions:
+    """The further tables of a paper."""
+
+    categories: Annotated[
+        int | list[float] | None,
+        Flag(
+            "Results by category of the true daily total: how many, as in 4, or the cut points, as in 4000,8000,12000.",
+            "N|TOTALS",
+            form=notations.Categories(),
+        ),
+    ] = None
+    risk: Annotated[
+        list[float] | None,
+        Flag(
+            "The absolute risk at these daily totals, as in 4000,8000, and its differences.",
+            "TOTALS",
+            form=notations.Doses(),
+        ),
+    ] = None
+    at: Annotated[
+        list[float] | None,
+        Flag("The time of a Cox model's risks, in the follow-up's units: 120 for ten years in months.", "TIMES"),
+    ] = None
+    competing: Annotated[
+        bool | str | None,
+        Flag(
+            'The condition that marks a competing event, as in "died == 1", or false for none. [default: the '
+            "other causes of an event such as cause == 1]",
+            "CONDITION",
+            form=notations.ConditionOrFalse(),
+        ),
+    ] = None
+    adjust: Annotated[
+        dict[str, str] | None,
+        Flag('Another model to set beside this one, as in "Model 1=age + sex". It may be repeated.', "NAME=COVARIATES"),
+    ] = None
+    sensitivity: Annotated[bool, Flag("Run the usual sensitivity analyses, with E-values.")] = False
+    check: Annotated[
+        dict[str, dict[str, Any]] | None,
+        Flag(
+            'Add a sensitivity analysis that changes an option, as in "No cancer: subset=cancer == 0". Repeat the '
+            "name to change several.",
+            form=notations.Checks(),
+        ),
+    ] = None
+    concordance: Annotated[bool, Flag("Also print the concordance (C-index), with and without activity.")] = False
+
+
+@dataclass(frozen=True, kw_only=True)
 class PresentationOptions:
     """The report and the figures."""
 
@@ -280,7 +349,7 @@ class PresentationOptions:
         Flag('The words to print for a name in the data, with any unit last and in brackets: "bmi=BMI (kg/m²)".'),
     ] = None
     figure_format: Annotated[
-        list[str] | None, Flag("Write β and the dose-response as pdf or svg too, beside the png.", "FORMAT")
+        list[str] | None, Flag("Write the figures as pdf or svg too, beside the png.", "FORMAT")
     ] = None
     show_subjects: Annotated[
         bool, Flag("Let the report show three subjects' days with their ids, and the ids that notices name.")
@@ -355,6 +424,7 @@ class FitOptions(
     ModelOptions,
     CorrectionOptions,
     QuestionOptions,
+    PaperOptions,
     PresentationOptions,
     UncertaintyOptions,
     BayesOptions,

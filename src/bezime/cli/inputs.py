@@ -14,7 +14,7 @@ from bezime.cli.notations import require_as_meant
 from bezime.cli.zone_table import with_zones_read
 from bezime.data.activity import Activity, prepared, screened_days_of
 from bezime.data.formula import ModelFormula
-from bezime.data.screening.preparation import Preparation
+from bezime.data.screening.preparation import Preparation, RawDays
 from bezime.data.screening.splitting import VISIT_GAP_DAYS
 from bezime.data.screening.usual import PLAUSIBLE_PER_MINUTE
 from bezime.data.subjects.matching import join_further
@@ -32,7 +32,7 @@ class Inputs(NamedTuple):
     activity: Activity | dict[str, Activity]
     """With --curve there are several, by name."""
     saved_fits: dict[str, "bezime.Fit"]
-    preparations: list[Preparation]
+    raw: list[RawDays]
     """One for each activity."""
     options: FitOptions
     """With whatever `bezime analyse` chose from the data."""
@@ -70,13 +70,15 @@ def read_inputs(options: FitOptions) -> Inputs:
         options = replace(options, **chosen)
 
     ready = {path: prepared(raw[path], steps[path], flags) for path in paths}
+    worn = None if flags is None else screened_days_of(flags)
+    before = {path: RawDays(screened_days_of(raw[path]), steps[path], worn) for path in paths}
     if not options.curve:
-        return Inputs(subjects, ready[options.activity], saved_fits, [steps[options.activity]], options)
-    curves, preparations = {}, []
+        return Inputs(subjects, ready[options.activity], saved_fits, [before[options.activity]], options)
+    curves, raw_days = {}, []
     for name, file in _curves(options, raw[options.activity].measure).items():
         curves[name] = ready[file] if file else ready[options.activity].only(name)
-        preparations.append(steps[file or options.activity])
-    return Inputs(subjects, curves, saved_fits, preparations, options)
+        raw_days.append(before[file] if file else before[options.activity]._replace(kind=name))
+    return Inputs(subjects, curves, saved_fits, raw_days, options)
 
 
 def _load_fit(path: Path) -> "bezime.Fit":

@@ -2,6 +2,7 @@
 
 import os
 import re
+import tomllib
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -13,6 +14,7 @@ from bezime.cli.forms import (
     Form,
     Number,
     NumberList,
+    Texts,
     WrongValueError,
     as_list,
     as_text,
@@ -136,6 +138,55 @@ class Doses(NumberList):
                 f"{flag} takes daily totals between commas, as in 8000,12000, with no comma for thousands; "
                 f"got {given!r}."
             ) from None
+
+
+class Categories(Doses):
+    expected = "their number, such as 4, or a list of cut points, such as [4000, 8000, 12000]"
+
+    def from_flag(self, given: str, flag: str) -> Any:
+        """A lone number that is too large for a count is one cut point."""
+        return int(given) if _is_whole(given) and int(given) < 100 else super().from_flag(given, flag)
+
+    def from_toml(self, value: Any, folder: Path) -> Any:
+        return value if type(value) is int else super().from_toml(require(value, list), folder)
+
+
+class Columns(Texts):
+    expected = 'a pattern such as "bsw*", or a list of names'
+
+    def from_flag(self, given: list[str], flag: str) -> list[str]:
+        return [name.strip() for text in given for name in text.split(",")]
+
+
+class ConditionOrFalse(SwitchOrWord):
+    expected = 'a condition such as "died == 1", or false'
+
+
+class Checks(Form):
+    """NAME: OPTION=VALUE, repeated: the options that each sensitivity analysis changes."""
+
+    flag_type, metavar = list[str], "NAME:OPTION=VALUE"
+    expected = 'a table of names and their options, such as { "No cancer" = { subset = "cancer == 0" } }'
+
+    def from_flag(self, given: list[str], flag: str) -> dict[str, dict[str, Any]]:
+        checks: dict[str, dict[str, Any]] = {}
+        for text in given:
+            if not (match := re.fullmatch(r"\s*(\S.*?)\s*:\s*(?:--)?([a-z_-]+)\s*=(?!=)\s*(.+)", text, re.DOTALL)):
+                raise InputError(
+                    f'{flag} takes a name, an option and its value, as in "Weekdays: only=weekdays"; got {text!r}.'
+                )
+            own, option = checks.setdefault(match[1], {}), match[2].replace("-", "_")
+            if option in own:
+                raise InputError(f"{flag} gives {option} twice for {match[1]!r}. Keep one.")
+            own[option] = match[3].strip()
+            if option not in ("adjust", "subset"):
+                with suppress(tomllib.TOMLDecodeError):
+                    own[option] = tomllib.loads(f"it = [{match[3]}]" if option == "knots" else f"it = {match[3]}")["it"]
+        return checks
+
+    def from_toml(self, value: Any, folder: Path) -> dict[str, dict[str, Any]]:
+        checks = {name: require(options, dict) for name, options in require(value, dict).items()}
+        return {name: {key.replace("-", "_"): it for key, it in options.items()} for name, options in checks.items()}
 
 
 class Contrasts(Form):

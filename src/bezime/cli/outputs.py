@@ -36,13 +36,15 @@ from bezime.storage.ownership import keep_users_files
 if TYPE_CHECKING:
     from bezime.api.simulating import Simulated
 
+_FIGURES = ("beta", "dose_response", "bayes_comparison", "risk", "risk_by_time", "models")
 _OPTIONAL = (
     *("tests.csv", "differences.csv", "cross_validation.csv", "zeros.csv", "zeros.png", "deviation.csv"),
     *("comparison.png", "posterior.nc", "bayes_comparison.csv"),
     *("bayes_differences.csv", "bayes_calibration.csv", "bayes_contrast.csv"),
     *("contrast.csv", "against_baseline.csv", "dose_response.csv"),
     *("totals.csv", "distribution.csv", "reliability_by_days.csv"),
-    *(f"{name}.{ending}" for name in ("beta", "dose_response", "bayes_comparison") for ending in FORMATS),
+    *("categories.csv", "risk.csv", "models.csv", "sensitivity.csv", "concordance.csv", "proportional_hazards.csv"),
+    *(f"{name}.{ending}" for name in _FIGURES for ending in FORMATS),
 )
 _SIMULATED = {
     "steps.csv": r"id,day(,\d\d:\d\d)+",
@@ -92,10 +94,10 @@ def write_fit(fit: Fit, shown: PresentationOptions, folder: Path, reference: flo
     for name, table in result_tables(analysis_of(fit)).items():
         write_csv(table, folder / f"{name}.csv")
     fit.save(folder / "fit.nc")
-    _save(fit.figure(labels=shown.labels), "beta", shown, folder)
+    save_in_each_format(fit.figure(labels=shown.labels), "beta", shown, folder)
     if shows_doses(analysis_of(fit).regression):
         doses = fit.figure(kind="dose_response", labels=shown.labels, reference=reference)
-        _save(doses, "dose_response", shown, folder)
+        save_in_each_format(doses, "dose_response", shown, folder)
     return fit.summary()
 
 
@@ -106,7 +108,7 @@ def write_posterior(posterior: Posterior, fit: Fit, shown: PresentationOptions, 
     credible = comparable_distribution(draws_of(posterior), analysis)
     labels = Labels.of(shown.labels, analysis.regression)
     chart = beside_chart({"two-stage": analysis.distribution, "posterior": credible}, labels)
-    _save(draw(chart), "bayes_comparison", shown, folder)
+    save_in_each_format(draw(chart), "bayes_comparison", shown, folder)
     write_csv(posterior.calibration(), folder / "bayes_calibration.csv")
     if len(posterior.quantiles) > 1:
         write_csv(difference_table(credible), folder / "bayes_differences.csv")
@@ -142,7 +144,7 @@ def write_simulated(study: "Simulated", folder: Path) -> None:
     write_csv(truth.rename(columns={"subject": "id"}), folder / "true_curves.csv")
 
 
-def _save(figure: Figure, name: str, shown: PresentationOptions, folder: Path) -> None:
+def save_in_each_format(figure: Figure, name: str, shown: PresentationOptions, folder: Path) -> None:
     for ending in shown.figure_formats:
         save_figure(figure, folder / f"{name}.{ending}")
 

@@ -101,6 +101,13 @@ class Correction:
         for result in self.method.run_replicates(summaries, self.layout, self.result, multiplicities, batch_size):
             yield replace(self, result=result)
 
+    def given(self, covariates: np.ndarray) -> Self:
+        """Estimated again for other values of the same covariates, as another imputation has."""
+        standardiser = self.plan.standardiser
+        assert standardiser is not None
+        cohort = replace(self.cohort, summaries=self.cohort.summaries | {"covariates": standardiser.apply(covariates)})
+        return next(replace(self, cohort=cohort).re_estimated([np.ones(len(covariates))]))
+
     def perturbed(self, multiplicities: Iterable[np.ndarray]) -> Iterator[Self]:
         """As `re_estimated`, for multiplicities that are all near one."""
         results = self.method.run_perturbed(self.cohort.summaries, self.layout, self.result, multiplicities)

@@ -4,27 +4,23 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import NamedTuple, Self
-from weakref import WeakKeyDictionary, ref
 
 import numpy as np
 
-from bezime.correction.cohort import make_plan, summarise
 from bezime.correction.curves import Correction, estimate
 from bezime.correction.notices import LOW_RELIABILITY, curve_notices
 from bezime.data.exclusions import Exclusion
-from bezime.data.recordings.screened import ScreenedDays
 from bezime.data.screening.preparation import Preparation
 from bezime.errors import InputError, caution, notify
 from bezime.inference.bootstrap import Bootstrap
 from bezime.inference.cautions import estimate_cautions
 from bezime.inference.hypotheses import HYPOTHESES
 from bezime.inference.intervals import SamplingDistribution
-from bezime.inference.regression import Estimate, FunctionalForm, Regression, make_regression, regress
-from bezime.inference.sample import AnalyticSample, Specification, make_sample, with_activity_name
-from bezime.inference.sandwich import Sandwich, sandwich
+from bezime.inference.regression import Estimate, FunctionalForm, Regression, make_regression, pooled, regress
+from bezime.inference.sample import AnalyticSample, Specification, incomplete_notices, make_sample, with_activity_name
+from bezime.inference.sandwich import Sandwich
 from bezime.inference.significance import NullHypothesis, SignFlipTest, significance
 from bezime.inference.sources import CurveSource
-from bezime.terms.design import Design
 from bezime.terms.dose_response import Spline
 
 SIZES = range(4, 11)
@@ -96,10 +92,6 @@ class Analysis:
         return replace(self, tests=tuple(sorted(tests, key=_order)))
 
 
-# The command's tables and its report ask for the same uncorrected fit.
-_UNCORRECTED: WeakKeyDictionary[Design, dict[tuple[object, ...], Analysis]] = WeakKeyDictionary()
-
-
 def _order(test: SignFlipTest) -> tuple[int, str, float]:
     hypothesis, at, curve = test.null
     return list(HYPOTHESES).index(hypothesis), curve or "", -np.inf if at is None else at
@@ -120,9 +112,9 @@ def fit_both_stages(specification: Specification, sources: Mapping[str, CurveSou
         pairs = zip(sources.values(), sample.cohorts, strict=True)
         corrections, candidates = [source.curves(cohort) for source, cohort in pairs], ()
 
-    result = regress(make_regression(sample.study, corrections, form))
+    result = pooled(regress(make_regression(sample.study, corrections, form)))
     of_curves = map(with_activity_name, sources, map(curve_notices, corrections))
-    notices = (*chain.from_iterable(of_curves), *estimate_cautions(result))
+    notices = (*incomplete_notices(specification, sample), *chain.from_iterable(of_curves), *estimate_cautions(result))
     notify(*notices)
     return Analysis(result, candidates, sample.exclusions, sample.notices + notices)
 
@@ -147,32 +139,6 @@ def search(
         candidates.append(Candidate(size, trial.bic, lowest, trial.converged))
     best = min(candidates, key=lambda it: (not it.converged, it.lowest_reliability < LOW_RELIABILITY, it.bic))
     return [correction.resized(best.n_basis) for correction in corrections], tuple(candidates)
-
-
-def without_correction(regression: Regression, days: Sequence[ScreenedDays], level: float) -> Analysis:
-    """A fit to each subject's plain mean over their `days`, of which there is an entry for each activity.
-
-    The subjects, the covariates, the treatment of zeros, the basis and the penalty stay as they are. It has sandwich
-    bands.
-    """
-    curve_set, done = regression.curve_set, _UNCORRECTED.setdefault(regression.design, {})
-    if (key := (*map(ref, days), level)) in done:
-        return done[key]
-    pairs = zip(curve_set.corrections, days, strict=True)
-    averages = [_averaged(correction.only(curve_set.rows), screened) for correction, screened in pairs]
-    result = regress(make_regression(regression.study, averages, regression.form))
-    done[key] = Analysis(result, (), (), (), sandwich=sandwich(result, level, refit_curves=True))
-    return done[key]
-
-
-def _averaged(correction: Correction, screened: ScreenedDays) -> Correction:
-    (screened, rows), size = correction.locate(screened), correction.n_basis
-    settings = replace(
-        correction.plan.settings, method="average", shrinkage="scores", repeatability=None, repeatability_se=None
-    )
-    plan = make_plan(screened, settings, correction.plan.edges, [size])
-    plan = replace(plan, zeros=correction.plan.zeros, cyclic=correction.plan.cyclic)
-    return estimate(summarise(screened, rows, plan, size, fitting=False), size)
 
 
 def with_usual_tests(analysis: Analysis) -> Analysis:

@@ -1,16 +1,15 @@
 """Cautions about a fit whose estimates may mislead. Those about its confidence bands are in `band_cautions`."""
 
 import numpy as np
-import pandas as pd
 from scipy.special import betaincc
 
 from bezime.correction.measurement_model import Standardiser
 from bezime.data.subjects.survey import effective_size, robust_deviation
 from bezime.errors import caution, listed
+from bezime.inference.model_checks import proportionality_cautions
 from bezime.inference.regression import Estimate, Regression
 from bezime.inference.study import StudyData
 from bezime.outcomes.likelihood import Likelihood
-from bezime.outcomes.outcome import FittedTarget
 from bezime.terms.curve import ActivityTerm
 from bezime.terms.design import COVARIATES
 
@@ -35,7 +34,7 @@ def estimate_cautions(estimate: Estimate) -> tuple[str, ...]:
         *_hidden_difference_cautions(estimate),
         *study.outcome.size_cautions(study.response, study.survey.weights, coefficients),
         *_small_group_cautions(study, coefficients),
-        *_assumption_cautions(estimate),
+        *proportionality_cautions(estimate),
     )
 
 
@@ -117,21 +116,6 @@ def _small_group_cautions(study: StudyData, coefficients: float) -> list[str]:
         own = 1 + max(coefficients - study.covariates.width, 0) / len(groups)
         notices += study.outcome.size_cautions(study.response, study.survey.weights * members, own, f" with {group}")
     return notices
-
-
-def _assumption_cautions(estimate: Estimate) -> tuple[str, ...]:
-    regression, study, design = estimate.regression, estimate.regression.study, estimate.regression.design
-    if not study.outcome.has_assumption or not estimate.fits.converged.all():
-        return ()
-    coefficients, shares = estimate.fits.coefficients[0], study.survey.shares
-    parts = design.matrix * np.where(estimate.unbounded, 0.0, coefficients)
-    terms = dict(zip(study.covariates.labels, design.part(COVARIATES, parts).T, strict=True))
-    for it in regression.each_curve():
-        name = f"activity ({it.curve.label})" if it.curve.label else "activity"
-        terms[name] = sum(design.part(term.name, parts).sum(axis=1) for term in it.activity_terms)
-    fitted = FittedTarget(0, design.matrix @ coefficients, study.response, shares, np.zeros(len(shares)), 0.0)
-    varying = pd.DataFrame({name: part for name, part in terms.items() if part.any()})
-    return study.outcome.assumption_notices(fitted, varying, study.survey) if varying.size else ()
 
 
 def _uncorrected_cautions(regression: Regression) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ import numpy as np
 from bezime.correction.notices import QUIET
 from bezime.errors import InputError, listed
 from bezime.inference.intervals import Band, SamplingDistribution
-from bezime.inference.regression import Regression
+from bezime.inference.regression import Estimate, Regression
 
 
 class Changes(NamedTuple):
@@ -18,6 +18,8 @@ class Changes(NamedTuple):
     """Changes × times: by how much the curve rises, over the number of times, so that β times it is the effect."""
     start: float | None = None
     """The daily total that they start from, which matters under a spline. By default each subject's own."""
+    combinations: np.ndarray | None = None
+    """Effects × changes, where each effect is a weighted sum of those of the changes."""
 
 
 class Effects(NamedTuple):
@@ -116,11 +118,40 @@ def require_one_measure(regression: Regression) -> None:
         )
 
 
-def _rows(regression: Regression, changes: Changes, estimate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Changes × the design's columns, and which changes the fit can say anything of."""
-    basis, (rises, start) = regression.curve.basis, changes
+def change_rows(regression: Regression, changes: Changes) -> np.ndarray:
+    """Effects × the design's columns, for the curve in focus."""
+    basis, (rises, start, combinations) = regression.curve.basis, changes
     rows = regression.change(rises @ basis, rises.sum(axis=1) * len(basis), start)
-    return rows, np.abs(rises) @ inestimable_times(regression, estimate) <= np.abs(rises).sum(axis=1) * (0.5 - 1e-12)
+    return rows if combinations is None else combinations @ rows
+
+
+def _rows(regression: Regression, changes: Changes, estimate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Those, and which of the effects the fit can say anything of."""
+    sizes = np.abs(changes.rises if changes.combinations is None else changes.combinations @ changes.rises)
+    known = sizes @ inestimable_times(regression, estimate) <= sizes.sum(axis=1) * (0.5 - 1e-12)
+    return change_rows(regression, changes), known
+
+
+def columns_at(regression: Regression, totals: np.ndarray) -> np.ndarray:
+    """Totals × the design's columns: those of the curve in focus, for a `mean_day` that is known to have each total."""
+    scores = np.outer(totals, proportional_increase(regression) @ regression.curve.basis)
+    return np.sum([regression.design.embed(it.name, it.known_columns(scores)) for it in regression.activity_terms], 0)
+
+
+def possible_totals(regression: Regression) -> np.ndarray:
+    """Subjects × equally likely values of the true total of the curve in focus. The paper's methods know only one."""
+    curve, curve_set = regression.curve, regression.curve_set
+    if not curve_set.total_posteriors:
+        curve_set = curve_set.with_total_posteriors()
+    totals = curve.totals(curve_set.scores[:, curve.activity])
+    return totals[:, None] + curve_set.posterior_draws(curve.activity)
+
+
+def possible_departures(regression: Regression, estimate: Estimate, totals: np.ndarray) -> np.ndarray:
+    """For each of the `possible_totals`: how far the subject's true linear predictor then lies from the fitted one."""
+    grid = np.linspace(totals.min(), totals.max(), 200)
+    effects = np.interp(totals, grid, columns_at(regression, grid) @ estimate.fits.coefficients[0])
+    return effects - effects.mean(axis=1, keepdims=True)
 
 
 def effect_by_time(distribution: SamplingDistribution, amount: float) -> Band:

@@ -20,6 +20,8 @@ HYPOTHESES = {
     "curves": "β is the same in all groups or curves",
     "quantiles": "β is the same at all the fitted quantiles",
 }
+PROPORTIONAL = "proportional"
+"""This one is not about β, and `model_checks` tests it."""
 # A rich basis would spend a test's power on shapes that the data can hardly show. The first shape is β's level.
 _SHAPES_AGAINST_ZERO = 4
 # Around the clock the others come in pairs, as sines and cosines do.

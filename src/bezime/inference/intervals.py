@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import ndtr, ndtri, stdtrit
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from bezime.devices import one_blas_thread
 from bezime.inference.regression import Regression
+from bezime.inference.rubin import barnard_rubin
 from bezime.kernels.solvers.qr import qr_triangle
 from bezime.terms.design import COVARIATES
 
@@ -46,6 +47,8 @@ class SamplingDistribution:
     """The coefficients whose errors these are, if not the estimate's own. Bands are stretched to hold the estimate."""
     is_normal: bool = False
     """Whether the errors are `normal_draws`, whose standard deviations are exact."""
+    between: np.ndarray | None = None
+    """See `Estimate.between`. The errors include it already, so it only lowers the degrees of freedom."""
 
     @property
     def has_bands(self) -> bool:
@@ -63,7 +66,7 @@ class SamplingDistribution:
         parts = self._parts(COVARIATES)
         # A covariate at a time, as a draw may have nothing to say of some of them only.
         columns = [[column] for column in range(self.regression.design[COVARIATES].width)] or [[]]
-        bands = [self._band(*(part[..., column] for part in parts)) for column in columns]
+        bands = [self._band([part[..., column] for part in parts]) for column in columns]
         return Band(*map(np.hstack, zip(*bands, strict=True)))
 
     def beta(self, over_times: np.ndarray | None = None, over_targets: np.ndarray | None = None) -> Band:
@@ -71,16 +74,20 @@ class SamplingDistribution:
         basis = self.regression.curve.basis
         functions = basis if over_times is None else over_times @ basis
         contrasts = np.eye(len(self.estimate)) if over_targets is None else over_targets
-        estimate, centre, errors = (contrasts @ part for part in self._parts(self.regression.curve.name))
-        return self._band(estimate, centre, errors, functions)
+        return self._band([contrasts @ part for part in self._parts(self.regression.curve.name)], functions)
 
     def combinations(self, rows: np.ndarray, over_targets: np.ndarray | None = None) -> Band:
         """Targets × `rows`, each of which weights the design's columns."""
         used = rows.any(axis=0)
         contrasts = np.eye(len(self.estimate)) if over_targets is None else over_targets
-        parts = (self.estimate, self.estimate if self.centre is None else self.centre, self.errors)
-        estimate, centre, errors = (contrasts @ part[..., used] for part in parts)
-        return self._band(estimate, centre, errors, rows[:, used])
+        return self._band([contrasts @ part[..., used] for part in self._arrays], rows[:, used])
+
+    def p_values(self, rows: np.ndarray) -> np.ndarray:
+        """Targets × `rows`: of whether each combination is zero. One is under 1 - `level` if its interval says so."""
+        band = self.combinations(rows)
+        dof = barnard_rubin(self._arrays[3] @ rows.T, band.standard_error**2, self.degrees_of_freedom)
+        critical = -stdtrit(dof, (1 - self.level) / 2)
+        return 2 * stdtr(dof, -2 * critical * np.abs(band.estimate) / (band.upper - band.lower))
 
     def difference(self, index: int, baseline: int) -> Band:
         """One row: β for the target with this `index`, less β for the `baseline`."""
@@ -92,15 +99,20 @@ class SamplingDistribution:
         design, own, other = self.regression.design, self.regression.curve, baseline.curve
         return self.combinations(design.embed(own.name, own.basis) - design.embed(other.name, other.basis))
 
-    def _parts(self, term: str) -> list[np.ndarray]:
-        """One term's estimate, centre and errors."""
-        centre = self.estimate if self.centre is None else self.centre
-        return [self.regression.design.part(term, array) for array in (self.estimate, centre, self.errors)]
+    @property
+    def _arrays(self) -> list[np.ndarray]:
+        """The estimate, the centre, the errors, and their part between imputations."""
+        centre, between = self.estimate if self.centre is None else self.centre, self.between
+        return [self.estimate, centre, self.errors, self.errors[:0] if between is None else between]
 
-    def _band(
-        self, estimate: np.ndarray, centre: np.ndarray, errors: np.ndarray, functions: np.ndarray | None = None
-    ) -> Band:
-        return make_band(estimate, centre, errors, self.level, self.degrees_of_freedom, self.is_normal, functions)
+    def _parts(self, term: str) -> list[np.ndarray]:
+        return [self.regression.design.part(term, array) for array in self._arrays]
+
+    def _band(self, parts: list[np.ndarray], functions: np.ndarray | None = None) -> Band:
+        estimate, centre, errors, between = parts
+        return make_band(
+            estimate, centre, errors, self.level, self.degrees_of_freedom, self.is_normal, functions, between
+        )
 
 
 @one_blas_thread()
@@ -121,6 +133,7 @@ def make_band(
     degrees_of_freedom: float,
     is_normal: bool = False,
     functions: np.ndarray | None = None,
+    between: np.ndarray | None = None,
 ) -> Band:
     """Symmetric about the centre, and simultaneous along the last axis. `errors` has draws on a first axis.
 
@@ -147,13 +160,14 @@ def make_band(
             sizes /= np.where(scale[row, points] > 0, scale[row, points], np.inf)[:, None]
             largest[:, row] = np.maximum(largest[:, row], sizes.max(axis=0))
     together = np.maximum(np.quantile(largest, level, axis=0), normal)[:, None]
-    point, whole = scale * _widened(normal, degrees_of_freedom), scale * _widened(together, degrees_of_freedom)
+    dof = barnard_rubin((errors[:0] if between is None else between) @ functions.T, deviation**2, degrees_of_freedom)
+    point, whole = scale * _widened(normal, dof), scale * _widened(together, dof)
     lower, whole_lower = np.minimum(centre - np.stack([point, whole]), estimate)
     upper, whole_upper = np.maximum(centre + np.stack([point, whole]), estimate)
     return Band(estimate, lower, upper, whole_lower, whole_upper, deviation)
 
 
-def _widened(critical: np.ndarray, degrees_of_freedom: float) -> np.ndarray:
+def _widened(critical: np.ndarray, degrees_of_freedom: np.ndarray | float) -> np.ndarray:
     """Student's critical value for the tail probability of a normal one."""
     # A value beyond 4 comes of heavy tails, not of a tiny probability, so it is widened only in proportion.
     moderate = np.minimum(critical, 4.0)

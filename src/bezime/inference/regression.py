@@ -1,21 +1,24 @@
 """Stage two: the regression of an outcome on the design's terms, and its estimate."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from itertools import product
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from bezime import devices
 from bezime.correction.curves import Correction
 from bezime.data.subjects.survey import effective_size
 from bezime.errors import InputError, require_choice
 from bezime.inference.deconvolving import deconvolved
+from bezime.inference.rubin import between_imputations
 from bezime.inference.study import StudyData
 from bezime.kernels.location_scale import Deconvolved
 from bezime.kernels.solvers.problem import Fits, RoughnessPenalty
 from bezime.outcomes.outcome import Outcome
+from bezime.progress import passes_hidden, with_progress
 from bezime.terms.curve import ActivityTerm, CurveTerm
 from bezime.terms.curve_set import CurveSet
 from bezime.terms.design import COVARIATES, CURVE, TOTAL, Design
@@ -137,6 +140,18 @@ class Regression:
         require_choice("curve", label := str(curve), self.curve_labels)
         return replace(self, focus=self.curve_labels.index(label))
 
+    def completed(self, study: StudyData) -> Self:
+        """For another imputation of the covariates. Curves that depend on those are its own, but not the spline."""
+        first, curve = self.curve_set, self.curve
+        if not first.is_conditional:
+            return replace(self, study=study, design=self.design.replacing(study.covariates))
+        corrections = [it.given(study.conditioned_on) for it in first.corrections]
+        curve_set = curve_set_of(study, corrections, first.names).recalibrated()
+        if first.total_posteriors:
+            curve_set = curve_set.with_total_posteriors([it.distribution for it in first.total_posteriors])
+        design = assemble(study, curve_set, curve.penalised, curve.resolves_peaks, self.dose_responses).design
+        return replace(self, study=study, design=design)
+
     def penalty(self, strength: np.ndarray | None = None) -> RoughnessPenalty | None:
         """The design's penalty, if any. Its strength is chosen from the data, unless each target's is given."""
         if (root := self.design.penalty_root) is None:
@@ -206,12 +221,31 @@ class Estimate:
     regression: Regression
     fits: Fits
     saved_predictive_fits: Fits | None = None
+    by_imputation: np.ndarray | None = None
+    """Imputations × targets × columns. The `fits` have their mean, and the `regression` is that of the first."""
+    known_completed: list["Estimate"] = field(default_factory=list)
+
+    @property
+    def completed(self) -> tuple["Estimate", ...]:
+        """The estimate from each completed table, which a loaded fit makes again. Without imputations, itself."""
+        if self.by_imputation is None:
+            return (self,)
+        if not self.known_completed:
+            self.known_completed.extend(pooled(regress(self.regression)).completed)
+        return tuple(self.known_completed)
+
+    @property
+    def between(self) -> np.ndarray:
+        """Rows × targets × columns, whose cross-product is what the imputations add to the covariance."""
+        return between_imputations(self.fits.coefficients[None] if self.by_imputation is None else self.by_imputation)
 
     @cached_property
     def predictive_fits(self) -> Fits:
         """Those of the response as it is. A prediction is given a subject's days, and not their true total."""
         if self.saved_predictive_fits is not None:
             return self.saved_predictive_fits
+        if self.by_imputation is not None:
+            return _mean_fits([it.predictive_fits for it in self.completed])
         return regress(replace(self.regression, deconvolves=False)).fits if self.regression.deconvolves else self.fits
 
     @property
@@ -266,3 +300,38 @@ def regress(regression: Regression) -> Estimate:
     weights = regression.study.survey.weights
     fits = regression.outcome.fit(regression.design, regression.response, weights, regression.penalty())
     return Estimate(regression, fits)
+
+
+def pooled(first: Estimate) -> Estimate:
+    """With both stages repeated for each further imputation of the covariates, if there are any."""
+    regression = first.regression
+    if regression.study.imputations is None:
+        return first
+    studies = regression.study.each_completed()[1:]
+    with devices.alone():
+        each = [first, *for_each_imputation(lambda study: regress(regression.completed(study)), studies)]
+    return Estimate(
+        regression, _mean_fits([it.fits for it in each]), None, np.stack([it.fits.coefficients for it in each]), each
+    )
+
+
+def for_each_imputation(work: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    """`work` on each, under one progress bar."""
+    if len(items) == 1:
+        return [work(items[0])]
+
+    def quietly(item: Any) -> Any:
+        with passes_hidden():
+            return work(item)
+
+    return list(with_progress(map(quietly, items), [1] * len(items), "Imputations"))
+
+
+def _mean_fits(each: Sequence[Fits]) -> Fits:
+    def over(name: str, combine: Callable[..., Any]) -> Any:
+        return None if getattr(each[0], name) is None else combine([getattr(it, name) for it in each], axis=0)
+
+    means = {name: over(name, np.mean) for name in ("coefficients", "loss", "effective_df", "strength", "width")}
+    return Fits(
+        converged=over("converged", np.all), kept=over("kept", np.all), unbounded=over("unbounded", np.any), **means
+    )

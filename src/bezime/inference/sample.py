@@ -19,12 +19,17 @@ from bezime.data.recordings.screened import ScreenedDays
 from bezime.data.screening.splitting import VISIT_GAP_DAYS
 from bezime.data.subjects.condition import Condition
 from bezime.data.subjects.matching import Matched, is_blank, match_subjects, spelt_like, subjects_table
+from bezime.data.subjects.replicates import Replication
 from bezime.data.subjects.survey import SurveyColumns, read_survey, survey_notices
 from bezime.data.subjects.visits import PERSON, join_visits, person_of
-from bezime.errors import CAUTION, InputError, caution, listed, notify
+from bezime.errors import CAUTION, InputError, caution, counted, listed, notify, require_whole
+from bezime.inference.competing import competing_events
+from bezime.inference.imputation import imputation_notices, imputations_for, provisionally_filled
 from bezime.inference.sources import CurveSource
-from bezime.inference.study import StudyData, make_study, value_notices
+from bezime.inference.study import Imputations, StudyData, make_study, value_notices
 from bezime.outcomes.outcome import Outcome
+
+_MANY_INCOMPLETE = 0.05
 
 
 class Specification(NamedTuple):
@@ -37,11 +42,34 @@ class Specification(NamedTuple):
     by: str | None = None
     subset: Condition | None = None
     visit: str | None = None
+    replication: Replication | None = None
+    impute: int = 0
+    seed: int = 0
+    competing: str | bool | None = None
+    design_of: StudyData | None = None
+    """A saved fit's subjects, whose survey design serves in place of any columns."""
+    imputations: Imputations | None = None
+    """Another fit's, which serve if they fill every gap."""
+
+    @property
+    def imputable(self) -> list[str]:
+        """The covariates whose gaps are to be imputed. What defines the outcome, a stratum or a group never is."""
+        model = self.model
+        fixed = {*model.outcome_columns, *(name for it in model.strata for name in it.columns), self.by, "id"}
+        return [name for name in model.covariate_columns if self.impute and name not in fixed]
 
     @property
     def columns(self) -> list[str]:
         """Those in which every subject needs a value."""
-        return list(dict.fromkeys(self.model.columns + ([] if self.by is None else [self.by])))
+        named = dict.fromkeys(self.model.columns + ([] if self.by is None else [self.by]))
+        return [name for name in named if name not in self.imputable]
+
+
+def require_imputations(given: object) -> int:
+    """None, False and 0 all mean that incomplete subjects are left out."""
+    if given is None or (isinstance(given, int) and not given):
+        return 0
+    return require_whole("impute, the number of imputations,", given, 2)
 
 
 class AnalyticSample(NamedTuple):
@@ -65,11 +93,19 @@ def make_sample(specification: Specification, sources: Mapping[str, CurveSource]
     if specification.subset is not None:
         notices += specification.subset.notices(everyone)
 
+    require_columns(everyone, specification.imputable)
+
     def study_of(table: pd.DataFrame) -> StudyData:
-        columns = specification.survey if visit is None else person_as_cluster(table, specification.survey)
-        survey = read_survey(table, columns, everyone if any(specification.survey) else None)
-        study = make_study(specification.model, specification.outcome, table, survey, fewest_scores, specification.by)
-        return replace(study, subset=subset, visit=visit)
+        if (saved := specification.design_of) is not None:
+            survey = saved.survey.only(find_ids(table["id"], saved.ids))
+        else:
+            columns = specification.survey if visit is None else person_as_cluster(table, specification.survey)
+            survey = read_survey(
+                table, columns, everyone if any(specification.survey) else None, specification.replication
+            )
+        filled = provisionally_filled(table, _gaps(specification, table))
+        study = make_study(specification.model, specification.outcome, filled, survey, fewest_scores, specification.by)
+        return replace(study, subset=subset, visit=visit, competing=specification.competing)
 
     table, cohorts, exclusions = everyone, dict[str, CohortSummaries](), list[Exclusion]()
     for name, source in sources.items():
@@ -86,12 +122,26 @@ def make_sample(specification: Specification, sources: Mapping[str, CurveSource]
         study = study_of(table)
     if specification.subset is not None:
         exclusions = _ineligible_first(exclusions, everyone, specification.subset)
-    study = replace(study, missing=_missing_values(specification, everyone, exclusions))
     if len(cohorts) > 1:
         cohorts = {name: it.only(find_ids(study.ids, it.ids)) for name, it in cohorts.items()}
+    given_table = table[_columns_used(specification, table)]
+    if gaps := _gaps(specification, table):
+        imputations = specification.imputations and specification.imputations.reused_for(table, gaps)
+        if imputations is None:
+            # The curves that predict the covariates must not have been estimated given any.
+            plain = (it.with_covariates(np.ones((len(table), 1)), study.survey.weights) for it in cohorts.values())
+            curves = [source.curves(it) for source, it in zip(sources.values(), plain, strict=True)]
+            imputations = imputations_for(study, table, gaps, curves, specification.impute, specification.seed)
+        study = study_of(table := imputations.completed(table))
+        variables = tuple(it.without(is_blank(given_table[it.name])) for it in study.variables)
+        study = replace(study, imputations=imputations, variables=variables)
+    study = replace(study, missing=_missing_values(specification, everyone, exclusions), table=given_table)
+    if isinstance(study.competing, str):
+        competing_events(study)
 
     notices += (
         *exclusion_notices(exclusions),
+        *imputation_notices(study),
         *_factor_notices(specification, study),
         *unclustered_notices(first.days, study.survey.columns),
         *value_notices(study, table, specification.subset.columns if specification.subset else []),
@@ -104,6 +154,31 @@ def make_sample(specification: Specification, sources: Mapping[str, CurveSource]
     # Here the covariates enter stage one: regression calibration needs each curve's expectation given them too.
     given = tuple(it.with_covariates(study.conditioned_on, study.survey.weights) for it in cohorts.values())
     return AnalyticSample(study, given, tuple(exclusions), earlier + notices)
+
+
+def _gaps(specification: Specification, table: pd.DataFrame) -> list[str]:
+    return [name for name in specification.imputable if is_blank(table[name]).any()]
+
+
+def _columns_used(specification: Specification, table: pd.DataFrame) -> list[str]:
+    competing = Condition.parse(specification.competing).columns if isinstance(specification.competing, str) else []
+    require_columns(table, competing)
+    return list(dict.fromkeys(["id", *specification.columns, *specification.imputable, *competing]))
+
+
+def incomplete_notices(specification: Specification, sample: AnalyticSample) -> tuple[str, ...]:
+    """Name the option, if many were left out for a covariate that it would fill in."""
+    could_be = set(specification._replace(impute=1).imputable) - set(
+        specification.subset.columns if specification.subset else ()
+    )
+    reasons = {f"missing {name}" for name in could_be}
+    lost = sum(it.reason in reasons for it in sample.exclusions)
+    if (share := lost / (lost + len(sample.study.ids))) < _MANY_INCOMPLETE:
+        return ()
+    return (
+        f"{counted(lost, 'subject')} ({share:.0%}) lack a covariate, and were left out. That loses precision, and can "
+        "bias the estimates. To keep them by multiple imputation, use impute=20.",
+    )
 
 
 def with_activity_name(name: str, notices: Iterable[str]) -> tuple[str, ...]:

@@ -5,18 +5,25 @@
 2. Stage one: the same subjects also set the cohort's parameters, and so move everyone's curve.
 3. The penalty's bias, as the prior behind the penalty expects it (Wahba; Marra and Wood).
 
-See `linearisation` for the symbols.
+See `linearisation` for the symbols. With imputed covariates, Rubin's rules combine the completed tables' covariances.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from bezime.data.subjects.replicates import ReplicateWeights
 from bezime.inference.band_cautions import sandwich_cautions
 from bezime.inference.intervals import SamplingDistribution, normal_draws
 from bezime.inference.linearisation import Linearisation, bias_root, linearise
-from bezime.inference.regression import Estimate
-from bezime.inference.stage_one_error import distribution_error, influences_through_response, stage_one_error
+from bezime.inference.refits import refit
+from bezime.inference.regression import Estimate, for_each_imputation
+from bezime.inference.stage_one_error import (
+    StageOneError,
+    distribution_error,
+    influences_through_response,
+    stage_one_error,
+)
 from bezime.kernels.solvers.qr import qr_triangle
 
 _DRAWS = 4000
@@ -35,32 +42,107 @@ class Sandwich(NamedTuple):
         regression, errors = estimate.regression, normal_draws(self.root, _DRAWS, np.random.default_rng(0))
         errors[..., estimate.unbounded] = np.nan
         coefficients, dof = estimate.fits.coefficients, regression.study.survey.degrees_of_freedom
-        return SamplingDistribution(regression, coefficients, errors, self.level, dof, "sandwich", is_normal=True)
+        return SamplingDistribution(
+            regression, coefficients, errors, self.level, dof, "sandwich", is_normal=True, between=estimate.between
+        )
+
+
+class Errors(NamedTuple):
+    """Of some estimates, by their source. Each array ends in targets × estimates."""
+
+    influences: np.ndarray
+    """A row for each subject, times their share of the weight."""
+    stage_one: np.ndarray
+    """Rows whose cross-product is the rest of part 2."""
+    bias: np.ndarray
+    """The same for part 3."""
 
 
 def sandwich(estimate: Estimate, level: float, refit_curves: bool) -> Sandwich:
     """For bands of this confidence `level`. `refit_curves`, named as the bootstrap's is, includes part 2."""
-    regression, parts = estimate.regression, linearise(estimate)
-    survey, matrix, coefficients = regression.study.survey, regression.design.matrix, estimate.fits.coefficients
-    shares, notices = survey.shares, sandwich_cautions(estimate, parts)
+    each, notices = estimate.completed, list[str]()
 
-    independent, to_predictors = [bias_root(parts, survey.weights)], sensitivities(estimate, parts)
+    def within(own: Estimate) -> np.ndarray:
+        regression, parts = own.regression, linearise(own)
+        survey, to_predictors = regression.study.survey, sensitivities(own, parts)
+        through_curves, stage_one, cautions = _stage_one(own, to_predictors, refit_curves)
+        direct = _stage_two(own, parts, to_predictors)
+        sampling = survey.centred_totals(_flat(through_curves + direct))
+        if survey.replicates is not None and not (
+            regression.outcome.has_kink and survey.replicates.kind == "jackknife"
+        ):
+            cautions += _add_refits(sampling, own, survey.replicates, _flat(direct))
+        rows = [qr_triangle(sampling), _flat(bias_root(parts, survey.weights)), _flat(stage_one)]
+        if own is each[0]:
+            # The imputations share their distribution of totals, so one of them can give its error for all.
+            shared = distribution_error(regression, own.fits.coefficients, to_predictors) if refit_curves else stage_one
+            rows.append(np.sqrt(len(each)) * _flat(shared))
+            notices.extend(sandwich_cautions(estimate, parts) + cautions)
+        return np.vstack(rows) / np.sqrt(len(each))
+
+    triangle = qr_triangle(np.vstack([*for_each_imputation(within, each), _flat(estimate.between)]))
+    # With its signs settled the root is unique, so that the simultaneous bands do not depend on the subjects' order.
+    root = triangle * np.where(np.diag(triangle) < 0, -1, 1)[:, None]
+    return Sandwich(root.reshape(-1, *estimate.fits.coefficients.shape), level, refit_curves, tuple(notices))
+
+
+def errors_of(estimate: Estimate, gradient: np.ndarray, direct: np.ndarray, distribution_weight: float) -> Errors:
+    """Of functions of one target's coefficients, whose `gradient` is functions × columns.
+
+    `direct` has the sensitivities that they have apart from the coefficients, as through a baseline hazard. The
+    imputations share their `distribution_error`, so one of them can count it for all, by its `distribution_weight`.
+    """
+    regression = estimate.regression
+    parts = [it._replace(bread=it.bread @ gradient.T, bias=it.bias @ gradient.T) for it in linearise(estimate)]
+    to_predictors = [sensitivities(estimate, parts)[0] + direct]
+    influences, stage_one, _ = _stage_one(estimate, to_predictors, refit_curves=True)
+    if distribution_weight:
+        shared = distribution_weight * distribution_error(regression, estimate.fits.coefficients, to_predictors)
+        stage_one = np.concatenate([stage_one, shared])
+    influences += _stage_two(estimate, parts, to_predictors)
+    return Errors(influences, stage_one, bias_root(parts, regression.study.survey.weights))
+
+
+def _stage_one(estimate: Estimate, to_predictors: list[np.ndarray], refit_curves: bool) -> StageOneError:
     if refit_curves:
-        influences, root, cautions = stage_one_error(regression, coefficients, to_predictors)
-        independent += [root, distribution_error(regression, coefficients, to_predictors)]
-        notices += cautions
-    else:
-        influences = np.zeros((len(matrix), *coefficients.shape))
+        return stage_one_error(estimate.regression, estimate.fits.coefficients, to_predictors)
+    nothing = np.zeros((len(to_predictors[0]), len(to_predictors), to_predictors[0].shape[1]))
+    return StageOneError(nothing, nothing[:0])
+
+
+def _stage_two(estimate: Estimate, parts: list[Linearisation], to_predictors: list[np.ndarray]) -> np.ndarray:
+    """The subjects' influences while the curves stay as they are."""
+    regression = estimate.regression
+    matrix, shares = regression.design.matrix, regression.study.survey.shares
+    influences = np.zeros((len(matrix), len(parts), parts[0].bread.shape[1]))
     influences += influences_through_response(regression, to_predictors)
     for target, part in enumerate(parts):
         weights = shares * _leverage_correction(estimate, part)
         influences[:, target] += weights[:, None] * (part.scores.contributions(matrix) @ part.bread)
+    return influences
 
-    sampling = qr_triangle(survey.centred_totals(_flat(influences)))
-    triangle = qr_triangle(np.vstack([sampling, *map(_flat, independent)]))
-    # With its signs settled the root is unique, so that the simultaneous bands do not depend on the subjects' order.
-    root = triangle * np.where(np.diag(triangle) < 0, -1, 1)[:, None]
-    return Sandwich(root.reshape(-1, *influences.shape[1:]), level, refit_curves, notices)
+
+def _add_refits(
+    sampling: np.ndarray, estimate: Estimate, given: ReplicateWeights, direct: np.ndarray
+) -> tuple[str, ...]:
+    """Refit stage two with each replicate's weights, as survey software does, in place of its `direct` influences.
+
+    A replicate that cannot be fitted keeps its linear approximation, and the notice that is returned says so.
+    """
+    regression, fits, failed = estimate.regression, estimate.fits, 0
+    multiplicities = np.ones((len(given.factors), len(regression.correction.cohort.ids)))
+    multiplicities[:, regression.curve_set.rows] = given.factors
+    beyond_linear = fits.coefficients.ravel() + (given.factors - 1) @ direct
+    for row, found in zip(beyond_linear, refit(estimate, multiplicities, None, estimate.tuned.strength), strict=True):
+        is_sound = found.converged and (found.kept | ~fits.kept).all()
+        row[:] = found.coefficients.ravel() - row if is_sound else 0
+        failed += not is_sound
+    sampling += given.deviations(beyond_linear)
+    notice = (
+        f"{failed:,} of the {len(beyond_linear):,} replicates could not be fitted, as when one leaves out all of a "
+        "rare category. A linear approximation stands in for those."
+    )
+    return (notice,) if failed else ()
 
 
 def sensitivities(estimate: Estimate, parts: list[Linearisation]) -> list[np.ndarray]:

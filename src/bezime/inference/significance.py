@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bezime.errors import InputError, notify, require_choice
-from bezime.inference.hypotheses import HYPOTHESES, NestedModels, nest
-from bezime.inference.regression import Estimate, Regression
+from bezime.inference.hypotheses import HYPOTHESES, PROPORTIONAL, NestedModels, nest
+from bezime.inference.regression import Estimate, Regression, for_each_imputation
+from bezime.inference.rubin import between_imputations
 from bezime.inference.stage_one_error import influences_through_response, stage_one_error
 from bezime.inference.study import StudyData
-from bezime.kernels.solvers.qr import REDUNDANT
+from bezime.kernels.solvers.qr import REDUNDANT, qr_triangle
 from bezime.outcomes.outcome import FittedTarget, Outcome, Scores
 from bezime.terms.design import Design, FixedColumns
 from bezime.threads import in_chunks
@@ -54,7 +55,7 @@ class _Parts(NamedTuple):
 
 def significance(estimate: Estimate, null: NullHypothesis, replicates: int, seed: int) -> SignFlipTest:
     regression = estimate.regression
-    require_choice("hypothesis", null.hypothesis, HYPOTHESES)
+    require_choice("hypothesis", null.hypothesis, [*HYPOTHESES, PROPORTIONAL])
     tested = regression.each_curve()
     if null.curve is not None:
         if null.hypothesis == "curves":
@@ -63,11 +64,28 @@ def significance(estimate: Estimate, null: NullHypothesis, replicates: int, seed
             )
         tested = [regression.named(null.curve)]
     nested = nest(estimate, null.hypothesis, tested)
-    if null.hypothesis == "quantiles":
-        parts = _between_targets(regression, nested, null.at)
-    else:
-        parts = _score_parts(regression, regression.outcome.under_test(null.at), nested, null.hypothesis)
+
+    def parts_of(own: Estimate) -> _Parts:
+        if null.hypothesis == "quantiles":
+            return _between_targets(own.regression, nested, null.at)
+        return _score_parts(own.regression, regression.outcome.under_test(null.at), nested, null.hypothesis)
+
+    parts = _by_rubins_rules(for_each_imputation(parts_of, estimate.completed))
     return SignFlipTest(null, *_flip_signs(parts, replicates, seed), replicates, seed)
+
+
+def _by_rubins_rules(each: list[_Parts]) -> _Parts:
+    """The imputations' mean score, with rows whose cross-product is its covariance within and between them."""
+    if len(each) == 1:
+        return each[0]
+    # Each has directions of its own, which are arbitrary up to a rotation. Turn them all to face as the first's do.
+    decompositions = (np.linalg.svd(it.flipped.T @ each[0].flipped, full_matrices=False) for it in each)
+    turns = [it.U @ it.Vh for it in decompositions]
+    scores = np.stack([it.score @ turn for it, turn in zip(each, turns, strict=True)])
+    flipped = np.stack([it.flipped @ turn for it, turn in zip(each, turns, strict=True)])
+    common = flipped.mean(axis=0)
+    rest = qr_triangle((flipped - common).reshape(-1, common.shape[1])) / np.sqrt(len(each))
+    return _Parts(scores.mean(axis=0), np.vstack([common, rest, between_imputations(scores)]), each[0].allowance)
 
 
 def _score_parts(regression: Regression, tested: Outcome, nested: NestedModels, hypothesis: str) -> _Parts:
@@ -94,7 +112,7 @@ def _score_parts(regression: Regression, tested: Outcome, nested: NestedModels, 
         contributions += error.influences[:, 0] - np.outer(shares, error.influences[:, 0].sum(axis=0))
         independent = error.root[:, 0]
     allowance = _small_sample_factor(study, null.shape[1]) if scores.are_ranks else 1.0
-    return _Parts(score, np.vstack([study.survey.by_cluster(contributions), independent]), allowance)
+    return _Parts(score, np.vstack([study.survey.independent_parts(contributions), independent]), allowance)
 
 
 def _between_targets(regression: Regression, nested: NestedModels, at: float | None) -> _Parts:
@@ -140,7 +158,7 @@ def _between_targets(regression: Regression, nested: NestedModels, at: float | N
         sensitivity = along_directions(densities / (shares @ densities))
         contributions += np.reshape(influences_through_response(regression, [sensitivity]), contributions.shape)
     allowance = _small_sample_factor(study, null.shape[1])
-    return _Parts(contributions.sum(axis=0), study.survey.by_cluster(contributions), allowance)
+    return _Parts(contributions.sum(axis=0), study.survey.independent_parts(contributions), allowance)
 
 
 def _beyond(null: np.ndarray, added: np.ndarray, scores: Scores, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

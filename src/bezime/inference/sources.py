@@ -93,8 +93,9 @@ class FromDays(CurveSource):
 class FromCurves(CurveSource):
     """Curves that `bezime.correct` or another fit has made."""
 
-    def __init__(self, correction: Correction, days: ScreenedDays | None) -> None:
-        self._correction, self.days = correction, days
+    def __init__(self, correction: Correction, days: ScreenedDays | None, is_stale: bool = False) -> None:
+        """They are stale if their settings have been changed since they were estimated."""
+        self._correction, self.days, self._is_stale = correction, days, is_stale
         self.plan, self.sizes = correction.plan, [correction.n_basis]
 
     @property
@@ -126,6 +127,6 @@ class FromCurves(CurveSource):
         ready, same_subjects = self._correction, np.array_equal(cohort.ids, self.ids)
         if ready.measurement_model is None:
             return ready if same_subjects else ready.only(find_ids(cohort.ids, self.ids))
-        if same_subjects and are_given_alike(cohort.summaries, ready.cohort.summaries):
+        if same_subjects and not self._is_stale and are_given_alike(cohort.summaries, ready.cohort.summaries):
             return replace(ready, cohort=cohort)
         return super().curves(cohort)

@@ -21,6 +21,7 @@ from bezime.errors import caution
 from bezime.inference.regression import Regression
 from bezime.progress import progress_bar
 from bezime.terms.curve import ActivityTerm
+from bezime.terms.curve_set import CurveSet
 from bezime.terms.design import Design
 
 _PERTURBATIONS = 24
@@ -44,8 +45,8 @@ class _Perturbed(NamedTuple):
     unconverged: int
 
 
-# The refits are nearly all of the work, and the sandwich and every test of one fit need the same ones.
-_PERTURBED: WeakKeyDictionary[Design, _Perturbed] = WeakKeyDictionary()
+# The refits are nearly all of the work, and the sandwich, the tests and the imputations of one fit need the same ones.
+_PERTURBED: WeakKeyDictionary[CurveSet, _Perturbed] = WeakKeyDictionary()
 
 
 def stage_one_error(
@@ -174,9 +175,9 @@ def perturb_stage_one(
     Given the days, the outcome's errors have a mean of zero, so this part is uncorrelated with the sampling part.
     """
     design, shares = regression.design, regression.study.survey.shares
-    if design not in _PERTURBED:
-        _PERTURBED[design] = _perturb(regression)
-    (changes, unconverged), rows = _PERTURBED[design], []
+    if regression.curve_set not in _PERTURBED:
+        _PERTURBED[regression.curve_set] = _perturb(regression)
+    (changes, unconverged), rows = _PERTURBED[regression.curve_set], []
     for change in changes:
         moves = coefficients[:, design.from_activity] @ change.T
         rows.append([(shares * move) @ sensitivity for move, sensitivity in zip(moves, sensitivities, strict=True)])

@@ -3,12 +3,15 @@
 import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from bezime.data.formula import ModelFormula, learn_covariates, values_of
+from bezime.data.formula import ModelFormula, encode_covariates, learn_covariates, values_of
+from bezime.data.ids import are_among, find_ids
 from bezime.data.language.dates import is_date_text
+from bezime.data.subjects.matching import is_blank
 from bezime.data.subjects.survey import Survey
 from bezime.data.subjects.variables import Variable
 from bezime.errors import InputError, caution, counted, listed, naming
@@ -28,6 +31,36 @@ _MOST_UNANSWERED = 0.1
 _MOST_GROUPS = 12
 # More strata than this are matched sets or small sites, which have too few subjects each for a mean curve of their own.
 _MOST_STRATA_GIVEN = 30
+
+
+class Imputations(NamedTuple):
+    """Several values for each covariate that a subject lacks."""
+
+    number: int
+    values: pd.DataFrame
+    """For each imputation in turn, a row for each incomplete subject: their id, and the columns that have gaps."""
+
+    @property
+    def subjects(self) -> int:
+        return len(self.values) // self.number
+
+    @property
+    def columns(self) -> list[str]:
+        return [name for name in self.values.columns if name != "id"]
+
+    def completed(self, table: pd.DataFrame, index: int = 0) -> pd.DataFrame:
+        own = self.values.iloc[index * self.subjects : (index + 1) * self.subjects]
+        places = find_ids(table["id"], own["id"].to_numpy())
+        rows = np.where(places < 0, np.arange(len(table)), len(table) + places)
+        filled = {name: pd.concat([table[name], own[name]]).iloc[rows].set_axis(table.index) for name in self.columns}
+        return table.assign(**filled)
+
+    def reused_for(self, table: pd.DataFrame, gaps: list[str]) -> Self | None:
+        """Those of another table's `gaps`, if they are all here."""
+        lacking = table["id"][np.any([is_blank(table[name]) for name in gaps], axis=0)]
+        if not (set(gaps) <= set(self.columns) and are_among(lacking, self.values["id"]).all()):
+            return None
+        return self._replace(values=self.values.loc[are_among(self.values["id"], lacking), ["id", *gaps]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +84,12 @@ class StudyData:
     """The column of visits, if a "subject" is one visit of a person."""
     missing: dict[str, int] = field(default_factory=dict)
     """By column, how many of those who were left out for a missing value lack that one."""
+    table: pd.DataFrame | None = None
+    """The ids and the columns that the model uses, with any gaps. A file before format 3 has none."""
+    imputations: Imputations | None = None
+    """The `covariates` are then those of the first."""
+    competing: str | bool | None = None
+    """The option of that name."""
 
     @property
     def model(self) -> ModelFormula:
@@ -66,6 +105,21 @@ class StudyData:
         """All that subjects are compared within, and so all that their curves must be estimated given."""
         columns = self.covariates.columns
         return columns if self.strata_and_entry is None else np.hstack([columns, self.strata_and_entry.columns])
+
+    def each_completed(self) -> list[Self]:
+        """With the covariates of each imputation. They are all coded as the first's, so that they can be averaged."""
+        assert self.imputations is not None
+        assert self.table is not None
+        values, covariates, studies = self.imputations.values, self.covariates, []
+        rows = find_ids(values["id"], self.ids)
+        stacked = self.table.iloc[rows].reset_index(drop=True)
+        stacked[self.imputations.columns] = values[self.imputations.columns].reset_index(drop=True)
+        encoded = encode_covariates(self.model, covariates.encoding, stacked, unknown="ignore")
+        for own in np.split(encoded, self.imputations.number):
+            columns = covariates.columns.copy()
+            columns[rows[: len(own)]] = own
+            studies.append(replace(self, covariates=replace(covariates, columns=columns), imputations=None))
+        return studies
 
     def each_group(self) -> list[tuple[str, np.ndarray]]:
         """Its name, as in "sex = Male", and which of the subjects who carry weight are in it. Empty without groups."""

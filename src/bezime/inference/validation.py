@@ -9,6 +9,7 @@ from bezime.data.subjects.survey import Survey
 from bezime.errors import InputError, notify
 from bezime.inference.refits import refit
 from bezime.inference.regression import Estimate
+from bezime.inference.rubin import rubins_rules
 from bezime.inference.study import StudyData
 from bezime.terms.design import COVARIATES
 
@@ -35,6 +36,12 @@ def assign_folds(survey: Survey, folds: int, seed: int) -> np.ndarray:
 
 
 def cross_validate(estimate: Estimate, folds: int, seed: int) -> Validation:
+    each = Validation(*np.stack([_of_one_table(it, folds, seed) for it in estimate.completed], axis=1))
+    improvement = rubins_rules(each.improvement, each.standard_error**2, np.inf)
+    return Validation(each.with_curve.mean(axis=0), each.without_curve.mean(axis=0), *improvement[:2])
+
+
+def _of_one_table(estimate: Estimate, folds: int, seed: int) -> Validation:
     regression = replace(estimate.regression, deconvolves=False)
     estimate = Estimate(regression, estimate.predictive_fits)
     study, outcome, rows = regression.study, regression.outcome, regression.curve_set.rows

@@ -5,6 +5,8 @@ Efron takes the d events of one time as d *steps*. At step k each of those subje
 number of subjects.
 """
 
+from functools import cached_property
+
 import numpy as np
 from jaxtyping import Float
 from numpy import ndarray
@@ -12,6 +14,8 @@ from scipy import sparse
 
 # Times this close, relative to their size, differ only by rounding, as age + months / 12 can. R ties them too.
 _SAME_TIME = np.sqrt(np.finfo(float).eps)
+# A stratum in which nobody carries weight has no baseline, and must still give a finite ratio.
+_LARGEST_LOG_RATIO = 200.0
 
 
 class RiskSets:
@@ -23,7 +27,7 @@ class RiskSets:
         self.weights, self.stratum, self.had_event = weights, stratum.astype(int), (event > 0) & (weights > 0)
 
         # The strata lie end to end on one axis, which has a place for each stratum's distinct times of events.
-        ranks = _ranks(follow_up[:, :2])
+        ranks = ranks_of(follow_up[:, :2])
         entries, exits = (ranks + self.stratum[:, None] * (ranks.max() + 1)).T
         places, self.ties = np.unique(exits[self.had_event], return_counts=True)
         first, stop = (np.searchsorted(places, it, side="right") for it in (entries, exits))
@@ -38,6 +42,17 @@ class RiskSets:
         self.gone = (np.arange(len(self.place)) - earlier_steps) / self.ties[self.place]
         self.step_weights = (self.events @ weights / self.ties)[self.place]
         self._steps = _marks(self.place, np.arange(len(self.place)), len(places))
+
+    @cached_property
+    def times(self) -> Float[ndarray, " place"]:
+        return self.events @ self.exit / self.ties
+
+    def places_until(self, times: Float[ndarray, "subject time"]) -> ndarray:
+        """How many places lie up to and including each of a subject's times, counting those of earlier strata."""
+        distinct, own = np.unique(self.times, return_inverse=True)
+        strata = np.rint(self.events @ self.stratum / self.ties)
+        reached = np.searchsorted(distinct, times + _SAME_TIME * np.abs(distinct).mean(), "right")
+        return np.searchsorted(own + strata * len(distinct), reached + self.stratum[:, None] * len(distinct))
 
     def over_subjects(self, values: Float[ndarray, "subject column"]) -> Float[ndarray, "step column"]:
         """For each step, the sum over those at risk."""
@@ -70,7 +85,7 @@ class Hazards:
         counted, highest = sets.weights > 0, np.full(sets.stratum.max() + 1, -np.inf)
         np.maximum.at(highest, sets.stratum[counted], predictor[counted])
         self.sets, self._relative = sets, np.where(counted, predictor - highest[sets.stratum], -np.inf)[:, None]
-        self._risk = np.exp(self._relative)
+        self._risk, self._highest = np.exp(self._relative), highest[sets.stratum]
         self._totals = np.maximum(sets.over_subjects(sets.weights[:, None] * self._risk), 1e-200)
         self._hazard = sets.step_weights[:, None] / self._totals
         self.expected = np.maximum(self._risk * sets.over_steps(self._hazard), 0)[:, 0]
@@ -84,6 +99,22 @@ class Hazards:
         part in the others' risk sets too."""
         own = np.where(self.sets.had_event, self._relative[:, 0], 0.0)
         return own - self.sets.at_own_event(np.log(self._totals))[:, 0] + self.residuals
+
+    @cached_property
+    def cumulative(self) -> ndarray:
+        """The baseline hazard, summed over none of the places, then over the first, and so on."""
+        return np.append(0, np.cumsum(np.bincount(self.sets.place, self._hazard[:, 0])))
+
+    def relative(self, predictor: Float[ndarray, "*other subject"]) -> ndarray:
+        """The ratios of the hazard at such a predictor to the baseline's."""
+        return np.exp(np.minimum(predictor - self._highest, _LARGEST_LOG_RATIO))
+
+    def baseline_effects(self, slopes: Float[ndarray, "place column"]) -> tuple[ndarray, ndarray]:
+        """For functions with these `slopes` in the baseline hazard: their derivatives in each subject's weight, and
+        how far they fall when a subject's predictor rises, before that subject's weight."""
+        by_step = slopes[self.sets.place] / self._totals
+        falls = self._risk * self.sets.over_steps(by_step * self._hazard)
+        return self.sets.at_own_event(by_step) - falls, falls
 
     def curved(self, matrix: Float[ndarray, "subject column"], timing: ndarray | float = 1.0) -> ndarray:
         """The Hessian in the predictors times these columns, before each subject's weight."""
@@ -99,7 +130,7 @@ class Hazards:
         return self.sets.over_subjects(self.sets.weights[:, None] * self._risk * matrix) / self._totals
 
 
-def _ranks(times: ndarray) -> ndarray:
+def ranks_of(times: ndarray) -> ndarray:
     """From 1, and equal for times that differ only by rounding. An entry at minus infinity has 0."""
     distinct = np.unique(times[np.isfinite(times)])
     starts = distinct[np.diff(distinct, prepend=-np.inf) > _SAME_TIME * np.abs(distinct).mean()]

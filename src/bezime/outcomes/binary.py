@@ -32,6 +32,12 @@ class Binary(Likelihood):
     def scarce(self, response: np.ndarray) -> tuple[np.ndarray, str]:
         return (response > 0, "events") if response.mean() <= 0.5 else (response == 0, "subjects without the event")
 
+    def events(self, response: np.ndarray) -> np.ndarray:
+        return response > 0
+
+    def risk_ratio(self, ratio: np.ndarray) -> np.ndarray:
+        return np.sqrt(ratio)
+
     def prediction(self, predictor: np.ndarray) -> np.ndarray:
         """The probability of the event."""
         return expit(predictor)

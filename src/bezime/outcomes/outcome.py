@@ -12,7 +12,7 @@ import pandas as pd
 from jaxtyping import Array
 
 from bezime.data.formula import ModelFormula
-from bezime.data.subjects.survey import Survey, effective_size
+from bezime.data.subjects.survey import effective_size
 from bezime.devices import one_blas_thread
 from bezime.errors import InputError, caution, notify
 from bezime.kernels.solvers.newton import LossDerivatives, minimise_loss
@@ -125,8 +125,8 @@ class Outcome:
     """Whether only differences between subjects' predictors mean anything. Predictions are then against the mean."""
     needs_deconvolving: ClassVar[bool] = False
     """Whether noise in the response would bias it, and not only make it less precise."""
-    has_assumption: ClassVar[bool] = False
-    """Whether `assumption_notices` checks anything."""
+    has_kink: ClassVar[bool] = False
+    """Whether the loss has one, so that a jackknife's refits cannot give the variance."""
 
     def loss(self, predictor: Any, response: Any) -> Any:
         """Each subject's loss, element by element, in `jax.numpy`.
@@ -162,6 +162,10 @@ class Outcome:
     def response_notices(self, name: str, response: np.ndarray, ids: np.ndarray) -> tuple[str, ...]:
         """Point out a response that can be fitted, but perhaps should not be. These subjects carry weight."""
         return ()
+
+    def predictors_of_covariates(self, response: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Subjects × columns: the response, as a model that imputes covariates should hold it."""
+        return response[:, None]
 
     # Fitting
 
@@ -212,9 +216,17 @@ class Outcome:
         """Whether the response says too little for so many coefficients. `whose` is as in " with sex = Male"."""
         return ()
 
-    def assumption_notices(self, fitted: FittedTarget, terms: pd.DataFrame, survey: Survey) -> tuple[str, ...]:
-        """Where the fit shows that the model is wrong. `terms` has each term's part of the predictor, by name."""
-        return ()
+    def events(self, response: np.ndarray) -> np.ndarray | None:
+        """Which subjects had the event. None if the outcome is not one."""
+        return None
+
+    def ranking(self, response: np.ndarray) -> np.ndarray:
+        """As a follow-up, in which those who should have the higher predictor have an event before the others."""
+        return np.column_stack(np.broadcast_arrays(-np.inf, -response, 1.0, 0.0))
+
+    def risk_ratio(self, ratio: np.ndarray) -> np.ndarray:
+        """The risk ratio that such an effect amounts to, roughly, if the event is common."""
+        return ratio
 
     # Bands and tests
 

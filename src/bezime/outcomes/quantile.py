@@ -39,6 +39,7 @@ class Quantile(Outcome):
     target = "quantile"
     loss_name = "check loss"
     needs_deconvolving = True
+    has_kink = True
 
     @classmethod
     def from_options(cls, **options: Any) -> Self:

@@ -1,26 +1,21 @@
-"""The time until an event, by Cox's proportional hazards model, and the test of whether hazards are proportional."""
+"""The time until an event, by Cox's proportional hazards model."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtr
 
 from bezime.data.formula import ModelFormula
-from bezime.data.subjects.survey import Survey
-from bezime.errors import InputError, caution, counted, listed
+from bezime.errors import InputError, counted, listed
 from bezime.kernels.risk_sets import Hazards, RiskSets
 from bezime.kernels.solvers.qr import REDUNDANT, qr_triangle
 from bezime.outcomes.likelihood import Deviances, Likelihood
-from bezime.outcomes.outcome import FittedTarget, Scores, Wording
+from bezime.outcomes.outcome import Scores, Wording
 from bezime.outcomes.scales import HAZARD_RATIO
 from bezime.terms.covariates import Covariates
 
 # The response's columns, as `ModelFormula.follow_up` gives them.
 _ENTRY, _EXIT, _EVENT, _STRATUM = range(4)
-# The significance level, for all the terms together. It is strict because every fit is checked.
-_LEVEL = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +58,6 @@ class Survival(Likelihood):
     loss_name = "partial deviance"
     fitted_by = "Cox's partial likelihood, with Efron's method for ties"
     is_relative = True
-    has_assumption = True
 
     def response(self, model: ModelFormula, table: pd.DataFrame) -> np.ndarray:
         return model.follow_up(table)
@@ -101,16 +95,27 @@ class Survival(Likelihood):
     def scarce(self, response: np.ndarray) -> tuple[np.ndarray, str]:
         return response[:, _EVENT] > 0, "events"
 
-    def assumption_notices(self, fitted: FittedTarget, terms: pd.DataFrame, survey: Survey) -> tuple[str, ...]:
-        hazards = Hazards(RiskSets(fitted.response, fitted.weights), fitted.predictor)
-        return proportionality_notices(hazards, terms, survey)
+    def events(self, response: np.ndarray) -> np.ndarray:
+        return response[:, _EVENT] > 0
+
+    def ranking(self, response: np.ndarray) -> np.ndarray:
+        return response
+
+    def risk_ratio(self, ratio: np.ndarray) -> np.ndarray:
+        """VanderWeele's approximation."""
+        return (1 - 0.5 ** np.sqrt(ratio)) / (1 - 0.5 ** np.sqrt(1 / ratio))
+
+    def predictors_of_covariates(self, response: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """White and Royston's: the event, and the Nelson-Aalen estimate of each subject's cumulative hazard."""
+        hazards = Hazards(RiskSets(response, np.ones(len(weights))), np.zeros(len(weights)))
+        return np.column_stack([response[:, _EVENT], hazards.expected])
 
     def response_lines(self, model: ModelFormula, response: np.ndarray) -> tuple[str, ...]:
         assert model.survival is not None
         late = ", who enter late" if np.isfinite(response[:, _ENTRY]).any() else ""
         lines = [
             f"{counted(int(response[:, _EVENT].sum()), 'event')} among {len(response):,} subjects{late}, followed for "
-            f"a median of {np.median(_time_at_risk(response)):.4g}, in the units of {model.survival.exit.text}."
+            f"a median of {np.median(time_at_risk(response)):.4g}, in the units of {model.survival.exit.text}."
         ]
         if model.strata_names:
             number = len(np.unique(response[:, _STRATUM]))
@@ -118,7 +123,7 @@ class Survival(Likelihood):
         return tuple(lines)
 
     def described(self, model: ModelFormula, response: np.ndarray) -> dict[str, np.ndarray]:
-        return {model.event_name: response[:, _EVENT], "time at risk": _time_at_risk(response)}
+        return {model.event_name: response[:, _EVENT], "time at risk": time_at_risk(response)}
 
     def effect_on(self, model: ModelFormula, index: int | None = None) -> str:
         return f"for {model.event_name}"
@@ -128,51 +133,10 @@ class Survival(Likelihood):
         return super().wording._replace(beta="β(t) for the log hazard of")
 
 
-def _time_at_risk(response: np.ndarray) -> np.ndarray:
+def time_at_risk(response: np.ndarray) -> np.ndarray:
     return response[:, _EXIT] - np.nan_to_num(response[:, _ENTRY], neginf=0.0)
 
 
-class Trends(NamedTuple):
-    """Each has an entry for each term."""
-
-    score: np.ndarray
-    """Above zero if the term's coefficient rises with time."""
-    p_value: np.ndarray
-
-
-def trends(hazards: Hazards, columns: np.ndarray, survey: Survey) -> Trends:
-    """The test of adding each column times the rank of time, to a model of these columns."""
-    sets = hazards.sets
-    shares, times = sets.weights / sets.weights.sum(), (sets.events @ sets.exit / sets.ties)[sets.place]
-    ranks = pd.Series(times).rank().to_numpy() / len(times) - 0.5
-    centred = sets.centred(columns, shares)
-    columns = centred / np.sqrt(shares @ centred**2 + np.finfo(float).tiny)
-    # Subtract from each score its regression on the fitted coefficients' scores, to allow for their being estimated.
-    information, with_time = (columns.T * shares @ hazards.curved(columns, timing) for timing in (1.0, ranks))
-    taken = hazards.score_residuals(columns) @ np.linalg.lstsq(information, with_time)[0]
-    contributions = shares[:, None] * (hazards.score_residuals(columns, ranks) - taken)
-    score, error = contributions.sum(axis=0), np.linalg.norm(survey.centred_totals(contributions), axis=0)
-    # A term that rests on a few events has as few degrees of freedom.
-    squares = (shares[:, None] * (columns * sets.had_event[:, None])) ** 2
-    events = squares.sum(axis=0) ** 2 / ((squares**2).sum(axis=0) + np.finfo(float).tiny)
-    dof = np.clip(events - 1, 1, max(survey.degrees_of_freedom, 1))
-    return Trends(score, 2 * stdtr(dof, -np.abs(score) / np.maximum(error, 1e-12)))
-
-
-def proportionality_notices(hazards: Hazards, terms: pd.DataFrame, survey: Survey) -> tuple[str, ...]:
-    """`terms` has each term's part of the linear predictor."""
-    found = trends(hazards, terms.to_numpy(), survey)
-    changing = [
-        f"the effect of {name} {'grows' if score > 0 else 'fades'} (p = {p_value:.1g})"
-        for name, score, p_value in zip(terms.columns, *found, strict=True)
-        if p_value < _LEVEL / terms.shape[1]
-    ]
-    if not changing:
-        return ()
-    return (
-        caution(
-            f"The hazards are not proportional: over the follow-up, {'; '.join(changing)}. Such a hazard ratio is an "
-            "average over time. Put a covariate in strata(), or fit early and late follow-up separately. If "
-            "activity's effect fades, illness may already have lowered activity (reverse causation)."
-        ),
-    )
+def with_events(response: np.ndarray, events: np.ndarray) -> np.ndarray:
+    """The same follow-up, for another event."""
+    return np.where(np.arange(response.shape[1]) == _EVENT, events[:, None], response)

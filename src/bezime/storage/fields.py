@@ -7,6 +7,9 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+
+from bezime.data.formula import plain_columns
 
 
 class Kind(ABC):
@@ -79,6 +82,44 @@ class Named(Kind):
 
     def restore(self, data: Any) -> dict[str, Any]:
         return _checked(data, dict)
+
+
+class Table(Kind):
+    """A DataFrame, whose columns come back as a formula would read them, with their gaps."""
+
+    def dump(self, value: pd.DataFrame) -> list[dict[str, Any]]:
+        return [{"name": name} | self._dump_column(value[name]) for name in value.columns]
+
+    def restore(self, data: Any) -> pd.DataFrame:
+        return pd.DataFrame({it["name"]: self._restore_column(it) for it in _checked(data, list)})
+
+    def _dump_column(self, column: pd.Series) -> dict[str, Any]:
+        saved = {"type": "numbers", "levels": np.zeros(0, object), "ordered": False}
+        if column.dtype.kind in "mM":
+            times = plain_columns(column.to_frame("it"), ["it"])["it"].to_numpy()
+            return saved | {"type": times.dtype.name, "values": times.view(np.int64)}
+        if column.dtype.kind in "iuf":
+            return saved | {
+                "values": column.to_numpy(np.float64, na_value=np.nan)
+                if column.hasnans or column.dtype.kind == "f"
+                else column.to_numpy(np.int64)
+            }
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            codes, levels = column.cat.codes.to_numpy(np.int32), column.cat.categories
+            saved |= {"type": "categories", "ordered": bool(column.cat.ordered)}
+        else:
+            (codes, levels), saved["type"] = pd.factorize(column), "values"
+        plain = [it.item() if isinstance(it, np.generic) else it for it in levels.tolist()]
+        plain = [it if isinstance(it, str | int | float) else str(it) for it in plain]
+        return saved | {"values": codes.astype(np.int32), "levels": np.array(plain, object)}
+
+    def _restore_column(self, saved: dict[str, Any]) -> Any:
+        values, levels = ARRAY.restore(saved["values"]), ARRAY.restore(saved["levels"])
+        if saved["type"] == "categories":
+            return pd.Categorical.from_codes(values, levels.tolist(), saved["ordered"])
+        if saved["type"] == "values":
+            return pd.Series(np.append(levels, [None])[values], dtype=object).infer_objects()
+        return values if saved["type"] == "numbers" else values.view(saved["type"])
 
 
 class MethodsOwn(Kind):

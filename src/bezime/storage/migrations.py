@@ -109,8 +109,11 @@ def _hold_only_recorded_days(curves: State) -> None:
 
 def _from_format_2(state: State) -> State:
     """Format 2 lacks what the devices recorded, the counts of missing values, any floor under the penalty, a
-    repeatability, the spline's logarithm, and a deconvolved response."""
+    repeatability, the spline's logarithm, a deconvolved response, the subjects' table, imputations and replicate
+    weights."""
     regression = state["regression"]
+    regression["study"] |= {"table": None, "imputations": None, "competing": None}
+    regression["study"]["survey"]["replicates"] = None
     regression["resolves_peaks"], regression["deconvolves"], regression["study"]["missing"] = False, False, {}
     for spline in regression["splines"]:
         spline |= {"log_offset": None, "has_given_knots": False}
@@ -119,7 +122,9 @@ def _from_format_2(state: State) -> State:
         curves["cohort"]["plan"]["summed"] = None
         curves["cohort"]["plan"]["settings"] |= {"repeatability": None, "repeatability_se": None}
         _hold_only_recorded_days(curves)
-    return state | {"preparations": [], "predictive_fits": state["fits"]} if state["kind"] == "fit" else state
+    if state["kind"] != "fit":
+        return state
+    return state | {"preparations": [], "predictive_fits": state["fits"], "by_imputation": None}
 
 
 # Entry n turns the state of format n into that of format n + 1.

@@ -32,6 +32,7 @@ from bezime.data.grid.clock import Clock
 from bezime.data.recordings.ragged import Ragged
 from bezime.data.recordings.screened import Screen
 from bezime.data.screening.preparation import Preparation
+from bezime.data.subjects.replicates import ReplicateWeights
 from bezime.data.subjects.survey import Survey, SurveyColumns
 from bezime.data.subjects.variables import Variable
 from bezime.inference.analysis import Analysis, Candidate
@@ -39,7 +40,7 @@ from bezime.inference.bootstrap import Bootstrap
 from bezime.inference.regression import Estimate, Regression, assemble, curve_set_of
 from bezime.inference.sandwich import Sandwich
 from bezime.inference.significance import NullHypothesis, SignFlipTest
-from bezime.inference.study import StudyData
+from bezime.inference.study import Imputations, StudyData
 from bezime.kernels.deconvolution import LogPrior
 from bezime.kernels.pooled.parameters import PooledParameters
 from bezime.kernels.pooled.persistence import Persistence
@@ -61,6 +62,7 @@ from bezime.storage.fields import (
     Plain,
     Record,
     Several,
+    Table,
 )
 from bezime.terms.covariates import Covariates
 from bezime.terms.curve_set import TotalsPosterior
@@ -277,6 +279,9 @@ SURVEY = Record(
     weights=ARRAY,
     clusters=ARRAY,
     strata=ARRAY,
+    replicates=Maybe(
+        Record(ReplicateWeights, name=TEXT, kind=TEXT, factors=ARRAY, scales=ARRAY, degrees_of_freedom=WHOLE)
+    ),
 )
 STUDY = Record(
     _study,
@@ -295,6 +300,9 @@ STUDY = Record(
     subset=Maybe(TEXT),
     visit=Maybe(TEXT),
     missing=Named(),
+    table=Maybe(Table()),
+    imputations=Maybe(Record(Imputations, number=WHOLE, values=Table())),
+    competing=Maybe(Plain((str, bool))),
 )
 REGRESSION = Record(
     _regression,
@@ -314,8 +322,10 @@ REGRESSION = Record(
 # A fit
 
 
-def _analysis(regression: Regression, fits: Fits, predictive_fits: Fits, **others: Any) -> Analysis:
-    return Analysis(estimate=Estimate(regression, fits, predictive_fits), **others)
+def _analysis(
+    regression: Regression, fits: Fits, predictive_fits: Fits, by_imputation: np.ndarray | None, **others: Any
+) -> Analysis:
+    return Analysis(estimate=Estimate(regression, fits, predictive_fits, by_imputation), **others)
 
 
 BOOTSTRAP = Record(
@@ -365,6 +375,7 @@ FIT = Record(
     regression=REGRESSION,
     fits=FITS.at("estimate.fits"),
     predictive_fits=FITS.at("estimate.predictive_fits"),
+    by_imputation=Maybe(ARRAY).at("estimate.by_imputation"),
     candidates=Several(Record(Candidate, n_basis=WHOLE, bic=NUMBER, lowest_reliability=NUMBER, converged=FLAG)),
     exclusions=EXCLUSIONS,
     notices=NOTICES,

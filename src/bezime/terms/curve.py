@@ -53,6 +53,10 @@ class ActivityTerm(Term):
     def columns_from(self, scores: np.ndarray) -> np.ndarray:
         """This term's columns from the scores, subjects × basis functions, as if everyone were in the group."""
 
+    def known_columns(self, scores: np.ndarray) -> np.ndarray:
+        """The same for any curves that are known, and not estimated."""
+        return self.columns_from(scores)
+
     @abstractmethod
     def gradient(self, coefficients: np.ndarray) -> PredictorGradient:
         """How the predictor moves with the scores, at these `coefficients` (targets × this term's columns)."""

@@ -205,6 +205,9 @@ class SplineTerm(ActivityTerm):
     def columns_from(self, scores: np.ndarray) -> np.ndarray:
         return self._expected(self.totals(scores))
 
+    def known_columns(self, scores: np.ndarray) -> np.ndarray:
+        return self.spline.at(self.totals(scores))
+
     def gradient(self, coefficients: np.ndarray) -> PredictorGradient:
         totals, step = self.totals(self.scores), 1e-3 * np.ptp(self.spline.knots)
         slopes = (self._expected(totals + step) - self._expected(totals - step)) / (2 * step)

@@ -1,7 +1,7 @@
 """From raw days to those that are fitted: the screens in their right order, and the usual choices among them."""
 
 from dataclasses import dataclass, replace
-from typing import Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 from bezime.data.grid.clock import HOUR_SECONDS, parse_window
 from bezime.data.recordings.screened import ScreenedDays
@@ -97,6 +97,21 @@ class Preparation:
                 "as it was before that call."
             )
         return usual.nonwear_as_zero(days, overnight=self.unworn == "hybrid")
+
+
+class RawDays(NamedTuple):
+    """An activity before its preparation, so that a sensitivity analysis can prepare it otherwise."""
+
+    days: ScreenedDays
+    preparation: Preparation
+    flags: ScreenedDays | None = None
+    kind: str | None = None
+    """Either "weekdays" or "weekends", if only those are kept after the valid days have been counted."""
+
+    def prepared(self, **changes: Any) -> ScreenedDays:
+        """A rule for non-wear takes the place of any flags."""
+        days = replace(self.preparation, **changes).apply(self.days, None if "nonwear" in changes else self.flags)
+        return days if self.kind is None else screens.keep_days(days, self.kind)
 
 
 def has_counts(days: ScreenedDays) -> bool:

@@ -1,7 +1,7 @@
 """How the subjects were sampled: their weights, strata and clusters. Also robust measures of their spread."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from scipy import sparse
 from bezime.data.formula import require_columns
 from bezime.data.ids import find_ids, id_keys
 from bezime.data.subjects.matching import is_blank
+from bezime.data.subjects.replicates import ReplicateWeights, Replication
 from bezime.errors import InputError, caution, counted, listed
 
 # With fewer clusters no resampling or sign-flipping can reach the 5% level.
@@ -36,6 +37,17 @@ class Survey(NamedTuple):
     """Each subject's cluster, from 0. Without a column of clusters each subject is one."""
     strata: np.ndarray
     """Each cluster's stratum, from 0. It includes any clusters in which nobody is analysed."""
+    replicates: ReplicateWeights | None = None
+    """If there are any, every variance comes from them."""
+
+    def only(self, rows: np.ndarray) -> Self:
+        """For a domain of these subjects."""
+        if not any(self.columns):
+            return type(self)(
+                self.columns, self.weights[rows], np.unique_inverse(self.clusters[rows])[1], self.strata[rows]
+            )
+        replicates = None if self.replicates is None else self.replicates.only(rows)
+        return self._replace(weights=self.weights[rows], clusters=self.clusters[rows], replicates=replicates)
 
     @property
     def shares(self) -> np.ndarray:
@@ -44,12 +56,16 @@ class Survey(NamedTuple):
 
     @property
     def n_clusters(self) -> int:
-        """The number of clusters that carry weight."""
+        """The number of clusters that carry weight, or that replicate weights are worth."""
+        if self.replicates is not None:
+            return self.degrees_of_freedom + 1
         return int(np.count_nonzero(np.bincount(self.clusters[self.weights > 0])))
 
     @property
     def degrees_of_freedom(self) -> int:
         """Clusters less strata, among those that carry weight."""
+        if self.replicates is not None:
+            return self.replicates.degrees_of_freedom
         weighted = np.unique(self.clusters[self.weights > 0])
         return len(weighted) - len(np.unique(self.strata[weighted]))
 
@@ -58,7 +74,10 @@ class Survey(NamedTuple):
 
         With strata or clusters it is Rao and Wu's: one cluster fewer than a stratum has is drawn, and scaled up,
         since the plain bootstrap understates a stratum's variance by that ratio, a half in NHANES.
+        Replicate weights give only a disturbance with their covariance, whose factors can be as low as -1.
         """
+        if (given := self.replicates) is not None:
+            return np.maximum(1 + generator.choice([-1, 1], len(given.scales)) @ given.deviations(given.factors), -1)
         order, sizes = np.argsort(self.strata, kind="stable"), np.bincount(self.strata)
         draws = sizes - bool(self.columns.strata or self.columns.clusters)
         drawn = (np.cumsum(sizes) - sizes).repeat(draws) + generator.integers(sizes.repeat(draws))
@@ -68,8 +87,17 @@ class Survey(NamedTuple):
         """The sums of the subjects' rows over each cluster."""
         return _sum_by(self.clusters, len(self.strata), values)
 
+    def independent_parts(self, values: np.ndarray) -> np.ndarray:
+        """The rows whose signs a test may flip: the clusters' totals, or rows that have the cross-product of those."""
+        if self.replicates is None:
+            return self.by_cluster(values)
+        clusters = self.n_clusters
+        return np.vstack([self.centred_totals(values) * np.sqrt(clusters - 1), values.sum(axis=0)]) / np.sqrt(clusters)
+
     def centred_totals(self, values: np.ndarray) -> np.ndarray:
-        """A row for each cluster, whose cross-products add up to the design's covariance of the columns' totals."""
+        """A row for each cluster or replicate, whose cross-product is the covariance of the columns' totals."""
+        if self.replicates is not None:
+            return self.replicates.deviations(self.replicates.factors @ values)
         totals, sizes = self.by_cluster(values), np.bincount(self.strata)
         means = _sum_by(self.strata, len(sizes), totals) / sizes[:, None]
         # In place, as a large cohort's totals are the largest array of the whole analysis.
@@ -83,7 +111,21 @@ def _sum_by(groups: np.ndarray, number: int, values: np.ndarray) -> np.ndarray:
     return members @ values
 
 
-def read_survey(table: pd.DataFrame, columns: SurveyColumns, everyone: pd.DataFrame | None = None) -> Survey:
+def require_one_design(columns: SurveyColumns, replication: Replication | None) -> None:
+    if replication is not None and columns.weights is None:
+        raise InputError("replicate_weights replicate the survey's own weights. Name that column with weights=.")
+    if replication is not None and (columns.strata or columns.clusters):
+        raise InputError(
+            "replicate_weights stand for the survey's strata and clusters. Give those, or these, not both."
+        )
+
+
+def read_survey(
+    table: pd.DataFrame,
+    columns: SurveyColumns,
+    everyone: pd.DataFrame | None = None,
+    replication: Replication | None = None,
+) -> Survey:
     """For the subjects in `table`, who are a domain of `everyone` who was sampled.
 
     A cluster in which nobody is analysed stays in the design, with a total of zero, as in R's `subset(design, ...)`.
@@ -99,6 +141,8 @@ def read_survey(table: pd.DataFrame, columns: SurveyColumns, everyone: pd.DataFr
     # NHANES numbers its clusters 1 and 2 in every stratum, so a cluster is a pair.
     _, firsts, clusters = np.unique(stratum * len(sampled) + within, return_index=True, return_inverse=True)
     survey = Survey(columns, _weights(table, columns.weights), clusters[: len(table)], stratum[firsts])
+    if replication is not None:
+        return survey._replace(replicates=replication.read(table, str(columns.weights), survey.weights))
 
     if columns.strata and (lonely := np.flatnonzero(np.bincount(survey.strata) == 1)).size:
         raise InputError(
@@ -132,9 +176,14 @@ def _with_the_others(table: pd.DataFrame, everyone: pd.DataFrame, design: Survey
 
 
 def survey_notices(survey: Survey) -> tuple[str, ...]:
-    if not survey.columns.clusters or (dof := survey.degrees_of_freedom) >= FEW_DEGREES_OF_FREEDOM:
-        return ()
+    notices = () if survey.replicates is None else survey.replicates.notices
+    if (
+        not (survey.columns.clusters or survey.replicates)
+        or (dof := survey.degrees_of_freedom) >= FEW_DEGREES_OF_FREEDOM
+    ):
+        return notices
     return (
+        *notices,
         caution(
             f"The survey design has so few clusters that it leaves only {counted(dof, 'degree')} of "
             "freedom. Confidence intervals will be wide and approximate, and tests will have little power."

@@ -31,6 +31,10 @@ class Variable(NamedTuple):
         labels = [str(level) if isinstance(level, str) else id_key(level) for level in levels]
         return cls(name, codes, tuple(label if label.strip() else repr(label) for label in labels))
 
+    def without(self, unknown: np.ndarray) -> Self:
+        """With these subjects' values missing."""
+        return self._replace(values=np.where(unknown, -1 if self.labels else np.nan, self.values))
+
     def only_among(self, counted: np.ndarray) -> Self:
         """Without the categories that none of the `counted` subjects has. Their subjects join the first."""
         present = np.unique(self.values[counted])

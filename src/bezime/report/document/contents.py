@@ -1,7 +1,7 @@
 """What a report holds, in a paper's order: the answer, the subjects, the estimates, the methods, the diagnostics."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from itertools import chain
 from typing import NamedTuple, Self
@@ -11,21 +11,24 @@ import numpy as np
 from bezime.bayes.draws import Draws
 from bezime.data.exclusions import Exclusion
 from bezime.data.recordings.screened import ScreenedDays
-from bezime.errors import InputError, listed, one_or_several
-from bezime.inference.analysis import Analysis, without_correction
+from bezime.errors import InputError, listed
+from bezime.inference.analysis import Analysis
 from bezime.inference.cautions import earlier_penalty_cautions
 from bezime.inference.intervals import SamplingDistribution
 from bezime.inference.regression import Regression
+from bezime.inference.variants import UNCORRECTED, Variants
 from bezime.report.document import correction_effect
 from bezime.report.document.diagnostics import Notices, activity_parts, notice_parts, sort_notices
 from bezime.report.document.methods import methods_of
-from bezime.report.document.page import Opening, Part, Picture, chart_picture, picture, render
-from bezime.report.figures.charts import beside_chart, beta_chart, dose_chart, doses_beside_chart
+from bezime.report.document.page import Opening, Part, Picture, chart_picture, figure_picture, picture, render
+from bezime.report.figures.charts import beside_chart, beta_chart, dose_chart, doses_beside_chart, risk_chart
+from bezime.report.figures.forest import forest_plot
 from bezime.report.figures.plots import plot_calibration
 from bezime.report.summaries import coefficients, finding, summary
+from bezime.report.summaries import paper as tables
 from bezime.report.summaries.flow import flow_of
-from bezime.report.tables.amounts import Change, chosen_doses, has_amounts, require_amounts, shows_doses
-from bezime.report.tables.effects import usual_amount
+from bezime.report.tables.amounts import chosen_doses, has_amounts
+from bezime.report.tables.paper import Paper, Questions
 from bezime.report.tables.posterior import comparable_distribution
 from bezime.report.tables.table_one import table_one_section
 from bezime.report.wording.code import condition_in_words
@@ -42,6 +45,10 @@ from bezime.report.wording.sections import Section
 
 # Subjects × times. A fit without correction holds every subject's mean day, which takes about 40 bytes for each.
 _MOST_FOR_UNCORRECTED = 5e7
+_RISK_CAPTIONS = {
+    "risk": "The standardised risk over the middle 95% of the daily totals. Marks show where the subjects lie.",
+    "risk_by_time": "The standardised risk through the follow-up, at the daily totals of the table.",
+}
 _NO_TESTS = "A posterior has no test of whether timing matters; a two-stage fit's report has one."
 
 
@@ -50,18 +57,7 @@ class ReportOptions(NamedTuple):
     """An entry for each of the model's activities. None for a loaded result that was not given them."""
     labels: Labels
     show_subjects: bool
-    changes: Sequence[Change] = (None,)
-    """Those whose effects open the report, of which the first is the finding. None stands for the usual one."""
-    doses: Sequence[float] | None = None
-    reference: float | None = None
-    asks_for_change: bool = False
-
-    def has_doses(self, regression: Regression) -> bool:
-        return self.doses is not None or self.reference is not None or shows_doses(regression)
-
-    def leads_with_doses(self, regression: Regression) -> bool:
-        """One slope says little of a bent relation, so it leads only if it was asked for."""
-        return self.has_doses(regression) and not self.asks_for_change
+    asked: Questions = Questions()
 
     @classmethod
     def of(
@@ -71,28 +67,8 @@ class ReportOptions(NamedTuple):
             raise InputError(f"show_subjects must be True or False, not {show_subjects!r}.")
         return cls(days, Labels.of(labels, regression), bool(show_subjects))
 
-    def asking(
-        self,
-        regression: Regression,
-        contrast: Change | Iterable[Change],
-        doses: float | Iterable[float] | None = None,
-        reference: float | None = None,
-    ) -> Self:
-        """With the user's own questions, as `contrast` and `dose_response` take them."""
-        if contrast is doses is reference is None:
-            return self
-        require_amounts(regression)
-        usual, given = usual_amount(regression.correction), [contrast] if isinstance(contrast, Mapping) else contrast
-        changes = [None if change == usual else change for change in one_or_several(given)]
-        return self._replace(
-            changes=changes if None in changes else [*changes, None],
-            doses=None if doses is None else one_or_several(doses),
-            reference=reference,
-            asks_for_change=contrast is not None,
-        )
 
-
-def report(analysis: Analysis, draws: Draws | None, options: ReportOptions) -> str:
+def report(analysis: Analysis, draws: Draws | None, options: ReportOptions, paper: Paper) -> str:
     """The `analysis` has bands. Its tests are shown as they are."""
     distribution, regression, labels = analysis.distribution, analysis.regression, options.labels
     # First, so that a posterior that does not belong is refused before anything is drawn.
@@ -100,12 +76,15 @@ def report(analysis: Analysis, draws: Draws | None, options: ReportOptions) -> s
     given = analysis.all_notices + earlier_penalty_cautions(regression) + (() if draws is None else draws.notices)
     notices = _sorted_notices(given, regression, analysis.exclusions, options)
     parts = [*_subject_parts(regression, analysis.exclusions, labels), *_estimate_parts(distribution, options)]
-    parts += _correction_parts(distribution, options)
+    parts += [*_paper_parts(paper, labels), *_correction_parts(distribution, options, paper.variants)]
     checks = [Part(summary.model_section(analysis), has_code=True), Part(summary.inference_section(analysis))]
     if draws is not None and credible is not None:
         parts += [_beside_part(distribution, credible, labels), *_difference_parts(credible, labels)]
         checks += _posterior_checks(draws)
-    parts += [_methods_part(regression, analysis, draws, labels), _diagnostics(distribution, checks, notices, options)]
+    parts += [
+        _methods_part(regression, analysis, draws, labels, paper),
+        _diagnostics(distribution, checks, notices, options),
+    ]
     verdicts = finding.verdict_sentences(distribution, analysis.tests, labels)
     if not any(test.null.hypothesis == "flat" for test in analysis.tests):
         verdicts.insert(0, "Whether timing matters could not be tested.")
@@ -154,16 +133,17 @@ def _opening(
         *study.outcome.response_lines(study.model, study.response[study.survey.weights > 0]),
         "Corrected for the day-to-day noise in activity." if regression.correction.method.needs_replicates else "",
         f"Activity here means {' or '.join(dict.fromkeys(map(habit_in_words, regression.curve_set.corrections)))}.",
+        "" if study.imputations is None else f"Missing covariates were imputed {study.imputations.number} times.",
         "Survey-weighted." if study.survey.columns.weights else "",
         "These are associations, not causes.",
     ]
-    if options.leads_with_doses(regression):
+    if options.asked.leads_with_doses(regression):
         title, table, figure = f"{measures} and", None, _dose_picture(distribution, options)
-        sentences = finding.dose_sentences(distribution, labels, options.doses, options.reference)
+        sentences = finding.dose_sentences(distribution, labels, options.asked.doses, options.asked.reference)
     else:
         title, figure = f"{measures} by time of day, and", _beta_picture(distribution, labels)
-        sentences = finding.finding_sentences(distribution, labels, options.changes[0])
-        table = finding.effects_table(distribution, labels, options.changes)
+        sentences = finding.finding_sentences(distribution, labels, options.asked.all_changes[0])
+        table = finding.effects_table(distribution, labels, options.asked.all_changes)
     title, context_line = capitalised(f"{title} {outcome_name(regression, labels)}"), " ".join(filter(None, context))
     return Opening(title, context_line, sentences, table, verdicts, figure, notices.cautions)
 
@@ -189,11 +169,11 @@ def _beta_picture(distribution: SamplingDistribution, labels: Labels) -> Picture
 
 def _dose_picture(distribution: SamplingDistribution, options: ReportOptions) -> Picture:
     targets = range(len(distribution.regression.outcome.targets))
-    chart = dose_chart(distribution.each_curve(), targets, options.labels, options.reference)
+    chart = dose_chart(distribution.each_curve(), targets, options.labels, options.asked.reference)
     caption = (
         "The dose-response over the middle 95% of the daily totals. Marks on the axis show where the subjects lie."
     )
-    if options.doses is options.reference is None:
+    if options.asked.doses is options.asked.reference is None:
         caption += " The doses quoted run from the 10th percentile to the 90th, against the median, all rounded."
     return chart_picture(chart, caption)
 
@@ -208,11 +188,13 @@ def _subject_parts(regression: Regression, exclusions: tuple[Exclusion, ...], la
 def _estimate_parts(distribution: SamplingDistribution, options: ReportOptions) -> Iterator[Part]:
     regression, views, labels = distribution.regression, distribution.each_curve(), options.labels
     hours = _for_each_curve([Part(coefficients.hours_section(view, labels)) for view in views], regression, labels)
-    if options.has_doses(regression):
-        sections = [coefficients.dose_section(view, labels, options.doses, options.reference) for view in views]
+    if options.asked.has_doses(regression):
+        sections = [
+            coefficients.dose_section(view, labels, options.asked.doses, options.asked.reference) for view in views
+        ]
         doses = _for_each_curve(list(map(Part, sections)), regression, labels)
         # Whichever figure does not open the report goes with its table.
-        if options.leads_with_doses(regression):
+        if options.asked.leads_with_doses(regression):
             hours = hours._replace(pictures=[_beta_picture(distribution, labels)])
         else:
             doses = doses._replace(pictures=[_dose_picture(distribution, options)])
@@ -222,7 +204,31 @@ def _estimate_parts(distribution: SamplingDistribution, options: ReportOptions) 
         yield Part(coefficients.covariates_section(distribution, labels))
 
 
-def _correction_parts(distribution: SamplingDistribution, options: ReportOptions) -> list[Part]:
+def _paper_parts(paper: Paper, labels: Labels) -> Iterator[Part]:
+    distribution, regression = paper.analysis.distribution, paper.analysis.regression
+    if paper.categories is not None:
+        yield _for_each_curve(
+            list(map(Part, tables.category_sections(paper.categories, distribution, labels))), regression, labels
+        )
+    if paper.risk is not None:
+        part = _for_each_curve(
+            list(map(Part, tables.risk_sections(paper.risk, distribution, labels))), regression, labels
+        )
+        charts = {kind: risk_chart(kind, points, distribution, labels) for kind, points in paper.risk_curves.items()}
+        yield part._replace(pictures=[chart_picture(chart, _RISK_CAPTIONS[kind]) for kind, chart in charts.items()])
+    if paper.models is not None:
+        forest = figure_picture(forest_plot(paper.models, distribution, labels), "The same models, as a forest plot.")
+        yield Part(tables.models_section(paper.models, distribution, labels), [forest])
+    if paper.sensitivity is not None:
+        yield Part(tables.sensitivity_section(paper.sensitivity, distribution, labels), has_code=True)
+    if paper.has_checks:
+        checks = [tables.concordance_section(paper.concordance, distribution)]
+        if paper.proportionality is not None:
+            checks.append(tables.proportionality_section(paper.proportionality, regression, labels))
+        yield Part(Section("Checks of the model"), parts=list(map(Part, checks)))
+
+
+def _correction_parts(distribution: SamplingDistribution, options: ReportOptions, variants: Variants) -> list[Part]:
     regression, labels, correction = distribution.regression, options.labels, distribution.regression.correction
     days = [screened for screened in options.days if screened is not None]
     plans = [it.plan for it in regression.curve_set.corrections]
@@ -234,11 +240,11 @@ def _correction_parts(distribution: SamplingDistribution, options: ReportOptions
     }
     if reason := next((words for words, holds in reasons.items() if holds), None):
         return [Part(Section(correction_effect.TITLE, (reason,)))]
-    plain, parts = without_correction(regression, days, distribution.level), []
+    plain, parts = variants.changed(UNCORRECTED, distribution.level), []
     for pair in zip(distribution.each_curve(), plain.distribution.each_curve(), strict=True):
         both, doses = dict(zip(("corrected", "uncorrected"), pair, strict=True)), None
-        if options.leads_with_doses(regression):
-            doses = chosen_doses(pair[0].regression, options.doses, options.reference)
+        if options.asked.leads_with_doses(regression):
+            doses = chosen_doses(pair[0].regression, options.asked.doses, options.asked.reference)
             chart, shown = doses_beside_chart(both, labels, doses[1]), "The dose-response"
         else:
             chart, shown = beside_chart(both, labels), "β in plain units"
@@ -272,8 +278,10 @@ def _posterior_checks(draws: Draws) -> list[Part]:
     return [Part(summary.sampler_section(draws), has_code=True), Part(summary.calibration_section(draws), [shares])]
 
 
-def _methods_part(regression: Regression, analysis: Analysis | None, draws: Draws | None, labels: Labels) -> Part:
-    methods = methods_of(regression, analysis, draws, labels)
+def _methods_part(
+    regression: Regression, analysis: Analysis | None, draws: Draws | None, labels: Labels, paper: Paper | None = None
+) -> Part:
+    methods = methods_of(regression, analysis, draws, labels, paper)
     return Part(Section("Methods", methods.paragraphs), references=methods.references)
 
 

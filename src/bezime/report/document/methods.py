@@ -14,6 +14,7 @@ from bezime.correction.method import MethodContext
 from bezime.data.subjects.visits import PERSON
 from bezime.errors import counted, listed
 from bezime.inference.analysis import Analysis
+from bezime.inference.competing import competing_events
 from bezime.inference.regression import Regression
 from bezime.outcomes.binary import Binary
 from bezime.outcomes.mean import Mean
@@ -23,8 +24,9 @@ from bezime.report.document.references import Citations
 from bezime.report.summaries.flow import screen_sentence
 from bezime.report.summaries.summary import basis_in_words
 from bezime.report.tables.amounts import has_amounts
+from bezime.report.tables.paper import Paper
 from bezime.report.wording.code import condition_in_words
-from bezime.report.wording.labels import Labels
+from bezime.report.wording.labels import Labels, capitalised
 from bezime.report.wording.numbers import number
 from bezime.report.wording.phrases import (
     adjusted_for,
@@ -49,14 +51,18 @@ class Methods(NamedTuple):
     references: list[str]
 
 
-def methods_of(regression: Regression, analysis: Analysis | None, draws: Draws | None, labels: Labels) -> Methods:
+def methods_of(
+    regression: Regression, analysis: Analysis | None, draws: Draws | None, labels: Labels, paper: Paper | None = None
+) -> Methods:
     """Of a two-stage `analysis`, of a posterior's `draws`, or of both. The `regression` is the first one's."""
     cite = Citations()
     paragraphs = [
         list(data_sentences(regression, labels, cite)),
         list(correction_sentences(regression, labels, cite)),
         list(_model(regression, analysis, labels, cite)),
+        list(_imputation(regression, labels, cite)),
         [] if analysis is None else [*_intervals(analysis, cite), *_tests(analysis, cite)],
+        [] if paper is None else list(_further_results(paper, cite)),
         [] if draws is None else list(_bayesian(draws, analysis is not None, cite)),
         [_software(cite)],
     ]
@@ -165,7 +171,10 @@ def _intervals(analysis: Analysis, cite: Citations) -> Iterator[str]:
     opening = f"The {100 * bands.level:g}% confidence intervals were from"
     if (bootstrap := analysis.bootstrap) is None or analysis.sandwich is not None:
         source = f"a {'cluster-robust ' if columns.clusters else ''}sandwich estimate of the variance"
-        if _sampling_design(analysis.regression):
+        if (replicates := analysis.regression.study.survey.replicates) is not None:
+            kind = "balanced repeated replication" if replicates.kind == "brr" else replicates.kind
+            source = f"the survey's {len(replicates.scales):,} {kind} weights {cite('replicate weights')}"
+        elif _sampling_design(analysis.regression):
             source = f"a design-based sandwich estimate of the variance {cite('survey sandwich')}"
     elif columns.strata or columns.clusters:
         source = f"{len(bootstrap.converged):,} replicates of the Rao–Wu bootstrap {cite('survey bootstrap')}"
@@ -189,7 +198,8 @@ def _tests(analysis: Analysis, cite: Citations) -> Iterator[str]:
     of_quantiles = isinstance(regression.outcome, Quantile)
     plain_model = regression.is_plain and not regression.curve.penalised
     papers = [it for it in tests if of_quantiles and plain_model and it.null[:2] == ("zero", None)]
-    units = "cluster" if regression.study.survey.columns.clusters else "subject"
+    survey = regression.study.survey
+    units = "replicate weight" if survey.replicates else "cluster" if survey.columns.clusters else "subject"
     if papers:
         extended = "our extension to weights and clusters of " if any(regression.study.survey.columns) else ""
         yield (
@@ -208,6 +218,63 @@ def _tests(analysis: Analysis, cite: Citations) -> Iterator[str]:
             yield f"For a quantile the scores were regression rank scores {cite('rank scores')}."
     if len(tests) > 1:
         yield "The p-values were not adjusted for multiple testing."
+
+
+def _imputation(regression: Regression, labels: Labels, cite: Citations) -> Iterator[str]:
+    study = regression.study
+    if study.imputations is None:
+        return
+    outcome = (
+        f"the event and the cumulative hazard {cite('imputing for cox')}" if study.model.is_survival else "the outcome"
+    )
+    design = ", the sampling design" if _sampling_design(regression) else ""
+    columns, incomplete = listed(map(labels.name, study.imputations.columns), 30), study.imputations.subjects
+    yield (
+        f"{capitalised(columns)} had missing values, in {counted(incomplete, 'subject')} in all "
+        f"({incomplete / len(study.ids):.1%}). We imputed those {study.imputations.number} times by chained equations "
+        f"{cite('chained equations')}, with predictive mean matching for numbers and logistic regression for "
+        "categories."
+    )
+    yield f"The imputation model held the other covariates, the activity curves{design} and {outcome}."
+    yield (
+        "We repeated the correction and the regression for each completed table, and combined the estimates and "
+        f"tests by Rubin's rules {cite('rubin')}, with Barnard and Rubin's degrees of freedom "
+        f"{cite('barnard and rubin')}."
+    )
+
+
+def _further_results(paper: Paper, cite: Citations) -> Iterator[str]:
+    regression = paper.analysis.regression
+    if paper.categories is not None:
+        totals = "totals" if regression.correction.measurement_model is None else "distribution of true usual totals"
+        yield (
+            f"For categories of the daily total, we averaged a restricted cubic spline {cite('restricted spline')} "
+            f"over the estimated {totals} within each, and tested the trend of those averages over the categories' "
+            "medians."
+        )
+    if paper.risk is not None:
+        yield (
+            "Absolute risks were standardised over the subjects' covariates, with each given the cohort's mean day "
+            "scaled to the dose, and their intervals were from the influence functions of both stages"
+            f"{' and of the baseline hazard' if regression.study.model.is_survival else ''}."
+        )
+        if competing_events(regression.study) is not None:
+            yield (
+                "Competing events had a Cox model of their own with the same terms, and the two were combined into a "
+                f"cumulative incidence {cite('cumulative incidence')}."
+            )
+    if paper.models is not None:
+        yield "Models with other covariates were fitted to the same subjects, each with a correction given its own."
+    if paper.sensitivity is not None:
+        e_values = f", and give E-values {cite('e-value')}" if "e_value" in paper.sensitivity else ""
+        yield f"In sensitivity analyses we repeated both stages with one thing changed at a time{e_values}."
+    if paper.has_checks:
+        yield f"We measured discrimination by Harrell's concordance {cite('concordance')}."
+    if paper.proportionality is not None:
+        yield (
+            "We checked proportional hazards by a robust score test of each term's interaction with the rank of time, "
+            f"after Grambsch and Therneau {cite('proportional hazards')}."
+        )
 
 
 def _bayesian(draws: Draws, beside_fit: bool, cite: Citations) -> Iterator[str]:
@@ -236,7 +303,8 @@ def data_sentences(regression: Regression, labels: Labels, cite: Citations) -> I
         yield "Each visit of a person was analysed as one subject, with a person's visits in one cluster."
     has_total = len(regression.activity_names) == 1 and study.n_weighted == len(cohort.ids)
     days = f" ({counted(cohort.days, 'day')})" if has_total else ""
-    yield f"We analysed the {subjects_counted(regression)} with activity and every variable of the model{days}."
+    needed = "every variable of the model" if study.imputations is None else "the outcome"
+    yield f"We analysed the {subjects_counted(regression)} with activity and {needed}{days}."
 
 
 def correction_sentences(regression: Regression, labels: Labels, cite: Citations) -> Iterator[str]:

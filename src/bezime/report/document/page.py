@@ -76,6 +76,10 @@ def chart_picture(chart: Chart, caption: str) -> Picture:
     return Picture(_as_source(wide), caption, _as_source(narrow), round(wide.get_figwidth() * _PIXELS_AN_INCH))
 
 
+def figure_picture(figure: Figure, caption: str) -> Picture:
+    return Picture(_as_source(figure), caption, pixels=round(figure.get_figwidth() * _PIXELS_AN_INCH))
+
+
 def render(opening: Opening, parts: Sequence[Part], private: Sequence[str]) -> str:
     """The `private` texts, which are a condition on the id, are left out wherever they are quoted."""
 

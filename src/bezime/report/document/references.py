@@ -63,6 +63,38 @@ REFERENCES = {
         "Gutenbrunner C, Jurečková J, Koenker R, Portnoy S. Tests of linear hypotheses based on regression rank "
         "scores. Journal of Nonparametric Statistics, 1993; 2: 307–331."
     ),
+    "replicate weights": (
+        "Rust KF, Rao JNK. Variance estimation for complex surveys using replication techniques. Statistical Methods "
+        "in Medical Research, 1996; 5: 283–310."
+    ),
+    "chained equations": (
+        "van Buuren S, Groothuis-Oudshoorn K. mice: multivariate imputation by chained equations in R. Journal of "
+        "Statistical Software, 2011; 45(3): 1–67."
+    ),
+    "imputing for cox": (
+        "White IR, Royston P. Imputing missing covariate values for the Cox model. Statistics in Medicine, 2009; 28: "
+        "1982–1998."
+    ),
+    "rubin": "Rubin DB. Multiple Imputation for Nonresponse in Surveys. Wiley, 1987.",
+    "barnard and rubin": (
+        "Barnard J, Rubin DB. Small-sample degrees of freedom with multiple imputation. Biometrika, 1999; 86: 948–955."
+    ),
+    "cumulative incidence": (
+        "Aalen OO, Johansen S. An empirical transition matrix for non-homogeneous Markov chains based on censored "
+        "observations. Scandinavian Journal of Statistics, 1978; 5: 141–150."
+    ),
+    "e-value": (
+        "VanderWeele TJ, Ding P. Sensitivity analysis in observational research: introducing the E-value. Annals of "
+        "Internal Medicine, 2017; 167: 268–274."
+    ),
+    "concordance": (
+        "Harrell FE, Califf RM, Pryor DB, Lee KL, Rosati RA. Evaluating the yield of medical tests. JAMA, 1982; 247: "
+        "2543–2546."
+    ),
+    "proportional hazards": (
+        "Grambsch PM, Therneau TM. Proportional hazards tests and diagnostics based on weighted residuals. Biometrika, "
+        "1994; 81: 515–526."
+    ),
     "asymmetric laplace": (
         "Yu K, Moyeed RA. Bayesian quantile regression. Statistics and Probability Letters, 2001; 54: 437–447."
     ),

@@ -1,4 +1,4 @@
-"""What the figures for a journal show: β in plain units, the dose-response, and several fits side by side."""
+"""What the figures for a journal show: β in plain units, the dose-response, risks, and several fits side by side."""
 
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
@@ -18,8 +19,17 @@ from bezime.report.figures.panels import Chart, Panel, Series, draw
 from bezime.report.figures.style import clock_axis, plain, save_figure
 from bezime.report.tables.amounts import dose_effects, dose_notices, dose_table, require_amounts, usual_reference
 from bezime.report.tables.effects import ask
+from bezime.report.tables.risks import risk_name
 from bezime.report.wording.labels import Labels, capitalised
-from bezime.report.wording.phrases import a_day, effect_name, interval_name, is_ratio, more_activity, target_names
+from bezime.report.wording.phrases import (
+    a_day,
+    effect_name,
+    interval_name,
+    is_ratio,
+    more_activity,
+    target_names,
+    time_unit,
+)
 
 KINDS = ("beta", "dose_response")
 _LETTERS_UP_A_PANEL = 32
@@ -123,6 +133,39 @@ def doses_beside_chart(distributions: Mapping[str, SamplingDistribution], labels
     against = f" against {start:,.10g} {a_day(regression.correction, labels, brief=True)}"
     axes = [partial(_dose_axis, _dose_label(regression, labels))]
     return _chart(first, lines, range(len(regression.outcome.targets)), labels, against, axes, together=True)
+
+
+def risk_chart(kind: str, points: pd.DataFrame, distribution: SamplingDistribution, labels: Labels) -> Chart:
+    """From `risk_curves`. Against the dose there is a line for each curve, and against time a panel for each."""
+    regression, panels, lines = distribution.regression, [], []
+    time = points["time"].max() if "time" in points else None
+
+    def series(name: str, rows: pd.DataFrame, across: str, unit: float = 1.0) -> Series:
+        return Series(name, rows[across].to_numpy() / unit, Effects(*100 * rows[list(Effects._fields)].to_numpy().T))
+
+    for view in regression.each_curve():
+        if (own := points[points["curve"] == view.curve.label] if view.curve.label else points).empty:
+            continue
+        if kind == "risk":
+            rug = daily_totals(view, _RUG_LEVELS, in_group=True).tolist()
+            lines = [series("estimate", own, "dose")._replace(rug=rug)]
+            panels.append(Panel(labels.curve(view), lines, partial(_dose_axis, _dose_label(view, labels))))
+            continue
+        unit, steps = time_unit(view), a_day(view.correction, labels, brief=True)
+        in_years = unit is not None and own["time"].max() >= 2 * unit.in_a_year
+        across = (
+            "Time since entry" if unit is None else f"{'Year' if in_years else capitalised(unit.name)}s since entry"
+        )
+        for_doses = (
+            (dose, pd.concat([rows[:1].select_dtypes("number") * 0, rows])) for dose, rows in own.groupby("dose")
+        )
+        lines = [
+            series(f"{dose:,.10g} {steps}", rows, "time", unit.in_a_year if unit and in_years else 1.0)
+            for dose, rows in for_doses
+        ]
+        panels.append(Panel(labels.curve(view), lines, partial(_dose_axis, across)))
+    vertical = f"{capitalised(risk_name(regression, time if kind == 'risk' else None, labels))} (%)"
+    return Chart(panels, textwrap.fill(vertical, _LETTERS_UP_A_PANEL), False, interval_name(distribution))
 
 
 def change_at_a_time(regression: Regression, amount: float, labels: Labels) -> str:

@@ -29,7 +29,7 @@ _MOST_ABREAST = 5
 _RUG_HEIGHT = 0.035
 _LEVEL_STYLE: Any = {"color": "0.15", "linestyle": "--", "linewidth": 0.8}
 _QUIET_STYLE: Any = {"facecolor": "0.92", "linewidth": 0, "zorder": 0}
-_STYLE: Any = {
+PRINT_STYLE: Any = {
     "font.size": 8,
     "axes.titlesize": 8.5,
     "axes.labelsize": 8,
@@ -78,7 +78,7 @@ class PrintFigure(Figure):
     """A figure that keeps its print settings however it is saved, and that a notebook shows without pyplot."""
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
-        with matplotlib.rc_context(_STYLE):
+        with matplotlib.rc_context(PRINT_STYLE):
             super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
@@ -91,7 +91,7 @@ def draw(chart: Chart, stacked: bool = False, width: float | None = None) -> Fig
     rows = len(chart.panels) if stacked else math.ceil(len(chart.panels) / _MOST_ABREAST)
     columns = math.ceil(len(chart.panels) / rows)
     width = width or (_COLUMN_WIDTH if columns == 1 else _FULL_WIDTH)
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(PRINT_STYLE):
         figure = PrintFigure(layout=ConstrainedLayoutEngine(wspace=0.04))
         grid = figure.subplots(rows, columns, sharey=True, squeeze=False)
         title_lines = 1
@@ -114,7 +114,7 @@ def draw(chart: Chart, stacked: bool = False, width: float | None = None) -> Fig
 
 def _wrapped(title: str, inches: float) -> list[str]:
     """The title in lines that are no wider than its panel."""
-    font = FontProperties(size=_STYLE["axes.titlesize"])
+    font = FontProperties(size=PRINT_STYLE["axes.titlesize"])
     for letters in range(len(title), 0, -1):
         lines = textwrap.wrap(title, letters)
         if all(TextToPath().get_text_width_height_descent(line, font, False)[0] <= 72 * inches for line in lines):

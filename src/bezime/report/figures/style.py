@@ -69,16 +69,18 @@ def clock_axis(ax: Axes, clock: Clock, most: int = 6) -> np.ndarray:
     return clock.seconds / 3600
 
 
-def ratio_axis(ax: Axes) -> None:
-    """A logarithmic vertical axis with plain numbers. Call it once everything has been drawn."""
+def ratio_axis(ax: Axes, which: str = "y") -> None:
+    """A logarithmic axis with plain numbers. Call it once everything has been drawn."""
     # A margin around a limit as large as 1e300 overflows, and is clipped just below.
     with np.errstate(over="ignore"):
-        ax.set_yscale("log")
-    low, high = ax.set_ylim(*np.clip(ax.get_ylim(), 1 / _LARGEST_RATIO, _LARGEST_RATIO))
+        ax.set(**{f"{which}scale": "log"})
+    axis = ax.xaxis if which == "x" else ax.yaxis
+    low, high = np.clip(axis.get_view_interval(), 1 / _LARGEST_RATIO, _LARGEST_RATIO)
+    ax.set(**{f"{which}lim": (low, high)})
     wide = LogLocator(subs=(1, 2, 5) if high / low < 300 else (1,))
-    ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]) if high / low < 6 else wide)
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda ratio, _: f"{ratio:,.6g}"))
-    ax.yaxis.set_minor_locator(NullLocator())
+    axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]) if high / low < 6 else wide)
+    axis.set_major_formatter(FuncFormatter(lambda ratio, _: f"{ratio:,.6g}"))
+    axis.set_minor_locator(NullLocator())
 
 
 def shade(

@@ -76,6 +76,10 @@ def _form_lines(regression: Regression) -> list[str]:
         lines.append(f"Only subjects with {condition_in_words(study.subset)} are analysed.")
     if study.visit is not None:
         lines.append(f"Each subject is one visit of a person, by {study.visit}. A person's visits are in one cluster.")
+    if study.imputations is not None:
+        lines.append(
+            f"Missing values of {listed(study.imputations.columns, 12)} are imputed {study.imputations.number} times."
+        )
     recalibrated = regression.curve_set.recalibration is not None
     if len(names) > 1:
         how = ", and each curve is corrected given the others" if recalibrated else ""
@@ -98,6 +102,8 @@ def _form_lines(regression: Regression) -> list[str]:
 def survey_lines(regression: Regression) -> list[str]:
     study = regression.study
     named = [f"{role} {name}" for role, name in study.survey.columns._asdict().items() if name]
+    if (replicates := study.survey.replicates) is not None:
+        named.append(f"{len(replicates.scales):,} {replicates.kind} replicate weights {replicates.name}")
     weightless = len(study.ids) - study.n_weighted
     part = "are only predicted" if regression.curve_set.is_conditional else "inform only the curves"
     zeros = f" Of those analysed, {weightless:,} have a weight of zero and {part}." if weightless else ""
@@ -212,6 +218,7 @@ def _band_lines(analysis: Analysis) -> list[str]:
     units = ("clusters" if survey.columns.clusters else "subjects") + (
         " within strata" if survey.columns.strata else ""
     )
+    units = units if survey.replicates is None else "the replicate weights"
     if (sandwich := analysis.sandwich) is not None:
         lines.append(
             f"Sandwich bands for {'both stages' if sandwich.refit_curves else 'stage two'}, from the spread of "
@@ -226,6 +233,8 @@ def _band_lines(analysis: Analysis) -> list[str]:
         )
         if bootstrap.took_shortcut:
             lines.append("Stage one was updated linearly in each, as that agreed with full refits of the first few.")
+    if (imputations := analysis.regression.study.imputations) is not None:
+        lines.append(f"Rubin's rules combine {imputations.number} imputations, which lowers those degrees of freedom.")
     if analysis.is_undersmoothed:
         lines.append("The bands are those of a less penalised fit, so they are not centred on the estimate.")
     elif analysis.bands is not None and analysis.regression.curve.penalised:

@@ -10,7 +10,8 @@ from bezime.correction.curves import Correction
 from bezime.data.exclusions import exclusion_table
 from bezime.inference.analysis import Analysis
 from bezime.inference.intervals import SamplingDistribution
-from bezime.inference.regression import Regression
+from bezime.inference.model_checks import concordances, hazard_trends
+from bezime.inference.regression import Estimate, Regression
 from bezime.inference.validation import Validation
 from bezime.outcomes.outcome import Axis, Outcome
 from bezime.report.tables.amounts import contrast_table, dose_table, has_amounts, shows_doses
@@ -18,6 +19,9 @@ from bezime.report.tables.effects import effect_table
 from bezime.report.tables.labelled import beta_table, target_index, theta_table, tidy, zero_inflation
 from bezime.report.tables.table_one import describe
 from bezime.report.tables.totals import distribution_table, reliability_table, totals_table
+from bezime.report.wording.phrases import middle_target
+
+ALL_TERMS = "all terms"
 
 
 def result_tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
@@ -85,6 +89,22 @@ def significance_table(analysis: Analysis) -> pd.DataFrame:
     if any(null.hypothesis != "zero" for null in nulls):
         table.insert(0, "hypothesis", [null.hypothesis for null in nulls])
     return table
+
+
+def proportionality_table(estimate: Estimate) -> pd.DataFrame:
+    """A row for each term, and a last for all of them, by Bonferroni's rule."""
+    terms, scores = hazard_trends(estimate)
+    statistics, p_values = scores.estimate / scores.standard_error, scores.p_value
+    columns = {"statistic": [*statistics, np.nan], "p_value": [*p_values, min(len(terms) * p_values.min(), 1.0)]}
+    return pd.DataFrame(columns, pd.Index([*terms, ALL_TERMS], name="term"))
+
+
+def concordance_table(estimate: Estimate, level: float) -> pd.DataFrame:
+    found = concordances(estimate, middle_target(estimate.regression))
+    lower, upper = found.estimate - found.margin(level), found.estimate + found.margin(level)
+    columns = {"estimate": found.estimate, "lower": lower.clip([0, 0, -1]), "upper": upper.clip(None, 1)}
+    index = pd.Index(["with activity", "without activity", "difference"], name="model")
+    return pd.DataFrame(columns | {"standard_error": found.standard_error}, index)
 
 
 def validation_table(validation: Validation, outcome: Outcome) -> pd.DataFrame:

@@ -60,6 +60,8 @@ def table_one_section(regression: Regression, labels: Labels) -> Section:
     lines = [f"Overall and by {by}. Activity is that of the estimated curves, {hours_of(clock)}."]
     if study.missing:
         lines.append("Subjects with a missing value were left out, and are counted only in the last rows.")
+    if study.imputations is not None:
+        lines.append("A covariate is described where it was recorded. The values counted as missing were imputed.")
     if study.survey.columns.weights:
         lines.append("Counts are unweighted, and all else is weighted.")
     return Section("Table 1: the subjects", (" ".join(lines),), printed(describe(regression, labels=labels)))
@@ -119,8 +121,9 @@ def table_one(
     standard deviation and quartiles. Each "n" counts subjects, and all else is weighted. Subjects of zero weight are
     left out. If all others have one weight, the quartiles are the usual interpolated ones.
 
-    The variables `with_range` get their minimum and maximum too. The counts of `missing` values come last, and only
-    overall, since those subjects are in no group.
+    The variables `with_range` get their minimum and maximum too. A variable with gaps is described where it is known,
+    and its gaps are counted. The counts of `missing` values come last, and only overall, since those subjects were left
+    out and are in no group.
     """
     weights, groups = np.asarray(weights, np.float64), pd.Categorical(groups)
     variables, codes, weights = variables[weights > 0], groups.codes[weights > 0], weights[weights > 0]
@@ -129,7 +132,11 @@ def table_one(
     members = [np.ones(len(codes), bool), *(codes == code for code in range(len(groups.categories)))]
     rows: list[Row] = [(SUBJECTS, "n", [chosen.sum() for chosen in members])]
     for name, column in variables.items():
-        rows += _rows(_apart(str(name), [SUBJECTS], VARIABLE), column.infer_objects(), weights, members)
+        known = column.notna().to_numpy()
+        label, among = _apart(str(name), [SUBJECTS], VARIABLE), [chosen[known] for chosen in members]
+        rows += _rows(label, column[known].infer_objects(), weights[known], among)
+        if not known.all():
+            rows.append((f"{label} missing", "n", [(chosen & ~known).sum() for chosen in members]))
         if name in with_range:
             for statistic, extreme in (("minimum", pd.Series.min), ("maximum", pd.Series.max)):
                 rows.append((rows[-1][0], statistic, [extreme(column[chosen]) for chosen in members]))
@@ -169,8 +176,8 @@ def _apart(label: str, taken: list[str], kind: str) -> str:
 
 def _rows(name: str, column: pd.Series, weights: np.ndarray, members: list[np.ndarray]) -> Iterator[Row]:
     values = column.to_numpy(np.float64, na_value=np.nan) if is_numeric_dtype(column) else None
-    if column.isna().any() or (values is not None and np.isinf(values).any()):
-        raise InputError(f"{name!r} has missing or infinite values, so it cannot be described. Fill them in.")
+    if values is not None and np.isinf(values).any():
+        raise InputError(f"{name!r} has infinite values, so it cannot be described. Correct them.")
     if values is None:
         levels = pd.Categorical(column if isinstance(column.dtype, pd.CategoricalDtype) else column.map(str))
         levels = levels.remove_unused_categories()

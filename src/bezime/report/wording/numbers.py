@@ -46,6 +46,12 @@ def interval_format(estimate: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> 
     return fixed(decimals_for(widths.min(), 2)) if widths.size else column_format(estimate)
 
 
+def percent_format(width: float) -> Format:
+    """Proportions as percentages, with a decimal, or more if that takes two digits of an interval of this `width`."""
+    printed = fixed(max(decimals_for(100 * width, 2), 1) if width > 1e-7 else 1)
+    return lambda share: printed(100 * share)
+
+
 def with_interval(printed: Format, estimate: float, lower: float, upper: float, *, has_bands: bool) -> str:
     """A table's cell, such as "-0.16 (-0.21 to -0.12)"."""
     if np.isnan(estimate):
@@ -60,7 +66,7 @@ def is_unbounded(estimate: float, lower: float, upper: float, *, has_bands: bool
     return not np.isfinite([estimate, lower, upper] if has_bands else estimate).all()
 
 
-def p_value(value: float, replicates: int) -> str:
+def p_value(value: float, replicates: int = 10**6) -> str:
     """Such as "0.032" or "< 0.001". A resampling test cannot give less than 1 / (replicates + 1), which is a bound."""
     if value < _SMALLEST_P:
         return f"< {_SMALLEST_P}"
@@ -69,7 +75,7 @@ def p_value(value: float, replicates: int) -> str:
     return f"{value:.3f}"
 
 
-def p_phrase(value: float, replicates: int) -> str:
+def p_phrase(value: float, replicates: int = 10**6) -> str:
     """Such as "p = 0.032" or "p < 0.001"."""
     printed = p_value(value, replicates)
     return f"p {'= ' if printed[0].isdigit() else ''}{printed}"

@@ -1,6 +1,7 @@
 """Words for the outcome and for a change in activity, with the user's labels, for the report and the figures."""
 
-from typing import cast
+import re
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -14,6 +15,46 @@ from bezime.inference.intervals import SamplingDistribution
 from bezime.inference.regression import Regression
 from bezime.outcomes.scales import DIFFERENCE
 from bezime.report.wording.labels import Labels, capitalised, quantile_name
+
+
+class TimeUnit(NamedTuple):
+    name: str
+    in_a_year: float
+
+
+# By the words of a column's name. `permth_exm` is the NCHS's.
+_TIME_UNITS = {
+    "days?": TimeUnit("day", 365.25),
+    "weeks?|wks?": TimeUnit("week", 365.25 / 7),
+    "months?|(per)?mths?": TimeUnit("month", 12),
+    "years?|yrs?": TimeUnit("year", 1),
+}
+_LONGEST_YEARS = 110
+
+
+def time_unit(regression: Regression) -> TimeUnit | None:
+    """That of the follow-up, where its column's name or type leaves no doubt. Age is taken to be in years."""
+    survival, table = regression.study.model.survival, regression.study.table
+    assert survival is not None
+    time = survival.exit if survival.entry is None or not survival.entry.columns else survival.entry
+    words = re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", time.text).lower())
+    units = {unit for pattern, unit in _TIME_UNITS.items() for word in words if re.fullmatch(pattern, word)}
+    units = units or ({TimeUnit("year", 1)} if "age" in words else set())
+    if table is not None and time.columns and all(table[name].dtype.kind in "mM" for name in time.columns):
+        units = {TimeUnit("day", 365.25)}
+    if len(units) != 1 or re.search(r"[*/(]", time.text):
+        return None
+    unit = units.pop()
+    return unit if regression.study.response[:, 1].max() <= _LONGEST_YEARS * unit.in_a_year else None
+
+
+def time_in_words(regression: Regression, time: float) -> str:
+    """Such as "10 years" for 120 months."""
+    if (unit := time_unit(regression)) is None:
+        return f"a time of {time:,.10g}"
+    if (years := round(time / unit.in_a_year)) and abs(time / unit.in_a_year - years) < 0.002 * years:
+        return counted(years, "year")
+    return f"{time:,.10g} {unit.name}{'' if time == 1 else 's'}"
 
 
 def is_ratio(regression: Regression) -> bool:
