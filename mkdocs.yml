@@ -96,6 +96,7 @@ nav:
       - How much, when and for whom: questions.md
       - Odds and hazards: events.md
       - Surveys and clusters: surveys.md
+      - The tables of a paper: paper.md
       - The report and saved results: results.md
       - Figures: figures.md
       - An analysis in a file: config.md

@@ -142,3 +142,21 @@ def test_links_lead_somewhere():
                     page,
                     anchor,
                 )
+
+
+@pytest.mark.slow
+def test_the_file_of_a_mortality_paper_gives_the_table_beside_it(real_data, tmp_path):
+    page = ROOT / "docs" / "paper.md"
+    (tmp_path / "study.toml").write_text(blocks(page, "toml")[0], "utf-8")
+    for name in ("steps.parquet", "subjects.csv", "mortality.csv"):
+        (tmp_path / name).symlink_to(real_data / "nhanes" / name)
+    run_commands(f"bezime analyse --config {shlex.quote(str(tmp_path / 'study.toml'))}")
+    categories, risks, checks = (
+        pd.read_csv(tmp_path / f"results/{it}.csv") for it in ("categories", "risk", "sensitivity")
+    )
+    text = page.read_text("utf-8")
+    for row in categories[1:].itertuples():
+        assert f"| {row.people} | {row.events} |" in text
+        assert f"{row.estimate:.2f} ({row.lower:.2f} to {row.upper:.2f}) |" in text
+    assert "{:.1%}, {:.1%} and {:.1%}".format(*risks.estimate) in text
+    assert (checks.analysis.nunique(), checks.estimate.isna().sum()) == (8, 0)

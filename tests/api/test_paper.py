@@ -145,6 +145,11 @@ def test_causes_without_a_code_for_censoring_are_not_guessed(cohort, fit_to):
         fit.risk(600, at=60)
 
 
+def test_other_events_are_not_censored_in_silence(fit_to):
+    with pytest.warns(BezimeWarning, match="counts as censored"):
+        fit_to("Surv(first, died == 1 & cause == 1) ~ 1", method="average").risk(600, at=60)
+
+
 def test_risks_are_from_each_subjects_own_entry(cohort, fit_to):
     later = cohort[0].assign(start=50.0)
     shifted = fit_to("Surv(start, start + first, cause == 1) ~ age", later).risk(600, at=60)
@@ -206,15 +211,46 @@ def test_each_usual_check_is_the_analysis_that_it_names(raw, tmp_path):
     assert_allclose(saved.sensitivity(activity=activity)[LIMITS], found[LIMITS][:6], rtol=1e-6)
 
 
+def test_a_check_that_imputes_brings_back_the_incomplete(fit_to, gappy, tmp_path):
+    fit, check = fit_to("y ~ income", gappy), {"Imputed": {"impute": 2}}
+    expected = fit_to("y ~ income", gappy, impute=2).contrast(100)
+    assert_allclose(fit.sensitivity(check, 100)[LIMITS][-1:], expected[LIMITS], rtol=1e-6)
+    assert "does not hold the incomplete" in reloaded(fit, tmp_path).sensitivity(check, 100).note.iloc[-1]
+
+
+def test_a_model_with_a_new_term_is_imputed_again(fit_to, gappy):
+    found = fit_to("y ~ income", gappy, impute=2, method="average").models({"More": "income + total"}, 100)
+    expected = fit_to("y ~ income + total", gappy, impute=2, method="average").contrast(100)
+    assert_allclose(found[LIMITS][:1], expected[LIMITS], rtol=1e-6)
+
+
+def test_a_check_has_the_tables_level_and_says_if_its_amounts_differ(cox, fit_to):
+    (other := fit_to()).sandwich(0.5)
+    found = cox.sensitivity({"Same": other, "Shorter": {"window": "08:00-08:30"}}, 100).set_index("analysis")
+    assert_allclose(*found.loc[["Same", "Main analysis"], LIMITS].to_numpy(float))
+    assert found.note["Shorter"].startswith("Its amounts are steps a day between 08:00 and 08:30.")
+
+
+def test_a_check_is_not_run_on_days_that_are_screened_otherwise(cohort, cox, tmp_path):
+    found = reloaded(cox, tmp_path).sensitivity(activity=cohort[1].cap(20))
+    assert "not screened as the fit's was" in found.note[1]
+
+
 def test_a_landmark_on_the_scale_of_age_moves_each_entry(cohort, fit_to):
     found = fit_to("Surv(age, age + months / 12, died) ~ sex").sensitivity(change=100).set_index("analysis")
     later = fit_to("Surv(age + 2, age + months / 12, died) ~ sex", subset="months > 24").contrast(100)
     assert_allclose(found.loc[["First two years of follow-up left out"], LIMITS], later[LIMITS], rtol=1e-6)
 
 
-def test_a_follow_up_of_unknown_unit_is_not_guessed(fit_to):
-    found = fit_to("Surv(first, died) ~ sex").sensitivity({"Later": {"landmark": 24}}).set_index("analysis")
-    assert "unit of first is not known" in found.note["First two years of follow-up left out"]
+@pytest.mark.parametrize("time", ["first", "fu_5yr", "age_exit", "months * 2"])
+def test_a_follow_up_of_unknown_unit_is_not_guessed(cohort, fit_to, time):
+    table = cohort[0].assign(fu_5yr=cohort[0].months, age_exit=cohort[0].months)
+    found = (
+        fit_to(f"Surv({time}, died) ~ sex", table, method="average")
+        .sensitivity({"Later": {"landmark": 24}})
+        .set_index("analysis")
+    )
+    assert f"unit of {time} is not known" in found.note["First two years of follow-up left out"]
     assert 0 < found.subjects["Later"] < SIZE
 
 
@@ -334,6 +370,11 @@ def test_replicate_weights_give_what_their_clusters_do(fit_to, replicated, optio
         ours.bootstrap(10)
 
 
+def test_replicate_weights_give_no_error_for_other_weights(fit_to, replicated):
+    fit = fit_to("y ~ 1", replicated, weights="weight", replicate_weights="jk*", method="average")
+    assert fit.sensitivity({"Unweighted": {"weights": False}}, 100).estimate.isna().tolist() == [False, True]
+
+
 def test_replicate_weights_of_another_type_are_pointed_out(fit_to, replicated):
     with pytest.warns(BezimeWarning, match="do not vary as bootstrap weights.* 0.16 times"):
         fit_to(table=replicated, weights="weight", replicate_weights="jk*")
@@ -377,6 +418,7 @@ def test_only_the_term_whose_effect_fades_fails_the_test_of_proportional_hazards
         (lambda it: it.categories([500, 9000]), "would hold nobody"),
         (lambda it: it.risk(600), "Give that as at="),
         (lambda it: it.risk(600, at=500), "longest follow-up is 100"),
+        (lambda it: it.risk(600, at=0.5), "the first was at 1"),
         (lambda it: it.models(["age"]), "given by name"),
         (lambda it: it.models({"A": "y ~ age"}), "covariates alone"),
         (lambda it: it.models({"A": "age"}, 100, categories=4), "one question"),

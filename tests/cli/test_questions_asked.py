@@ -162,3 +162,74 @@ def test_flags_for_habits_and_totals_are_refused_where_they_cannot_work(run, fla
     result = run(*flags)
     assert result.exit_code
     assert message in " ".join(result.stderr.split())
+
+
+@pytest.mark.rendered
+def test_a_papers_tables_are_those_of_python_and_of_its_own_record(run, cli, files, tmp_path):
+    table = files[1].assign(income=files[1].y.mask(files[1].id % 7 == 0), cause=files[1].died * (1 + files[1].id % 2))
+    table[["id", "income", "cause"]].to_csv(more := files[0] / "more.csv", index=False)
+    formula, adjust = "Surv(months, cause == 1) ~ z1 + income", {"Model 1": "z1"}
+    flags = ["--join", more, "--method", "pooled", "--zeros", "valid", "--impute", 2, "--seed", 3, "--categories", 3]
+    flags += [
+        "--risk",
+        "120,160",
+        "--at",
+        60,
+        "--adjust",
+        "Model 1=z1",
+        "--concordance",
+        "--hypothesis",
+        "proportional",
+    ]
+    flags += ["--check", "Men: subset=sex == 'm'", "--check", "Men: landmark=6", "--contrast", 10]
+    result = run(*flags, formula=formula)
+    assert result.exit_code == 0, result.stderr
+
+    fit = bezime.fit(formula, table, files[2], method="pooled", zeros="valid", n_basis=4, impute=2, seed=3)
+    expected = {
+        "categories": fit.categories(3),
+        "risk": fit.risk([120, 160], at=60),
+        "models": pd.concat([fit.models(adjust, 10), fit.models(adjust, categories=3)]),
+        "sensitivity": fit.sensitivity({"Men": {"subset": "sex == 'm'", "landmark": 6}}, 10),
+        "concordance": fit.concordance(),
+    }
+    for name, own in expected.items():
+        assert_allclose(pd.read_csv(tmp_path / f"{name}.csv")[["estimate", "upper"]], own[["estimate", "upper"]], 1e-5)
+    assert_allclose(
+        pd.read_csv(tmp_path / "proportional_hazards.csv").p_value, fit.test(hypothesis="proportional").p_value, 1e-5
+    )
+    page = (tmp_path / "report.html").read_text("utf-8")
+    for words in (
+        "Tertile 3",
+        "cumulative incidence of “cause == 1” within 5 years",
+        "Model 2",
+        "Men",
+        "E-value",
+        "Concordance",
+    ):
+        assert words in page
+        assert words in " ".join(result.stdout.split())
+    assert all((tmp_path / f"{name}.png").stat().st_size > 5000 for name in ("risk", "risk_by_time", "models"))
+
+    assert cli("fit", "--config", tmp_path / "study.toml", "--out", tmp_path / "again").exit_code == 0
+    for name in expected:
+        assert (tmp_path / "again" / f"{name}.csv").read_bytes() == (tmp_path / f"{name}.csv").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--risk", "120"], "Give that as --at"),
+        (["--categories", "1"], "from 2 to 10"),
+        (["--check", "subset=z1 > 0"], "takes a name, an option and its value"),
+        (["--check", "A: subest=z1 > 0"], "Did you mean 'subset'"),
+        (["--adjust", "A=y ~ z1"], "covariates alone"),
+        (["--replicate-type", "brr"], "does nothing without --replicate-weights"),
+        (["--replicate-weights", "w*", "--bootstrap", "50"], "Leave out --bootstrap"),
+        (["--impute", "5", "--bayes"], "cannot take --impute"),
+    ],
+)
+def test_a_papers_flags_are_checked(run, flags, message):
+    result = run("--method", "average", "--zeros", "valid", *flags)
+    assert result.exit_code == 2
+    assert message in result.stderr

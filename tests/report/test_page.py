@@ -140,3 +140,22 @@ def test_plots_draw_their_results_on_the_axes_given(study, fitted, awkward):
     assert_allclose(curve, fitted.curves.values[7])
     difference = awkward.bands.plot(Figure().subplots(), quantile=0.75, baseline=0.25).lines[1].get_ydata()
     assert_allclose(difference, awkward.beta[2] - awkward.beta[0], atol=1e-12)
+
+
+def test_a_table_is_copied_with_its_headings_and_one_value_in_each_cell(browser, study, tmp_path):
+    fit = bezime.fit(
+        "I(y > 2.4) ~ z1", study.subjects, study.activity, outcome="binary", method="average", n_basis=5, zeros="valid"
+    )
+    page = browser.new_page()
+    page.goto(fit.report(tmp_path / "report.html", risk=[250, 300], adjust={"Crude": "1"}).as_uri())
+    copied = page.evaluate("""() => {
+        getSelection().selectAllChildren([...document.querySelectorAll("section")].find(
+            it => it.firstElementChild.textContent == "Absolute risk").querySelector(".table"));
+        return getSelection().toString();
+    }""")
+    headings, *rows = (line.split("\t") for line in copied.strip().splitlines())
+    assert headings[1:] == ["Risk, % (95% CI)", "Difference, percentage points (95% CI)"]
+    assert [row[0] for row in rows] == ["250", "300"]
+    assert rows[1][1].strip() == "{:.1f} ({:.1f} to {:.1f})".format(
+        *100 * fit.risk(300).loc[0, ["estimate", "lower", "upper"]]
+    )

@@ -103,7 +103,7 @@ def test_groups_of_one_and_of_none():
 
 
 def test_a_variable_is_described_where_it_is_known():
-    table = in_one_group(x=[1, 4, np.nan])
+    table = in_one_group(x=[1, 4, np.nan])["overall"]
     assert (table["x", "mean"], table["x missing", "n"]) == (2.5, 1)
     with pytest.raises(InputError, match="'x' has infinite"):
         in_one_group(x=[1, np.inf])

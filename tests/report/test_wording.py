@@ -108,7 +108,7 @@ def test_a_contrast_that_was_asked_for_leads_and_the_doses_are_those_asked_for(s
     shown = re.findall(r"(-?[\d.]+) \((-?[\d.]+) to (-?[\d.]+)\)", opening)
     expected = [fit.contrast(it).loc[0, ["estimate", "lower", "upper"]] for it in (moved, 1000)]
     assert_allclose(np.array(shown, float), np.array(expected, float), atol=0.005)
-    estimate = re.search(r"against 300 steps a day.*? estimate 310 (\S+)", text)[1]
+    estimate = re.search(r"against 300 steps a day.*? Difference \(95% CI\) 310 (\S+)", text)[1]
     assert estimate == f"{fit.dose_response(310, 300).estimate[0]:.{len(estimate.partition('.')[2])}f}"
 
 

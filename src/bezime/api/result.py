@@ -513,7 +513,10 @@ class Fit(Facade[Analysis]):
         Examples:
             >>> table = fit.categories(3)
             >>> table.loc[table["quantile"] == 0.5, ["category", "people", "estimate", "lower", "upper"]].round(1)
-            XXX
+                category  people  estimate  lower  upper
+            1  tertile 1      40       0.0    0.0    0.0
+            4  tertile 2      40       0.4    0.4    0.5
+            7  tertile 3      40       0.8    0.7    0.8
         """
         asked = Questions(categories=tidy_categories(categories))
         with using(self._device):
@@ -550,7 +553,9 @@ class Fit(Facade[Analysis]):
         Examples:
             >>> odds = bezime.fit("I(y > 2.4) ~ 1", study.subjects, study.activity, outcome="binary", **options)
             >>> odds.risk([250, 300], reference=250)[["dose", "estimate", "lower", "upper", "difference"]].round(2)
-            XXX
+                dose  estimate  lower  upper  difference
+            0  250.0      0.84   0.70   0.92        0.00
+            1  300.0      0.98   0.91   1.00        0.14
         """
         with using(self._device):
             table = risk_table(self._estimate, self._level, doses, at, reference)
@@ -586,7 +591,10 @@ class Fit(Facade[Analysis]):
         Examples:
             >>> table = fit.models({"Model 1": "1", "Model 2": "z1"}, 100)
             >>> table.loc[table["quantile"] == 0.5, ["model", "estimate", "lower", "upper"]].round(1)
-            XXX
+                 model  estimate  lower  upper
+            1  Model 1       0.9    0.7    1.2
+            4  Model 2       0.9    0.7    1.1
+            7  Model 3       0.8    0.7    0.9
         """
         estimand = estimand_of(self._regression, change, dose_response, reference, categories)
         with using(self._device):
@@ -631,7 +639,11 @@ class Fit(Facade[Analysis]):
         Examples:
             >>> table = fit.sensitivity({"Only z2 = 1": {"subset": "z2 == 1", "adjust": "z1"}}, 100)
             >>> table.loc[table["quantile"] == 0.5, ["analysis", "subjects"]]
-            XXX
+                                                 analysis  subjects
+            1                               Main analysis       120
+            4         No correction for measurement error       120
+            7   Long-run habit, at a repeatability of 0.7       120
+            10                                Only z2 = 1        71
         """
         estimand = estimand_of(self._regression, change, dose_response, reference, categories)
         with using(self._device):
@@ -650,7 +662,7 @@ class Fit(Facade[Analysis]):
 
         Examples:
             >>> fit.concordance()["estimate"].round(1).tolist()
-            XXX
+            [0.9, 0.8, 0.2]
         """
         with using(self._device):
             return concordance_table(self._estimate, self._level)
@@ -804,7 +816,11 @@ class Fit(Facade[Analysis]):
             >>> fit.report("report.html", labels={"y": "BMI (kg/m²)"}).name
             'report.html'
         """
-        checks = None if sensitivity is False else _checks(None if sensitivity is True else sensitivity)
+        checks = (
+            None
+            if sensitivity is False or sensitivity is None
+            else _checks(None if sensitivity is True else sensitivity)
+        )
         further = {"categories": categories, "risk": risk, "at": at, "adjust": adjust, "checks": checks}
         asked = Questions.of(self._regression, contrast, dose_response, reference, **further)
         with using(self._device):

@@ -39,5 +39,5 @@ def write_paper(paper: Paper, options: FitOptions, labels: Labels, folder: Path)
     if paper.proportionality is not None:
         write_csv(paper.proportionality.reset_index(), folder / "proportional_hazards.csv")
         if PROPORTIONAL in options.hypotheses:
-            sections.append(proportionality_section(paper.proportionality, distribution.regression, labels))
+            sections.append(proportionality_section(paper.proportionality, distribution, labels))
     return [section.text() for section in sections]

@@ -86,6 +86,11 @@ class Analysis:
     def all_notices(self) -> tuple[str, ...]:
         return self.notices + (() if self.bands is None else self.bands.notices)
 
+    def at_level(self, level: float) -> Self:
+        """With its bands at another confidence level."""
+        bootstrap = self.bootstrap and self.bootstrap._replace(level=level)
+        return replace(self, bootstrap=bootstrap, sandwich=self.sandwich and self.sandwich._replace(level=level))
+
     def with_test(self, new: SignFlipTest) -> Self:
         """Add a test, in place of any earlier one of the same null hypothesis. The default test stays first."""
         tests = [*(test for test in self.tests if test.null != new.null), new]

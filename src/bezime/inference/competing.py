@@ -12,7 +12,9 @@ from bezime.data.subjects.matching import is_blank
 from bezime.errors import InputError, listed
 from bezime.inference.study import StudyData
 
-_CENSORED = {"0", "alive", "assumed alive", "censor", "censored", "no", "none", "no event"}
+_CENSORED = re.compile(
+    r"^(0|no|none|no event|false)$|alive|censor|\blost\b|withdr|drop.?(ped.)?out|emigrat|end of", re.IGNORECASE
+)
 
 
 class Competing(NamedTuple):
@@ -42,7 +44,7 @@ def competing_events(study: StudyData) -> Competing | None:
     values = id_keys(table[name := survival.event.columns[0]])
     if len(others := sorted(values[~had_event].unique())) < 2:
         return None
-    if len(causes := [it for it in others if it.strip().lower() not in _CENSORED]) == len(others):
+    if len(causes := [it for it in others if not _CENSORED.search(it)]) == len(others):
         raise InputError(
             f"Those without the event have {name} of {listed(map(repr, others), 8)}, and a risk depends on which of "
             f'these are competing events. Say so in the fit, as in competing="{name} == {others[-1]!r}", or give '
@@ -50,6 +52,27 @@ def competing_events(study: StudyData) -> Competing | None:
         )
     words = f"{name} = {listed(causes, 8).replace(' and ', ' or ')}"
     return Competing(np.asarray(values.isin(causes)), words) if causes else None
+
+
+def competing_notices(study: StudyData) -> tuple[str, ...]:
+    """What a risk takes for granted of those without the event, unless the user has said."""
+    if (survival := study.model.survival) is None or study.competing is not None:
+        return ()
+    if (found := competing_events(study)) is not None:
+        return (
+            f"Events with {found.words} are taken to compete, so each risk is a cumulative incidence. If they mean "
+            "censoring, fit with competing=False.",
+        )
+    if not re.search("==|%in%|&", survival.event.text):
+        return ()
+    if study.table is not None and len(names := survival.event.columns) == 1:
+        others = id_keys(study.table.loc[study.response[:, 2] == 0, names[0]]).unique()
+        if all(map(_CENSORED.search, others)):
+            return ()
+    return (
+        f"Everyone without {survival.event.text} counts as censored. If some had another event that rules it out, the "
+        "risks are too high: mark those with competing=.",
+    )
 
 
 def _stated(condition: Condition, study: StudyData, without_event: np.ndarray) -> Competing:

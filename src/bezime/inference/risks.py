@@ -169,7 +169,7 @@ def _shift(
 
 
 def follow_up_cautions(study: StudyData, time: float) -> tuple[str, ...]:
-    """Refuse a time for which nobody was followed. Beyond the data, a hazard would be taken for zero."""
+    """Refuse a time for which nobody was followed, or in which nothing happened: its hazard would pass for zero."""
     assert study.model.survival is not None
     counted = study.survey.weights > 0
     response, name = study.response[counted], study.model.survival.exit.text
@@ -178,6 +178,10 @@ def follow_up_cautions(study: StudyData, time: float) -> tuple[str, ...]:
         raise InputError(
             f"Nobody was followed for as long as {time:g}: the longest follow-up is {followed.max():.4g}, in the units "
             f"of {name}. Give a shorter time as at=."
+        )
+    if time < (first := followed[response[:, 2] > 0].min()):
+        raise InputError(
+            f"Nobody had the event within {time:g}: the first was at {first:.4g}. Give a longer time as at=."
         )
     last = np.full(int(strata.max()) + 1, -np.inf)
     np.maximum.at(last, strata.astype(int), exits)

@@ -36,6 +36,10 @@ def assign_folds(survey: Survey, folds: int, seed: int) -> np.ndarray:
 
 
 def cross_validate(estimate: Estimate, folds: int, seed: int) -> Validation:
+    if estimate.regression.study.survey.replicates is not None:
+        notify(
+            "Replicate weights do not show the clusters, so the folds split them. The improvement may be overstated."
+        )
     each = Validation(*np.stack([_of_one_table(it, folds, seed) for it in estimate.completed], axis=1))
     improvement = rubins_rules(each.improvement, each.standard_error**2, np.inf)
     return Validation(each.with_curve.mean(axis=0), each.without_curve.mean(axis=0), *improvement[:2])

@@ -12,13 +12,14 @@ import numpy as np
 from bezime.correction.cohort import make_plan, summarise
 from bezime.correction.curves import Correction, estimate
 from bezime.data.formula import ModelFormula
+from bezime.data.grid.segments import segment_edges
 from bezime.data.ids import are_among
 from bezime.data.language.syntax import QUOTED
 from bezime.data.recordings.screened import ScreenedDays
 from bezime.data.screening.preparation import Preparation, RawDays
 from bezime.data.screening.screens import VALID_DAYS
 from bezime.data.subjects.condition import Condition
-from bezime.errors import BezimeWarning, InputError, listed, require_choice, require_whole
+from bezime.errors import BezimeWarning, InputError, caution, listed, require_choice, require_whole
 from bezime.inference.analysis import Analysis, fit_both_stages
 from bezime.inference.cautions import estimate_cautions
 from bezime.inference.regression import Estimate, FunctionalForm, make_regression, pooled, regress
@@ -35,6 +36,9 @@ _OF_SUBJECTS = ("adjust", "subset", "landmark", "impute", "weights")
 _OF_CORRECTION = ("method", "repeatability", "repeatability_se")
 _OF_DAYS = tuple(it.name for it in fields(Preparation) if it.name != "visit_gap")
 OPTIONS = (*_OF_SUBJECTS, *_OF_FORM, *_OF_CORRECTION, *_OF_DAYS)
+# These can let in subjects whom the fit left out.
+_LETTING_IN = ("min_hours", "min_days", "min_total", "nonwear", "nonwear_minutes", "cap", "cap_drops", "screen")
+_ONLY_THE_SAVED = caution("A saved fit cannot add the subjects whom it left out.")
 UNCORRECTED: Changed = {"method": "average"}
 
 
@@ -64,14 +68,19 @@ class Variants:
             # Each completed table has curves of its own, which would take too much memory over many variants.
             lighter = replace(found.estimate, known_completed=[])
             self._done[key] = replace(found, estimate=lighter, sandwich=bands)
-        done = self._done[key]
-        return replace(done, sandwich=done.sandwich and done.sandwich._replace(level=level))
+        return self._done[key].at_level(level)
 
     def _fitted(self, changes: Changed, ids: np.ndarray | None) -> Analysis:
         regression, form = self.estimate.regression, self._form(changes)
         others = {name: value for name, value in changes.items() if name not in _OF_FORM}
         if ids is not None or others not in ({}, UNCORRECTED):
-            return fit_both_stages(self._specification(changes), self._sources(changes, ids), form)
+            found = fit_both_stages(self._specification(changes), self._sources(changes, ids), form)
+            might_add = changes.keys() & set(_LETTING_IN) and not self._counts_days_itself(_of_days(changes))
+            return (
+                replace(found, notices=(_ONLY_THE_SAVED, *found.notices))
+                if might_add and not self.specification
+                else found
+            )
         corrections, rows = regression.curve_set.corrections, regression.curve_set.rows
         if others:
             corrections = tuple(
@@ -107,9 +116,19 @@ class Variants:
                     f"A saved fit holds only its own model's columns, and not {needed}. Fit it again."
                 )
         if "weights" in changes:
-            given = given._replace(survey=given.survey._replace(weights=changes["weights"] or None), replication=None)
+            if given.replication is not None:
+                raise UnavailableError(
+                    "The replicate weights are of the fit's own weights, and give no error for others."
+                )
+            given = given._replace(survey=given.survey._replace(weights=changes["weights"] or None))
         impute = require_imputations(changes.get("impute", given.impute))
-        imputations = study.imputations if impute == given.impute else None
+        if impute and not given.impute and given.design_of is not None:
+            raise UnavailableError("A saved fit does not hold the incomplete subjects whom it left out. Fit it again.")
+        # Imputations that were made without a term would bias a model that has it.
+        is_within = set(model.right) <= set(study.model.right) and set(model.strata_names) <= set(
+            study.model.strata_names
+        )
+        imputations = study.imputations if impute == given.impute and is_within else None
         return given._replace(model=model, subset=subset, impute=impute, imputations=imputations)
 
     def _saved_specification(self) -> Specification:
@@ -125,17 +144,22 @@ class Variants:
 
     def _sources(self, changes: Changed, ids: np.ndarray | None) -> dict[str, CurveSource]:
         curve_set, sources = self.estimate.regression.curve_set, dict[str, CurveSource]()
-        of_days = {name: changes[name] for name in _OF_DAYS if name in changes}
+        of_days, adds_subjects = (
+            _of_days(changes),
+            changes.get("impute") and not self.estimate.regression.study.imputations,
+        )
         for index, (name, correction) in enumerate(zip(curve_set.names, curve_set.corrections, strict=True)):
             plan, cohort = correction.plan, correction.cohort
             settings = replace(plan.settings, **_settings_changed(changes))
             kept = are_among(cohort.ids, curve_set.ids if ids is None else ids)
-            if self._counts_days_itself(of_days):
+            if self._counts_days_itself(of_days) and not (adds_subjects or "method" in changes):
                 kept &= cohort.days_observed >= of_days["min_days"]
-            elif of_days or "method" in changes:
+            elif of_days or adds_subjects or "method" in changes:
                 days = self._raw()[index].prepared(**of_days) if of_days else self._days()[index]
-                segments = len(plan.edges) - 1
-                sources[name] = FromDays.of(days, settings, segments, [correction.n_basis])
+                edges = plan.edges if days.clock == plan.clock else segment_edges(len(plan.edges) - 1, days.clock)
+                sources[name] = FromDays(
+                    days, make_plan(days, settings, edges, [correction.n_basis]), [correction.n_basis]
+                )
                 continue
             if not kept.any():
                 raise UnavailableError("No subject would be left.")
@@ -156,10 +180,22 @@ class Variants:
     def _days(self) -> list[ScreenedDays]:
         if len(days := [it for it in self.days if it is not None]) < len(self.days):
             raise UnavailableError("It needs the minutes, which a saved fit does not hold. Give them as activity=.")
+        regression = self.estimate.regression
+        if not all(
+            it.plan.is_screened_like(own) for it, own in zip(regression.curve_set.corrections, days, strict=True)
+        ):
+            raise UnavailableError("The activity is not screened as the fit's was. Apply the same screens to it.")
+        if regression.study.visit is not None and any(it.recording.people is None for it in days):
+            raise UnavailableError("The fit is of visits, and the activity is not. Split it with split_visits.")
         return days
 
     def _raw(self) -> Sequence[RawDays]:
-        return self.raw or [RawDays(it, Preparation()) for it in self._days()]
+        days = self._days()
+        return self.raw or [RawDays(it, Preparation()) for it in days]
+
+
+def _of_days(changes: Changed) -> Changed:
+    return {name: changes[name] for name in _OF_DAYS if name in changes}
 
 
 def _settings_changed(changes: Changed) -> dict[str, Any]:

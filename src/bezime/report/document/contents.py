@@ -35,11 +35,15 @@ from bezime.report.wording.code import condition_in_words
 from bezime.report.wording.labels import GivenLabels, Labels, capitalised
 from bezime.report.wording.phrases import (
     adjusted_for,
+    effect_name,
+    estimate_heading,
+    follow_up_sentence,
     habit_in_words,
     hours_of,
     is_ratio,
     outcome_name,
     subjects_counted,
+    time_unit,
 )
 from bezime.report.wording.sections import Section
 
@@ -47,7 +51,7 @@ from bezime.report.wording.sections import Section
 _MOST_FOR_UNCORRECTED = 5e7
 _RISK_CAPTIONS = {
     "risk": "The standardised risk over the middle 95% of the daily totals. Marks show where the subjects lie.",
-    "risk_by_time": "The standardised risk through the follow-up, at the daily totals of the table.",
+    "risk_by_time": "The standardised risk by time since entry, at each of the table's daily totals.",
 }
 _NO_TESTS = "A posterior has no test of whether timing matters; a two-stage fit's report has one."
 
@@ -77,6 +81,7 @@ def report(analysis: Analysis, draws: Draws | None, options: ReportOptions, pape
     notices = _sorted_notices(given, regression, analysis.exclusions, options)
     parts = [*_subject_parts(regression, analysis.exclusions, labels), *_estimate_parts(distribution, options)]
     parts += [*_paper_parts(paper, labels), *_correction_parts(distribution, options, paper.variants)]
+    parts = list(_headed(parts, distribution))
     checks = [Part(summary.model_section(analysis), has_code=True), Part(summary.inference_section(analysis))]
     if draws is not None and credible is not None:
         parts += [_beside_part(distribution, credible, labels), *_difference_parts(credible, labels)]
@@ -88,6 +93,8 @@ def report(analysis: Analysis, draws: Draws | None, options: ReportOptions, pape
     verdicts = finding.verdict_sentences(distribution, analysis.tests, labels)
     if not any(test.null.hypothesis == "flat" for test in analysis.tests):
         verdicts.insert(0, "Whether timing matters could not be tested.")
+    if (trends := paper.proportionality) is not None and trends["p_value"].iloc[-1] < 1 - distribution.level:
+        verdicts.append(tables.proportionality_verdict(trends, distribution, labels))
     return render(_opening(distribution, verdicts, notices, options), parts, _private_condition(regression, options))
 
 
@@ -130,7 +137,7 @@ def _opening(
         f"{subjects_counted(regression)}, with {measures} {hours_of(regression.correction.plan.clock)}.",
         "" if study.subset is None else f"Only those with {condition_in_words(study.subset)}.",
         f"Adjusted for {covariates}." if covariates else "Not adjusted for any covariate.",
-        *study.outcome.response_lines(study.model, study.response[study.survey.weights > 0]),
+        *_response_lines(regression),
         "Corrected for the day-to-day noise in activity." if regression.correction.method.needs_replicates else "",
         f"Activity here means {' or '.join(dict.fromkeys(map(habit_in_words, regression.curve_set.corrections)))}.",
         "" if study.imputations is None else f"Missing covariates were imputed {study.imputations.number} times.",
@@ -146,6 +153,22 @@ def _opening(
         table = finding.effects_table(distribution, labels, options.asked.all_changes)
     title, context_line = capitalised(f"{title} {outcome_name(regression, labels)}"), " ".join(filter(None, context))
     return Opening(title, context_line, sentences, table, verdicts, figure, notices.cautions)
+
+
+def _response_lines(regression: Regression) -> list[str]:
+    study = regression.study
+    lines = list(study.outcome.response_lines(study.model, study.response[study.survey.weights > 0]))
+    if study.model.survival is not None and (unit := time_unit(regression)) is not None:
+        lines[0] = lines[0].replace(f", in the units of {study.model.survival.exit.text}", f" {unit.name}s")
+    return lines
+
+
+def _headed(parts: Iterable[Part], distribution: SamplingDistribution) -> Iterator[Part]:
+    """With each column of estimates named for what it holds."""
+    for part in parts:
+        if (table := part.section.table) is not None:
+            table = table.rename(columns={"estimate": estimate_heading(distribution)})
+        yield part._replace(section=part.section._replace(table=table), parts=list(_headed(part.parts, distribution)))
 
 
 def _beta_picture(distribution: SamplingDistribution, labels: Labels) -> Picture:
@@ -173,6 +196,8 @@ def _dose_picture(distribution: SamplingDistribution, options: ReportOptions) ->
     caption = (
         "The dose-response over the middle 95% of the daily totals. Marks on the axis show where the subjects lie."
     )
+    if distribution.regression.splines:
+        caption += " The band closes at the reference, and its swellings come from the spline's knots."
     if options.asked.doses is options.asked.reference is None:
         caption += " The doses quoted run from the 10th percentile to the 90th, against the median, all rounded."
     return chart_picture(chart, caption)
@@ -182,7 +207,12 @@ def _subject_parts(regression: Regression, exclusions: tuple[Exclusion, ...], la
     flow = flow_of(regression, exclusions)
     reasons = {f"missing {name}": f"missing {labels.name(name)}" for name in labels.given}
     flow = flow._replace(left_out=[it._replace(label=reasons.get(it.label, it.label)) for it in flow.left_out])
-    return [Part(Section("Who was analysed", flow.notes), flow=flow), Part(table_one_section(regression, labels))]
+    lines = [*flow.notes]
+    if flow.left_out:
+        share = flow.analysed.subjects / flow.given.subjects
+        lines.append(f"Of the {flow.given.subjects:,} {flow.given.label}, {share:.1%} were analysed.")
+    lines += [follow_up_sentence(regression)] if regression.study.model.is_survival else []
+    return [Part(Section("Who was analysed", tuple(lines)), flow=flow), Part(table_one_section(regression, labels))]
 
 
 def _estimate_parts(distribution: SamplingDistribution, options: ReportOptions) -> Iterator[Part]:
@@ -217,14 +247,16 @@ def _paper_parts(paper: Paper, labels: Labels) -> Iterator[Part]:
         charts = {kind: risk_chart(kind, points, distribution, labels) for kind, points in paper.risk_curves.items()}
         yield part._replace(pictures=[chart_picture(chart, _RISK_CAPTIONS[kind]) for kind, chart in charts.items()])
     if paper.models is not None:
-        forest = figure_picture(forest_plot(paper.models, distribution, labels), "The same models, as a forest plot.")
+        forest = figure_picture(
+            forest_plot(paper.models, distribution, labels), f"{effect_name(regression, labels)}, under each model."
+        )
         yield Part(tables.models_section(paper.models, distribution, labels), [forest])
     if paper.sensitivity is not None:
         yield Part(tables.sensitivity_section(paper.sensitivity, distribution, labels), has_code=True)
     if paper.has_checks:
         checks = [tables.concordance_section(paper.concordance, distribution)]
         if paper.proportionality is not None:
-            checks.append(tables.proportionality_section(paper.proportionality, regression, labels))
+            checks.append(tables.proportionality_section(paper.proportionality, distribution, labels))
         yield Part(Section("Checks of the model"), parts=list(map(Part, checks)))
 
 

@@ -92,6 +92,8 @@ def _model(regression: Regression, analysis: Analysis | None, labels: Labels, ci
             "To give the effect of a change in activity, we spread a change in the daily total in proportion to the "
             "cohort's mean day, and a change in given hours evenly over those hours."
         )
+        if regression.splines:
+            yield "The effect of more activity is the mean over the subjects of adding it to each one's own total."
     if design := [f"{role} ({labels[name]})" for role, name in _sampling_design(regression).items()]:
         yield f"The analysis allowed for the sampling design's {listed(design)}."
 
@@ -224,9 +226,6 @@ def _imputation(regression: Regression, labels: Labels, cite: Citations) -> Iter
     study = regression.study
     if study.imputations is None:
         return
-    outcome = (
-        f"the event and the cumulative hazard {cite('imputing for cox')}" if study.model.is_survival else "the outcome"
-    )
     design = ", the sampling design" if _sampling_design(regression) else ""
     columns, incomplete = listed(map(labels.name, study.imputations.columns), 30), study.imputations.subjects
     yield (
@@ -235,7 +234,8 @@ def _imputation(regression: Regression, labels: Labels, cite: Citations) -> Iter
         f"{cite('chained equations')}, with predictive mean matching for numbers and logistic regression for "
         "categories."
     )
-    yield f"The imputation model held the other covariates, the activity curves{design} and {outcome}."
+    of_cox = study.model.is_survival and f"the event and the cumulative hazard {cite('imputing for cox')}"
+    yield f"The imputation model held the other covariates, the activity curves{design} and {of_cox or 'the outcome'}."
     yield (
         "We repeated the correction and the regression for each completed table, and combined the estimates and "
         f"tests by Rubin's rules {cite('rubin')}, with Barnard and Rubin's degrees of freedom "

@@ -17,6 +17,7 @@ from bezime.report.figures.panels import Chart, draw
 from bezime.report.figures.style import EDITABLE_TEXT, missing_letters
 from bezime.report.summaries.flow import Flow
 from bezime.report.wording.code import CODE
+from bezime.report.wording.labels import capitalised
 from bezime.report.wording.sections import Section, as_text
 
 # Small enough to be read at a phone's width; a laptop shows two abreast.
@@ -92,7 +93,7 @@ def render(opening: Opening, parts: Sequence[Part], private: Sequence[str]) -> s
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, finalize=without_private
     )
     environment.filters.update(
-        as_text=as_text, typeset=_typeset, cell=_cell, pieces=lambda it: _pieces(without_private(it))
+        as_text=as_text, heading=_heading, typeset=_typeset, cell=_cell, pieces=lambda it: _pieces(without_private(it))
     )
     template = environment.from_string(files(__package__).joinpath("report.html.jinja").read_text("utf-8"))
     return template.render(opening=opening, parts=parts)
@@ -109,6 +110,11 @@ def _as_source(figure: Figure) -> str:
 def _typeset(text: str) -> str:
     """A browser may break a line after a hyphen, and so part a number from its sign, or inside "p < 0.001"."""
     return _BOUND.sub(lambda it: it[0].replace(" ", "\N{NO-BREAK SPACE}"), _MINUS.sub("−", text))
+
+
+def _heading(name: object) -> str:
+    """With its capital in the text, since a style would be lost in pasting. A symbol such as p keeps its case."""
+    return capitalised(str(name)) if re.match("[a-z]{2}", str(name)) else str(name)
 
 
 def _pieces(text: object) -> list[str]:

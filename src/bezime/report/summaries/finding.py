@@ -205,10 +205,15 @@ def _curves_in_words(regression: Regression, labels: Labels) -> str:
 
 def _where(tests: list[SignFlipTest], places: dict[float | None, str], every: bool) -> str:
     """Such as " at the median (p = 0.021)". `every` says that these are the tests at all the `places`."""
-    values = [p_phrase(test.p_value, test.replicates) for test in tests]
+    values = [p_phrase(test.p_value, test.replicates) + ", borderline" * _is_borderline(test) for test in tests]
     if tests[0].null.at is None:
         return f" ({values[0]})"
     if every and len(tests) > 1 and len(set(values)) == 1:
         return f" ({values[0]} at each quantile)"
     each = [f"the {places[test.null.at]} ({value})" for test, value in zip(tests, values, strict=True)]
     return f" at {listed(each, len(each))}"
+
+
+def _is_borderline(test: SignFlipTest) -> bool:
+    """Whether other random signs could well put the p-value on the other side of 0.05."""
+    return abs(test.p_value - 0.05) < min(2 * (0.05 * 0.95 / test.replicates) ** 0.5, 0.02)

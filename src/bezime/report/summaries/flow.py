@@ -39,6 +39,8 @@ class Flow(NamedTuple):
     analysed: Count
     notes: tuple[str, ...] = ()
     """On who counts among those analysed."""
+    before: tuple[Count, Count] | None = None
+    """With a subset: everyone who was given, and those who were not eligible."""
 
     def table(self) -> pd.DataFrame:
         reasons = [it._replace(label=f"left out: {it.label}") for it in self.left_out]
@@ -85,7 +87,9 @@ def flow_of(regression: Regression, exclusions: tuple[Exclusion, ...]) -> Flow:
         f"Of {counted(flow.given.subjects, 'subject')} given, {own.given.subjects:,} were eligible, with "
         f"{condition_in_words(study.subset)}.",
     )
-    return own._replace(given=own.given._replace(label="eligible"), notes=tuple(notes))
+    outside = Count("not eligible", flow.given.subjects - own.given.subjects, None)
+    before = (flow.given._replace(days=None), outside) if outside.subjects else None
+    return own._replace(given=own.given._replace(label="eligible"), notes=tuple(notes), before=before)
 
 
 Cite = Callable[[str], str]

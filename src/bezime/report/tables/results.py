@@ -1,7 +1,7 @@
 """A fit's tables, as its methods return them and as `bezime fit` writes them."""
 
 from collections.abc import Callable, Iterable
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -95,7 +95,11 @@ def proportionality_table(estimate: Estimate) -> pd.DataFrame:
     """A row for each term, and a last for all of them, by Bonferroni's rule."""
     terms, scores = hazard_trends(estimate)
     statistics, p_values = scores.estimate / scores.standard_error, scores.p_value
-    columns = {"statistic": [*statistics, np.nan], "p_value": [*p_values, min(len(terms) * p_values.min(), 1.0)]}
+    columns: dict[str, Any] = {
+        "statistic": [*statistics, np.nan],
+        "degrees_of_freedom": np.append(scores.degrees_of_freedom, np.nan),
+    }
+    columns["p_value"] = [*p_values, min(len(terms) * p_values.min(), 1.0)]
     return pd.DataFrame(columns, pd.Index([*terms, ALL_TERMS], name="term"))
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from bezime.errors import InputError, one_or_several
-from bezime.inference.competing import competing_events
+from bezime.inference.competing import competing_events, competing_notices
 from bezime.inference.contrasts import daily_totals
 from bezime.inference.regression import Estimate, Regression
 from bezime.inference.risks import RiskQuestion, follow_up_cautions, standardised_risks
@@ -94,12 +94,7 @@ def risk_notices(regression: Regression, table: pd.DataFrame) -> tuple[str, ...]
     notices = list(dose_notices(regression, table if "reference" in table else table.assign(reference=table["dose"])))
     for time in table["time"].unique() if "time" in table else ():
         notices += follow_up_cautions(study, time)
-    if study.competing is None and (competing := competing_events(study)) is not None:
-        notices.append(
-            f"Events with {competing.words} are taken to compete, so each risk is a cumulative incidence. If they mean "
-            "censoring, fit with competing=False."
-        )
-    return tuple(notices)
+    return (*notices, *competing_notices(study))
 
 
 def risk_name(regression: Regression, time: float | None, labels: Labels) -> str:

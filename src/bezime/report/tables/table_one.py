@@ -11,8 +11,8 @@ from bezime.errors import InputError, listed
 from bezime.inference.description import Descriptives, descriptives, fourths, level_shares
 from bezime.inference.regression import Regression
 from bezime.report.wording.labels import NO_LABELS, Labels
-from bezime.report.wording.numbers import Format, decimals_for, fixed
-from bezime.report.wording.phrases import a_day, hours_of
+from bezime.report.wording.numbers import Format, decimals_for, fixed, number
+from bezime.report.wording.phrases import a_day, hours_of, time_unit
 from bezime.report.wording.sections import Section
 
 ACTIVITY = "activity"
@@ -48,7 +48,7 @@ def describe(regression: Regression, by: str | None = None, labels: Labels = NO_
     shown = variables.drop(columns=by, errors="ignore")
     for name in shown.columns.intersection(list(categories)):
         shown[name] = _with_labels(categories[name], name, labels)
-    missing = {labels[name]: number for name, number in study.missing.items()}
+    missing = {labels[name]: count for name, count in study.missing.items()}
     groups = _with_labels(groups, by, labels)
     return table_one(shown.rename(columns=labels.__getitem__), weights, groups, activities, missing)
 
@@ -57,14 +57,28 @@ def table_one_section(regression: Regression, labels: Labels) -> Section:
     study, correction = regression.study, regression.correction
     activity, clock = _activity(regression.each_curve()[0], labels)[0], correction.plan.clock
     by = f"fourth of {activity}, from the lowest to the highest" if study.groups is None else labels[study.groups.name]
-    lines = [f"Overall and by {by}. Activity is that of the estimated curves, {hours_of(clock)}."]
+    lines = [f"Overall and by {by}. Activity is that of each subject's estimated curve, {hours_of(clock)}."]
     if study.missing:
         lines.append("Subjects with a missing value were left out, and are counted only in the last rows.")
     if study.imputations is not None:
         lines.append("A covariate is described where it was recorded. The values counted as missing were imputed.")
+    if (
+        (recorded := correction.cohort.recorded) is not None
+        and len(regression.activity_names) == 1
+        and correction.meaning == "amount"
+    ):
+        counted = study.survey.weights > 0
+        mean, deviation, *_ = descriptives(
+            recorded.totals[regression.curve_set.rows][counted], study.survey.weights[counted]
+        )
+        lines.append(f"As recorded, the subjects' daily totals had a mean of {number(mean)} (SD {number(deviation)}).")
+    table = printed(describe(regression, labels=labels))
     if study.survey.columns.weights:
         lines.append("Counts are unweighted, and all else is weighted.")
-    return Section("Table 1: the subjects", (" ".join(lines),), printed(describe(regression, labels=labels)))
+        table[VARIABLE] = table[VARIABLE].str.replace(r", n \(%\)$", ", n (weighted %)", regex=True)
+    if study.model.is_survival and (unit := time_unit(regression)) is not None:
+        table[VARIABLE] = table[VARIABLE].str.replace("^time at risk,", f"time at risk ({unit.name}s),", regex=True)
+    return Section("Table 1: the subjects", (" ".join(lines),), table)
 
 
 def _with_labels(column: pd.Categorical, name: str, labels: Labels) -> pd.Categorical:
@@ -140,8 +154,8 @@ def table_one(
         if name in with_range:
             for statistic, extreme in (("minimum", pd.Series.min), ("maximum", pd.Series.max)):
                 rows.append((rows[-1][0], statistic, [extreme(column[chosen]) for chosen in members]))
-    for name, number in (missing or {}).items():
-        rows.append((f"{name} missing", "n", [number, *[np.nan] * len(groups.categories)]))
+    for name, count in (missing or {}).items():
+        rows.append((f"{name} missing", "n", [count, *[np.nan] * len(groups.categories)]))
     names, statistics, cells = zip(*rows, strict=True)
     return pd.DataFrame(
         np.array(cells, np.float64),
@@ -157,11 +171,11 @@ def printed(table: pd.DataFrame) -> pd.DataFrame:
         numbers = rows.droplevel(VARIABLE)
         groups = [numbers[group] for group in numbers]
         if "mean" in numbers.index:
-            number = _number_format(numbers)
-            lines.append([f"{name}, mean (SD)", *(_mean_cell(it, number) for it in groups)])
-            lines.append([f"{name}, median [quartiles]", *(_median_cell(it, number) for it in groups)])
+            cell = _number_format(numbers)
+            lines.append([f"{name}, mean (SD)", *(_mean_cell(it, cell) for it in groups)])
+            lines.append([f"{name}, median [quartiles]", *(_median_cell(it, cell) for it in groups)])
             if "minimum" in numbers.index:
-                lines.append([f"{name}, range", *(_range_cell(it, number) for it in groups)])
+                lines.append([f"{name}, range", *(_range_cell(it, cell) for it in groups)])
         elif "percent" in numbers.index:
             lines.append([f"{name}, n (%)", *map(_share_cell, groups)])
         else:
@@ -211,18 +225,18 @@ def _number_format(numbers: pd.DataFrame) -> Format:
     return lambda value: _UNKNOWN if np.isnan(value) else printed(value)
 
 
-def _mean_cell(group: pd.Series, number: Format) -> str:
-    return _UNKNOWN if np.isnan(group["mean"]) else f"{number(group['mean'])} ({number(group['sd'])})"
+def _mean_cell(group: pd.Series, cell: Format) -> str:
+    return _UNKNOWN if np.isnan(group["mean"]) else f"{cell(group['mean'])} ({cell(group['sd'])})"
 
 
-def _median_cell(group: pd.Series, number: Format) -> str:
+def _median_cell(group: pd.Series, cell: Format) -> str:
     if np.isnan(group["median"]):
         return _UNKNOWN
-    return f"{number(group['median'])} [{number(group['lower quartile'])}, {number(group['upper quartile'])}]"
+    return f"{cell(group['median'])} [{cell(group['lower quartile'])}, {cell(group['upper quartile'])}]"
 
 
-def _range_cell(group: pd.Series, number: Format) -> str:
-    return _UNKNOWN if np.isnan(group["minimum"]) else f"{number(group['minimum'])} to {number(group['maximum'])}"
+def _range_cell(group: pd.Series, cell: Format) -> str:
+    return _UNKNOWN if np.isnan(group["minimum"]) else f"{cell(group['minimum'])} to {cell(group['maximum'])}"
 
 
 def _share_cell(group: pd.Series) -> str:

@@ -31,6 +31,9 @@ from bezime.report.wording.phrases import a_day, is_ratio, time_unit
 MAIN = "Main analysis"
 # Between the values that are published for adults and for children, a year or more apart.
 _REPEATABILITY = 0.7
+HYBRID = "Daytime non-wear filled in, not counted as zero"
+LONG_RUN = f"Long-run habit, at a repeatability of {_REPEATABILITY}"
+LANDMARK = "First two years of follow-up left out"
 _VALID_DAYS = 4
 _YEARS_LEFT_OUT = 2
 # VanderWeele and Ding's limit, under which an odds or hazard ratio is about a risk ratio.
@@ -42,8 +45,11 @@ class Estimand(NamedTuple):
     """What is asked of each variant. Its table has a column `change`, which says that in words."""
 
     table: Callable[[Analysis], pd.DataFrame]
-    needs: Changed
-    """Any further change to the analysis."""
+    is_of_categories: bool = False
+
+    def needs(self, main: Analysis) -> Changed:
+        """Any further change to the analysis."""
+        return for_categories(main.regression) if self.is_of_categories else {}
 
 
 def estimand_of(
@@ -59,9 +65,7 @@ def estimand_of(
         raise InputError("One table answers one question. Give a change, or dose_response, or categories.")
     if categories is not None:
         asked = tidy_categories(categories)
-        return Estimand(
-            lambda it: category_table(it, asked).assign(change=lambda it: it["category"]), for_categories(regression)
-        )
+        return Estimand(lambda it: category_table(it, asked).assign(change=_against_the_first), True)
     if has_doses:
         require_amounts(regression)
         totals, start = chosen_doses(regression, None if doses is None else one_or_several(doses), reference)
@@ -70,9 +74,9 @@ def estimand_of(
             unit = a_day(correction, NO_LABELS, brief=True) if len(regression.activity_names) == 1 else "a day"
             return [f"{dose:,.10g} {unit}, against {start:,.10g}" for dose in table["dose"]]
 
-        return Estimand(lambda it: dose_table(it.distribution, totals, start).assign(change=words), {})
+        return Estimand(lambda it: dose_table(it.distribution, totals, start).assign(change=words))
     if change is None and not has_amounts(regression):
-        return Estimand(lambda it: effect_table(it.distribution, it.regression.correction.plan.clock.span()), {})
+        return Estimand(lambda it: effect_table(it.distribution, it.regression.correction.plan.clock.span()))
     require_amounts(regression)
     if change is None and len({it.plan.measure for it in regression.curve_set.corrections}) == 1:
         change = usual_amount(correction)
@@ -82,7 +86,12 @@ def estimand_of(
     def reworded(table: pd.DataFrame) -> pd.Series:
         return table.get("curve", pd.Series("", table.index)).map(phrases).fillna(table["change"])
 
-    return Estimand(lambda it: contrast_table(it.distribution, change).assign(change=reworded), {})
+    return Estimand(lambda it: contrast_table(it.distribution, change).assign(change=reworded))
+
+
+def _against_the_first(table: pd.DataFrame) -> pd.Series:
+    names = table["category"]
+    return names.where(names == names.iloc[0], names + f", against {names.iloc[0]}")
 
 
 # Models
@@ -94,7 +103,7 @@ def model_table(main: Analysis, variants: Variants, adjust: object, estimand: Es
         raise InputError("The models are given by name, as in {'Model 1': 'age + sex', 'Model 2': 'age + sex + bmi'}.")
     changes: dict[str, Changed] = {name: {"adjust": right} for name, right in adjust.items()}
     changes[_own_name(list(adjust))] = {}
-    fits = {name: variant(main, variants, {**it, **estimand.needs}) for name, it in changes.items()}
+    fits = {name: variant(main, variants, {**it, **estimand.needs(main)}) for name, it in changes.items()}
     everyone = main.regression.study.ids
     common = reduce(lambda ids, it: ids[are_among(ids, it.regression.study.ids)], fits.values(), everyone)
     if lost := len(everyone) - len(common):
@@ -103,7 +112,7 @@ def model_table(main: Analysis, variants: Variants, adjust: object, estimand: Es
             "of the same people, they are left out of every one, and the fit's own row differs from its results."
         )
         level = main.distribution.level
-        fits = {name: variants.changed({**it, **estimand.needs}, level, common) for name, it in changes.items()}
+        fits = {name: variants.changed({**it, **estimand.needs(main)}, level, common) for name, it in changes.items()}
     rows = {name: _rows(it, main, estimand).assign(formula=it.regression.study.model.text) for name, it in fits.items()}
     return _stacked(rows, "model").drop(columns=["e_value", "e_value_limit"], errors="ignore")
 
@@ -128,31 +137,34 @@ def sensitivity_table(
     if MAIN in added:
         raise InputError(f"{MAIN!r} is the name of the fit's own row. Give the check another.")
     usual = dict(usual_checks(main.regression))
-    rows = {MAIN: _rows(variant(main, variants, estimand.needs), main, estimand)}
+    rows = {MAIN: _rows(variant(main, variants, estimand.needs(main)), main, estimand)}
     for name, check in (usual | dict(added)).items():
         try:
-            if isinstance(check, str):
-                raise UnavailableError(check)
-            if isinstance(check, Analysis):
-                own = Variants(check.estimate, ())
-                found = variant(check, own, estimand.needs and for_categories(check.regression))
-            else:
-                found = variant(main, variants, {**check, **estimand.needs})
-            if found.regression.outcome.scale.noun != main.regression.outcome.scale.noun:
-                raise InputError(
-                    f"It gives {found.regression.outcome.scale.one}, and the fit {main.regression.outcome.scale.one}."
-                )
-            if has_amounts(found.regression) != has_amounts(main.regression):
-                raise UnavailableError(
-                    "One fit's curves are amounts and the other's a pace, so they cannot be compared."
-                )
-            rows[name] = _rows(found, main, estimand)
+            rows[name] = _rows(_checked(main, variants, check, estimand), main, estimand)
         except InputError as error:
             if name in added and not isinstance(error, UnavailableError):
                 raise InputError(f"The check {name!r} cannot be run. {error}") from None
             rows[name] = pd.DataFrame({"note": [f"Not run. {error}"]})
             notify(f"The check {name!r} was not run. {error}")
     return _stacked(rows, "analysis")
+
+
+def _checked(main: Analysis, variants: Variants, check: Changed | Analysis | str, estimand: Estimand) -> Analysis:
+    if isinstance(check, str):
+        raise UnavailableError(check)
+    if isinstance(check, Analysis):
+        needs = for_categories(check.regression) if estimand.is_of_categories else {}
+        found = variant(check.at_level(main.distribution.level), Variants(check.estimate, ()), needs)
+    elif estimand.is_of_categories and check.get("total") == "linear":
+        raise UnavailableError("Categories always come from a spline.")
+    else:
+        found = variant(main, variants, {**check, **estimand.needs(main)})
+    ours, theirs = main.regression, found.regression
+    if theirs.outcome.scale.noun != ours.outcome.scale.noun:
+        raise InputError(f"It gives {theirs.outcome.scale.one}, and the fit {ours.outcome.scale.one}.")
+    if has_amounts(theirs) != has_amounts(ours):
+        raise UnavailableError("One fit's curves are amounts and the other's a pace, so they cannot be compared.")
+    return found
 
 
 def usual_checks(regression: Regression) -> Iterator[tuple[str, Changed | str]]:
@@ -162,17 +174,17 @@ def usual_checks(regression: Regression) -> Iterator[tuple[str, Changed | str]]:
     if correction.method.needs_replicates:
         yield "No correction for measurement error", UNCORRECTED
     if study.model.survival is not None:
-        unit, name = time_unit(regression), "First two years of follow-up left out"
+        unit = time_unit(regression)
         unknown = (
             f"The unit of {study.model.survival.exit.text} is not known. Add a check that sets landmark, in that unit."
         )
-        yield name, unknown if unit is None else {"landmark": _YEARS_LEFT_OUT * unit.in_a_year}
+        yield LANDMARK, unknown if unit is None else {"landmark": _YEARS_LEFT_OUT * unit.in_a_year}
     needs_enough = any(it.rule.startswith("At least") and int(it.rule.split()[2]) >= _VALID_DAYS for it in plan.screens)
     if plan.has_screen(VALID_DAYS) and not needs_enough and (days is None or days.min() < _VALID_DAYS):
         yield "At least four valid days", {"min_days": _VALID_DAYS}
     yield from _other_nonwear(correction)
     if habit is not None and habit.repeatability is None:
-        yield f"Long-run habit, at a repeatability of {_REPEATABILITY}", {"repeatability": _REPEATABILITY}
+        yield LONG_RUN, {"repeatability": _REPEATABILITY}
     elif habit is not None:
         yield "Habit of the weeks recorded, not of the long run", {"repeatability": "none"}
     if study.imputations is not None:
@@ -182,7 +194,7 @@ def usual_checks(regression: Regression) -> Iterator[tuple[str, Changed | str]]:
 def _other_nonwear(correction: Correction) -> Iterator[tuple[str, Changed]]:
     plan = correction.plan
     if plan.has_screen(AS_ZERO) and not plan.has_screen(OVERNIGHT_AS_ZERO):
-        yield "Non-wear by day filled in, not counted as zero", {"unworn": "hybrid"}
+        yield HYBRID, {"unworn": "hybrid"}
     elif plan.has_screen(NONWEAR) and plan.settings.zeros == "valid" and plan.settings.family == "poisson":
         yield "All non-wear counted as zero", {"unworn": "zero"}
 
@@ -215,7 +227,12 @@ def _rows(analysis: Analysis, main: Analysis, estimand: Estimand) -> pd.DataFram
     rows["subjects"] = study.n_weighted
     if (events := study.outcome.events(study.response)) is not None:
         rows["events"] = int(events[counted].sum())
-    return rows.assign(note=_new_cautions(analysis, main))
+    ours, theirs = (
+        [(it.plan.measure, it.plan.clock.span()) for it in own.regression.curve_set.corrections]
+        for own in (main, analysis)
+    )
+    other_amounts = "" if ours == theirs else f"Its amounts are {a_day(analysis.regression.correction, NO_LABELS)}. "
+    return rows.assign(note=(other_amounts + _new_cautions(analysis, main)).strip())
 
 
 def _new_cautions(analysis: Analysis, main: Analysis) -> str:

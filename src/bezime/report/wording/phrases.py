@@ -14,7 +14,9 @@ from bezime.errors import counted, listed
 from bezime.inference.intervals import SamplingDistribution
 from bezime.inference.regression import Regression
 from bezime.outcomes.scales import DIFFERENCE
+from bezime.outcomes.survival import time_at_risk
 from bezime.report.wording.labels import Labels, capitalised, quantile_name
+from bezime.report.wording.numbers import number
 
 
 class TimeUnit(NamedTuple):
@@ -39,10 +41,13 @@ def time_unit(regression: Regression) -> TimeUnit | None:
     time = survival.exit if survival.entry is None or not survival.entry.columns else survival.entry
     words = re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", time.text).lower())
     units = {unit for pattern, unit in _TIME_UNITS.items() for word in words if re.fullmatch(pattern, word)}
-    units = units or ({TimeUnit("year", 1)} if "age" in words else set())
+    if "age" in words:
+        # Without an entry, a time on this scale is no length of follow-up.
+        units = set() if survival.entry is None else units or {TimeUnit("year", 1)}
     if table is not None and time.columns and all(table[name].dtype.kind in "mM" for name in time.columns):
         units = {TimeUnit("day", 365.25)}
-    if len(units) != 1 or re.search(r"[*/(]", time.text):
+    # Arithmetic can change the unit, and a name such as fu_5yr gives a length and not a unit.
+    if len(units) != 1 or re.search(r"[*/(]|\d_?[dwmy]", time.text.lower()):
         return None
     unit = units.pop()
     return unit if regression.study.response[:, 1].max() <= _LONGEST_YEARS * unit.in_a_year else None
@@ -55,6 +60,23 @@ def time_in_words(regression: Regression, time: float) -> str:
     if (years := round(time / unit.in_a_year)) and abs(time / unit.in_a_year - years) < 0.002 * years:
         return counted(years, "year")
     return f"{time:,.10g} {unit.name}{'' if time == 1 else 's'}"
+
+
+def follow_up_sentence(regression: Regression) -> str:
+    """All that a paper says of a Cox model's follow-up. None of it is weighted."""
+    study, unit = regression.study, time_unit(regression)
+    assert study.model.survival is not None
+    response = study.response[study.survey.weights > 0]
+    times, events = time_at_risk(response) / (unit.in_a_year if unit else 1), int(response[:, 2].sum())
+    lower, median, upper, longest = map(number, np.quantile(times, [0.25, 0.5, 0.75, 1]))
+    amount = f"a person-time of {number(times.sum())}, in the units of {study.model.survival.exit.text}"
+    if unit is not None:
+        amount = f"{number(times.sum())} person-years, which is {number(1000 * events / times.sum())} per 1,000"
+    return (
+        f"There were {counted(events, 'event')} ({events / len(times):.1%} of the subjects) in {amount}. The median "
+        f"follow-up was {median}{' years' if unit else ''} (quartiles {lower} and {upper}, longest {longest})."
+        f"{' These figures are unweighted.' if study.survey.columns.weights else ''}"
+    )
 
 
 def is_ratio(regression: Regression) -> bool:
@@ -97,6 +119,12 @@ def effect_name(regression: Regression, labels: Labels) -> str:
 
 def interval_name(distribution: SamplingDistribution) -> str:
     return f"{100 * distribution.level:g}% {'credible' if 'credible' in distribution.label else 'confidence'} interval"
+
+
+def estimate_heading(distribution: SamplingDistribution) -> str:
+    """Over a column, so that a table says what it holds wherever it is pasted."""
+    interval = "CrI" if "credible" in distribution.label else "CI"
+    return f"{distribution.regression.outcome.scale.noun} ({100 * distribution.level:g}% {interval})"
 
 
 def hours_of(clock: Clock) -> str:
