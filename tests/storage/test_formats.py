@@ -14,7 +14,7 @@ from bezime.errors import caution, naming
 from bezime.storage import netcdf
 from bezime.storage.fields import ARRAY, TEXT, Record
 from bezime.storage.migrations import FORMAT_VERSION, _mark_the_cautions
-from tests.storage.saved.make import FITS, FOLDER, POSTERIORS, arguments, make_fit
+from tests.storage.saved.make import FITS, FOLDER, POSTERIORS, arguments, make_fit, make_survey_fit
 
 VERSIONS = range(1, FORMAT_VERSION + 1)
 SINCE = {"mean": 2, "density": 2, "survival": 2}
@@ -89,6 +89,17 @@ def test_the_fields_do_not_change_without_a_new_version(kind, tmp_path):
     path = FOLDER / f"{kind}_{FORMAT_VERSION}.nc"
     (make_fit(kind) if kind in FITS else bezime.load(path)).save(tmp_path / "new.nc")
     assert field_names(tmp_path / "new.nc") == field_names(path)
+
+
+@pytest.mark.parametrize("version", VERSIONS[2:])
+def test_a_fit_with_imputations_and_replicate_weights_opens_whole(version, tmp_path):
+    path, fresh = FOLDER / f"survey_{version}.nc", make_survey_fit()
+    fit, written = bezime.load(path), xr.load_dataset(path)
+    for bands in (fit.bands, fit.sandwich()):
+        assert_allclose(bands.upper, written["upper"], rtol=1e-5)
+    assert "cumulative incidence" in fit.risk(200, at=12).sentence[0]
+    fresh.save(tmp_path / "new.nc")
+    assert field_names(tmp_path / "new.nc") == field_names(FOLDER / f"survey_{FORMAT_VERSION}.nc")
 
 
 class Before(NamedTuple):

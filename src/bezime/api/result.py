@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, cast, overload
 
 import pandas as pd
 import xarray as xr
@@ -337,6 +337,20 @@ class Fit(Facade[Analysis]):
         notify(*result.notices)
         return BootstrapBands(result, self._estimate)
 
+    @overload
+    def test(self, *, hypothesis: Literal["proportional"]) -> pd.DataFrame: ...
+
+    @overload
+    def test(
+        self,
+        replicates: int = ...,
+        *,
+        hypothesis: str = ...,
+        quantile: float | None = ...,
+        curve: str | None = ...,
+        seed: int = ...,
+    ) -> Significance: ...
+
     def test(
         self,
         replicates: int = 1000,
@@ -369,7 +383,7 @@ class Fit(Facade[Analysis]):
 
         Returns:
             The `p_value` and the `statistic`. The fit also keeps them in `tests`, for its summary and saved file.
-            For "proportional" they are the columns of a table, with a row for each term and a last for all together.
+            "proportional" gives a table, which is not kept, with a row for each term and a last for all together.
             The statistic is then Student's t, and is positive where an effect grows with time.
 
         Examples:
@@ -779,6 +793,7 @@ class Fit(Facade[Analysis]):
         at: float | Iterable[float] | None = None,
         adjust: Mapping[str, str] | None = None,
         sensitivity: "bool | Mapping[str, Mapping[str, Any] | Fit]" = False,
+        concordance: bool = False,
         show_subjects: bool = False,
         posterior: Facade[Draws] | None = None,
         activity: Activity | Mapping[str, Activity] | None = None,
@@ -804,6 +819,7 @@ class Fit(Facade[Analysis]):
             at: The time of those risks, for a Cox model. Given alone, it adds them at round totals.
             adjust: Add the table and forest plot of `models`, for these other models.
             sensitivity: Whether to add the table of `sensitivity`, or further checks to add to it.
+            concordance: Whether to add the `concordance` of a model that is not of an event.
             show_subjects: Also show three subjects' days with their ids, and the ids and files that notices name.
             posterior: A result of `bezime.bayes.sample`, to show beside the fit.
             activity: The days that were fitted. Only a loaded fit needs them: without them its report cannot show the
@@ -821,8 +837,10 @@ class Fit(Facade[Analysis]):
             if sensitivity is False or sensitivity is None
             else _checks(None if sensitivity is True else sensitivity)
         )
-        further = {"categories": categories, "risk": risk, "at": at, "adjust": adjust, "checks": checks}
-        asked = Questions.of(self._regression, contrast, dose_response, reference, **further)
+        further = {"categories": categories, "risk": risk, "at": at, "adjust": adjust}
+        asked = Questions.of(
+            self._regression, contrast, dose_response, reference, checks=checks, concordance=concordance, **further
+        )
         with using(self._device):
             paper = Paper(self._with_bands(quietly=True), self._variants_with(activity), asked)
             return write_report(paper, path, labels, show_subjects, posterior)

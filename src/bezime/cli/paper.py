@@ -17,7 +17,7 @@ from bezime.storage.atomic import write_csv
 
 def questions_of(regression: Regression, options: FitOptions) -> Questions:
     checks = options.check or ({} if options.sensitivity else None)
-    further = {name: getattr(options, name) for name in ("categories", "risk", "at", "adjust")}
+    further = {name: getattr(options, name) for name in ("categories", "risk", "at", "adjust", "concordance")}
     return Questions.of(
         regression, options.contrast, options.dose_response, options.reference, checks=checks, **further
     )
@@ -33,7 +33,7 @@ def write_paper(paper: Paper, options: FitOptions, labels: Labels, folder: Path)
         save_in_each_format(draw(risk_chart(kind, points, distribution, labels)), kind, options, folder)
     if paper.models is not None:
         save_in_each_format(forest_plot(paper.models, distribution, labels), "models", options, folder)
-    if options.concordance or paper.has_checks:
+    if paper.has_checks:
         write_csv(paper.concordance.reset_index(), folder / "concordance.csv")
         sections += [concordance_section(paper.concordance, distribution)] * options.concordance
     if paper.proportionality is not None:

@@ -65,13 +65,11 @@ def sandwich(estimate: Estimate, level: float, refit_curves: bool) -> Sandwich:
     def within(own: Estimate) -> np.ndarray:
         regression, parts = own.regression, linearise(own)
         survey, to_predictors = regression.study.survey, sensitivities(own, parts)
-        through_curves, stage_one, cautions = _stage_one(own, to_predictors, refit_curves)
-        direct = _stage_two(own, parts, to_predictors)
-        sampling = survey.centred_totals(_flat(through_curves + direct))
-        if survey.replicates is not None and not (
-            regression.outcome.has_kink and survey.replicates.kind == "jackknife"
-        ):
-            cautions += _add_refits(sampling, own, survey.replicates, _flat(direct))
+        influences, stage_one, cautions = _stage_one(own, to_predictors, refit_curves)
+        sampling = survey.centred_totals(_flat(_with_stage_two(influences, own, parts, to_predictors)))
+        if (given := survey.replicates) is not None and not (regression.outcome.has_kink and given.kind == "jackknife"):
+            direct = _with_stage_two(np.zeros_like(influences), own, parts, to_predictors)
+            cautions += _add_refits(sampling, own, given, _flat(direct))
         rows = [qr_triangle(sampling), _flat(bias_root(parts, survey.weights)), _flat(stage_one)]
         if own is each[0]:
             # The imputations share their distribution of totals, so one of them can give its error for all.
@@ -99,7 +97,7 @@ def errors_of(estimate: Estimate, gradient: np.ndarray, direct: np.ndarray, dist
     if distribution_weight:
         shared = distribution_weight * distribution_error(regression, estimate.fits.coefficients, to_predictors)
         stage_one = np.concatenate([stage_one, shared])
-    influences += _stage_two(estimate, parts, to_predictors)
+    influences = _with_stage_two(influences, estimate, parts, to_predictors)
     return Errors(influences, stage_one, bias_root(parts, regression.study.survey.weights))
 
 
@@ -110,11 +108,12 @@ def _stage_one(estimate: Estimate, to_predictors: list[np.ndarray], refit_curves
     return StageOneError(nothing, nothing[:0])
 
 
-def _stage_two(estimate: Estimate, parts: list[Linearisation], to_predictors: list[np.ndarray]) -> np.ndarray:
-    """The subjects' influences while the curves stay as they are."""
+def _with_stage_two(
+    influences: np.ndarray, estimate: Estimate, parts: list[Linearisation], to_predictors: list[np.ndarray]
+) -> np.ndarray:
+    """Add those that the subjects have while the curves stay as they are. In place, since the array can be large."""
     regression = estimate.regression
     matrix, shares = regression.design.matrix, regression.study.survey.shares
-    influences = np.zeros((len(matrix), len(parts), parts[0].bread.shape[1]))
     influences += influences_through_response(regression, to_predictors)
     for target, part in enumerate(parts):
         weights = shares * _leverage_correction(estimate, part)

@@ -36,8 +36,25 @@ def make_fit(kind):
     return fit
 
 
+def make_survey_fit():
+    """With imputations, replicate weights and competing events."""
+    _, subjects, activity = arguments()
+    replicates = {f"jk{it}": (subjects.id % 8 != it) * 8 / 7 for it in range(8)}
+    table = subjects.assign(z1=subjects.z1.mask(subjects.id % 5 == 2), weight=1.0, cause=subjects.id % 3, **replicates)
+    options = {
+        "weights": "weight",
+        "replicate_weights": "jk*",
+        "replicate_type": "jackknife",
+        "competing": "cause == 2",
+    }
+    options |= {"method": "pooled", "zeros": "valid", "n_basis": 4, "impute": 2}
+    fit = bezime.fit("Surv(y + 10, cause == 1) ~ z1", table, activity, **options)
+    fit.sandwich()
+    return fit
+
+
 if __name__ == "__main__":
-    results = {kind: make_fit(kind) for kind in FITS}
+    results = {kind: make_fit(kind) for kind in FITS} | {"survey": make_survey_fit()}
     for kind, options in POSTERIORS.items():
         results[kind] = bezime.bayes.sample(
             *arguments(), zeros="runs", n_basis=5, chains=1, draws=40, warmup=40, **options

@@ -219,14 +219,14 @@ def _tests(analysis: Analysis, cite: Citations) -> Iterator[str]:
         if of_quantiles and any(it.null.at is not None or it.null.hypothesis == "quantiles" for it in others):
             yield f"For a quantile the scores were regression rank scores {cite('rank scores')}."
     if len(tests) > 1:
-        yield "The p-values were not adjusted for multiple testing."
+        yield "Those p-values were not adjusted for multiple testing."
 
 
 def _imputation(regression: Regression, labels: Labels, cite: Citations) -> Iterator[str]:
     study = regression.study
     if study.imputations is None:
         return
-    design = ", the sampling design" if _sampling_design(regression) else ""
+    design = ", the sampling design," if _sampling_design(regression) else ""
     columns, incomplete = listed(map(labels.name, study.imputations.columns), 30), study.imputations.subjects
     yield (
         f"{capitalised(columns)} had missing values, in {counted(incomplete, 'subject')} in all "
@@ -273,7 +273,7 @@ def _further_results(paper: Paper, cite: Citations) -> Iterator[str]:
     if paper.proportionality is not None:
         yield (
             "We checked proportional hazards by a robust score test of each term's interaction with the rank of time, "
-            f"after Grambsch and Therneau {cite('proportional hazards')}."
+            f"after Grambsch and Therneau {cite('proportional hazards')}, and combined those tests by Bonferroni's rule."
         )
 
 

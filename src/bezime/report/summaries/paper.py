@@ -1,5 +1,6 @@
 """A paper's further tables as a journal prints them: categories, risks, models, sensitivity analyses and checks."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -121,9 +122,10 @@ def _followed_until(view: Regression, time: float) -> str:
     study = view.study
     response = study.response[view.curve.members & (study.survey.weights > 0)]
     times = time_at_risk(response).round(9)
+    had_event = (times <= time) & (response[:, 2] > 0)
     return (
-        f"Within {time_in_words(view, time)} there were {response[times <= time, 2].sum():,.0f} events, and "
-        f"{(times >= time).sum():,} subjects were followed for at least as long."
+        f"Within {time_in_words(view, time)} there were {had_event.sum():,} events, and "
+        f"{(~had_event & (times >= time)).sum():,} subjects were followed for so long without one."
     )
 
 
@@ -150,8 +152,8 @@ def models_section(table: pd.DataFrame, distribution: SamplingDistribution, labe
 
 def _averaging(regression: Regression) -> str:
     return (
-        " The effect of more activity is averaged over the subjects' own totals. The relation bends, so it is no slope "
-        "to be multiplied up."
+        " The effect of more activity is averaged over the subjects' own totals. The relation may bend, so it is no "
+        "slope to be multiplied up."
     ) * bool(regression.splines)
 
 
@@ -191,7 +193,9 @@ def sensitivity_section(table: pd.DataFrame, distribution: SamplingDistribution,
         lines.append(
             f"There were {counts['events'][MAIN] - counts['events'][LANDMARK]:,} events in the first two years."
         )
-    lines += [f"{it.analysis}: {it.note}" for it in first.itertuples() if it.note]
+    # The reason why a check was not run can be an error that names subjects.
+    notes = (f"{it.analysis}: {it.note}" for it in first.itertuples() if it.note)
+    lines += [re.sub(r"for subject .*?(?=\. |$)", "for some subjects", it) for it in notes]
     return Section("Sensitivity analyses", tuple(lines), pd.concat(columns, axis=1).fillna("").reset_index())
 
 
@@ -222,10 +226,11 @@ def proportionality_section(table: pd.DataFrame, distribution: SamplingDistribut
 
 def proportionality_verdict(table: pd.DataFrame, distribution: SamplingDistribution, labels: Labels) -> str:
     *p_values, overall = table["p_value"]
+    evidence = f"evidence against proportional hazards ({p_phrase(overall)}, adjusted for the number of terms)"
     if overall >= 1 - distribution.level:
-        return f"There is no clear evidence against proportional hazards ({p_phrase(overall)})."
+        return f"There is no clear {evidence}."
     clearest = _term_names(table, distribution.regression, labels)[int(np.argmin(p_values))]
-    return f"There is evidence against proportional hazards ({p_phrase(overall)}), most clearly for {clearest}."
+    return f"There is {evidence}, most clearly for {clearest}."
 
 
 def _term_names(table: pd.DataFrame, regression: Regression, labels: Labels) -> list[str]:

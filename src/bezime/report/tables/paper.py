@@ -31,6 +31,7 @@ class Questions(NamedTuple):
     at: Numbers = None
     adjust: Mapping[str, str] | None = None
     checks: Mapping[str, Changed | Analysis] | None = None
+    concordance: bool = False
 
     @classmethod
     def of(
@@ -128,9 +129,10 @@ class Paper:
 
     @property
     def has_checks(self) -> bool:
-        """Whether the model is of events, whose readers expect its concordance."""
+        """Whether to give the concordance, which readers of a model of events expect."""
         estimate, study = self.analysis.estimate, self.analysis.regression.study
-        return study.outcome.events(study.response) is not None and bool(estimate.fits.converged.all())
+        is_of_events = study.outcome.events(study.response) is not None
+        return self.asked.concordance or (is_of_events and bool(estimate.fits.converged.all()))
 
     @cached_property
     def concordance(self) -> pd.DataFrame:
