@@ -273,7 +273,8 @@ def _further_results(paper: Paper, cite: Citations) -> Iterator[str]:
     if paper.proportionality is not None:
         yield (
             "We checked proportional hazards by a robust score test of each term's interaction with the rank of time, "
-            f"after Grambsch and Therneau {cite('proportional hazards')}, and combined those tests by Bonferroni's rule."
+            f"after Grambsch and Therneau {cite('proportional hazards')}, and combined those tests by "
+            "Bonferroni's rule."
         )
 
 
