@@ -23,16 +23,24 @@ risks <- function(text, data, time) {
     fit <- glm(with_scores(text), quasibinomial, data, w, control = logit)
     return(sapply(doses, function(dose) weighted.mean(predict(fit, at_dose(data, dose), "response"), data$w)))
   }
-  competes <- grepl("cause", text); data$id <- seq_len(nrow(data))
-  fit <- coxph(with_scores(sub("cause == 1", "factor(cause)", text)), data, w, control = cox, id = id, model = TRUE)
+  fit <- coxph(with_scores(sub("cause == 1", "factor(cause)", text)), data, w, control = cox, id = seq_len(n), model = TRUE)
   sapply(doses, function(dose) {
-    new <- at_dose(data, dose); curves <- survfit(fit, new, se.fit = FALSE)
-    until <- function(row, when) { own <- curves[row]; c(0, own$cumhaz)[findInterval(when, own$time) + 1] }
-    each <- if (competes) curves$pstate[findInterval(time, curves$time), , 2] else sapply(new$id, function(row) {
-      entry <- if (grepl("age + years", text, fixed = TRUE)) new$age[row] else 0
-      1 - exp(until(row, entry) - until(row, entry + time))
+    new <- at_dose(data, dose); new$years <- time
+    if (!grepl("cause", text)) return(weighted.mean(1 - exp(-predict(fit, new, "expected")), data$w))
+    curves <- survfit(fit, new, se.fit = FALSE)
+    weighted.mean(curves$pstate[findInterval(time, curves$time), , 2], data$w)
+  })
+}
+# survfit takes seconds with several causes, so their bootstrap joins one model for each.
+quick_risks <- function(text, data, time) {
+  if (!grepl("cause", text)) return(risks(text, data, time))
+  fits <- lapply(1:2, function(cause) coxph(with_scores(sub("1", cause, text)), data, model = TRUE))
+  sapply(doses, function(dose) {
+    hazards <- lapply(fits, function(it) {
+      curves <- survfit(it, at_dose(data, dose), se.fit = FALSE); curves$cumhaz[curves$time <= time, ]
     })
-    weighted.mean(each, data$w)
+    all <- rbind(0, hazards[[1]] + hazards[[2]]); falls <- -diff(exp(-all))
+    mean(colSums(falls * diff(rbind(0, hazards[[1]])) / diff(all), na.rm = TRUE))
   })
 }
 formulas <- c(
@@ -44,7 +52,8 @@ for (text in formulas) for (weighted in c(FALSE, TRUE)) {
   data$w <- if (weighted) data$weight / mean(data$weight) else 1
   one <- list(formula = text, weighted = weighted, risks = risks(text, data, 5))
   if (!weighted) {
-    again <- do.call(rbind, parallel::mclapply(replicate(1000, sample(n, replace = TRUE), FALSE), function(rows) risks(text, data[rows, ], 5)))
+    stopifnot(all.equal(quick_risks(text, data, 5), one$risks, tolerance = 1e-6))
+    again <- t(replicate(1000, quick_risks(text, data[sample(n, replace = TRUE), ], 5)))
     one$bootstrap_errors <- apply(cbind(again, again[, 2] - again[, 1]), 2, sd)
   }
   of_risks[[length(of_risks) + 1]] <- one
