@@ -113,6 +113,12 @@ def risks_run(seed):
     return rows
 
 
+def across_doses(fit, slope):
+    figures = fit.dose_response(DOSES[-1:], reference=DOSES[0])[["estimate", "lower", "upper"]].to_numpy(float)
+    (estimate, lower, upper), truth = np.log(figures[0]), slope * np.ptp(DOSES) / 1000
+    return {"found": estimate / truth, "covered": float(lower <= truth <= upper)}
+
+
 def imputation_run(seed):
     """Income and mobility both confound. They are most often missing in the inactive who have a bad outcome."""
     random, rows = np.random.default_rng(seed), []
@@ -121,16 +127,21 @@ def imputation_run(seed):
     table = with_outcomes(people, people.total / 1000 - 8, people.rest - 0.8 * (income - 1.5), random)
     is_inactive = np.nansum(days, axis=2).mean(axis=1) < 8000
     for name, left, truth, is_bad, share in (
-        ("mean", "y", DIFFERENCE, table.y > table.y.median(), 0.33),
-        ("hazard", "Surv(months, died)", LOG_RATIO, table.died > 0, 0.1),
+        ("mean", "y", DIFFERENCE, table.y > table.y.median(), 0.45),
+        ("hazard", "Surv(months, died)", LOG_RATIO, table.died > 0, 0.13),
+        ("spline", "Surv(months, died)", LOG_RATIO, table.died > 0, 0.13),
     ):
         gaps = random.random((2, len(table))) < 0.06 + share * (is_bad & is_inactive).to_numpy()
         given = table.assign(income=income.mask(gaps[0]), limited=table.limited.mask(gaps[1]))
-        for impute in (None, 10):
+        for what, subjects, impute in (
+            ("no gaps", table.assign(income=income), None),
+            ("complete cases", given, None),
+            ("imputed", given, 10),
+        ):
             options = {"outcome": "mean" if name == "mean" else None, "impute": impute, "seed": seed}
-            fit = bezime.analyse(f"{left}{RIGHT} + income", given, activity, **options)
-            labels = {"outcome": name, "what": "imputed" if impute else "complete cases"}
-            rows.append(labels | effect(fit, truth) | {"incomplete": gaps.any(axis=0).mean()})
+            options["total"], score = ("spline", across_doses) if name == "spline" else ("linear", effect)
+            fit = bezime.analyse(f"{left}{RIGHT} + income", subjects, activity, **options)
+            rows.append({"outcome": name, "what": what, "incomplete": gaps.any(axis=0).mean()} | score(fit, truth))
     return rows
 
 
@@ -144,6 +155,8 @@ def show(rows, keys):
 def imputation():
     show(rows := resumable("paper_imputation", RUNS, imputation_run), ["outcome", "what"])
     print(f"Incomplete: {rows.groupby('outcome').incomplete.mean().round(2).to_dict()}")
+    found = rows.set_index(["outcome", rows.groupby(["outcome", "what"]).cumcount(), "what"]).found.unstack()
+    print("Imputed less no gaps:", (found.imputed - found["no gaps"]).groupby("outcome").apply(percent).to_dict())
 
 
 NHANES = {"subset": "age >= 40", "formula": "Surv(months, died) ~ age + sex + race + bmi + SmokeCigs + MobilityProblem"}

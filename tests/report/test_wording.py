@@ -84,6 +84,16 @@ def test_the_methods_credit_the_paper_with_its_own_alone(study, fitted, text_of)
     assert "roughness penalty of bezime's own" in ours
 
 
+def test_the_methods_say_that_a_corrected_line_for_the_hazard_is_approximate(study, text_of):
+    table = study.subjects.assign(months=np.arange(1, 121), died=np.arange(120) % 2)
+    corrected, plain = (
+        text_of(bezime.fit("Surv(months, died) ~ 1", table, study.activity, method=method, n_basis=5))
+        for method in ("pooled", "average")
+    )
+    assert "this correction is approximate" in corrected
+    assert "this correction is approximate" not in plain
+
+
 def test_only_cautions_come_first_and_nobody_is_named():
     notices = [caution(f"Two have wild values.{naming(['P7', 'P8'])}"), "P8 has a gap.", "a/P9.csv is empty.", "Fine."]
     assert sort_notices(notices, ["P7", "P8"], [""], False) == (("Two have wild values.",), ("Fine.",), 2, ())

@@ -158,6 +158,11 @@ def _form(regression: Regression, labels: Labels, cite: Citations) -> Iterator[s
         )
     if regression.splines and curve_set.total_posteriors:
         yield "Each subject's spline terms were averaged over the estimated distribution of their true total."
+    if curve_set.is_conditional and isinstance(regression.outcome, Survival) and not regression.splines:
+        yield (
+            "In a Cox model this correction is approximate, and can make a straight line a few percent too steep when "
+            "the least active have both the most events and the steadiest days."
+        )
     if regression.deconvolved is not None:
         yield (
             "What is unknown of a subject's total widens the outcome's spread, and so biases quantiles off the median. "
