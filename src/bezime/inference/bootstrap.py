@@ -124,42 +124,12 @@ def bootstrap(
             "The replicate weights already give the intervals, and a bootstrap of subjects would ignore the design "
             "that they stand for. Leave the bootstrap out."
         )
-    options = level, refit_curves, batch_size, progress, may_take_shortcut
-    if estimate.by_imputation is None:
-        return _of_one_table(estimate, replicates, seed, *options)
-    each = max(-(-replicates // len(estimate.completed)), TRIALS + 1)
-    found = [_of_one_table(it, each, seed + index, *options) for index, it in enumerate(estimate.completed)]
-    return _by_rubins_rules(found, estimate, replicates)
+    if estimate.by_imputation is not None:
+        each = max(-(-replicates // len(estimate.completed)), TRIALS + 1)
+        options = level, refit_curves, batch_size, progress, may_take_shortcut
+        by_table = [bootstrap(it, each, seed + index, *options) for index, it in enumerate(estimate.completed)]
+        return _by_rubins_rules(by_table, estimate, replicates)
 
-
-def _by_rubins_rules(found: list[Bootstrap], estimate: Estimate, replicates: int) -> Bootstrap:
-    """The imputations give replicates in turn, and each replicate gains a draw of the error between imputations."""
-
-    def in_turn(arrays: Iterable[np.ndarray]) -> np.ndarray:
-        stacked = np.stack(list(arrays), axis=1)
-        return stacked.reshape(-1, *stacked.shape[2:])[:replicates]
-
-    centre, between, first = estimate.fits.coefficients, estimate.between, found[0]
-    bias = np.tensordot(np.random.default_rng(first.seed).standard_normal((replicates, len(between))), between, 1)
-    bias += in_turn(np.zeros_like(it.coefficients) if it.bias is None else it.bias for it in found)
-    converged, complete, reliable = map(in_turn, zip(*(it[1:4] for it in found), strict=True))
-    coefficients = in_turn(it.coefficients - it.centre + centre for it in found)
-    settings = first.level, first.seed, first.refit_curves
-    return Bootstrap(
-        coefficients, converged, complete, reliable, *settings, centre, bias, any(it.took_shortcut for it in found)
-    )
-
-
-def _of_one_table(
-    estimate: Estimate,
-    replicates: int,
-    seed: int,
-    level: float,
-    refit_curves: bool,
-    batch_size: int | None,
-    progress: bool,
-    may_take_shortcut: bool,
-) -> Bootstrap:
     regression, study = estimate.regression, estimate.regression.study
     own, strength = own_share(np.arange(replicates)).tolist(), estimate.tuned.strength
     multiplicities = (regression.resample(seed, replicate) for replicate in own)
@@ -190,6 +160,24 @@ def _of_one_table(
     took_shortcut = quick is not None
     return Bootstrap(
         coefficients, converged, complete, reliable, level, seed, refit_curves, centre, bias, took_shortcut
+    )
+
+
+def _by_rubins_rules(found: list[Bootstrap], estimate: Estimate, replicates: int) -> Bootstrap:
+    """The imputations give replicates in turn, and each replicate gains a draw of the error between imputations."""
+
+    def in_turn(arrays: Iterable[np.ndarray]) -> np.ndarray:
+        stacked = np.stack(list(arrays), axis=1)
+        return stacked.reshape(-1, *stacked.shape[2:])[:replicates]
+
+    centre, between, first = estimate.fits.coefficients, estimate.between, found[0]
+    bias = np.tensordot(np.random.default_rng(first.seed).standard_normal((replicates, len(between))), between, 1)
+    bias += in_turn(np.zeros_like(it.coefficients) if it.bias is None else it.bias for it in found)
+    converged, complete, reliable = map(in_turn, zip(*(it[1:4] for it in found), strict=True))
+    coefficients = in_turn(it.coefficients - it.centre + centre for it in found)
+    settings = first.level, first.seed, first.refit_curves
+    return Bootstrap(
+        coefficients, converged, complete, reliable, *settings, centre, bias, any(it.took_shortcut for it in found)
     )
 
 
