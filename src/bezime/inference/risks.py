@@ -56,11 +56,12 @@ def standardised_risks(estimate: Estimate, asked: Sequence[RiskQuestion], combin
     def causes(own: Estimate) -> list[Estimate]:
         return [own] if competing is None else [own, _of_other_cause(own.regression, competing.events)]
 
+    first = causes(each[0])
     # These depend on the imputation too little to be worth repeating for each.
-    shifts = _shifts(causes(each[0]), asked)
+    shifts = _shifts(first, asked)
 
     def of(own: Estimate) -> tuple[np.ndarray, np.ndarray]:
-        fits = causes(own)
+        fits = first if own is each[0] else causes(own)
         risks = _risks(fits, asked, shifts)
         variances = _variances(fits, risks, combinations, np.sqrt(len(each)) * (own is each[0]))
         return combinations @ [it.estimate for it in risks], variances
